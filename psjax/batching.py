@@ -1,0 +1,73 @@
+"""Runs a kernel of fixed width over any number of lanes, on every core or device."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from psjax.runtime import usable_cores
+
+_A = TypeVar("_A")
+_T = TypeVar("_T")
+_worker = threading.local()
+
+
+def lane_width(n_trials: int) -> int:
+    """Lanes for one call: few enough on a CPU to stay in its cache, and enough to fill an accelerator."""
+    lanes = 128 if n_trials <= 5 else 64 if n_trials <= 100 else 16
+    return lanes if jax.default_backend() == "cpu" else 64 * lanes
+
+
+def worker_devices() -> list[jax.Device]:
+    """The device of each worker thread.
+
+    Each accelerator gets a thread. CPU devices are all the same hardware, and JAX would compile
+    again for each, so every core's thread runs the first device's program.
+    """
+    devices = jax.local_devices()
+    return [devices[0]] * usable_cores() if devices[0].platform == "cpu" else list(devices)
+
+
+def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
+    """`function` of each item, in float64, on every core or device. A nested call stays on its own."""
+    tasks = list(items)
+    if getattr(_worker, "device", None) is not None:
+        return [function(task) for task in tasks]
+    devices = worker_devices()
+    idle = iter(devices)
+
+    def run(task: _A) -> _T:
+        with jax.enable_x64(True), jax.default_device(getattr(_worker, "device", devices[0])):
+            return function(task)
+
+    if min(len(tasks), len(devices)) <= 1:
+        return [run(task) for task in tasks]
+    pool = ThreadPoolExecutor(len(devices), initializer=lambda: setattr(_worker, "device", next(idle)))
+    try:
+        return list(pool.map(run, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for the whole queue
+
+
+def take_lanes(tree: _T, lanes: np.ndarray) -> _T:
+    """The chosen lanes of every array in a tree."""
+    return jax.tree.map(lambda array: np.take(array, lanes, axis=-1), tree)
+
+
+def join_lanes(trees: list[_T]) -> _T:
+    """Trees of arrays joined along their lanes, on the host."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *trees)
+
+
+def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
+    """`kernel` on blocks of exactly `width` lanes, so that one compilation serves any batch."""
+    n_lanes = jax.tree.leaves(inputs)[0].shape[-1]
+
+    def block(start: int) -> _T:
+        lanes = np.minimum(np.arange(start, start + width), n_lanes - 1)
+        return jax.tree.map(lambda out: np.asarray(out)[..., : n_lanes - start], kernel(*take_lanes(inputs, lanes)))
+
+    return join_lanes(parallel_map(block, range(0, n_lanes, width)))

@@ -1,0 +1,1 @@
+"""Posterior sampling: the density, the engines, their diagnostics and their results."""

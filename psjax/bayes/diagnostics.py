@@ -1,0 +1,80 @@
+"""Rank-normalised split R-hat and bulk effective sample size, for any number of quantities at once.
+
+These are the diagnostics of Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian
+Analysis 16, 667-718, and are tested against ArviZ's. ArviZ takes one quantity at a time, which
+would cost far more than the sampling in a simulation study.
+"""
+
+import functools
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from jaxtyping import Float
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+def diagnose(
+    draws: Float[np.ndarray, "*quantity chain draw"],
+) -> tuple[Float[np.ndarray, "*quantity"], Float[np.ndarray, "*quantity"]]:
+    """The bulk effective sample size and R-hat. A constant has all its draws, and an R-hat of 1."""
+    *shape, chains, length = draws.shape
+    half = length // 2
+    whole = draws.reshape(-1, chains, length)
+    split = np.stack([whole[..., :half], whole[..., length - half :]], axis=2).reshape(len(whole), -1)
+    scores, ordered = _normal_scores(split)
+    median = (ordered[:, (split.shape[1] - 1) // 2] + ordered[:, split.shape[1] // 2]) / 2
+    folded, _ = _normal_scores(np.abs(split - median[:, None]))
+    scores, folded = (values.reshape(len(whole), 2 * chains, half) for values in (scores, folded))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ess, r_hat = _effective_size(scores), np.fmax(_r_hat(scores), _r_hat(folded))
+    constant, broken = ordered[:, 0] == ordered[:, -1], ~np.isfinite(ordered[:, [0, -1]]).all(axis=1)
+    ess, r_hat = np.where(constant, chains * length, ess), np.where(constant, 1, r_hat)
+    return np.where(broken, 0, ess).reshape(shape), np.where(broken, np.inf, r_hat).reshape(shape)
+
+
+@functools.lru_cache(maxsize=8)
+def _score_table(size: int) -> Float[np.ndarray, "half_rank"]:
+    return scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)).astype(np.float32)
+
+
+def _normal_scores(values: Float[np.ndarray, "quantity draw"]) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's normal quantile by its rank (ties share their mean rank), and the sorted draws."""
+    size = values.shape[1]
+    order = (np.argsort(values, axis=1) + size * np.arange(len(values))[:, None]).ravel()
+    ordered = values.ravel()[order]
+    new = np.append(True, ordered[1:] != ordered[:-1])
+    new[::size] = True
+    first = np.flatnonzero(new)
+    ties = np.diff(first, append=len(new))
+    scores = np.empty(values.size, np.float32)
+    scores[order] = _score_table(size)[2 * (first % size) + ties - 1].repeat(ties)
+    return scores.reshape(values.shape), ordered.reshape(values.shape)
+
+
+def _r_hat(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, "quantity"]:
+    length = scores.shape[-1]
+    within, between = scores.var(axis=-1, ddof=1).mean(axis=-1), scores.mean(axis=-1).var(axis=-1, ddof=1)
+    return np.sqrt((length - 1) / length + (between / within).astype(float))
+
+
+def _effective_size(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, "quantity"]:
+    """By Geyer's initial monotone sequence of paired autocorrelations."""
+    _, chains, length = scores.shape
+    means, padded = scores.mean(axis=-1, keepdims=True), scipy.fft.next_fast_len(2 * length, real=True)
+    spectrum = scipy.fft.rfft(scores - means, padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    covariance = scipy.fft.irfft(power, padded)[:, :length].astype(float) / length
+    variance = covariance[:, :1] + means.var(axis=1, ddof=1)
+    correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / variance
+    correlation[:, 0] = 1
+    n_pairs = max((length - 1) // 2, 1)
+    even = correlation[:, : 2 * n_pairs : 2]
+    pairs = even + correlation[:, 1 : 2 * n_pairs : 2]
+    used = np.logical_and.accumulate(pairs > 0, axis=1)
+    used[:, -1] = False
+    following = np.take_along_axis(even, used.sum(axis=1, keepdims=True), axis=1)[:, 0]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * used).sum(axis=1) - 1 + np.maximum(following, 0)
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))

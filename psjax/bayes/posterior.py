@@ -1,0 +1,146 @@
+"""`Posterior`: draws, their summaries and their diagnostics."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+import xarray as xr
+from jaxtyping import Float
+
+from psjax.batching import parallel_map
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.export import to_arviz
+from psjax.bayes.labelling import SAMPLE
+from psjax.data.trials import Trials
+from psjax.display import Block, Result
+from psjax.errors import check_level, check_type
+from psjax.model.params import Params, effect
+from psjax.model.spec import Model
+from psjax.model.transforms import with_four_strata
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Result):
+    """The result of `sample`.
+
+    Attributes:
+        draws: Over chain and draw: `ace[stratum]`, `pi[trial, stratum]`, `delta[z, stratum]`, and by
+            trial its share of patients `p`, its allocation rate `alpha`, `ace_surrogate` and
+            `ace_outcome`. With `sigma` > 0, `delta` is by trial, there are also `mu` and
+            `ace_by_trial`, and `ace` is expit(mu[1]) - expit(mu[0]).
+        sample_stats: The sampler's statistics for each draw, under ArviZ's names.
+        notes: Warnings other than those that the diagnostics give.
+    """
+
+    trials: Trials
+    model: Model
+    method: str
+    seed: int
+    draws: xr.Dataset
+    sample_stats: xr.Dataset
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for variable in (*self.draws.data_vars.values(), *self.sample_stats.data_vars.values()):
+            variable.values.flags.writeable = False
+
+    @property
+    def divergences(self) -> int:
+        """The number of kept draws whose trajectory diverged."""
+        return int(self.sample_stats["diverging"].sum())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is under 1.01, with 400 effective draws and no divergence."""
+        return not self._problems()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user was warned of, in plain words."""
+        return (*self.notes, *self._problems())
+
+    def summary(self, *, level: float = 0.95, scale: str = "difference") -> pd.DataFrame:
+        """Each stratum's effect on the endpoint: its median, equal-tailed interval and diagnostics.
+
+        `scale` is "difference", "risk_ratio" or "odds_ratio".
+        """
+        centre = scipy.special.expit(self.draws["mu"]) if self.model.hierarchical else self.draws["delta"]
+        values = np.moveaxis(effect(centre.values, scale), -1, 0)
+        table = interval_table(values.reshape(len(values), -1), pd.Index(self.model.strata, name="stratum"), level)
+        table["ess_bulk"], table["r_hat"] = diagnose(values)
+        return table
+
+    def diagnostics(self) -> pd.DataFrame:
+        """For each sampled variable, the smallest bulk effective sample size and the largest R-hat."""
+        return self._diagnostics.copy()
+
+    def to_arviz(self) -> Any:
+        """The posterior, sample statistics, observed counts and log-likelihood, for ArviZ.
+
+        It is an `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x. The unit of the
+        log-likelihood is the trial, so it sums to `log_likelihood`. Each trial has its own shares,
+        so importance-sampled leave-one-out is unreliable here; `cross_validate` refits instead.
+        """
+        return to_arviz(self.draws, self.sample_stats, self.trials, parameter_draws(self))
+
+    @functools.cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        def worst(name: str) -> tuple[float, float]:
+            values = self.draws[name].transpose(..., *SAMPLE).values
+            ess, r_hat = diagnose(np.ascontiguousarray(values))
+            return ess.min(), r_hat.max()
+
+        names = [name for name in ("ace", "pi", "delta", "mu") if name in self.draws]
+        index = pd.Index(names, name="variable")
+        return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat"])
+
+    def _problems(self) -> list[str]:
+        table, problems = self._diagnostics, []
+        name = f"The posterior of the {self.model.describe()}"
+        if table["r_hat"].max() >= MAX_R_HAT:
+            problems.append(
+                f"{name} has chains that disagree (R-hat {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}; "
+                f"it should be under {MAX_R_HAT}). Do not rely on it yet: raise draws, thin or warmup."
+            )
+        if table["ess_bulk"].min() < MIN_ESS:
+            problems.append(
+                f"{name} has only {table['ess_bulk'].min():.0f} effective draws of {table['ess_bulk'].idxmin()} "
+                f"({MIN_ESS} are needed), so its intervals would change with the seed. Raise draws or thin."
+            )
+        if self.divergences:
+            problems.append(
+                f"{name} had {self.divergences} divergent draws of {self.sample_stats['diverging'].size:,}: the "
+                'sampler may have missed part of it. Compare with method="gibbs", which cannot diverge.'
+            )
+        return problems
+
+    def _blocks(self) -> list[Block]:
+        sizes = self.draws.sizes
+        return [
+            f"Posterior ({self.method}, {sizes['chain']} chains of {sizes['draw']:,} draws, "
+            f"{self.divergences} divergent), {self.model.describe()}.",
+            *self.trials.describe(),
+            "Effects on the endpoint: medians with 95% credible intervals.",
+            self.summary(),
+            *(f"Warning: {message}" for message in self.warnings),
+        ]
+
+
+def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level: float) -> pd.DataFrame:
+    """The median and equal-tailed interval of each row of draws."""
+    tail = (1 - check_level(level)) / 2
+    quantiles = np.quantile(values, [0.5, tail, 1 - tail], axis=-1).T
+    return pd.DataFrame(quantiles, index=index, columns=["estimate", "lower", "upper"])
+
+
+def parameter_draws(posterior: Posterior) -> Params:
+    """The draws as `Params`, with chain and draw as batch axes."""
+    return with_four_strata(posterior.draws["pi"].values, posterior.draws["delta"].values)
+
+
+def check_posterior(posterior: object) -> None:
+    """Refuse anything but a `Posterior`."""
+    check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model).")

@@ -1,0 +1,152 @@
+"""Local identification by the rank of the Jacobian (Section 3.2), and Assumption 4."""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+from jaxtyping import Array, Float
+
+from psjax.display import Block, Result, listing
+from psjax.errors import IdentificationError, check_number
+from psjax.model.likelihood import mixture
+from psjax.model.params import Params, checked_params
+from psjax.model.spec import Model, Structure, as_model
+from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, STRATA, TREATED
+from psjax.model.transforms import to_slots
+from psjax.runtime import in_float64
+
+MAX_TRIALS = 1000
+"""The Jacobian is decomposed as a dense matrix."""
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Identification(Result):
+    """The result of `identification`.
+
+    Attributes:
+        identified: Whether the Jacobian has full column rank, so that no nearby parameters give
+            the same cell probabilities. This is local: a distant point still might.
+        n_parameters: The free parameters in `pi` and `delta`.
+        singular_values: One for each parameter, largest first.
+        tolerance: Singular values at or under this count as zero.
+        unidentified: The parameters that move along some null direction; `pi` is indexed from 0.
+        unidentified_effects: The strata whose effect moves along some null direction.
+        assumption_4a: Under monotonicity, whether always : helped differs between some two trials,
+            which identifies the treated arm's outcomes. None for other models.
+        assumption_4b: The same for helped : never and the control arm.
+        on_boundary: Whether some probability is 0 or 1. A null direction may then lead out of the
+            parameter space, so full rank still proves identification but lower rank does not disprove it.
+    """
+
+    model: Model
+    identified: bool
+    rank: int
+    n_parameters: int
+    singular_values: Float[np.ndarray, "parameter"]
+    tolerance: float
+    unidentified: tuple[str, ...]
+    unidentified_effects: tuple[str, ...]
+    assumption_4a: bool | None
+    assumption_4b: bool | None
+    on_boundary: bool
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [
+            f"The {self.model.describe()} is {'' if self.identified else 'NOT '}locally identified here: the "
+            f"Jacobian has rank {self.rank} of {self.n_parameters}, with singular values from "
+            f"{self.singular_values[0]:.3g} down to {self.singular_values[-1]:.3g}."
+        ]
+        if not self.identified:
+            blocks.append(f"Free to move without changing the fit: {listing(self.unidentified)}.")
+            blocks.append(f"Effects that move with them: {listing(self.unidentified_effects) or 'none'}.")
+            if self.on_boundary:
+                blocks.append("The point is on the boundary, which may block some of those directions.")
+        if self.model.monotone:
+            a, b = ("holds" if holds else "fails" for holds in (self.assumption_4a, self.assumption_4b))
+            blocks.append(f"Assumption 4(a) {a} (always : helped varies between trials); 4(b) {b} (helped : never).")
+        return blocks
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _trial_jacobians(
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "slot"]
+) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell slot"]]:
+    def cells(shares: Array, outcomes: Array) -> Array:
+        return jnp.stack(mixture(shares, [[outcomes[slot] for slot in arm] for arm in structure.slots]))
+
+    return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
+
+
+@in_float64
+def identification(model: Model, params: Params, *, tolerance: float | None = None) -> Identification:
+    """Whether the cell probabilities determine the parameters near `params`.
+
+    The Jacobian is taken on the probability scale, where it stays meaningful at 0 and 1; in logit
+    space every boundary point would look unidentified. Full rank can still be nearly deficient:
+    `weak_identification` measures that.
+
+    Args:
+        model: A model with `sigma` = 0.
+        params: The point, such as `fit.params`.
+        tolerance: Singular values at or under this fraction of the largest count as zero. The
+            default is the square root of the rounding error of `params` (1.5e-8 in float64): an
+            optimiser locates a maximum no better than that, and a direction that weak would need
+            some 10^15 patients.
+
+    >>> pi = [[0.6, 0.2, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.1, 0.1, 0.6, 0.2]]
+    >>> delta = [[0.5, 0.3, 0.1, 0.2], [0.8, 0.7, 0.6, 0.5]]
+    >>> [identification(Model(), Params(pi[:n], delta)).identified for n in (2, 3)]
+    [False, True]
+    """
+    model = as_model(model)
+    point = checked_params(params, model)
+    if model.hierarchical or point.by_trial:
+        raise IdentificationError(
+            "With outcome probabilities that differ by trial (sigma > 0) there are more parameters than "
+            "frequencies, and only the prior ties them down. Check the model with sigma=0 instead."
+        )
+    if len(point.pi) > MAX_TRIALS:
+        raise ValueError(f"The rank check takes at most {MAX_TRIALS:,} trials. Full rank on a subset is enough.")
+    precision = np.sqrt(jnp.finfo(params.pi.dtype).eps)
+    relative = float(precision) if tolerance is None else check_number("tolerance", tolerance, 0, 1)
+    structure, pi, delta = model.structure, point.pi[:, : len(model.strata)], point.delta[:, : len(model.strata)]
+
+    by_share, by_outcome = map(np.asarray, _trial_jacobians(structure, pi, to_slots(structure, delta)))
+    # An orthonormal basis for changes that keep the shares' sum at 1 favours no stratum.
+    basis = scipy.linalg.helmert(structure.n_strata).T
+    jacobian = np.hstack([scipy.linalg.block_diag(*(by_share @ basis)), by_outcome.reshape(-1, structure.n_slots)])
+    n_parameters = jacobian.shape[1]
+    square = np.pad(jacobian, ((0, max(n_parameters - len(jacobian), 0)), (0, 0)))
+    _, singular_values, directions = np.linalg.svd(square, full_matrices=False)
+    singular_values.flags.writeable = False
+    rank = int((singular_values > relative * singular_values[0]).sum())
+
+    null = directions[rank:]
+    share_moves = null[:, : -structure.n_slots].reshape(len(null), len(pi), structure.n_strata - 1) @ basis.T
+    outcome_moves = null[:, -structure.n_slots :][:, np.array(structure.slots)]
+
+    def moving(changes: np.ndarray) -> np.ndarray:
+        return np.argwhere(np.linalg.norm(changes, axis=0) > np.sqrt(precision))
+
+    def varies(first: int, second: int) -> bool | None:
+        return bool(np.linalg.matrix_rank(pi[:, [first, second]], rtol=relative) == 2) if model.monotone else None
+
+    return Identification(
+        model=model,
+        identified=rank == n_parameters,
+        rank=rank,
+        n_parameters=n_parameters,
+        singular_values=singular_values,
+        tolerance=float(relative * singular_values[0]),
+        unidentified=(
+            *(f"delta[z={z}, {STRATA[u]}]" for z, u in moving(outcome_moves)),
+            *(f"pi[{r}, {STRATA[u]}]" for r, u in moving(share_moves)),
+        ),
+        unidentified_effects=tuple(STRATA[u] for (u,) in moving(outcome_moves[:, TREATED] - outcome_moves[:, CONTROL])),
+        assumption_4a=varies(ALWAYS, HELPED),
+        assumption_4b=varies(HELPED, NEVER),
+        on_boundary=bool((pi == 0).any() or (delta * (1 - delta) == 0).any()),
+    )

@@ -1,0 +1,1 @@
+"""Trials, and the ways to get them from frames and files."""

@@ -1,0 +1,75 @@
+"""How results print, in a terminal and in a notebook, and how long runs show progress."""
+
+import html
+import textwrap
+from collections.abc import Iterable
+
+import pandas as pd
+from tqdm import tqdm
+
+Block = str | pd.DataFrame
+WIDTH = 100
+_WHOLE_COLUMNS = ("ess_bulk", "ess_tail", "ess_median")
+
+
+class Result:
+    """Base of everything printable: a subclass lists its paragraphs and tables once."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+
+def number(value: float) -> str:
+    """Three decimals, without the sign of a rounded zero."""
+    return f"{round(value, 3) + 0.0:.3f}"
+
+
+def p_text(p: float) -> str:
+    """A p-value as it is reported: "p = 0.042" or "p < 0.001"."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined for a sentence; a long list ends with how many more there are."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    whole = [name for name in _WHOLE_COLUMNS if name in table]
+    return table.assign(**{name: table[name].map("{:.0f}".format) for name in whole})
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """Paragraphs wrapped and tables aligned for a terminal."""
+    return "\n".join(
+        textwrap.fill(block, WIDTH, subsequent_indent="  " if block.startswith("- ") else "")
+        if isinstance(block, str)
+        else _rounded(block).to_string(float_format=number, na_rep="-")
+        for block in blocks
+    )
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    """The same blocks as HTML, with all text escaped."""
+    return "\n".join(
+        f"<p>{html.escape(block)}</p>"
+        if isinstance(block, str)
+        else _rounded(block).to_html(float_format=number, na_rep="-", border=0, escape=True)
+        for block in blocks
+    )
+
+
+def progress_bar(description: str, show: bool) -> tqdm:
+    """A bar on standard error, updated in fractions of the whole. It appears after two seconds."""
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    # The total has room for rounding in the sum of the fractions.
+    return tqdm(total=1 + 1e-9, desc=description, disable=not show, delay=2, leave=False, bar_format=layout)

@@ -1,0 +1,84 @@
+"""The errors and warnings psjax raises, and the checks on plain arguments."""
+
+import math
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection
+
+
+class DataError(ValueError):
+    """The data cannot be read as they are. The message names the cause and the remedy."""
+
+
+class IdentificationError(ValueError):
+    """The model has no estimate that these trials could determine."""
+
+
+class PsjaxWarning(UserWarning):
+    """Base of every warning from psjax."""
+
+
+class ConvergenceWarning(PsjaxWarning):
+    """An optimiser or sampler did not meet its diagnostics."""
+
+
+class IdentificationWarning(PsjaxWarning):
+    """A result reflects the prior or the starting point more than the data."""
+
+
+class DataWarning(PsjaxWarning):
+    """The data were used in a way that the user should know about."""
+
+
+def warn(message: str, category: type[PsjaxWarning] = PsjaxWarning) -> None:
+    """Warn from the caller's own line, however deep inside the package the cause was found."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices)
+        raise ValueError(f"{name} is {value!r}. Pass one of {listed}.")
+
+
+def check_count(name: str, value: object, minimum: int = 1) -> int:
+    """A whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise ValueError(f"{name} is {value!r}. Pass a whole number of at least {minimum}.")
+    return int(value)
+
+
+def check_number(name: str, value: object, low: float, high: float, *, closed: bool = True) -> float:
+    """A finite number from `low` to `high`; the ends are allowed if `closed`."""
+    if isinstance(value, bool | str | bytes):
+        number = math.nan
+    else:
+        try:
+            number = float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            number = math.nan
+    if not (math.isfinite(number) and (low <= number <= high if closed else low < number < high)):
+        if math.isinf(high):
+            span = f"of at least {low:g}" if closed else f"above {low:g}"
+        else:
+            span = f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
+        raise ValueError(f"{name} is {value!r}. Pass a number {span}.")
+    return number
+
+
+def check_level(level: object) -> float:
+    """The probability of an interval, such as 0.95."""
+    return check_number("level", level, 0, 1, closed=False)
+
+
+def check_type(name: str, value: object, kind: type, remedy: str) -> None:
+    """Refuse an argument of the wrong kind, saying how to make the right one."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a psjax {kind.__name__}, not {type(value).__name__}. {remedy}")

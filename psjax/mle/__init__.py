@@ -1,0 +1,1 @@
+"""Maximum likelihood: the engines, their starting points and their results."""

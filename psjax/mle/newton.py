@@ -1,0 +1,129 @@
+"""A damped Newton method on the probability scale, for many lanes at once.
+
+Each trial's shares meet the other trials only through the eight outcome probabilities, so a step
+eliminates them trial by trial and costs time linear in the number of trials. A bound enters as
+extra curvature |gradient| / distance, which makes a step toward it land on it. Damping adds a
+multiple of the complete-data information, so a heavily damped step is an EM step. The shares are
+not constrained to sum to 1: subtracting patients * sum(pi) from the objective has the same maximum.
+
+A share that starts at 0 stays there, which is how monotonicity is imposed.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from psjax.mle.ties import Ties
+from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
+from psjax.model.strata import SURROGATE, TREATED
+
+_FLOOR = 1e-13
+_KEEP = 0.02  # a step leaves at least this fraction of the distance to a bound
+_FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
+_TOLERANCE = 1e-11  # first-order gain in log-likelihood, for each patient, at which a lane is done
+_SAME_GROUP = np.equal(np.array(SURROGATE)[:, :, None], np.array(SURROGATE)[:, None, :]) * 1.0
+
+
+class _State(NamedTuple):
+    step: Array
+    point: Point
+    value: Float[Array, "lane"]
+    damping: Float[Array, "lane"]
+    done: Bool[Array, "lane"]
+
+
+class Curvature(NamedTuple):
+    """The blocks of minus the Hessian; `delta` is block diagonal over arms."""
+
+    pi: Float[Array, "stratum stratum trial lane"]
+    cross: Float[Array, "stratum z stratum trial lane"]
+    delta: Float[Array, "z stratum stratum lane"]
+
+
+def derivatives(point: Point, counts: Counts) -> tuple[Point, Curvature]:
+    """The gradient and minus the Hessian of the log-likelihood."""
+    cells = lane_cells(point)
+    first = per_probability(counts, cells)
+    ratios, weights = by_stratum(first), by_stratum(per_probability(first, cells))
+    pi, delta = point.pi, point.delta[:, :, None]
+    same = jnp.asarray(_SAME_GROUP, pi.dtype)[..., None, None]
+    success, failure = (weights[1] * delta)[:, :, None], (weights[0] * (1 - delta))[:, :, None]
+    shares = same * (success * delta[:, None] + failure * (1 - delta[:, None]))
+    own = jnp.eye(4, dtype=pi.dtype)[..., None, None] * (ratios[1] - ratios[0])[:, :, None]
+    cross = same * (success - failure) * pi - own
+    outcomes = (same * ((weights[0] + weights[1]) * pi)[:, :, None] * pi).sum(axis=3)
+    return score(point, ratios), Curvature(shares[0] + shares[1], cross.swapaxes(0, 1), outcomes)
+
+
+def _eliminate(system: Float[Array, "row column ..."], least: Float[Array, "row ..."]) -> Float[Array, "row rest ..."]:
+    """Gauss-Jordan on [A | B] to A^-1 B. Pivots are made positive, so a step always points uphill."""
+    size = len(system)
+    for k in range(size):
+        column, rest = system[:, :1], system[:, 1:]
+        row = rest[k] * (1 / jnp.maximum(jnp.abs(column[k]), least[k]))
+        is_pivot = (np.arange(size) == k).reshape(size, *[1] * (system.ndim - 1))
+        system = jnp.where(is_pivot, row, rest - column * row)
+    return system
+
+
+def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lane"]) -> tuple[Point, Array]:
+    """The next point, and the gain that moving each parameter downhill to its bound would promise."""
+    pi, x = free
+    gradient, curvature = derivatives(ties.apply(free), counts)
+    patients = counts.sum(axis=0) + 1e-300
+    eye = jnp.eye(4, dtype=pi.dtype)
+
+    pi_slope = jnp.where(pi > 0, gradient.pi - patients, 0)
+    pi_extra = (jnp.maximum(-pi_slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, 1e-60)
+    right = jnp.concatenate([curvature.cross.reshape(4, 8, *pi.shape[1:]), pi_slope[:, None]], axis=1)
+    left = curvature.pi + eye[..., None, None] * pi_extra
+    solved = _eliminate(jnp.concatenate([left, right], axis=1), pi_extra)
+    removed = sum(right[u, :8, None] * solved[u] for u in range(4)).sum(axis=2)  # type: ignore[union-attr]
+    direct = curvature.delta[:, :, None] * jnp.eye(2, dtype=pi.dtype)[:, None, :, None, None]
+    schur = direct.reshape(8, 8, -1) - removed[:, :8]
+    pull = gradient.delta - removed[:, 8].reshape(x.shape)
+
+    x_slope = ties.pull_back(x, gradient.delta)
+    room = jnp.where(x_slope > 0, 1 - x, x)
+    seen = (pi * patients).sum(axis=1) / 2 + 1e-3
+    x_extra = (jnp.abs(x_slope) / room + damping * seen / (x * (1 - x))).reshape(8, -1)
+    rows = ties.pull_back(x, schur.reshape(8, *x.shape)).reshape(8, 8, -1)
+    reduced = ties.pull_back(x, rows.swapaxes(0, 1).reshape(8, *x.shape)).reshape(8, 8, -1)
+    diagonal = x_extra - ties.bend(x, gradient.delta[TREATED]).reshape(8, -1)
+    reduced += jnp.eye(8, dtype=pi.dtype)[..., None] * diagonal
+    system = jnp.concatenate([reduced, ties.pull_back(x, pull).reshape(8, 1, -1)], axis=1)
+    x_step = _eliminate(system, x_extra).reshape(x.shape)
+
+    moved = jnp.clip(x + x_step, _KEEP * x, 1 - _KEEP * (1 - x)).clip(_FLOOR, 1 - _FLOOR)
+    delta_step = (ties.outcomes(moved) - ties.outcomes(x)).reshape(8, 1, -1)
+    pi_step = solved[:, 8] - (solved[:, :8] * delta_step).sum(axis=1)
+    shares = jnp.where(pi > 0, jnp.maximum(jnp.maximum(pi + pi_step, _KEEP * pi), _FLOOR), 0)
+    gap = pi_slope.max(axis=0).sum(axis=0) + (jnp.abs(x_slope) * room).sum(axis=(0, 1))
+    return Point(shares / shares.sum(axis=0), moved), gap
+
+
+@jax.jit
+def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[Array, "lane"]]:
+    """At most `steps` steps from `start`, whose `delta` is in the free coordinates of `ties`."""
+    tolerance = _TOLERANCE * counts.sum(axis=(0, 1))
+
+    def advance(state: _State) -> _State:
+        proposal, gap = _propose(state.point, counts, ties, state.damping)
+        # The first pass only evaluates the start, so that the likelihood is compiled once.
+        proposal = jax.tree.map(lambda old, new: jnp.where(state.step == 0, old, new), state.point, proposal)
+        value = lane_log_likelihood(ties.apply(proposal), counts)
+        better = (value >= state.value) & ~state.done
+        point = jax.tree.map(lambda new, old: jnp.where(better, new, old), proposal, state.point)
+        damping = jnp.maximum(state.damping * jnp.where(better, 0.25, 8), _LEAST_DAMPING)
+        stalled = (damping > 1e3) | (better & (value - state.value < 1e-3 * tolerance) & (damping < 1e-8))
+        done = state.done | ((state.step > 0) & (gap < tolerance)) | stalled
+        return _State(state.step + 1, point, jnp.where(better, value, state.value), damping, done)
+
+    lanes = jnp.ones_like(tolerance)
+    inside = Point(jnp.asarray(start.pi), jnp.clip(start.delta, _FLOOR, 1 - _FLOOR))
+    state = _State(jnp.int32(0), inside, -jnp.inf * lanes, 4 * _FIRST_DAMPING * lanes, lanes < 0)
+    state = jax.lax.while_loop(lambda s: (s.step <= steps) & ~s.done.all(), advance, state)
+    return state.point, state.value

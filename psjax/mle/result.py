@@ -1,0 +1,76 @@
+"""`Fit`: a point estimate, with what is known about its quality."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from psjax.data.trials import Trials
+from psjax.display import Block, Result, listing
+from psjax.errors import check_level
+from psjax.mle.optimality import at_edge
+from psjax.mle.profile import profile_intervals
+from psjax.model.params import Params, effect
+from psjax.model.score import Point
+from psjax.model.spec import Model
+from psjax.model.strata import STRATA
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Fit(Result):
+    """The result of `fit`.
+
+    Attributes:
+        params: The estimate.
+        log_likelihood: Its log-likelihood.
+        converged: Whether it meets the conditions for a maximum, on the probability scale.
+        warnings: What the user was warned of, in plain words.
+    """
+
+    trials: Trials
+    model: Model
+    method: str
+    seed: int
+    params: Params
+    log_likelihood: float
+    converged: bool
+    warnings: tuple[str, ...] = ()
+    _intervals: dict[tuple[float, str], np.ndarray] = dataclasses.field(default_factory=dict, init=False)
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        """The probabilities that are estimated as 0 or 1."""
+        edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
+        outcomes = [f"delta[z={z}, {STRATA[u]}]" for z, u, _ in np.argwhere(edge.delta)]
+        return (*outcomes, *(f"pi[{self.trials.labels[r]}, {STRATA[u]}]" for u, r, _ in np.argwhere(edge.pi)))
+
+    @property
+    def on_boundary(self) -> bool:
+        """Whether any probability is estimated as 0 or 1, where chi-square references are approximate."""
+        return bool(self.boundary)
+
+    def summary(self, *, level: float = 0.95, scale: str = "difference") -> pd.DataFrame:
+        """Each stratum's effect on the endpoint, with its profile-likelihood interval.
+
+        `scale` is "difference", "risk_ratio" or "odds_ratio". A ratio may be infinite, and is NaN
+        where both of its terms are estimated as 0.
+        """
+        estimate = effect(self.params.delta, scale)[: len(self.model.strata)]
+        key = (check_level(level), scale)
+        if key not in self._intervals:
+            self._intervals[key] = profile_intervals(self.trials.counts, self.model, *key, self.seed)
+        lower, upper = self._intervals[key].T
+        columns = {"estimate": estimate, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=pd.Index(self.model.strata, name="stratum"), copy=True)
+
+    def _blocks(self) -> list[Block]:
+        state = "converged" if self.converged else "NOT converged"
+        blocks: list[Block] = [
+            f"Maximum likelihood ({self.method}, {state}), {self.model.describe()}.",
+            *self.trials.describe(),
+            f"Log-likelihood {self.log_likelihood:.3f}. Effects with 95% profile-likelihood intervals:",
+            self.summary(),
+        ]
+        if self.on_boundary:
+            blocks.append(f"On the boundary: {listing(self.boundary, 4)}.")
+        return blocks + [f"Warning: {message}" for message in self.warnings]

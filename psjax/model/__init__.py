@@ -1,0 +1,1 @@
+"""The model: strata, assumptions, parameters, the likelihood and its transforms."""

@@ -1,0 +1,89 @@
+"""The likelihood, with the principal stratum summed out: equation (1) of the paper.
+
+`mixture` is the one statement of the model. It takes the stratum first, so that each engine can
+lay out trials and batches behind it as suits its speed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from psjax.model.arrays import Array, namespace
+from psjax.model.params import Params
+from psjax.model.strata import compatible
+
+CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
+
+Shares = Sequence[Array] | Float[Array, "stratum ..."]
+Outcomes = Sequence[Shares] | Float[Array, "z stratum ..."]
+
+
+def joint(pi: Shares, delta: Outcomes, z: int, u: int, y: int) -> Float[Array, "..."]:
+    """P(U = u, Y = y | Z = z)."""
+    return pi[u] * (delta[z][u] if y else 1 - delta[z][u])
+
+
+def mixture(pi: Shares, delta: Outcomes) -> list[Float[Array, "..."]]:
+    """P(S = s, Y = y | Z = z) for each of `CELLS`, from `pi[stratum]` and `delta[z][stratum]`."""
+    terms = ([joint(pi, delta, z, u, y) for u in compatible(z, s, len(pi))] for z, s, y in CELLS)
+    return [sum(rest, first) for first, *rest in terms]
+
+
+def weighted_log(counts: Float[Array, "..."], probability: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`counts * log(probability)`, with the value and gradient 0 in an empty cell."""
+    xp = namespace(counts, probability)
+    with np.errstate(divide="ignore"):
+        return counts * xp.log(xp.where(counts > 0, probability, 1))
+
+
+def cell_probabilities(params: Params) -> Float[Array, "*batch trial z s y"]:
+    """P(S = s, Y = y | Z = z, trial), with the principal stratum summed out.
+
+    >>> params = Params(pi=[[0.6, 0.2, 0.1, 0.1]], delta=[[0.5, 0.3, 0.1, 0.2], [0.8, 0.7, 0.6, 0.5]])
+    >>> cell_probabilities(params)[0, 1].round(2)  # the treated arm, as [s, y]
+    array([[0.09, 0.11],
+           [0.18, 0.62]])
+    """
+    xp = namespace(params)
+    delta = params.delta if params.by_trial else params.delta[..., None, :, :]
+    cells = xp.stack(mixture(xp.moveaxis(params.pi, -1, 0), xp.moveaxis(delta, (-2, -1), (0, 1))), axis=-1)
+    return cells.reshape(*cells.shape[:-1], 2, 2, 2)
+
+
+def log_likelihood(params: Params, counts: ArrayLike) -> Float[Array, "*batch"]:
+    """The sum of `counts * log P(s, y | z, trial)`, for `counts[trial, z, s, y]`.
+
+    The trials' sizes and allocation rates factor out, and are not included. It works under `jit`,
+    `grad` and `vmap`; NumPy inputs give a NumPy result.
+
+    >>> params = Params(pi=np.full((1, 4), 0.25), delta=np.full((2, 4), 0.5))
+    >>> print(log_likelihood(params, np.ones((1, 2, 2, 2))).round(3))  # 8 log(1/4)
+    -11.09
+    """
+    return trial_log_likelihoods(params, counts).sum(axis=-1)
+
+
+def trial_log_likelihoods(params: Params, counts: ArrayLike) -> Float[Array, "*batch trial"]:
+    """Each trial's term of `log_likelihood`."""
+    cells = cell_probabilities(params)
+    table = namespace(counts).asarray(counts)
+    table = table if table.dtype.kind == "f" else table.astype(cells.dtype)
+    if table.shape[-4:] != cells.shape[-4:]:
+        raise ValueError(
+            f"counts has the shape {table.shape} but the parameters describe {cells.shape[-4:]}. "
+            "Pass counts[trial, z, s, y] for the same trials."
+        )
+    return weighted_log(table, cells).sum(axis=(-3, -2, -1))
+
+
+def proportions(counts: Float[np.ndarray, "... z s y"]) -> Float[np.ndarray, "... z s y"]:
+    """The observed P(s, y | z) of each arm; 0 in an empty arm."""
+    arms = counts.sum(axis=(-2, -1), keepdims=True)
+    return counts / np.where(arms > 0, arms, 1)
+
+
+def saturated_log_likelihood(counts: Float[np.ndarray, "*batch trial z s y"]) -> Float[np.ndarray, "*batch"]:
+    """The log-likelihood of the model that fits every arm exactly."""
+    return np.asarray(weighted_log(counts, proportions(counts)).sum(axis=(-4, -3, -2, -1)))
