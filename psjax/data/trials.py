@@ -3,18 +3,20 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.data import limits
 from psjax.data.frames import tabulate
-from psjax.display import Block, Result, listing
+from psjax.data.keywords import quoted_list
+from psjax.data.options import CELL_NAMES, Options, Variable
+from psjax.data.table import from_frame
+from psjax.display import Block, Result
 from psjax.errors import DataError, check_type
-
-CELL_NAMES = tuple(f"n{z}{s}{y}" for z, s, y in np.ndindex(2, 2, 2))
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -37,20 +39,23 @@ class Trials(Result):
     def __init__(self, counts: ArrayLike, labels: Iterable[object] | None = None, *, notes: Iterable[str] = ()) -> None:
         table = as_counts(counts, ("trial",))
         table.flags.writeable = False
-        names = tuple(map(str, range(1, len(table) + 1) if labels is None else labels))
-        if len(names) != len(table) or isinstance(labels, str):
+        given = range(1, len(table) + 1) if labels is None else labels
+        # A set has no order, and the letters of one string are not labels.
+        listed = isinstance(given, Iterable) and not isinstance(given, str | bytes | set | frozenset)
+        names = tuple(map(str, given)) if listed else ()
+        if len(names) != len(table):
             raise DataError(f"There are {len(table)} trials but labels is {labels!r}. Give a list, one for each.")
         if repeated := [name for name, times in Counter(names).items() if times > 1]:
-            raise DataError(f"The trial label {listing(repeated)} is used more than once. Give each its own.")
+            raise DataError(f"The trial label {quoted_list(repeated)} is used more than once. Give each its own.")
         lacking = (table.sum(axis=(2, 3)) == 0).any(axis=1)
         if lacking.any():
             raise DataError(
-                f"Trial {listing(np.array(names)[lacking])} has no patients in one or both arms, so it "
-                "compares nothing. Leave it out."
+                f"Trial {quoted_list(names[i] for i in np.flatnonzero(lacking))} has no patients in one or both "
+                "arms, so it compares nothing. Leave it out of the counts and the labels."
             )
         object.__setattr__(self, "counts", table)
         object.__setattr__(self, "labels", names)
-        object.__setattr__(self, "notes", tuple(notes))
+        object.__setattr__(self, "notes", (notes,) if isinstance(notes, str) else tuple(map(str, notes)))
 
     @classmethod
     def from_frame(
@@ -59,12 +64,46 @@ class Trials(Result):
         *,
         trial: str = "trial",
         treatment: str = "z",
-        surrogate: str = "s",
-        outcome: str = "y",
-        count: str | None = None,
+        surrogate: Variable = "s",
+        outcome: Variable = "y",
+        count: str | Literal[False] | None = None,
+        treated: object = None,
+        control: object = None,
+        surrogate_positive: object = None,
+        surrogate_negative: object = None,
+        outcome_positive: object = None,
+        outcome_negative: object = None,
+        missing: str = "raise",
+        incomplete_trials: str = "raise",
+        decimal: str | None = None,
     ) -> "Trials":
-        """Trials from a data frame with one row a patient, or one row a cell and a count."""
-        return cls(*tabulate(frame, trial, (treatment, surrogate, outcome), count))
+        """Trials from a pandas or Polars frame, or a dict of columns.
+
+        A row is a patient, a cell with a count (repeated cells add up), or a trial with the columns n000
+        to n111. The codings 0/1, true/false, yes/no and a pair of opposite numbers are understood; any
+        other raises a `DataError` that asks which value is 1. The coding used and whatever was left out
+        are kept in `notes`.
+
+        Args:
+            trial, treatment, surrogate, outcome: Column names, in any letter case. The last two may
+                instead be a `Landmark` or a `Threshold`.
+            count: The column of counts. By default it is found by name; False means one row a patient.
+            treated, control: The value, or list of values, of each arm. One is enough with two arms; with
+                more, give both, and other arms are left out.
+            surrogate_positive, surrogate_negative: Likewise, the values that are 1 and that are 0.
+            outcome_positive, outcome_negative: The same for the endpoint.
+            missing: "raise", or "drop" to leave out rows with a missing value.
+            incomplete_trials: "raise", or "drop" to leave out trials that are empty, have one arm, or
+                have an arm in which nobody was followed to a landmark.
+            decimal: "." or ",", for numbers held as text that could be read either way, such as 1,500.
+
+        >>> patients = {"trial": "A", "arm": ["Drug", "Drug", "Placebo"], "s": [1, 0, 0], "y": ["yes", "no", "no"]}
+        >>> Trials.from_frame(patients, treatment="arm", treated="Drug").counts.sum(axis=(2, 3)).tolist()
+        [[1.0, 2.0]]
+        """
+        options = Options.among(locals())
+        counts, labels, notes = tabulate(from_frame(frame, decimal), options)
+        return cls(counts, labels, notes=notes)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a cell, with the columns trial, z, s, y and count."""
@@ -93,7 +132,7 @@ def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, 
         if np.iscomplexobj(counts) or np.ma.is_masked(counts):
             raise TypeError("complex or masked values")
         table = np.array(counts, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise DataError(
             f"counts must be an array of numbers as [{axes}] ({error}). For a data frame, use Trials.from_frame."
         ) from None
@@ -102,10 +141,15 @@ def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, 
             f"counts has the shape {table.shape}. Pass it as [{axes}], with at least one trial and "
             "two values on each of the last three axes."
         )
-    bad = ~np.isfinite(table) | (table < 0)
+    if leading:
+        limits.check_trial_count(table.shape[-4])
+    bad = ~((table >= 0) & (table <= limits.MAX_COUNT))
     if bad.any():
         where = tuple(np.argwhere(bad)[0].tolist())
-        raise DataError(f"counts{list(where)} is {table[where]}. Counts must be finite and not negative.")
+        raise DataError(
+            f"counts{list(where)} is {table[where]}. Counts must be finite, not negative and at most "
+            f"{limits.MAX_COUNT:g}."
+        )
     return table + 0.0  # turns -0.0 into 0.0
 
 

@@ -1,0 +1,88 @@
+"""The surrogate or the endpoint of every row, from a coded column, a threshold or a landmark."""
+
+import dataclasses
+import operator
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Float, Int8
+
+from psjax.data.codings import MISSING, UNNAMED, Coded, Question, code_binary, distinct_values, recode
+from psjax.data.keywords import about, option, quoted, quoted_list
+from psjax.data.landmark import Landmark, Threshold
+from psjax.data.options import Layout, Options
+from psjax.data.table import Column, Rows, Table
+from psjax.errors import DataError
+
+CENSORED = 2
+_COMPARE = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
+
+
+@dataclasses.dataclass(frozen=True)
+class Measured:
+    """A binary variable in every row.
+
+    Attributes:
+        value: 0, 1 or CENSORED; it means nothing in a row that is missing.
+        missing: The rows without a value, by the column that lacks it.
+        coding: How the value was got, in words.
+        time: For a landmark, when the value became known or the patient was censored.
+    """
+
+    value: Int8[np.ndarray, " row"]
+    missing: Mapping[str, Rows]
+    coding: str
+    time: Float[np.ndarray, " row"] | None = None
+
+
+def measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:
+    """The "surrogate" or the "outcome"."""
+    rule, position = getattr(options, role), layout.roles[role]
+    name = table.names[position]
+    with about(role):
+        if isinstance(rule, Landmark):
+            flag = layout.roles[f"{role}_{'event' if rule.censor is None else 'censor'}"]
+            return _at_landmark(name, table.numbers(position), table.column(flag), rule)
+    if isinstance(rule, Threshold):
+        numbers, (comparison, cut) = table.numbers(position, signed=True), rule.rule
+        coding = f"{quoted(name)} is 1 if {comparison.replace('_', ' ')} {float(cut):.15g}"
+        return Measured(_COMPARE[comparison](numbers, float(cut)).astype(np.int8), {name: np.isnan(numbers)}, coding)
+    question = Question(f"{role} = 1", f"{role}_positive", f"{role}_negative")
+    coded = code_binary(
+        table.column(position), question, getattr(options, f"{role}_positive"), getattr(options, f"{role}_negative")
+    )
+    coding = f"{quoted(name)} is {coded.describe()}"
+    if unnamed := coded.texts[UNNAMED]:
+        if options.missing != "drop":
+            raise DataError(
+                f"Column {quoted(name)} also has {quoted_list(unnamed)}, first in "
+                f"{table.row_name(coded.codes == UNNAMED)}. Add each value to {option(f'{role}_positive')} or "
+                f"{option(f'{role}_negative')}, or pass {option('missing', 'drop')} to leave those rows out."
+            )
+        coding += f", missing for {quoted_list(unnamed)}"
+    return Measured(coded.codes, {name: coded.codes < 0}, coding)
+
+
+def _at_landmark(name: str, time: Float[np.ndarray, " row"], flag: Column, rule: Landmark) -> Measured:
+    event, at = _events(flag, rule), float(rule.at)
+    value = np.full(len(time), CENSORED, np.int8)
+    value[time >= at] = 1
+    value[(time <= at) & (event.codes == 1)] = 0
+    # Beyond the landmark it does not matter how follow-up ended.
+    missing = {name: np.isnan(time), flag.name: (event.codes == MISSING) & ~(time > at)}
+    marks = f"is {quoted_list(event.texts[1])}" if event.texts[1] else "shows none"
+    coding = f"is 1 if event-free beyond {quoted(name)} = {at:.15g} (event: {quoted(flag.name)} {marks})"
+    return Measured(value, missing, coding, np.minimum(time, at))
+
+
+def _events(flag: Column, rule: Landmark) -> Coded:
+    question = Question("an event", "event_value", None)
+    if rule.censor is None or rule.event_value is not None:
+        return code_binary(flag, question, rule.event_value)
+    values = distinct_values(flag)
+    # CDISC numbers the reasons for censoring from 1. Without any 0, values 1 and 2 may be R's coding instead.
+    if 0.0 in values and all(isinstance(key, float) and key >= 0 and key.is_integer() for key in values):
+        return recode(flag, {key: int(key == 0) for key in values})
+    censored = code_binary(flag, question)
+    codes = np.where(censored.codes == MISSING, MISSING, 1 - censored.codes).astype(np.int8)
+    return Coded(codes, {1: censored.texts[0], 0: censored.texts[1]})
