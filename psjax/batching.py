@@ -15,10 +15,15 @@ _T = TypeVar("_T")
 _worker = threading.local()
 
 
+def on_cpu() -> bool:
+    """Whether JAX computes on the CPU."""
+    return jax.default_backend() == "cpu"
+
+
 def lane_width(n_trials: int) -> int:
     """Lanes for one call: few enough on a CPU to stay in its cache, and enough to fill an accelerator."""
-    lanes = 128 if n_trials <= 5 else 64 if n_trials <= 100 else 16
-    return lanes if jax.default_backend() == "cpu" else 64 * lanes
+    lanes = 64 if n_trials <= 100 else 16
+    return lanes if on_cpu() else 64 * lanes
 
 
 def worker_devices() -> list[jax.Device]:
@@ -28,7 +33,7 @@ def worker_devices() -> list[jax.Device]:
     again for each, so every core's thread runs the first device's program.
     """
     devices = jax.local_devices()
-    return [devices[0]] * usable_cores() if devices[0].platform == "cpu" else list(devices)
+    return [devices[0]] * usable_cores() if on_cpu() else list(devices)
 
 
 def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
@@ -50,6 +55,16 @@ def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
         return list(pool.map(run, tasks))
     finally:
         pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for the whole queue
+
+
+def on_one_worker(function: Callable[[], _T]) -> _T:
+    """Runs without threads of its own: for an executor's task, as the executor already shares out the cores."""
+    previous, _worker.device = getattr(_worker, "device", None), jax.local_devices()[0]
+    try:
+        with jax.enable_x64(True):
+            return function()
+    finally:
+        _worker.device = previous
 
 
 def take_lanes(tree: _T, lanes: np.ndarray) -> _T:

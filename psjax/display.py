@@ -30,6 +30,11 @@ def number(value: float) -> str:
     return f"{round(value, 3) + 0.0:.3f}"
 
 
+def percent(probability: float) -> str:
+    """A simulated probability, which is never known to be exactly 0 or 1."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
 def p_text(p: float) -> str:
     """A p-value as it is reported: "p = 0.042" or "p < 0.001"."""
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
@@ -45,13 +50,17 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     whole = [name for name in _WHOLE_COLUMNS if name in table]
-    return table.assign(**{name: table[name].map("{:.0f}".format) for name in whole})
+    shown = table.assign(**{name: table[name].map("{:.0f}".format) for name in whole})
+    if shown.index.nlevels > 1:
+        return shown
+    # The index's name shares the header's line, instead of taking one of its own.
+    return shown.rename_axis(index=None, columns=shown.index.name)
 
 
 def as_text(blocks: Iterable[Block]) -> str:
     """Paragraphs wrapped and tables aligned for a terminal."""
     return "\n".join(
-        textwrap.fill(block, WIDTH, subsequent_indent="  " if block.startswith("- ") else "")
+        textwrap.fill(block, WIDTH, subsequent_indent="  " if block.startswith("- ") else "", break_on_hyphens=False)
         if isinstance(block, str)
         else _rounded(block).to_string(float_format=number, na_rep="-")
         for block in blocks

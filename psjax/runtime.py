@@ -111,3 +111,8 @@ def generator(seed: int, purpose: str, *path: int) -> np.random.Generator:
 def key_data(rng: np.random.Generator) -> np.ndarray:
     """The words of a fresh JAX key, made without running a JAX program; kernels wrap them."""
     return rng.integers(2**32, size=2, dtype=np.uint32)
+
+
+def wrap_key(words: jax.Array) -> jax.Array:
+    """The key for `key_data`, whatever generator the caller has made JAX's default."""
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

@@ -6,9 +6,11 @@ the log odds ratio between S(1) and S(0), which together determine a 2 x 2 table
 JASA 60, 516-522). Derivatives are written by hand where autodiff would lose digits or time.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 Value = Float[Array, "..."]
 Shares = tuple[Value, ...]
@@ -68,12 +70,14 @@ def _table_jvp(primals: Shares, tangents: Shares) -> tuple[Shares, Shares]:
     return values, (*changes, jnp.asarray(sum((c - 1 + spread * over) * over * change for c, over, change in terms)))
 
 
-def shares(x: Float[Array, "coordinate trial ..."], concentration: Float[Array, "stratum ..."]) -> tuple[Shares, Value]:
+def shares(
+    x: Sequence[Float[ArrayLike, "trial ..."]], concentration: Float[Array, "stratum ..."]
+) -> tuple[Shares, Value]:
     """Each trial's shares from its two or three coordinates, and their log prior density there.
 
     Under monotonicity the coordinates are the logits of `helped`, and of `always` among the rest.
     """
-    first, second, *rest = jnp.unstack(x)
+    first, second, *rest = map(jnp.asarray, x)
     (p, not_p, log_p, log_not_p), (q, not_q, log_q, log_not_q) = logistic(first), logistic(second)
     if rest:
         *pi, density = _table(p, not_p, q, not_q, rest[0], *jnp.unstack(concentration))

@@ -20,9 +20,11 @@ SAMPLE = ("chain", "draw")
 def labelled(chains: Chains, trials: Trials, model: Model, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
     """One table's draws and sampler statistics."""
     structure, raw = model.structure, chains.draws
+    assert raw.pi is not None
     pi = np.ascontiguousarray(raw.pi.transpose(3, 0, 2, 1), np.float64)
     pi /= pi.sum(axis=-1, keepdims=True)
-    centre = from_slots(structure, raw.centre.transpose(2, 0, 1).astype(np.float64))
+    below_one = 1 - float(np.finfo(raw.centre.dtype).epsneg)  # a draw that rounded to 1 would have infinite odds
+    centre = from_slots(structure, np.minimum(raw.centre.transpose(2, 0, 1).astype(np.float64), below_one))
     ace = effect(centre, "difference")
     variables: dict[str, tuple[tuple[str, ...], Any]] = {"ace": (("stratum",), ace), "pi": (("trial", "stratum"), pi)}
     if raw.by_trial is None:

@@ -7,14 +7,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
-from numpyro.infer.hmc import hmc
+from jaxtyping import Array, Float
 
-from psjax.batching import join_lanes, parallel_map
+from psjax.batching import take_lanes
 from psjax.bayes.chains import Chains, Job
-from psjax.bayes.target import Problem, dispersed_starts, log_density, parameters
+from psjax.bayes.target import Problem, dispersed_starts, log_density, parameters, split
 from psjax.model.spec import Structure
-from psjax.runtime import key_data
+from psjax.runtime import key_data, wrap_key
 
 _BLOCK = 100  # iterations for each call, so that progress can be shown and any length shares one program
 
@@ -22,7 +21,11 @@ _BLOCK = 100  # iterations for each call, so that progress can be shown and any 
 def _kernel(
     structure: Structure, warmup: int, problem: Problem, x: Array, key: Array
 ) -> tuple[Any, Callable[..., Any]]:
-    initialise, step = hmc(lambda position: -log_density(structure, position, problem), algo="NUTS")
+    """NumPyro's first state and its transition, which can only be had together."""
+    from numpyro.infer.hmc import hmc  # slow to import, and the other engines do without it
+
+    n_trials = problem.counts.shape[1]
+    initialise, step = hmc(lambda at: -log_density(structure, split(structure, at, n_trials), problem), algo="NUTS")
     # Trial departures, and above all concentrations under 1, give the density corners that need short steps.
     usual = 0.95 if structure.hierarchical else 0.9
     acceptance = jnp.where(problem.concentration[: structure.n_strata].min() < 1, 0.99, usual)
@@ -30,50 +33,54 @@ def _kernel(
     return state, step
 
 
+def _each_lane(function: Callable[..., Any], *arguments: Any) -> Any:
+    """vmap over the first axis. A lone lane skips it, as vmap would run both sides of every branch."""
+    if len(jax.tree.leaves(arguments)[0]) > 1:
+        return jax.vmap(function)(*arguments)
+    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments)))
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _start(structure: Structure, warmup: int, problem: Problem, x: Array, key: Array) -> Any:
-    state = _kernel(structure, warmup, problem, x, jax.random.wrap_key_data(key, impl="threefry2x32"))[0]
+def start(structure: Structure, warmup: int, problem: Problem, x: Float[Array, "lane coordinate"], keys: Array) -> Any:
+    """NumPyro's state for each lane. Here lanes are the first axis."""
+    state = _each_lane(lambda one, at, key: _kernel(structure, warmup, one, at, wrap_key(key))[0], problem, x, keys)
     # Weakly typed scalars would make the second block compile again.
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, leaf.dtype), state)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def advance(structure: Structure, warmup: int, problem: Problem, state: Any) -> tuple[Any, Any]:
-    """One block of iterations of one chain."""
-    step = _kernel(structure, warmup, problem, state.z, state.rng_key)[1]
+def advance(structure: Structure, warmup: int, problem: Problem, state: Any) -> tuple[Any, Chains]:
+    """One block of iterations of each lane."""
 
-    def iterate(state: Any, _: None) -> tuple[Any, Any]:
-        state = step(state)
-        statistics = {
-            "diverging": state.diverging,
-            "acceptance_rate": state.accept_prob,
-            "step_size": state.adapt_state.step_size,
-            "n_steps": state.num_steps,
-            "energy": state.energy,
-            "lp": -state.potential_energy,
-        }
-        return state, (state.z, statistics)
+    def chain(one: Problem, state: Any) -> tuple[Any, Chains]:
+        step = _kernel(structure, warmup, one, state.z, state.rng_key)[1]
 
-    state, (positions, statistics) = jax.lax.scan(iterate, state, length=_BLOCK)
-    return state, (jax.vmap(lambda x: parameters(structure, x, problem))(positions), statistics)
+        def iterate(state: Any, _: None) -> tuple[Any, Any]:
+            state = step(state)
+            statistics = {
+                "diverging": state.diverging,
+                "acceptance_rate": state.accept_prob,
+                "step_size": state.adapt_state.step_size,
+                "n_steps": state.num_steps,
+                "energy": state.energy,
+                "lp": -state.potential_energy,
+            }
+            return state, (split(structure, state.z, one.counts.shape[1]), statistics)
+
+        state, (positions, statistics) = jax.lax.scan(iterate, state, length=_BLOCK)
+        return state, Chains(jax.vmap(lambda x: parameters(structure, x, one))(positions), statistics)
+
+    return _each_lane(chain, problem, state)
 
 
-def run_nuts(job: Job) -> Chains:
-    """Each lane's chain on its own, so that none waits for another's longest tree."""
-    starts = dispersed_starts(job.structure, job.lane_counts, job.rng)
-    keys = [key_data(job.rng) for _ in range(job.lanes)]
-    total = job.warmup + job.draws * job.thin
-
-    def chain(lane: int) -> Chains:
-        problem = jax.tree.map(lambda array: jnp.asarray(array[..., lane]), job.problem)
-        state, blocks = _start(job.structure, job.warmup, problem, starts[:, lane], keys[lane]), []
-        for first in range(0, total, _BLOCK):
-            state, block = advance(job.structure, job.warmup, problem, state)
-            blocks.append(jax.tree.map(np.asarray, block))
-            job.report(min(_BLOCK, total - first) / total / job.lanes)
-        draws, statistics = jax.tree.map(lambda *parts: np.concatenate(parts)[job.warmup : total, ..., None], *blocks)
-        diverging = statistics["diverging"].reshape(job.draws, job.thin, 1).any(axis=1)
-        draws, statistics = jax.tree.map(lambda values: values[job.thin - 1 :: job.thin], (draws, statistics))
-        return Chains(draws, statistics | {"diverging": diverging})
-
-    return join_lanes(parallel_map(chain, range(job.lanes)))
+def run_nuts(job: Job, width: int) -> Chains:
+    """A job of at most `width` lanes."""
+    inputs = (job.problem, dispersed_starts(job.structure, job.lane_counts, job.rng))
+    problem, x = jax.tree.map(lambda array: np.moveaxis(array, -1, 0), take_lanes(inputs, np.arange(width) % job.lanes))
+    state = start(job.structure, job.warmup, problem, x, np.stack([key_data(job.rng) for _ in range(width)]))
+    total, blocks = job.warmup + job.draws * job.thin, []
+    for first in range(0, total, _BLOCK):
+        state, block = advance(job.structure, job.warmup, problem, state)
+        blocks.append(jax.tree.map(lambda array: np.moveaxis(np.asarray(array)[: job.lanes], 0, -1), block))
+        job.report(min(_BLOCK, total - first) / total)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[job.warmup :], *blocks).thinned(job)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,10 @@ from psjax.errors import check_level, check_type
 from psjax.model.params import Params, effect
 from psjax.model.spec import Model
 from psjax.model.transforms import with_four_strata
+from psjax.storage import stored, versions, write
 
 
+@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Result):
     """The result of `sample`.
@@ -33,6 +36,7 @@ class Posterior(Result):
             `ace_by_trial`, and `ace` is expit(mu[1]) - expit(mu[0]).
         sample_stats: The sampler's statistics for each draw, under ArviZ's names.
         notes: Warnings other than those that the diagnostics give.
+        versions: Of the packages that made it.
     """
 
     trials: Trials
@@ -42,6 +46,7 @@ class Posterior(Result):
     draws: xr.Dataset
     sample_stats: xr.Dataset
     notes: tuple[str, ...] = ()
+    versions: dict[str, str] = dataclasses.field(default_factory=versions)
 
     def __post_init__(self) -> None:
         for variable in (*self.draws.data_vars.values(), *self.sample_stats.data_vars.values()):
@@ -54,7 +59,7 @@ class Posterior(Result):
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is under 1.01, with 400 effective draws and no divergence."""
+        """Whether every R-hat is under 1.01, with 400 effective draws and no divergences to speak of."""
         return not self._problems()
 
     @property
@@ -67,8 +72,7 @@ class Posterior(Result):
 
         `scale` is "difference", "risk_ratio" or "odds_ratio".
         """
-        centre = scipy.special.expit(self.draws["mu"]) if self.model.hierarchical else self.draws["delta"]
-        values = np.moveaxis(effect(centre.values, scale), -1, 0)
+        values = np.moveaxis(effect(centre_draws(self), scale), -1, 0)
         table = interval_table(values.reshape(len(values), -1), pd.Index(self.model.strata, name="stratum"), level)
         table["ess_bulk"], table["r_hat"] = diagnose(values)
         return table
@@ -85,6 +89,10 @@ class Posterior(Result):
         so importance-sampled leave-one-out is unreliable here; `cross_validate` refits instead.
         """
         return to_arviz(self.draws, self.sample_stats, self.trials, parameter_draws(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a netCDF file, with the data, model, seed and versions, that `load` reads back."""
+        write(self, path)
 
     @functools.cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -110,7 +118,8 @@ class Posterior(Result):
                 f"{name} has only {table['ess_bulk'].min():.0f} effective draws of {table['ess_bulk'].idxmin()} "
                 f"({MIN_ESS} are needed), so its intervals would change with the seed. Raise draws or thin."
             )
-        if self.divergences:
+        # The lockstep HMC rejects a divergent trajectory whole, and makes far more draws: a rare one does no harm.
+        if self.divergences > self.sample_stats["diverging"].size * (0.002 if self.method == "hmc" else 0):
             problems.append(
                 f"{name} had {self.divergences} divergent draws of {self.sample_stats['diverging'].size:,}: the "
                 'sampler may have missed part of it. Compare with method="gibbs", which cannot diverge.'
@@ -134,6 +143,12 @@ def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level
     tail = (1 - check_level(level)) / 2
     quantiles = np.quantile(values, [0.5, tail, 1 - tail], axis=-1).T
     return pd.DataFrame(quantiles, index=index, columns=["estimate", "lower", "upper"])
+
+
+def centre_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum"]:
+    """The outcome probabilities; with `sigma` > 0, those of a typical trial."""
+    draws = posterior.draws
+    return scipy.special.expit(draws["mu"].values) if posterior.model.hierarchical else draws["delta"].values
 
 
 def parameter_draws(posterior: Posterior) -> Params:

@@ -1,12 +1,17 @@
 """`sample`: the posterior for one set of trials."""
 
-from psjax.bayes.chains import Job
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import DTypeLike
+
+from psjax.bayes.engines import check_size, make_job, run, settle
 from psjax.bayes.labelling import labelled
-from psjax.bayes.nuts import run_nuts
 from psjax.bayes.posterior import Posterior
 from psjax.data.trials import Trials, check_trials
 from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, IdentificationWarning, check_choice, check_count, warn
+from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
 from psjax.model.spec import Model, as_model
 from psjax.runtime import Seed, as_seed, generator
 
@@ -16,30 +21,68 @@ def sample(
     model: Model | None = None,
     *,
     method: str = "nuts",
-    chains: int = 4,
-    draws: int = 1000,
-    warmup: int = 1000,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
     thin: int | None = None,
+    dtype: DTypeLike | None = None,
     seed: Seed = 0,
     progress: bool = True,
 ) -> Posterior:
-    """Draws from the posterior of the effects within principal strata."""
+    """Draws from the posterior of the effects within principal strata, from dispersed starts.
+
+    It warns if the chains have not mixed, or if there are too few trials to identify the model.
+
+    Args:
+        trials: The data.
+        model: By default the non-monotone model.
+        method: "nuts" (NumPyro's; 4 chains of 1,000 draws after 1,000 of warm-up), "hmc" (the fastest;
+            64 chains of 500 after 200) or "gibbs" (the paper's; 4 chains of 2,500 after 4,000).
+        chains: The number of chains.
+        draws: The draws kept from each chain.
+        warmup: The iterations discarded first.
+        thin: Iterations for each draw kept. By default 1, or with `sigma` > 0 3 for NUTS and 2 for
+            HMC. For Gibbs it is 20 unless `draws` is given.
+        dtype: "float32" or "float64" inside the HMC. By default float32 up to 100,000 patients, with
+            prior concentrations from 0.25 to 1,000. Results are always float64.
+        seed: An int or a JAX key.
+        progress: Show a bar once the run has taken two seconds.
+
+    >>> posterior = sample(ps.example_trials(), Model(), method="hmc")
+    >>> bool(posterior.summary().loc["helped", "lower"] > 0.5)
+    True
+    """
     check_trials(trials)
-    model, seed = as_model(model), as_seed(seed)
-    check_choice("method", method, ["nuts"])
-    sizes = check_count("chains", chains), check_count("draws", draws, 4), check_count("warmup", warmup, 0)
-    thin = thin or (3 if model.hierarchical else 1)
-    notes = []
-    if len(trials) < model.min_trials:
-        notes.append(
-            f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With "
-            f"{len(trials)}, its posterior exists but reflects the prior, however many patients there are."
-        )
-        warn(notes[0], IdentificationWarning)
+    model, seed, counts = as_model(model), as_seed(seed), trials.counts[None]
+    settings = settle(
+        method, [model], counts, many=False, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
+    )
+    held = settings.draws * (1 if method == "gibbs" else settings.thin)
+    check_size(settings.chains * held * (12 + len(trials) * (20 if model.hierarchical else 8)))
+    notes = warn_about_data(counts, model, method)
     rng = generator(seed, "sample")
     with progress_bar(f"Sampling the {model.describe()}", progress) as bar:
-        result = run_nuts(Job(model.structure, [model], trials.counts[None], *sizes, thin, rng, bar.update))
-    posterior = Posterior(trials, model, method, seed, *labelled(result, trials, model, rng), tuple(notes))
+        # One table is worth shorter steps than each of thousands.
+        result = run(dataclasses.replace(make_job(settings, [model], counts, rng), report=bar.update, care=1))
+    posterior = Posterior(trials, model, method, seed, *labelled(result, trials, model, rng), notes)
     for message in posterior.warnings[len(notes) :]:
         warn(message, ConvergenceWarning)
     return posterior
+
+
+def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model, method: str) -> tuple[str, ...]:
+    """Warns of too few trials and of rounding, and returns the messages."""
+    notes = []
+    if counts.shape[1] < model.min_trials:
+        notes.append(
+            f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With "
+            f"{counts.shape[1]}, its posterior exists but reflects the prior, however many patients there are."
+        )
+        warn(notes[-1], IdentificationWarning)
+    if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
+        notes.append(
+            f"The Gibbs sampler imputes whole patients, so {fractional:,} fractional counts were rounded. "
+            'The methods "nuts" and "hmc" use them as they are.'
+        )
+        warn(notes[-1], DataWarning)
+    return tuple(notes)

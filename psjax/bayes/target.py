@@ -14,7 +14,7 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.bayes.coordinates import logistic, shares
-from psjax.model.arrays import Array
+from psjax.model.arrays import Array, namespace
 from psjax.model.likelihood import mixture, proportions
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.score import to_lanes
@@ -24,6 +24,9 @@ _EDGE = math.exp(-MU_LIMIT)
 # A log-odds is x + _WARP * x^3. That shortens the long tail of a probability near 0 or 1, whose
 # other side is steep, so that one step size suits both.
 _WARP = 0.04
+
+Groups = tuple[Float[Array, "coordinate *lane"], ...]
+"""Kept apart because XLA does not vectorise a gradient that ends in a concatenation."""
 
 
 class Problem(NamedTuple):
@@ -50,33 +53,42 @@ class Problem(NamedTuple):
 class Draws(NamedTuple):
     """Parameters in the engines' layout. `centre` is `delta`, or expit(`mu`) with `sigma` > 0."""
 
-    pi: Float[Array, "... stratum trial lane"]
+    pi: Float[Array, "... stratum trial lane"] | None
     centre: Float[Array, "... slot lane"]
     by_trial: Float[Array, "... slot trial lane"] | None
 
 
-def _unpack(structure: Structure, x: Array, problem: Problem) -> tuple[Sequence[Array], Array, Array | None, Array]:
+def total(values: Float[Array, "row *lane"]) -> Float[Array, "*lane"]:
+    """The sum over rows, as a product with ones: XLA does not vectorise what it fuses into a reduction."""
+    return jnp.matmul(jnp.ones(len(values), values.dtype), values, precision="highest")
+
+
+def split(structure: Structure, x: Float[Array, "coordinate *lane"], n_trials: int) -> Groups:
+    """The vector as its groups: each share coordinate, the outcome coordinates, and any departures."""
+    ends = np.cumsum([n_trials] * (structure.n_strata - 1) + [structure.n_slots] * structure.hierarchical)
+    return tuple(namespace(x).split(x, ends))
+
+
+def _unpack(structure: Structure, x: Groups, problem: Problem) -> tuple[Sequence[Array], Array, Array | None, Array]:
     """The shares, the central and per-trial outcome probabilities, and the log prior density."""
-    n_trials, lanes = problem.counts.shape[1], x.shape[1:]
-    n_shares = (structure.n_strata - 1) * n_trials
-    x_shares, centre, departures = jnp.split(x, [n_shares, n_shares + structure.n_slots])
-    pi, density = shares(x_shares.reshape(-1, n_trials, *lanes), jnp.asarray(problem.concentration))
-    density = density.sum(axis=0)
+    pi, density = shares(x[: structure.n_strata - 1], jnp.asarray(problem.concentration))
+    centre = x[structure.n_strata - 1]
+    density = total(density)
     if structure.hierarchical:
-        departures = departures.reshape(structure.n_slots, n_trials, *lanes)
-        density -= (departures**2).sum(axis=(0, 1)) / 2
+        departures = x[-1].reshape(structure.n_slots, *x[0].shape)
+        density -= total(x[-1] ** 2) / 2
         # The data fix mu + sigma * mean(departures), so that sum is the coordinate. The Jacobian is 1.
-        centre -= problem.sigma * departures.mean(axis=1)
+        centre = centre - problem.sigma * departures.mean(axis=1)
     up, down, log_up, log_down = logistic(centre + _WARP * centre**3)
     log_odds, log_prior = log_up - log_down, log_up + log_down + jnp.log(1 + 3 * _WARP * centre**2)
     if structure.logit_uniform:  # squeezes the probability into expit(-5) to expit(5)
         up, down = (up + _EDGE * down) / (1 + _EDGE), (down + _EDGE * up) / (1 + _EDGE)
         log_odds, log_prior = jnp.log(up) - jnp.log(down), log_prior - jnp.log(up) - jnp.log(down)
     by_trial = logistic(log_odds[:, None] + problem.sigma * departures)[0] if structure.hierarchical else None
-    return pi, up, by_trial, density + log_prior.sum(axis=0)
+    return pi, up, by_trial, density + total(log_prior)
 
 
-def log_density(structure: Structure, x: Float[Array, "coordinate *lane"], problem: Problem) -> Float[Array, "*lane"]:
+def log_density(structure: Structure, x: Groups, problem: Problem) -> Float[Array, "*lane"]:
     """The log posterior density, up to a constant.
 
     Each cell is taken relative to its observed proportion, which keeps the sum near 0 and so
@@ -85,12 +97,12 @@ def log_density(structure: Structure, x: Float[Array, "coordinate *lane"], probl
     pi, centre, by_trial, prior = _unpack(structure, x, problem)
     free = jnp.unstack(centre if by_trial is None else by_trial)
     cells = mixture(pi, [[free[slot] for slot in arm] for arm in structure.slots])
-    tiny = jnp.finfo(x.dtype).tiny  # an empty cell may round to 0, and must still add nothing
+    tiny = jnp.finfo(centre.dtype).tiny  # an empty cell may round to 0, and must still add nothing
     terms = zip(jnp.unstack(problem.counts), cells, jnp.unstack(problem.per_proportion), strict=True)
-    return prior + sum(count * jnp.log(cell * scale + tiny) for count, cell, scale in terms).sum(axis=0)  # type: ignore[union-attr]
+    return prior + total(sum(count * jnp.log(cell * scale + tiny) for count, cell, scale in terms))  # type: ignore[union-attr]
 
 
-def parameters(structure: Structure, x: Float[Array, "coordinate *lane"], problem: Problem) -> Draws:
+def parameters(structure: Structure, x: Groups, problem: Problem) -> Draws:
     """The parameters at these coordinates."""
     pi, centre, by_trial, _ = _unpack(structure, x, problem)
     return Draws(jnp.stack(pi), centre, by_trial)

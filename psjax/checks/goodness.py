@@ -1,31 +1,198 @@
-"""The likelihood-ratio test of fit (Section 3.3)."""
+"""Tests of fit (Section 3.3) and of monotonicity. Replicates are refitted in one batch."""
 
 import dataclasses
+import math
 
+import numpy as np
+import pandas as pd
 import scipy.special
+from jaxtyping import Float
 
+from psjax.bayes.posterior import Posterior, check_posterior, parameter_draws
+from psjax.data.trials import Trials, check_trials
 from psjax.display import Block, Result, p_text
-from psjax.errors import check_type
+from psjax.errors import check_count, check_type
+from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
-from psjax.model.likelihood import saturated_log_likelihood
+from psjax.mle.search import maximise_tables
+from psjax.model.likelihood import trial_deviances
+from psjax.model.params import Params
+from psjax.model.spec import Model
+from psjax.model.tables import draw_tables
+from psjax.runtime import Seed, as_seed, generator
+from psjax.storage import stored
+
+_TIE = 1e-6  # statistics this close are equal: each is an optimiser's result
 
 
+@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class GoodnessOfFit(Result):
-    """The result of `goodness_of_fit`."""
+    """The result of `goodness_of_fit`.
 
-    fit: Fit
+    Attributes:
+        statistic: G2, twice the log-likelihood's shortfall from the saturated model's.
+        p_value: From the chi-square distribution. NaN with no degrees of freedom.
+        bootstrap_p_value: From the parametric bootstrap, or None if it was not asked for.
+    """
+
+    trials: Trials
+    model: Model
+    seed: int
     statistic: float
     df: int
     p_value: float
+    bootstrap: int
+    bootstrap_p_value: float | None
+    on_boundary: bool
 
     def _blocks(self) -> list[Block]:
-        return [f"Test of fit: G2 = {self.statistic:.2f} on {self.df} degrees of freedom, {p_text(self.p_value)}."]
+        text = f"Fit of the {self.model.describe()}: G2 = {self.statistic:.2f} on {self.df} degrees of freedom"
+        text += f", {p_text(self.p_value)}." if self.df else ", so there is no chi-square test."
+        if self.bootstrap_p_value is not None:
+            text += f" By parametric bootstrap, {_simulated(self.bootstrap_p_value, self.bootstrap)}."
+        elif self.on_boundary:
+            text += " The estimate is on the boundary, where the chi-square reference is doubtful: pass bootstrap=1000."
+        return [text]
 
 
-def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
-    """Tests a fitted model against the saturated one."""
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class PredictiveCheck(Result):
+    """The result of `predictive_check`.
+
+    Attributes:
+        statistic: The observed G2, or its posterior mean where replicates are not `refitted`.
+        p_value: How often a replicate fits at least as badly as the data.
+        by_trial: Each trial's `deviance`, its own `p_value`, and `adjusted_p_value`: how often a
+            replicate's worst trial fits that badly, which allows for looking at them all.
+    """
+
+    trials: Trials
+    model: Model
+    seed: int
+    statistic: float
+    p_value: float
+    replicates: int
+    refitted: bool
+    by_trial: pd.DataFrame
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"Posterior predictive check of the {self.model.describe()}: {_simulated(self.p_value, self.replicates)}."
+        ]
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class MonotonicityTest(Result):
+    """The result of `monotonicity_test`. A small `p_value` is evidence that some patients are `harmed`."""
+
+    trials: Trials
+    seed: int
+    statistic: float
+    p_value: float
+    bootstrap: int
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"Test of monotonicity: likelihood ratio {self.statistic:.2f}, {_simulated(self.p_value, self.bootstrap)}."
+        ]
+
+
+def _simulated(p: float, replicates: int) -> str:
+    return f"p = {p:.3f} ({replicates:,} replicates, Monte Carlo error {math.sqrt(p * (1 - p) / replicates):.3f})"
+
+
+def _p_value(replicated: Float[np.ndarray, "replicate ..."], observed: np.ndarray | float) -> np.ndarray:
+    """The data count as one more replicate, so that a p-value is never 0."""
+    return (1 + (replicated >= observed - _TIE).sum(axis=0)) / (1 + len(replicated))
+
+
+def _replicates(trials: Trials, params: Params, number: int, rng: np.random.Generator) -> np.ndarray:
+    return draw_tables(rng, params, np.broadcast_to(trials.counts.sum(axis=(2, 3)), (number, len(trials), 2)))
+
+
+def _refitted(
+    tables: Float[np.ndarray, "table trial z s y"], model: Model, seed: int
+) -> Float[np.ndarray, "table trial"]:
+    """Each trial's deviance at its table's own maximum."""
+    return trial_deviances(maximise_tables(tables, model, seed).to_params(), tables)
+
+
+def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: Seed = 0) -> GoodnessOfFit:
+    """The likelihood-ratio test of a fitted model against the saturated one.
+
+    Estimates are often on the boundary, where the chi-square reference is only approximate. With
+    `bootstrap`, that many tables are drawn from the fit and refitted.
+
+    >>> test = goodness_of_fit(ps.fit(ps.example_trials(), Model(), method="newton"))
+    >>> test.df, test.p_value > 0.05
+    (22, True)
+    """
     check_type("fit", fit, Fit, "Pass the result of fit(trials, model).")
-    statistic = max(2 * (float(saturated_log_likelihood(fit.trials.counts)) - fit.log_likelihood), 0.0)
-    df = fit.model.degrees_of_freedom(len(fit.trials))
-    return GoodnessOfFit(fit, statistic, df, float(scipy.special.chdtrc(df, statistic)))
+    if fit.method == "moments":
+        raise ValueError(
+            'A likelihood-ratio test needs the maximum likelihood. Fit with a method other than "moments".'
+        )
+    trials, model, seed = fit.trials, fit.model, as_seed(seed)
+    statistic, df = float(trial_deviances(fit.params, trials.counts).sum()), model.degrees_of_freedom(len(trials))
+    simulated = None
+    if check_count("bootstrap", bootstrap, 0):
+        tables = _replicates(trials, fit.params, bootstrap, generator(seed, "goodness_of_fit"))
+        simulated = float(_p_value(_refitted(tables, model, seed).sum(axis=1), statistic))
+    p_value = float(scipy.special.chdtrc(df, statistic)) if df else math.nan
+    return GoodnessOfFit(trials, model, seed, statistic, df, p_value, bootstrap, simulated, fit.on_boundary)
+
+
+def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed = 0) -> PredictiveCheck:
+    """The posterior predictive p-value: P{T(replicate) >= T(observed)}, whose printed form is reversed.
+
+    T is G2 at each table's own maximum, as in the paper. Where the model has no maximum (`sigma` > 0,
+    or too few trials) it is the deviance at each draw, which makes a conservative check.
+
+    >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
+    >>> predictive_check(posterior, replicates=200).p_value > 0.05
+    True
+    """
+    check_posterior(posterior)
+    trials, model, seed = posterior.trials, posterior.model, as_seed(seed)
+    rng, draws = generator(seed, "predictive_check"), parameter_draws(posterior)
+    chosen = tuple(rng.integers(size, size=check_count("replicates", replicates)) for size in draws.pi.shape[:2])
+    params = Params(draws.pi[chosen], draws.delta[chosen])
+    tables = _replicates(trials, params, replicates, rng)
+    refit = not model.hierarchical and len(trials) >= model.min_trials
+    if refit:
+        observed, replicated = np.split(_refitted(np.concatenate([trials.counts[None], tables]), model, seed), [1])
+    else:
+        observed, replicated = trial_deviances(params, trials.counts), trial_deviances(params, tables)
+    columns = {
+        "deviance": observed.mean(axis=0),
+        "p_value": _p_value(replicated, observed),
+        "adjusted_p_value": _p_value(replicated.max(axis=1, keepdims=True), observed),
+    }
+    by_trial = pd.DataFrame(columns, index=pd.Index(trials.labels, name="trial"))
+    p_value = float(_p_value(replicated.sum(axis=1), observed.sum(axis=1)))
+    return PredictiveCheck(
+        trials, model, seed, float(observed.sum(axis=1).mean()), p_value, replicates, refit, by_trial
+    )
+
+
+def monotonicity_test(trials: Trials, *, bootstrap: int = 1000, seed: Seed = 0) -> MonotonicityTest:
+    """The likelihood-ratio test of the monotone model against the non-monotone one.
+
+    Under monotonicity the `harmed` shares are on the boundary and its outcomes undefined, so no
+    chi-square applies: the reference is a bootstrap from the monotone fit. Both models assume
+    homogeneity, and where that fails this test can reject although nobody is harmed.
+
+    >>> monotonicity_test(ps.example_trials(), bootstrap=200).p_value < 0.05
+    True
+    """
+    check_trials(trials)
+    null, seed = Model(monotone=True), as_seed(seed)
+    check_estimable(Model(), len(trials))
+    fitted = maximise_tables(trials.counts[None], null, seed, starts=64).to_params()
+    tables = _replicates(trials, fitted, check_count("bootstrap", bootstrap), generator(seed, "monotonicity_test"))
+    tables = np.concatenate([trials.counts[None], tables])
+    ratios = np.maximum((_refitted(tables, null, seed) - _refitted(tables, Model(), seed)).sum(axis=1), 0)
+    return MonotonicityTest(trials, seed, float(ratios[0]), float(_p_value(ratios[1:], ratios[0])), bootstrap)

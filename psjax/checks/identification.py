@@ -17,11 +17,13 @@ from psjax.model.spec import Model, Structure, as_model
 from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, STRATA, TREATED
 from psjax.model.transforms import to_slots
 from psjax.runtime import in_float64
+from psjax.storage import stored
 
 MAX_TRIALS = 1000
 """The Jacobian is decomposed as a dense matrix."""
 
 
+@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Identification(Result):
     """The result of `identification`.
@@ -80,7 +82,29 @@ def _trial_jacobians(
     return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
 
 
+def decomposed(matrix: np.ndarray) -> tuple[Float[np.ndarray, "parameter"], Float[np.ndarray, "parameter parameter"]]:
+    """A singular value and direction for every column, even if there are fewer rows."""
+    tall = np.pad(matrix, ((0, max(matrix.shape[1] - len(matrix), 0)), (0, 0)))
+    return np.linalg.svd(tall, full_matrices=False)[1:]
+
+
+def _share_basis(structure: Structure) -> Float[np.ndarray, "stratum direction"]:
+    """An orthonormal basis for changes that keep the shares' sum at 1, so that no stratum is favoured."""
+    return scipy.linalg.helmert(structure.n_strata).T
+
+
 @in_float64
+def jacobian(
+    structure: Structure, pi: Float[np.ndarray, "trial stratum"], free: Float[np.ndarray, "slot"]
+) -> Float[np.ndarray, "cell parameter"]:
+    """Of every trial's cells, by each trial's shares and then the free outcome probabilities."""
+    if len(pi) > MAX_TRIALS:
+        raise ValueError(f"The rank check takes at most {MAX_TRIALS:,} trials. Full rank on a subset is enough.")
+    by_share, by_outcome = map(np.asarray, _trial_jacobians(structure, pi, free))
+    shares = scipy.linalg.block_diag(*(by_share @ _share_basis(structure)))
+    return np.hstack([shares, by_outcome.reshape(-1, structure.n_slots)])
+
+
 def identification(model: Model, params: Params, *, tolerance: float | None = None) -> Identification:
     """Whether the cell probabilities determine the parameters near `params`.
 
@@ -108,19 +132,13 @@ def identification(model: Model, params: Params, *, tolerance: float | None = No
             "With outcome probabilities that differ by trial (sigma > 0) there are more parameters than "
             "frequencies, and only the prior ties them down. Check the model with sigma=0 instead."
         )
-    if len(point.pi) > MAX_TRIALS:
-        raise ValueError(f"The rank check takes at most {MAX_TRIALS:,} trials. Full rank on a subset is enough.")
     precision = np.sqrt(jnp.finfo(params.pi.dtype).eps)
     relative = float(precision) if tolerance is None else check_number("tolerance", tolerance, 0, 1)
     structure, pi, delta = model.structure, point.pi[:, : len(model.strata)], point.delta[:, : len(model.strata)]
 
-    by_share, by_outcome = map(np.asarray, _trial_jacobians(structure, pi, to_slots(structure, delta)))
-    # An orthonormal basis for changes that keep the shares' sum at 1 favours no stratum.
-    basis = scipy.linalg.helmert(structure.n_strata).T
-    jacobian = np.hstack([scipy.linalg.block_diag(*(by_share @ basis)), by_outcome.reshape(-1, structure.n_slots)])
-    n_parameters = jacobian.shape[1]
-    square = np.pad(jacobian, ((0, max(n_parameters - len(jacobian), 0)), (0, 0)))
-    _, singular_values, directions = np.linalg.svd(square, full_matrices=False)
+    matrix, basis = jacobian(structure, pi, np.asarray(to_slots(structure, delta))), _share_basis(structure)
+    n_parameters = matrix.shape[1]
+    singular_values, directions = decomposed(matrix)
     singular_values.flags.writeable = False
     rank = int((singular_values > relative * singular_values[0]).sum())
 

@@ -14,7 +14,9 @@ from psjax.errors import (
     check_count,
     warn,
 )
+from psjax.mle.em import em_maxima
 from psjax.mle.lbfgs import lbfgs_maxima
+from psjax.mle.moments import moment_estimate
 from psjax.mle.optimality import effects, is_converged, pulled_inside, snap
 from psjax.mle.result import Fit
 from psjax.mle.search import FULL_STEPS, climb, newton_maxima
@@ -26,7 +28,7 @@ from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model, as_model
 from psjax.runtime import Seed, as_seed
 
-_ENGINES = {"optax": (lbfgs_maxima, 48), "newton": (newton_maxima, 128)}
+_ENGINES = {"optax": (lbfgs_maxima, 48), "em": (em_maxima, 64), "newton": (newton_maxima, 128)}
 
 
 def fit(
@@ -40,7 +42,8 @@ def fit(
     Args:
         trials: The data.
         model: By default the non-monotone model. One with `sigma` > 0 is Bayesian only.
-        method: "optax" (L-BFGS in logit space) or "newton" (on the probability scale).
+        method: "optax" (L-BFGS in logit space), "newton" (on the probability scale; the fastest) or "em"
+            (the paper's, accelerated) for the maximum; "moments" for a closed form, which is noisier.
         starts: How many starting points to follow to a maximum. The likelihood can have several.
         seed: For the starting points.
 
@@ -53,8 +56,10 @@ def fit(
     """
     check_trials(trials)
     model, seed = as_model(model), as_seed(seed)
-    check_choice("method", method, _ENGINES)
+    check_choice("method", method, [*_ENGINES, "moments"])
     check_estimable(model, len(trials))
+    if method == "moments":
+        return _by_moments(trials, model, seed)
     engine, default_starts = _ENGINES[method]
     ends = engine(trials.counts, model, default_starts if starts is None else check_count("starts", starts), seed)
 
@@ -83,6 +88,19 @@ def fit(
     params = checked_params(Params(best.pi[..., 0].T, best.delta[..., 0]))
     value = float(log_likelihood(params, trials.counts))
     return Fit(trials, model, method, seed, params, value, converged, tuple(message for message, _ in notes))
+
+
+def _by_moments(trials: Trials, model: Model, seed: int) -> Fit:
+    estimate, projected = moment_estimate(trials.counts, model)
+    notes: tuple[str, ...] = ()
+    if projected:
+        notes = (
+            f"The moment estimate of {listing(projected)} fell outside the parameter space and was projected "
+            "into it. The data are too noisy for the closed form, or the model is wrong: prefer maximum likelihood.",
+        )
+        warn(notes[0])
+    value = float(log_likelihood(estimate, trials.counts))
+    return Fit(trials, model, "moments", seed, checked_params(estimate), value, True, notes, bool(projected))
 
 
 def _finished(point: Point, lanes: np.ndarray, model: Model) -> Point:

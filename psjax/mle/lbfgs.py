@@ -5,14 +5,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Float
 
 from psjax.batching import parallel_map, take_lanes
 from psjax.mle.em import em_step
 from psjax.mle.optimality import pulled_inside
 from psjax.mle.starts import best_of_groups, random_starts
-from psjax.model.likelihood import log_likelihood, saturated_log_likelihood
+from psjax.model.likelihood import log_likelihood, proportions, weighted_log
 from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model
 from psjax.model.transforms import constrain, unconstrain
@@ -29,6 +28,8 @@ _PSEUDO_COUNTS = (1e-2, 1e-4, 1e-7)
 def _minimise(
     model: Model, start: Float[Array, "free"], counts: Float[Array, "trial z s y"], offset: float, pseudo_count: float
 ) -> Float[Array, "free"]:
+    import optax  # slow to import, and the other engines do without it
+
     present = len(model.strata)
 
     def loss(free: Float[Array, "free"]) -> Float[Array, ""]:
@@ -64,7 +65,7 @@ def lbfgs_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts:
     # The best of each small group, not the best overall: those would often share one basin.
     point = take_lanes(point, best_of_groups(lane_log_likelihood(point, lanes), _SCREENED))
     plain = Model(monotone=model.monotone, exclusion=model.exclusion)  # the prior must not cause a compilation
-    offset = float(saturated_log_likelihood(counts))
+    offset = float(weighted_log(counts, proportions(counts)).sum())
 
     def descend(free: np.ndarray) -> np.ndarray:
         for pseudo_count in _PSEUDO_COUNTS:

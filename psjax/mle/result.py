@@ -14,8 +14,10 @@ from psjax.model.params import Params, effect
 from psjax.model.score import Point
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
+from psjax.storage import stored
 
 
+@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
     """The result of `fit`.
@@ -23,8 +25,10 @@ class Fit(Result):
     Attributes:
         params: The estimate.
         log_likelihood: Its log-likelihood.
-        converged: Whether it meets the conditions for a maximum, on the probability scale.
+        converged: Whether it meets the conditions for a maximum, on the probability scale. A
+            moment estimate has nothing to converge, so it is True.
         warnings: What the user was warned of, in plain words.
+        projected: Whether a moment estimate had to be moved into the parameter space.
     """
 
     trials: Trials
@@ -35,7 +39,8 @@ class Fit(Result):
     log_likelihood: float
     converged: bool
     warnings: tuple[str, ...] = ()
-    _intervals: dict[tuple[float, str], np.ndarray] = dataclasses.field(default_factory=dict, init=False)
+    projected: bool = False
+    _intervals: dict[tuple[float, str], np.ndarray] = dataclasses.field(default_factory=dict)
 
     @property
     def boundary(self) -> tuple[str, ...]:
@@ -53,7 +58,8 @@ class Fit(Result):
         """Each stratum's effect on the endpoint, with its profile-likelihood interval.
 
         `scale` is "difference", "risk_ratio" or "odds_ratio". A ratio may be infinite, and is NaN
-        where both of its terms are estimated as 0.
+        where both of its terms are estimated as 0. The interval does not depend on `method`, so a
+        moment estimate can lie outside it.
         """
         estimate = effect(self.params.delta, scale)[: len(self.model.strata)]
         key = (check_level(level), scale)
@@ -65,8 +71,9 @@ class Fit(Result):
 
     def _blocks(self) -> list[Block]:
         state = "converged" if self.converged else "NOT converged"
+        how = "Method of moments" if self.method == "moments" else f"Maximum likelihood ({self.method}, {state})"
         blocks: list[Block] = [
-            f"Maximum likelihood ({self.method}, {state}), {self.model.describe()}.",
+            f"{how}, {self.model.describe()}.",
             *self.trials.describe(),
             f"Log-likelihood {self.log_likelihood:.3f}. Effects with 95% profile-likelihood intervals:",
             self.summary(),

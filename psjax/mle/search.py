@@ -1,6 +1,7 @@
 """The global maximum of each of many tables: Newton's method from many starts."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
@@ -32,7 +33,11 @@ def newton_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts
 
 
 def maximise_tables(
-    counts: Float[np.ndarray, "table trial z s y"], model: Model, seed: int, starts: int | None = None
+    counts: Float[np.ndarray, "table trial z s y"],
+    model: Model,
+    seed: int,
+    starts: int | None = None,
+    report: Callable[[float], object] = lambda fraction: None,
 ) -> Point:
     """One lane for each table, at its maximum. Every start gets a few steps, and the best go on."""
     starts = starts or (8 if model.monotone else 24)
@@ -44,6 +49,7 @@ def maximise_tables(
             lanes = np.repeat(to_lanes(tables), each, axis=-1)
             point, values = climb(point, lanes, Ties.of(model, lanes.shape[-1]), steps)
             point = take_lanes(point, best_of_groups(values, each, keep))
+        report(len(tables) / len(counts))
         return snap(Ties.of(model, len(tables)).apply(point), to_lanes(tables), model)
 
     size = lane_width(counts.shape[1])

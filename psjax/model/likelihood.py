@@ -84,6 +84,9 @@ def proportions(counts: Float[np.ndarray, "... z s y"]) -> Float[np.ndarray, "..
     return counts / np.where(arms > 0, arms, 1)
 
 
-def saturated_log_likelihood(counts: Float[np.ndarray, "*batch trial z s y"]) -> Float[np.ndarray, "*batch"]:
-    """The log-likelihood of the model that fits every arm exactly."""
-    return np.asarray(weighted_log(counts, proportions(counts)).sum(axis=(-4, -3, -2, -1)))
+def trial_deviances(
+    params: Params, counts: Float[np.ndarray, "*batch trial z s y"]
+) -> Float[np.ndarray, "*batch trial"]:
+    """Each trial's part of G2: twice its log-likelihood's shortfall from a model that fits exactly."""
+    exact = weighted_log(counts, proportions(counts)).sum(axis=(-3, -2, -1))
+    return np.maximum(2 * (exact - trial_log_likelihoods(params, counts)), 0)

@@ -58,7 +58,7 @@ class Params(eqx.Module):
 def effect(delta: Float[Array, "... z stratum"], scale: str) -> Float[np.ndarray, "... stratum"]:
     """Treated against control on one of `SCALES`; NaN where a ratio is 0/0."""
     check_choice("scale", scale, SCALES)
-    control, treated = np.moveaxis(delta, -2, 0)
+    control, treated = np.moveaxis(np.asarray(delta), -2, 0)
     if scale == "difference":
         return treated - control
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -28,8 +28,14 @@ EXAMPLE_ARM_SIZES = (450, 300, 700, 400, 550, 350, 800, 500, 600, 350)
 def draw_tables(
     rng: np.random.Generator, params: Params, arms: Float[np.ndarray, "*batch trial z"]
 ) -> Float[np.ndarray, "*batch trial z s y"]:
-    """Tables with the given patients in each arm, rounded to whole numbers and to at least one."""
-    cells = np.asarray(cell_probabilities(params), np.float64)
+    """Tables from the model, with the given patients in each arm."""
+    return draw_from_cells(rng, np.asarray(cell_probabilities(params), np.float64), arms)
+
+
+def draw_from_cells(
+    rng: np.random.Generator, cells: Float[np.ndarray, "*#batch trial z s y"], arms: Float[np.ndarray, "*batch trial z"]
+) -> Float[np.ndarray, "*batch trial z s y"]:
+    """Tables with these probabilities. Arm sizes are rounded to whole numbers, and to at least one."""
     cells = cells.reshape(*cells.shape[:-2], 4).clip(0)
     sizes = np.where(arms > 0, np.maximum(np.rint(arms), 1), 0).astype(np.int64)
     counts = rng.multinomial(sizes, cells / cells.sum(axis=-1, keepdims=True))

@@ -1,43 +1,135 @@
-"""`analyze`: the paper's main analysis in one call."""
+"""`analyze`, its result, and `load`."""
 
 import dataclasses
+import os
 from typing import Any
 
+from psjax.atomic import replacing
+from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import sample
-from psjax.checks.goodness import goodness_of_fit
-from psjax.checks.identification import identification
-from psjax.data.trials import Trials
-from psjax.display import Block, Result
-from psjax.mle.fit import fit
-from psjax.mle.result import Fit
-from psjax.model.spec import Model
-from psjax.runtime import Seed
+from psjax.checks.identification import MAX_TRIALS
+from psjax.data.trials import Trials, check_trials
+from psjax.display import Block, Result, progress_bar
+from psjax.errors import DataError, check_choice, check_count
+from psjax.report.evidence import Evidence, Options, gather_evidence
+from psjax.report.plain import evidence_dict, plain
+from psjax.report.sections import sections, verdict_blocks
+from psjax.report.verdict import Verdict, judge
+from psjax.report.wording import SETTINGS
+from psjax.runtime import Seed, as_seed
+from psjax.storage import read, stored, versions, write
+from psjax.surrogate.criteria import check_margin
 
 
+@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Result):
-    """The result of `analyze`."""
+class Analysis(Result, Evidence):
+    """The result of `analyze`. Print it, or write it with `to_html`.
 
-    fits: dict[str, Fit]
-    posteriors: dict[str, Posterior]
+    Attributes:
+        verdict: The `conclusion`, its `headline`, `findings` and `caveats`.
+        models: For "monotone", "non_monotone" and "hierarchical": the `fit`, `goodness`,
+            `identification`, `posterior`, `modes`, `weakness` and `surrogacy`.
+        chosen: The key of the model that the verdict rests on; `main` is its results.
+        monotonicity: The test of monotonicity, given three trials.
+        bounds: For "monotone" and "non_monotone".
+        sensitivity: For "sigma" and "harmed".
+        validation: The cross-validation, given enough trials.
+        threshold: The threshold effect for a new trial of typical size and control rate.
+        complier_effect: For non-compliance, the fit under monotonicity and exclusion.
+    """
+
+    verdict: Verdict
+    versions: dict[str, str]
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this analysis."""
+        return self.options.seed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The verdict's caveats."""
+        return self.verdict.caveats
 
     def to_dict(self) -> dict[str, Any]:
-        """The effects, as plain values."""
-        groups: dict[str, Any] = {"fits": self.fits, "posteriors": self.posteriors}
-        return {k: {name: r.summary().to_dict("index") for name, r in group.items()} for k, group in groups.items()}
+        """Every result but the draws, as values that `json.dumps` accepts. Strata keep psjax's names."""
+        head = {"verdict": self.verdict, "warnings": self.warnings, "versions": self.versions}
+        return plain(head) | evidence_dict(self)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str:
+        """The report as one self-contained page, which is also written to `path` if that is given."""
+        from psjax.report.page import render  # matplotlib is slow to import
+
+        page = render(self, self.verdict, self.versions, title)
+        if path is not None:
+            with replacing(path) as temporary:
+                temporary.write_text(page, encoding="utf-8")
+        return page
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a netCDF file, with the data, draws, seed and versions, that `load` reads back."""
+        write(self, path)
 
     def _blocks(self) -> list[Block]:
-        parts: list[Result] = []
-        for result in self.fits.values():
-            parts += [result, goodness_of_fit(result), identification(result.model, result.params)]
-        return [block for part in (*parts, *self.posteriors.values()) for block in (*part._blocks(), "")]
+        blocks: list[Block] = ["VERDICT", *verdict_blocks(self.verdict)]
+        for title, body in sections(self):
+            blocks += ["", title.upper(), *body]
+        return [*blocks, "", f"Seed {self.seed}; psjax {self.versions['psjax']}, jax {self.versions['jax']}."]
 
 
-def analyze(trials: Trials, *, seed: Seed = 0) -> Analysis:
-    """Fits and samples the paper's three models."""
-    models = {"monotone": Model(monotone=True), "non_monotone": Model(), "hierarchical": Model(sigma=0.2)}
-    fits = {
-        n: fit(trials, m, seed=seed) for n, m in models.items() if not m.hierarchical and len(trials) >= m.min_trials
-    }
-    return Analysis(fits, {name: sample(trials, model, seed=seed) for name, model in models.items()})
+def analyze(
+    trials: Trials,
+    *,
+    setting: str = "surrogate",
+    margin: float = 0.05,
+    method: str = "hmc",
+    draws: int | None = None,
+    bootstrap: int = 500,
+    seed: Seed = 0,
+    progress: bool = True,
+) -> Analysis:
+    """The whole analysis, with a verdict in plain words.
+
+    It fits, samples and checks the monotone and non-monotone models, chooses between them, and probes
+    the chosen one: heterogeneity, the prior, identification and cross-validation. What would be
+    warnings become the verdict's caveats.
+
+    Args:
+        trials: The data. S = 1 and Y = 1 should be the good outcomes.
+        setting: "surrogate", or "noncompliance" where S is the treatment taken: the strata then have
+            that field's names, and surrogacy is left out.
+        margin: The largest effect, as a difference in probability, that counts as none.
+        method: The sampler, as for `sample`.
+        draws: The draws kept from each of its chains.
+        bootstrap: Replicates for each simulated p-value; at least 100.
+        seed: An int or a JAX key.
+        progress: Show a bar once the run has taken two seconds.
+    """
+    check_trials(trials)
+    check_choice("setting", setting, SETTINGS)
+    check_choice("method", method, ENGINES)
+    if len(trials) > MAX_TRIALS:
+        raise DataError(
+            f"analyze takes at most {MAX_TRIALS:,} trials, and there are {len(trials):,}. Use fit and sample."
+        )
+    draws = None if draws is None else check_count("draws", draws, 4)
+    options = Options(
+        setting, check_margin(margin), method, draws, check_count("bootstrap", bootstrap, 100), as_seed(seed)
+    )
+    with progress_bar("Analysing", progress) as bar:
+        evidence = gather_evidence(trials, options, bar.update)
+    return Analysis(**vars(evidence), verdict=judge(evidence), versions=versions())
+
+
+def load(path: str | os.PathLike[str]) -> Posterior | Analysis:
+    """The posterior or analysis that `save` wrote. Nothing in the file is run as code.
+
+    Raises:
+        DataError: If the file is missing, damaged, or from a newer psjax.
+
+    >>> ps.sample(ps.example_trials(), ps.Model(), method="hmc").save("posterior.nc")
+    >>> load("posterior.nc").method
+    'hmc'
+    """
+    return read(path)

@@ -31,9 +31,11 @@ def test_density_is_the_numpyro_models_after_a_change_of_variables(model):
     steps = 1e-5 * np.hstack([np.eye(len(starts)), -np.eye(len(starts)), np.zeros((len(starts), 1))])
     differences = []
     with jax.enable_x64(True):
-        density = jax.jit(lambda x: target.log_density(structure, x, problem))
-        gradient = jax.jit(jax.grad(lambda x: target.log_density(structure, x, problem).sum()))
-        parameters = jax.jit(lambda x: target.parameters(structure, x, problem))
+        density = jax.jit(lambda x: target.log_density(structure, target.split(structure, x, 3), problem))
+        gradient = jax.jit(
+            jax.grad(lambda x: target.log_density(structure, target.split(structure, x, 3), problem).sum())
+        )
+        parameters = jax.jit(lambda x: target.parameters(structure, target.split(structure, x, 3), problem))
         natural = jax.jit(lambda at: numpyro.infer.util.log_density(ps.numpyro_model(model, counts), (), {}, at)[0])
         for x in starts.T:
             values = np.asarray(density(x[:, None] + steps))

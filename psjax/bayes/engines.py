@@ -1,0 +1,156 @@
+"""The choice of engine and its settings, and running a job until its chains have mixed."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpy.typing import DTypeLike
+
+from psjax.batching import join_lanes, lane_width, on_cpu, parallel_map
+from psjax.bayes.chains import Chains, Job
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.gibbs import run_gibbs
+from psjax.bayes.hmc import run_hmc
+from psjax.bayes.nuts import run_nuts
+from psjax.errors import check_choice, check_count
+from psjax.model.params import effect
+from psjax.model.spec import Model
+from psjax.model.transforms import from_slots
+
+ENGINES = {"nuts": run_nuts, "gibbs": run_gibbs, "hmc": run_hmc}
+MAX_DRAW_BYTES = 4 * 2**30
+_PASSES = 4
+
+
+class Settings(NamedTuple):
+    """How to sample. `warmup` counts iterations; `draws` counts those kept, `thin` apart."""
+
+    method: str
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    dtype: type[np.floating]
+
+
+def settle(
+    method: str,
+    models: Sequence[Model],
+    counts: Float[np.ndarray, "table trial z s y"],
+    *,
+    many: bool,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    dtype: DTypeLike | None = None,
+) -> Settings:
+    """The user's settings, checked, with the engine's defaults for one table or `many` filled in."""
+    check_choice("method", method, ENGINES)
+    slow = 3 if models[0].hierarchical else 1
+    default = {
+        "nuts": (4, 500, 500, slow) if many else (4, 1000, 1000, slow),
+        "gibbs": (4, 1000 if many else 2500, 2000 if many else 4000, 20 if draws is None else 1),
+        "hmc": (4, 500, 100 * min(slow, 2), 1) if many else (64, 500, 200, min(slow, 2)),
+    }[method]
+    given = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "thin": (thin, 1)}
+    chains, draws, warmup, thin = (
+        fallback if value is None else check_count(name, value, least)
+        for (name, (value, least)), fallback in zip(given.items(), default, strict=True)
+    )
+    return Settings(method, chains, draws, warmup, thin, _precision(method, models, counts, dtype))
+
+
+def _precision(method: str, models: Sequence[Model], counts: np.ndarray, dtype: DTypeLike | None) -> type[np.floating]:
+    if dtype is None:
+        # In float32 the log density is off by about 1e-7 a patient, and a share under e^-44 overflows,
+        # which a concentration of 0.25 gives a prior probability of 2e-5.
+        small = counts.sum(axis=(1, 2, 3, 4)).max() <= 100_000
+        mild = all(0.25 <= value <= 1000 for model in models for value in model.prior.strata[: len(model.strata)])
+        return np.float32 if method == "hmc" and small and mild else np.float64
+    name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
+    check_choice(f'dtype for method="{method}"', name, ("float32", "float64") if method == "hmc" else ("float64",))
+    return np.dtype(name).type
+
+
+def check_size(values: float) -> None:
+    """Refuse at once a run whose draws would not fit in memory."""
+    if 8 * values > MAX_DRAW_BYTES:
+        raise ValueError(
+            f"These draws would take {8 * values / 2**30:,.1f} GiB, and the limit is {MAX_DRAW_BYTES // 2**30}. "
+            "Ask for fewer draws or chains, pass fewer tables at a time, or use study, which keeps only summaries."
+        )
+
+
+def make_job(settings: Settings, models: Sequence[Model], counts: np.ndarray, rng: np.random.Generator) -> Job:
+    """A job with these settings."""
+    return Job(models[0].structure, models, counts, rng=rng, **settings._asdict())
+
+
+def _width(job: Job, many: bool) -> int:
+    if job.method == "hmc":
+        return lane_width(job.counts.shape[1])
+    if not on_cpu():
+        return lane_width(job.counts.shape[1]) if many else job.chains
+    # Their loops end at different times in different lanes, so on a CPU wide blocks mostly wait.
+    return 4 if many else 1
+
+
+def run(job: Job, width: int | None = None) -> Chains:
+    """Every lane of a job, in blocks spread over the cores or devices."""
+    lanes = width or _width(job, many=False)
+    return join_lanes(parallel_map(lambda part: ENGINES[job.method](part, lanes), job.split(lanes)))
+
+
+class Mixed(NamedTuple):
+    """Chains for many tables, with each table's diagnostics of its effects."""
+
+    chains: Chains
+    ess: Float[np.ndarray, "stratum table"]
+    r_hat: Float[np.ndarray, "stratum table"]
+    passes: Int[np.ndarray, "table"]
+
+    @property
+    def converged(self) -> Bool[np.ndarray, "table"]:
+        """Whether every effect has enough effective draws, and chains that agree."""
+        return ((self.ess >= MIN_ESS) & (self.r_hat < MAX_R_HAT)).all(axis=0)
+
+
+def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
+    """The effects, in the engine's precision."""
+    ace = effect(from_slots(job.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
+    return ace.reshape(-1, job.chains, *ace.shape[1:])
+
+
+def run_until_mixed(job: Job) -> Mixed:
+    """Runs every table, then those that mixed poorly again: longer, with the same number of draws kept."""
+    width = _width(job, many=True)
+
+    def diagnosed(part: Job) -> Mixed:
+        chains = run(part, width)
+        ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(effect_draws(part, chains), -1, 0)))
+        return Mixed(chains, ess, r_hat, np.ones(len(part.counts), int))
+
+    def one_pass(whole: Job) -> Mixed:
+        return join_lanes(parallel_map(diagnosed, whole.split(max(width, whole.chains))))
+
+    result = one_pass(job)
+    # Independent draws would fail these diagnostics if there were too few, so more work could not help.
+    for done in range(1, _PASSES if job.chains * job.draws >= 2 * MIN_ESS else 1):
+        poor = np.flatnonzero(~result.converged)
+        if not poor.size:
+            break
+        # NUTS compiles its warm-up length in.
+        warmup = job.warmup * (1 if job.method == "nuts" else done + 1)
+        harder = dataclasses.replace(
+            job.only(poor), thin=job.thin * (2, 3, 8)[done - 1], warmup=warmup, care=job.care + (done > 1)
+        )
+        again = one_pass(harder)
+        lanes = (job.chains * poor[:, None] + np.arange(job.chains)).ravel()
+        for old, new in zip(jax.tree.leaves(result.chains), jax.tree.leaves(again.chains), strict=True):
+            old[..., lanes] = new
+        result.ess[:, poor], result.r_hat[:, poor], result.passes[poor] = again.ess, again.r_hat, done + 1
+    return result

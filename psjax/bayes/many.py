@@ -1,0 +1,87 @@
+"""`sample_many`: posteriors for a batch of tables."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+from numpy.typing import ArrayLike, DTypeLike
+
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from psjax.bayes.engines import Settings, check_size, effect_draws, make_job, run_until_mixed, settle
+from psjax.bayes.sample import warn_about_data
+from psjax.data.trials import as_counts
+from psjax.display import progress_bar
+from psjax.errors import ConvergenceWarning, warn
+from psjax.model.spec import Model, as_model
+from psjax.runtime import Seed, as_seed, generator
+
+_CHUNK = 512  # tables whose chains are in memory at once
+
+
+def sample_many(
+    counts: ArrayLike,
+    model: Model | None = None,
+    *,
+    method: str = "hmc",
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    dtype: DTypeLike | None = None,
+    seed: Seed = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """The posterior of the effects for each of `counts[replicate, trial, z, s, y]`.
+
+    A replicate with under 400 effective draws or an R-hat of 1.01 is run again, longer, up to three
+    times. One that still fails is kept, marked, and counted in a warning. The arguments are those
+    of `sample`, with smaller defaults: for "hmc", 4 chains of 500 draws.
+
+    Returns:
+        `ace[replicate, chain, draw, stratum]`; `ess_bulk` and `r_hat` by replicate and stratum; and
+        `divergences`, `passes` and `converged` by replicate.
+
+    >>> counts = ps.simulate(ps.paper_scenarios()[8], replicates=3)
+    >>> sample_many(counts, Model(monotone=True))["ace"].shape
+    (3, 4, 500, 3)
+    """
+    tables, model, seed = as_counts(counts, ("replicate", "trial")), as_model(model), as_seed(seed)
+    settings = settle(
+        method, [model], tables, many=True, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
+    )
+    check_size(len(tables) * settings.chains * settings.draws * len(model.strata))
+    warn_about_data(tables, model, method)
+    with progress_bar(f"Sampling {len(tables):,} tables", progress) as bar:
+        result = sample_tables(tables, model, settings, generator(seed, "sample_many"), bar.update)
+    if failures := int((~result["converged"]).sum()):
+        warn(
+            f"{failures:,} of {len(tables):,} replicates have under {MIN_ESS} effective draws or an R-hat of at least "
+            f'{MAX_R_HAT}. They are kept, and marked in result["converged"]. Raise draws or thin.',
+            ConvergenceWarning,
+        )
+    return result.assign_attrs(model=model.describe(), method=method, seed=str(seed))
+
+
+def sample_tables(
+    tables: Float[np.ndarray, "replicate trial z s y"],
+    model: Model,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Callable[[float], object] = lambda fraction: None,
+) -> xr.Dataset:
+    """`sample_many` without its checks and warnings."""
+    ace, parts = np.empty((len(tables), settings.chains, settings.draws, len(model.strata))), []
+    job = dataclasses.replace(make_job(settings, [model], tables, rng), everything=False, report=report)
+    for index, part in enumerate(job.split(_CHUNK * job.chains)):
+        mixed = run_until_mixed(part)
+        ace[index * _CHUNK : (index + 1) * _CHUNK] = effect_draws(part, mixed.chains)
+        divergences = mixed.chains.statistics["diverging"].sum(axis=0).reshape(-1, job.chains).sum(axis=1)
+        parts.append((mixed.ess.T, mixed.r_hat.T, divergences, mixed.passes, mixed.converged))
+    names = ("ess_bulk", "r_hat", "divergences", "passes", "converged")
+    columns = dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    dims = ("replicate", "chain", "draw", "stratum")
+    coords = {dim: np.arange(size) for dim, size in zip(dims, ace.shape, strict=True)} | {"stratum": list(model.strata)}
+    variables = {name: (("replicate", "stratum")[: values.ndim], values) for name, values in columns.items()}
+    return xr.Dataset({"ace": (dims, ace), **variables}, coords)

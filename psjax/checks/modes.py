@@ -1,0 +1,81 @@
+"""Whether a posterior has several modes: Section 3.2's check that local identification is global."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from psjax.bayes.diagnostics import diagnose
+from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.data.trials import Trials
+from psjax.display import Block, Result, listing
+from psjax.model.spec import Model
+from psjax.storage import stored
+
+_BINS, _WINDOW = 96, 8
+_STANDARD_ERRORS = 5.0  # some hundreds of valleys are looked at for each posterior
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Modes(Result):
+    """The result of `posterior_modes`. `modes` counts them for each effect and outcome probability."""
+
+    trials: Trials
+    model: Model
+    modes: pd.DataFrame
+
+    @property
+    def multimodal(self) -> bool:
+        """Whether any of them has more than one mode."""
+        return bool((self.modes["modes"] > 1).any())
+
+    def _blocks(self) -> list[Block]:
+        name = f"The posterior of the {self.model.describe()}"
+        if not self.multimodal:
+            return [f"{name} shows one mode for every effect and outcome probability."]
+        return [
+            f"{name} has several modes for {listing(self.modes.index[self.modes['modes'] > 1])}. Distinct "
+            "explanations fit the data, and a median between them may describe neither."
+        ]
+
+
+def posterior_modes(posterior: Posterior) -> Modes:
+    """Counts the modes of each effect and outcome probability.
+
+    A valley separates two modes if the draws are at least a fifth sparser there than at both peaks,
+    by five Monte Carlo standard errors. A mode that no chain visited cannot be seen; `method="hmc"`
+    starts 64 chains far apart.
+
+    >>> posterior_modes(ps.sample(ps.example_trials(), Model(), method="hmc")).multimodal
+    False
+    """
+    check_posterior(posterior)
+    strata, centre = posterior.model.strata, centre_draws(posterior)
+    draws = {f"ace[{name}]": posterior.draws["ace"].values[..., u] for u, name in enumerate(strata)}
+    draws |= {f"delta[z={z}, {name}]": centre[..., z, u] for z in (0, 1) for u, name in enumerate(strata)}
+    modes = [count_modes(values) for values in draws.values()]
+    return Modes(
+        posterior.trials, posterior.model, pd.DataFrame({"modes": modes}, pd.Index(list(draws), name="parameter"))
+    )
+
+
+def count_modes(draws: Float[np.ndarray, "chain draw"]) -> int:
+    """The number of peaks in a sliding histogram that significant valleys separate."""
+    low, high = np.quantile(draws, [0.001, 0.999])
+    if low == high:
+        return 1
+    # Chains stuck in different modes have almost no joint effective size, though each is informative.
+    effective = min(diagnose(draws[:, None])[0].sum(), draws.size)
+    counts = np.convolve(np.histogram(draws, _BINS, (low, high))[0], np.ones(_WINDOW), "valid") * effective / draws.size
+
+    def above(peak: float, valley: float) -> bool:
+        return valley < 0.8 * peak and peak - valley > _STANDARD_ERRORS * np.sqrt(peak + valley)
+
+    modes, extreme, rising = 1, counts[0], True
+    for height in counts:
+        if above(extreme, height) if rising else above(height, extreme):
+            modes, extreme, rising = modes + (not rising), height, not rising
+        extreme = max(extreme, height) if rising else min(extreme, height)
+    return modes

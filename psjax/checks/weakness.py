@@ -1,0 +1,145 @@
+"""Weak identification: how much of each effect's posterior comes from the data."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.checks.goodness import PredictiveCheck, predictive_check
+from psjax.checks.identification import decomposed, jacobian
+from psjax.data.trials import Trials
+from psjax.display import Block, Result, listing
+from psjax.model.likelihood import cell_probabilities
+from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.strata import CONTROL, TREATED
+from psjax.model.transforms import to_slots, with_four_strata
+from psjax.runtime import Seed
+from psjax.storage import stored
+
+MIN_CONTRACTION = 0.75
+MAX_PRIOR_SHIFT = 0.1
+MAX_DATA_SE = 0.25
+MIN_DIVERSITY = 3.0
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class WeakIdentification(Result):
+    """The result of `weak_identification`.
+
+    Attributes:
+        diversity: How much the surrogate rates differ between trials, as a chi-square over its degrees
+            of freedom. Chance alone gives about 1. The method learns only from such differences.
+        conditioning: The Jacobian's smallest singular value over its largest, at the posterior mean.
+        check: The predictive check that says which trials fit badly.
+    """
+
+    trials: Trials
+    model: Model
+    _table: pd.DataFrame
+    diversity: float
+    conditioning: float
+    check: PredictiveCheck
+
+    def summary(self) -> pd.DataFrame:
+        """For each effect, three measures and whether it is `weak`.
+
+        `contraction` is the share of the prior's variance that the posterior has lost (weak under 0.75).
+        `prior_shift` is the most that the mean moves under a modest change of prior (weak over 0.1).
+        `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
+        Every estimated effect is weak when `diversity` is under 3 and the model needs several trials.
+        """
+        return self._table.copy()
+
+    @property
+    def weak(self) -> tuple[str, ...]:
+        """The strata whose effects are weakly identified."""
+        return tuple(self._table.index[self._table["weak"]])
+
+    @property
+    def poorly_fitting(self) -> tuple[str, ...]:
+        """The trials that fit worse than chance explains, allowing for their number."""
+        return tuple(self.check.by_trial.index[self.check.by_trial["adjusted_p_value"] < 0.05])
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"How much the data say under the {self.model.describe()}:",
+            self._table,
+            f"The trials' surrogate rates differ {self.diversity:.1f} times as much as by chance (in variance). The "
+            f"Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. Weakly identified: "
+            f"{listing(self.weak) or 'none'}. Trials that fit badly: {listing(self.poorly_fitting) or 'none'}.",
+        ]
+
+
+def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: Seed = 0) -> WeakIdentification:
+    """How far each effect rests on the data and how far on the prior, and which trials fit badly.
+
+    A posterior always exists, and the rank check passes as soon as trials differ by chance. This is
+    the check that tells a narrow interval from an informative one. `replicates` and `seed` are for its
+    `predictive_check`.
+
+    >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
+    >>> weak_identification(posterior, replicates=100).weak
+    ()
+    """
+    check_posterior(posterior)
+    model, trials = posterior.model, posterior.trials
+    ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
+    estimated = np.not_equal(*model.structure.slots)
+    data_se, conditioning = _standard_errors(posterior)
+    diversity = _diversity(trials.counts)
+    columns = {
+        "contraction": 1 - ace.var(axis=0) / _prior_variance(model),
+        "prior_shift": _prior_shift(posterior, ace),
+        "data_se": data_se,
+    }
+    table = pd.DataFrame(columns, pd.Index(model.strata, name="stratum"))
+    weak = (table["contraction"] < MIN_CONTRACTION) | (table["prior_shift"] > MAX_PRIOR_SHIFT) | (data_se > MAX_DATA_SE)
+    # Chance differences between many trials can pass for information, as many weak instruments do.
+    table["weak"] = estimated & (weak | (model.min_trials > 1 and diversity < MIN_DIVERSITY))
+    check = predictive_check(posterior, replicates=replicates, seed=seed)
+    return WeakIdentification(trials, model, table, diversity, conditioning, check)
+
+
+def _prior_variance(model: Model) -> float:
+    """Of the difference between two independent outcome probabilities."""
+    if model.outcome_prior == "uniform":
+        return 1 / 6
+    # The mean of expit^2 over [-L, L] is (L - tanh(L / 2)) / 2L, and that of expit is 1/2.
+    return 2 * ((MU_LIMIT - math.tanh(MU_LIMIT / 2)) / (2 * MU_LIMIT) - 1 / 4)
+
+
+def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, "stratum"]:
+    """The largest first-order change in each mean when half a patient is added to the prior.
+
+    Multiplying the prior by exp(t * f) moves a posterior mean by t times its covariance with f. Here
+    f is the log of one stratum's share in every trial, or of all the events or non-events in one arm.
+    """
+    shares = np.log(np.maximum(posterior.draws["pi"].values, 1e-300)).sum(axis=2).reshape(len(ace), -1)
+    centre = centre_draws(posterior).reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
+    terms = np.hstack([shares, np.log(centre).sum(axis=2), np.log1p(-centre).sum(axis=2)])
+    return 0.5 * abs((ace - ace.mean(axis=0)).T @ (terms - terms.mean(axis=0)) / len(ace)).max(axis=1)
+
+
+def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
+    """Each effect's standard error from the Fisher information at the posterior mean, and the conditioning."""
+    structure, counts = posterior.model.structure, posterior.trials.counts
+    pi, delta = posterior.draws["pi"].values.mean(axis=(0, 1)), centre_draws(posterior).mean(axis=(0, 1))
+    matrix = jacobian(structure, pi, np.asarray(to_slots(structure, delta)))
+    weights = np.sqrt(counts.sum(axis=(2, 3), keepdims=True) / cell_probabilities(with_four_strata(pi, delta)))
+    strengths, directions = decomposed(matrix * weights.reshape(-1, 1))
+    slots = np.array(structure.slots) - structure.n_slots
+    loadings = directions[:, slots[TREATED]] - directions[:, slots[CONTROL]]
+    lost = strengths < 1e-8 * strengths[0]
+    errors = np.linalg.norm(loadings[~lost] / strengths[~lost, None], axis=0)
+    plain = decomposed(matrix)[0]
+    return np.where(np.linalg.norm(loadings[lost], axis=0) > 1e-6, np.inf, errors), float(plain[-1] / plain[0])
+
+
+def _diversity(counts: Float[np.ndarray, "trial z s y"]) -> float:
+    groups = counts.sum(axis=-1)
+    expected = groups.sum(axis=2, keepdims=True) * groups.sum(axis=0) / groups.sum(axis=(0, 2))[:, None]
+    return float(((groups - expected) ** 2 / np.maximum(expected, 1e-300)).sum() / max(2 * (len(counts) - 1), 1))

@@ -1,0 +1,8 @@
+"""Figures of results. Each function draws on `ax` if given one, and returns the matplotlib figure.
+
+A stratum has the same colour and marker throughout, and the colours suit colour-blind readers.
+"""
+
+from psjax.report.figures import bounds, effects, sensitivity, strata, study, validation
+
+__all__ = ["bounds", "effects", "sensitivity", "strata", "study", "validation"]

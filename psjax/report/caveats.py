@@ -1,0 +1,151 @@
+"""Every limit on an analysis that its own results reveal, most serious first."""
+
+import math
+from collections.abc import Iterator
+
+import scipy.special
+
+from psjax.checks.weakness import MIN_DIVERSITY
+from psjax.display import listing, number, p_text, percent
+from psjax.report.evidence import FIT_LEVEL, Evidence
+from psjax.surrogate.tipping import tipping_points
+
+THRESHOLD = 0.95
+"""The posterior probability at which a criterion counts as established."""
+
+_RULES = {
+    "necessity_not_rejected": ("the interval rule for necessity is overturned", "necessity is no longer rejected"),
+    "sufficiency_shown": ("the interval rule for sufficiency is overturned", "the interval rule shows sufficiency"),
+}
+_CRITERIA = {"necessity": "necessity", "sufficiency": "sufficiency", "offset": "the offset", "no_paradox": "no paradox"}
+_CHANGES = _RULES | {
+    f"p_{key}": (f"{name} is no longer established", f"{name} becomes established") for key, name in _CRITERIA.items()
+}
+
+
+def caveats(evidence: Evidence) -> list[str]:
+    """The caveats, each once."""
+    groups = (_fit, _identification, _criteria, _tipping, _validation, _computation, _assumptions)
+    return list(dict.fromkeys(text for group in groups for text in group(evidence)))
+
+
+def _fit(evidence: Evidence) -> Iterator[str]:
+    main = evidence.main
+    if main.rejected:
+        hierarchical = evidence.models["hierarchical"]
+        yield (
+            f"The {main.model.describe()} does not fit, so its intervals are too narrow and its estimates may be "
+            f"biased. The {hierarchical.model.describe()} lets trials differ; its predictive check, a lenient one, "
+            f"has {p_text(hierarchical.weakness.check.p_value)}."
+        )
+    elif main.weakness.check.p_value < FIT_LEVEL:
+        yield f"The predictive check doubts the {main.model.describe()} ({p_text(main.weakness.check.p_value)})."
+    if poor := main.weakness.poorly_fitting:
+        yield f"Trial {listing(poor)} fits worse than chance explains. Check its data and how it differs from the rest."
+
+
+def _identification(evidence: Evidence) -> Iterator[str]:
+    main = evidence.main
+    if weak := main.weakness.weak:
+        alike = main.weakness.diversity < MIN_DIVERSITY and len(evidence.trials) > 1
+        yield (
+            f"The effects are weakly identified ({listing(weak)}): their intervals owe much to the prior."
+            + " The trials' surrogate rates hardly differ, and the method learns only from such differences." * alike
+        )
+    if main.identification and main.identification.unidentified_effects:
+        yield (
+            f"At the maximum-likelihood estimate the Jacobian loses rank: the effect in "
+            f"{listing(main.identification.unidentified_effects)} is not pinned down there."
+        )
+    if main.modes.multimodal:
+        yield from map(str, main.modes._blocks())
+    if main.fit:
+        credible, profile = main.posterior.summary(), main.fit.summary()
+        for name in main.model.strata:
+            low, high = profile.at[name, "lower"], profile.at[name, "upper"]
+            if credible.at[name, "lower"] * credible.at[name, "upper"] > 0 and low <= 0 <= high:
+                yield (
+                    f"The sign of the effect in {name} rests partly on the prior: the likelihood alone allows "
+                    f"{number(low)} to {number(high)}."
+                )
+
+
+def _criteria(evidence: Evidence) -> Iterator[str]:
+    criteria = evidence.main.surrogacy
+    if criteria is None:
+        return
+    if evidence.main.posterior.summary().at["helped", "upper"] < 0:
+        yield "The effect in helped is negative. The criteria take S = 1 and Y = 1 as the good outcomes: check the coding."
+    elif not criteria.model.monotone and criteria.p_offset < THRESHOLD:
+        yield (
+            f"The probability that the effect in helped offsets that in harmed is only {percent(criteria.p_offset)}. "
+            "If it does not, a treatment could improve the surrogate and worsen the endpoint."
+        )
+    if criteria.necessity_not_rejected and criteria.p_necessity < THRESHOLD:
+        yield (
+            "The intervals for always and never cover zero, which is the paper's rule for necessity, but they are too "
+            f"wide to establish it: the probability that both effects are under {criteria.margin:g} is "
+            f"{percent(criteria.p_necessity)}."
+        )
+    if not criteria.necessity_not_rejected and criteria.p_necessity > 1 - THRESHOLD:
+        yield (
+            "The interval for always or never excludes zero, so by the paper's rule necessity is rejected, although "
+            f"the effect may be under the margin of {criteria.margin:g}."
+        )
+
+
+def _tipping(evidence: Evidence) -> Iterator[str]:
+    if not evidence.options.assesses_surrogate:
+        return
+    openings = {
+        "harmed": "Under a prior that leans toward monotonicity (a weight on harmed of {:.2f} or less, where flat is 1)",
+        "sigma": "If outcomes within strata differ between trials (sigma of {:.2f} or more)",
+    }
+    for parameter, opening in openings.items():
+        curve = evidence.sensitivity[parameter]
+        if curve.model.monotone != evidence.main.model.monotone:
+            continue
+        points = tipping_points(curve, margin=evidence.options.margin, threshold=THRESHOLD)
+        for name, holds, point in points.itertuples():
+            if not math.isnan(point):
+                yield f"{opening.format(point)}, {_CHANGES[name][not holds]}."
+
+
+def _validation(evidence: Evidence) -> Iterator[str]:
+    validation = evidence.validation
+    if validation is None:
+        if evidence.options.assesses_surrogate:
+            many = len(evidence.trials) > evidence.main.model.min_trials
+            yield f"There are too {'many' if many else 'few'} trials to cross-validate the predictions here."
+        return
+    table = validation.summary()
+    covered = int(table["covered"].sum())
+    if scipy.special.bdtr(covered, len(table), validation.level) < FIT_LEVEL:
+        yield f"Only {covered} of {len(table)} left-out trials fell inside their 95% prediction interval."
+    if influential := list(table.index[table["influence"] > 1]):
+        yield f"Leaving out trial {listing(influential)} moves an effect by more than its posterior standard deviation."
+
+
+def _computation(evidence: Evidence) -> Iterator[str]:
+    for results in evidence.models.values():
+        yield from results.posterior.warnings
+    if evidence.main.fit:
+        yield from evidence.main.fit.warnings
+    for curve in evidence.sensitivity.values():
+        yield from curve.warnings
+    if evidence.validation:
+        yield from evidence.validation.warnings
+
+
+def _assumptions(evidence: Evidence) -> Iterator[str]:
+    if evidence.main.model.monotone:
+        other = evidence.models["non_monotone"].surrogacy
+        if evidence.monotonicity is None:
+            yield "Monotonicity is assumed: testing it needs three trials."
+        else:
+            without = f" Without it, the probability of no paradox is {percent(other.p_no_paradox)}." if other else ""
+            yield f"Monotonicity was not rejected, which does not prove it.{without}"
+    yield (
+        "The method assumes that, within a stratum and arm, the endpoint is as likely in one trial as in another."
+        + " No data can show that this will hold for a new treatment." * evidence.options.assesses_surrogate
+    )

@@ -1,0 +1,215 @@
+"""Everything that `analyze` computes, and the order in which it does so."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from psjax.batching import parallel_map
+from psjax.bayes.posterior import Posterior
+from psjax.bayes.sample import sample
+from psjax.checks.bounds import bounds
+from psjax.checks.goodness import GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
+from psjax.checks.identification import Identification, identification
+from psjax.checks.modes import Modes, posterior_modes
+from psjax.checks.sensitivity import Sensitivity, sensitivity
+from psjax.checks.weakness import WeakIdentification, weak_identification
+from psjax.data.trials import Trials
+from psjax.errors import PsjaxWarning
+from psjax.mle.fit import fit
+from psjax.mle.result import Fit
+from psjax.model.rates import surrogate_rates
+from psjax.model.spec import Model
+from psjax.model.strata import CONTROL
+from psjax.storage import stored
+from psjax.surrogate.criteria import Surrogacy, surrogacy
+from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
+from psjax.surrogate.validation import CrossValidation, cross_validate
+
+FIT_LEVEL = 0.05
+# Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
+MONOTONICITY_LEVEL = 0.10
+_SIGMA = 0.2
+_SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
+_HARMED = (1, 0.7, 0.5, 0.35, 0.25)
+_MOST_CROSS_VALIDATED = 200  # the cost grows as the square of the number of trials
+
+
+@stored
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The arguments of `analyze`."""
+
+    setting: str
+    margin: float
+    method: str
+    draws: int | None
+    bootstrap: int
+    seed: int
+
+    @property
+    def assesses_surrogate(self) -> bool:
+        """False for non-compliance."""
+        return self.setting == "surrogate"
+
+
+class _Likelihood(NamedTuple):
+    fit: Fit | None = None
+    goodness: GoodnessOfFit | None = None
+    identification: Identification | None = None
+
+
+@stored
+@dataclasses.dataclass(frozen=True, eq=False)
+class ModelResults:
+    """One model's results. The first three are None where it has no maximum-likelihood estimate."""
+
+    fit: Fit | None
+    goodness: GoodnessOfFit | None
+    identification: Identification | None
+    posterior: Posterior
+    modes: Modes
+    weakness: WeakIdentification
+    surrogacy: Surrogacy | None
+
+    @property
+    def model(self) -> Model:
+        """The model."""
+        return self.posterior.model
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the bootstrap test of fit rejects it."""
+        return _rejected(self.goodness)
+
+
+@stored
+@dataclasses.dataclass(frozen=True, eq=False)
+class Evidence:
+    """The results that a verdict is drawn from. `chosen` is the key in `models` that it rests on."""
+
+    trials: Trials
+    options: Options
+    models: dict[str, ModelResults]
+    chosen: str
+    monotonicity: MonotonicityTest | None
+    bounds: dict[str, pd.DataFrame]
+    sensitivity: dict[str, Sensitivity]
+    validation: CrossValidation | None
+    threshold: ThresholdEffect | None
+    complier_effect: Fit | None
+
+    @property
+    def main(self) -> ModelResults:
+        """The chosen model's results."""
+        return self.models[self.chosen]
+
+
+def _rejected(test: GoodnessOfFit | None) -> bool:
+    return test is not None and test.bootstrap_p_value is not None and test.bootstrap_p_value < FIT_LEVEL
+
+
+def _choose(monotone: _Likelihood, test: MonotonicityTest | None) -> str:
+    """The monotone model if nothing speaks against it, or if it is the only one that can be estimated."""
+    doubted = test is not None and (test.p_value < MONOTONICITY_LEVEL or _rejected(monotone.goodness))
+    return "non_monotone" if doubted or monotone.fit is None else "monotone"
+
+
+class _Run:
+    """The steps of one analysis. Each uses the same seed, and draws its own stream from it."""
+
+    def __init__(self, trials: Trials, options: Options) -> None:
+        self.trials, self.options, self.seed = trials, options, options.seed
+        self.sampling: dict[str, Any] = {"method": options.method, "seed": options.seed, "progress": False}
+
+    def fitted(self, model: Model) -> Fit:
+        result = fit(self.trials, model, method="newton", seed=self.seed)
+        result.summary()  # computed here, in parallel with the rest, and kept by the result
+        return result
+
+    def likelihood(self, model: Model) -> _Likelihood:
+        if len(self.trials) < model.min_trials:
+            return _Likelihood()
+        result = self.fitted(model)
+        test = goodness_of_fit(result, bootstrap=self.options.bootstrap, seed=self.seed)
+        return _Likelihood(result, test, identification(model, result.params))
+
+    def monotonicity(self) -> MonotonicityTest | None:
+        if len(self.trials) < Model().min_trials:
+            return None
+        return monotonicity_test(self.trials, bootstrap=self.options.bootstrap, seed=self.seed)
+
+    def posterior(self, model: Model) -> Posterior:
+        draw = functools.partial(sample, self.trials, model, **self.sampling)
+        if self.options.method != "hmc" or self.options.draws:
+            return draw(draws=self.options.draws)
+        # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
+        first = draw(draws=125, thin=4 if model.hierarchical else 3)
+        return first if first.converged else draw(draws=125, thin=16, warmup=500)
+
+    def checked(self, likelihood: _Likelihood, posterior: Posterior) -> ModelResults:
+        weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.seed)
+        criteria = surrogacy(posterior, margin=self.options.margin) if self.options.assesses_surrogate else None
+        return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
+
+    def curve(self, model: Model, **values: Any) -> Sensitivity:
+        chains = 10 if self.options.method == "hmc" else None  # six values then fill one block of lanes
+        return sensitivity(self.trials, model, **values, chains=chains, draws=self.options.draws, **self.sampling)
+
+    def validation(self, model: Model) -> CrossValidation | None:
+        if not (self.options.assesses_surrogate and model.min_trials < len(self.trials) <= _MOST_CROSS_VALIDATED):
+            return None
+        return cross_validate(self.trials, model, draws=self.options.draws, **self.sampling)
+
+    def threshold(self, posterior: Posterior) -> ThresholdEffect | None:
+        """For a trial like the pooled ones: their control rate and median arm."""
+        if not self.options.assesses_surrogate:
+            return None
+        rate = surrogate_rates(self.trials.counts.sum(axis=0), prior=0.5)[CONTROL]
+        size = max(round(pd.Series(self.trials.counts.sum(axis=(2, 3)).ravel()).median()), 1)
+        return threshold_effect(posterior, control_rate=min(max(round(rate, 2), 0.01), 0.99), n=size, seed=self.seed)
+
+
+def gather_evidence(trials: Trials, options: Options, report: Callable[[float], object]) -> Evidence:
+    """Runs everything, in two rounds of parallel steps. Warnings stay on the results, for the verdict."""
+    run, monotone, free = _Run(trials, options), Model(monotone=True), Model()
+
+    def together(*steps: Callable[[], Any]) -> list[Any]:
+        def reported(step: Callable[[], Any]) -> Any:
+            result = step()
+            report(0.5 / len(steps))
+            return result
+
+        return parallel_map(reported, steps)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PsjaxWarning)
+        # Neighbouring steps use different programs, so that they compile side by side.
+        likely_free, post_free, post_monotone, test, by_harmed, likely_monotone = together(
+            lambda: run.likelihood(free),
+            lambda: run.posterior(free),
+            lambda: run.posterior(monotone),
+            run.monotonicity,
+            lambda: run.curve(free, harmed=_HARMED),
+            lambda: run.likelihood(monotone),
+        )
+        chosen = _choose(likely_monotone, test)
+        main = post_monotone if chosen == "monotone" else post_free
+        # The Gibbs sampler has no form that covers sigma = 0 as well.
+        sigmas = _SIGMAS[options.method == "gibbs" :]
+        hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier = together(
+            lambda: run.checked(_Likelihood(), run.posterior(main.model.replace(sigma=_SIGMA))),
+            lambda: run.checked(likely_free, post_free),
+            lambda: run.checked(likely_monotone, post_monotone),
+            lambda: run.curve(main.model, sigma=sigmas),
+            lambda: run.validation(main.model),
+            lambda: run.threshold(main),
+            lambda: None if options.assesses_surrogate else run.fitted(Model(monotone=True, exclusion=True)),
+        )
+        limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
+    models = {"monotone": checked_monotone, "non_monotone": checked_free, "hierarchical": hierarchical}
+    curves = {"sigma": by_sigma, "harmed": by_harmed}
+    return Evidence(trials, options, models, chosen, test, limits, curves, validation, threshold, complier)

@@ -1,0 +1,181 @@
+"""The figures. Each function draws on `ax` if given one, and returns the matplotlib figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.ndimage
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from psjax.bayes.posterior import Posterior, check_posterior
+from psjax.checks.sensitivity import Sensitivity
+from psjax.errors import check_choice, check_level, check_type
+from psjax.model.strata import STRATA
+from psjax.simulation.study import Study
+from psjax.surrogate.validation import CrossValidation
+
+# Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers
+# repeat the distinction for print in grey.
+COLOURS = dict(zip(STRATA, ("#0072B2", "#009E73", "#E69F00", "#CC79A7"), strict=True))
+_MARKERS = dict(zip(STRATA, "o^sv", strict=True))
+_EFFECT = "Effect on P(Y = 1)"
+Names = Mapping[str, str] | None
+
+
+def _subplots(size: tuple[float, float], **layout: Any) -> tuple[Figure, Any]:
+    import matplotlib.pyplot as plt  # only here: the report's page must not start a GUI backend
+
+    return plt.subplots(figsize=size, layout="constrained", **layout)
+
+
+def _axes(ax: Axes | None, size: tuple[float, float] = (7.5, 3.8)) -> Axes:
+    axes = _subplots(size)[1] if ax is None else ax
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _figure(ax: Axes) -> Figure:
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def _label_trials(ax: Axes, labels: Sequence[str]) -> None:
+    """Users' labels as plain text: a dollar sign is not mathematics."""
+    shown = range(0, len(labels), 1 + len(labels) // 50)
+    texts = [labels[at] if len(labels[at]) <= 24 else labels[at][:23] + "…" for at in shown]
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    crowded = len(texts) * (1 + max(map(len, texts))) > 80
+    ax.set_xticks(shown, texts, parse_math=False, usetex=False, **(slant if crowded else {}))
+    ax.set(xlabel="Trial", xlim=(-0.6, len(labels) - 0.4))
+
+
+def _side_by_side(ax: Axes, table: pd.DataFrame, names: Names) -> list[Any]:
+    """Intervals indexed by (anything, stratum), grouped by the first level. Returns that level's values."""
+    groups, present = list(table.index.unique(0)), list(table.index.unique("stratum"))
+    for position in range(1, len(groups), 2):
+        ax.axvspan(position - 0.5, position + 0.5, color="0.96", linewidth=0, zorder=0)
+    for order, stratum in enumerate(present):
+        rows = table.xs(stratum, level="stratum").reindex(groups)
+        x, colour = np.arange(len(groups)) + 0.18 * (order - (len(present) - 1) / 2), COLOURS[stratum]
+        label = (names or {}).get(stratum, stratum)
+        if "estimate" in rows:
+            ax.vlines(x, rows["lower"], rows["upper"], colour, linewidth=1.4)
+            ax.plot(x, rows["estimate"], _MARKERS[stratum], color=colour, markersize=4.5, label=label)
+            continue
+        if "ci_lower" in rows:
+            ax.vlines(x, rows["ci_lower"], rows["ci_upper"], colour, linestyles="dotted", linewidth=1.2)
+        ax.vlines(x, rows["lower"], rows["upper"], colour, linewidth=2.4)
+        ends = np.concatenate([rows["lower"], rows["upper"]])
+        ax.plot(np.tile(x, 2), ends, _MARKERS[stratum], color=colour, markersize=4, label=label)
+        for at in x[rows["lower"].isna()]:
+            ax.annotate("none", (at, 0), color="0.35", fontsize=6.5, rotation=90, ha="center", va="bottom")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0.2)
+    return groups
+
+
+def _zero_line(ax: Axes) -> None:
+    ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
+    ax.set_ylabel(_EFFECT)
+
+
+def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
+    """The posterior of each stratum's effect, with its median and interval. `names` renames the strata."""
+    check_posterior(posterior)
+    table, ax = posterior.summary(level=level), _axes(ax)
+    for row, (stratum, estimate, lower, upper) in enumerate(table[["estimate", "lower", "upper"]].itertuples()):
+        draws, colour = posterior.draws["ace"].sel(stratum=stratum).values.ravel(), COLOURS[stratum]
+        if upper > lower:
+            counts, edges = np.histogram(draws, 200, tuple(np.quantile(draws, [0.0005, 0.9995])))
+            height = scipy.ndimage.gaussian_filter1d(counts.astype(float), 4)
+            x, y = (edges[1:] + edges[:-1]) / 2, 0.72 * height / height.max() - row
+            ax.fill_between(x, -row, y, color=colour, alpha=0.45, linewidth=0)
+        ax.hlines(-row, lower, upper, colour, linewidth=2.5)
+        ax.plot(estimate, -row, _MARKERS[stratum], color=colour, markeredgecolor="black", markeredgewidth=0.6)
+    ax.axvline(0, color="0.4", linewidth=0.8, zorder=0)
+    ax.set_yticks(-np.arange(len(table)), [(names or {}).get(name, name) for name in table.index], parse_math=False)
+    ax.set(xlabel=f"{_EFFECT}: posterior, median and {level:.0%} interval", ylim=(0.7 - len(table), 0.9))
+    return _figure(ax)
+
+
+def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
+    """Each trial's shares of the strata: medians and intervals."""
+    check_posterior(posterior)
+    tail, ax = (1 - check_level(level)) / 2, _axes(ax)
+    ends = np.quantile(posterior.draws["pi"].values, [0.5, tail, 1 - tail], axis=(0, 1)).reshape(3, -1).T
+    index = pd.MultiIndex.from_product([posterior.trials.labels, posterior.model.strata], names=["trial", "stratum"])
+    _label_trials(ax, _side_by_side(ax, pd.DataFrame(ends, index, ["estimate", "lower", "upper"]), names))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set(ylabel=f"Share of patients ({level:.0%} interval)", ylim=(0, None))
+    return _figure(ax)
+
+
+def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) -> Figure:
+    """The result of `psjax.bounds`, by trial. Bootstrap intervals are dotted."""
+    if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["trial", "stratum"]:
+        raise TypeError("table must be the result of psjax.bounds(trials), indexed by trial and stratum.")
+    ax = _axes(ax)
+    _label_trials(ax, _side_by_side(ax, table, names))
+    _zero_line(ax)
+    ax.set(ylim=(-1.07, 1.07), ylabel=f"Bounds on the e{_EFFECT[1:]}")
+    return _figure(ax)
+
+
+def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
+    """The effects' medians and intervals at each value of a sensitivity analysis."""
+    check_type("result", result, Sensitivity, "Pass the result of psjax.sensitivity(trials, model).")
+    ax = _axes(ax)
+    values = _side_by_side(ax, result.summary(), names)
+    _zero_line(ax)
+    ax.set_xticks(range(len(values)), [f"{value:g}" for value in values])
+    weight = f"Prior weight on {(names or {}).get('harmed', 'harmed')} (1 is flat, 0 is monotonicity)"
+    ax.set_xlabel("Spread between trials, sigma (0 is homogeneity)" if result.parameter == "sigma" else weight)
+    ax.set_xlim(-0.5, len(values) - 0.5)
+    return _figure(ax)
+
+
+def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
+    """Each trial's observed effect on the endpoint against its prediction from the other trials."""
+    check_type("result", result, CrossValidation, "Pass the result of psjax.cross_validate(trials, model).")
+    table, ax = result.summary(), _axes(ax)
+    x = np.arange(len(table))
+    ax.vlines(x, table["lower"], table["upper"], "0.8", linewidth=7, label=f"{result.level:.0%} prediction interval")
+    ax.plot(x, table["estimate"], "_", color="0.25", markersize=12, label="predicted")
+    for covered, marker, colour, label in (
+        (True, "o", "black", "observed"),
+        (False, "X", "#D55E00", "observed, outside"),
+    ):
+        if (chosen := table["covered"].to_numpy() == covered).any():
+            ax.plot(x[chosen], table["observed"][chosen], marker, color=colour, markersize=5.5, label=label)
+    _label_trials(ax, list(table.index))
+    _zero_line(ax)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0.2)
+    return _figure(ax)
+
+
+def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None = None) -> Figure:
+    """One stratum's bias, RMSE and coverage in each scenario, with two Monte Carlo standard errors.
+
+    `ax` is three axes here, one for each measure.
+    """
+    check_type("result", result, Study, "Pass the result of psjax.study(scenarios).")
+    summary = result.summary()
+    check_choice("stratum", stratum, list(summary.index.unique("stratum")))
+    table = summary.xs(stratum, level="stratum")
+    panels = _subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
+    if np.shape(panels) != (3,):
+        raise ValueError("This figure has three panels. Pass three axes, as from plt.subplots(ncols=3).")
+    rows = -np.arange(len(table))
+    measures = (("bias", f"Bias in {stratum}", 0), ("rmse", "RMSE", 0), ("coverage", "Coverage", result.level))
+    for panel, (name, title, target) in zip(panels, measures, strict=True):
+        style = {"fmt": _MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
+        _axes(panel).errorbar(table[name], rows, xerr=2 * table[f"{name}_se"], **style)
+        panel.axvline(target, color="0.4", linewidth=0.8, zorder=0)
+        panel.set(xlabel=title, ylim=(0.4 - len(table), 0.6), yticks=rows)
+        panel.tick_params(labelleft=panel is panels[0])
+        panel.grid(axis="y", color="0.93")
+    panels[0].set_yticks(rows, table.index, parse_math=False, usetex=False, fontsize=8.5)
+    return _figure(panels[0])

@@ -1,0 +1,87 @@
+"""The report as one HTML page, with no script and nothing to fetch."""
+
+import base64
+import functools
+import importlib.resources
+import io
+import warnings
+from collections.abc import Callable
+
+import jinja2
+import markupsafe
+import matplotlib
+from matplotlib.figure import Figure
+
+from psjax.display import as_html
+from psjax.report import figures
+from psjax.report.evidence import Evidence
+from psjax.report.sections import sections
+from psjax.report.verdict import Verdict
+from psjax.report.wording import estimand, strata_key, stratum_names
+
+
+def _image(draw: Callable[..., object]) -> str:
+    """A figure as an SVG data address. Inside an <img>, nothing in it can act on the page."""
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "psjax", "text.usetex": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        figure, buffer = Figure(figsize=(8, 3.5), layout="constrained"), io.BytesIO()
+        draw(ax=figure.subplots())
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _figures(evidence: Evidence) -> dict[str, dict[str, Callable[..., object]]]:
+    """For each section, its figures by caption."""
+    main, model = evidence.main.posterior, evidence.main.model.describe()
+
+    def drawing(function: Callable[..., object], result: object) -> Callable[..., object]:
+        return functools.partial(function, result, names=stratum_names(evidence))
+
+    found = {
+        "Effects": {
+            f"The effect of treatment within each stratum, under the {model}.": drawing(figures.effects, main),
+            "How each trial's patients divide among the strata.": drawing(figures.strata, main),
+        },
+        "Bounds": {
+            f"Each trial's bounds, under the {model}.": drawing(figures.bounds, evidence.bounds[evidence.chosen])
+        },
+        "Sensitivity": {
+            "The effects as trials are allowed to differ.": drawing(figures.sensitivity, evidence.sensitivity["sigma"]),
+            "The effects as the prior leans toward monotonicity.": drawing(
+                figures.sensitivity, evidence.sensitivity["harmed"]
+            ),
+        },
+    }
+    if evidence.validation:
+        caption = "Each trial's effect on the endpoint, predicted without seeing it."
+        found["Validation"] = {caption: functools.partial(figures.validation, evidence.validation)}
+    return found
+
+
+def render(evidence: Evidence, verdict: Verdict, versions: dict[str, str], title: str | None) -> str:
+    """The page. All text is escaped, by the template or by `as_html`."""
+    drawings = _figures(evidence)
+    parts = [
+        {
+            "title": section.title,
+            "figures": {caption: _image(draw) for caption, draw in drawings.get(section.title, {}).items()},
+            "body": markupsafe.Markup(as_html(section.blocks)),
+        }
+        for section in sections(evidence)
+    ]
+    default = "Surrogate endpoint evaluation" if evidence.options.assesses_surrogate else "Effects under non-compliance"
+    source = importlib.resources.files("psjax.report").joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
+    return template.render(
+        title=title or default,
+        description=evidence.trials.describe(),
+        strata_key=strata_key(evidence),
+        verdict=verdict,
+        estimand=estimand(evidence),
+        sections=parts,
+        options=evidence.options,
+        versions=versions,
+    )

@@ -1,0 +1,83 @@
+"""An analysis as plain dictionaries and lists, fit for strict JSON."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psjax.report.caveats import THRESHOLD
+from psjax.report.evidence import Evidence, ModelResults
+from psjax.surrogate.tipping import tipping_points
+
+_CONTEXT = ("trials", "model", "seed")  # stated once, at the top
+
+
+def plain(value: Any) -> Any:
+    """Tables become lists of rows, results their fields, and a number that is not finite None."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.reset_index().to_dict("records"))
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(part) for part in value]
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if field.name not in _CONTEXT]
+        return {name.lstrip("_"): plain(getattr(value, name)) for name in names}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _model(results: ModelResults) -> dict[str, Any]:
+    fit, posterior = results.fit, results.posterior
+    return {
+        "description": results.model.describe(),
+        "fit": fit
+        and {
+            "effects": fit.summary(),
+            "log_likelihood": fit.log_likelihood,
+            "converged": fit.converged,
+            "on_boundary": fit.on_boundary,
+        },
+        "posterior": {
+            "effects": posterior.summary(),
+            "diagnostics": posterior.diagnostics(),
+            "divergences": posterior.divergences,
+            "converged": posterior.converged,
+        },
+        "goodness_of_fit": results.goodness,
+        "identification": results.identification,
+        "weak_identification": results.weakness,
+        "multimodal": results.modes.multimodal,
+        "surrogacy": results.surrogacy,
+    }
+
+
+def evidence_dict(evidence: Evidence) -> dict[str, Any]:
+    """All results but the draws."""
+    trials, options = evidence.trials, evidence.options
+    curves = {
+        parameter: {
+            "effects": curve.summary(),
+            "tipping_points": tipping_points(curve, margin=options.margin, threshold=THRESHOLD)
+            if options.assesses_surrogate
+            else None,
+        }
+        for parameter, curve in evidence.sensitivity.items()
+    }
+    return plain(
+        {
+            "options": options,
+            "data": {"labels": trials.labels, "counts": trials.counts, "notes": trials.notes},
+            "chosen": evidence.chosen,
+            "models": {name: _model(results) for name, results in evidence.models.items()},
+            "monotonicity_test": evidence.monotonicity,
+            "bounds": evidence.bounds,
+            "sensitivity": curves,
+            "cross_validation": evidence.validation,
+            "threshold_effect": evidence.threshold,
+            "complier_effect": evidence.complier_effect and evidence.complier_effect.summary(),
+        }
+    )

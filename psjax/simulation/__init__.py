@@ -1,0 +1,1 @@
+"""Simulation studies: scenarios, their replicates, and where the work runs and is kept."""

@@ -1,0 +1,88 @@
+"""One chunk of one scenario's replicates: the unit that is sent to a worker and saved in a checkpoint."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from psjax.bayes.engines import settle
+from psjax.bayes.many import sample_tables
+from psjax.mle.many import described
+from psjax.mle.search import maximise_tables
+from psjax.runtime import generator
+from psjax.simulation.scenario import Scenario, replicate_tables
+
+Rows = dict[str, np.ndarray]
+"""Columns of the per-replicate table, each as [replicate, stratum]."""
+
+
+class Options(NamedTuple):
+    """Everything about a study, other than its scenarios, that its results depend on."""
+
+    replicates: int
+    seed: int
+    level: float
+    method: str
+    draws: int | None
+    chunk_size: int
+
+
+class Chunk(NamedTuple):
+    """The replicates from `start` of the scenario at `position`."""
+
+    scenario: Scenario
+    position: int
+    start: int
+    options: Options
+
+    @property
+    def indices(self) -> range:
+        """Which replicates these are."""
+        return range(self.start, min(self.start + self.options.chunk_size, self.options.replicates))
+
+
+def chunks_of(scenarios: tuple[Scenario, ...], options: Options) -> list[Chunk]:
+    """All of a study's chunks, in the order of its table."""
+    starts = range(0, options.replicates, options.chunk_size)
+    return [
+        Chunk(scenario, position, start, options) for position, scenario in enumerate(scenarios) for start in starts
+    ]
+
+
+def sampled(chunk: Chunk) -> tuple[np.ndarray, xr.Dataset]:
+    """A chunk's tables and their posteriors."""
+    scenario, options = chunk.scenario, chunk.options
+    tables = replicate_tables(scenario, chunk.indices, options.seed)
+    settings = settle(options.method, [scenario.model], tables, many=True, draws=options.draws)
+    rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
+    return tables, sample_tables(tables, scenario.model, settings, rng)
+
+
+def intervals(posteriors: xr.Dataset, level: float) -> np.ndarray:
+    """The median, lower and upper limit, each as [replicate, stratum]."""
+    ace = posteriors["ace"].transpose("replicate", "stratum", ...).values
+    ordered = np.sort(ace.reshape(*ace.shape[:2], -1))  # a full vectorised sort beats three selections
+    position = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) * (ordered.shape[-1] - 1)
+    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+    return np.moveaxis(below + (above - below) * (position % 1), -1, 0)
+
+
+def run_chunk(chunk: Chunk) -> Rows:
+    """Simulates, fits and samples a chunk, and keeps only each replicate's summaries."""
+    model, (tables, posteriors) = chunk.scenario.model, sampled(chunk)
+    median, lower, upper = intervals(posteriors, chunk.options.level)
+    estimate, fitted = median, np.ones(len(tables), bool)
+    if not model.hierarchical:
+        fits = described(maximise_tables(tables, model, chunk.options.seed), tables, model)
+        estimate, fitted = fits["ace"].values, fits["converged"].values
+    columns = {
+        "estimate": estimate,
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+        "ess_bulk": posteriors["ess_bulk"].values,
+        "r_hat": posteriors["r_hat"].values,
+        "fit_converged": fitted[:, None],
+        "sample_converged": posteriors["converged"].values[:, None],
+    }
+    return {name: np.broadcast_to(values, median.shape).copy() for name, values in columns.items()}

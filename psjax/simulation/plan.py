@@ -1,0 +1,125 @@
+"""`plan`: what a set of validation trials could be expected to show."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psjax.display import Block, Result
+from psjax.errors import check_count, check_level, check_number
+from psjax.model.params import Params
+from psjax.runtime import Seed
+from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
+from psjax.simulation.executors import as_executor
+from psjax.simulation.scenario import Scenario, as_scenarios
+from psjax.simulation.study import CHUNK_SIZE, checked_options, gather
+from psjax.surrogate.criteria import check_margin, probabilities
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Plan(Result):
+    """The result of `plan`."""
+
+    scenarios: tuple[Scenario, ...]
+    seed: int
+    margin: float
+    threshold: float
+    level: float
+    _table: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """For each design: its `trials` and `n`, each stratum's mean interval width, and the power.
+
+        `power_necessity`, `power_sufficiency`, `power_both` and `power_no_paradox` are the chances that
+        the posterior probability reaches the threshold, each with a Monte Carlo standard error (`_se`).
+        `failures` counts replicates whose chains did not converge; they are included.
+        """
+        return self._table.copy()
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"Expected widths of {self.level:.0%} intervals:",
+            self._table.filter(regex="^width_").rename(columns=lambda name: name.removeprefix("width_")),
+            f"The chance of a posterior probability of {self.threshold:g} or more, at the margin {self.margin:g}:",
+            self._table.filter(regex="^power_.*(?<!_se)$|^failures").rename(
+                columns=lambda name: name.removeprefix("power_")
+            ),
+        ]
+
+
+def plan(
+    scenario: Scenario | Iterable[Scenario],
+    *,
+    margin: float = 0.05,
+    trials: int | Iterable[int] | None = None,
+    n: float | Iterable[float] | None = None,
+    threshold: float = 0.95,
+    level: float = 0.95,
+    replicates: int = 200,
+    seed: Seed = 0,
+    executor: Any = None,
+    progress: bool = True,
+) -> Plan:
+    """The expected interval widths, and the chance of establishing necessity and sufficiency.
+
+    The answer depends as much on how the trials' strata differ as on their size.
+
+    Args:
+        scenario: The assumed effects and trials. Several scenarios give a row each.
+        margin: The largest effect that counts as none, as for `surrogacy`.
+        trials: Numbers of trials to try. The scenario's trials are taken in order, and repeated if needed.
+        n: Mean numbers of patients a trial to try.
+        threshold: The posterior probability that establishes a criterion.
+        level, replicates, seed, executor, progress: As for `study`.
+
+    >>> plan(ps.paper_scenarios()[8], n=(500, 2000), replicates=16).summary()["n"].tolist()
+    [500.0, 2000.0]
+    """
+    margin, threshold = check_margin(margin), check_number("threshold", threshold, 0, 1, closed=False)
+    designs = as_scenarios(
+        _resized(each, number, size) for each in as_scenarios(scenario) for number in _each(trials) for size in _each(n)
+    )
+    options = checked_options(replicates, seed, check_level(level), "hmc", None, CHUNK_SIZE)
+    work = functools.partial(_assess, margin, threshold)
+    lines = []
+    for design, rows in zip(
+        designs, gather(work, designs, options, as_executor(executor), None, progress), strict=True
+    ):
+        line = {"trials": len(design.alpha), "n": design.sizes.mean()}
+        line |= {
+            f"width_{name}": width for name, width in zip(design.model.strata, rows["width"].mean(axis=0), strict=True)
+        }
+        for name in ("necessity", "sufficiency", "both", "no_paradox"):
+            power = rows[name].mean()
+            line |= {f"power_{name}": power, f"power_{name}_se": np.sqrt(power * (1 - power) / replicates)}
+        lines.append(line | {"failures": int((~rows["converged"]).sum())})
+    table = pd.DataFrame(lines, pd.Index([design.name for design in designs], name="scenario"))
+    return Plan(designs, options.seed, margin, threshold, level, table)
+
+
+def _each(values: Any) -> list[Any]:
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def _resized(scenario: Scenario, trials: int | None, n: float | None) -> Scenario:
+    if trials is None and n is None:
+        return scenario
+    params, available = scenario.params, len(scenario.alpha)
+    order = np.arange(available if trials is None else check_count("trials", trials)) % available
+    sizes = scenario.sizes[order] * (1 if n is None else check_number("n", n, 2, np.inf) / scenario.sizes[order].mean())
+    params = Params(params.pi[order], params.delta[order] if params.by_trial else params.delta)
+    name = f"{scenario.name}: as {len(order)} of {sizes.mean():g}"
+    return Scenario(scenario.model, params, alpha=scenario.alpha[order], n=sizes, truth=scenario.truth, name=name)
+
+
+def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:
+    _, posteriors = sampled(chunk)
+    ace = posteriors["ace"].values
+    chances = probabilities(ace.reshape(len(ace), -1, ace.shape[-1]), margin)
+    rows = {name.removeprefix("p_"): chance >= threshold for name, chance in chances.items()}
+    _, lower, upper = intervals(posteriors, chunk.options.level)
+    both = rows["necessity"] & rows["sufficiency"]
+    return rows | {"both": both, "width": upper - lower, "converged": posteriors["converged"].values}

@@ -1,0 +1,171 @@
+"""`Scenario`, the paper's scenarios, and `simulate`."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import json
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from psjax.display import Block, Result
+from psjax.errors import check_count, check_type
+from psjax.model.likelihood import cell_probabilities
+from psjax.model.params import Params, checked_params
+from psjax.model.spec import Model, as_model
+from psjax.runtime import Seed, as_seed, generator
+
+
+@dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
+class Scenario(Result):
+    """How to generate trials, and the model to fit to them.
+
+    As in the paper, the total number of patients is fixed, and each is assigned a trial and an arm at random.
+
+    Args:
+        model: The model that is fitted. It need not be the one that generates the data.
+        params: The parameters that generate the data.
+        alpha: The probability of treatment: one for all trials, or one for each.
+        n: The mean number of patients in a trial: one for all, or one for each.
+        truth: The effects to score against, one for each stratum. By default those of `params`,
+            averaged over trials if they differ.
+        name: Its label in results.
+
+    >>> params = Params(pi=[[0.7, 0.2, 0.1, 0], [0.1, 0.2, 0.7, 0]], delta=[[0.5] * 4, [0.75] * 4])
+    >>> Scenario(Model(monotone=True), params, n=200).truth
+    array([0.25, 0.25, 0.25])
+    """
+
+    model: Model
+    params: Params
+    alpha: Float[np.ndarray, "trial"]
+    n: float | Float[np.ndarray, "trial"]
+    truth: Float[np.ndarray, "stratum"]
+    name: str
+
+    def __init__(
+        self,
+        model: Model,
+        params: Params,
+        *,
+        alpha: ArrayLike = 0.5,
+        n: ArrayLike = 500,
+        truth: ArrayLike | None = None,
+        name: str | None = None,
+    ) -> None:
+        model, params = as_model(model), checked_params(params)
+        n_trials, n_strata = len(params.pi), len(model.strata)
+        rates, sizes = _per_trial("alpha", alpha, n_trials, 0, 1), _per_trial("n", n, n_trials, 1, 1e12)
+        effects = np.array(params.ace.reshape(-1, 4).mean(axis=0) if truth is None else truth, float)
+        if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= 1).all():
+            raise ValueError(f"truth is {truth!r}. Pass an effect from -1 to 1 for each of {', '.join(model.strata)}.")
+        effects.flags.writeable = False
+        label = f"{model.describe()}, {n_trials} trials of {sizes.mean():g}" if name is None else str(name)
+        values = (model, params, rates, sizes if np.ndim(n) else sizes[0].item(), effects[:n_strata], label)
+        for field, value in zip(dataclasses.fields(self), values, strict=True):
+            object.__setattr__(self, field.name, value)
+
+    @property
+    def sizes(self) -> Float[np.ndarray, "trial"]:
+        """`n` for each trial."""
+        return np.broadcast_to(self.n, self.alpha.shape)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A digest of what generates the data, and of nothing else."""
+        parts = (self.params.pi, self.params.delta, self.alpha, self.sizes)
+        return hashlib.sha256(json.dumps([(part.round(10) + 0.0).tolist() for part in parts]).encode()).hexdigest()
+
+    def _blocks(self) -> list[Block]:
+        index = pd.RangeIndex(1, len(self.alpha) + 1, name="trial")
+        table = pd.DataFrame(self.params.pi, index, Model().strata).assign(alpha=self.alpha, n=self.sizes)
+        truth = ", ".join(f"{name} {value:.3g}" for name, value in zip(self.model.strata, self.truth, strict=True))
+        return [f'Scenario "{self.name}", fitted with the {self.model.describe()}. True effects: {truth}.', table]
+
+
+def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, "trial"]:
+    values = np.array(given, float)
+    if values.shape not in {(), (n_trials,)} or not ((values > low) & (values < high)).all():
+        raise ValueError(f"{name} is {given!r}. Pass one number or {n_trials}, strictly between {low:g} and {high:g}.")
+    return np.broadcast_to(values, n_trials)
+
+
+def as_scenarios(given: Scenario | Iterable[Scenario]) -> tuple[Scenario, ...]:
+    """One scenario or several, with names that tell them apart."""
+    scenarios = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not scenarios:
+        raise ValueError("There are no scenarios. Pass at least one.")
+    for scenario in scenarios:
+        check_type("scenario", scenario, Scenario, "Make one with Scenario(model, params) or paper_scenarios().")
+    names = [scenario.name for scenario in scenarios]
+    if repeated := next((name for name in names if names.count(name) > 1), None):
+        raise ValueError(f'More than one scenario is called "{repeated}". Give each its own name=.')
+    return scenarios
+
+
+def simulate(
+    scenario: Scenario, *, replicates: int = 200, seed: Seed = 0
+) -> Float[np.ndarray, "replicate trial z s y"]:
+    """Tables of counts from a scenario. Each depends only on the seed, the scenario and its own index.
+
+    >>> counts = simulate(paper_scenarios()[0], replicates=3)
+    >>> counts.shape, counts.sum(axis=(1, 2, 3, 4))
+    ((3, 2, 2, 2, 2), array([200., 200., 200.]))
+    """
+    check_type("scenario", scenario, Scenario, "Make one with Scenario(model, params) or paper_scenarios().")
+    return replicate_tables(scenario, range(check_count("replicates", replicates)), as_seed(seed))
+
+
+def replicate_tables(scenario: Scenario, indices: range, seed: int) -> Float[np.ndarray, "replicate trial z s y"]:
+    """The replicates with these indices."""
+    arms = scenario.sizes[:, None] * np.stack([1 - scenario.alpha, scenario.alpha], axis=1)
+    expected = np.asarray(cell_probabilities(scenario.params)) * arms[..., None, None]
+    patients, chances = round(scenario.sizes.sum()), expected.ravel() / expected.sum()
+    stream = f"simulate {scenario.fingerprint[:16]}"
+    tables = [generator(seed, stream, index).multinomial(patients, chances) for index in indices]
+    return np.reshape(tables, (len(indices), *expected.shape)).astype(np.float64)
+
+
+# Table 1 of the paper: each trial's shares of always, helped, never and harmed, in tenths, and its alpha.
+_TABLE_1 = {
+    True: (
+        ([(7, 2, 1, 0), (1, 2, 7, 0)], (0.4, 0.6)),
+        ([(8, 1, 1, 0), (1, 8, 1, 0), (1, 1, 8, 0)], (0.4, 0.5, 0.6)),
+        ([(8, 1, 1, 0), (6, 3, 1, 0), (3, 2, 5, 0), (1, 3, 6, 0), (1, 1, 8, 0)], (0.3, 0.4, 0.5, 0.6, 0.7)),
+    ),
+    False: (
+        ([(6, 2, 1, 1), (1, 6, 2, 1), (1, 1, 6, 2)], (0.4, 0.5, 0.6)),
+        ([(6, 2, 1, 1), (1, 6, 2, 1), (1, 1, 6, 2), (2, 3, 2, 3)], (0.4, 0.5, 0.6, 0.7)),
+        ([(6, 2, 1, 1), (1, 6, 2, 1), (3, 2, 3, 2), (4, 1, 4, 1), (1, 1, 6, 2)], (0.3, 0.4, 0.5, 0.6, 0.7)),
+    ),
+}
+_DELTA = np.array([[0.5, 0.3, 0.1, 0.2], [0.8, 0.7, 0.6, 0.5]])
+_SIZES = (100, 200, 500)
+
+
+def paper_scenarios() -> tuple[Scenario, ...]:
+    """The 36 scenarios of Section 5, in the order of the paper's panels.
+
+    First Table 1's designs, monotone and then not. Then Section 5.2's three-trial designs, where the
+    first trial's effects are 2d above the truth and the last one's 2d below. Each has 100, 200 and 500
+    patients a trial; the paper speaks of three sizes but names only the last two.
+
+    >>> len(paper_scenarios()), paper_scenarios()[17].name
+    (36, 'non-monotone, 5 trials of 500')
+    """
+    scenarios = []
+    departure = np.array([1, 0, -1])[:, None, None] * np.array([-1, 1])[:, None]  # by trial and z
+    for heterogeneous, monotone in itertools.product((False, True), (True, False)):
+        designs = [(pi, alpha, 0.0) for pi, alpha in _TABLE_1[monotone]]
+        if heterogeneous:
+            designs = [(pi, alpha, d) for pi, alpha, _ in designs if len(pi) == 3 for d in (0.01, 0.025, 0.05)]
+        for (pi, alpha, d), n in itertools.product(designs, _SIZES):
+            params = Params(np.array(pi) / 10, _DELTA + d * departure if d else _DELTA)
+            name = f"{'' if monotone else 'non-'}monotone, {len(pi)} trials of {n}" + (f", d = {d}" if d else "")
+            truth = _DELTA[1] - _DELTA[0]
+            scenarios.append(Scenario(Model(monotone=monotone), params, alpha=alpha, n=n, truth=truth, name=name))
+    return tuple(scenarios)

@@ -1,0 +1,150 @@
+"""Causal necessity and sufficiency (Definition 1), and the surrogate paradox (Section 4)."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from psjax.bayes.posterior import Posterior, check_posterior
+from psjax.data.trials import Trials
+from psjax.display import Block, Result
+from psjax.errors import check_level, check_number
+from psjax.model.spec import Model
+from psjax.model.strata import HELPED, UNMOVED
+from psjax.storage import stored
+
+Effects = Float[np.ndarray, "*batch draw stratum"]
+
+
+def probabilities(ace: Effects, margin: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+    """The posterior probability of each criterion."""
+    moved = ace[..., HELPED::2]  # helped, and harmed if the model has it
+    necessity = (abs(ace[..., UNMOVED]) < margin).all(axis=-1)
+    offset = (ace[..., HELPED] > 0) & (moved.sum(axis=-1) >= 0)
+    events = {
+        "p_necessity": necessity,
+        "p_sufficiency": (abs(moved) > margin).all(axis=-1),
+        "p_offset": offset,
+        "p_no_paradox": necessity & offset,
+    }
+    return {name: event.mean(axis=-1) for name, event in events.items()}
+
+
+def interval_rules(ace: Effects, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+    """How far each of the paper's rules is from failing, in effect units. It holds at 0 or more."""
+    lower, upper = np.quantile(ace, [(1 - level) / 2, (1 + level) / 2], axis=-2)
+    clear_of_zero = np.maximum(lower, -upper)
+    return {
+        "necessity_not_rejected": -clear_of_zero[..., UNMOVED].max(axis=-1),
+        "sufficiency_shown": clear_of_zero[..., HELPED::2].min(axis=-1),
+    }
+
+
+def check_margin(margin: float) -> float:
+    """An equivalence margin, as a difference in probability."""
+    return check_number("margin", margin, 0, 1, closed=False)
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Surrogacy(Result):
+    """The result of `surrogacy`. Under monotonicity, whatever is said of `harmed` is left out.
+
+    Attributes:
+        necessity_not_rejected: The paper's rule: the intervals for `always` and `never` cover zero.
+            Wide intervals pass it, so it is not evidence of necessity; `p_necessity` is.
+        sufficiency_shown: The paper's rule: the intervals for `helped` and `harmed` exclude zero.
+        p_necessity: That the effects in `always` and `never` are both smaller than the margin.
+        p_sufficiency: That the effects in `helped` and `harmed` are both larger than the margin.
+        p_offset: That helped > 0 and helped + harmed >= 0.
+        p_no_paradox: That and necessity together: the conditions of Corollary 1, under which a
+            benefit on the surrogate implies one on the endpoint.
+    """
+
+    trials: Trials
+    model: Model
+    margin: float
+    level: float
+    necessity_not_rejected: bool
+    sufficiency_shown: bool
+    p_necessity: float
+    p_sufficiency: float
+    p_offset: float
+    p_no_paradox: float
+
+    def summary(self) -> pd.DataFrame:
+        """Each criterion's probability and meaning."""
+        moved, offset = (
+            ("|helped|", "") if self.model.monotone else ("|helped| and |harmed|", " and helped + harmed >= 0")
+        )
+        rows = {
+            "necessity": (self.p_necessity, f"|always| and |never| < {self.margin:g}"),
+            "sufficiency": (self.p_sufficiency, f"{moved} > {self.margin:g}"),
+            "offset": (self.p_offset, f"helped > 0{offset}"),
+            "no paradox": (self.p_no_paradox, "necessity and offset together"),
+        }
+        return pd.DataFrame(rows.values(), pd.Index(list(rows), name="criterion"), ["probability", "meaning"])
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"Surrogate criteria under the {self.model.describe()}.",
+            self.summary(),
+            f"By the paper's rules on {self.level:.0%} intervals, necessity is "
+            f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
+            f"{'shown' if self.sufficiency_shown else 'not shown'}.",
+            *["Necessity is assumed by exclusion=True, not learned from the data."] * self.model.exclusion,
+        ]
+
+
+def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95) -> Surrogacy:
+    """The criteria for a principal surrogate, by the paper's rules and as posterior probabilities.
+
+    Y = 1 and S = 1 are taken to be the good outcomes. With `sigma` > 0 the effects are those of a
+    typical trial.
+
+    Args:
+        posterior: The result of `sample`.
+        margin: The largest effect, as a difference in probability, that counts as none.
+        level: The probability of the intervals in the paper's rules.
+
+    >>> surrogacy(ps.sample(ps.example_trials(), Model(), method="hmc")).sufficiency_shown
+    True
+    """
+    check_posterior(posterior)
+    margin, level = check_margin(margin), check_level(level)
+    ace = posterior.draws["ace"].values.reshape(-1, len(posterior.model.strata))
+    rules = (bool(room >= 0) for room in interval_rules(ace, level).values())
+    return Surrogacy(
+        posterior.trials, posterior.model, margin, level, *rules, *map(float, probabilities(ace, margin).values())
+    )  # type: ignore[call-arg]
+
+
+def outcome_effect_bounds(
+    *, helped: float, harmed: float | None = None, surrogate_effect: float, monotone: bool = False
+) -> tuple[float, float]:
+    """The range of the effect on the endpoint, given that on the surrogate (Proposition 3).
+
+    It assumes causal necessity. `predict` does not, and also carries the uncertainty in the effects.
+
+    Args:
+        helped: The effect on the endpoint in `helped`.
+        harmed: That in `harmed`. Not needed under monotonicity.
+        surrogate_effect: P(S = 1) under treatment less that under control, of either sign.
+        monotone: Nobody in the new trial is harmed, which makes the range one point.
+
+    >>> [round(end, 2) for end in outcome_effect_bounds(helped=0.5, harmed=-0.4, surrogate_effect=0.2)]
+    [0.1, 0.14]
+    """
+    helped, gain = check_number("helped", helped, -1, 1), check_number("surrogate_effect", surrogate_effect, -1, 1)
+    if monotone:
+        if gain < 0:
+            raise ValueError(
+                f"surrogate_effect is {gain:g}, which monotonicity rules out. Pass monotone=False and harmed=."
+            )
+        return gain * helped, gain * helped
+    if harmed is None:
+        raise ValueError("The effect in harmed is missing. Pass harmed=, or monotone=True if nobody is harmed.")
+    both = helped + check_number("harmed", harmed, -1, 1)
+    ends = [gain * helped + both * share for share in (max(0.0, -gain), (1 - gain) / 2)]
+    return min(ends), max(ends)

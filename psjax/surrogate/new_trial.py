@@ -1,0 +1,98 @@
+"""Draws of a new trial's strata, given its surrogate alone, and of its outcome probabilities."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from psjax.errors import DataError
+from psjax.model.params import effect
+from psjax.model.rates import harmed_range, shares_from_rates
+from psjax.model.spec import Model
+from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER
+from psjax.model.transforms import from_slots, to_slots
+
+_MAX_BATCHES = 30
+_FEWEST_EFFECTIVE = 200
+
+
+class Arm(NamedTuple):
+    """Patients with S = 1 out of all; or, with `patients` None, a rate that is known exactly."""
+
+    positive: float
+    patients: float | None
+
+    def rates(self, rng: np.random.Generator, size: int) -> Float[np.ndarray, "draw"]:
+        """Draws of P(S = 1) in proportion to its likelihood."""
+        if self.patients is None:
+            return np.full(size, self.positive)
+        return rng.beta(self.positive + 1, self.patients - self.positive + 1, size)
+
+
+def draw_shares(
+    model: Model, treated: Arm, control: Arm, size: int, rng: np.random.Generator
+) -> Float[np.ndarray, "draw stratum"]:
+    """The posterior of the four shares under the model's Dirichlet prior, by importance resampling."""
+    if model.monotone and treated.patients is None:
+        return np.maximum(shares_from_rates(treated.rates(rng, size), control.rates(rng, size), np.zeros(size)), 0).T
+    shares, logs = np.empty((4, 0)), np.empty(0)
+    for _ in range(_MAX_BATCHES):
+        new_shares, new_logs = _propose(model, treated.rates(rng, size), control.rates(rng, size), rng)
+        usable = np.isfinite(new_logs)
+        shares, logs = np.hstack([shares, new_shares[:, usable]]), np.append(logs, new_logs[usable])
+        weights = np.exp(logs - logs.max(initial=-np.inf))
+        effective = weights.sum() ** 2 / max((weights**2).sum(), 1)
+        if effective >= size / 2:
+            break
+    if effective < min(_FEWEST_EFFECTIVE, size / 4):
+        cause = "monotonicity: S = 1 is clearly rarer under treatment" if model.monotone else "the prior on the strata"
+        raise DataError(f"The new trial's surrogate counts contradict {cause}. Predict from a posterior under Model().")
+    picks = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(size) + rng.random()) / size)
+    return shares[:, rng.permutation(picks.clip(max=len(weights) - 1))].T
+
+
+def _propose(
+    model: Model, treated: np.ndarray, control: np.ndarray, rng: np.random.Generator
+) -> tuple[Float[np.ndarray, "stratum draw"], Float[np.ndarray, "draw"]]:
+    """Shares with these rates, and their log weights: the prior over the proposal."""
+    concentration = np.array(model.prior.strata)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if model.monotone:
+            shares = shares_from_rates(treated, control, np.zeros(1))
+            return shares, (concentration[:HARMED] - 1) @ np.log(shares[:HARMED])
+        # One stratum vanishes at each end of the range of `harmed`. Drawing the position from their
+        # own beta distribution leaves weights that stay bounded there.
+        low, high = harmed_range(treated, control)
+        first, last = np.where(treated > control, HARMED, HELPED), np.where(control < 1 - treated, ALWAYS, NEVER)
+        a, b = concentration[first], concentration[last]
+        shares = np.maximum(shares_from_rates(treated, control, low + (high - low) * rng.beta(a, b)), 0)
+        others = (np.arange(4)[:, None] != first) & (np.arange(4)[:, None] != last)
+        rest = scipy.special.xlogy(others * (concentration[:, None] - 1), shares).sum(axis=0)
+        return shares, rest + (a + b - 1) * np.log(high - low) + scipy.special.betaln(a, b)
+
+
+def draw_outcomes(
+    model: Model, centre: Float[np.ndarray, "... z stratum"], rng: np.random.Generator
+) -> Float[np.ndarray, "draw z stratum"]:
+    """The outcome probabilities of a new trial: with `sigma` > 0, each draw gets a departure of its own."""
+    centre = centre.reshape(-1, *centre.shape[-2:])
+    if not model.hierarchical:
+        return centre
+    log_odds = scipy.special.logit(to_slots(model.structure, centre))
+    return np.asarray(from_slots(model.structure, scipy.special.expit(rng.normal(log_odds, model.sigma))))
+
+
+def outcome_effects(
+    shares: Float[np.ndarray, "draw stratum"], delta: Float[np.ndarray, "draw z stratum"]
+) -> tuple[Float[np.ndarray, "draw"], Float[np.ndarray, "end draw"]]:
+    """The effect on the endpoint, and its least and greatest value over every `harmed` share with the same rates."""
+    ace = effect(delta, "difference").T
+    mean = (shares.T[: len(ace)] * ace).sum(axis=0)
+    if len(ace) == HARMED:
+        return mean, np.stack([mean, mean])
+    treated, control = shares[:, ALWAYS] + shares[:, HELPED], shares[:, ALWAYS] + shares[:, HARMED]
+    ends = [
+        (shares_from_rates(treated, control, harmed) * ace).sum(axis=0) for harmed in harmed_range(treated, control)
+    ]
+    return mean, np.sort(ends, axis=0)

@@ -1,0 +1,215 @@
+"""The effect on the endpoint in a new trial, from its surrogate.
+
+The effect is the sum of each stratum's share times its effect, so causal necessity is not needed.
+What is needed is that the strata's effects carry over to the new trial, and no data can show that.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.data.trials import Trials
+from psjax.display import Block, Result, number
+from psjax.errors import DataError, check_level, check_number
+from psjax.model.spec import Model
+from psjax.runtime import Seed, as_seed, generator
+from psjax.storage import stored
+from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares, outcome_effects
+
+_DRAWS = 16_000
+_CARRY_OVER = "This assumes that the effects within strata carry over to the new trial."
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Result):
+    """The result of `predict`, for the true effect on P(Y = 1) in the new trial's population.
+
+    Attributes:
+        estimate: The median, with its interval from `lower` to `upper`.
+        p_benefit: The probability that the effect is positive.
+        worst_lower: With `worst_upper`, the interval if the new trial's `harmed` share, which its data
+            cannot tell, is as extreme as its surrogate rates allow.
+        worst_p_benefit: The probability of benefit at the least favourable share.
+    """
+
+    trials: Trials
+    model: Model
+    seed: int
+    treated: tuple[float, float]
+    control: tuple[float, float]
+    level: float
+    estimate: float
+    lower: float
+    upper: float
+    p_benefit: float
+    worst_lower: float
+    worst_upper: float
+    worst_p_benefit: float
+
+    def _blocks(self) -> list[Block]:
+        worst = (
+            f"At the extremes of the unknown harmed share: {number(self.worst_lower)} to {number(self.worst_upper)}, "
+            f"and a probability of benefit of at least {self.worst_p_benefit:.3f}."
+        )
+        return [
+            "A new trial with S = 1 in {:g} of {:g} treated and {:g} of {:g} controls,".format(
+                *self.treated, *self.control
+            )
+            + f" under the {self.model.describe()}.",
+            f"Effect on the endpoint: {number(self.estimate)} ({self.level:.0%} interval {number(self.lower)} to "
+            f"{number(self.upper)}). Probability of benefit: {self.p_benefit:.3f}.",
+            *[worst] * (not self.model.monotone),
+            _CARRY_OVER,
+        ]
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class ThresholdEffect(Result):
+    """The result of `threshold_effect`.
+
+    Attributes:
+        exists: Whether any effect on the surrogate predicts benefit.
+        estimate: The smallest that does, as a difference in P(S = 1); NaN if none.
+        worst_case: The same at the least favourable `harmed` share.
+        reason: The finding in plain words.
+    """
+
+    trials: Trials
+    model: Model
+    seed: int
+    control_rate: float
+    n: float | None
+    level: float
+    exists: bool
+    estimate: float
+    worst_case: float
+    reason: str
+
+    def _blocks(self) -> list[Block]:
+        return [f"{self.reason} {_CARRY_OVER}"]
+
+
+def _effects(posterior: Posterior, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    rng, centre = generator(seed, "predict"), centre_draws(posterior)
+    repeats = math.ceil(_DRAWS / (centre.shape[0] * centre.shape[1]))
+    delta = draw_outcomes(posterior.model, centre.repeat(repeats, axis=0), rng)
+    return outcome_effects(draw_shares(posterior.model, treated, control, len(delta), rng), delta)
+
+
+def _as_arm(name: str, given: tuple[float, float]) -> tuple[float, float]:
+    try:
+        positive, patients = map(float, given)
+    except (TypeError, ValueError):
+        positive = patients = math.nan
+    if not (0 <= positive <= patients and 1 <= patients < math.inf):
+        raise DataError(
+            f"{name} is {given!r}. Pass (patients with S = 1, all patients in the arm), such as (300, 500)."
+        )
+    return positive, patients
+
+
+def predict(
+    posterior: Posterior,
+    *,
+    treated: tuple[float, float],
+    control: tuple[float, float],
+    level: float = 0.95,
+    seed: Seed = 0,
+) -> Prediction:
+    """The effect on the endpoint in a new trial where only the surrogate has been seen.
+
+    The interval carries the uncertainty in the strata's effects, in the new surrogate rates, in the
+    new `harmed` share (under the model's prior on strata) and, with `sigma` > 0, in the new trial's own
+    departure. It is for the true effect, without the sampling noise of observing the endpoint.
+
+    Args:
+        posterior: The result of `sample` on the validation trials.
+        treated: (Patients with S = 1, all patients) in the new treated arm.
+        control: The same for its control arm.
+        level: The probability of the intervals.
+        seed: An int or a JAX key.
+
+    >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
+    >>> predict(posterior, treated=(375, 500), control=(300, 500)).p_benefit > 0.99
+    True
+    """
+    check_posterior(posterior)
+    arms, seed, level = (_as_arm("treated", treated), _as_arm("control", control)), as_seed(seed), check_level(level)
+    effects, (least, most) = _effects(posterior, Arm(*arms[0]), Arm(*arms[1]), seed)
+    tail = (1 - level) / 2
+    figures = (
+        *np.quantile(effects, [0.5, tail, 1 - tail]),
+        (effects > 0).mean(),
+        np.quantile(least, tail),
+        np.quantile(most, 1 - tail),
+        (least > 0).mean(),
+    )
+    return Prediction(posterior.trials, posterior.model, seed, *arms, level, *map(float, figures))
+
+
+def threshold_effect(
+    posterior: Posterior, *, control_rate: float, n: float | None = None, level: float = 0.95, seed: Seed = 0
+) -> ThresholdEffect:
+    """The smallest effect on the surrogate from which on the interval of `predict` lies above zero.
+
+    Args:
+        posterior: The result of `sample` on the validation trials.
+        control_rate: P(S = 1) in the new trial's control arm.
+        n: Patients in each arm of the new trial; None for so many that its rates are exact.
+        level: The probability of the interval.
+        seed: An int or a JAX key.
+
+    >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
+    >>> threshold_effect(posterior, control_rate=0.6, n=500).exists
+    True
+    """
+    check_posterior(posterior)
+    rate, seed = check_number("control_rate", control_rate, 0, 1, closed=False), as_seed(seed)
+    n, level = None if n is None else check_number("n", n, 1, math.inf), check_level(level)
+    known: dict[float, np.ndarray] = {}
+
+    def lower_limits(gain: float) -> np.ndarray:
+        if gain not in known:
+            effects, (least, _) = _effects(posterior, Arm((rate + gain) * (n or 1), n), Arm(rate * (n or 1), n), seed)
+            known[gain] = np.quantile([effects, least], (1 - level) / 2, axis=1)
+        return known[gain]
+
+    grid = np.linspace(0, (1 - rate) * (1 - 1e-9), 7)
+    estimate, worst = (
+        _last_crossing(lambda at: lower_limits(at)[0], grid),
+        _last_crossing(lambda at: lower_limits(at)[1], grid),
+    )
+    setting = f"With S = 1 in {rate:.0%} of controls and {f'{n:,.0f} patients an arm' if n else 'a very large trial'}"
+    if math.isnan(estimate):
+        reason = (
+            f"{setting}, there is no threshold effect: even at the largest possible effect on the surrogate "
+            f"({1 - rate:.2f}), the {level:.0%} interval for the effect on the endpoint is not above zero."
+        )
+    elif estimate == 0:
+        reason = f"{setting}, benefit is predicted even with no effect on the surrogate, which is thus not its source."
+    else:
+        reason = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
+        needed = "none is enough" if math.isnan(worst) else f"it takes {worst:.3f}"
+        reason += "." if posterior.model.monotone else f"; at the least favourable harmed share {needed}."
+    return ThresholdEffect(
+        posterior.trials, posterior.model, seed, rate, n, level, not math.isnan(estimate), estimate, worst, reason
+    )
+
+
+def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> float:
+    """The point from which on `function` is positive: NaN if it ends at or below zero."""
+    failing = [index for index, at in enumerate(grid) if function(at) <= 0]
+    if not failing:
+        return 0.0
+    if failing[-1] == len(grid) - 1:
+        return math.nan
+    low, high = grid[failing[-1]], grid[failing[-1] + 1]
+    for _ in range(4):
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(middle) <= 0 else (low, middle)
+    crossing = low + (high - low) * function(low) / (function(low) - function(high))
+    return max(float(crossing), np.finfo(float).tiny)  # 0 is kept for benefit without any effect

@@ -1,0 +1,196 @@
+"""Leave-one-trial-out validation of the surrogate's predictions."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from psjax.bayes.posterior import interval_table
+from psjax.bayes.together import sample_together
+from psjax.data.trials import Trials, check_trials
+from psjax.display import Block, Result, number
+from psjax.errors import DataError, DataWarning, IdentificationError, check_level, warn
+from psjax.model.likelihood import mixture, proportions
+from psjax.model.spec import Model, as_model
+from psjax.model.strata import CONTROL, TREATED
+from psjax.runtime import Seed, as_seed, generator
+from psjax.storage import stored
+from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Regression:
+    """The conventional trial-level line: observed effect on the endpoint against that on the surrogate.
+
+    Trials are weighted by size. Sampling errors in the two effects are correlated and are not allowed
+    for, so `r_squared` is descriptive. `rmse` is of leave-one-out predictions. A figure is NaN where
+    the trials have no variation to determine it.
+    """
+
+    intercept: float
+    slope: float
+    r_squared: float
+    rmse: float
+
+
+@stored
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class CrossValidation(Result):
+    """The result of `cross_validate`.
+
+    Attributes:
+        influence: By trial and stratum, how far leaving the trial out moves the effect's median.
+        regression: The conventional trial-level regression, for comparison.
+    """
+
+    trials: Trials
+    model: Model
+    seed: int
+    level: float
+    _table: pd.DataFrame
+    influence: pd.DataFrame
+    regression: Regression
+    warnings: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """For each trial, its `observed` effect on the endpoint and the prediction made without it.
+
+        Besides `estimate`, `lower` and `upper`: the `error`, whether it is `covered`, the trial's
+        `surrogate_effect`, the trial-level `regression`'s prediction, and the trial's `influence`: the
+        most that leaving it out moves any effect, in posterior standard deviations.
+        """
+        return self._table.copy()
+
+    @property
+    def rmse(self) -> float:
+        """The root mean squared error of the predictions."""
+        return math.sqrt((self._table["error"] ** 2).mean())
+
+    @property
+    def coverage(self) -> float:
+        """The share of trials inside their prediction interval."""
+        return float(self._table["covered"].mean())
+
+    def _blocks(self) -> list[Block]:
+        line = self.regression
+        comparison = (
+            "The trials' effects vary too little for a trial-level regression."
+            if math.isnan(line.r_squared)
+            else f"The conventional trial-level regression has slope {number(line.slope)}, R-squared "
+            f"{line.r_squared:.2f} and leave-one-out error {number(line.rmse)}."
+        )
+        return [
+            f"Each trial's effect on the endpoint, predicted from its surrogate and the other trials under the "
+            f"{self.model.describe()}:",
+            self._table[["surrogate_effect", "observed", "estimate", "lower", "upper", "covered", "influence"]],
+            f"{self._table['covered'].sum()} of {len(self._table)} {self.level:.0%} intervals cover the observed "
+            f"effect, and the root mean squared error is {number(self.rmse)}. {comparison}",
+            *(f"Warning: {text}" for text in self.warnings),
+        ]
+
+
+def cross_validate(
+    trials: Trials,
+    model: Model | None = None,
+    *,
+    level: float = 0.95,
+    method: str = "hmc",
+    chains: int | None = None,
+    draws: int | None = None,
+    seed: Seed = 0,
+    progress: bool = True,
+) -> CrossValidation:
+    """Predicts each trial's observed effect on the endpoint from its surrogate and the other trials.
+
+    The intervals include the sampling noise of the endpoint. All refits run in one batch; the other
+    arguments are those of `sample`.
+
+    Raises:
+        IdentificationError: If the remaining trials would be too few for the model.
+
+    >>> cross_validate(ps.example_trials(), Model()).rmse < 0.03
+    True
+    """
+    check_trials(trials)
+    model, seed, level, counts = as_model(model), as_seed(seed), check_level(level), trials.counts
+    if len(trials) <= model.min_trials:
+        raise IdentificationError(
+            f"There are too few trials to cross-validate: the {model.describe()} needs {model.min_trials} after one is "
+            f"left out, so {model.min_trials + 1} in all, and there are {len(trials)}."
+        )
+    # A trial is left out by emptying it, which keeps the shape and so the compiled program.
+    kept = 1 - np.eye(len(trials))[..., None, None, None]
+    cases = {
+        f"leaving out trial {label}": (counts * mask, model) for label, mask in zip(trials.labels, kept, strict=True)
+    }
+    rng = generator(seed, "cross_validate")
+    (*refits, whole), notes = sample_together(
+        cases | {"all trials": (counts, model)},
+        rng,
+        method=method,
+        chains=4 if chains is None else chains,
+        draws=draws,
+        progress=progress,
+    )
+    index, rows = pd.Index(trials.labels, name="trial"), []
+    for label, table, refit in zip(trials.labels, counts, refits, strict=True):
+        try:
+            rows.append(_observed_effects(model, table, refit.centre, rng))
+        except DataError:
+            notes += (f"Trial {label} contradicts the model too much to be predicted, and counts as not covered.",)
+            warn(notes[-1], DataWarning)
+            rows.append(np.full(refit.ace[..., 0].size, np.nan))
+
+    difference = np.diff(proportions(counts), axis=1)[:, 0]
+    surrogate, observed = difference[:, 1].sum(axis=-1), difference[..., 1].sum(axis=-1)
+    regression, by_line = _regress(surrogate, observed, counts.sum(axis=(1, 2, 3)))
+    shifts = np.array([np.median(refit.ace, axis=(0, 1)) for refit in refits]) - np.median(whole.ace, axis=(0, 1))
+    summary = interval_table(np.array(rows), index, level)
+    summary.insert(0, "observed", observed)
+    summary = summary.assign(
+        error=summary["estimate"] - observed,
+        covered=(summary["lower"] - 1e-12 <= observed) & (observed <= summary["upper"] + 1e-12),
+        surrogate_effect=surrogate,
+        regression=by_line,
+        influence=(abs(shifts) / np.maximum(whole.ace.std(axis=(0, 1)), 1e-12)).max(axis=1),
+    )
+    return CrossValidation(
+        trials, model, seed, level, summary, pd.DataFrame(shifts, index, model.strata), regression, notes
+    )
+
+
+def _observed_effects(
+    model: Model, table: Float[np.ndarray, "z s y"], centre: np.ndarray, rng: np.random.Generator
+) -> Float[np.ndarray, "draw"]:
+    """Predictive draws of a trial's observed difference in Y, given its patients by arm and surrogate."""
+    groups, delta = table.sum(axis=-1), draw_outcomes(model, centre, rng)
+    treated, control = (Arm(groups[z, 1], groups[z].sum()) for z in (TREATED, CONTROL))
+    shares = draw_shares(model, treated, control, len(delta), rng)[:, : len(model.strata)]
+    cells = np.reshape(mixture(shares.T, delta.transpose(1, 2, 0)), (2, 2, 2, -1))
+    chance = cells[:, :, 1] / np.maximum(cells.sum(axis=2), 1e-300)
+    patients = np.maximum(np.rint(groups), 1).astype(np.int64)[..., None]
+    rates = (rng.binomial(patients, chance) / patients * (groups / groups.sum(axis=1, keepdims=True))[..., None]).sum(
+        axis=1
+    )
+    return rates[TREATED] - rates[CONTROL]
+
+
+def _regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, "trial"]]:
+    """The weighted line, and each trial's prediction from the line through the others."""
+
+    def line(w: np.ndarray) -> tuple[float, float]:
+        mean_x, mean_y = np.average(x, weights=w), np.average(y, weights=w)
+        spread = np.average((x - mean_x) ** 2, weights=w)
+        slope = np.average((x - mean_x) * (y - mean_y), weights=w) / spread if spread > 1e-20 else math.nan
+        return float(mean_y - slope * mean_x), float(slope)
+
+    intercept, slope = line(weight)
+    variance = np.average((y - np.average(y, weights=weight)) ** 2, weights=weight)
+    residual = np.average((y - intercept - slope * x) ** 2, weights=weight)
+    lines = np.array([line(weight * (np.arange(len(x)) != left_out)) for left_out in range(len(x))])
+    predicted = lines[:, 0] + lines[:, 1] * x
+    r_squared = float(1 - residual / variance) if variance > 1e-20 else math.nan
+    return Regression(intercept, slope, r_squared, math.sqrt(np.mean((predicted - y) ** 2))), predicted
