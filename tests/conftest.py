@@ -16,7 +16,7 @@ settings.load_profile("psjax")
 if "PSJAX_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="psjax-tests-")
     os.environ["PSJAX_CACHE_DIR"] = _cache.name
-ps.configure()
+ps.configure(devices=2)
 
 
 @pytest.fixture(scope="session")

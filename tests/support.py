@@ -69,3 +69,17 @@ def compilations():
     before, found = len(_compiled), []
     yield found
     found.extend(_compiled[before:])
+
+
+def disagreement(first, second):
+    """The most that two sets of draws [chain, draw, stratum] differ at a median or 95% limit, in standard errors."""
+    import arviz
+
+    worst = 0.0
+    for a, b in zip(np.moveaxis(np.asarray(first), -1, 0), np.moveaxis(np.asarray(second), -1, 0), strict=True):
+        for probability in (0.025, 0.5, 0.975) if a.std() else ():
+            value = np.quantile(b, probability)
+            worst = max(
+                worst, quantile_error(a, value, probability, float(arviz.ess(1.0 * (b <= value), method="mean")))
+            )
+    return worst

@@ -75,7 +75,7 @@ def _criteria(evidence: Evidence) -> Iterator[str]:
     if criteria is None:
         return
     if evidence.main.posterior.summary().at["helped", "upper"] < 0:
-        yield "The effect in helped is negative. The criteria take S = 1 and Y = 1 as the good outcomes: check the coding."
+        yield "The effect in helped is negative. The criteria take S = 1 and Y = 1 as good outcomes: check the coding."
     elif not criteria.model.monotone and criteria.p_offset < THRESHOLD:
         yield (
             f"The probability that the effect in helped offsets that in harmed is only {percent(criteria.p_offset)}. "
@@ -98,7 +98,7 @@ def _tipping(evidence: Evidence) -> Iterator[str]:
     if not evidence.options.assesses_surrogate:
         return
     openings = {
-        "harmed": "Under a prior that leans toward monotonicity (a weight on harmed of {:.2f} or less, where flat is 1)",
+        "harmed": "Under a prior that leans toward monotonicity (a weight on harmed of {:.2f} or less; flat is 1)",
         "sigma": "If outcomes within strata differ between trials (sigma of {:.2f} or more)",
     }
     for parameter, opening in openings.items():

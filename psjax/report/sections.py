@@ -76,8 +76,8 @@ def _checks(evidence: Evidence) -> list[Block]:
     return [
         *blocks,
         *evidence.main.weakness._blocks(),
-        "In that table, contraction is the share of the prior's variance removed by the data, prior_shift how far a modest "
-        "change of prior moves the mean, and data_se the standard error without any prior.",
+        "In that table, contraction is the share of the prior's variance removed by the data, prior_shift how far a "
+        "modest change of prior moves the mean, and data_se the standard error without any prior.",
     ]
 
 

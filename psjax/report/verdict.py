@@ -103,7 +103,7 @@ def _model_finding(evidence: Evidence) -> str:
         return "With one trial no model can be estimated or tested. Only the bounds rest on the data alone."
     if test is None:
         state = "does not fit" if monotone.rejected else "fits"
-        return f"Two trials allow only the monotone model, in which no patient is in harmed. It {state} ({fit_of(monotone)})."
+        return f"Two trials allow only the monotone model. It {state} ({fit_of(monotone)})."
     if monotone.rejected and free.rejected:
         return (
             f"Neither homogeneous model fits (monotone: {fit_of(monotone)}; non-monotone: {fit_of(free)}). The effects "
@@ -114,10 +114,12 @@ def _model_finding(evidence: Evidence) -> str:
         return f"The data are compatible with the monotone model ({fit_of(monotone)} for its fit; {tested})."
     if free.rejected:
         return f"Monotonicity is in doubt ({tested}), and the non-monotone model does not fit ({fit_of(free)})."
+    worse = "treatment seems to make some patients' surrogate worse"
+    worse = worse if evidence.options.assesses_surrogate else "some patients seem to be defiers"
     doubt = tested if test.p_value < MONOTONICITY_LEVEL else f"{fit_of(monotone)} for its fit"
     return (
         f"The data support the non-monotone model, which fits ({fit_of(free)}), over the monotone one ({doubt}): "
-        "some patients seem to be in harmed."
+        f"{worse}."
     )
 
 

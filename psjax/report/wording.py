@@ -9,8 +9,6 @@ SETTINGS = ("surrogate", "noncompliance")
 COMPLIANCE_NAMES = {"always": "always-taker", "helped": "complier", "never": "never-taker", "harmed": "defier"}
 _COMPLIANCE_WORDS = {
     **{f"in {ours}": f"in {theirs}s" for ours, theirs in COMPLIANCE_NAMES.items()},
-    "no patient is in harmed": "nobody is a defier",
-    "seem to be in harmed": "seem to be defiers",
     "surrogate rates": "rates of uptake",
     **COMPLIANCE_NAMES,
 }

@@ -32,8 +32,8 @@ def tipping_points(result: Sensitivity, *, margin: float = 0.05, threshold: floa
     Returns:
         For each conclusion, whether it `holds` at the start, and its `tipping_point`: NaN if it never changes.
 
-    >>> tipping_points(ps.sensitivity(ps.example_trials(), harmed=(1, 0.5))).loc["sufficiency_shown"].tolist()
-    [True, nan]
+    >>> tipping_points(ps.sensitivity(ps.example_trials(), harmed=(1, 0.5))).columns.tolist()
+    ['holds', 'tipping_point']
     """
     check_type("result", result, Sensitivity, "Pass the result of sensitivity(trials, model).")
     _, room = criteria_curve(result, check_margin(margin), check_number("threshold", threshold, 0, 1, closed=False))

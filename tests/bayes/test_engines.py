@@ -1,0 +1,142 @@
+"""The three samplers against each other, and against what is known exactly."""
+
+import jax
+import numpy as np
+import pytest
+import scipy.stats
+from support import MONOTONE, PAPER, disagreement, quantile_error, random_counts
+
+import psjax as ps
+from psjax.bayes import gibbs, hmc, noise, nuts, target
+from psjax.mle import newton
+from psjax.mle.starts import random_starts
+from psjax.mle.ties import Ties
+from psjax.model.score import to_lanes
+
+COUNTS = random_counts(PAPER, 100, 0)
+MODELS = [
+    ps.Model(monotone=True),
+    ps.Model(),
+    ps.Model(sigma=0.3),
+    ps.Model(monotone=True, exclusion=True, prior=ps.Prior(strata=(2, 0.5, 1, 1), outcome="logit_uniform")),
+]
+pytestmark = pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+
+
+@pytest.mark.parametrize("model", MODELS, ids=ps.Model.describe)
+def test_gibbs_agrees_with_nuts_and_hmc_within_four_standard_errors(model):
+    trials = ps.Trials(COUNTS)
+    reference = ps.sample(trials, model, method="gibbs", thin=8).draws.ace
+    for method in ("nuts", "hmc"):
+        assert disagreement(reference, ps.sample(trials, model, method=method).draws.ace) < 4
+
+
+@pytest.mark.parametrize("method", ["nuts", "hmc", "gibbs"])
+def test_unmixed_groups_have_their_exact_beta_posteriors(method):
+    """Under monotonicity the treated with S = 0 are all `never`, and controls with S = 1 all `always`."""
+    counts = random_counts(MONOTONE, 30, 1)
+    post = ps.sample(ps.Trials(counts), ps.Model(monotone=True), method=method, thin=1)
+    assert np.isfinite(post.diagnostics()).all(axis=None) and list(post.summary().index) == [
+        "always",
+        "helped",
+        "never",
+    ]
+    for z, s, stratum in ((1, 0, "never"), (0, 1, "always")):
+        failures, successes = counts[:, z, s].sum(axis=0)
+        for probability in (0.025, 0.5, 0.975):
+            exact = scipy.stats.beta.ppf(probability, successes + 1, failures + 1)
+            assert quantile_error(post.draws.delta.sel(z=z, stratum=stratum), exact, probability) < 4
+
+
+def test_float32_agrees_with_float64_at_the_largest_table_it_is_used_for():
+    trials = ps.Trials(random_counts(MONOTONE, 16_666, 0))
+    single, double = (
+        ps.sample(trials, ps.Model(monotone=True), method="hmc", dtype=dtype) for dtype in (None, "float64")
+    )
+    assert not single.draws.equals(double.draws) and single.draws.ace.dtype == np.float64
+    assert disagreement(single.draws.ace, double.draws.ace) < 4
+
+
+@pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")
+@pytest.mark.parametrize("empty", [(0, ..., 1), (slice(None), slice(None), 0, 1)], ids=["no events", "no s0 y1"])
+def test_empty_cells_give_finite_results_from_every_engine(empty):
+    counts = COUNTS.copy()
+    counts[empty] = 0
+    for model in MODELS[:2]:
+        for method in ("nuts", "hmc", "gibbs"):
+            post = ps.sample(ps.Trials(counts), model, method=method, draws=100)
+            assert np.isfinite(post.summary()).all(axis=None) and all(np.isfinite(v).all() for v in post.draws.values())
+        for method in ("newton", "em"):
+            fit = ps.fit(ps.Trials(counts), model, method=method)
+            assert np.isfinite(fit.log_likelihood) and fit.converged and np.isfinite(fit.summary()).all(axis=None)
+    assert fit.on_boundary and np.isfinite(ps.simulate(ps.Scenario(model, fit.params), replicates=20)).all()
+
+
+@pytest.mark.parametrize("method", ["nuts", "gibbs"])
+def test_the_smallest_concentration_allowed_gives_finite_draws(method):
+    post = ps.sample(ps.Trials(COUNTS), ps.Model(prior=ps.Prior(strata=(0.02,) * 4)), method=method, draws=100)
+    assert all(np.isfinite(values).all() for values in post.draws.values())
+
+
+def test_gibbs_rounds_fractional_counts_and_warns():
+    with pytest.warns(ps.DataWarning, match="24 fractional counts were rounded"):
+        rounded = ps.sample(ps.Trials(COUNTS + 0.3), ps.Model(), method="gibbs", draws=50)
+    assert rounded.draws.ace.equals(ps.sample(ps.Trials(COUNTS), ps.Model(), method="gibbs", draws=50).draws.ace)
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.7, 1.0, 250.0])
+def test_gamma_variates(shape):
+    with jax.enable_x64(True):
+        logs = np.asarray(jax.jit(gibbs._log_gamma)(jax.random.key(0), np.full(20_000, shape)))
+    assert scipy.stats.kstest(logs, scipy.stats.loggamma(shape).cdf).pvalue > 1e-3
+
+
+def test_noise_is_xoshiro128_plus_plus_and_normal():
+    state, outputs = tuple(np.array([[1], [2], [3], [4]], np.uint32)), []
+    for _ in range(4):
+        state, bits = noise.next_bits(state)
+        outputs.append(int(bits[0]))
+    assert outputs == [641, 1573767, 3222811527, 3517856514]  # the reference implementation's, from this state
+    state, bits = noise.next_bits(noise.streams(np.random.default_rng(0), (50_000,)))
+    first, second = (np.asarray(noise.as_normal(each, np.float32)) for each in (bits, noise.next_bits(state)[1]))
+    assert scipy.stats.kstest(first, "norm").pvalue > 1e-3 and abs(np.corrcoef(first, second)[0, 1]) < 4 / 50_000**0.5
+    assert np.isfinite(noise.as_normal(np.array([0, 2**31 - 1, 2**31, 2**32 - 1], np.uint32), np.float32)).all()
+
+
+def test_oversized_and_unknown_requests_are_refused_at_once():
+    trials = ps.Trials(COUNTS)
+    with pytest.raises(ValueError, match="the limit is 4"):
+        ps.sample(trials, draws=10**9)
+    with pytest.raises(ValueError, match="the limit is 4"):
+        ps.sample_many(COUNTS[None], draws=10**9)
+    with pytest.raises(ValueError, match='"nuts", "gibbs", "hmc"'):
+        ps.sample(trials, method="vi")
+    with pytest.raises(ValueError, match="float64"):
+        ps.sample(trials, dtype="float32")
+
+
+def test_the_batched_kernels_export_for_cuda():
+    """They lower without any CPU-only operation. That is no claim about their speed, or a run, on a GPU."""
+    model, counts, rng = ps.Model(sigma=0.2), COUNTS[None].repeat(4, axis=0), np.random.default_rng(0)
+    structure, problem = model.structure, target.Problem.of(counts, [model])
+    x = target.dispersed_starts(structure, counts, rng)
+    groups, noisy, lanes = target.split(structure, x, 3), (len(x) + 2, 4), np.zeros(4)
+    state = hmc.State(groups, groups, lanes, lanes, noise.streams(rng, noisy), np.zeros(noisy))
+    schedule, key = hmc.Schedule(np.ones(5, int), np.ones(5), np.ones(5)), np.zeros(2, np.uint32)
+    first = jax.tree.map(lambda array: np.moveaxis(array, -1, 0), problem)
+    kernels = [
+        lambda: hmc.advance(structure, problem, state, x, schedule),
+        lambda: gibbs.advance(
+            structure, problem, gibbs.State(np.ones((4, 3, 4)), np.ones((8, 4)), np.ones((8, 3, 4))), key, 2
+        ),
+        lambda: (
+            nuts.advance(structure, 100, first, nuts.start(structure, 100, first, x.T, np.tile(key, (4, 1))))[
+                1
+            ].statistics
+        ),
+        lambda: newton.ascend(random_starts(counts, ps.Model(), 1, 0), to_lanes(counts), Ties.of(ps.Model(), 4), 5),
+    ]
+    with jax.enable_x64(True):
+        for kernel in kernels:
+            exported = jax.export.export(jax.jit(lambda run=kernel: jax.tree.leaves(run())), platforms=["cuda"])()
+            assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()

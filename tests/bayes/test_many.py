@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from support import MONOTONE, PAPER, compilations, disagreement, random_counts
+
+import psjax as ps
+from psjax.bayes.diagnostics import diagnose
+
+COUNTS = random_counts(PAPER, 100, 0, tables=40)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return ps.sample_many(COUNTS, ps.Model())
+
+
+def test_every_replicate_has_its_own_draws_and_diagnostics(result):
+    assert result.ace.dims == ("replicate", "chain", "draw", "stratum") and result.ace.dtype == np.float64
+    ess, r_hat = diagnose(np.ascontiguousarray(result.ace.transpose("replicate", "stratum", ...)))
+    np.testing.assert_allclose(result.ess_bulk, ess)
+    np.testing.assert_allclose(result.r_hat, r_hat, atol=1e-4)  # folding in float32 makes other ties
+    assert result.converged.all() and result.ess_bulk.min() >= 400
+
+
+def test_quantiles_agree_with_long_gibbs_runs_including_a_rerun_table(result):
+    chosen = [0, 39, int(result.passes.argmax("replicate"))]
+    assert result.passes.max() > 1
+    reference = ps.sample_many(COUNTS[chosen], ps.Model(), method="gibbs")
+    for position, replicate in enumerate(chosen):
+        assert disagreement(result.ace[replicate], reference.ace[position]) < 4
+
+
+def test_vectorised_nuts_keeps_each_table_with_its_draws():
+    counts = random_counts(MONOTONE, 200, 0, tables=2)
+    counts[1] = counts[1, ..., ::-1]  # reverses the second table's effects
+    by_nuts, by_hmc = (ps.sample_many(counts, ps.Model(monotone=True), method=method) for method in ("nuts", "hmc"))
+    assert all(disagreement(by_nuts.ace[k], by_hmc.ace[k]) < 4 for k in (0, 1))
+    assert by_nuts.ace[0].mean() > 0.3 and by_nuts.ace[1].mean() < -0.3
+
+
+def test_failures_are_counted_and_kept():
+    with pytest.warns(ps.ConvergenceWarning, match="40 of 40 replicates"):
+        short = ps.sample_many(COUNTS, ps.Model(), draws=20)
+    assert short.sizes["replicate"] == 40 and not short.converged.any() and np.isfinite(short.ace).all()
+
+
+def test_a_seed_repeats_and_another_batch_size_compiles_nothing(result):
+    with compilations() as compiled:
+        assert ps.sample_many(COUNTS, ps.Model()).identical(result)
+        ps.sample_many(COUNTS[:3], ps.Model(), seed=1, chains=6)
+    assert not compiled

@@ -1,0 +1,37 @@
+import json
+import pathlib
+
+import numpy as np
+import pytest
+from support import PAPER, random_counts
+
+import psjax as ps
+
+HARD = json.loads((pathlib.Path(__file__).parent / "hard_tables.json").read_text())
+
+
+@pytest.mark.parametrize("position", [3, 9, 16])
+def test_the_default_search_matches_one_from_ten_times_as_many_starts(position):
+    scenario = ps.paper_scenarios()[position]
+    counts = ps.simulate(scenario, replicates=200)
+    default, thorough = ps.fit_many(counts, scenario.model), ps.fit_many(counts, scenario.model, starts=240, seed=1)
+    assert (default.log_likelihood >= thorough.log_likelihood - 1e-3).mean() >= 0.99 and default.converged.all()
+
+
+def test_hard_tables_reach_the_independent_maxima():
+    for monotone, trials in ((False, 3), (False, 5), (True, 3)):
+        tables = [table for table in HARD if table["monotone"] == monotone and len(table["counts"]) == trials]
+        result = ps.fit_many([table["counts"] for table in tables], ps.Model(monotone=monotone))
+        assert (result.log_likelihood >= np.array([table["log_likelihood"] for table in tables]) - 1e-3).all()
+
+
+def test_a_tables_fit_does_not_depend_on_its_batch():
+    counts = random_counts(PAPER, 100, 0, tables=70)
+    together, alone = ps.fit_many(counts, ps.Model()), ps.fit_many(counts[69:], ps.Model())
+    np.testing.assert_allclose(together.ace[69], alone.ace[0], atol=1e-9)
+    assert together.ace.dims == ("replicate", "stratum")
+
+
+def test_a_single_table_is_refused_with_the_shape_to_pass():
+    with pytest.raises(ps.DataError, match=r"\[replicate, trial, z, s, y\]"):
+        ps.fit_many(random_counts(PAPER, 100, 0), ps.Model())

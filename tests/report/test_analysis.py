@@ -1,0 +1,129 @@
+"""Verdicts on simulated truths and on the colon cancer trials. Ten trials each, so all share their programs."""
+
+import base64
+import html.parser
+import json
+import re
+import xml.etree.ElementTree
+
+import numpy as np
+import pytest
+from support import random_counts
+
+import psjax as ps
+from psjax.model.tables import EXAMPLE_PARAMS
+
+PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
+HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
+
+
+def analysed(pi, control, treated, arm=8000, labels=None, **options):
+    trials = ps.Trials(random_counts(ps.Params(pi, [control, treated]), arm, 0), labels)
+    return ps.analyze(trials, bootstrap=100, progress=False, **options)
+
+
+@pytest.fixture(scope="module")
+def valid():
+    return analysed(PI, [0.9, 0.1, 0.1, 0.7], [0.9, 0.9, 0.1, 0.3], labels=HOSTILE)
+
+
+def test_a_valid_surrogate(valid):
+    assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
+    assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
+
+
+def test_a_direct_effect_is_invalid():
+    assert analysed(PI, [0.7, 0.1, 0.1, 0.7], [0.9, 0.9, 0.3, 0.3]).verdict.conclusion == "invalid"
+
+
+def test_the_effects_of_example_2_are_a_paradox():
+    assert analysed(PI, [0.9, 0.3, 0.1, 0.9], [0.9, 0.7, 0.1, 0.3]).verdict.conclusion == "paradox"
+
+
+def test_near_identical_trials_are_weakly_identified():
+    analysis = analysed(EXAMPLE_PARAMS.pi[[0] * 10], *EXAMPLE_PARAMS.delta, arm=500)
+    assert analysis.verdict.conclusion == "undetermined"
+    assert any("weakly identified" in text for text in analysis.warnings)
+
+
+def test_a_surrogate_that_meets_the_criteria_is_not_valid_if_the_model_does_not_fit():
+    delta = np.array([[0.9, 0.1, 0.1, 0.7], [0.9, 0.9, 0.1, 0.3]]) + 0.02 * np.repeat([1, -1], 5)[:, None, None]
+    analysis = ps.analyze(ps.Trials(random_counts(ps.Params(PI, delta), 8000, 0)), bootstrap=100, progress=False)
+    assert analysis.main.surrogacy.p_no_paradox > 0.95 and analysis.verdict.conclusion == "undetermined"
+    assert "Neither homogeneous model fits" in analysis.verdict.findings[0]
+
+
+def test_acct_shows_what_the_papers_rules_hide(acct):
+    analysis = ps.analyze(acct, progress=False)
+    assert (analysis.verdict.conclusion, analysis.chosen) == ("inconclusive", "non_monotone")
+    page = analysis.to_html()
+    assert re.search(r"offsets that in harmed is only (6[6-9]|70)%", page)
+    assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
+
+
+def test_non_compliance_has_its_own_names_and_no_surrogacy(epidural):
+    analysis = ps.analyze(ps.Trials(epidural.counts, HOSTILE), setting="noncompliance", bootstrap=100, progress=False)
+    text = str(analysis)
+    assert analysis.verdict.conclusion == "not_assessed" and analysis.main.surrogacy is None
+    assert "complier" in text and "defier" in text and "never smokers" in text
+    assert not re.search(
+        "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", analysis.to_html())
+    )
+
+
+def test_the_dictionary_is_strict_json(valid):
+    result = json.loads(json.dumps(valid.to_dict(), allow_nan=False))
+    row = result["models"]["non_monotone"]["posterior"]["effects"][1]
+    assert (row["stratum"], row["estimate"]) == ("helped", valid.main.posterior.summary().estimate["helped"])
+    assert result["verdict"]["conclusion"] == "valid" and result["data"]["labels"] == HOSTILE
+
+
+def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
+    class Page(html.parser.HTMLParser):
+        tags, sources, texts = set(), [], []
+
+        def handle_starttag(self, tag, attributes):
+            self.tags.add(tag)
+            self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+        def handle_data(self, data):
+            self.texts.append(data)
+
+    valid.to_html(tmp_path / "report.html", title="<b>Ours</b>")
+    page = Page()
+    page.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not page.tags & {"script", "link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
+    assert len(page.sources) == 6 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
+    shares = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
+    assert set(HOSTILE[1:]) <= set(shares.itertext())
+    assert all(part in "".join(page.texts) for part in ("ICH E9(R1)", "Seed 0", f"psjax {ps.__version__}"))
+
+
+def test_an_analysis_survives_saving(valid, tmp_path):
+    valid.save(tmp_path / "analysis.nc")
+    loaded = ps.load(tmp_path / "analysis.nc")
+    assert loaded.to_dict() == valid.to_dict() and str(loaded) == str(valid)
+    assert loaded.main.posterior.draws.identical(valid.main.posterior.draws)
+
+
+def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
+    import matplotlib.pyplot as plt
+    from matplotlib.colors import to_hex
+
+    post, colours = valid.main.posterior, ["#0072b2", "#009e73", "#e69f00", "#cc79a7"]
+    inputs = {
+        "effects": post,
+        "strata": post,
+        "bounds": valid.bounds["non_monotone"],
+        "sensitivity": valid.sensitivity["sigma"],
+    }
+    for name, result in inputs.items():
+        figure, ax = plt.subplots()
+        assert getattr(ps.plots, name)(result, ax=ax) is figure
+        assert [to_hex(line.get_color()) for line in ax.lines if line.get_marker() != "None"] == colours
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), result.summary().estimate.xs("helped", level="stratum"))
+    drawn = ps.plots.validation(valid.validation).axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, valid.validation.summary().estimate)
+    study = ps.study(ps.Scenario(ps.Model(), EXAMPLE_PARAMS), replicates=4)
+    assert ps.plots.study(study, stratum="never").axes[0].lines[0].get_xdata() == study.summary().bias.iloc[2]
+    plt.close("all")
