@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from psjax.runtime import usable_cores
 
@@ -29,11 +30,14 @@ def lane_width(n_trials: int) -> int:
 def worker_devices() -> list[jax.Device]:
     """The device of each worker thread.
 
-    Each accelerator gets a thread. CPU devices are all the same hardware, and JAX would compile
-    again for each, so every core's thread runs the first device's program.
+    There is one thread for each device, or for each core if nobody has set up CPU devices. Those are
+    all the same hardware, and JAX would compile again for each, so their threads share the first.
     """
     devices = jax.local_devices()
-    return [devices[0]] * usable_cores() if on_cpu() else list(devices)
+    if not on_cpu():
+        return list(devices)
+    chosen = len(devices) > 1 or jax.config.values["jax_num_cpu_devices"] == 1
+    return [devices[0]] * (len(devices) if chosen else usable_cores())
 
 
 def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
@@ -86,3 +90,10 @@ def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
         return jax.tree.map(lambda out: np.asarray(out)[..., : n_lanes - start], kernel(*take_lanes(inputs, lanes)))
 
     return join_lanes(parallel_map(block, range(0, n_lanes, width)))
+
+
+def best_of_groups(values: Float[np.ndarray | jax.Array, "lane"], size: int, keep: int = 1) -> np.ndarray:
+    """The lanes with the `keep` highest values in each run of `size` lanes, best first."""
+    groups = np.nan_to_num(values, nan=-np.inf).reshape(-1, size)
+    order = np.argsort(-groups, axis=1, kind="stable")[:, :keep]
+    return (order + size * np.arange(len(groups))[:, None]).ravel()

@@ -1,6 +1,7 @@
 """How results print, in a terminal and in a notebook, and how long runs show progress."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable
 
@@ -32,6 +33,8 @@ def number(value: float) -> str:
 
 def percent(probability: float) -> str:
     """A simulated probability, which is never known to be exactly 0 or 1."""
+    if 0.945 <= probability < 0.95:  # rounding must not carry it over the usual threshold
+        return f"{math.floor(1000 * probability) / 10}%"
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 

@@ -30,7 +30,7 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
     process. Any that you have set yourself are left alone.
 
     Args:
-        devices: CPU devices to create. By default, the cores this process may use.
+        devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may use.
         cache: A folder for compiled programs; True for `psjax` in the user's cache folder
             (or `PSJAX_CACHE_DIR`); False for none.
     """
@@ -69,7 +69,8 @@ def _use_cache(cache: bool | str | os.PathLike[str]) -> None:
         warn(f"Compiled programs will not be kept ({error}). Pass cache= a folder you can write to.")
         return
     jax.config.update("jax_compilation_cache_dir", os.fspath(cache))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    if jax.config.values["jax_persistent_cache_min_compile_time_secs"] == 1:  # JAX's default
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def usable_cores() -> int:

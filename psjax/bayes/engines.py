@@ -1,6 +1,7 @@
 """The choice of engine and its settings, and running a job until its chains have mixed."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -51,9 +52,11 @@ def settle(
     """The user's settings, checked, with the engine's defaults for one table or `many` filled in."""
     check_choice("method", method, ENGINES)
     slow = 3 if models[0].hierarchical else 1
+    usual = 1000 if many else 2500
+    wanted = usual if draws is None else check_count("draws", draws, 4)  # more Gibbs draws first replace thinning
     default = {
         "nuts": (4, 500, 500, slow) if many else (4, 1000, 1000, slow),
-        "gibbs": (4, 1000 if many else 2500, 2000 if many else 4000, 20 if draws is None else 1),
+        "gibbs": (4, usual, 2000 if many else 4000, min(20, math.ceil(20 * usual / wanted))),
         "hmc": (4, 500, 100 * min(slow, 2), 1) if many else (64, 500, 200, min(slow, 2)),
     }[method]
     given = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "thin": (thin, 1)}

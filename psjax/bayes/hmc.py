@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from psjax.batching import take_lanes
+from psjax.batching import best_of_groups, take_lanes
 from psjax.bayes import noise
 from psjax.bayes.chains import Chains, Job
 from psjax.bayes.target import Draws, Groups, Problem, dispersed_starts, log_density, parameters, split, total
@@ -131,14 +131,31 @@ class _Block:
         real = values[..., : self.job.lanes].reshape(*values.shape[:-1], -1, self.job.chains)
         return real.mean(axis=-1)[..., self.lanes // self.job.chains]
 
+    def rescue(self, density: Float[np.ndarray, "lane"]) -> Int[np.ndarray, "lane"]:
+        """Moves each chain that is far below its table's best to that one's position, and says where each came from.
+
+        With large trials a dispersed start can fall into a local mode of no mass, and never leave.
+        The log density varies by about sqrt(coordinates / 2) within one mode.
+        """
+        chains = self.job.chains
+        best = best_of_groups(density[: self.job.lanes], chains)[self.lanes // chains]
+        lost = ~(density >= density[best] - 5 - 2 * math.sqrt(len(self.scale) / 2))
+        sources = np.where(lost, best, np.arange(len(density)))
+        if lost.any():  # each keeps its own random numbers, so the copies part at once
+            self.state = State(*take_lanes(jax.device_get(self.state[:4]), sources), *self.state[4:])
+        return sources
+
     def warm_up(self, calls: int) -> None:
         """Learns the mass from the later half of the draws so far; the last call tunes the step alone."""
         moments: list[np.ndarray] = []
         for call in range(calls - 1):
-            (positions, _, _), _ = self.run(1, 16 << self.job.care)
+            (positions, _, density), _ = self.run(1, 16 << self.job.care)
             x = np.concatenate(positions, axis=1)[0 if call else ITERATIONS // 2 :]
             mean = x.mean(axis=0)
             moments.append(np.array([mean, np.square(x - mean).mean(axis=0) + np.square(mean, dtype=float)]))
+            if call:
+                sources = self.rescue(np.asarray(density).mean(axis=0))
+                moments = [earlier[..., sources] for earlier in moments]
             mean, square = self.by_table(np.mean(moments[(call + 1) // 2 :], axis=0))
             self.scale = np.sqrt(np.maximum(square - mean**2, 0) + 0.01 * self.scale**2).astype(self.job.dtype)
         if calls:

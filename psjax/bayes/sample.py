@@ -42,7 +42,7 @@ def sample(
         draws: The draws kept from each chain.
         warmup: The iterations discarded first.
         thin: Iterations for each draw kept. By default 1, or with `sigma` > 0 3 for NUTS and 2 for
-            HMC. For Gibbs it is 20 unless `draws` is given.
+            HMC. For Gibbs it is 20, or less if `draws` then makes up 50,000 iterations.
         dtype: "float32" or "float64" inside the HMC. By default float32 up to 100,000 patients, with
             prior concentrations from 0.25 to 1,000. Results are always float64.
         seed: An int or a JAX key.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psjax.batching import take_lanes
+from psjax.batching import best_of_groups, take_lanes
 from psjax.data.trials import Trials, check_trials
 from psjax.display import listing
 from psjax.errors import (
@@ -20,7 +20,6 @@ from psjax.mle.moments import moment_estimate
 from psjax.mle.optimality import effects, is_converged, pulled_inside, snap
 from psjax.mle.result import Fit
 from psjax.mle.search import FULL_STEPS, climb, newton_maxima
-from psjax.mle.starts import best_of_groups
 from psjax.mle.ties import Ties
 from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params, checked_params

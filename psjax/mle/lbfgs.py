@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from psjax.batching import parallel_map, take_lanes
+from psjax.batching import best_of_groups, parallel_map, take_lanes
 from psjax.mle.em import em_step
 from psjax.mle.optimality import pulled_inside
-from psjax.mle.starts import best_of_groups, random_starts
+from psjax.mle.starts import random_starts
 from psjax.model.likelihood import log_likelihood, proportions, weighted_log
 from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
-from psjax.batching import join_lanes, take_lanes
+from psjax.batching import best_of_groups, join_lanes, take_lanes
 from psjax.mle.optimality import pulled_inside
 from psjax.mle.search import climb, newton_maxima
-from psjax.mle.starts import best_of_groups, random_starts
+from psjax.mle.starts import random_starts
 from psjax.mle.ties import Ties, effect_at, position_of
 from psjax.model.params import effect
 from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model
-from psjax.model.strata import UNMOVED
+from psjax.model.strata import CONTROL, UNMOVED
 
 _END = 1 - 1e-5  # the ends themselves can make an observed cell impossible
 _GRID = np.linspace(-_END, _END, 17)
@@ -41,8 +41,12 @@ class _Profile:
         """The best point with each effect fixed, and its root. `near` has equally many hints for each."""
         size, hints = len(strata), near.pi.shape[-1] // len(strata)
         pool = join_lanes([pulled_inside(near, self.model, 0.005), self.fresh])
-        fresh = np.tile(size * hints + np.arange(_STARTS - hints), (size, 1))
-        starts = take_lanes(pool, np.hstack([np.arange(size * hints).reshape(size, hints), fresh]).ravel())
+        fresh = np.tile(size * hints + np.arange(_STARTS - hints - 2), (size, 1))
+        own = np.arange(size * hints).reshape(size, hints)
+        starts = take_lanes(pool, np.hstack([own[:, [0, 0]], own, fresh]).ravel())
+        # Two starts are the ends of the tie. Both probabilities near 0 satisfy any ratio, far from any hint.
+        for lane, end in enumerate((1e-9, 1 - 1e-9)):
+            starts.delta[CONTROL, strata, lane + _STARTS * np.arange(size)] = end
         ties = Ties.of(self.model, size * _STARTS)
         ties = ties.fixing(strata.repeat(_STARTS), positions.repeat(_STARTS), self.scale)
         ends, values = climb(starts, self.lanes, ties, _STEPS)

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import join_lanes, lane_width, map_lanes, parallel_map, take_lanes
+from psjax.batching import best_of_groups, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
 from psjax.mle.newton import ascend
 from psjax.mle.optimality import snap
-from psjax.mle.starts import best_of_groups, random_starts
+from psjax.mle.starts import random_starts
 from psjax.mle.ties import Ties
 from psjax.model.score import Counts, Point, to_lanes
 from psjax.model.spec import Model

@@ -3,7 +3,6 @@
 import numpy as np
 from jaxtyping import Float
 
-from psjax.model.arrays import Array
 from psjax.model.params import ABSENT
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.score import Point
@@ -34,10 +33,3 @@ def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, 
     if model.exclusion:
         delta[TREATED, UNMOVED, :] = delta[CONTROL, UNMOVED, :]
     return Point((pi / pi.sum(axis=0)).reshape(4, n_trials, -1), np.tile(delta, n_tables))
-
-
-def best_of_groups(values: Float[Array, "lane"], size: int, keep: int = 1) -> np.ndarray:
-    """The lanes with the `keep` highest values in each run of `size` lanes, best first."""
-    groups = np.nan_to_num(values, nan=-np.inf).reshape(-1, size)
-    order = np.argsort(-groups, axis=1, kind="stable")[:, :keep]
-    return (order + size * np.arange(len(groups))[:, None]).ravel()

@@ -20,7 +20,7 @@ EXAMPLE_PARAMS = Params(
         [0.50, 0.18, 0.12, 0.20],
         [0.42, 0.34, 0.12, 0.12],
     ],
-    delta=[[0.92, 0.10, 0.12, 0.80], [0.92, 0.88, 0.12, 0.20]],
+    delta=[[0.93, 0.06, 0.18, 0.65], [0.93, 0.80, 0.18, 0.05]],
 )
 EXAMPLE_ARM_SIZES = (450, 300, 700, 400, 550, 350, 800, 500, 600, 350)
 
@@ -46,9 +46,9 @@ def example_trials() -> Trials:
     """Ten simulated trials that resemble an adjuvant cancer meta-analysis.
 
     Read s as disease-free at three years and y as alive at five. The 10,000 patients are drawn from
-    the non-monotone model. P(Y = 1) under control and treatment is 0.92 and 0.92 in `always`, 0.10
-    and 0.88 in `helped`, 0.12 and 0.12 in `never`, and 0.80 and 0.20 in `harmed`: the true effects are
-    0, 0.78, 0 and -0.60. Between trials, `helped` is 10-34% of patients and `harmed` 4-20%.
+    the non-monotone model. P(Y = 1) under control and treatment is 0.93 and 0.93 in `always`, 0.06
+    and 0.80 in `helped`, 0.18 and 0.18 in `never`, and 0.65 and 0.05 in `harmed`: the true effects are
+    0, 0.74, 0 and -0.60. Between trials, `helped` is 10-34% of patients and `harmed` 4-20%.
 
     >>> example_trials().counts.shape
     (10, 2, 2, 2)
@@ -57,6 +57,6 @@ def example_trials() -> Trials:
     rng = np.random.RandomState(2016)
     cells = np.asarray(cell_probabilities(EXAMPLE_PARAMS)).reshape(-1, 2, 4)
     counts = [[rng.multinomial(n, arm) for arm in trial] for n, trial in zip(EXAMPLE_ARM_SIZES, cells, strict=True)]
-    note = "Simulated data, not real patients. True effects: always 0, helped 0.78, never 0, harmed -0.60."
+    note = "Simulated data, not real patients. True effects: always 0, helped 0.74, never 0, harmed -0.60."
     labels = [f"sim-{number:02}" for number in range(1, len(counts) + 1)]
     return Trials(np.reshape(counts, (-1, 2, 2, 2)), labels, notes=[note])

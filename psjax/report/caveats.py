@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import scipy.special
 
+from psjax.bayes.posterior import Posterior
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.display import listing, number, p_text, percent
 from psjax.report.evidence import FIT_LEVEL, Evidence
@@ -27,6 +28,14 @@ def caveats(evidence: Evidence) -> list[str]:
     """The caveats, each once."""
     groups = (_fit, _identification, _criteria, _tipping, _validation, _computation, _assumptions)
     return list(dict.fromkeys(text for group in groups for text in group(evidence)))
+
+
+def discordant_trials(posterior: Posterior, surrogate_sign: int) -> list[str]:
+    """The trials in which treatment surely moved the surrogate in this direction and the endpoint in the other."""
+    draws = posterior.draws
+    opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * draws["ace_outcome"] < 0)
+    chances = opposed.mean(["chain", "draw"]).values
+    return [label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= THRESHOLD]
 
 
 def _fit(evidence: Evidence) -> Iterator[str]:
@@ -75,11 +84,16 @@ def _criteria(evidence: Evidence) -> Iterator[str]:
     if criteria is None:
         return
     if evidence.main.posterior.summary().at["helped", "upper"] < 0:
-        yield "The effect in helped is negative. The criteria take S = 1 and Y = 1 as good outcomes: check the coding."
+        yield "The effect in helped is negative. Check that S and Y are coded in the same direction."
     elif not criteria.model.monotone and criteria.p_offset < THRESHOLD:
         yield (
             f"The probability that the effect in helped offsets that in harmed is only {percent(criteria.p_offset)}. "
             "If it does not, a treatment could improve the surrogate and worsen the endpoint."
+        )
+    if reverse := discordant_trials(evidence.main.posterior, surrogate_sign=-1):
+        yield (
+            f"In trial {listing(reverse)}, treatment lowered P(S = 1) and raised P(Y = 1). If 1 marks the bad events, "
+            "that is the surrogate paradox."
         )
     if criteria.necessity_not_rejected and criteria.p_necessity < THRESHOLD:
         yield (
@@ -107,7 +121,11 @@ def _tipping(evidence: Evidence) -> Iterator[str]:
             continue
         points = tipping_points(curve, margin=evidence.options.margin, threshold=THRESHOLD)
         for name, holds, point in points.itertuples():
-            if not math.isnan(point):
+            value = getattr(evidence.main.surrogacy, name)
+            if parameter == "sigma" and not holds and value >= THRESHOLD:
+                # The curve starts from the hierarchical model's outcome prior, which is not the verdict's.
+                yield f"With a prior that is flat on the log-odds of the endpoint, {_CHANGES[name][0]}."
+            elif not math.isnan(point) and holds == (value >= THRESHOLD):
                 yield f"{opening.format(point)}, {_CHANGES[name][not holds]}."
 
 
@@ -145,6 +163,8 @@ def _assumptions(evidence: Evidence) -> Iterator[str]:
         else:
             without = f" Without it, the probability of no paradox is {percent(other.p_no_paradox)}." if other else ""
             yield f"Monotonicity was not rejected, which does not prove it.{without}"
+    if evidence.options.assesses_surrogate:
+        yield "The verdict takes S = 1 and Y = 1 as the good outcomes. With bad events coded 1 it can be reversed."
     yield (
         "The method assumes that, within a stratum and arm, the endpoint is as likely in one trial as in another."
         + " No data can show that this will hold for a new treatment." * evidence.options.assesses_surrogate

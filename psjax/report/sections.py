@@ -6,7 +6,7 @@ import pandas as pd
 
 from psjax.display import Block, listing
 from psjax.report.caveats import THRESHOLD
-from psjax.report.evidence import Evidence
+from psjax.report.evidence import Evidence, ModelResults
 from psjax.report.verdict import Verdict
 from psjax.report.wording import in_setting, strata_key, stratum_names
 from psjax.surrogate.tipping import criteria_curve, tipping_points
@@ -67,11 +67,31 @@ def _effects(evidence: Evidence) -> list[Block]:
     return blocks
 
 
+def _model_checks(results: ModelResults) -> dict[str, str]:
+    test, rank = results.goodness, results.identification
+    lines = {}
+    if test and rank:
+        lines["G2 (degrees of freedom)"] = f"{test.statistic:.2f} ({test.df})"
+        lines["p by chi-square"] = f"{test.p_value:.3f}"
+        lines["p by bootstrap"] = f"{test.bootstrap_p_value:.3f}"
+        lines["Jacobian rank"] = f"{rank.rank} of {rank.n_parameters}"
+        lines["smallest singular value"] = f"{rank.singular_values[-1]:.2g}"
+        if results.model.monotone:
+            lines["Assumption 4(a), 4(b)"] = ", ".join(
+                "holds" if holds else "fails" for holds in (rank.assumption_4a, rank.assumption_4b)
+            )
+    lines["posterior predictive p"] = f"{results.weakness.check.p_value:.3f}"
+    lines["posterior modes"] = "several" if results.modes.multimodal else "one"
+    return lines
+
+
 def _checks(evidence: Evidence) -> list[Block]:
-    blocks: list[Block] = []
-    for results in evidence.models.values():
-        found = (results.goodness, results.weakness.check, results.identification, results.modes)
-        blocks.append(" ".join(str(text) for check in found if check for text in check._blocks()))
+    columns = {name.replace("_", "-"): _model_checks(results) for name, results in evidence.models.items()}
+    blocks: list[Block] = [
+        f"Each model's fit and local identification. A small p means a poor fit; the simulated ones come from "
+        f"{evidence.options.bootstrap:,} replicates. Chi-square p-values are approximate on the boundary.",
+        pd.DataFrame(columns).rename_axis("check"),
+    ]
     blocks += evidence.monotonicity._blocks() if evidence.monotonicity else []
     return [
         *blocks,

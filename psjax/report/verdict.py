@@ -4,10 +4,11 @@ import dataclasses
 
 from psjax.display import listing, number, p_text, percent
 from psjax.model.strata import STRATA, UNMOVED
-from psjax.report.caveats import THRESHOLD, caveats
+from psjax.report.caveats import THRESHOLD, caveats, discordant_trials
 from psjax.report.evidence import FIT_LEVEL, MONOTONICITY_LEVEL, Evidence, ModelResults
 from psjax.report.wording import in_setting
 from psjax.storage import stored
+from psjax.surrogate.criteria import Surrogacy
 
 
 @stored
@@ -40,56 +41,87 @@ def judge(evidence: Evidence) -> Verdict:
     return Verdict(conclusion, reword(headline), tuple(map(reword, findings)), tuple(map(reword, caveats(evidence))))
 
 
-def _obstacle(main: ModelResults) -> str | None:
-    """Why nothing should be concluded from this model, short of weak identification."""
+def _obstacle(evidence: Evidence) -> str | None:
+    """Why nothing should be concluded, short of weak identification."""
+    main, pooled = evidence.main, evidence.trials.counts.sum(axis=(0, 1, 2))
     if main.fit is None:
         return "one trial cannot identify the effects within strata"
     if main.rejected:
         return "the model does not fit these trials"
     if not main.posterior.converged:
         return "the sampler did not converge"
+    rarer, margin = pooled.min() / pooled.sum(), evidence.options.margin
+    if evidence.options.assesses_surrogate and rarer < 2 * margin:
+        return (
+            f"only {rarer:.1%} of patients have the rarer value of the endpoint, too few for an effect of "
+            f"{margin:g} to count as negligible (choose a smaller margin)"
+        )
+    return None
+
+
+def _refutation(evidence: Evidence, criteria: Surrogacy) -> tuple[str, str] | None:
+    """A conclusion against the surrogate. One well-identified effect can refute necessity on its own."""
+    main, weak = evidence.main, evidence.main.weakness.weak
+    negligible = (abs(main.posterior.draws["ace"]) < criteria.margin).mean(["chain", "draw"]).to_series()
+    direct = any(STRATA[u] not in weak and negligible[STRATA[u]] <= 1 - THRESHOLD for u in UNMOVED)
+    if direct or (not weak and criteria.p_necessity <= 1 - THRESHOLD):
+        return "invalid", "treatment changes the endpoint in patients whose surrogate it does not change"
+    if shown := discordant_trials(main.posterior, surrogate_sign=1):
+        return "paradox", f"in trial {listing(shown)}, treatment improved it and worsened the endpoint"
+    if weak:
+        return None
+    if criteria.p_sufficiency <= 1 - THRESHOLD:
+        return "invalid", f"treatment can change it while changing the endpoint by less than {criteria.margin:g}"
+    if criteria.p_offset <= 1 - THRESHOLD:
+        return "paradox", "a treatment that improves it could still worsen the endpoint"
+    return None
+
+
+def _reservation(evidence: Evidence) -> str | None:
+    """Why a surrogate that meets the criteria is still not called valid."""
+    main, pooled = evidence.main, evidence.main.posterior.draws["ace_surrogate"].mean()
+    if main.modes.multimodal or main.weakness.check.p_value < FIT_LEVEL:
+        return "the model fails a check"
+    # Corollary 1 needs exact necessity. A direct harm inside the margin can still outweigh a small gain.
+    if (main.posterior.summary()["upper"].iloc[list(UNMOVED)] < 0).any():
+        return "treatment does some direct harm, which could outweigh a small gain on the surrogate"
+    if pooled < 0:
+        return "treatment lowers it on average, and the criteria speak only of treatments that raise it"
+    if evidence.threshold and not evidence.threshold.exists:
+        return "no effect on it would be enough to predict benefit"
     return None
 
 
 def _conclusion(evidence: Evidence) -> tuple[str, str]:
     main, criteria = evidence.main, evidence.main.surrogacy
-    obstacle, weak = _obstacle(main), main.weakness.weak
+    obstacle, weak = _obstacle(evidence), main.weakness.weak
     weakly = f"the effects are weakly identified ({listing(weak)})" if weak else None
     if criteria is None:
         if reason := obstacle or weakly:
             return "not_assessed", f"The effects within compliance strata cannot be relied on: {reason}."
         return "not_assessed", f"The effects within compliance strata are estimated under the {main.model.describe()}."
-    if obstacle:
-        return "undetermined", f"The surrogate cannot be judged: {obstacle}."
-
-    # One well-identified effect is enough to refute necessity, whatever is unknown about the others.
-    negligible = (abs(main.posterior.draws["ace"]) < criteria.margin).mean(["chain", "draw"]).to_series()
-    direct = [STRATA[u] for u in UNMOVED if STRATA[u] not in weak and negligible[STRATA[u]] <= 1 - THRESHOLD]
-    if direct or (not weak and criteria.p_necessity <= 1 - THRESHOLD):
-        return "invalid", (
-            "The surrogate is not valid: treatment changes the endpoint in patients whose surrogate it does not change."
+    opening = "If treatment makes no patient's surrogate worse, the" if main.model.monotone else "The"
+    if not obstacle and (against := _refutation(evidence, criteria)):
+        claim = "is not valid" if against[0] == "invalid" else "can mislead (the surrogate paradox)"
+        return against[0], f"{opening} surrogate {claim}: {against[1]}."
+    if reason := obstacle or weakly:
+        return "undetermined", f"The surrogate cannot be judged: {reason}."
+    short = {
+        "the conditions against the surrogate paradox": criteria.p_no_paradox,
+        "sufficiency": criteria.p_sufficiency,
+    }
+    chances = [f"of {name} is {percent(p)}" for name, p in short.items() if p < THRESHOLD]
+    if chances:
+        return (
+            "inconclusive",
+            f"The surrogate is neither established nor ruled out: the probability {listing(chances)}.",
         )
-    if weakly:
-        return "undetermined", f"The surrogate cannot be judged: {weakly}."
-    if criteria.p_sufficiency <= 1 - THRESHOLD:
-        return "invalid", "The surrogate is not valid: treatment can change it without changing the endpoint."
-    if criteria.p_offset <= 1 - THRESHOLD:
-        return "paradox", (
-            "The surrogate can mislead: a treatment that improves it could still worsen the endpoint (the surrogate "
-            "paradox)."
-        )
-    chance = (
-        f"the conditions that rule out the surrogate paradox have a probability of {percent(criteria.p_no_paradox)}"
+    if reason := _reservation(evidence):
+        return "inconclusive", f"The surrogate meets the criteria but is not established: {reason}."
+    return "valid", (
+        f"{opening} data support the surrogate as valid: the probability of necessity and of the other conditions "
+        f"against the surrogate paradox is {percent(criteria.p_no_paradox)}."
     )
-    if min(criteria.p_no_paradox, criteria.p_sufficiency) < THRESHOLD:
-        return "inconclusive", (
-            f"The surrogate is neither established nor ruled out: {chance}, and sufficiency one of "
-            f"{percent(criteria.p_sufficiency)}."
-        )
-    if main.modes.multimodal or main.weakness.check.p_value < FIT_LEVEL:
-        return "inconclusive", "The surrogate meets the criteria, but the model fails a check: see the caveats."
-    assumed = " if treatment makes no patient's surrogate worse" * main.model.monotone
-    return "valid", f"The data support the surrogate as valid{assumed}: {chance}."
 
 
 def _model_finding(evidence: Evidence) -> str:
@@ -100,7 +132,7 @@ def _model_finding(evidence: Evidence) -> str:
         return f"bootstrap {p_text(results.goodness.bootstrap_p_value)}"
 
     if monotone.fit is None:
-        return "With one trial no model can be estimated or tested. Only the bounds rest on the data alone."
+        return "With one trial, neither the monotone nor the non-monotone model can be estimated: see the bounds."
     if test is None:
         state = "does not fit" if monotone.rejected else "fits"
         return f"Two trials allow only the monotone model. It {state} ({fit_of(monotone)})."
@@ -114,13 +146,12 @@ def _model_finding(evidence: Evidence) -> str:
         return f"The data are compatible with the monotone model ({fit_of(monotone)} for its fit; {tested})."
     if free.rejected:
         return f"Monotonicity is in doubt ({tested}), and the non-monotone model does not fit ({fit_of(free)})."
+    if test.p_value >= MONOTONICITY_LEVEL:
+        return f"The non-monotone model fits ({fit_of(free)}) and the monotone one does not ({fit_of(monotone)})."
     worse = "treatment seems to make some patients' surrogate worse"
     worse = worse if evidence.options.assesses_surrogate else "some patients seem to be defiers"
-    doubt = tested if test.p_value < MONOTONICITY_LEVEL else f"{fit_of(monotone)} for its fit"
-    return (
-        f"The data support the non-monotone model, which fits ({fit_of(free)}), over the monotone one ({doubt}): "
-        f"{worse}."
-    )
+    support = f"The data support the non-monotone model, which fits ({fit_of(free)})"
+    return f"{support}, over the monotone one ({tested}): {worse}."
 
 
 def _effects_finding(main: ModelResults) -> str:
@@ -144,6 +175,7 @@ def _criteria_findings(evidence: Evidence) -> list[str]:
         f"{criteria.margin:g}): probability {percent(criteria.p_necessity)}.",
         f"Causal sufficiency (where it changes the surrogate, it changes the endpoint by over {criteria.margin:g}): "
         f"probability {percent(criteria.p_sufficiency)}.",
-        f"The effect in helped {offset}: probability {percent(criteria.p_offset)}. Together with necessity, which "
-        f"rules out the surrogate paradox: {percent(criteria.p_no_paradox)}.",
+        f"The effect in helped {offset}: probability {percent(criteria.p_offset)}. Together with necessity (the "
+        f"conditions against the surrogate paradox): {percent(criteria.p_no_paradox)}.",
+        *([evidence.threshold.reason] if evidence.threshold and not _obstacle(evidence) else []),
     ]

@@ -9,8 +9,8 @@ from jaxtyping import Float
 from psjax.errors import DataError
 from psjax.model.params import effect
 from psjax.model.rates import harmed_range, shares_from_rates
-from psjax.model.spec import Model
-from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER
+from psjax.model.spec import MIN_CONCENTRATION, Model
+from psjax.model.strata import ALWAYS, HARMED, HELPED
 from psjax.model.transforms import from_slots, to_slots
 
 _MAX_BATCHES = 30
@@ -61,15 +61,20 @@ def _propose(
         if model.monotone:
             shares = shares_from_rates(treated, control, np.zeros(1))
             return shares, (concentration[:HARMED] - 1) @ np.log(shares[:HARMED])
-        # One stratum vanishes at each end of the range of `harmed`. Drawing the position from their
-        # own beta distribution leaves weights that stay bounded there.
+        # As `harmed` runs over its range, the rarer of helped and harmed grows from 0 and the rarer of always
+        # and never shrinks to 0. A beta proposal as steep as the prior at both ends keeps the weights bounded,
+        # also where the two of a pair vanish together.
         low, high = harmed_range(treated, control)
-        first, last = np.where(treated > control, HARMED, HELPED), np.where(control < 1 - treated, ALWAYS, NEVER)
-        a, b = concentration[first], concentration[last]
-        shares = np.maximum(shares_from_rates(treated, control, low + (high - low) * rng.beta(a, b)), 0)
-        others = (np.arange(4)[:, None] != first) & (np.arange(4)[:, None] != last)
-        rest = scipy.special.xlogy(others * (concentration[:, None] - 1), shares).sum(axis=0)
-        return shares, rest + (a + b - 1) * np.log(high - low) + scipy.special.betaln(a, b)
+        gain, lean = treated - control, treated + control - 1
+        always, helped, never, harmed = concentration
+        a = np.minimum(np.where(gain > 0, harmed, helped), max(helped + harmed - 1, MIN_CONCENTRATION))
+        b = np.minimum(np.where(lean > 0, never, always), max(always + never - 1, MIN_CONCENTRATION))
+        parts = rng.standard_gamma([a, b])
+        position, rest = parts / parts.sum(axis=0)
+        excess = np.maximum([lean, gain, -lean, -gain], 0)
+        shares = excess + (high - low) * np.array([rest, position, rest, position])
+        proposal = (a - 1) * np.log(position) + (b - 1) * np.log(rest) - scipy.special.betaln(a, b)
+        return shares, (concentration - 1) @ np.log(shares) + np.log(high - low) - proposal
 
 
 def draw_outcomes(

@@ -13,7 +13,7 @@ import numpy as np
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, number
-from psjax.errors import DataError, check_level, check_number
+from psjax.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
 from psjax.storage import stored
@@ -48,6 +48,7 @@ class Prediction(Result):
     worst_lower: float
     worst_upper: float
     worst_p_benefit: float
+    warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
         worst = (
@@ -63,6 +64,7 @@ class Prediction(Result):
             f"{number(self.upper)}). Probability of benefit: {self.p_benefit:.3f}.",
             *[worst] * (not self.model.monotone),
             _CARRY_OVER,
+            *(f"Warning: {text}" for text in self.warnings),
         ]
 
 
@@ -148,7 +150,15 @@ def predict(
         np.quantile(most, 1 - tail),
         (least > 0).mean(),
     )
-    return Prediction(posterior.trials, posterior.model, seed, *arms, level, *map(float, figures))
+    result = Prediction(posterior.trials, posterior.model, seed, *arms, level, *map(float, figures))
+    if posterior.model.monotone and arms[0][0] / arms[0][1] < arms[1][0] / arms[1][1]:
+        note = (
+            "In the new trial S = 1 is rarer under treatment. The monotone model must put that down to chance, so "
+            "its prediction is optimistic. Predict from a posterior under Model() as well."
+        )
+        warn(note, DataWarning)
+        return dataclasses.replace(result, warnings=(note,))
+    return result
 
 
 def threshold_effect(
@@ -190,7 +200,7 @@ def threshold_effect(
             f"({1 - rate:.2f}), the {level:.0%} interval for the effect on the endpoint is not above zero."
         )
     elif estimate == 0:
-        reason = f"{setting}, benefit is predicted even with no effect on the surrogate, which is thus not its source."
+        reason = f"{setting}, benefit is predicted even with no effect on the surrogate."
     else:
         reason = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
         needed = "none is enough" if math.isnan(worst) else f"it takes {worst:.3f}"

@@ -66,8 +66,8 @@ class CrossValidation(Result):
 
     @property
     def rmse(self) -> float:
-        """The root mean squared error of the predictions."""
-        return math.sqrt((self._table["error"] ** 2).mean())
+        """The root mean squared error of the predictions; NaN if some trial could not be predicted."""
+        return math.sqrt((self._table["error"] ** 2).mean(skipna=False))
 
     @property
     def coverage(self) -> float:
@@ -140,7 +140,10 @@ def cross_validate(
         try:
             rows.append(_observed_effects(model, table, refit.centre, rng))
         except DataError:
-            notes += (f"Trial {label} contradicts the model too much to be predicted, and counts as not covered.",)
+            notes += (
+                f"Trial {label} contradicts the model too much to be predicted, so it counts as not covered "
+                "and there is no overall error.",
+            )
             warn(notes[-1], DataWarning)
             rows.append(np.full(refit.ace[..., 0].size, np.nan))
 

@@ -140,3 +140,12 @@ def test_a_second_fit_compiles_nothing_and_is_float64():
     assert not compiled
     assert not jax.config.jax_enable_x64
     assert fit.params.pi.dtype == np.float64 and (table.dtypes == np.float64).all()
+
+
+@pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")
+@pytest.mark.parametrize("scale", ["risk_ratio", "odds_ratio"])
+def test_without_events_a_ratio_could_be_anything(scale):
+    counts = random_counts(PAPER, 100, 0)
+    counts[..., 1] = 0
+    table = ps.fit(ps.Trials(counts), ps.Model(), method="newton").summary(scale=scale)
+    assert (table.lower == 0).all() and (table.upper == np.inf).all()

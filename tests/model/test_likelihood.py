@@ -135,5 +135,5 @@ def test_the_example_says_it_is_simulated_and_states_its_true_effects(example):
     from psjax.model.tables import EXAMPLE_PARAMS
 
     assert "Simulated" in str(example) and "Simulated" in example._repr_html_()
-    assert "always 0, helped 0.78, never 0, harmed -0.60" in example.notes[0]
-    np.testing.assert_allclose(EXAMPLE_PARAMS.ace, [0, 0.78, 0, -0.6])
+    assert "always 0, helped 0.74, never 0, harmed -0.60" in example.notes[0]
+    np.testing.assert_allclose(EXAMPLE_PARAMS.ace, [0, 0.74, 0, -0.6])

@@ -1,6 +1,7 @@
 """Verdicts on simulated truths and on the colon cancer trials. Ten trials each, so all share their programs."""
 
 import base64
+import dataclasses
 import html.parser
 import json
 import re
@@ -12,6 +13,7 @@ from support import random_counts
 
 import psjax as ps
 from psjax.model.tables import EXAMPLE_PARAMS
+from psjax.report.verdict import judge
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -51,6 +53,30 @@ def test_a_surrogate_that_meets_the_criteria_is_not_valid_if_the_model_does_not_
     analysis = ps.analyze(ps.Trials(random_counts(ps.Params(PI, delta), 8000, 0)), bootstrap=100, progress=False)
     assert analysis.main.surrogacy.p_no_paradox > 0.95 and analysis.verdict.conclusion == "undetermined"
     assert "Neither homogeneous model fits" in analysis.verdict.findings[0]
+
+
+def test_a_direct_harm_inside_the_margin_is_not_passed_as_valid():
+    pi = np.array(
+        [[0.8, 0.04, 0.16, 0], [0.2, 0.04, 0.76, 0], [0.5, 0.05, 0.45, 0], [0.1, 0.8, 0.1, 0], [0.6, 0.05, 0.35, 0]] * 2
+    )
+    analysis = analysed(pi, [0.8, 0.3, 0.2, 0.5], [0.765, 0.6, 0.165, 0.5], arm=20_000)
+    assert analysis.verdict.conclusion == "paradox" and "improved it and worsened" in analysis.verdict.headline
+
+
+def rejudged(analysis, counts=None, **draws):
+    """The verdict with other data or draws, and all else as it was."""
+    posterior = dataclasses.replace(analysis.main.posterior, draws=analysis.main.posterior.draws.assign(draws))
+    models = analysis.models | {analysis.chosen: dataclasses.replace(analysis.main, posterior=posterior)}
+    trials = analysis.trials if counts is None else ps.Trials(counts, analysis.trials.labels)
+    return judge(dataclasses.replace(analysis, models=models, trials=trials))
+
+
+def test_bad_events_coded_1_and_rare_endpoints_are_not_judged_valid_or_invalid(valid):
+    assert rejudged(valid) == valid.verdict
+    lowered = rejudged(valid, ace_surrogate=-abs(valid.main.posterior.draws.ace_surrogate))
+    assert lowered.conclusion == "inconclusive" and any("If 1 marks the bad events" in text for text in lowered.caveats)
+    rare = rejudged(valid, valid.trials.counts * [1, 0.03])
+    assert rare.conclusion == "undetermined" and "smaller margin" in rare.headline
 
 
 def test_acct_shows_what_the_papers_rules_hide(acct):

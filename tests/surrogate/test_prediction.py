@@ -113,3 +113,16 @@ def test_cross_validation_never_sees_the_endpoint_it_predicts(example):
     assert honest.regression.r_squared == pytest.approx(covariance[0, 1] ** 2 / covariance.diagonal().prod())
     with pytest.raises(ps.IdentificationError, match="too few trials"):
         ps.cross_validate(ps.Trials(example.counts[:3]), ps.Model())
+
+
+def test_a_monotone_prediction_warns_when_the_new_surrogate_got_worse(example):
+    post = ps.sample(example, ps.Model(monotone=True), method="hmc")
+    with pytest.warns(ps.DataWarning, match="optimistic"):
+        result = ps.predict(post, treated=(235, 500), control=(250, 500))
+    assert "optimistic" in str(result)
+
+
+def test_equal_known_rates_under_a_steep_prior_have_their_beta_distribution():
+    model = ps.Model(prior=ps.Prior(strata=(1, 1, 1, 0.05)))
+    harmed = draw_shares(model, Arm(0.6, None), Arm(0.6, None), 20_000, np.random.default_rng(0))[:, 3]
+    assert scipy.stats.kstest(harmed / 0.4, scipy.stats.beta(0.05, 1).cdf).pvalue > 1e-3
