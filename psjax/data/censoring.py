@@ -22,10 +22,15 @@ FROM_THE_START = -1.0
 
 
 class FollowUp(NamedTuple):
-    """A variable's value (0, 1 or CENSORED), and the time at which that was settled."""
+    """A variable's value (0, 1 or CENSORED), when that was settled, and when any later event was seen (or inf)."""
 
     value: Int8[np.ndarray, " row"]
     time: Values
+    late_event: Values
+
+    def of(self, rows: np.ndarray | slice) -> "FollowUp":
+        """The follow-up of some rows."""
+        return FollowUp(self.value[rows], self.time[rows], self.late_event[rows])
 
 
 class Arm(NamedTuple):
@@ -84,9 +89,9 @@ def weigh_arm(pair: Sequence[FollowUp], patients: Values) -> Arm:
             state = known_first[leader] & ~known_first[follower] & (pair[leader].value == value)
             if not state.any():
                 continue
-            pending = FollowUp(pair[follower].value[state], pair[follower].time[state])
+            pending = pair[follower].of(state)
             entering = patients[state] @ weight[state]
-            factor, stranded = _inverse_weights(first[state], pending.time, pending.value == CENSORED, patients[state])
+            factor, stranded = _second_stage(pair[leader].of(state), pending, patients[state])
             mass = patients[state] * weight[state] * factor
             split = _split(pending, mass, stranded, curves[follower])
             # With staggered entry the weights add up only on average; this keeps the leader's own rate exact.
@@ -101,10 +106,39 @@ def weigh_arm(pair: Sequence[FollowUp], patients: Values) -> Arm:
     complete = known[0] & known[1]
     if not complete.any():
         return Arm(np.full((2, 2), np.nan), 0.0)
-    # Kish's size is at most the number with both values known, but can overstate what is known of late survival.
-    kish = (patients[complete] @ weight[complete]) ** 2 / (patients[complete] @ weight[complete] ** 2)
-    size = min(kish, *(curve.effective_size() for curve in curves))
+    cell = 2 * surrogate.value[complete] + outcome.value[complete]
+    # Sizes from the weights alone can overstate what is known of late survival, so Greenwood's bounds them.
+    size = min(_weighted_size(cell, weight[complete], patients[complete]), *(c.effective_size() for c in curves))
     return Arm(counts * (size / counts.sum()), float(borrowed))
+
+
+def _weighted_size(cell: Int8[np.ndarray, " row"], weight: Values, patients: Values) -> float:
+    """The smaller of two effective sizes of a weighted sample, and so at most its number of patients.
+
+    Kish's measures how uneven the weights are. Rao and Scott's averages the design effects of the cells,
+    and is the smaller when censoring falls mostly on one small cell.
+    """
+    mass, squares = (np.bincount(cell, patients * weight**power) for power in (1, 2))
+    share, squares = mass[mass > 0] / mass.sum(), squares[mass > 0] / mass.sum() ** 2
+    kish = 1 / squares.sum()
+    if len(share) == 1:
+        return kish
+    variance = squares * (1 - share) ** 2 + (squares.sum() - squares) * share**2
+    return min(kish, (len(share) - 1) / np.sum(variance / share))
+
+
+def _second_stage(known: FollowUp, pending: FollowUp, patients: Values) -> tuple[Values, Rows]:
+    """`_inverse_weights` while one variable is pending, apart before and after a late event of the other.
+
+    A relapse between the two landmarks changes neither value, but can change both survival and censoring.
+    """
+    censored, late = pending.value == CENSORED, known.late_event <= pending.time
+    switch = np.minimum(known.late_event, pending.time)
+    factor, stranded = _inverse_weights(known.time, switch, censored & ~late, patients)
+    if late.any():
+        after, stranded[late] = _inverse_weights(switch[late], pending.time[late], censored[late], patients[late])
+        factor[late] *= after
+    return factor, stranded
 
 
 def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Values) -> tuple[Values, Rows]:

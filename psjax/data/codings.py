@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from jaxtyping import Int8
 
+from psjax.data.blocks import look_up
 from psjax.data.keywords import option, quoted, quoted_list
 from psjax.data.table import Column
 from psjax.data.values import as_text, is_missing, is_scalar, meaning, natural_order
@@ -79,7 +80,7 @@ def recode(column: Column, coding: Mapping[Meaning, int]) -> Coded:
     codes = [MISSING if is_missing(text) else coding.get(meaning(text), UNNAMED) for text in column.values]
     values = distinct_values(column)
     texts = {code: [values[key] for key in values if coding.get(key, UNNAMED) == code] for code in (0, 1, UNNAMED)}
-    return Coded(np.array(codes, np.int8).take(column.codes), texts)
+    return Coded(look_up(np.array(codes, np.int8), column.codes), texts)
 
 
 def as_list(keyword: str, given: object) -> list[object]:

@@ -13,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+ASSUMED_ENCODING = "The file is not UTF-8, and was read as Windows-1252."
 _END_OF_DOS_FILE = b"\x1a"
 
 
@@ -26,8 +27,7 @@ def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
         try:
             data.decode()
         except UnicodeDecodeError:
-            data = _recode(data, "windows-1252")
-            notes = ("The file is not UTF-8, and was read as Windows-1252.",)
+            data, notes = _recode(data, "windows-1252"), (ASSUMED_ENCODING,)
     if b"\0" in data:
         raise DataError(
             "The file is not text, or is damaged: it holds zero bytes. Save it as CSV, give it the ending of its "

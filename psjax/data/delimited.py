@@ -1,11 +1,9 @@
-"""A table from delimited text. The first rows settle the dialect, and pandas parses the rest in one pass."""
+"""A table from delimited text. The first rows settle the delimiter, the header and the decimal mark."""
 
 import csv
 import dataclasses
-import io
 import itertools
 import re
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -15,9 +13,10 @@ from psjax.data import limits
 from psjax.data.decoding import as_utf8
 from psjax.data.headers import FIRST_ROWS, Header, find_header, title_notes
 from psjax.data.keywords import quoted
-from psjax.data.options import Layout, Options, find_layout
+from psjax.data.options import Options, find_layout
+from psjax.data.parsing import FAILURES, Dialect, parse_body
 from psjax.data.table import Table
-from psjax.data.values import MISSING_MARKERS, as_text, decimal_mark
+from psjax.data.values import as_text, decimal_mark
 from psjax.errors import DataError
 
 _DELIMITERS = ",;\t| "
@@ -45,10 +44,10 @@ class _Sample:
 
 
 def read_delimited(data: bytes, options: Options, encoding: str | None) -> Table:
-    """The table in a CSV, TSV or similar file. Its rows are numbered as a spreadsheet would show them."""
+    """The table in a CSV, TSV or similar file, with its rows numbered as a spreadsheet would show them."""
     data, notes = as_utf8(data, encoding)
-    # A row of data has at least four bytes, so smaller files need no counting.
-    if len(data) > 4 * limits.MAX_ROWS:
+    # A row of data has at least eight bytes, so smaller files need no counting.
+    if len(data) > 8 * limits.MAX_ROWS:
         limits.check_row_count(data.count(b"\n") - FIRST_ROWS)
     declared = _DECLARED.match(data)
     start = declared.end() if declared else 0
@@ -63,18 +62,21 @@ def read_delimited(data: bytes, options: Options, encoding: str | None) -> Table
 
     names = sample.rows[sample.header.row]
     header_lines = lines[: sample.ends[sample.header.row]]
-    if _has_row_names(sample, lines[len(header_lines) :]):
-        names = ["", *names]
-    layout = find_layout(names, options)
-    body = io.BytesIO(data)
-    body.seek(start + sum(len(line) + 1 for line in header_lines))
+    row_names = _has_row_names(sample, lines[len(header_lines) :])
+    names = [""] * row_names + names
     first_row = sample.header.row + 2 + bool(declared)
-    frame = _parse(body, sample, names, layout, options, first_row)
+    dialect = _dialect(sample, names, options)
+    try:
+        frame = parse_body(data, start + sum(len(line) + 1 for line in header_lines), dialect)
+    except FAILURES as error:
+        raise DataError(_explain(str(error), first_row, len(names), sample.delimiter)) from None
+    frame.index = pd.RangeIndex(first_row, first_row + len(frame))
     limits.check_row_count(len(frame))
     notes += title_notes(sample.rows[: sample.header.row])
     table = Table(frame, [*names, *[""] * (frame.shape[1] - len(names))], options.decimal, sample.delimiter != ",")
     _check_alignment(table, len(names), sample.delimiter)
-    if b'"' in data and data.count(b"\n") > len(header_lines) + bool(declared) + len(frame):
+    lines_used = bool(declared) + len(header_lines) + len(frame)
+    if sample.delimiter != " " and b'"' in data and data.count(b"\n", 0, -1) >= lines_used:
         _check_quotes(table, len(names), sample.delimiter)
     return dataclasses.replace(table, frame=frame.iloc[:, : len(names)], names=names, notes=notes)
 
@@ -103,48 +105,22 @@ def _has_row_names(sample: _Sample, lines: list[bytes]) -> bool:
     )
 
 
-def _parse(
-    body: io.BytesIO, sample: _Sample, names: list[str], layout: Layout, options: Options, first_row: int
-) -> pd.DataFrame:
+def _dialect(sample: _Sample, names: list[str], options: Options) -> Dialect:
+    layout = find_layout(names, options)
     width = max([len(names), *map(len, sample.rows[sample.header.row :])]) + (sample.delimiter == " ")
     typed = (row[position] for row in sample.body for position in layout.numeric if position < len(row))
     mark = options.decimal or decimal_mark(typed) or ("." if sample.delimiter == "," else None)
     # Numbers whose decimal mark is still in doubt stay text, as do labels and codes.
-    numeric = [] if mark in (None, sample.delimiter) else [*layout.numeric]
-    numeric = [position for position in numeric if position not in layout.cells]
+    numeric = [] if mark in (None, sample.delimiter) or layout.cells else layout.numeric
     text = [position for position in layout.used if position not in numeric]
-    settings: dict[str, Any] = {
-        "sep": sample.delimiter,
-        "names": range(width),
-        "dtype": dict.fromkeys(text, "category"),
-        "decimal": mark if numeric else "." if sample.delimiter != "." else ",",
-        "na_values": {i: MISSING_MARKERS if i in numeric else [""] for i in range(width) if i not in text},
-    }
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(
-                body,
-                header=None,
-                index_col=False,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                engine="c",
-                **settings,
-            )
-    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
-        raise DataError(_explain(str(error), first_row, len(names), sample.delimiter)) from None
-    frame.index = pd.RangeIndex(first_row, first_row + len(frame))
-    return frame
+    return Dialect(sample.delimiter, width, text, numeric, mark if mark and numeric else ".")
 
 
 def _explain(problem: str, first_row: int, columns: int, delimiter: str) -> str:
     if long_row := re.search(r"Expected \d+ fields in line (\d+)", problem):
-        return _too_many(f"row {first_row + int(long_row[1]) - 1}", columns, delimiter)
+        return _too_many(f"row {first_row + int(long_row[1]) - 2}", columns, delimiter)
     if open_quote := re.search(r"EOF inside string starting at row (\d+)", problem):
-        return f"A quote opens in row {first_row + int(open_quote[1])} and is never closed. Close it or remove it."
+        return f"A quote opens in row {first_row + int(open_quote[1]) - 1} and is never closed. Close it or remove it."
     return f"The file cannot be read as a table ({problem.strip()}). Save it again as CSV."
 
 
@@ -180,6 +156,6 @@ def _check_quotes(table: Table, columns: int, delimiter: str) -> None:
         if cells.dtype.kind != "O":
             continue
         for cell in cells.dropna().unique():
-            if isinstance(cell, str) and "\n" in cell and cell.count(delimiter) >= columns - 1 and delimiter != " ":
+            if isinstance(cell, str) and "\n" in cell and cell.count(delimiter) >= columns - 1:
                 row = table.row_name((cells == cell).to_numpy(bool))
                 raise DataError(f"A quote opens in {row} and takes in the rows below it. Close it or remove it.")

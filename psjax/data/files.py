@@ -11,13 +11,14 @@ from collections.abc import Callable
 from typing import IO, Any, Literal
 
 from psjax.data import limits
+from psjax.data.decoding import ASSUMED_ENCODING
 from psjax.data.delimited import read_delimited
 from psjax.data.formats import find_format, read_format, reading
 from psjax.data.frames import tabulate
 from psjax.data.keywords import option
 from psjax.data.options import Options, Variable
 from psjax.data.trials import Trials
-from psjax.errors import DataError
+from psjax.errors import DataError, DataWarning, warn
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -71,6 +72,8 @@ def read_trials(
         raise DataError(f"The file is text, which has no sheets. Leave out {option('sheet')}.")
     else:
         table = read_delimited(data, options, encoding)
+    if ASSUMED_ENCODING in table.notes:
+        warn(f"{ASSUMED_ENCODING} If names or labels look wrong, pass {option('encoding')}.", DataWarning)
     counts, labels, notes = tabulate(table, options)
     return Trials(counts, labels, notes=notes)
 

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from psjax.data import limits
+from psjax.data.decoding import ASSUMED_ENCODING
 from psjax.data.headers import FIRST_ROWS, find_header, title_notes
 from psjax.data.keywords import option, quoted, quoted_list
 from psjax.data.options import Options, find_layout
@@ -43,7 +44,7 @@ def _sheet(rows: list[list[Any]], options: Options) -> Table:
     body = [[*row, *[None] * (width - len(row))] for row in rows[header + 1 :]]
     frame = pd.DataFrame(body, index=range(header + 2, header + 2 + len(body)), columns=range(width), dtype=object)
     names = [*first[header], *[""] * (width - len(first[header]))] if rows else []
-    return Table(frame, names, options.decimal, notes=title_notes(first[:header]))
+    return Table(frame, names, options.decimal, point_may_group=True, notes=title_notes(first[:header]))
 
 
 def _as_shown(cell: Any) -> Any:
@@ -96,7 +97,7 @@ def _readstat(function: str) -> Callable[[bytes, Options, str | None], Tables]:
             if encoding:
                 raise
             frame, about = reader(io.BytesIO(data), row_limit=limits.MAX_ROWS + 1, encoding="windows-1252")
-            notes = ["The file is not UTF-8, and was read as Windows-1252."]
+            notes = [ASSUMED_ENCODING]
         labels = {i: about.variable_value_labels.get(name, {}) for i, name in enumerate(frame.columns)}
         return {"": dataclasses.replace(_numbered(frame, options), value_labels=labels, notes=tuple(notes))}
 

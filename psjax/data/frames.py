@@ -3,22 +3,21 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from psjax.data.censoring import FROM_THE_START, FollowUp, weigh_arm
+from psjax.data.blocks import blocks
 from psjax.data.codings import MISSING, UNNAMED, Question, code_binary
 from psjax.data.counting import count_column
-from psjax.data.keywords import counted, quoted, quoted_list
+from psjax.data.keywords import quoted, quoted_list
 from psjax.data.labels import number_trials
 from psjax.data.omissions import Tabulated, amount, complete_trials, missing_rows
 from psjax.data.options import Layout, Options, find_layout
 from psjax.data.table import Rows, Table
 from psjax.data.tidy import check_one_parameter, data_rows, sums_of_the_rest
 from psjax.data.variables import CENSORED, Measured, measure
+from psjax.data.weighting import weigh_arms
 from psjax.data.wide import tabulate_wide
 from psjax.errors import DataWarning, warn
 
 _ROLES = {"surrogate": "surrogate", "outcome": "endpoint"}
-# Above this share of an arm, the patients who had to borrow the whole arm's survival curve can shift a result.
-_MUCH_BORROWED = 0.1
 
 
 def tabulate(table: Table, options: Options) -> Tabulated:
@@ -46,11 +45,12 @@ def _tabulate_long(table: Table, layout: Layout, options: Options) -> Tabulated:
 
     missing = {trial_column.name: trial < 0, arm_column.name: z == MISSING}
     for variable in pair.values():
-        missing |= {name: rows | missing.get(name, False) for name, rows in variable.missing.items()}
-    unknown = np.logical_or.reduce([*missing.values(), *(variable.value == CENSORED for variable in pair.values())])
+        missing |= {name: rows | missing[name] if name in missing else rows for name, rows in variable.missing.items()}
+    unknown = np.zeros(len(table), bool)
+    for rows in (*missing.values(), *(v.value == CENSORED for v in pair.values() if v.time is not None)):
+        unknown |= rows
     arm = 2 * trial + z
-    cell = 4 * arm + (2 * pair["surrogate"].value + pair["outcome"].value)
-    counts = _add_up(cell, unknown, None, len(labels))
+    counts = _add_up(arm, pair, unknown, None, len(labels))
     count = count_column(table, layout, options, counts) if counts.any() or layout.counts else None
     patients = None if count is None else table.numbers(count)
 
@@ -72,10 +72,10 @@ def _tabulate_long(table: Table, layout: Layout, options: Options) -> Tabulated:
                 )
             dropped = dropped | censored
     if patients is not None:
-        counts = _add_up(cell, unknown | dropped, patients, len(labels))
+        counts = _add_up(arm, pair, unknown | dropped, patients, len(labels))
         dropped = dropped | (patients == 0)
     if (unknown & ~dropped).any():
-        notes += _weigh(counts, labels, arm, list(pair.values()), patients, ~dropped, unknown)
+        notes += weigh_arms(counts, labels, arm, list(pair.values()), patients, ~dropped)
     if patients is not None and labels and (totals := sums_of_the_rest(labels, counts)).any():
         notes.append(f"Skipped as totals: the rows of {quoted_list(labels[i] for i in np.flatnonzero(totals))}.")
         counts, labels = counts[~totals], [labels[i] for i in np.flatnonzero(~totals)]
@@ -83,54 +83,15 @@ def _tabulate_long(table: Table, layout: Layout, options: Options) -> Tabulated:
 
 
 def _add_up(
-    cell: Int[np.ndarray, " row"], skipped: Rows, patients: Float[np.ndarray, " row"] | None, trials: int
-) -> Float[np.ndarray, "trial z s y"]:
-    if skipped.any():
-        cell, patients = cell[~skipped], None if patients is None else patients[~skipped]
-    return np.bincount(cell, patients, 8 * trials).astype(np.float64).reshape(trials, 2, 2, 2)
-
-
-def _weigh(
-    counts: Float[np.ndarray, "trial z s y"],
-    labels: list[str],
     arm: Int[np.ndarray, " row"],
-    pair: list[Measured],
+    pair: dict[str, Measured],
+    skipped: Rows,
     patients: Float[np.ndarray, " row"] | None,
-    kept: Rows,
-    censored: Rows,
-) -> list[str]:
-    """Replace the counts of each arm that has censored patients, and return the notes that say so."""
-    patients = np.ones(len(arm)) if patients is None else patients
-    # NumPy sorts 16-bit integers by radix, and twice the limit on trials fits in them.
-    rows = np.flatnonzero(kept)[np.argsort(arm[kept].astype(np.uint16), kind="stable")]
-    edges = np.concatenate([[0], np.bincount(arm[kept], minlength=2 * len(labels)).cumsum()])
-    borrowed, doubtful = 0.0, []
-    for index in np.unique(arm[kept & censored]).tolist():
-        members = rows[edges[index] : edges[index + 1]]
-        start = np.full(len(members), FROM_THE_START)
-        follow_up = [FollowUp(v.value[members], start if v.time is None else v.time[members]) for v in pair]
-        weighted = weigh_arm(follow_up, patients[members])
-        counts[divmod(index, 2)] = weighted.counts
-        borrowed += weighted.borrowed
-        if weighted.borrowed > _MUCH_BORROWED * patients[members].sum():
-            doubtful.append(labels[index // 2])
-    followed = ~np.isnan(counts).any(axis=(1, 2, 3))
-    used = kept & followed[np.where(kept, arm // 2, 0)]
-    notes = [
-        f"Censored before a landmark: {counted(patients[used & censored].sum(), 'patient')} of "
-        f"{patients[used].sum():,.0f}. The rest are weighted to stand for them within trial and arm, and each arm is "
-        f"scaled to its effective size, so the counts add up to {counts[followed].sum():,.0f}."
-    ]
-    if borrowed:
-        notes.append(
-            f"For {counted(borrowed, 'censored patient')}, nobody with the same values so far was still followed; "
-            "the nearest group in the arm stands in."
-        )
-    if doubtful:
-        warn(
-            f"In an arm of trial {quoted_list(dict.fromkeys(doubtful))}, over {_MUCH_BORROWED:.0%} of patients were "
-            "censored with nobody like them still followed, which weakens the link between surrogate and endpoint. "
-            "Choose an earlier landmark; and if death censors the surrogate, count it as an event instead.",
-            DataWarning,
-        )
-    return notes
+    trials: int,
+) -> Float[np.ndarray, "trial z s y"]:
+    counts = np.zeros(8 * trials + 1)  # the last takes the rows that are skipped
+    for block in blocks(len(arm)):
+        cell = 4 * arm[block].astype(np.int32) + (2 * pair["surrogate"].value[block] + pair["outcome"].value[block])
+        cell[skipped[block]] = 8 * trials
+        counts += np.bincount(cell, None if patients is None else patients[block], len(counts))
+    return counts[:-1].reshape(trials, 2, 2, 2)

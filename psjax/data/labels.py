@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from psjax.data import limits
+from psjax.data.blocks import look_up
 from psjax.data.keywords import quoted, quoted_list
 from psjax.data.table import Column
 from psjax.data.values import is_missing, meaning, natural_order
@@ -19,7 +20,7 @@ def number_trials(column: Column) -> tuple[list[str], Int[np.ndarray, " row"]]:
     limits.check_trial_count(len(labels))
     warn_of_doubtful_labels(column.name, labels)
     place = {label: i for i, label in enumerate(labels)}
-    return labels, np.array([place.get(text, -1) for text in column.values], np.int32).take(column.codes)
+    return labels, look_up(np.array([place.get(text, -1) for text in column.values], np.int16), column.codes)
 
 
 def warn_of_doubtful_labels(name: str, labels: Sequence[str]) -> None:

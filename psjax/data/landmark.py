@@ -29,8 +29,8 @@ class Landmark:
         event_value: The value or values that mark an event, when that column is coded in another way.
         censored: What becomes of patients censored before `at`. "weight" passes their share to those
             of the same trial and arm who were followed for longer (the Kaplan-Meier estimate), then
-            scales the arm to its effective size. It assumes that, among patients alike in what is known
-            so far of the surrogate and endpoint, censoring is unrelated to prognosis. "drop" leaves
+            scales the arm to its effective size. It assumes that, among patients alike in the values and
+            events seen so far, censoring is unrelated to prognosis. "drop" leaves
             them out, which overstates the rate of events.
 
     >>> patients = {"trial": 1, "z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "years": [2, 6, 5, 5], "died": [1, 1, 1, 0]}

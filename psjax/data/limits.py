@@ -2,6 +2,7 @@
 
 from psjax.errors import DataError
 
+# Arms are numbered in 16 bits, which allows for 16,383 trials.
 MAX_TRIALS = 10_000
 MAX_ROWS = 50_000_000
 MAX_BYTES = 4 * 2**30

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from psjax.data import limits
+from psjax.data.blocks import look_up, occurring
 from psjax.data.keywords import option, quoted, quoted_list
 from psjax.data.values import as_text, decimal_mark, is_missing, name_key, parse_number
 from psjax.errors import DataError
@@ -34,14 +35,12 @@ class Column:
     @functools.cached_property
     def present(self) -> list[int]:
         """The positions in `values` that some row has."""
-        seen = np.zeros(len(self.values), bool)
-        seen[self.codes] = True
-        return np.flatnonzero(seen).tolist()
+        return occurring(self.codes, len(self.values))
 
     def where(self, test: Callable[[str], object]) -> Rows:
         """The rows whose value passes a test."""
         passes = np.array([bool(test(value)) for value in self.values])
-        return passes.take(self.codes) if passes[self.present].any() else np.zeros(len(self.codes), bool)
+        return look_up(passes, self.codes) if passes[self.present].any() else np.zeros(len(self.codes), bool)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,7 +118,7 @@ class Table:
     def _factorize(self, position: int) -> tuple[Int[np.ndarray, " row"], Any]:
         cells = self.frame.iloc[:, position]
         if isinstance(cells.dtype, pd.CategoricalDtype):
-            return cells.cat.codes.to_numpy(), cells.cat.categories
+            return cells.array.codes, cells.dtype.categories
         try:
             return pd.factorize(cells.array)
         except (TypeError, ValueError, NotImplementedError):
@@ -131,7 +130,7 @@ class Table:
         codes, distinct = self._factorize(position)
         used = np.unique(codes[codes >= 0]).tolist()
         cells = dict(zip(used, distinct.take(used), strict=True))
-        typed = {code: as_text(cell) for code, cell in cells.items() if not isinstance(cell, float)}
+        typed = {code: as_text(cell) for code, cell in cells.items() if not isinstance(cell, float | np.floating)}
         mark = self.decimal or decimal_mark(typed.values())
         numbers = np.full(len(distinct) + 1, np.nan)
         for code, cell in cells.items():

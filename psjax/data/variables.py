@@ -27,12 +27,14 @@ class Measured:
         missing: The rows without a value, by the column that lacks it.
         coding: How the value was got, in words.
         time: For a landmark, when the value became known or the patient was censored.
+        late_event: With two landmarks, the time of an event between this one and the other, or else inf.
     """
 
     value: Int8[np.ndarray, " row"]
     missing: Mapping[str, Rows]
     coding: str
     time: Float[np.ndarray, " row"] | None = None
+    late_event: Float[np.ndarray, " row"] | None = None
 
 
 def measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:
@@ -42,7 +44,8 @@ def measure(table: Table, layout: Layout, options: Options, role: str) -> Measur
     with about(role):
         if isinstance(rule, Landmark):
             flag = layout.roles[f"{role}_{'event' if rule.censor is None else 'censor'}"]
-            return _at_landmark(name, table.numbers(position), table.column(flag), rule)
+            last = max(float(v.at) for v in (options.surrogate, options.outcome) if isinstance(v, Landmark))
+            return _at_landmark(name, table.numbers(position), table.column(flag), rule, last)
     if isinstance(rule, Threshold):
         numbers, (comparison, cut) = table.numbers(position, signed=True), rule.rule
         coding = f"{quoted(name)} is 1 if {comparison.replace('_', ' ')} {float(cut):.15g}"
@@ -63,7 +66,7 @@ def measure(table: Table, layout: Layout, options: Options, role: str) -> Measur
     return Measured(coded.codes, {name: coded.codes < 0}, coding)
 
 
-def _at_landmark(name: str, time: Float[np.ndarray, " row"], flag: Column, rule: Landmark) -> Measured:
+def _at_landmark(name: str, time: Float[np.ndarray, " row"], flag: Column, rule: Landmark, last: float) -> Measured:
     event, at = _events(flag, rule), float(rule.at)
     value = np.full(len(time), CENSORED, np.int8)
     value[time >= at] = 1
@@ -72,7 +75,8 @@ def _at_landmark(name: str, time: Float[np.ndarray, " row"], flag: Column, rule:
     missing = {name: np.isnan(time), flag.name: (event.codes == MISSING) & ~(time > at)}
     marks = f"is {quoted_list(event.texts[1])}" if event.texts[1] else "shows none"
     coding = f"is 1 if event-free beyond {quoted(name)} = {at:.15g} (event: {quoted(flag.name)} {marks})"
-    return Measured(value, missing, coding, np.minimum(time, at))
+    late_event = np.where((event.codes == 1) & (at < time) & (time < last), time, np.inf) if at < last else None
+    return Measured(value, missing, coding, np.minimum(time, at), late_event)
 
 
 def _events(flag: Column, rule: Landmark) -> Coded:

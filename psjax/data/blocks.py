@@ -1,0 +1,38 @@
+"""Look-ups and tallies over millions of rows.
+
+NumPy widens small integers to 64 bits before it indexes or counts with them. A block at a time, that
+copy stays in the processor's cache instead of being eight times the size of the column.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Int, Shaped
+
+_ROWS = 2**16
+
+
+def blocks(rows: int) -> Iterator[slice]:
+    """Consecutive slices that cover the rows."""
+    return (slice(start, start + _ROWS) for start in range(0, rows, _ROWS))
+
+
+def look_up(values: Shaped[np.ndarray, " value"], codes: Int[np.ndarray, " row"]) -> Shaped[np.ndarray, " row"]:
+    """`values[codes]`."""
+    found = np.empty(len(codes), values.dtype)
+    for block in blocks(len(codes)):
+        values.take(codes[block], out=found[block], mode="wrap")
+    return found
+
+
+def occurring(codes: Int[np.ndarray, " row"], values: int) -> list[int]:
+    """The distinct codes, where -1 is the last of `values`."""
+    if not len(codes):
+        return []
+    seen = np.zeros(values, bool)
+    low, high = int(codes.min()), int(codes.max())
+    for block in blocks(len(codes)):
+        seen[codes[block]] = True
+        if seen.sum() > high - low:
+            break
+    return np.flatnonzero(seen).tolist()

@@ -1,0 +1,84 @@
+"""Weighting for censoring in every trial arm that needs it, and the notes that report it."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from psjax.data.censoring import FROM_THE_START, FollowUp, weigh_arm
+from psjax.data.keywords import counted, quoted_list
+from psjax.data.table import Rows
+from psjax.data.variables import CENSORED, Measured
+from psjax.errors import DataWarning, warn
+
+# Above this share of an arm, the patients who had to borrow the whole arm's survival curve can shift a result.
+_MUCH_BORROWED = 0.1
+
+
+def weigh_arms(
+    counts: Float[np.ndarray, "trial z s y"],
+    labels: list[str],
+    row_arm: Int[np.ndarray, " row"],
+    pair: list[Measured],
+    row_patients: Float[np.ndarray, " row"] | None,
+    kept: Rows,
+) -> list[str]:
+    """Replace the counts of each arm (2 * trial + z) that has censored patients, and return the notes."""
+    rows, patients = _distinct_histories(row_arm, pair, row_patients, kept)
+    arm = row_arm[rows].astype(np.intp)
+
+    def times(column: Float[np.ndarray, " row"] | None, otherwise: float) -> Float[np.ndarray, " history"]:
+        return np.full(len(rows), otherwise) if column is None else column[rows]
+
+    histories = [FollowUp(v.value[rows], times(v.time, FROM_THE_START), times(v.late_event, np.inf)) for v in pair]
+    censored = (histories[0].value == CENSORED) | (histories[1].value == CENSORED)
+    borrowed, doubtful = 0.0, []
+    for index in np.unique(arm[censored]).tolist():
+        members = slice(*np.searchsorted(arm, [index, index + 1]))
+        weighted = weigh_arm([variable.of(members) for variable in histories], patients[members])
+        counts[divmod(index, 2)] = weighted.counts
+        borrowed += weighted.borrowed
+        if weighted.borrowed > _MUCH_BORROWED * patients[members].sum():
+            doubtful.append(labels[index // 2])
+    followed = ~np.isnan(counts).any(axis=(1, 2, 3))
+    used = followed[arm // 2]
+    notes = [
+        f"Censored before a landmark: {counted(patients[used & censored].sum(), 'patient')} of "
+        f"{patients[used].sum():,.0f}. The rest are weighted to stand for them within trial and arm, and each arm is "
+        f"scaled to its effective size, so the counts add up to {counts[followed].sum():,.0f}."
+    ]
+    if borrowed:
+        notes.append(
+            f"For {counted(borrowed, 'censored patient')}, nobody with the same values so far was still followed; "
+            "the nearest group in the arm stands in."
+        )
+    if doubtful:
+        warn(
+            f"In an arm of trial {quoted_list(dict.fromkeys(doubtful))}, over {_MUCH_BORROWED:.0%} of patients were "
+            "censored with nobody like them still followed, which weakens the link between surrogate and endpoint. "
+            "Choose an earlier landmark; and if death censors the surrogate, count it as an event instead.",
+            DataWarning,
+        )
+    return notes
+
+
+def _distinct_histories(
+    arm: Int[np.ndarray, " row"], pair: list[Measured], patients: Float[np.ndarray, " row"] | None, kept: Rows
+) -> tuple[Int[np.ndarray, " history"], Float[np.ndarray, " history"]]:
+    """One row for each distinct arm, pair of values and times, in order of arm, and the patients it stands for.
+
+    Times are mostly whole days, so millions of patients have a few thousand histories in an arm.
+    """
+    key = 9 * arm.astype(np.int64) + (3 * pair[0].value + pair[1].value)
+    key[~kept] = 9 * (int(arm.max()) + 1)
+    for column in (pair[0].time, pair[0].late_event, pair[1].time, pair[1].late_event):
+        if column is not None:
+            slot, times = pd.factorize(column, use_na_sentinel=False, size_hint=1024)
+            key *= len(times)
+            key += slot
+            key = pd.factorize(key, size_hint=1024)[0]
+    sizes = np.bincount(key, patients).astype(np.float64)
+    rows = np.empty(len(sizes), np.intp)
+    rows[key] = np.arange(len(key))
+    order = np.flatnonzero(kept[rows])
+    order = order[np.argsort(arm[rows[order]], kind="stable")]
+    return rows[order], sizes[order]

@@ -1,0 +1,121 @@
+import inspect
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import psjax as ps
+from psjax import cli
+
+PATIENTS = """study,arm,shrinkage,years,CNSR
+Łódź,Drug,40,6,1
+Łódź,Drug,10,2,0
+Łódź,Drug,35,1,1
+Łódź,Drug,30,7,0
+Łódź,Placebo,30,3,0
+Łódź,Placebo,-5,8,1
+"""
+COLUMNS = ["--trial", "study", "--treatment", "arm", "--surrogate", "shrinkage", "--surrogate-at-least", "30"]
+ALIVE = ["--outcome", "years", "--outcome-censor", "CNSR", "--outcome-at", "5", "--censored", "drop"]
+COMPLETE = [*COLUMNS, *ALIVE, "--treated", "Drug"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "patients.csv").write_text(PATIENTS, encoding="utf-8")
+    return str(tmp_path / "patients.csv")
+
+
+@pytest.fixture
+def analyzing(monkeypatch):
+    """Put a function in place of the analysis, which is slow and has its own tests."""
+    monkeypatch.setattr(ps, "configure", lambda: None)
+    return lambda function: monkeypatch.setattr(ps, "analyze", function)
+
+
+def run(*arguments, **settings):
+    return subprocess.run([sys.executable, *arguments], stderr=subprocess.PIPE, check=False, **settings)
+
+
+def test_read_prints_the_table_as_understood(file, capsys):
+    assert cli.main(["read", file, *COMPLETE, "--json"]) == 0
+    table = json.loads(capsys.readouterr().out)
+    assert table["counts"] == [[[[0, 1], [1, 0]], [[1, 0], [0, 2]]]]
+    assert cli.main(["read", file, *COMPLETE]) == 0
+    assert capsys.readouterr().out == f"{ps.Trials(**table)}\n"
+
+
+def test_every_keyword_has_a_flag(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["read", "--help"])
+    flags = capsys.readouterr().out.split()
+    for keyword in list(inspect.signature(ps.read_trials).parameters)[1:]:
+        assert "--" + keyword.replace("_", "-") in flags
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ([], '"z" for --treatment'),
+        ([*COLUMNS, *ALIVE], "--treated Drug or --treated Placebo"),
+        ([*COLUMNS, "--outcome", "years", "--outcome-event", "CNSR", "--outcome-at", "5"], "--outcome-censor CNSR"),
+        ([*COLUMNS, "--outcome", "years", "--outcome-censor", "CNSR"], "--outcome-at"),
+        ([*COMPLETE, "--outcome-censor", "gone"], '"gone" for --outcome-censor'),
+        ([*COMPLETE, "--outcome-above", "1"], "landmark and a threshold"),
+        ([*COMPLETE, "--surrogate-below", "1"], "exactly one of --surrogate-above"),
+        (["--censored", "drop"], "applies to a landmark"),
+    ],
+)
+def test_errors_name_flags(file, capsys, flags, message):
+    assert cli.main(["analyze", file, *flags]) == 2
+    out, err = capsys.readouterr()
+    assert message in err and "=" not in err.splitlines()[-1] and not out
+
+
+def test_json_is_strict_and_alone_and_warnings_are_plain(file, capsys, analyzing):
+    class Analysis:
+        def __init__(self, trials, *, seed, **_):
+            print("chatter")
+            ps.errors.warn("the chains disagree")
+            self.to_dict = lambda: {"seed": seed, "patients": trials.counts.sum(), "bounds": [np.nan, np.inf]}
+
+    analyzing(Analysis)
+    assert cli.main(["analyze", file, *COMPLETE, "--json", "--seed", "7"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out) == {"seed": 7, "patients": 5, "bounds": [None, None]}
+    assert "psjax: warning: the chains disagree" in err.splitlines()
+
+
+def test_an_interrupt_leaves_no_traceback(file, capsys, analyzing):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    analyzing(interrupted)
+    assert cli.main(["analyze", file, *COMPLETE]) == 130
+    assert capsys.readouterr().err.endswith("psjax: interrupted.\n")
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_imports_nothing_heavy(flag):
+    result = run("-X", "importtime", "-m", "psjax", flag, stdout=subprocess.PIPE, text=True)
+    assert result.returncode == 0 and "psjax" in result.stdout
+    assert not {"numpy", "pandas", "jax"} & set(result.stderr.split())
+
+
+def test_reading_needs_neither_jax_nor_a_unicode_terminal(file):
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = run("-X", "importtime", "-m", "psjax", "read", file, *COMPLETE, stdout=subprocess.PIPE, env=ascii_only)
+    assert result.returncode == 0 and rb"\u0141" in result.stdout
+    assert b"jax" not in result.stderr.split()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe differently.")
+def test_a_closed_pipe_is_quiet(file):
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = run("-m", "psjax", "read", file, *COMPLETE, stdout=writer)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (141, b"")
