@@ -1,0 +1,139 @@
+"""Calibration of the samplers, the tests of fit, the profile intervals and the predictions.
+
+    python experiments/calibration.py [samplers] [frequentist] [predictions]
+
+Each part prints a Markdown table. The tests run `ranks` and `frequentist_row` on fewer data sets.
+"""
+
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import scipy.special
+import scipy.stats
+from tables import markdown
+
+import psjax as ps
+
+MODELS = {"monotone": ps.Model(monotone=True), "non-monotone": ps.Model(), "sigma = 0.2": ps.Model(sigma=0.2)}
+DRAWS = 99
+SETTINGS = {  # the HMC runs at its defaults; the slower engines run one chain, thinned to near independence
+    "hmc": {},
+    "nuts": {"chains": 1, "draws": DRAWS, "warmup": 300, "thin": 5},
+    "gibbs": {"chains": 1, "draws": DRAWS, "warmup": 500, "thin": 30},
+}
+
+
+def from_prior(model, rng, size, trials=3, arm=50):
+    """True effects, cell probabilities and counts, drawn from the model's default prior."""
+    strata = len(model.strata)
+    pi = np.pad(rng.dirichlet(np.ones(strata), (size, trials)), ((0, 0), (0, 0), (0, 4 - strata)))
+    mu = rng.uniform(-5, 5, (size, 2, 4)) if model.sigma else rng.logistic(size=(size, 2, 4))
+    delta = scipy.special.expit(mu[:, None] + model.sigma * rng.standard_normal((size, trials, 2, 4)))
+    cells = ps.cell_probabilities(ps.Params(pi, delta))
+    counts = rng.multinomial(arm, cells.reshape(size, trials, 2, 4)).reshape(cells.shape)
+    return np.diff(scipy.special.expit(mu), axis=1)[:, 0, :strata], cells, counts
+
+
+def ranks(model, method, size, spoil=lambda counts: counts):
+    """Simulation-based calibration: the truth's rank among 99 draws, which is uniform for a right sampler.
+
+    The quantities are each effect, and their sum times the observed effect on the endpoint. That last one
+    depends on the data, so it exposes a sampler that returns the prior.
+    """
+    truth, _, counts = from_prior(model, np.random.default_rng(1), size)
+    ace = ps.sample_many(spoil(counts), model, method=method, progress=False, **SETTINGS[method])["ace"].values
+    draws = ace.reshape(size, -1, truth.shape[1])
+    both = np.concatenate([truth[:, None], draws[:, :: draws.shape[1] // DRAWS][:, :DRAWS]], axis=1)
+    observed = np.diff(counts[..., 1].sum(axis=(1, 3))) + 0.5
+    both = np.concatenate([both, (both.sum(axis=2) * observed)[..., None]], axis=2)
+    return (both[:, 1:] < both[:, :1]).sum(axis=1)
+
+
+def uniformity(found):
+    """The smallest chi-square p-value over the quantities, times their number (Bonferroni)."""
+    p_values = [scipy.stats.chisquare(np.bincount(column // 5, minlength=20)).pvalue for column in found.T]
+    return min(min(p_values) * len(p_values), 1)
+
+
+def samplers(size=1000):
+    cases = [(method, name, method, lambda counts: counts) for method in SETTINGS for name in MODELS]
+    cases += [
+        ("wrong: counts every patient twice", "non-monotone", "hmc", lambda counts: 2 * counts),
+        ("wrong: ignores the data", "non-monotone", "hmc", lambda counts: 0 * counts),
+    ]
+    for label, name, method, spoil in cases:
+        found = ranks(MODELS[name], method, size, spoil)
+        inside = ((found >= 5) & (found < 95)).mean(axis=0)[:-1]
+        yield {
+            "Sampler": label,
+            "Model": name,
+            "Uniformity p": f"{uniformity(found):.2g}",
+            "90% interval covers": f"{inside.min():.3f} to {inside.max():.3f}",
+        }
+
+
+def truths():
+    """Table 1's five-trial designs with 200 patients a trial, and the same with two probabilities on the boundary."""
+    for scenario in (ps.paper_scenarios()[7], ps.paper_scenarios()[16]):
+        edge = scenario.params.delta.copy()
+        edge[0, 1], edge[1, 0] = 0, 1
+        name = scenario.name.split(",")[0]
+        for place, delta in (("interior", scenario.params.delta), ("boundary", edge)):
+            params = ps.Params(scenario.params.pi, delta)
+            yield ps.Scenario(scenario.model, params, alpha=scenario.alpha, n=200, name=f"{name}, {place}")
+
+
+def frequentist_row(scenario, counts, seed):
+    """For one data set: which tests reject at 5%, and which 95% profile intervals cover."""
+    trials, model = ps.Trials(counts), scenario.model
+    fit = ps.fit(trials, model, method="newton", starts=64)
+    test, table = ps.goodness_of_fit(fit, bootstrap=59, seed=seed), fit.summary()
+    posterior = ps.sample(trials, model, method="hmc", chains=8, draws=50, warmup=100, seed=seed, progress=False)
+    p_values = {
+        "chi-square": test.p_value,
+        "bootstrap": test.bootstrap_p_value,
+        "predictive": ps.predictive_check(posterior, replicates=59, seed=seed).p_value,
+    }
+    if model.monotone:
+        p_values["monotonicity"] = ps.monotonicity_test(trials, bootstrap=59, seed=seed).p_value
+    covered = (table["lower"] <= scenario.truth) & (scenario.truth <= table["upper"])
+    return {name: p <= 0.05 for name, p in p_values.items()} | covered.to_dict()
+
+
+def frequentist(size=500):
+    columns = ("chi-square", "bootstrap", "predictive", "monotonicity", *ps.Model().strata)
+    for scenario in truths():
+        with ThreadPoolExecutor(2) as pool:
+            rows = list(
+                pool.map(frequentist_row, [scenario] * size, ps.simulate(scenario, replicates=size), range(size))
+            )
+        rates = {name: f"{np.mean([row[name] for row in rows]):.3f}" if name in rows[0] else "" for name in columns}
+        yield {"Truth": scenario.name} | rates
+
+
+def prediction_covers(model, counts, cells, seed):
+    posterior = ps.sample(ps.Trials(counts[:-1]), model, method="hmc", chains=8, draws=125, seed=seed, progress=False)
+    control, treated = ((arm[1].sum(), arm.sum()) for arm in counts[-1])
+    try:
+        result = ps.predict(posterior, treated=treated, control=control, seed=seed)
+    except ps.DataError:  # a refusal counts as a miss
+        return False
+    return result.lower <= np.diff(cells[-1, ..., 1].sum(axis=1))[0] <= result.upper
+
+
+def predictions(size=1000):
+    for name, model in MODELS.items():
+        _, cells, counts = from_prior(model, np.random.default_rng(2), size, trials=4, arm=100)
+        with ThreadPoolExecutor(2) as pool:
+            covered = list(pool.map(prediction_covers, [model] * size, counts, cells, range(size)))
+        yield {"Model": name, "95% prediction interval covers": f"{np.mean(covered):.3f}"}
+
+
+if __name__ == "__main__":
+    ps.configure()
+    warnings.simplefilter("ignore", ps.PsjaxWarning)  # short runs and boundary fits are the point here
+    parts = {"samplers": samplers, "frequentist": frequentist, "predictions": predictions}
+    for part in sys.argv[1:] or parts:
+        markdown(parts[part]())

@@ -1,0 +1,203 @@
+"""The measurements behind benchmarks.py. Each runs in a process of its own and prints JSON."""
+
+import itertools
+import json
+import os
+import platform
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import psjax as ps
+
+FIVE_OF_500 = 17  # in paper_scenarios(): five non-monotone trials of 500
+
+
+def clock(work):
+    """The result, the wall seconds and the CPU seconds."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    return work(), time.perf_counter() - wall, time.process_time() - cpu
+
+
+def worst_ess(draws):
+    """ArviZ's bulk effective sample size of the worst effect, for [chain, draw, stratum]."""
+    import arviz
+
+    return min(float(arviz.ess(effect, method="bulk")) for effect in np.moveaxis(np.asarray(draws), -1, 0))
+
+
+def one_chain(counts, monotone=False, **options):
+    from numba_gibbs import gibbs
+
+    return gibbs(counts, monotone, **options).T[None]
+
+
+def setting(path):
+    import jax
+
+    ps.example_trials().to_frame().to_csv(path, index=False)
+    device = jax.devices()[0].device_kind
+    return {"text": f"Python {platform.python_version()}, jax {jax.__version__}, {device}, {os.cpu_count()} cores"}
+
+
+def batch_psjax():
+    ps.configure(cache=False)
+    counts = ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=2000)
+    _, first, _ = clock(lambda: ps.sample_many(counts[:1], ps.Model()))
+    result, wall, cpu = clock(lambda: ps.sample_many(counts, ps.Model()))
+    ess = np.median([worst_ess(draws) for draws in result["ace"].values[:400]])
+    total, least = ess * len(counts), float(result["ess_bulk"].min())
+    return {"rate": total / cpu, "wall_rate": total / wall, "ess": ess, "least": least, "compile": first}
+
+
+def batch_numba():
+    counts = ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=100)
+    one_chain(counts[0], steps=10, burn_in=0)
+    draws, _, cpu = clock(lambda: [one_chain(table, seed=seed) for seed, table in enumerate(counts)])
+    return {"rate": np.median([worst_ess(each) for each in draws]) * len(counts) / cpu}
+
+
+def batch_agreement():
+    import arviz
+
+    ps.configure(cache=False)
+    counts = ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=12)
+    scores = []
+    for seed, (table, ours) in enumerate(zip(counts, ps.sample_many(counts, ps.Model())["ace"].values, strict=True)):
+        long = one_chain(table, steps=400_000, seed=seed)
+        for stratum, probability in itertools.product(range(4), (0.025, 0.5, 0.975)):
+            below = [
+                1.0 * (each[..., stratum] <= np.quantile(long[..., stratum], probability)) for each in (ours, long)
+            ]
+            variance = probability * (1 - probability) * sum(1 / arviz.ess(each, method="mean") for each in below)
+            scores.append((below[0].mean() - probability) / np.sqrt(variance))
+    return {"rms": float(np.sqrt(np.mean(np.square(scores)))), "most": float(np.abs(scores).max()), "n": len(scores)}
+
+
+def study_psjax():
+    ps.configure(cache=False)
+    table = ps.study(ps.paper_scenarios(), replicates=200).to_frame()
+    return {"ess": table["ess_bulk"].groupby(["scenario", "replicate"]).min().groupby("scenario").median().min()}
+
+
+def study_numba(sampled=24):
+    """Each scenario gets just the steps for a median of 400 effective draws, found by an untimed pilot.
+
+    Its cost is the same for every replicate, so the first `sampled` are timed and scaled up to 200.
+    """
+    _, seconds, _ = clock(lambda: one_chain(np.ones((3, 2, 2, 2)), steps=10, burn_in=0))
+    medians = []
+    for scenario in ps.paper_scenarios():
+        counts = ps.simulate(scenario, replicates=sampled)
+
+        def run(steps, counts=counts, monotone=scenario.model.monotone):
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                return list(
+                    pool.map(
+                        lambda k: one_chain(counts[k], monotone, steps=steps + 500, burn_in=500, seed=k), range(sampled)
+                    )
+                )
+
+        steps, ess = 3000, 0.0
+        while ess < 400:
+            steps = round(steps * 410 / ess) if ess else steps
+            draws, wall, _ = clock(lambda steps=steps: run(steps))
+            ess = np.median([worst_ess(each) for each in draws])
+        seconds += wall * 200 / sampled * 400 / ess  # no charge for overshooting
+        medians.append(ess)
+    return {"seconds": seconds, "ess": min(medians)}
+
+
+def warm_rate(draw):
+    """Effective draws a wall second over three warm runs, warm-up included."""
+    _, first, _ = clock(lambda: draw(0))
+    runs = [clock(lambda seed=seed: draw(seed)) for seed in (1, 2, 3)]
+    seconds = sum(wall for _, wall, _ in runs)
+    return {"rate": sum(worst_ess(draws) for draws, _, _ in runs) / seconds, "compile": max(first - seconds / 3, 0)}
+
+
+def single_psjax(path, method):
+    ps.configure(cache=False)
+    trials = ps.read_trials(path)
+    return warm_rate(lambda seed: ps.sample(trials, ps.Model(), method=method, seed=seed).draws["ace"].values)
+
+
+def single_plain(path, chain_method):
+    import jax
+    from plain_numpyro import effects, read_cells
+
+    jax.config.update("jax_enable_x64", True)
+    run = jax.jit(lambda counts, key: effects(counts, key, chain_method=chain_method))  # so that it compiles once
+    return warm_rate(lambda seed: np.asarray(run(read_cells(path), jax.random.key(seed))))
+
+
+def single_numba(path):
+    counts = ps.read_trials(path).counts
+    return warm_rate(lambda seed: one_chain(counts, steps=100_000, seed=seed))
+
+
+def single_jags(path):
+    import jags_counts
+
+    return (
+        warm_rate(lambda seed: jags_counts.effects(ps.read_trials(path).counts, seed)) if jags_counts.INSTALLED else {}
+    )
+
+
+def maxima():
+    """Misses by more than 0.001 against the best of 400 Newton starts and of the searches being judged."""
+    ps.configure(cache=False)
+    paper, found = ps.paper_scenarios(), {}
+    kinds = [(paper[9], 200), (paper[15], 200), (paper[15], 40), (paper[3], 30)]
+    cases = [(ps.Scenario(each.model, each.params, alpha=each.alpha, n=n), 1000, 100) for each, n in kinds]
+    for name, group in (("hard", cases), ("the paper's", [(each, 50, 0) for each in paper])):
+        misses = {"`fit_many`": [], "`fit`": []}
+        for scenario, many, few in group:
+            counts = ps.simulate(scenario, replicates=many, seed=7)
+            batch = ps.fit_many(counts, scenario.model)["log_likelihood"].values
+            best = np.maximum(batch, ps.fit_many(counts, scenario.model, starts=400, seed=1)["log_likelihood"].values)
+            alone = np.array([ps.fit(ps.Trials(table), scenario.model).log_likelihood for table in counts[:few]])
+            best[:few] = np.maximum(best[:few], alone)
+            misses["`fit_many`"].extend(batch < best - 1e-3)
+            misses["`fit`"].extend(alone < best[:few] - 1e-3)
+        found |= {
+            f"{how} on {name} tables": f"{sum(miss)} missed of {len(miss):,}" for how, miss in misses.items() if miss
+        }
+    return found
+
+
+def scaling_time():
+    ps.configure(cache=False)
+    base = ps.paper_scenarios()[FIVE_OF_500]
+    wide = ps.Scenario(
+        base.model, ps.Params(np.tile(base.params.pi, (10, 1)), base.params.delta), alpha=np.tile(base.alpha, 10)
+    )
+
+    def seconds(function, scenario, replicates):
+        counts = ps.simulate(scenario, replicates=replicates)
+        function(counts[:1], scenario.model)
+        return clock(lambda: function(counts, scenario.model))[1]
+
+    ratios = {}
+    for function in (ps.sample_many, ps.fit_many):
+        unit = np.median([seconds(function, base, 256) for _ in range(3)])
+        ratios[f"ten times the replicates, `{function.__name__}`"] = seconds(function, base, 2560) / unit
+        ratios[f"ten times the trials, `{function.__name__}`"] = seconds(function, wide, 256) / unit
+    return ratios
+
+
+def peak_memory(replicates):
+    ps.configure(cache=False)
+    ps.study(ps.paper_scenarios()[FIVE_OF_500], replicates=replicates)
+    return {
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    }
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
