@@ -155,7 +155,7 @@ def _why_not_a_number(text: str, mark: str | None) -> str:
         return f", but its decimal mark is {quoted(mark)}. Write every number in the same way."
     return (
         f", which is {parse_number(text, '.'):g} with {option('decimal', '.')} and {parse_number(text, ','):g} "
-        f"with {option('decimal', ',')}. Pass the one that is meant."
+        f"with {option('decimal', ',')} (pass the one that is meant)."
     )
 
 

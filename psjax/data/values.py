@@ -31,7 +31,8 @@ def as_text(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     if isinstance(value, str):
-        text = value.strip().strip(_INVISIBLE).strip().replace("\u00a0", " ")
+        # Spellings that look the same on a screen must not split a trial in two.
+        text = unicodedata.normalize("NFC", value).strip().strip(_INVISIBLE).strip().replace("\u00a0", " ")
         protected = _EXCEL_TEXT.fullmatch(text)
         return protected[1] if protected else text
     if value is None:

@@ -55,6 +55,7 @@ SAVED_AS = {
     "R's write.table": '"trial" "z" "s" "y" "count"\n'
     + CELLS.rename(index=str).to_csv(sep=" ", header=False, quoting=2),
     "spaces and capitals": HEADER.upper().replace(",", " , ") + "\n" + BODY.replace(",", " ,\u00a0"),
+    "a decomposed accent": CSV.replace("ü", "u\u0308", 1),
     "trailing delimiters": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "Excel's protected text": CSV.replace("\n01,", '\n="01",'),
     "line breaks in a comment": CELLS.assign(comment="one,\ntwo").to_csv(index=False),

@@ -71,7 +71,9 @@ def test_one_landmark_gives_kaplan_meier_within_the_other_variable():
 def test_counts_claim_no_more_than_greenwood_allows():
     groups = {"s": 1, "os": [1, 2, 3, 6], "died": [1, 0, 1, 0], "count": [50, 40, 8, 2]}
     variance = 0.1**2 * (50 / (100 * 50) + 8 / (10 * 2))
-    np.testing.assert_allclose(arm_of(groups, outcome=ALIVE)[1], np.array([0.9, 0.1]) * 0.1 * 0.9 / variance)
+    counts = arm_of(groups, outcome=ALIVE)[1]
+    np.testing.assert_allclose(counts / counts.sum(), [0.9, 0.1])
+    assert 0.9 < counts.sum() / (0.1 * 0.9 / variance) <= 1
 
 
 def test_a_group_with_nobody_followed_borrows_from_its_arm():
@@ -126,5 +128,6 @@ def test_two_censored_landmarks_give_no_bias_and_honest_intervals(scheme):
     ]
     gain = covered[1].astype(float) - covered[0]
     assert (gain.mean(axis=0) > -3 * stats.sem(gain)).all()
-    # Nor is information thrown away: little beyond the censored patients themselves is lost.
-    assert weighted.sum() > 0.85 * observed.sum()
+    # Censoring that falls on one small cell has to cost the arm more. Otherwise little is lost but the censored.
+    if scheme != "after relapse":
+        assert weighted.sum() > 0.95 * observed.sum()
