@@ -25,7 +25,16 @@ MODEL = """model {
     }
   }
 }"""
-SCRIPT = "model in model\ndata in data\ncompile\nparameters in start\ninitialize\nupdate 2000\nmonitor ace\nupdate 20000\ncoda *\n"
+SCRIPT = """model in model
+data in data
+compile
+parameters in start
+initialize
+update 2000
+monitor ace
+update 20000
+coda *
+"""
 
 
 def effects(counts, seed):

@@ -4,11 +4,12 @@ import html
 import math
 import textwrap
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import pandas as pd
 from tqdm import tqdm
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 WIDTH = 100
 _WHOLE_COLUMNS = ("ess_bulk", "ess_tail", "ess_median")
 

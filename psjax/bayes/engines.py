@@ -119,7 +119,7 @@ class Mixed(NamedTuple):
     @property
     def converged(self) -> Bool[np.ndarray, "table"]:
         """Whether every effect has enough effective draws, and chains that agree."""
-        return ((self.ess >= MIN_ESS) & (self.r_hat < MAX_R_HAT)).all(axis=0)
+        return (self.ess.min(axis=0) >= MIN_ESS) & (self.r_hat.max(axis=0) < MAX_R_HAT)
 
 
 def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from psjax.batching import best_of_groups, take_lanes
 from psjax.bayes import noise
 from psjax.bayes.chains import Chains, Job
 from psjax.bayes.target import Draws, Groups, Problem, dispersed_starts, log_density, parameters, split, total
+from psjax.model.arrays import Array
 from psjax.model.spec import Structure
 
 ITERATIONS = 25
@@ -110,7 +111,8 @@ class _Block:
         self.state = State(
             groups,
             jax.tree.map(np.zeros_like, groups),
-            *np.array([-np.inf, -1.5], job.dtype)[:, None].repeat(width, axis=1),
+            np.full(width, -np.inf, job.dtype),
+            np.full(width, -1.5, job.dtype),
             noise.streams(job.rng, shape),
             job.rng.standard_normal(shape).astype(job.dtype),
         )
@@ -142,7 +144,8 @@ class _Block:
         lost = ~(density >= density[best] - 5 - 2 * math.sqrt(len(self.scale) / 2))
         sources = np.where(lost, best, np.arange(len(density)))
         if lost.any():  # each keeps its own random numbers, so the copies part at once
-            self.state = State(*take_lanes(jax.device_get(self.state[:4]), sources), *self.state[4:])
+            moved = take_lanes(jax.device_get(self.state), sources)
+            self.state = moved._replace(streams=self.state.streams, normals=self.state.normals)
         return sources
 
     def warm_up(self, calls: int) -> None:
@@ -160,7 +163,7 @@ class _Block:
             self.scale = np.sqrt(np.maximum(square - mean**2, 0) + 0.01 * self.scale**2).astype(self.job.dtype)
         if calls:
             self.run(0.7, 32 << self.job.care)
-            self.state = self.state._replace(log_step=self.by_table(np.asarray(self.state.log_step)))  # type: ignore[arg-type]
+            self.state = self.state._replace(log_step=self.by_table(np.asarray(self.state.log_step)))
 
 
 def _first_scale(job: Job, size: int) -> Float[np.ndarray, "coordinate lane"]:

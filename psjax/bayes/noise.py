@@ -10,8 +10,8 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, UInt32
-from numpy.typing import DTypeLike
 
 Words = UInt32[Array, "..."]
 Streams = tuple[Words, ...]

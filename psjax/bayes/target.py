@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
@@ -58,7 +59,7 @@ class Draws(NamedTuple):
     by_trial: Float[Array, "... slot trial lane"] | None
 
 
-def total(values: Float[Array, "row *lane"]) -> Float[Array, "*lane"]:
+def total(values: Float[Array, "row *lane"]) -> Float[jax.Array, "*lane"]:
     """The sum over rows, as a product with ones: XLA does not vectorise what it fuses into a reduction."""
     return jnp.matmul(jnp.ones(len(values), values.dtype), values, precision="highest")
 
@@ -72,7 +73,7 @@ def split(structure: Structure, x: Float[Array, "coordinate *lane"], n_trials: i
 def _unpack(structure: Structure, x: Groups, problem: Problem) -> tuple[Sequence[Array], Array, Array | None, Array]:
     """The shares, the central and per-trial outcome probabilities, and the log prior density."""
     pi, density = shares(x[: structure.n_strata - 1], jnp.asarray(problem.concentration))
-    centre = x[structure.n_strata - 1]
+    centre = jnp.asarray(x[structure.n_strata - 1])
     density = total(density)
     if structure.hierarchical:
         departures = x[-1].reshape(structure.n_slots, *x[0].shape)
@@ -99,7 +100,8 @@ def log_density(structure: Structure, x: Groups, problem: Problem) -> Float[Arra
     cells = mixture(pi, [[free[slot] for slot in arm] for arm in structure.slots])
     tiny = jnp.finfo(centre.dtype).tiny  # an empty cell may round to 0, and must still add nothing
     terms = zip(jnp.unstack(problem.counts), cells, jnp.unstack(problem.per_proportion), strict=True)
-    return prior + total(sum(count * jnp.log(cell * scale + tiny) for count, cell, scale in terms))  # type: ignore[union-attr]
+    first, *rest = (count * jnp.log(cell * scale + tiny) for count, cell, scale in terms)
+    return prior + total(sum(rest, first))
 
 
 def parameters(structure: Structure, x: Groups, problem: Problem) -> Draws:

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from psjax.display import Block, Result, listing
 from psjax.errors import IdentificationError, check_number
+from psjax.model.arrays import Array
 from psjax.model.likelihood import mixture
 from psjax.model.params import Params, checked_params
 from psjax.model.spec import Model, Structure, as_model
@@ -95,7 +96,7 @@ def _share_basis(structure: Structure) -> Float[np.ndarray, "stratum direction"]
 
 @in_float64
 def jacobian(
-    structure: Structure, pi: Float[np.ndarray, "trial stratum"], free: Float[np.ndarray, "slot"]
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "slot"]
 ) -> Float[np.ndarray, "cell parameter"]:
     """Of every trial's cells, by each trial's shares and then the free outcome probabilities."""
     if len(pi) > MAX_TRIALS:
@@ -136,7 +137,7 @@ def identification(model: Model, params: Params, *, tolerance: float | None = No
     relative = float(precision) if tolerance is None else check_number("tolerance", tolerance, 0, 1)
     structure, pi, delta = model.structure, point.pi[:, : len(model.strata)], point.delta[:, : len(model.strata)]
 
-    matrix, basis = jacobian(structure, pi, np.asarray(to_slots(structure, delta))), _share_basis(structure)
+    matrix, basis = jacobian(structure, pi, to_slots(structure, delta)), _share_basis(structure)
     n_parameters = matrix.shape[1]
     singular_values, directions = decomposed(matrix)
     singular_values.flags.writeable = False

@@ -88,7 +88,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     check_posterior(posterior)
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
-    estimated = np.not_equal(*model.structure.slots)
+    estimated = np.not_equal(model.structure.slots[TREATED], model.structure.slots[CONTROL])
     data_se, conditioning = _standard_errors(posterior)
     diversity = _diversity(trials.counts)
     columns = {
@@ -128,7 +128,7 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
     """Each effect's standard error from the Fisher information at the posterior mean, and the conditioning."""
     structure, counts = posterior.model.structure, posterior.trials.counts
     pi, delta = posterior.draws["pi"].values.mean(axis=(0, 1)), centre_draws(posterior).mean(axis=(0, 1))
-    matrix = jacobian(structure, pi, np.asarray(to_slots(structure, delta)))
+    matrix = jacobian(structure, pi, to_slots(structure, delta))
     weights = np.sqrt(counts.sum(axis=(2, 3), keepdims=True) / cell_probabilities(with_four_strata(pi, delta)))
     strengths, directions = decomposed(matrix * weights.reshape(-1, 1))
     slots = np.array(structure.slots) - structure.n_slots

@@ -17,7 +17,7 @@ from psjax.errors import (
 from psjax.mle.em import em_maxima
 from psjax.mle.lbfgs import lbfgs_maxima
 from psjax.mle.moments import moment_estimate
-from psjax.mle.optimality import effects, is_converged, pulled_inside, snap
+from psjax.mle.optimality import is_converged, pulled_inside, snap
 from psjax.mle.result import Fit
 from psjax.mle.search import FULL_STEPS, climb, newton_maxima
 from psjax.mle.ties import Ties
@@ -74,7 +74,7 @@ def fit(
         notes.append(
             ("The optimiser stopped short of a maximum. Try more starts or another method.", ConvergenceWarning)
         )
-    spread = np.ptp(effects(ends)[: len(model.strata), values >= np.nanmax(values) - 1e-6], axis=1)
+    spread = np.ptp(ends.to_params().ace[values >= np.nanmax(values) - 1e-6, : len(model.strata)], axis=0)
     if (spread > 0.05).any():
         loose = listing(np.array(model.strata)[spread > 0.05])
         message = (

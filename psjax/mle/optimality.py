@@ -10,7 +10,6 @@ from jaxtyping import Bool, Float
 from psjax.mle.ties import Ties
 from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL, TREATED
 
 EDGE = 1e-6
 """A probability this near to 0 or 1 is on the boundary."""
@@ -59,8 +58,3 @@ def pulled_inside(point: Point, model: Model, by: float = 0.02) -> Point:
     """A point moved a little toward the centre, from where every engine can move freely."""
     centre = (np.arange(4) < len(model.strata))[:, None, None] / len(model.strata)
     return Point((1 - by) * point.pi + by * centre, (1 - by) * point.delta + by / 2)
-
-
-def effects(point: Point) -> Float[np.ndarray, "stratum lane"]:
-    """Each stratum's effect, as a difference."""
-    return np.asarray(point.delta[TREATED] - point.delta[CONTROL])

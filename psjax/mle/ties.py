@@ -48,7 +48,7 @@ class Ties(NamedTuple):
             new = (0.0, 1 - up, 0.0, 1 - down, 0.0)
         else:
             ratio = effect_at(position, scale)
-            new = (0.0, 1.0, 0.0, ratio, ratio - 1)  # type: ignore[assignment]
+            new = (0.0, 1.0, 0.0, ratio, ratio - 1)
         chosen = np.arange(4)[:, None] == stratum
         return Ties(self.tied | chosen, *(np.where(chosen, a, b) for a, b in zip(new, self[1:], strict=True)))
 

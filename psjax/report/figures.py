@@ -165,13 +165,13 @@ def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None =
     summary = result.summary()
     check_choice("stratum", stratum, list(summary.index.unique("stratum")))
     table = summary.xs(stratum, level="stratum")
-    panels = _subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
+    panels: Any = _subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
     if np.shape(panels) != (3,):
         raise ValueError("This figure has three panels. Pass three axes, as from plt.subplots(ncols=3).")
     rows = -np.arange(len(table))
     measures = (("bias", f"Bias in {stratum}", 0), ("rmse", "RMSE", 0), ("coverage", "Coverage", result.level))
     for panel, (name, title, target) in zip(panels, measures, strict=True):
-        style = {"fmt": _MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
+        style: dict[str, Any] = {"fmt": _MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
         _axes(panel).errorbar(table[name], rows, xerr=2 * table[f"{name}_se"], **style)
         panel.axvline(target, color="0.4", linewidth=0.8, zorder=0)
         panel.set(xlabel=title, ylim=(0.4 - len(table), 0.6), yticks=rows)

@@ -1,6 +1,7 @@
 """Causal necessity and sufficiency (Definition 1), and the surrogate paradox (Section 4)."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,10 +115,9 @@ def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95
     check_posterior(posterior)
     margin, level = check_margin(margin), check_level(level)
     ace = posterior.draws["ace"].values.reshape(-1, len(posterior.model.strata))
-    rules = (bool(room >= 0) for room in interval_rules(ace, level).values())
-    return Surrogacy(
-        posterior.trials, posterior.model, margin, level, *rules, *map(float, probabilities(ace, margin).values())
-    )  # type: ignore[call-arg]
+    found: dict[str, Any] = {name: bool(room >= 0) for name, room in interval_rules(ace, level).items()}
+    found |= {name: float(chance) for name, chance in probabilities(ace, margin).items()}
+    return Surrogacy(posterior.trials, posterior.model, margin, level, **found)
 
 
 def outcome_effect_bounds(

@@ -140,25 +140,34 @@ def predict(
     True
     """
     check_posterior(posterior)
-    arms, seed, level = (_as_arm("treated", treated), _as_arm("control", control)), as_seed(seed), check_level(level)
-    effects, (least, most) = _effects(posterior, Arm(*arms[0]), Arm(*arms[1]), seed)
+    treated, control = _as_arm("treated", treated), _as_arm("control", control)
+    seed, level = as_seed(seed), check_level(level)
+    effects, (least, most) = _effects(posterior, Arm(*treated), Arm(*control), seed)
     tail = (1 - level) / 2
-    figures = (
-        *np.quantile(effects, [0.5, tail, 1 - tail]),
-        (effects > 0).mean(),
-        np.quantile(least, tail),
-        np.quantile(most, 1 - tail),
-        (least > 0).mean(),
-    )
-    result = Prediction(posterior.trials, posterior.model, seed, *arms, level, *map(float, figures))
-    if posterior.model.monotone and arms[0][0] / arms[0][1] < arms[1][0] / arms[1][1]:
-        note = (
+    lower, estimate, upper = np.quantile(effects, [tail, 0.5, 1 - tail]).tolist()
+    notes: tuple[str, ...] = ()
+    if posterior.model.monotone and treated[0] / treated[1] < control[0] / control[1]:
+        notes = (
             "In the new trial S = 1 is rarer under treatment. The monotone model must put that down to chance, so "
-            "its prediction is optimistic. Predict from a posterior under Model() as well."
+            "its prediction is optimistic. Predict from a posterior under Model() as well.",
         )
-        warn(note, DataWarning)
-        return dataclasses.replace(result, warnings=(note,))
-    return result
+        warn(notes[0], DataWarning)
+    return Prediction(
+        posterior.trials,
+        posterior.model,
+        seed,
+        treated,
+        control,
+        level,
+        estimate,
+        lower,
+        upper,
+        p_benefit=float((effects > 0).mean()),
+        worst_lower=float(np.quantile(least, tail)),
+        worst_upper=float(np.quantile(most, 1 - tail)),
+        worst_p_benefit=float((least > 0).mean()),
+        warnings=notes,
+    )
 
 
 def threshold_effect(

@@ -1,0 +1,52 @@
+site_name: psjax
+site_description: Principal stratification and surrogate endpoint evaluation from multiple trials, in JAX
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+nav:
+  - index.md
+  - Notebooks:
+      - notebooks/1-first-analysis.ipynb
+      - notebooks/2-your-own-data.ipynb
+      - notebooks/3-identification.ipynb
+      - notebooks/4-predict-and-plan.ipynb
+      - notebooks/5-simulation-study.ipynb
+  - Manual:
+      - method.md
+      - input.md
+      - verdict.md
+      - engines.md
+      - studies.md
+  - Evidence:
+      - colon-cancer.md
+      - calibration.md
+      - benchmarks.md
+  - Reference:
+      - api.md
+      - formats.md
+      - architecture.md
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pycon
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocs-jupyter: {execute: true, allow_errors: false, cache: false, include: ["*.ipynb"], include_source: true}
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_section_style: list
+            heading_level: 3
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
