@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import io
 import json
-import math
 import os
 import sys
 import warnings
@@ -12,6 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import psjax
+from psjax.atomic import check_writable
 
 if TYPE_CHECKING:
     from psjax.data.trials import Trials
@@ -21,8 +21,9 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _ROLES = {"surrogate": "the surrogate", "outcome": "the endpoint"}
 _LANDMARK = ("at", "event", "censor", "event_value")
 _THRESHOLD = ("above", "at_least", "below", "at_most")
+_ANALYSIS = ("setting", "margin", "method", "draws", "bootstrap", "seed")
 _EXAMPLES = """examples:
-  psjax analyze --example
+  psjax analyze --example --html report.html
   psjax read trials.xlsx --treatment arm --treated Drug
   psjax analyze patients.csv --outcome years --outcome-event died --outcome-at 5
 """
@@ -71,24 +72,28 @@ def _read(options: argparse.Namespace) -> str:
 
 def _analyze(options: argparse.Namespace) -> str:
     _tell("simulating example trials" if options.example else f"reading {options.file}")
+    for path in filter(None, (options.html, options.save)):
+        check_writable(path)  # now, and not after the work is done
+        if options.file and os.path.realpath(path) == os.path.realpath(options.file):
+            raise ValueError(f"{path} is the data file, and would be overwritten. Name another file.")
+    if options.html and options.save and os.path.realpath(options.html) == os.path.realpath(options.save):
+        raise ValueError("--html and --save name the same file. Give each its own.")
     # A file is read before JAX is loaded, so that a mistake in it is reported at once.
     trials = None if options.example else _trials(options)
     psjax.configure()
     trials = _trials(options) if trials is None else trials
     _tell(f"analysing {trials.describe()[0]}")
-    analysis = psjax.analyze(trials, seed=options.seed)
+    given = {name: value for name in _ANALYSIS if (value := getattr(options, name)) is not None}
+    analysis = psjax.analyze(trials, **given)
+    for path, write in ((options.html, analysis.to_html), (options.save, analysis.save)):
+        if path:
+            write(path)
+            _tell(f"wrote {path}")
     return _as_json(analysis.to_dict()) if options.json else str(analysis)
 
 
 def _as_json(value: object) -> str:
-    def strict(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: strict(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [strict(entry) for entry in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(strict(value), indent=2, allow_nan=False)
+    return json.dumps(value, indent=2, allow_nan=False)
 
 
 def _trials(options: argparse.Namespace) -> "Trials":
@@ -164,7 +169,15 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     analyze = add_command("analyze", _analyze, "estimate the principal effects and judge the surrogate")
-    analyze.add_argument("--seed", type=_seed, default=0, help="seed of the random numbers (default: 0)")
+    add = analyze.add_argument
+    add("--html", metavar="REPORT", help="also write the report as one self-contained page")
+    add("--save", metavar="FILE", help="also keep the whole analysis, for psjax.load")
+    add("--setting", choices=("surrogate", "noncompliance"), help="what S is (default: surrogate)")
+    add("--margin", type=float, metavar="X", help="the largest effect that counts as none (default: 0.05)")
+    add("--method", choices=("hmc", "nuts", "gibbs"), help="the sampler (default: hmc)")
+    add("--draws", type=int, metavar="N", help="draws kept from each chain")
+    add("--bootstrap", type=int, metavar="N", help="replicates for each simulated p-value (default: 500)")
+    add("--seed", type=_seed, default=0, help="seed of the random numbers (default: 0)")
     add_command("read", _read, "print the table as it is understood, without analysing it")
     return parser
 

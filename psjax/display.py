@@ -2,6 +2,7 @@
 
 import html
 import math
+import sys
 import textwrap
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -85,4 +86,6 @@ def progress_bar(description: str, show: bool) -> tqdm:
     """A bar on standard error, updated in fractions of the whole. It appears after two seconds."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
     # The total has room for rounding in the sum of the fractions.
-    return tqdm(total=1 + 1e-9, desc=description, disable=not show, delay=2, leave=False, bar_format=layout)
+    style = {"delay": 2, "leave": False, "bar_format": layout, "miniters": 0}
+    pause = 0.2 if sys.stderr and sys.stderr.isatty() else 2  # a log or a notebook keeps every update
+    return tqdm(total=1 + 1e-9, desc=description, disable=not show, mininterval=pause, **style)

@@ -36,9 +36,7 @@ def acct(data_dir):
 
 @pytest.fixture(scope="session")
 def epidural(data_dir):
-    import pandas as pd
-
-    return ps.Trials(pd.read_csv(data_dir / "epidural.csv").iloc[:, 2:].to_numpy().reshape(-1, 2, 2, 2))
+    return ps.read_trials(data_dir / "epidural.csv")
 
 
 @pytest.fixture(scope="session")

@@ -98,8 +98,8 @@ def _width(job: Job, many: bool) -> int:
         return lane_width(job.counts.shape[1])
     if not on_cpu():
         return lane_width(job.counts.shape[1]) if many else job.chains
-    # Their loops end at different times in different lanes, so on a CPU wide blocks mostly wait.
-    return 4 if many else 1
+    # Under vmap every chain waits for the longest tree, so on a CPU NUTS is twice as fast one chain at a time.
+    return 16 if many and job.method == "gibbs" else 1
 
 
 def run(job: Job, width: int | None = None) -> Chains:
