@@ -47,7 +47,8 @@ def batch(table):
     yield line("Numba Gibbs, effective draws a CPU second", f"{numba['rate']:,.0f}")
     yield line("`sample_many`, the same, warm", f"{ours['rate']:,.0f} (compiling took {ours['compile']:.1f} s)")
     yield line(
-        "Ratio", f"{ours['rate'] / numba['rate']:.0f} by CPU time, {ours['wall_rate'] / numba['rate']:.0f} by wall time"
+        "Ratio",
+        f"{ours['rate'] / numba['rate']:.0f} by CPU time, {ours['wall_rate'] / numba['wall_rate']:.0f} by wall time",
     )
     yield line("Effective draws of the worst effect", f"median {ours['ess']:.0f}, least {ours['least']:.0f}")
     agreement = measure("batch_agreement")

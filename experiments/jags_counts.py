@@ -25,10 +25,10 @@ MODEL = """model {
     }
   }
 }"""
-SCRIPT = """model in model
-data in data
+SCRIPT = """model in model.bug
+data in data.R
 compile
-parameters in start
+parameters in start.R
 initialize
 update 2000
 monitor ace
@@ -47,7 +47,7 @@ def effects(counts, seed):
     )
     start = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}\n'
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in {"model": MODEL, "data": data, "start": start, "script": SCRIPT}.items():
+        for name, text in {"model.bug": MODEL, "data.R": data, "start.R": start, "script": SCRIPT}.items():
             pathlib.Path(folder, name).write_text(text)
         subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
         return np.loadtxt(pathlib.Path(folder, "CODAchain1.txt"))[:, 1].reshape(4, -1).T[None]

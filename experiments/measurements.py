@@ -55,10 +55,12 @@ def batch_psjax():
 
 
 def batch_numba():
-    counts = ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=100)
+    counts = ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=200)
     one_chain(counts[0], steps=10, burn_in=0)
-    draws, _, cpu = clock(lambda: [one_chain(table, seed=seed) for seed, table in enumerate(counts)])
-    return {"rate": np.median([worst_ess(each) for each in draws]) * len(counts) / cpu}
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # every core, as for psjax: busy cores slow each other
+        draws, wall, cpu = clock(lambda: list(pool.map(lambda k: one_chain(counts[k], seed=k), range(len(counts)))))
+    total = np.median([worst_ess(each) for each in draws]) * len(counts)
+    return {"rate": total / cpu, "wall_rate": total / wall}
 
 
 def batch_agreement():

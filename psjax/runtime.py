@@ -4,6 +4,7 @@ import functools
 import numbers
 import os
 import pathlib
+import platform
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
@@ -20,14 +21,16 @@ _T = TypeVar("_T")
 # dispatching each operation in it. The samplers' loops are thousands of tiny operations.
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000"
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
+# XLA aborts on a flag that it does not know, so this one is given only to versions known to have it.
+_WIDE_VECTORS, _WIDE_VECTORS_UNTIL = "--xla_cpu_prefer_vector_width=512", (0, 13)
 
 
 def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:
     """Tune JAX for psjax. Optional; call it once, before any JAX computation.
 
-    It turns on fused CPU loops, makes one CPU device for each core, and keeps compiled
-    programs on disk so that a later process starts at once. These settings apply to the whole
-    process. Any that you have set yourself are left alone.
+    On the CPU it turns on fused loops, wide vectors and synchronous dispatch, and makes one device for
+    each core. It keeps compiled programs on disk, so that a later process starts sooner. These settings
+    apply to the whole process. Any that you have set through the environment are left alone.
 
     Args:
         devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may use.
@@ -49,12 +52,16 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
             "unaffected, but slower. Call psjax.configure() before the first JAX computation."
         )
         return
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+        # Each worker thread then runs its own short calls, instead of handing them to another thread.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
     if _FUSED_LOOPS.split("=")[0] not in flags:
-        os.environ["XLA_FLAGS"] = (
-            flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{_FUSED_LOOPS},")
-            if _EXTRA_OPTIONS in flags
-            else f"{flags} {_EXTRA_OPTIONS}{_FUSED_LOOPS}".strip()
-        )
+        before, _, after = flags.partition(_EXTRA_OPTIONS)
+        flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS}{',' * bool(after)}{after}"
+    x86 = platform.machine().lower() in ("x86_64", "amd64")
+    if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and _WIDE_VECTORS.split("=")[0] not in flags:
+        flags = f"{_WIDE_VECTORS} {flags}"
+    os.environ["XLA_FLAGS"] = flags.strip()
 
 
 def _use_cache(cache: bool | str | os.PathLike[str]) -> None:

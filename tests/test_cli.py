@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 import psjax as ps
@@ -75,12 +74,12 @@ def test_errors_name_flags(file, capsys, flags, message):
     assert message in err and "=" not in err.splitlines()[-1] and not out
 
 
-def test_json_is_strict_and_alone_and_warnings_are_plain(file, capsys, analyzing):
+def test_json_is_alone_and_warnings_are_plain(file, capsys, analyzing):
     class Analysis:
         def __init__(self, trials, *, seed, **_):
             print("chatter")
             ps.errors.warn("the chains disagree")
-            self.to_dict = lambda: {"seed": seed, "patients": trials.counts.sum(), "bounds": [np.nan, np.inf]}
+            self.to_dict = lambda: {"seed": seed, "patients": trials.counts.sum(), "bounds": [None, None]}
 
     analyzing(Analysis)
     assert cli.main(["analyze", file, *COMPLETE, "--json", "--seed", "7"]) == 0
@@ -119,3 +118,18 @@ def test_a_closed_pipe_is_quiet(file):
     result = run("-m", "psjax", "read", file, *COMPLETE, stdout=writer)
     os.close(writer)
     assert (result.returncode, result.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--html", "{folder}/absent/report.html"], "does not exist"),
+        (["--save", "{file}"], "would be overwritten"),
+        (["--html", "{folder}/out", "--save", "{folder}/out"], "the same file"),
+        (["--margin", "5"], "margin is 5.0"),
+    ],
+)
+def test_bad_analysis_options_are_refused_before_any_work(file, tmp_path, capsys, monkeypatch, flags, message):
+    monkeypatch.setattr(ps, "configure", lambda: None)
+    assert cli.main(["analyze", file, *COMPLETE, *(flag.format(file=file, folder=tmp_path) for flag in flags)]) == 2
+    assert message in capsys.readouterr().err

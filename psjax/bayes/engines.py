@@ -23,7 +23,7 @@ from psjax.model.transforms import from_slots
 
 ENGINES = {"nuts": run_nuts, "gibbs": run_gibbs, "hmc": run_hmc}
 MAX_DRAW_BYTES = 4 * 2**30
-_PASSES = 4
+_EFFORTS = (2, 4, 12)  # the iterations of each rerun, as multiples of the first run's
 
 
 class Settings(NamedTuple):
@@ -128,32 +128,51 @@ def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain dra
     return ace.reshape(-1, job.chains, *ace.shape[1:])
 
 
+def _spliced(chains: Chains, pieces: int, draws: int) -> Chains:
+    """Each run of `pieces` adjacent lanes, end to end, as one chain of `draws` draws."""
+
+    def splice(values: np.ndarray) -> np.ndarray:
+        stacked = np.moveaxis(values.reshape(*values.shape[:-1], -1, pieces), -1, 0)
+        return stacked.reshape(-1, *stacked.shape[2:])[:draws]
+
+    return jax.tree.map(splice, chains)
+
+
 def run_until_mixed(job: Job) -> Mixed:
-    """Runs every table, then those that mixed poorly again: longer, with the same number of draws kept."""
+    """Runs every table, then gives more work to those that mixed poorly, with the same number of draws kept.
+
+    A block costs the same however few of its lanes are real. So when few tables are left, each chain is
+    run as several independent pieces side by side, and then joined. Pieces that disagree lower the joined
+    chain's effective size just as slow mixing does.
+    """
     width = _width(job, many=True)
 
-    def diagnosed(part: Job) -> Mixed:
-        chains = run(part, width)
-        ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(effect_draws(part, chains), -1, 0)))
-        return Mixed(chains, ess, r_hat, np.ones(len(part.counts), int))
+    def one_pass(whole: Job, pieces: int) -> Mixed:
+        def diagnosed(part: Job) -> Mixed:
+            chains = _spliced(run(part, width), pieces, job.draws)
+            ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(effect_draws(job, chains), -1, 0)))
+            return Mixed(chains, ess, r_hat, np.ones(len(part.counts), int))
 
-    def one_pass(whole: Job) -> Mixed:
         return join_lanes(parallel_map(diagnosed, whole.split(max(width, whole.chains))))
 
-    result = one_pass(job)
+    result = one_pass(job, 1)
     # Independent draws would fail these diagnostics if there were too few, so more work could not help.
-    for done in range(1, _PASSES if job.chains * job.draws >= 2 * MIN_ESS else 1):
+    for again, effort in enumerate(_EFFORTS if job.chains * job.draws >= 2 * MIN_ESS else (), start=1):
         poor = np.flatnonzero(~result.converged)
         if not poor.size:
             break
-        # NUTS compiles its warm-up length in.
-        warmup = job.warmup * (1 if job.method == "nuts" else done + 1)
+        pieces = int(np.clip(width // (len(poor) * job.chains), 1, 2 * effort))
         harder = dataclasses.replace(
-            job.only(poor), thin=job.thin * (2, 3, 8)[done - 1], warmup=warmup, care=job.care + (done > 1)
+            job.only(poor),
+            chains=job.chains * pieces,
+            draws=math.ceil(job.draws / pieces),
+            thin=job.thin * effort,
+            warmup=job.warmup * (1 if job.method == "nuts" else again + 1),  # NUTS compiles its warm-up in
+            care=job.care + (again > 1),
         )
-        again = one_pass(harder)
+        better = one_pass(harder, pieces)
         lanes = (job.chains * poor[:, None] + np.arange(job.chains)).ravel()
-        for old, new in zip(jax.tree.leaves(result.chains), jax.tree.leaves(again.chains), strict=True):
+        for old, new in zip(jax.tree.leaves(result.chains), jax.tree.leaves(better.chains), strict=True):
             old[..., lanes] = new
-        result.ess[:, poor], result.r_hat[:, poor], result.passes[poor] = again.ess, again.r_hat, done + 1
+        result.ess[:, poor], result.r_hat[:, poor], result.passes[poor] = better.ess, better.r_hat, again + 1
     return result

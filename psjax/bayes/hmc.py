@@ -25,9 +25,11 @@ from psjax.model.spec import Structure
 
 ITERATIONS = 25
 _DIVERGENCE = 1000.0  # the error in energy that Stan and NumPyro call a divergence
-_LENGTH = 3.5  # a mean trajectory, in posterior standard deviations
+# A mean trajectory, in posterior standard deviations, by the number of strata. The monotone posterior is
+# nearly round, and a longer one would only swing from side to side without exploring the tails.
+_LENGTH = {3: 2.5, 4: 3.75}
 _JITTER = 0.3  # varying the step lets a chain out of a corner where its usual one is always rejected
-_ACCEPTANCE = (0.83, 0.92, 0.96)  # the target, by the job's `care`
+_ACCEPTANCE = (0.9, 0.93, 0.96)  # the target, by the job's `care`
 
 
 class State(NamedTuple):
@@ -117,9 +119,14 @@ class _Block:
             job.rng.standard_normal(shape).astype(job.dtype),
         )
 
-    def run(self, learning: float, most_steps: int) -> tuple[Trace, Int[np.ndarray, "iteration"]]:
+    def mean_steps(self, most: int) -> float:
+        """The leapfrog steps that take the median lane along a trajectory of the wanted length."""
+        length = _LENGTH[self.job.structure.n_strata] * (1 + self.job.care / 4)
+        return min(length / math.exp(np.median(self.state.log_step)), most << self.job.care)
+
+    def run(self, learning: float, mean: float) -> tuple[Trace, Int[np.ndarray, "iteration"]]:
+        """Starts one call's transitions, without waiting for them."""
         job = self.job
-        mean = min(_LENGTH * (1 + job.care / 4) / math.exp(np.median(self.state.log_step)), most_steps)
         leapfrogs = np.maximum(np.rint(mean * job.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
         rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(job.dtype)
         target = np.full(ITERATIONS, _ACCEPTANCE[min(job.care, len(_ACCEPTANCE) - 1)], job.dtype)
@@ -152,7 +159,7 @@ class _Block:
         """Learns the mass from the later half of the draws so far; the last call tunes the step alone."""
         moments: list[np.ndarray] = []
         for call in range(calls - 1):
-            (positions, _, density), _ = self.run(1, 16 << self.job.care)
+            (positions, _, density), _ = self.run(1, self.mean_steps(16))
             x = np.concatenate(positions, axis=1)[0 if call else ITERATIONS // 2 :]
             mean = x.mean(axis=0)
             moments.append(np.array([mean, np.square(x - mean).mean(axis=0) + np.square(mean, dtype=float)]))
@@ -162,7 +169,7 @@ class _Block:
             mean, square = self.by_table(np.mean(moments[(call + 1) // 2 :], axis=0))
             self.scale = np.sqrt(np.maximum(square - mean**2, 0) + 0.01 * self.scale**2).astype(self.job.dtype)
         if calls:
-            self.run(0.7, 32 << self.job.care)
+            self.run(0.7, self.mean_steps(32))
             self.state = self.state._replace(log_step=self.by_table(np.asarray(self.state.log_step)))
 
 
@@ -182,10 +189,12 @@ def run_hmc(job: Job, width: int) -> Chains:
     block, parts = _Block(job, width), []
     block.warm_up(n_warmup)
     job.report(n_warmup / (n_warmup + n_sampling))
-    for _ in range(n_sampling):
-        (positions, error, density), leapfrogs = block.run(0, 64 << job.care)
+    steps = block.mean_steps(64)
+    for call in range(n_sampling):
+        (positions, error, density), leapfrogs = block.run(0, steps)
         draws = _parameters(job.structure, job.everything, block.problem, positions)
         parts.append((draws, error, density, np.broadcast_to(leapfrogs[:, None], error.shape)))
+        jax.block_until_ready(parts[call - 1])  # stays one call ahead of the device, so that progress is real
         job.report(1 / (n_warmup + n_sampling))
     draws, error, density, n_steps = jax.tree.map(
         lambda *arrays: np.concatenate([np.asarray(array)[..., : job.lanes] for array in arrays]), *parts

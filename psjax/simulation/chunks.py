@@ -15,6 +15,8 @@ from psjax.simulation.scenario import Scenario, replicate_tables
 Rows = dict[str, np.ndarray]
 """Columns of the per-replicate table, each as [replicate, stratum]."""
 
+_CHAINS = 2  # each replicate still needs 400 effective draws, and a study averages over its replicates
+
 
 class Options(NamedTuple):
     """Everything about a study, other than its scenarios, that its results depend on."""
@@ -49,11 +51,17 @@ def chunks_of(scenarios: tuple[Scenario, ...], options: Options) -> list[Chunk]:
     ]
 
 
+def padded_size(scenario: Scenario) -> int:
+    """The trials after adding an empty one to an even number. It changes no effect, and halves the compilations."""
+    return len(scenario.alpha) | 1
+
+
 def sampled(chunk: Chunk) -> tuple[np.ndarray, xr.Dataset]:
     """A chunk's tables and their posteriors."""
     scenario, options = chunk.scenario, chunk.options
     tables = replicate_tables(scenario, chunk.indices, options.seed)
-    settings = settle(options.method, [scenario.model], tables, many=True, draws=options.draws)
+    tables = np.pad(tables, [(0, 0), (0, padded_size(scenario) - tables.shape[1]), *[(0, 0)] * 3])
+    settings = settle(options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws)
     rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
     return tables, sample_tables(tables, scenario.model, settings, rng)
 

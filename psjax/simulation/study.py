@@ -91,7 +91,7 @@ def study(
         seed: An int or a JAX key.
         level: The probability of the credible intervals.
         method: The sampler, as for `sample_many`.
-        draws: The draws kept from each of its chains.
+        draws: The draws kept from each of its two chains.
         chunk_size: Replicates in one unit of work. It bounds memory, and sets the samplers' random streams.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, every local core or device.
         checkpoint: A folder where finished chunks are kept. The same call resumes from it.

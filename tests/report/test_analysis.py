@@ -12,8 +12,10 @@ import pytest
 from support import random_counts
 
 import psjax as ps
+from psjax.cli import main
 from psjax.model.tables import EXAMPLE_PARAMS
 from psjax.report.verdict import judge
+from psjax.report.wording import in_setting
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -79,22 +81,48 @@ def test_bad_events_coded_1_and_rare_endpoints_are_not_judged_valid_or_invalid(v
     assert rare.conclusion == "undetermined" and "smaller margin" in rare.headline
 
 
-def test_acct_shows_what_the_papers_rules_hide(acct):
-    analysis = ps.analyze(acct, progress=False)
-    assert (analysis.verdict.conclusion, analysis.chosen) == ("inconclusive", "non_monotone")
-    page = analysis.to_html()
+@pytest.fixture
+def command(data_dir, tmp_path, capsys, monkeypatch):
+    """Runs `psjax analyze` on a real file, and returns what it printed, its page and the saved analysis."""
+    monkeypatch.setattr(ps, "configure", lambda: None)  # the tests have done that
+
+    def run(name, options=""):
+        page, saved = tmp_path / "report.html", tmp_path / "analysis.nc"
+        assert main(["analyze", str(data_dir / name), "--html", str(page), "--save", str(saved), *options.split()]) == 0
+        return capsys.readouterr().out, page.read_text(encoding="utf-8"), ps.load(saved)
+
+    return run
+
+
+def test_acct_shows_what_the_papers_rules_hide(command):
+    text, page, analysis = command("acct.csv")
+    assert (analysis.verdict.conclusion, analysis.chosen) == (
+        "inconclusive",
+        "non_monotone",
+    ) and text == f"{analysis}\n"
     assert re.search(r"offsets that in harmed is only (6[6-9]|70)%", page)
     assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
 
 
-def test_non_compliance_has_its_own_names_and_no_surrogacy(epidural):
-    analysis = ps.analyze(ps.Trials(epidural.counts, HOSTILE), setting="noncompliance", bootstrap=100, progress=False)
-    text = str(analysis)
+def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
+    text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100")
     assert analysis.verdict.conclusion == "not_assessed" and analysis.main.surrogacy is None
-    assert "complier" in text and "defier" in text and "never smokers" in text
+    assert "complier" in text and "defier" in text
     assert not re.search(
-        "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", analysis.to_html())
+        "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", page)
     )
+    relabelled = dataclasses.replace(analysis, trials=ps.Trials(analysis.trials.counts, HOSTILE))
+    assert in_setting(relabelled)("Trial never smokers: never") == "Trial never smokers: never-taker"
+
+
+def test_colorectal_matches_the_reference_and_fits_neither_model(command):
+    columns = "--treatment TREAT --surrogate responder --surrogate-positive 2"
+    landmark = "--outcome surv --outcome-event SURVIND --outcome-at 1 --censored drop"
+    text, page, _ = command("colorectal.csv", f"{columns} {landmark} --bootstrap 100 --draws 25 --json")
+    result = json.loads(text)
+    values = [result["models"][name]["fit"]["log_likelihood"] for name in ("monotone", "non_monotone")]
+    assert values == pytest.approx([-4102.77267, -4078.68754], abs=1e-3)
+    assert result["verdict"]["conclusion"] == "undetermined" and "Neither homogeneous model fits" in page
 
 
 def test_the_dictionary_is_strict_json(valid):
