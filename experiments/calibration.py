@@ -102,7 +102,7 @@ def frequentist_row(scenario, counts, seed):
     return {name: p <= 0.05 for name, p in p_values.items()} | covered.to_dict()
 
 
-def frequentist(size=500):
+def frequentist(size=400):
     columns = ("chi-square", "bootstrap", "predictive", "monotonicity", *ps.Model().strata)
     for scenario in truths():
         with ThreadPoolExecutor(2) as pool:
