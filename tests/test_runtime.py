@@ -52,6 +52,16 @@ print(caught[0].category.__name__, caught[0].message)
     assert run(code).startswith("PsjaxWarning JAX has already started")
 
 
+def test_arviz_imported_first_leaves_jax_and_numpyro_whole():
+    code = """
+import sys, arviz, psjax as ps
+ps.sample(ps.example_trials(), chains=2, draws=10, warmup=10, progress=False)
+import jax, numpyro
+print(jax.numpy.sum.__name__, jax.scipy.special.logit.__name__, numpyro.infer.util.log_density.__name__)
+"""
+    assert run(code) == "sum logit log_density"
+
+
 def test_seeds():
     assert as_seed(7) == as_seed(jax.random.key(7)) == as_seed(jax.random.PRNGKey(7)) == 7
     for bad in (-1, 1.5, None, "7", True, jax.random.split(jax.random.key(0))):

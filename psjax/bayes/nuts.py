@@ -1,6 +1,7 @@
 """NumPyro's NUTS, compiled once for each shape of data."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -16,15 +17,25 @@ from psjax.model.spec import Structure
 from psjax.runtime import key_data, wrap_key
 
 _BLOCK = 100  # iterations for each call, so that progress can be shown and any length shares one program
+_IMPORTING = threading.Lock()
+
+
+def _numpyro_hmc() -> Callable[..., Any]:
+    """Imported on first use, as it is slow and the other engines do without it.
+
+    ArviZ 1 leaves a lazy stand-in for the package, which an import of a submodule would load twice.
+    """
+    with _IMPORTING:
+        import numpyro
+
+        return numpyro.infer.hmc.hmc
 
 
 def _kernel(
     structure: Structure, warmup: int, problem: Problem, x: Array, key: Array
 ) -> tuple[Any, Callable[..., Any]]:
     """NumPyro's first state and its transition, which can only be had together."""
-    from numpyro.infer.hmc import hmc  # slow to import, and the other engines do without it
-
-    n_trials = problem.counts.shape[1]
+    n_trials, hmc = problem.counts.shape[1], _numpyro_hmc()
     initialise, step = hmc(lambda at: -log_density(structure, split(structure, at, n_trials), problem), algo="NUTS")
     # Trial departures, and above all concentrations under 1, give the density corners that need short steps.
     usual = 0.95 if structure.hierarchical else 0.9

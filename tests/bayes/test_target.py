@@ -4,7 +4,7 @@ import arviz
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro.infer.util
+import numpyro
 import pytest
 from support import PAPER, random_counts
 
