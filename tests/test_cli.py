@@ -76,6 +76,8 @@ def test_errors_name_flags(file, capsys, flags, message):
 
 def test_json_is_alone_and_warnings_are_plain(file, capsys, analyzing):
     class Analysis:
+        to_html = save = None
+
         def __init__(self, trials, *, seed, **_):
             print("chatter")
             ps.errors.warn("the chains disagree")
