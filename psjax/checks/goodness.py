@@ -18,10 +18,11 @@ from psjax.mle.search import maximise_tables
 from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
 from psjax.model.spec import Model
-from psjax.model.tables import draw_tables
+from psjax.model.tables import draw_tables, leaving_each_out
 from psjax.runtime import Seed, as_seed, generator
 from psjax.storage import stored
 
+FIT_LEVEL = 0.05
 _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result
 
 
@@ -65,7 +66,8 @@ class PredictiveCheck(Result):
         statistic: The observed G2, or its posterior mean where replicates are not `refitted`.
         p_value: How often a replicate fits at least as badly as the data.
         by_trial: Each trial's `deviance`, its own `p_value`, and `adjusted_p_value`: how often a
-            replicate's worst trial fits that badly, which allows for looking at them all.
+            replicate's worst trial fits that badly, which allows for looking at them all. One odd trial
+            can make the others fit badly instead; `weak_identification` looks for that.
     """
 
     trials: Trials
@@ -176,6 +178,22 @@ def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed
     return PredictiveCheck(
         trials, model, seed, float(observed.sum(axis=1).mean()), p_value, replicates, refit, by_trial
     )
+
+
+def poorly_fitting(check: PredictiveCheck) -> tuple[str, ...]:
+    """The trials that fit worse than chance explains, allowing for their number.
+
+    One odd trial can pull the estimates so far that it fits and the others do not. So where the model
+    fails the check, and leaving one trial out cures that, the blame goes to that trial.
+    """
+    counts, model, labels = check.trials.counts, check.model, check.by_trial.index
+    df = model.degrees_of_freedom(len(counts) - 1)
+    if check.refitted and check.p_value < FIT_LEVEL and df > 0:
+        rest = _refitted(leaving_each_out(counts), model, check.seed).sum(axis=1)
+        fall = scipy.special.chdtrc(model.degrees_of_freedom(len(counts)) - df, np.maximum(check.statistic - rest, 0))
+        if (cures := (fall < FIT_LEVEL / len(counts)) & (scipy.special.chdtrc(df, rest) >= FIT_LEVEL)).any():
+            return tuple(labels[cures])
+    return tuple(labels[check.by_trial["adjusted_p_value"] < FIT_LEVEL])
 
 
 def monotonicity_test(trials: Trials, *, bootstrap: int = 1000, seed: Seed = 0) -> MonotonicityTest:

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
-from psjax.checks.goodness import PredictiveCheck, predictive_check
+from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_check
 from psjax.checks.identification import decomposed, jacobian
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, listing
@@ -34,7 +34,9 @@ class WeakIdentification(Result):
         diversity: How much the surrogate rates differ between trials, as a chi-square over its degrees
             of freedom. Chance alone gives about 1. The method learns only from such differences.
         conditioning: The Jacobian's smallest singular value over its largest, at the posterior mean.
-        check: The predictive check that says which trials fit badly.
+        check: The posterior predictive check.
+        poorly_fitting: The trials that fit worse than chance explains, allowing for their number. Where
+            leaving one out cures a poor fit, that trial is named instead of those that it distorts.
     """
 
     trials: Trials
@@ -43,6 +45,7 @@ class WeakIdentification(Result):
     diversity: float
     conditioning: float
     check: PredictiveCheck
+    poorly_fitting: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
         """For each effect, three measures and whether it is `weak`.
@@ -58,11 +61,6 @@ class WeakIdentification(Result):
     def weak(self) -> tuple[str, ...]:
         """The strata whose effects are weakly identified."""
         return tuple(self._table.index[self._table["weak"]])
-
-    @property
-    def poorly_fitting(self) -> tuple[str, ...]:
-        """The trials that fit worse than chance explains, allowing for their number."""
-        return tuple(self.check.by_trial.index[self.check.by_trial["adjusted_p_value"] < 0.05])
 
     def _blocks(self) -> list[Block]:
         return [
@@ -101,7 +99,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     # Chance differences between many trials can pass for information, as many weak instruments do.
     table["weak"] = estimated & (weak | (model.min_trials > 1 and diversity < MIN_DIVERSITY))
     check = predictive_check(posterior, replicates=replicates, seed=seed)
-    return WeakIdentification(trials, model, table, diversity, conditioning, check)
+    return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
 
 
 def _prior_variance(model: Model) -> float:

@@ -1,4 +1,4 @@
-"""Drawing tables of counts from the model, and the simulated example."""
+"""Making tables of counts: draws from the model, subsets of trials, and the simulated example."""
 
 import numpy as np
 from jaxtyping import Float
@@ -40,6 +40,11 @@ def draw_from_cells(
     sizes = np.where(arms > 0, np.maximum(np.rint(arms), 1), 0).astype(np.int64)
     counts = rng.multinomial(sizes, cells / cells.sum(axis=-1, keepdims=True))
     return counts.reshape(*counts.shape[:-1], 2, 2).astype(np.float64)
+
+
+def leaving_each_out(counts: Float[np.ndarray, "trial z s y"]) -> Float[np.ndarray, "left_out trial z s y"]:
+    """The table without each trial in turn. Emptying a trial keeps the shape, and so the compiled program."""
+    return counts * (1 - np.eye(len(counts)))[..., None, None, None]
 
 
 def example_trials() -> Trials:

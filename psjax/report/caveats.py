@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import scipy.special
 
 from psjax.bayes.posterior import Posterior
+from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.display import listing, number, p_text, percent
-from psjax.report.evidence import FIT_LEVEL, Evidence
+from psjax.report.evidence import Evidence
+from psjax.report.wording import trials_named
 from psjax.surrogate.tipping import tipping_points
 
 THRESHOLD = 0.95
@@ -50,7 +52,10 @@ def _fit(evidence: Evidence) -> Iterator[str]:
     elif main.weakness.check.p_value < FIT_LEVEL:
         yield f"The predictive check doubts the {main.model.describe()} ({p_text(main.weakness.check.p_value)})."
     if poor := main.weakness.poorly_fitting:
-        yield f"Trial {listing(poor)} fits worse than chance explains. Check its data and how it differs from the rest."
+        yield (
+            f"The fit to {trials_named(poor)} is worse than chance explains. Check for a fault in the data, or a "
+            "difference from the other trials."
+        )
 
 
 def _identification(evidence: Evidence) -> Iterator[str]:
@@ -92,7 +97,7 @@ def _criteria(evidence: Evidence) -> Iterator[str]:
         )
     if reverse := discordant_trials(evidence.main.posterior, surrogate_sign=-1):
         yield (
-            f"In trial {listing(reverse)}, treatment lowered P(S = 1) and raised P(Y = 1). If 1 marks the bad events, "
+            f"In {trials_named(reverse)}, treatment lowered P(S = 1) and raised P(Y = 1). If 1 marks the bad events, "
             "that is the surrogate paradox."
         )
     if criteria.necessity_not_rejected and criteria.p_necessity < THRESHOLD:
@@ -141,7 +146,10 @@ def _validation(evidence: Evidence) -> Iterator[str]:
     if scipy.special.bdtr(covered, len(table), validation.level) < FIT_LEVEL:
         yield f"Only {covered} of {len(table)} left-out trials fell inside their 95% prediction interval."
     if influential := list(table.index[table["influence"] > 1]):
-        yield f"Leaving out trial {listing(influential)} moves an effect by more than its posterior standard deviation."
+        yield (
+            f"Leaving out {'any one of ' * (len(influential) > 1)}{trials_named(influential)} moves an effect by more "
+            "than its posterior standard deviation."
+        )
 
 
 def _computation(evidence: Evidence) -> Iterator[str]:

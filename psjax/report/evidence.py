@@ -12,7 +12,7 @@ from psjax.batching import parallel_map
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.sample import sample
 from psjax.checks.bounds import bounds
-from psjax.checks.goodness import GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
+from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
 from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import Modes, posterior_modes
 from psjax.checks.sensitivity import Sensitivity, sensitivity
@@ -29,7 +29,6 @@ from psjax.surrogate.criteria import Surrogacy, surrogacy
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
 from psjax.surrogate.validation import CrossValidation, cross_validate
 
-FIT_LEVEL = 0.05
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
 _SIGMA = 0.2

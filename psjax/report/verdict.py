@@ -2,11 +2,12 @@
 
 import dataclasses
 
+from psjax.checks.goodness import FIT_LEVEL
 from psjax.display import listing, number, p_text, percent
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.report.caveats import THRESHOLD, caveats, discordant_trials
-from psjax.report.evidence import FIT_LEVEL, MONOTONICITY_LEVEL, Evidence, ModelResults
-from psjax.report.wording import in_setting
+from psjax.report.evidence import MONOTONICITY_LEVEL, Evidence, ModelResults
+from psjax.report.wording import in_setting, trials_named
 from psjax.storage import stored
 from psjax.surrogate.criteria import Surrogacy
 
@@ -67,7 +68,7 @@ def _refutation(evidence: Evidence, criteria: Surrogacy) -> tuple[str, str] | No
     if direct or (not weak and criteria.p_necessity <= 1 - THRESHOLD):
         return "invalid", "treatment changes the endpoint in patients whose surrogate it does not change"
     if shown := discordant_trials(main.posterior, surrogate_sign=1):
-        return "paradox", f"in trial {listing(shown)}, treatment improved it and worsened the endpoint"
+        return "paradox", f"in {trials_named(shown)}, treatment improved it and worsened the endpoint"
     if weak:
         return None
     if criteria.p_sufficiency <= 1 - THRESHOLD:

@@ -1,8 +1,9 @@
 """The words of the two settings: a surrogate endpoint, and non-compliance."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from psjax.display import listing
 from psjax.report.evidence import Evidence
 
 SETTINGS = ("surrogate", "noncompliance")
@@ -26,6 +27,11 @@ def in_setting(evidence: Evidence) -> Callable[[str], str]:
     words = _COMPLIANCE_WORDS | {label: label for label in evidence.trials.labels}
     pattern = re.compile("|".join(rf"(?<!\w){re.escape(word)}(?!\w)" for word in sorted(words, key=len, reverse=True)))
     return lambda text: pattern.sub(lambda found: words[found[0]], text)
+
+
+def trials_named(labels: Sequence[str]) -> str:
+    """As in "trial A", or "trials A and B"."""
+    return f"trial{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
 def estimand(evidence: Evidence) -> dict[str, str]:

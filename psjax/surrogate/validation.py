@@ -15,6 +15,7 @@ from psjax.errors import DataError, DataWarning, IdentificationError, check_leve
 from psjax.model.likelihood import mixture, proportions
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL, TREATED
+from psjax.model.tables import leaving_each_out
 from psjax.runtime import Seed, as_seed, generator
 from psjax.storage import stored
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
@@ -111,7 +112,7 @@ def cross_validate(
     Raises:
         IdentificationError: If the remaining trials would be too few for the model.
 
-    >>> cross_validate(ps.example_trials(), Model()).rmse < 0.03
+    >>> cross_validate(ps.example_trials(), Model()).coverage >= 0.8
     True
     """
     check_trials(trials)
@@ -121,11 +122,8 @@ def cross_validate(
             f"There are too few trials to cross-validate: the {model.describe()} needs {model.min_trials} after one is "
             f"left out, so {model.min_trials + 1} in all, and there are {len(trials)}."
         )
-    # A trial is left out by emptying it, which keeps the shape and so the compiled program.
-    kept = 1 - np.eye(len(trials))[..., None, None, None]
-    cases = {
-        f"leaving out trial {label}": (counts * mask, model) for label, mask in zip(trials.labels, kept, strict=True)
-    }
+    subsets = zip(trials.labels, leaving_each_out(counts), strict=True)
+    cases = {f"leaving out trial {label}": (subset, model) for label, subset in subsets}
     rng = generator(seed, "cross_validate")
     (*refits, whole), notes = sample_together(
         cases | {"all trials": (counts, model)},

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import MONOTONE, PAPER, exact_trials
+from support import MONOTONE, PAPER, exact_trials, random_counts
 
 import psjax as ps
 from psjax.checks.modes import count_modes
@@ -28,15 +28,31 @@ def test_monotonicity_test(acct):
         ps.monotonicity_test(ps.Trials(acct.counts[:2]))
 
 
+def with_swapped_outcomes(counts, trial):
+    swapped = counts.copy()
+    swapped[trial, 1] = counts[trial, 1, :, ::-1]
+    return ps.Trials(swapped, list("abcdefghij"))
+
+
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 @pytest.mark.parametrize("sigma", [0, 0.05])
-def test_a_trial_with_swapped_outcomes_is_singled_out(example, sigma):
-    counts = example.counts.copy()
-    counts[3, 1] = example.counts[3, 1, :, ::-1]
-    post = ps.sample(ps.Trials(counts, example.labels), ps.Model(sigma=sigma), method="hmc", draws=100)
+def test_a_trial_with_swapped_outcomes_is_singled_out(sigma):
+    """Under monotonicity its surrogate rates fix a trial's shares, so they cannot bend to hide the fault."""
+    counts = random_counts(ps.Params(np.resize(MONOTONE.pi, (10, 4)), MONOTONE.delta), 500, seed=0)
+    model = ps.Model(monotone=True, sigma=sigma)
+    post = ps.sample(with_swapped_outcomes(counts, 3), model, method="hmc", draws=100)
     check = ps.predictive_check(post, replicates=200)
     assert check.p_value < 0.01 and check.refitted == (sigma == 0)
-    assert check.by_trial.deviance.idxmax() == "sim-04" and check.by_trial.adjusted_p_value["sim-04"] < 0.05
+    assert check.by_trial.deviance.idxmax() == "d" and check.by_trial.adjusted_p_value["d"] < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+@pytest.mark.parametrize("trial", [0, 3, 7])
+def test_a_faulty_trial_is_named_even_where_it_makes_the_others_fit_badly(example, trial):
+    """Without monotonicity the maximum can call the trial half helped and half harmed, and misfit the rest."""
+    trials = with_swapped_outcomes(example.counts, trial)
+    result = ps.weak_identification(ps.sample(trials, ps.Model(), method="hmc", draws=100), replicates=200)
+    assert result.check.p_value < 0.01 and result.poorly_fitting == (trials.labels[trial],)
 
 
 def test_modes_are_counted():
