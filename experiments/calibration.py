@@ -23,6 +23,7 @@ SETTINGS = {  # the HMC runs at its defaults; the slower engines run one chain, 
     "nuts": {"chains": 1, "draws": DRAWS, "warmup": 300, "thin": 5},
     "gibbs": {"chains": 1, "draws": DRAWS, "warmup": 500, "thin": 30},
 }
+LONG_GIBBS = {"chains": 4, "draws": 50, "warmup": 2000, "thin": 400}  # the iterations of sample_many's first pass
 
 
 def from_prior(model, rng, size, trials=3, arm=50):
@@ -36,14 +37,15 @@ def from_prior(model, rng, size, trials=3, arm=50):
     return np.diff(scipy.special.expit(mu), axis=1)[:, 0, :strata], cells, counts
 
 
-def ranks(model, method, size, spoil=lambda counts: counts):
+def ranks(model, method, size, spoil=lambda counts: counts, settings=None):
     """Simulation-based calibration: the truth's rank among 99 draws, which is uniform for a right sampler.
 
     The quantities are each effect, and their sum times the observed effect on the endpoint. That last one
     depends on the data, so it exposes a sampler that returns the prior.
     """
     truth, _, counts = from_prior(model, np.random.default_rng(1), size)
-    ace = ps.sample_many(spoil(counts), model, method=method, progress=False, **SETTINGS[method])["ace"].values
+    settings = settings or SETTINGS[method]
+    ace = ps.sample_many(spoil(counts), model, method=method, progress=False, **settings)["ace"].values
     draws = ace.reshape(size, -1, truth.shape[1])
     both = np.concatenate([truth[:, None], draws[:, :: draws.shape[1] // DRAWS][:, :DRAWS]], axis=1)
     observed = np.diff(counts[..., 1].sum(axis=(1, 3))) + 0.5
@@ -58,13 +60,14 @@ def uniformity(found):
 
 
 def samplers(size=1000):
-    cases = [(method, name, method, lambda counts: counts) for method in SETTINGS for name in MODELS]
+    cases = [(method, name, method, {}) for method in SETTINGS for name in MODELS]
     cases += [
-        ("wrong: counts every patient twice", "non-monotone", "hmc", lambda counts: 2 * counts),
-        ("wrong: ignores the data", "non-monotone", "hmc", lambda counts: 0 * counts),
+        ("gibbs, four long chains", "sigma = 0.2", "gibbs", {"settings": LONG_GIBBS}),
+        ("wrong: counts every patient twice", "non-monotone", "hmc", {"spoil": lambda counts: 2 * counts}),
+        ("wrong: ignores the data", "non-monotone", "hmc", {"spoil": lambda counts: 0 * counts}),
     ]
-    for label, name, method, spoil in cases:
-        found = ranks(MODELS[name], method, size, spoil)
+    for label, name, method, options in cases:
+        found = ranks(MODELS[name], method, size, **options)
         inside = ((found >= 5) & (found < 95)).mean(axis=0)[:-1]
         yield {
             "Sampler": label,
