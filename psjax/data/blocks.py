@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Int, Shaped
 
 _ROWS = 2**16
+_FEW = 8  # a comparison of every row costs about a tenth of a look-up
 
 
 def blocks(rows: int) -> Iterator[slice]:
@@ -31,8 +32,11 @@ def occurring(codes: Int[np.ndarray, " row"], values: int) -> list[int]:
         return []
     seen = np.zeros(values, bool)
     low, high = int(codes.min()), int(codes.max())
-    for block in blocks(len(codes)):
-        seen[codes[block]] = True
-        if seen.sum() > high - low:
-            break
+    seen[codes[:_ROWS]] = True
+    unseen = [code for code in range(low, high + 1) if not seen[code]]
+    if len(unseen) <= _FEW:
+        seen[[code for code in unseen if (codes == code).any()]] = True
+    else:
+        for block in blocks(len(codes)):
+            seen[codes[block]] = True
     return np.flatnonzero(seen).tolist()

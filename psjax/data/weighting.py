@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from psjax.data.blocks import blocks
 from psjax.data.censoring import FROM_THE_START, FollowUp, weigh_arm
 from psjax.data.keywords import counted, quoted_list
 from psjax.data.table import Rows
@@ -40,6 +41,8 @@ def weigh_arms(
         if weighted.borrowed > _MUCH_BORROWED * patients[members].sum():
             doubtful.append(labels[index // 2])
     followed = ~np.isnan(counts).any(axis=(1, 2, 3))
+    if not followed.any():
+        return []
     used = followed[arm // 2]
     notes = [
         f"Censored before a landmark: {counted(patients[used & censored].sum(), 'patient')} of "
@@ -68,17 +71,32 @@ def _distinct_histories(
 
     Times are mostly whole days, so millions of patients have a few thousand histories in an arm.
     """
-    key = 9 * arm.astype(np.int64) + (3 * pair[0].value + pair[1].value)
-    key[~kept] = 9 * (int(arm.max()) + 1)
+    key = 9 * arm.astype(np.int64)
+    key += 3 * pair[0].value + pair[1].value
+    n_keys = 9 * (int(arm.max()) + 1) + 1
+    key[~kept] = n_keys - 1
     for column in (pair[0].time, pair[0].late_event, pair[1].time, pair[1].late_event):
         if column is not None:
-            slot, times = pd.factorize(column, use_na_sentinel=False, size_hint=1024)
-            key *= len(times)
+            slot, n_slots = _numbered(column)
+            key *= n_slots
             key += slot
-            key = pd.factorize(key, size_hint=1024)[0]
-    sizes = np.bincount(key, patients).astype(np.float64)
-    rows = np.empty(len(sizes), np.intp)
-    rows[key] = np.arange(len(key))
-    order = np.flatnonzero(kept[rows])
+            n_keys *= n_slots
+            if n_keys > len(key):
+                key, distinct = pd.factorize(key, size_hint=1024)
+                n_keys = len(distinct)
+    sizes, rows = np.bincount(key, patients, n_keys).astype(np.float64), np.full(n_keys, -1)
+    for block in blocks(len(key)):
+        rows[key[block]] = np.arange(*block.indices(len(key)))
+    order = np.flatnonzero((rows >= 0) & kept[rows])
     order = order[np.argsort(arm[rows[order]], kind="stable")]
     return rows[order], sizes[order]
+
+
+def _numbered(times: Float[np.ndarray, " row"]) -> tuple[Int[np.ndarray, " row"], int]:
+    """A number for each distinct time, and a bound on them. Whole days are their own, which saves hashing."""
+    with np.errstate(invalid="ignore"):
+        days = times.astype(np.uint16)
+    if (days == times).all():
+        return days, int(days.max()) + 1
+    slot, distinct = pd.factorize(times, use_na_sentinel=False, size_hint=1024)
+    return slot, len(distinct)

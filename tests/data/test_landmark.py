@@ -131,3 +131,18 @@ def test_two_censored_landmarks_give_no_bias_and_honest_intervals(scheme):
     # Censoring that falls on one small cell has to cost the arm more. Otherwise little is lost but the censored.
     if scheme != "after relapse":
         assert weighted.sum() > 0.95 * observed.sum()
+
+
+def test_whole_days_and_fractional_times_give_the_same_weights():
+    """Whole days are grouped without hashing. There are enough rows for several blocks."""
+    rng, size = np.random.default_rng(0), 150_000
+    relapse, later, last_seen = np.ceil(rng.exponential([[4], [3], [15]], (3, size)))
+    days = pd.DataFrame({"dfs": np.minimum(relapse, last_seen), "os": np.minimum(relapse + later, last_seen)})
+    flags = {"relapsed": relapse <= last_seen, "died": relapse + later <= last_seen}
+    eighths = {
+        "surrogate": ps.Landmark(time="dfs", event="relapsed", at=3 / 8),
+        "outcome": ps.Landmark(time="os", event="died", at=5 / 8),
+    }
+    whole = arm_of(days.assign(**flags), surrogate=DISEASE_FREE, outcome=ALIVE)
+    np.testing.assert_allclose(whole, arm_of((days / 8).assign(**flags), **eighths), rtol=1e-12)
+    assert whole[1].sum() / whole.sum() == pytest.approx(np.exp(-3 / 4), abs=0.005)
