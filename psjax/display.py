@@ -10,12 +10,14 @@ from typing import TypeAlias
 import pandas as pd
 from tqdm import tqdm
 
+from psjax.frozen import Frozen
+
 Block: TypeAlias = str | pd.DataFrame
 WIDTH = 100
 _WHOLE_COLUMNS = ("ess_bulk", "ess_tail", "ess_median")
 
 
-class Result:
+class Result(Frozen):
     """Base of everything printable: a subclass lists its paragraphs and tables once."""
 
     def _blocks(self) -> list[Block]:

@@ -81,4 +81,5 @@ def check_level(level: object) -> float:
 def check_type(name: str, value: object, kind: type, remedy: str) -> None:
     """Refuse an argument of the wrong kind, saying how to make the right one."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a psjax {kind.__name__}, not {type(value).__name__}. {remedy}")
+        found = f"the class {value.__name__} itself" if isinstance(value, type) else type(value).__name__
+        raise TypeError(f"{name} must be a psjax {kind.__name__}, not {found}. {remedy}")

@@ -19,7 +19,8 @@ LAYERS = [  # each may import itself and those after it
     {"data"},
     {"batching"},
     {"runtime"},
-    {"atomic", "display", "errors"},
+    {"display"},
+    {"atomic", "errors", "frozen"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

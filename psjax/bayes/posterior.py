@@ -48,10 +48,6 @@ class Posterior(Result):
     notes: tuple[str, ...] = ()
     versions: dict[str, str] = dataclasses.field(default_factory=versions)
 
-    def __post_init__(self) -> None:
-        for variable in (*self.draws.data_vars.values(), *self.sample_stats.data_vars.values()):
-            variable.values.flags.writeable = False
-
     @property
     def divergences(self) -> int:
         """The number of kept draws whose trajectory diverged."""
@@ -158,4 +154,4 @@ def parameter_draws(posterior: Posterior) -> Params:
 
 def check_posterior(posterior: object) -> None:
     """Refuse anything but a `Posterior`."""
-    check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model).")
+    check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model), or analysis.posterior.")

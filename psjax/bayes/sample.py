@@ -3,7 +3,8 @@
 import dataclasses
 
 import numpy as np
-from jaxtyping import Float
+import scipy.special
+from jaxtyping import Bool, Float
 from numpy.typing import DTypeLike
 
 from psjax.bayes.engines import check_size, make_job, run, settle
@@ -12,7 +13,7 @@ from psjax.bayes.posterior import Posterior
 from psjax.data.trials import Trials, check_trials
 from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
-from psjax.model.spec import Model, as_model
+from psjax.model.spec import MU_LIMIT, Model, as_model
 from psjax.runtime import Seed, as_seed, generator
 
 
@@ -31,7 +32,8 @@ def sample(
 ) -> Posterior:
     """Draws from the posterior of the effects within principal strata, from dispersed starts.
 
-    It warns if the chains have not mixed, or if there are too few trials to identify the model.
+    It warns if the chains have not mixed, if there are too few trials to identify the model, or if the
+    endpoint is rarer than the prior allows.
 
     Args:
         trials: The data.
@@ -70,8 +72,17 @@ def sample(
     return posterior
 
 
+def beyond_log_odds_prior(counts: Float[np.ndarray, "*batch trial z s y"]) -> Bool[np.ndarray, "*batch"]:
+    """Whether, in some arm and value of S, an endpoint value is significantly rarer than "logit_uniform" allows."""
+    pooled = counts.sum(axis=-4)
+    rarer, commoner = pooled.min(axis=-1), pooled.max(axis=-1)
+    # The binomial distribution function, in a form that takes fractional counts.
+    chance = scipy.special.betainc(np.maximum(commoner, 1), rarer + 1, scipy.special.expit(MU_LIMIT))
+    return (chance < 0.05).any(axis=(-2, -1))
+
+
 def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model, method: str) -> tuple[str, ...]:
-    """Warns of too few trials and of rounding, and returns the messages."""
+    """Warns of too few trials, a prior that the data contradict and rounding, and returns the messages."""
     notes = []
     if counts.shape[1] < model.min_trials:
         notes.append(
@@ -79,6 +90,12 @@ def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model
             f"{counts.shape[1]}, its posterior exists but reflects the prior, however many patients there are."
         )
         warn(notes[-1], IdentificationWarning)
+    if model.structure.logit_uniform and beyond_log_odds_prior(counts).any():
+        notes.append(
+            f"The prior on the log-odds allows no outcome probability within {scipy.special.expit(-MU_LIMIT):.1%} of 0 "
+            'or 1, and the data show one, so the effects may be biased. Pass prior=Prior(outcome="uniform").'
+        )
+        warn(notes[-1], DataWarning)
     if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
         notes.append(
             f"The Gibbs sampler imputes whole patients, so {fractional:,} fractional counts were rounded. "

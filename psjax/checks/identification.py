@@ -140,7 +140,6 @@ def identification(model: Model, params: Params, *, tolerance: float | None = No
     matrix, basis = jacobian(structure, pi, to_slots(structure, delta)), _share_basis(structure)
     n_parameters = matrix.shape[1]
     singular_values, directions = decomposed(matrix)
-    singular_values.flags.writeable = False
     rank = int((singular_values > relative * singular_values[0]).sum())
 
     null = directions[rank:]

@@ -102,7 +102,6 @@ def sensitivity(
 
     coords = {parameter: [float(value) for value in values], "stratum": list(model.strata)}
     ace = np.stack([result.ace for result in results])
-    ace.flags.writeable = False
     cells = pd.MultiIndex.from_product([trials.labels, model.strata], names=["trial", "stratum"])
     tables = []
     for result in results:

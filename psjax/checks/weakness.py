@@ -63,11 +63,15 @@ class WeakIdentification(Result):
         return tuple(self._table.index[self._table["weak"]])
 
     def _blocks(self) -> list[Block]:
+        diversity = (
+            f"The trials' surrogate rates differ {self.diversity:.1f} times as much as by chance (in variance). "
+        )
         return [
             f"How much the data say under the {self.model.describe()}:",
             self._table,
-            f"The trials' surrogate rates differ {self.diversity:.1f} times as much as by chance (in variance). The "
-            f"Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. Weakly identified: "
+            diversity
+            * (len(self.trials) > 1)
+            + f"The Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. Weakly identified: "
             f"{listing(self.weak) or 'none'}. Trials that fit badly: {listing(self.poorly_fitting) or 'none'}.",
         ]
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int8
 
 from psjax.data.blocks import look_up
-from psjax.data.keywords import option, quoted, quoted_list
+from psjax.data.keywords import option, quoted, quoted_list, spelled
 from psjax.data.table import Column
 from psjax.data.values import as_text, is_missing, is_scalar, meaning, natural_order
 from psjax.errors import DataError
@@ -116,9 +116,10 @@ def _named(column: Column, values: Mapping[Meaning, str], keyword: str, given: o
         elif key in values:
             named.add(key)
         else:
+            several = spelled(python="Pass several as a list.", command_line="Repeat the flag for several.")
             raise DataError(
                 f"{option(keyword, value)} matches nothing in column {quoted(column.name)}, which has the values "
-                f"{quoted_list(values.values())}. Pass one of them."
+                f"{quoted_list(values.values())}. Pass one of them." + f" {several}" * ("," in as_text(value))
             )
     return named
 

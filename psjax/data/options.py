@@ -176,5 +176,5 @@ def _no_such_columns(names: Sequence[str], absent: Mapping[str, object]) -> Data
     columns = f"The columns are {quoted_list(filter(None, names), 30)}" if named else "No column has a name"
     return DataError(
         f"There is no column {', nor '.join(parts)}. {columns}. Name the ones to use, or add a header row if the "
-        "table has none."
+        "table has none." + " For a single trial, add a column that holds its name in every row." * ("trial" in absent)
     )

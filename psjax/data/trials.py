@@ -128,6 +128,9 @@ class Trials(Result):
 def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, "*leading z s y"]:
     """A float64 copy of a table of counts whose axes are `leading`, then z, s and y."""
     axes = ", ".join((*leading, "z", "s", "y"))
+    if isinstance(counts, Trials):
+        remedy = "For one set of trials, use fit or sample" if "replicate" in leading else "Pass its .counts"
+        raise DataError(f"counts must be an array as [{axes}], not Trials. {remedy}.")
     try:
         if np.iscomplexobj(counts) or np.ma.is_masked(counts):
             raise TypeError("complex or masked values")

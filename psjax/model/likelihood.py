@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
-from psjax.model.params import Params
+from psjax.model.params import Params, check_params
 from psjax.model.strata import compatible
 
 CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
@@ -46,14 +47,15 @@ def cell_probabilities(params: Params) -> Float[Array, "*batch trial z s y"]:
     array([[0.09, 0.11],
            [0.18, 0.62]])
     """
+    check_params(params)
     xp = namespace(params)
     delta = params.delta if params.by_trial else params.delta[..., None, :, :]
     cells = xp.stack(mixture(xp.moveaxis(params.pi, -1, 0), xp.moveaxis(delta, (-2, -1), (0, 1))), axis=-1)
     return cells.reshape(*cells.shape[:-1], 2, 2, 2)
 
 
-def log_likelihood(params: Params, counts: ArrayLike) -> Float[Array, "*batch"]:
-    """The sum of `counts * log P(s, y | z, trial)`, for `counts[trial, z, s, y]`.
+def log_likelihood(params: Params, counts: ArrayLike | Trials) -> Float[Array, "*batch"]:
+    """The sum of `counts * log P(s, y | z, trial)`, for `counts[trial, z, s, y]` or `Trials`.
 
     The trials' sizes and allocation rates factor out, and are not included. It works under `jit`,
     `grad` and `vmap`; NumPy inputs give a NumPy result.
@@ -62,7 +64,7 @@ def log_likelihood(params: Params, counts: ArrayLike) -> Float[Array, "*batch"]:
     >>> print(log_likelihood(params, np.ones((1, 2, 2, 2))).round(3))  # 8 log(1/4)
     -11.09
     """
-    return trial_log_likelihoods(params, counts).sum(axis=-1)
+    return trial_log_likelihoods(params, counts.counts if isinstance(counts, Trials) else counts).sum(axis=-1)
 
 
 def trial_log_likelihoods(params: Params, counts: ArrayLike) -> Float[Array, "*batch trial"]:

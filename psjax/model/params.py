@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from psjax.errors import check_choice, check_type
 from psjax.model.arrays import Array, as_float
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL, HARMED, TREATED, UNMOVED
+from psjax.model.strata import CONTROL, HARMED, TREATED, UNMOVED, in_order
 
 SCALES = ("difference", "risk_ratio", "odds_ratio")
 ABSENT = 0.5
@@ -16,7 +16,7 @@ ABSENT = 0.5
 
 
 class Params(eqx.Module):
-    """A point of the parameter space. Batch axes go in front.
+    """A point of the parameter space. Batch axes go in front. Labelled strata may come in any order.
 
     Args:
         pi: `pi[trial, stratum]`, the shares of always, helped, never and harmed. Under
@@ -32,7 +32,7 @@ class Params(eqx.Module):
     delta: Float[Array, "... z stratum"]
 
     def __init__(self, pi: ArrayLike, delta: ArrayLike) -> None:
-        self.pi, self.delta = as_float(pi), as_float(delta)
+        self.pi, self.delta = as_float(in_order("pi", pi)), as_float(in_order("delta", delta))
         if self.pi.ndim < 2 or self.pi.shape[-1] != 4:
             raise ValueError(
                 f"pi has the shape {self.pi.shape}. Pass it as [trial, 4], in the order always, helped, "
@@ -67,9 +67,14 @@ def effect(delta: Float[Array, "... z stratum"], scale: str) -> Float[np.ndarray
         return treated * (1 - control) / (control * (1 - treated))
 
 
+def check_params(params: object) -> None:
+    """Refuse anything but `Params`."""
+    check_type("params", params, Params, "Pass Params(pi=..., delta=...), or fit.params.")
+
+
 def checked_params(params: Params, model: Model | None = None) -> Params:
     """One point as float64 NumPy, refused unless it is made of probabilities that obey `model`."""
-    check_type("params", params, Params, "Pass Params(pi=..., delta=...), or fit.params.")
+    check_params(params)
     pi, delta = np.array(params.pi, np.float64), np.array(params.delta, np.float64)
     if pi.ndim != 2 or delta.ndim > 3:
         raise ValueError(f"pi has the shape {pi.shape}. Pass one point, without batch axes.")

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from psjax.errors import check_choice, check_number, check_type
-from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED
+from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED, in_order
 
 MU_LIMIT = 5.0
 """Section 7 gives each mean log-odds a uniform prior from -5 to 5."""
@@ -37,6 +37,7 @@ class Prior(eqx.Module):
     outcome: str | None = eqx.field(static=True)
 
     def __init__(self, *, strata: Sequence[float] = (1, 1, 1, 1), outcome: str | None = None) -> None:
+        strata = in_order("strata", strata)
         if not hasattr(strata, "__len__") or len(strata) != len(STRATA):
             raise ValueError(f"strata is {strata!r}. Pass four concentrations: always, helped, never, harmed.")
         if outcome is not None:

@@ -1,5 +1,11 @@
 """The four principal strata, and the observed groups they fall into."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
 STRATA = ("always", "helped", "never", "harmed")
 ALWAYS, HELPED, NEVER, HARMED = range(4)
 CONTROL, TREATED = range(2)
@@ -14,3 +20,23 @@ UNMOVED = (ALWAYS, NEVER)
 def compatible(z: int, s: int, n_strata: int = 4) -> tuple[int, ...]:
     """The strata that show S = s under Z = z: the paper's O(z, s)."""
     return tuple(u for u in range(n_strata) if SURROGATE[z][u] == s)
+
+
+def in_order(name: str, given: Any) -> Any:
+    """Values labelled by stratum, put in the order of `STRATA` along the last axis. Others are left as they are."""
+    if isinstance(given, xr.DataArray) and "stratum" in given.indexes:
+        labels, values = list(given.indexes["stratum"]), given.transpose(..., "stratum").values
+    elif isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        table = pd.Series(given) if isinstance(given, Mapping) else given
+        labels, values = list(table.keys()), table.to_numpy()
+        if labels == list(range(len(labels))):
+            return values
+    else:
+        return given
+    wanted = STRATA[: max(len(labels), HARMED)]
+    if len(labels) != len(wanted) or set(labels) != set(wanted):
+        raise ValueError(
+            f"{name} is labelled {labels}. Label it with the strata, {', '.join(STRATA)}, or pass a plain array in "
+            "that order."
+        )
+    return values[..., [labels.index(stratum) for stratum in wanted]]

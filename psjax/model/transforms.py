@@ -7,8 +7,8 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from psjax.model.arrays import Array, as_float, namespace
-from psjax.model.params import ABSENT, Params
-from psjax.model.spec import Model, Structure
+from psjax.model.params import ABSENT, Params, check_params
+from psjax.model.spec import Model, Structure, as_model
 
 
 def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
@@ -20,6 +20,8 @@ def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
     >>> unconstrain(Model(monotone=True), params).shape
     (8,)
     """
+    model = as_model(model)
+    check_params(params)
     xp, structure = namespace(params), model.structure
     batch, tiny = params.pi.shape[:-2], xp.finfo(params.pi.dtype).eps
     delta = params.delta
@@ -40,6 +42,7 @@ def constrain(model: Model, free: ArrayLike) -> Params:
     >>> constrain(Model(), np.zeros(11)).pi
     array([[0.25, 0.25, 0.25, 0.25]])
     """
+    model = as_model(model)
     logits, structure = as_float(free), model.structure
     xp = namespace(logits)
     special = scipy.special if xp is np else jax.scipy.special

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from typing import Any
+from typing import Any, overload
 
 from psjax.atomic import replacing
 from psjax.bayes.engines import ENGINES
@@ -31,12 +31,12 @@ class Analysis(Result, Evidence):
         models: For "monotone", "non_monotone" and "hierarchical": the `fit`, `goodness`,
             `identification`, `posterior`, `modes`, `weakness` and `surrogacy`.
         chosen: The key of the model that the verdict rests on; `main` is its results.
-        monotonicity: The test of monotonicity, given three trials.
+        monotonicity_test: The test of monotonicity, given three trials.
         bounds: For "monotone" and "non_monotone".
         sensitivity: For "sigma" and "harmed".
-        validation: The cross-validation, given enough trials.
-        threshold: The threshold effect for a new trial of typical size and control rate.
-        complier_effect: For non-compliance, the fit under monotonicity and exclusion.
+        cross_validation: Given enough trials.
+        threshold_effect: For a new trial of typical size and control rate.
+        complier_fit: For non-compliance, the fit under monotonicity and exclusion.
     """
 
     verdict: Verdict
@@ -48,24 +48,34 @@ class Analysis(Result, Evidence):
         return self.options.seed
 
     @property
+    def posterior(self) -> Posterior:
+        """The chosen model's posterior, for `predict`, `surrogacy` and the plots."""
+        return self.main.posterior
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The verdict's caveats."""
         return self.verdict.caveats
 
     def to_dict(self) -> dict[str, Any]:
         """Every result but the draws, as values that `json.dumps` accepts. Strata keep psjax's names."""
-        head = {"verdict": self.verdict, "warnings": self.warnings, "versions": self.versions}
+        head = {"verdict": self.verdict, "warnings": self.warnings, "seed": self.seed, "versions": self.versions}
         return plain(head) | evidence_dict(self)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str:
-        """The report as one self-contained page, which is also written to `path` if that is given."""
+    @overload
+    def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
+    @overload
+    def to_html(self, path: str | os.PathLike[str], *, title: str | None = None) -> None: ...
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str | None:
+        """Writes the report to `path` as one self-contained page. Without a path, it returns the page."""
         from psjax.report.page import render  # matplotlib is slow to import
 
         page = render(self, self.verdict, self.versions, title)
-        if path is not None:
-            with replacing(path) as temporary:
-                temporary.write_text(page, encoding="utf-8")
-        return page
+        if path is None:
+            return page
+        with replacing(path) as temporary:
+            temporary.write_text(page, encoding="utf-8")
+        return None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a netCDF file, with the data, draws, seed and versions, that `load` reads back."""

@@ -9,7 +9,8 @@ from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.display import listing, number, p_text, percent
-from psjax.report.evidence import Evidence
+from psjax.model.strata import UNMOVED
+from psjax.report.evidence import Evidence, ModelResults
 from psjax.report.wording import trials_named
 from psjax.surrogate.tipping import tipping_points
 
@@ -20,7 +21,12 @@ _RULES = {
     "necessity_not_rejected": ("the interval rule for necessity is overturned", "necessity is no longer rejected"),
     "sufficiency_shown": ("the interval rule for sufficiency is overturned", "the interval rule shows sufficiency"),
 }
-_CRITERIA = {"necessity": "necessity", "sufficiency": "sufficiency", "offset": "the offset", "no_paradox": "no paradox"}
+_CRITERIA = {
+    "necessity": "necessity",
+    "sufficiency": "sufficiency",
+    "offset": "the offset",
+    "no_paradox": "protection from the paradox",
+}
 _CHANGES = _RULES | {
     f"p_{key}": (f"{name} is no longer established", f"{name} becomes established") for key, name in _CRITERIA.items()
 }
@@ -28,7 +34,17 @@ _CHANGES = _RULES | {
 
 def caveats(evidence: Evidence) -> list[str]:
     """The caveats, each once."""
-    groups = (_fit, _identification, _criteria, _tipping, _validation, _computation, _assumptions)
+    groups = (
+        _direction,
+        _fit,
+        _identification,
+        _criteria,
+        _instrument,
+        _tipping,
+        _validation,
+        _computation,
+        _assumptions,
+    )
     return list(dict.fromkeys(text for group in groups for text in group(evidence)))
 
 
@@ -38,6 +54,16 @@ def discordant_trials(posterior: Posterior, surrogate_sign: int) -> list[str]:
     opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * draws["ace_outcome"] < 0)
     chances = opposed.mean(["chain", "draw"]).values
     return [label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= THRESHOLD]
+
+
+def _direction(evidence: Evidence) -> Iterator[str]:
+    # The monotone model cannot show this.
+    gain = evidence.models["non_monotone"].posterior.draws["ace_surrogate"].mean("trial")
+    if (gain < 0).mean() >= THRESHOLD:
+        yield (
+            "On average S = 1 is rarer under treatment than under control. Check that the arms are not swapped, and "
+            "how S is coded."
+        )
 
 
 def _fit(evidence: Evidence) -> Iterator[str]:
@@ -113,6 +139,24 @@ def _criteria(evidence: Evidence) -> Iterator[str]:
         )
 
 
+def _instrument(evidence: Evidence) -> Iterator[str]:
+    """What the data say against the assumptions of the instrumental-variable estimate."""
+    restricted, monotone = evidence.complier_fit, evidence.models["monotone"].fit
+    if restricted is None:
+        return
+    if monotone is None:
+        yield "The instrumental-variable estimate assumes the exclusion restriction: testing it needs two trials."
+    elif evidence.chosen != "monotone" or evidence.main.rejected:
+        yield "The instrumental-variable estimate assumes the monotone model, which the data put in doubt."
+    else:
+        statistic = max(2 * (monotone.log_likelihood - restricted.log_likelihood), 0)
+        if (p_value := scipy.special.chdtrc(len(UNMOVED), statistic)) < FIT_LEVEL:
+            yield (
+                f"The data speak against the exclusion restriction (likelihood-ratio {p_text(p_value)}), so the "
+                "instrumental-variable estimate may be biased."
+            )
+
+
 def _tipping(evidence: Evidence) -> Iterator[str]:
     if not evidence.options.assesses_surrogate:
         return
@@ -124,18 +168,19 @@ def _tipping(evidence: Evidence) -> Iterator[str]:
         curve = evidence.sensitivity[parameter]
         if curve.model.monotone != evidence.main.model.monotone:
             continue
+        # The curve in sigma starts from the hierarchical model's outcome prior, which may not be the verdict's.
+        other_prior = parameter == "sigma" and evidence.models["hierarchical"].model.structure.logit_uniform
         points = tipping_points(curve, margin=evidence.options.margin, threshold=THRESHOLD)
         for name, holds, point in points.itertuples():
             value = getattr(evidence.main.surrogacy, name)
-            if parameter == "sigma" and not holds and value >= THRESHOLD:
-                # The curve starts from the hierarchical model's outcome prior, which is not the verdict's.
+            if other_prior and not holds and value >= THRESHOLD:
                 yield f"With a prior that is flat on the log-odds of the endpoint, {_CHANGES[name][0]}."
             elif not math.isnan(point) and holds == (value >= THRESHOLD):
                 yield f"{opening.format(point)}, {_CHANGES[name][not holds]}."
 
 
 def _validation(evidence: Evidence) -> Iterator[str]:
-    validation = evidence.validation
+    validation = evidence.cross_validation
     if validation is None:
         if evidence.options.assesses_surrogate:
             many = len(evidence.trials) > evidence.main.model.min_trials
@@ -153,24 +198,27 @@ def _validation(evidence: Evidence) -> Iterator[str]:
 
 
 def _computation(evidence: Evidence) -> Iterator[str]:
-    for results in evidence.models.values():
-        yield from results.posterior.warnings
-    if evidence.main.fit:
-        yield from evidence.main.fit.warnings
-    for curve in evidence.sensitivity.values():
-        yield from curve.warnings
-    if evidence.validation:
-        yield from evidence.validation.warnings
+    found = [*evidence.models.values(), *evidence.sensitivity.values(), evidence.main.fit, evidence.cross_validation]
+    results = [each.posterior if isinstance(each, ModelResults) else each for each in found if each]
+    # The verdict itself says which models these trials are too few for.
+    return (
+        text
+        for result in results
+        for text in result.warnings
+        if result is evidence.main.posterior or "trials to be identified" not in text
+    )
 
 
 def _assumptions(evidence: Evidence) -> Iterator[str]:
     if evidence.main.model.monotone:
         other = evidence.models["non_monotone"].surrogacy
-        if evidence.monotonicity is None:
+        if evidence.monotonicity_test is None:
             yield "Monotonicity is assumed: testing it needs three trials."
         else:
-            without = f" Without it, the probability of no paradox is {percent(other.p_no_paradox)}." if other else ""
-            yield f"Monotonicity was not rejected, which does not prove it.{without}"
+            text = "Monotonicity was not rejected, which does not prove it."
+            if other:
+                text += f" Without it, protection from the paradox has a probability of {percent(other.p_no_paradox)}."
+            yield text
     if evidence.options.assesses_surrogate:
         yield "The verdict takes S = 1 and Y = 1 as the good outcomes. With bad events coded 1 it can be reversed."
     yield (

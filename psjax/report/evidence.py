@@ -10,7 +10,7 @@ import pandas as pd
 
 from psjax.batching import parallel_map
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import sample
+from psjax.bayes.sample import beyond_log_odds_prior, sample
 from psjax.checks.bounds import bounds
 from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
 from psjax.checks.identification import Identification, identification
@@ -22,7 +22,7 @@ from psjax.errors import PsjaxWarning
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.rates import surrogate_rates
-from psjax.model.spec import Model
+from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
 from psjax.storage import stored
 from psjax.surrogate.criteria import Surrogacy, surrogacy
@@ -94,12 +94,12 @@ class Evidence:
     options: Options
     models: dict[str, ModelResults]
     chosen: str
-    monotonicity: MonotonicityTest | None
+    monotonicity_test: MonotonicityTest | None
     bounds: dict[str, pd.DataFrame]
     sensitivity: dict[str, Sensitivity]
-    validation: CrossValidation | None
-    threshold: ThresholdEffect | None
-    complier_effect: Fit | None
+    cross_validation: CrossValidation | None
+    threshold_effect: ThresholdEffect | None
+    complier_fit: Fit | None
 
     @property
     def main(self) -> ModelResults:
@@ -197,13 +197,14 @@ def gather_evidence(trials: Trials, options: Options, report: Callable[[float], 
         )
         chosen = _choose(likely_monotone, test)
         main = post_monotone if chosen == "monotone" else post_free
+        varying = main.model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
         # The Gibbs sampler has no form that covers sigma = 0 as well.
         sigmas = _SIGMAS[options.method == "gibbs" :]
         hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier = together(
-            lambda: run.checked(_Likelihood(), run.posterior(main.model.replace(sigma=_SIGMA))),
+            lambda: run.checked(_Likelihood(), run.posterior(varying.replace(sigma=_SIGMA))),
             lambda: run.checked(likely_free, post_free),
             lambda: run.checked(likely_monotone, post_monotone),
-            lambda: run.curve(main.model, sigma=sigmas),
+            lambda: run.curve(varying, sigma=sigmas),
             lambda: run.validation(main.model),
             lambda: run.threshold(main),
             lambda: None if options.assesses_surrogate else run.fitted(Model(monotone=True, exclusion=True)),

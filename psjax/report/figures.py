@@ -116,7 +116,7 @@ def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95,
 def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) -> Figure:
     """The result of `psjax.bounds`, by trial. Bootstrap intervals are dotted."""
     if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["trial", "stratum"]:
-        raise TypeError("table must be the result of psjax.bounds(trials), indexed by trial and stratum.")
+        raise TypeError('table must be the result of psjax.bounds(trials), or analysis.bounds["non_monotone"].')
     ax = _axes(ax)
     _label_trials(ax, _side_by_side(ax, table, names))
     _zero_line(ax)
@@ -126,7 +126,7 @@ def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) 
 
 def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
     """The effects' medians and intervals at each value of a sensitivity analysis."""
-    check_type("result", result, Sensitivity, "Pass the result of psjax.sensitivity(trials, model).")
+    check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
     ax = _axes(ax)
     values = _side_by_side(ax, result.summary(), names)
     _zero_line(ax)
@@ -139,7 +139,9 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = N
 
 def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
     """Each trial's observed effect on the endpoint against its prediction from the other trials."""
-    check_type("result", result, CrossValidation, "Pass the result of psjax.cross_validate(trials, model).")
+    check_type(
+        "result", result, CrossValidation, "Pass the result of psjax.cross_validate, or analysis.cross_validation."
+    )
     table, ax = result.summary(), _axes(ax)
     x = np.arange(len(table))
     ax.vlines(x, table["lower"], table["upper"], "0.8", linewidth=7, label=f"{result.level:.0%} prediction interval")

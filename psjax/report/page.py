@@ -55,9 +55,9 @@ def _figures(evidence: Evidence) -> dict[str, dict[str, Callable[..., object]]]:
             ),
         },
     }
-    if evidence.validation:
+    if evidence.cross_validation:
         caption = "Each trial's effect on the endpoint, predicted without seeing it."
-        found["Validation"] = {caption: functools.partial(figures.validation, evidence.validation)}
+        found["Validation"] = {caption: functools.partial(figures.validation, evidence.cross_validation)}
     return found
 
 

@@ -73,11 +73,11 @@ def evidence_dict(evidence: Evidence) -> dict[str, Any]:
             "data": {"labels": trials.labels, "counts": trials.counts, "notes": trials.notes},
             "chosen": evidence.chosen,
             "models": {name: _model(results) for name, results in evidence.models.items()},
-            "monotonicity_test": evidence.monotonicity,
+            "monotonicity_test": evidence.monotonicity_test,
             "bounds": evidence.bounds,
             "sensitivity": curves,
-            "cross_validation": evidence.validation,
-            "threshold_effect": evidence.threshold,
-            "complier_effect": evidence.complier_effect and evidence.complier_effect.summary(),
+            "cross_validation": evidence.cross_validation,
+            "threshold_effect": evidence.threshold_effect,
+            "complier_fit": evidence.complier_fit and evidence.complier_fit.summary(),
         }
     )

@@ -1,10 +1,11 @@
 """An analysis as titled paragraphs and tables, shared by the terminal, the notebook and the page."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
 
-from psjax.display import Block, listing
+from psjax.display import Block, listing, number
 from psjax.report.caveats import THRESHOLD
 from psjax.report.evidence import Evidence, ModelResults
 from psjax.report.verdict import Verdict
@@ -43,7 +44,12 @@ def sections(evidence: Evidence) -> list[Section]:
         return block.rename(index=names, level="stratum") if "stratum" in block.index.names else block
 
     data = Section("Data", [*evidence.trials._blocks(), strata_key(evidence)])
-    return [data, *(Section(title, [renamed(block) for block in make(evidence)]) for title, make in parts.items())]
+    said = {f"Warning: {text}" for text in evidence.main.posterior.warnings}  # among the caveats
+
+    def blocks(make: Callable[[Evidence], list[Block]]) -> list[Block]:
+        return [renamed(block) for block in make(evidence) if not (isinstance(block, str) and block in said)]
+
+    return [data, *(Section(title, blocks(make)) for title, make in parts.items())]
 
 
 def _effects(evidence: Evidence) -> list[Block]:
@@ -92,7 +98,7 @@ def _checks(evidence: Evidence) -> list[Block]:
         f"{evidence.options.bootstrap:,} replicates. Chi-square p-values are approximate on the boundary.",
         pd.DataFrame(columns).rename_axis("check"),
     ]
-    blocks += evidence.monotonicity._blocks() if evidence.monotonicity else []
+    blocks += evidence.monotonicity_test._blocks() if evidence.monotonicity_test else []
     return [
         *blocks,
         *evidence.main.weakness._blocks(),
@@ -104,9 +110,7 @@ def _checks(evidence: Evidence) -> list[Block]:
 def _bounds(evidence: Evidence) -> list[Block]:
     def spans(table: pd.DataFrame) -> pd.DataFrame:
         text = [
-            ("empty" if "empty" in note else "contradicted")
-            if note
-            else f"{round(low, 2) + 0.0:.2f} to {round(high, 2) + 0.0:.2f}"
+            ("empty" if "empty" in note else "contradicted") if note else f"{number(low)} to {number(high)}"
             for low, high, note in table.itertuples(index=False)
         ]
         return pd.Series(text, table.index).unstack(sort=False).rename_axis(columns=None)
@@ -126,7 +130,7 @@ def _sensitivity(evidence: Evidence) -> list[Block]:
     }
     blocks: list[Block] = []
     for parameter, curve in evidence.sensitivity.items():
-        effects = curve.summary().map(lambda value: f"{round(value, 3) + 0.0:.3f}")
+        effects = curve.summary().map(number)
         table = (effects["estimate"] + " (" + effects["lower"] + ", " + effects["upper"] + ")").unstack(sort=False)
         axis = "sigma" if parameter == "sigma" else "weight"
         blocks += [
@@ -155,6 +159,8 @@ def _criteria(evidence: Evidence) -> list[Block]:
 
 
 def _validation(evidence: Evidence) -> list[Block]:
-    assert evidence.threshold is not None
-    validation = evidence.validation._blocks() if evidence.validation else ["The trials were not cross-validated."]
-    return [*validation, *evidence.threshold._blocks()]
+    assert evidence.threshold_effect is not None
+    validation = (
+        evidence.cross_validation._blocks() if evidence.cross_validation else ["The trials were not cross-validated."]
+    )
+    return [*validation, *evidence.threshold_effect._blocks()]

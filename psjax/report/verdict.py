@@ -88,7 +88,7 @@ def _reservation(evidence: Evidence) -> str | None:
         return "treatment does some direct harm, which could outweigh a small gain on the surrogate"
     if pooled < 0:
         return "treatment lowers it on average, and the criteria speak only of treatments that raise it"
-    if evidence.threshold and not evidence.threshold.exists:
+    if evidence.threshold_effect and not evidence.threshold_effect.exists:
         return "no effect on it would be enough to predict benefit"
     return None
 
@@ -98,6 +98,8 @@ def _conclusion(evidence: Evidence) -> tuple[str, str]:
     obstacle, weak = _obstacle(evidence), main.weakness.weak
     weakly = f"the effects are weakly identified ({listing(weak)})" if weak else None
     if criteria is None:
+        if main.fit is None:
+            return "not_assessed", f"{_instrumental(evidence)} One trial cannot check those assumptions."
         if reason := obstacle or weakly:
             return "not_assessed", f"The effects within compliance strata cannot be relied on: {reason}."
         return "not_assessed", f"The effects within compliance strata are estimated under the {main.model.describe()}."
@@ -107,15 +109,11 @@ def _conclusion(evidence: Evidence) -> tuple[str, str]:
         return against[0], f"{opening} surrogate {claim}: {against[1]}."
     if reason := obstacle or weakly:
         return "undetermined", f"The surrogate cannot be judged: {reason}."
-    short = {
-        "the conditions against the surrogate paradox": criteria.p_no_paradox,
-        "sufficiency": criteria.p_sufficiency,
-    }
-    chances = [f"of {name} is {percent(p)}" for name, p in short.items() if p < THRESHOLD]
-    if chances:
-        return (
-            "inconclusive",
-            f"The surrogate is neither established nor ruled out: the probability {listing(chances)}.",
+    if min(criteria.p_no_paradox, criteria.p_sufficiency) < THRESHOLD:
+        return "inconclusive", (
+            f"The surrogate is neither established nor ruled out. Establishing it takes a probability of "
+            f"{THRESHOLD:.0%}: the conditions that rule out the surrogate paradox have "
+            f"{percent(criteria.p_no_paradox)}, and causal sufficiency has {percent(criteria.p_sufficiency)}."
         )
     if reason := _reservation(evidence):
         return "inconclusive", f"The surrogate meets the criteria but is not established: {reason}."
@@ -126,7 +124,7 @@ def _conclusion(evidence: Evidence) -> tuple[str, str]:
 
 
 def _model_finding(evidence: Evidence) -> str:
-    monotone, free, test = evidence.models["monotone"], evidence.models["non_monotone"], evidence.monotonicity
+    monotone, free, test = evidence.models["monotone"], evidence.models["non_monotone"], evidence.monotonicity_test
 
     def fit_of(results: ModelResults) -> str:
         assert results.goodness is not None and results.goodness.bootstrap_p_value is not None
@@ -161,15 +159,19 @@ def _effects_finding(main: ModelResults) -> str:
     return f"Effects on P(Y = 1) under the {main.model.describe()}, with 95% credible intervals: {effects}."
 
 
+def _instrumental(evidence: Evidence) -> str:
+    assert evidence.complier_fit is not None
+    estimate, lower, upper = evidence.complier_fit.summary().loc["helped"].map(number)
+    return (
+        "Assuming monotonicity and the exclusion restriction, as an instrumental-variable analysis does, the "
+        f"effect in helped is {estimate} (95% profile interval {lower} to {upper})."
+    )
+
+
 def _criteria_findings(evidence: Evidence) -> list[str]:
     criteria = evidence.main.surrogacy
     if criteria is None:
-        assert evidence.complier_effect is not None
-        estimate, lower, upper = evidence.complier_effect.summary().loc["helped"].map(number)
-        return [
-            "Assuming monotonicity and the exclusion restriction, as an instrumental-variable analysis does, the "
-            f"effect in helped is {estimate} (95% profile interval {lower} to {upper})."
-        ]
+        return [_instrumental(evidence)] if evidence.main.fit else []  # with one trial it is the headline
     offset = "is positive" if evidence.main.model.monotone else "is positive and offsets that in harmed"
     return [
         f"Causal necessity (where treatment leaves the surrogate unchanged, it changes the endpoint by under "
@@ -178,5 +180,5 @@ def _criteria_findings(evidence: Evidence) -> list[str]:
         f"probability {percent(criteria.p_sufficiency)}.",
         f"The effect in helped {offset}: probability {percent(criteria.p_offset)}. Together with necessity (the "
         f"conditions against the surrogate paradox): {percent(criteria.p_no_paradox)}.",
-        *([evidence.threshold.reason] if evidence.threshold and not _obstacle(evidence) else []),
+        *([evidence.threshold_effect.reason] if evidence.threshold_effect and not _obstacle(evidence) else []),
     ]

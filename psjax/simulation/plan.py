@@ -31,7 +31,7 @@ class Plan(Result):
     _table: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """For each design: its `trials` and `n`, each stratum's mean interval width, and the power.
+        """For each design: its `n_trials` and `n`, each stratum's mean interval width, and the power.
 
         `power_necessity`, `power_sufficiency`, `power_both` and `power_no_paradox` are the chances that
         the posterior probability reaches the threshold, each with a Monte Carlo standard error (`_se`).
@@ -54,7 +54,7 @@ def plan(
     scenario: Scenario | Iterable[Scenario],
     *,
     margin: float = 0.05,
-    trials: int | Iterable[int] | None = None,
+    n_trials: int | Iterable[int] | None = None,
     n: float | Iterable[float] | None = None,
     threshold: float = 0.95,
     level: float = 0.95,
@@ -70,7 +70,7 @@ def plan(
     Args:
         scenario: The assumed effects and trials. Several scenarios give a row each.
         margin: The largest effect that counts as none, as for `surrogacy`.
-        trials: Numbers of trials to try. The scenario's trials are taken in order, and repeated if needed.
+        n_trials: Numbers of trials to try. The scenario's trials are taken in order, and repeated if needed.
         n: Mean numbers of patients a trial to try.
         threshold: The posterior probability that establishes a criterion.
         level, replicates, seed, executor, progress: As for `study`.
@@ -80,7 +80,10 @@ def plan(
     """
     margin, threshold = check_margin(margin), check_number("threshold", threshold, 0, 1, closed=False)
     designs = as_scenarios(
-        _resized(each, number, size) for each in as_scenarios(scenario) for number in _each(trials) for size in _each(n)
+        _resized(each, number, size)
+        for each in as_scenarios(scenario)
+        for number in _each(n_trials)
+        for size in _each(n)
     )
     options = checked_options(replicates, seed, check_level(level), "hmc", None, CHUNK_SIZE)
     work = functools.partial(_assess, margin, threshold)
@@ -88,7 +91,7 @@ def plan(
     for design, rows in zip(
         designs, gather(work, designs, options, as_executor(executor), None, progress), strict=True
     ):
-        line = {"trials": len(design.alpha), "n": design.sizes.mean()}
+        line = {"n_trials": len(design.alpha), "n": design.sizes.mean()}
         line |= {
             f"width_{name}": width for name, width in zip(design.model.strata, rows["width"].mean(axis=0), strict=True)
         }
@@ -104,11 +107,11 @@ def _each(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) else [values]
 
 
-def _resized(scenario: Scenario, trials: int | None, n: float | None) -> Scenario:
-    if trials is None and n is None:
+def _resized(scenario: Scenario, n_trials: int | None, n: float | None) -> Scenario:
+    if n_trials is None and n is None:
         return scenario
     params, available = scenario.params, len(scenario.alpha)
-    order = np.arange(available if trials is None else check_count("trials", trials)) % available
+    order = np.arange(available if n_trials is None else check_count("n_trials", n_trials)) % available
     sizes = scenario.sizes[order] * (1 if n is None else check_number("n", n, 2, np.inf) / scenario.sizes[order].mean())
     params = Params(params.pi[order], params.delta[order] if params.by_trial else params.delta)
     name = f"{scenario.name}: as {len(order)} of {sizes.mean():g}"

@@ -17,6 +17,7 @@ from psjax.errors import check_count, check_type
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params, checked_params
 from psjax.model.spec import Model, as_model
+from psjax.model.strata import in_order
 from psjax.runtime import Seed, as_seed, generator
 
 
@@ -31,8 +32,8 @@ class Scenario(Result):
         params: The parameters that generate the data.
         alpha: The probability of treatment: one for all trials, or one for each.
         n: The mean number of patients in a trial: one for all, or one for each.
-        truth: The effects to score against, one for each stratum. By default those of `params`,
-            averaged over trials if they differ.
+        truth: The effects to score against, in the strata's order or labelled. By default those of
+            `params`, averaged over trials if they differ.
         name: Its label in results.
 
     >>> params = Params(pi=[[0.7, 0.2, 0.1, 0], [0.1, 0.2, 0.7, 0]], delta=[[0.5] * 4, [0.75] * 4])
@@ -60,7 +61,7 @@ class Scenario(Result):
         model, params = as_model(model), checked_params(params)
         n_trials, n_strata = len(params.pi), len(model.strata)
         rates, sizes = _per_trial("alpha", alpha, n_trials, 0, 1), _per_trial("n", n, n_trials, 1, 1e12)
-        effects = np.array(params.ace.reshape(-1, 4).mean(axis=0) if truth is None else truth, float)
+        effects = np.array(params.ace.reshape(-1, 4).mean(axis=0) if truth is None else in_order("truth", truth), float)
         if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= 1).all():
             raise ValueError(f"truth is {truth!r}. Pass an effect from -1 to 1 for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False

@@ -61,6 +61,7 @@ class Surrogacy(Result):
         p_offset: That helped > 0 and helped + harmed >= 0.
         p_no_paradox: That and necessity together: the conditions of Corollary 1, under which a
             benefit on the surrogate implies one on the endpoint.
+        warnings: The posterior's.
     """
 
     trials: Trials
@@ -73,6 +74,7 @@ class Surrogacy(Result):
     p_sufficiency: float
     p_offset: float
     p_no_paradox: float
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """Each criterion's probability and meaning."""
@@ -95,6 +97,7 @@ class Surrogacy(Result):
             f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
             f"{'shown' if self.sufficiency_shown else 'not shown'}.",
             *["Necessity is assumed by exclusion=True, not learned from the data."] * self.model.exclusion,
+            *(f"Warning: {text}" for text in self.warnings),
         ]
 
 
@@ -117,7 +120,7 @@ def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95
     ace = posterior.draws["ace"].values.reshape(-1, len(posterior.model.strata))
     found: dict[str, Any] = {name: bool(room >= 0) for name, room in interval_rules(ace, level).items()}
     found |= {name: float(chance) for name, chance in probabilities(ace, margin).items()}
-    return Surrogacy(posterior.trials, posterior.model, margin, level, **found)
+    return Surrogacy(posterior.trials, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 
 def outcome_effect_bounds(

@@ -12,7 +12,7 @@ import numpy as np
 
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, number
+from psjax.display import Block, Result, number, percent
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
@@ -33,6 +33,7 @@ class Prediction(Result):
         worst_lower: With `worst_upper`, the interval if the new trial's `harmed` share, which its data
             cannot tell, is as extreme as its surrogate rates allow.
         worst_p_benefit: The probability of benefit at the least favourable share.
+        warnings: The posterior's, and any about the new trial.
     """
 
     trials: Trials
@@ -53,7 +54,7 @@ class Prediction(Result):
     def _blocks(self) -> list[Block]:
         worst = (
             f"At the extremes of the unknown harmed share: {number(self.worst_lower)} to {number(self.worst_upper)}, "
-            f"and a probability of benefit of at least {self.worst_p_benefit:.3f}."
+            f"and at worst the probability of benefit is {percent(self.worst_p_benefit)}."
         )
         return [
             "A new trial with S = 1 in {:g} of {:g} treated and {:g} of {:g} controls,".format(
@@ -61,7 +62,7 @@ class Prediction(Result):
             )
             + f" under the {self.model.describe()}.",
             f"Effect on the endpoint: {number(self.estimate)} ({self.level:.0%} interval {number(self.lower)} to "
-            f"{number(self.upper)}). Probability of benefit: {self.p_benefit:.3f}.",
+            f"{number(self.upper)}). Probability of benefit: {percent(self.p_benefit)}.",
             *[worst] * (not self.model.monotone),
             _CARRY_OVER,
             *(f"Warning: {text}" for text in self.warnings),
@@ -76,8 +77,9 @@ class ThresholdEffect(Result):
     Attributes:
         exists: Whether any effect on the surrogate predicts benefit.
         estimate: The smallest that does, as a difference in P(S = 1); NaN if none.
-        worst_case: The same at the least favourable `harmed` share.
+        worst_estimate: The same at the least favourable `harmed` share.
         reason: The finding in plain words.
+        warnings: The posterior's.
     """
 
     trials: Trials
@@ -88,11 +90,12 @@ class ThresholdEffect(Result):
     level: float
     exists: bool
     estimate: float
-    worst_case: float
+    worst_estimate: float
     reason: str
+    warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [f"{self.reason} {_CARRY_OVER}"]
+        return [f"{self.reason} {_CARRY_OVER}", *(f"Warning: {text}" for text in self.warnings)]
 
 
 def _effects(posterior: Posterior, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -107,11 +110,20 @@ def _as_arm(name: str, given: tuple[float, float]) -> tuple[float, float]:
         positive, patients = map(float, given)
     except (TypeError, ValueError):
         positive = patients = math.nan
-    if not (0 <= positive <= patients and 1 <= patients < math.inf):
+    if not (0 <= positive <= patients and 1 <= patients < math.inf) or 0 < positive < 1:  # the last is a rate
         raise DataError(
             f"{name} is {given!r}. Pass (patients with S = 1, all patients in the arm), such as (300, 500)."
         )
     return positive, patients
+
+
+def _gain_is_shown(treated: Arm, control: Arm) -> bool:
+    """Whether S = 1 is commoner under treatment, by a one-sided test at 5%."""
+    if treated.patients is None or control.patients is None:
+        return True
+    pooled = (treated.positive + control.positive) / (treated.patients + control.patients)
+    error = math.sqrt(pooled * (1 - pooled) * (1 / treated.patients + 1 / control.patients))
+    return treated.positive / treated.patients - control.positive / control.patients > 1.645 * error
 
 
 def predict(
@@ -146,10 +158,10 @@ def predict(
     tail = (1 - level) / 2
     lower, estimate, upper = np.quantile(effects, [tail, 0.5, 1 - tail]).tolist()
     notes: tuple[str, ...] = ()
-    if posterior.model.monotone and treated[0] / treated[1] < control[0] / control[1]:
+    if posterior.model.monotone and not _gain_is_shown(Arm(*treated), Arm(*control)):
         notes = (
-            "In the new trial S = 1 is rarer under treatment. The monotone model must put that down to chance, so "
-            "its prediction is optimistic. Predict from a posterior under Model() as well.",
+            "The new trial does not show that treatment makes S = 1 commoner. The monotone model assumes that it does, "
+            "so its prediction is optimistic. Predict from a posterior under Model() as well.",
         )
         warn(notes[0], DataWarning)
     return Prediction(
@@ -166,7 +178,7 @@ def predict(
         worst_lower=float(np.quantile(least, tail)),
         worst_upper=float(np.quantile(most, 1 - tail)),
         worst_p_benefit=float((least > 0).mean()),
-        warnings=notes,
+        warnings=(*posterior.warnings, *notes),
     )
 
 
@@ -191,9 +203,12 @@ def threshold_effect(
     n, level = None if n is None else check_number("n", n, 1, math.inf), check_level(level)
     known: dict[float, np.ndarray] = {}
 
+    def arms(gain: float) -> tuple[Arm, Arm]:
+        return Arm((rate + gain) * (n or 1), n), Arm(rate * (n or 1), n)
+
     def lower_limits(gain: float) -> np.ndarray:
         if gain not in known:
-            effects, (least, _) = _effects(posterior, Arm((rate + gain) * (n or 1), n), Arm(rate * (n or 1), n), seed)
+            effects, (least, _) = _effects(posterior, *arms(gain), seed)
             known[gain] = np.quantile([effects, least], (1 - level) / 2, axis=1)
         return known[gain]
 
@@ -214,9 +229,14 @@ def threshold_effect(
         reason = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
         needed = "none is enough" if math.isnan(worst) else f"it takes {worst:.3f}"
         reason += "." if posterior.model.monotone else f"; at the least favourable harmed share {needed}."
-    return ThresholdEffect(
-        posterior.trials, posterior.model, seed, rate, n, level, not math.isnan(estimate), estimate, worst, reason
-    )
+    exists = not math.isnan(estimate)
+    if posterior.model.monotone and exists and not _gain_is_shown(*arms(estimate)):
+        reason += (
+            " So small an effect could be chance in a trial of this size: the threshold rests on monotonicity, which "
+            "takes for granted that the new treatment cannot make the surrogate worse."
+        )
+    found = (exists, estimate, worst, reason, posterior.warnings)
+    return ThresholdEffect(posterior.trials, posterior.model, seed, rate, n, level, *found)
 
 
 def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> float:

@@ -5,6 +5,7 @@ import pytest
 from support import compilations, quantile_error
 
 import psjax as ps
+from psjax.bayes.sample import beyond_log_odds_prior, warn_about_data
 
 METHODS = ["nuts", "hmc"]
 REFERENCE = {  # median, lower and upper by stratum, from at least 4,000 effective draws
@@ -109,3 +110,13 @@ def test_a_short_run_warns_in_plain_words(example):
 def test_too_few_trials_warn_that_the_prior_decides(example):
     with pytest.warns(ps.IdentificationWarning, match="reflects the prior"):
         ps.sample(ps.Trials(example.counts[:1]), ps.Model(monotone=True))
+
+
+def test_an_endpoint_rarer_than_the_log_odds_prior_allows_is_warned_of():
+    counts = np.full((3, 2, 2, 2), 100.0)
+    for patients, beyond in ((440, False), (450, True)):  # (1 - 0.006693) ** 446 is 0.05
+        counts[:, 1, 1] = [patients / 3, 0]
+        assert beyond_log_odds_prior(counts) == beyond_log_odds_prior(counts[..., ::-1]) == beyond
+    with pytest.warns(ps.DataWarning, match='outcome="uniform"'):
+        assert warn_about_data(counts[None], ps.Model(sigma=0.2), "hmc")
+    assert not warn_about_data(counts[None], ps.Model(sigma=0.2, prior=ps.Prior(outcome="uniform")), "hmc")

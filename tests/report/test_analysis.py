@@ -81,6 +81,33 @@ def test_bad_events_coded_1_and_rare_endpoints_are_not_judged_valid_or_invalid(v
     assert rare.conclusion == "undetermined" and "smaller margin" in rare.headline
 
 
+def test_swapped_arms_are_suspected(valid):
+    assert not any("arms are not swapped" in text for text in valid.warnings)
+    analysis = ps.analyze(ps.Trials(valid.trials.counts[:, ::-1]), bootstrap=100, progress=False)
+    assert "arms are not swapped" in analysis.warnings[0] and analysis.verdict.conclusion != "valid"
+
+
+def test_a_rare_endpoint_is_not_forced_into_the_log_odds_prior():
+    analysis = analysed(PI, [0.001, 0.001, 0.3, 0.001], [0.001, 0.001, 0.3, 0.3])
+    varying = analysis.models["hierarchical"].posterior
+    assert varying.model.outcome_prior == "uniform" and not any("log-odds" in text for text in analysis.warnings)
+    assert np.median(varying.draws.delta.values[..., 1, 0]) < 0.003  # the default prior stops at 0.0067
+
+
+@pytest.mark.parametrize("direct", [0, 0.1])
+def test_the_exclusion_restriction_is_checked(direct):
+    pi = np.array([[6, 3, 1, 0], [1, 7, 2, 0], [1, 2, 7, 0], [3, 4, 3, 0], [4, 1, 5, 0]] * 2) / 10
+    analysis = analysed(pi, [0.6, 0.3, 0.2, 0.5], [0.6, 0.6, 0.2 + direct, 0.5], setting="noncompliance")
+    assert any("against the exclusion restriction" in text for text in analysis.warnings) == (direct > 0)
+
+
+def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
+    counts = np.array([[[[300, 150], [20, 30]], [[70, 30], [150, 250]]]])
+    analysis = ps.analyze(ps.Trials(counts), setting="noncompliance", bootstrap=100, draws=25, progress=False)
+    assert f"effect in compliers is {(0.56 - 0.36) / (0.8 - 0.1):.3f}" in analysis.verdict.headline
+    assert str(analysis).count("trials to be identified") == 1 and "as much as by chance" not in str(analysis)
+
+
 @pytest.fixture
 def command(data_dir, tmp_path, capsys, monkeypatch):
     """Runs `psjax analyze` on a real file, and returns what it printed, its page and the saved analysis."""
@@ -176,8 +203,8 @@ def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
         assert getattr(ps.plots, name)(result, ax=ax) is figure
         assert [to_hex(line.get_color()) for line in ax.lines if line.get_marker() != "None"] == colours
     np.testing.assert_allclose(ax.lines[1].get_ydata(), result.summary().estimate.xs("helped", level="stratum"))
-    drawn = ps.plots.validation(valid.validation).axes[0].lines[0].get_ydata()
-    np.testing.assert_allclose(drawn, valid.validation.summary().estimate)
+    drawn = ps.plots.validation(valid.cross_validation).axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, valid.cross_validation.summary().estimate)
     study = ps.study(ps.Scenario(ps.Model(), EXAMPLE_PARAMS), replicates=4)
     assert ps.plots.study(study, stratum="never").axes[0].lines[0].get_xdata() == study.summary().bias.iloc[2]
     plt.close("all")

@@ -85,5 +85,5 @@ def test_plan_shows_widths_falling_as_the_root_of_n_and_power_rising():
     small, large = table.iloc[0], table.iloc[1]
     assert small.width_helped / large.width_helped == pytest.approx(8, rel=0.05)
     assert small.power_necessity < 0.2 and large.power_necessity == large.power_both == small.power_sufficiency == 1
-    direct = ps.plan(SCENARIO, trials=3, replicates=16).summary().iloc[0]  # its effect in always is 0.3
+    direct = ps.plan(SCENARIO, n_trials=3, replicates=16).summary().iloc[0]  # its effect in always is 0.3
     assert direct.power_necessity == 0

@@ -74,7 +74,7 @@ def test_the_worst_case_and_threshold_have_their_closed_forms(posterior):
     assert result.p_benefit == pytest.approx(0.5, abs=4 * np.sqrt(0.25 / 16_000))
     threshold = ps.threshold_effect(known, control_rate=0.5)  # harmed is uniform from 0 to 0.5 - gain
     assert threshold.estimate == pytest.approx(0.0975 / 0.595, abs=1e-3)
-    assert threshold.worst_case == pytest.approx(1 / 6, abs=1e-4)
+    assert threshold.worst_estimate == pytest.approx(1 / 6, abs=1e-4)
 
 
 def test_the_threshold_is_where_predict_crosses_zero(posterior):
@@ -92,8 +92,9 @@ def test_no_threshold_and_a_needless_one_are_said_plainly(posterior):
 
 
 def test_bad_new_trials_are_refused(posterior):
-    with pytest.raises(ps.DataError, match="all patients in the arm"):
-        ps.predict(posterior, treated=(500, 300), control=(200, 500))
+    for treated in ((500, 300), (0.6, 500)):
+        with pytest.raises(ps.DataError, match="all patients in the arm"):
+            ps.predict(posterior, treated=treated, control=(200, 500))
     with pytest.raises(ps.DataError, match="contradict monotonicity"):
         draw_shares(ps.Model(monotone=True), Arm(200, 500), Arm(300, 500), 1000, np.random.default_rng(0))
 
@@ -115,11 +116,26 @@ def test_cross_validation_never_sees_the_endpoint_it_predicts(example):
         ps.cross_validate(ps.Trials(example.counts[:3]), ps.Model())
 
 
-def test_a_monotone_prediction_warns_when_the_new_surrogate_got_worse(example):
+def test_a_monotone_prediction_warns_unless_the_new_surrogate_shows_a_gain(example):
     post = ps.sample(example, ps.Model(monotone=True), method="hmc")
-    with pytest.warns(ps.DataWarning, match="optimistic"):
-        result = ps.predict(post, treated=(235, 500), control=(250, 500))
-    assert "optimistic" in str(result)
+    for positive in (235, 250, 275):  # the last has z = 1.58
+        with pytest.warns(ps.DataWarning, match="optimistic"):
+            result = ps.predict(post, treated=(positive, 500), control=(250, 500))
+        assert "optimistic" in str(result)
+    assert ps.predict(post, treated=(277, 500), control=(250, 500)).warnings == ()  # z = 1.71
+    for direct, doubtful in ((0.5, True), (0.4, False)):  # a direct harm of 0.1 takes a gain of 0.25 to offset
+        known = certain(post, [[0.5, 0.3, 0.5], [direct, 0.6, direct]])
+        assert ("could be chance" in ps.threshold_effect(known, control_rate=0.5, n=500).reason) == doubtful
+
+
+def test_what_is_derived_from_a_posterior_keeps_its_warnings(posterior):
+    doubtful = dataclasses.replace(posterior, notes=("Too few trials.",))
+    for result in (
+        ps.surrogacy(doubtful),
+        ps.predict(doubtful, treated=(300, 500), control=(250, 500)),
+        ps.threshold_effect(doubtful, control_rate=0.5),
+    ):
+        assert result.warnings == ("Too few trials.",) and "Warning: Too few trials." in str(result)
 
 
 def test_equal_known_rates_under_a_steep_prior_have_their_beta_distribution():
