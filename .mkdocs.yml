@@ -32,7 +32,6 @@ validation:
   omitted_files: warn
   anchors: warn
 markdown_extensions:
-  - pycon
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
@@ -45,6 +44,7 @@ plugins:
           options:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
+            extensions: [.ci/fence_examples.py]
             heading_level: 3
             show_bases: false
             show_root_full_path: false
