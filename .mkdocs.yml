@@ -45,7 +45,9 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
             extensions: [.ci/fence_examples.py]
+            filters: ["!^_", "!^(flag|rule|structure)$"]
             heading_level: 3
+            merge_init_into_class: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

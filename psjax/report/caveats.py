@@ -18,11 +18,14 @@ THRESHOLD = 0.95
 """The posterior probability at which a criterion counts as established."""
 
 _RULES = {
-    "necessity_not_rejected": ("the interval rule for necessity is overturned", "necessity is no longer rejected"),
+    "necessity_not_rejected": (
+        "the interval rule for necessity is overturned: an effect, however small, is seen in always or never",
+        "the interval rule no longer rejects necessity",
+    ),
     "sufficiency_shown": ("the interval rule for sufficiency is overturned", "the interval rule shows sufficiency"),
 }
 _CRITERIA = {
-    "necessity": "necessity",
+    "necessity": "necessity within the margin",
     "sufficiency": "sufficiency",
     "offset": "the offset",
     "no_paradox": "protection from the paradox",
