@@ -68,9 +68,9 @@ def measure(table: Table, layout: Layout, options: Options, role: str) -> Measur
 
 def _at_landmark(name: str, time: Float[np.ndarray, " row"], flag: Column, rule: Landmark, last: float) -> Measured:
     event, at = _events(flag, rule), float(rule.at)
-    value = np.full(len(time), CENSORED, np.int8)
-    value[time >= at] = 1
-    value[(time <= at) & (event.codes == 1)] = 0
+    # Arithmetic on the masks is several times quicker than assigning through them.
+    value = np.int8(CENSORED) + np.int8(1 - CENSORED) * (time >= at)
+    value *= ~((time <= at) & (event.codes == 1))
     # Beyond the landmark it does not matter how follow-up ended.
     missing = {name: np.isnan(time), flag.name: (event.codes == MISSING) & ~(time > at)}
     marks = f"is {quoted_list(event.texts[1])}" if event.texts[1] else "shows none"
