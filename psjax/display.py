@@ -55,6 +55,11 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
 
 
+def warning_blocks(warnings: Iterable[str]) -> list[str]:
+    """A result's warnings, as they are printed after it."""
+    return [f"Warning: {text}" for text in warnings]
+
+
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     whole = [name for name in _WHOLE_COLUMNS if name in table]
     shown = table.assign(**{name: table[name].map("{:.0f}".format) for name in whole})

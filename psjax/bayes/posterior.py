@@ -16,7 +16,7 @@ from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from psjax.bayes.export import to_arviz
 from psjax.bayes.labelling import SAMPLE
 from psjax.data.trials import Trials
-from psjax.display import Block, Result
+from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level, check_type
 from psjax.model.params import Params, effect
 from psjax.model.spec import Model
@@ -130,7 +130,7 @@ class Posterior(Result):
             *self.trials.describe(),
             "Effects on the endpoint: medians with 95% credible intervals.",
             self.summary(),
-            *(f"Warning: {message}" for message in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
 

@@ -16,6 +16,9 @@ from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning,
 from psjax.model.spec import MU_LIMIT, Model, as_model
 from psjax.runtime import Seed, as_seed, generator
 
+TOO_FEW_TRIALS = "trials to be identified"
+"""The words by which the report knows that warning."""
+
 
 def sample(
     trials: Trials,
@@ -86,7 +89,7 @@ def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model
     notes = []
     if counts.shape[1] < model.min_trials:
         notes.append(
-            f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With "
+            f"The {model.describe()} needs at least {model.min_trials} {TOO_FEW_TRIALS}. With "
             f"{counts.shape[1]}, its posterior exists but reflects the prior, however many patients there are."
         )
         warn(notes[-1], IdentificationWarning)

@@ -11,7 +11,7 @@ from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.trials import Trials, check_trials
-from psjax.display import Block, Result
+from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level
 from psjax.model.spec import Model, Prior, as_model
 from psjax.runtime import Seed, as_seed, generator
@@ -50,7 +50,7 @@ class Sensitivity(Result):
     def _blocks(self) -> list[Block]:
         varied = "sigma, the spread between trials" if self.parameter == "sigma" else "the prior weight on harmed"
         title = f"Sensitivity of the {self.model.describe()} to {varied}: medians with {self.level:.0%} intervals."
-        return [title, *self.trials.describe(), self.summary(), *(f"Warning: {text}" for text in self.warnings)]
+        return [title, *self.trials.describe(), self.summary(), *warning_blocks(self.warnings)]
 
 
 def sensitivity(

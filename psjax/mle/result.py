@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, listing
+from psjax.display import Block, Result, listing, warning_blocks
 from psjax.errors import check_level
 from psjax.mle.optimality import at_edge
 from psjax.mle.profile import profile_intervals
@@ -80,4 +80,4 @@ class Fit(Result):
         ]
         if self.on_boundary:
             blocks.append(f"On the boundary: {listing(self.boundary, 4)}.")
-        return blocks + [f"Warning: {message}" for message in self.warnings]
+        return [*blocks, *warning_blocks(self.warnings)]

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import scipy.special
 
 from psjax.bayes.posterior import Posterior
+from psjax.bayes.sample import TOO_FEW_TRIALS
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.display import listing, number, p_text, percent
 from psjax.model.strata import UNMOVED
-from psjax.report.evidence import Evidence, ModelResults
+from psjax.report.evidence import Evidence
 from psjax.report.wording import trials_named
 from psjax.surrogate.tipping import tipping_points
 
@@ -201,15 +202,12 @@ def _validation(evidence: Evidence) -> Iterator[str]:
 
 
 def _computation(evidence: Evidence) -> Iterator[str]:
-    found = [*evidence.models.values(), *evidence.sensitivity.values(), evidence.main.fit, evidence.cross_validation]
-    results = [each.posterior if isinstance(each, ModelResults) else each for each in found if each]
-    # The verdict itself says which models these trials are too few for.
-    return (
-        text
-        for result in results
-        for text in result.warnings
-        if result is evidence.main.posterior or "trials to be identified" not in text
-    )
+    posteriors = [results.posterior for results in evidence.models.values()]
+    for result in (*posteriors, *evidence.sensitivity.values(), evidence.main.fit, evidence.cross_validation):
+        for text in result.warnings if result else ():
+            # The verdict itself says which other models these trials are too few for.
+            if result is evidence.main.posterior or TOO_FEW_TRIALS not in text:
+                yield text
 
 
 def _assumptions(evidence: Evidence) -> Iterator[str]:

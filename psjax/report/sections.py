@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from psjax.display import Block, listing, number
+from psjax.display import Block, listing, number, warning_blocks
 from psjax.report.caveats import THRESHOLD
 from psjax.report.evidence import Evidence, ModelResults
 from psjax.report.verdict import Verdict
@@ -44,7 +44,7 @@ def sections(evidence: Evidence) -> list[Section]:
         return block.rename(index=names, level="stratum") if "stratum" in block.index.names else block
 
     data = Section("Data", [*evidence.trials._blocks(), strata_key(evidence)])
-    said = {f"Warning: {text}" for text in evidence.main.posterior.warnings}  # among the caveats
+    said = warning_blocks(evidence.main.posterior.warnings)  # among the caveats
 
     def blocks(make: Callable[[Evidence], list[Block]]) -> list[Block]:
         return [renamed(block) for block in make(evidence) if not (isinstance(block, str) and block in said)]

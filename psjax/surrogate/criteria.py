@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.data.trials import Trials
-from psjax.display import Block, Result
+from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level, check_number
 from psjax.model.spec import Model
 from psjax.model.strata import HELPED, UNMOVED
@@ -97,7 +97,7 @@ class Surrogacy(Result):
             f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
             f"{'shown' if self.sufficiency_shown else 'not shown'}.",
             *["Necessity is assumed by exclusion=True, not learned from the data."] * self.model.exclusion,
-            *(f"Warning: {text}" for text in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
 

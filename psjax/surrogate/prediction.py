@@ -12,7 +12,7 @@ import numpy as np
 
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, number, percent
+from psjax.display import Block, Result, number, percent, warning_blocks
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
@@ -65,7 +65,7 @@ class Prediction(Result):
             f"{number(self.upper)}). Probability of benefit: {percent(self.p_benefit)}.",
             *[worst] * (not self.model.monotone),
             _CARRY_OVER,
-            *(f"Warning: {text}" for text in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
 
@@ -95,7 +95,7 @@ class ThresholdEffect(Result):
     warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [f"{self.reason} {_CARRY_OVER}", *(f"Warning: {text}" for text in self.warnings)]
+        return [f"{self.reason} {_CARRY_OVER}", *warning_blocks(self.warnings)]
 
 
 def _effects(posterior: Posterior, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.trials import Trials, check_trials
-from psjax.display import Block, Result, number
+from psjax.display import Block, Result, number, warning_blocks
 from psjax.errors import DataError, DataWarning, IdentificationError, check_level, warn
 from psjax.model.likelihood import mixture, proportions
 from psjax.model.spec import Model, as_model
@@ -89,7 +89,7 @@ class CrossValidation(Result):
             self._table[["surrogate_effect", "observed", "estimate", "lower", "upper", "covered", "influence"]],
             f"{self._table['covered'].sum()} of {len(self._table)} {self.level:.0%} intervals cover the observed "
             f"effect, and the root mean squared error is {number(self.rmse)}. {comparison}",
-            *(f"Warning: {text}" for text in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
 
