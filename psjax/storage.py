@@ -6,12 +6,13 @@ The names of the stored classes and of their fields are the file format. Changin
 
 import dataclasses
 import hashlib
+import importlib
 import importlib.metadata
 import json
 import math
 import os
 import platform
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,8 +26,30 @@ from psjax.model.params import Params
 from psjax.model.spec import Model, Prior
 
 FORMAT_VERSION = 1
-_Class = TypeVar("_Class", bound=type)
-_CLASSES: dict[str, type] = {}
+_HOMES = {
+    "Posterior": "psjax.bayes.posterior",
+    "WeakIdentification": "psjax.checks.weakness",
+    "GoodnessOfFit": "psjax.checks.goodness",
+    "PredictiveCheck": "psjax.checks.goodness",
+    "MonotonicityTest": "psjax.checks.goodness",
+    "Modes": "psjax.checks.modes",
+    "Identification": "psjax.checks.identification",
+    "Sensitivity": "psjax.checks.sensitivity",
+    "Options": "psjax.report.evidence",
+    "ModelResults": "psjax.report.evidence",
+    "Evidence": "psjax.report.evidence",
+    "Verdict": "psjax.report.verdict",
+    "Analysis": "psjax.report.analysis",
+    "Fit": "psjax.mle.result",
+    "Surrogacy": "psjax.surrogate.criteria",
+    "ThresholdEffect": "psjax.surrogate.prediction",
+    "Regression": "psjax.surrogate.validation",
+    "CrossValidation": "psjax.surrogate.validation",
+    "Trials": "psjax.data.trials",
+    "Model": "psjax.model.spec",
+    "Prior": "psjax.model.spec",
+    "Params": "psjax.model.params",
+}
 # Classes that check their arguments are rebuilt through their constructors.
 _ARGUMENTS: dict[type, tuple[str, ...]] = {
     Trials: ("counts", "labels", "notes"),
@@ -34,16 +57,6 @@ _ARGUMENTS: dict[type, tuple[str, ...]] = {
     Prior: ("strata", "outcome"),
     Params: ("pi", "delta"),
 }
-
-
-def stored(cls: _Class) -> _Class:
-    """Lets a dataclass be part of a saved result. Nothing else is ever built from a file."""
-    _CLASSES[cls.__name__] = cls
-    return cls
-
-
-for _class in _ARGUMENTS:
-    stored(_class)
 
 
 def versions() -> dict[str, str]:
@@ -81,7 +94,7 @@ def _encode(value: Any, path: str, groups: dict[str, xr.Dataset], seen: dict[int
     if id(value) in seen:
         return {"same": seen[id(value)]}
     seen[id(value)] = path
-    names = _ARGUMENTS.get(type(value)) or [field.name for field in dataclasses.fields(_CLASSES[type(value).__name__])]
+    names = _ARGUMENTS.get(type(value)) or [field.name for field in dataclasses.fields(value)]
     return {
         "class": type(value).__name__,
         "at": path,
@@ -109,7 +122,9 @@ def _decode(node: Any, groups: dict[str, xr.Dataset], built: dict[str, Any]) -> 
         case {"same": path}:
             return built[path]
         case {"class": name, "at": path, "fields": fields}:
-            built[path] = _CLASSES[name](**{field: inner(value) for field, value in fields.items()})
+            built[path] = getattr(importlib.import_module(_HOMES[name]), name)(
+                **{field: inner(value) for field, value in fields.items()}
+            )
             return built[path]
     return node
 
@@ -140,8 +155,16 @@ def write(result: object, path: str | os.PathLike[str]) -> None:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def read(path: str | os.PathLike[str]) -> Any:
-    """The result in a file. Its classes must have been imported."""
+def load(path: str | os.PathLike[str]) -> Any:
+    """The posterior or analysis that `save` wrote. Nothing in the file is run as code.
+
+    Raises:
+        DataError: If the file is missing, damaged, or from a newer psjax.
+
+    >>> ps.sample(ps.example_trials(), ps.Model(), method="hmc").save("posterior.nc")
+    >>> load("posterior.nc").method
+    'hmc'
+    """
     try:
         with open(path, "rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             attributes = dict(tree.attrs)

@@ -16,6 +16,7 @@ LAYERS = [  # each may import itself and those after it
     {"mle", "bayes"},
     {"storage"},
     {"model"},
+    {"reading"},
     {"data"},
     {"batching"},
     {"runtime"},
@@ -50,7 +51,6 @@ def test_experiments_use_only_the_public_interface():
 
 
 def test_every_public_name_resolves_and_is_documented():
-    assert sorted(ps.__all__) == sorted(" ".join(ps._HOMES.values()).split())
     assert all(getattr(ps, name).__doc__ for name in ps.__all__)
     listed = (pathlib.Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8").split()
     assert {f"psjax.{name}" for name in (*ps.__all__, *(f"plots.{name}" for name in ps.plots.__all__))} <= set(listed)

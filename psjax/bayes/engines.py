@@ -19,7 +19,7 @@ from psjax.bayes.nuts import run_nuts
 from psjax.errors import check_choice, check_count
 from psjax.model.params import effect
 from psjax.model.spec import Model
-from psjax.model.transforms import from_slots
+from psjax.model.transforms import by_arm_and_stratum
 
 ENGINES = {"nuts": run_nuts, "gibbs": run_gibbs, "hmc": run_hmc}
 MAX_DRAW_BYTES = 4 * 2**30
@@ -37,7 +37,7 @@ class Settings(NamedTuple):
     dtype: type[np.floating]
 
 
-def settle(
+def sampler_settings(
     method: str,
     models: Sequence[Model],
     counts: Float[np.ndarray, "table trial z s y"],
@@ -124,7 +124,7 @@ class Mixed(NamedTuple):
 
 def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
     """The effects, in the engine's precision."""
-    ace = effect(from_slots(job.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
+    ace = effect(by_arm_and_stratum(job.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
     return ace.reshape(-1, job.chains, *ace.shape[1:])
 
 

@@ -37,7 +37,7 @@ def _impute(
 ) -> tuple[Float[Array, "stratum trial lane"], Float[Array, "y slot trial lane"]]:
     """The complete data: patients by stratum, and by outcome within each free outcome probability."""
     free = jax.nn.sigmoid(state.eta)
-    delta = [[free[slot] for slot in arm] for arm in structure.slots]
+    delta = [[free[slot] for slot in arm] for arm in structure.outcome_index]
     groups = [compatible(z, s, structure.n_strata) for z, s, _ in CELLS]
     mixed = [cell for cell, group in enumerate(groups) if len(group) == 2]
     first, second = (
@@ -48,12 +48,12 @@ def _impute(
     chance = jnp.clip(first / jnp.maximum(first + second, 1e-300), 1e-300, 1)
     drawn = jax.random.binomial(key, jnp.stack([counts[cell] for cell in mixed]), chance)
     members = [jnp.zeros_like(counts[0])] * structure.n_strata
-    outcomes = [[jnp.zeros_like(counts[0])] * structure.n_slots for _ in (0, 1)]
+    outcomes = [[jnp.zeros_like(counts[0])] * structure.n_outcomes for _ in (0, 1)]
     for cell, ((z, _, y), group) in enumerate(zip(CELLS, groups, strict=True)):
         taken = drawn[mixed.index(cell)] if cell in mixed else counts[cell]
         for u, patients in zip(group, (taken, counts[cell] - taken), strict=False):
             members[u] += patients
-            outcomes[y][structure.slots[z][u]] += patients
+            outcomes[y][structure.outcome_index[z][u]] += patients
     return jnp.stack(members), jnp.array(outcomes)
 
 
@@ -101,7 +101,7 @@ def _step(structure: Structure, problem: Problem, key: Array, state: State) -> S
         return State(pi, success - failure, (success - failure)[:, None])
 
     _, mu, eta = state
-    shape = (structure.n_slots, eta.shape[1] + 2, lanes)
+    shape = (structure.n_outcomes, eta.shape[1] + 2, lanes)
     normal, exponential = jax.random.normal(key_normal, shape), jax.random.exponential(key_accept, shape)
     if structure.hierarchical:
         sigma = jnp.asarray(problem.sigma)
@@ -156,7 +156,7 @@ def run_gibbs(job: Job, width: int) -> Chains:
     """A job of at most `width` lanes. Fractional counts are rounded."""
     structure, rng, n_trials = job.structure, job.rng, job.counts.shape[1]
     problem = take_lanes(job.problem._replace(counts=np.rint(job.problem.counts)), np.arange(width) % job.lanes)
-    mu = rng.uniform(-2, 2, (structure.n_slots, width))
+    mu = rng.uniform(-2, 2, (structure.n_outcomes, width))
     pi = rng.dirichlet(np.ones(structure.n_strata), (width, n_trials)).T
     state = State(pi, mu, mu[:, None].repeat(n_trials if structure.hierarchical else 1, axis=1))  # type: ignore[arg-type]
     calls = math.ceil(job.draws / _KEPT)

@@ -179,7 +179,7 @@ def _first_scale(job: Job, size: int) -> Float[np.ndarray, "coordinate lane"]:
     n_shares = len(patients) * (job.structure.n_strata - 1)
     scale = np.ones((size, job.lanes))
     scale[:n_shares] = np.tile(4 / np.sqrt(patients + 8), (job.structure.n_strata - 1, 1))
-    scale[n_shares : n_shares + job.structure.n_slots] = 8 / np.sqrt(patients.sum(axis=0) + 32)
+    scale[n_shares : n_shares + job.structure.n_outcomes] = 8 / np.sqrt(patients.sum(axis=0) + 32)
     return scale
 
 

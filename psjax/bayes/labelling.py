@@ -12,7 +12,7 @@ from psjax.data.trials import Trials
 from psjax.model.params import effect
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, SURROGATE, TREATED
-from psjax.model.transforms import from_slots
+from psjax.model.transforms import by_arm_and_stratum
 
 SAMPLE = ("chain", "draw")
 
@@ -24,13 +24,13 @@ def labelled(chains: Chains, trials: Trials, model: Model, rng: np.random.Genera
     pi = np.ascontiguousarray(raw.pi.transpose(3, 0, 2, 1), np.float64)
     pi /= pi.sum(axis=-1, keepdims=True)
     below_one = 1 - float(np.finfo(raw.centre.dtype).epsneg)  # a draw that rounded to 1 would have infinite odds
-    centre = from_slots(structure, np.minimum(raw.centre.transpose(2, 0, 1).astype(np.float64), below_one))
+    centre = by_arm_and_stratum(structure, np.minimum(raw.centre.transpose(2, 0, 1).astype(np.float64), below_one))
     ace = effect(centre, "difference")
     variables: dict[str, tuple[tuple[str, ...], Any]] = {"ace": (("stratum",), ace), "pi": (("trial", "stratum"), pi)}
     if raw.by_trial is None:
         variables["delta"], by_trial = (("z", "stratum"), centre), ace[:, :, None]
     else:
-        delta = from_slots(structure, raw.by_trial.transpose(3, 0, 2, 1).astype(np.float64))
+        delta = by_arm_and_stratum(structure, raw.by_trial.transpose(3, 0, 2, 1).astype(np.float64))
         by_trial = effect(delta, "difference")
         variables["delta"] = (("trial", "z", "stratum"), delta)
         variables["mu"] = (("z", "stratum"), scipy.special.logit(centre))

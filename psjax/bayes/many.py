@@ -8,9 +8,9 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike, DTypeLike
 
+from psjax.bayes.cautions import warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
-from psjax.bayes.engines import Settings, check_size, effect_draws, make_job, run_until_mixed, settle
-from psjax.bayes.sample import warn_about_data
+from psjax.bayes.engines import Settings, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
 from psjax.data.trials import as_counts
 from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, warn
@@ -48,7 +48,7 @@ def sample_many(
     (3, 4, 500, 3)
     """
     tables, model, seed = as_counts(counts, ("replicate", "trial")), as_model(model), as_seed(seed)
-    settings = settle(
+    settings = sampler_settings(
         method, [model], tables, many=True, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
     check_size(len(tables) * settings.chains * settings.draws * len(model.strata))

@@ -12,7 +12,7 @@ from psjax.data.trials import Trials
 from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params
 from psjax.model.spec import MU_LIMIT, Model, as_model
-from psjax.model.transforms import from_slots, with_four_strata
+from psjax.model.transforms import by_arm_and_stratum, with_four_strata
 
 
 def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Params]:
@@ -35,18 +35,18 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
         concentration = jnp.array(model.prior.strata[: structure.n_strata])
         pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(table)]).to_event())
         if structure.logit_uniform:
-            mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([structure.n_slots]).to_event())
+            mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([structure.n_outcomes]).to_event())
             free = jax.nn.sigmoid(mu)
         else:
-            free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([structure.n_slots]).to_event())
+            free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([structure.n_outcomes]).to_event())
             mu = jax.scipy.special.logit(free)
-        control, treated = from_slots(structure, free)
+        control, treated = by_arm_and_stratum(structure, free)
         numpyro.deterministic("ace", treated - control)
         if structure.hierarchical:
-            numpyro.deterministic("mu", from_slots(structure, mu))
-            departure = numpyro.sample("departure", dist.Normal().expand([len(table), structure.n_slots]).to_event())
+            numpyro.deterministic("mu", by_arm_and_stratum(structure, mu))
+            departure = numpyro.sample("departure", dist.Normal().expand([len(table), structure.n_outcomes]).to_event())
             free = jax.nn.sigmoid(mu + model.sigma * departure)
-        params = with_four_strata(pi, numpyro.deterministic("delta", from_slots(structure, free)))
+        params = with_four_strata(pi, numpyro.deterministic("delta", by_arm_and_stratum(structure, free)))
         numpyro.factor("counts", log_likelihood(params, table))
         return params
 

@@ -21,10 +21,9 @@ from psjax.errors import check_level, check_type
 from psjax.model.params import Params, effect
 from psjax.model.spec import Model
 from psjax.model.transforms import with_four_strata
-from psjax.storage import stored, versions, write
+from psjax.storage import versions, write
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Result):
     """The result of `sample`.

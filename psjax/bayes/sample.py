@@ -2,22 +2,17 @@
 
 import dataclasses
 
-import numpy as np
-import scipy.special
-from jaxtyping import Bool, Float
 from numpy.typing import DTypeLike
 
-from psjax.bayes.engines import check_size, make_job, run, settle
+from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.engines import check_size, make_job, run, sampler_settings
 from psjax.bayes.labelling import labelled
 from psjax.bayes.posterior import Posterior
 from psjax.data.trials import Trials, check_trials
 from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
-from psjax.model.spec import MU_LIMIT, Model, as_model
+from psjax.errors import ConvergenceWarning, warn
+from psjax.model.spec import Model, as_model
 from psjax.runtime import Seed, as_seed, generator
-
-TOO_FEW_TRIALS = "trials to be identified"
-"""The words by which the report knows that warning."""
 
 
 def sample(
@@ -59,7 +54,7 @@ def sample(
     """
     check_trials(trials)
     model, seed, counts = as_model(model), as_seed(seed), trials.counts[None]
-    settings = settle(
+    settings = sampler_settings(
         method, [model], counts, many=False, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
     held = settings.draws * (1 if method == "gibbs" else settings.thin)
@@ -73,36 +68,3 @@ def sample(
     for message in posterior.warnings[len(notes) :]:
         warn(message, ConvergenceWarning)
     return posterior
-
-
-def beyond_log_odds_prior(counts: Float[np.ndarray, "*batch trial z s y"]) -> Bool[np.ndarray, "*batch"]:
-    """Whether, in some arm and value of S, an endpoint value is significantly rarer than "logit_uniform" allows."""
-    pooled = counts.sum(axis=-4)
-    rarer, commoner = pooled.min(axis=-1), pooled.max(axis=-1)
-    # The binomial distribution function, in a form that takes fractional counts.
-    chance = scipy.special.betainc(np.maximum(commoner, 1), rarer + 1, scipy.special.expit(MU_LIMIT))
-    return (chance < 0.05).any(axis=(-2, -1))
-
-
-def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model, method: str) -> tuple[str, ...]:
-    """Warns of too few trials, a prior that the data contradict and rounding, and returns the messages."""
-    notes = []
-    if counts.shape[1] < model.min_trials:
-        notes.append(
-            f"The {model.describe()} needs at least {model.min_trials} {TOO_FEW_TRIALS}. With "
-            f"{counts.shape[1]}, its posterior exists but reflects the prior, however many patients there are."
-        )
-        warn(notes[-1], IdentificationWarning)
-    if model.structure.logit_uniform and beyond_log_odds_prior(counts).any():
-        notes.append(
-            f"The prior on the log-odds allows no outcome probability within {scipy.special.expit(-MU_LIMIT):.1%} of 0 "
-            'or 1, and the data show one, so the effects may be biased. Pass prior=Prior(outcome="uniform").'
-        )
-        warn(notes[-1], DataWarning)
-    if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
-        notes.append(
-            f"The Gibbs sampler imputes whole patients, so {fractional:,} fractional counts were rounded. "
-            'The methods "nuts" and "hmc" use them as they are.'
-        )
-        warn(notes[-1], DataWarning)
-    return tuple(notes)

@@ -66,7 +66,7 @@ def total(values: Float[Array, "row *lane"]) -> Float[jax.Array, "*lane"]:
 
 def split(structure: Structure, x: Float[Array, "coordinate *lane"], n_trials: int) -> Groups:
     """The vector as its groups: each share coordinate, the outcome coordinates, and any departures."""
-    ends = np.cumsum([n_trials] * (structure.n_strata - 1) + [structure.n_slots] * structure.hierarchical)
+    ends = np.cumsum([n_trials] * (structure.n_strata - 1) + [structure.n_outcomes] * structure.hierarchical)
     return tuple(namespace(x).split(x, ends))
 
 
@@ -76,7 +76,7 @@ def _unpack(structure: Structure, x: Groups, problem: Problem) -> tuple[Sequence
     centre = jnp.asarray(x[structure.n_strata - 1])
     density = total(density)
     if structure.hierarchical:
-        departures = x[-1].reshape(structure.n_slots, *x[0].shape)
+        departures = x[-1].reshape(structure.n_outcomes, *x[0].shape)
         density -= total(x[-1] ** 2) / 2
         # The data fix mu + sigma * mean(departures), so that sum is the coordinate. The Jacobian is 1.
         centre = centre - problem.sigma * departures.mean(axis=1)
@@ -97,7 +97,7 @@ def log_density(structure: Structure, x: Groups, problem: Problem) -> Float[Arra
     """
     pi, centre, by_trial, prior = _unpack(structure, x, problem)
     free = jnp.unstack(centre if by_trial is None else by_trial)
-    cells = mixture(pi, [[free[slot] for slot in arm] for arm in structure.slots])
+    cells = mixture(pi, [[free[slot] for slot in arm] for arm in structure.outcome_index])
     tiny = jnp.finfo(centre.dtype).tiny  # an empty cell may round to 0, and must still add nothing
     terms = zip(jnp.unstack(problem.counts), cells, jnp.unstack(problem.per_proportion), strict=True)
     first, *rest = (count * jnp.log(cell * scale + tiny) for count, cell, scale in terms)
@@ -125,6 +125,6 @@ def dispersed_starts(
         always, helped, never, harmed = np.log(shares_from_rates(treated, control, harmed))
         x = np.stack([*scipy.special.logit([treated, control]), always + never - helped - harmed])
     x += rng.uniform(-0.3, 0.3, x.shape)
-    centre = rng.uniform(-2, 2, (structure.n_slots, lanes))
-    departures = rng.standard_normal((structure.n_slots * n_trials * structure.hierarchical, lanes))
+    centre = rng.uniform(-2, 2, (structure.n_outcomes, lanes))
+    departures = rng.standard_normal((structure.n_outcomes * n_trials * structure.hierarchical, lanes))
     return np.concatenate([x.reshape(-1, lanes), centre, departures])

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from psjax.bayes.engines import check_size, effect_draws, make_job, run_until_mixed, settle
-from psjax.bayes.sample import warn_about_data
+from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.engines import check_size, effect_draws, make_job, run_until_mixed, sampler_settings
 from psjax.display import listing, progress_bar
 from psjax.errors import ConvergenceWarning, warn
 from psjax.model.params import effect
 from psjax.model.spec import Model
-from psjax.model.transforms import from_slots
+from psjax.model.transforms import by_arm_and_stratum
 
 
 class Outcomes(NamedTuple):
@@ -41,7 +41,7 @@ def sample_together(
         raise ValueError('The Gibbs sampler cannot run sigma = 0 beside sigma > 0. Use method="hmc" or "nuts".')
     widest = max(models, key=lambda model: model.sigma)  # the hierarchical density is right at sigma = 0 too
     chains = (16 if method == "hmc" else 4) if chains is None else chains
-    settings = settle(method, [widest, *models], counts, many=True, chains=chains, draws=draws)
+    settings = sampler_settings(method, [widest, *models], counts, many=True, chains=chains, draws=draws)
     check_size(len(cases) * settings.chains * settings.draws * (12 + counts.shape[1] * 12 * widest.hierarchical))
     notes = warn_about_data(counts[:1], widest, method)
     with progress_bar(f"Sampling {len(cases)} posteriors", progress) as bar:
@@ -55,9 +55,11 @@ def sample_together(
 
     raw, shape = mixed.chains.draws, (len(cases), settings.chains, settings.draws)
     ace = effect_draws(job, mixed.chains).astype(np.float64)
-    centre = np.asarray(from_slots(job.structure, raw.centre.transpose(2, 0, 1)), np.float64).reshape(*shape, 2, -1)
+    centre = np.asarray(by_arm_and_stratum(job.structure, raw.centre.transpose(2, 0, 1)), np.float64).reshape(
+        *shape, 2, -1
+    )
     by_trial = ace[:, :, :, None]
     if raw.by_trial is not None:
-        by_trial = effect(from_slots(job.structure, raw.by_trial.transpose(3, 0, 2, 1)), "difference")
+        by_trial = effect(by_arm_and_stratum(job.structure, raw.by_trial.transpose(3, 0, 2, 1)), "difference")
         by_trial = by_trial.reshape(*shape, *by_trial.shape[2:])
     return [Outcomes(*parts) for parts in zip(centre, ace, by_trial, strict=True)], notes

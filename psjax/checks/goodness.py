@@ -20,13 +20,11 @@ from psjax.model.params import Params
 from psjax.model.spec import Model
 from psjax.model.tables import draw_tables, leaving_each_out
 from psjax.runtime import Seed, as_seed, generator
-from psjax.storage import stored
 
 FIT_LEVEL = 0.05
 _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class GoodnessOfFit(Result):
     """The result of `goodness_of_fit`.
@@ -57,7 +55,6 @@ class GoodnessOfFit(Result):
         return [text]
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class PredictiveCheck(Result):
     """The result of `predictive_check`.
@@ -85,7 +82,6 @@ class PredictiveCheck(Result):
         ]
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class MonotonicityTest(Result):
     """The result of `monotonicity_test`. A small `p_value` is evidence that some patients are `harmed`."""

@@ -16,15 +16,13 @@ from psjax.model.likelihood import mixture
 from psjax.model.params import Params, checked_params
 from psjax.model.spec import Model, Structure, as_model
 from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, STRATA, TREATED
-from psjax.model.transforms import to_slots
+from psjax.model.transforms import free_outcomes
 from psjax.runtime import in_float64
-from psjax.storage import stored
 
 MAX_TRIALS = 1000
 """The Jacobian is decomposed as a dense matrix."""
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Identification(Result):
     """The result of `identification`.
@@ -78,7 +76,7 @@ def _trial_jacobians(
     structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "slot"]
 ) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell slot"]]:
     def cells(shares: Array, outcomes: Array) -> Array:
-        return jnp.stack(mixture(shares, [[outcomes[slot] for slot in arm] for arm in structure.slots]))
+        return jnp.stack(mixture(shares, [[outcomes[slot] for slot in arm] for arm in structure.outcome_index]))
 
     return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
 
@@ -103,7 +101,7 @@ def jacobian(
         raise ValueError(f"The rank check takes at most {MAX_TRIALS:,} trials. Full rank on a subset is enough.")
     by_share, by_outcome = map(np.asarray, _trial_jacobians(structure, pi, free))
     shares = scipy.linalg.block_diag(*(by_share @ _share_basis(structure)))
-    return np.hstack([shares, by_outcome.reshape(-1, structure.n_slots)])
+    return np.hstack([shares, by_outcome.reshape(-1, structure.n_outcomes)])
 
 
 def identification(model: Model, params: Params, *, tolerance: float | None = None) -> Identification:
@@ -137,14 +135,14 @@ def identification(model: Model, params: Params, *, tolerance: float | None = No
     relative = float(precision) if tolerance is None else check_number("tolerance", tolerance, 0, 1)
     structure, pi, delta = model.structure, point.pi[:, : len(model.strata)], point.delta[:, : len(model.strata)]
 
-    matrix, basis = jacobian(structure, pi, to_slots(structure, delta)), _share_basis(structure)
+    matrix, basis = jacobian(structure, pi, free_outcomes(structure, delta)), _share_basis(structure)
     n_parameters = matrix.shape[1]
     singular_values, directions = decomposed(matrix)
     rank = int((singular_values > relative * singular_values[0]).sum())
 
     null = directions[rank:]
-    share_moves = null[:, : -structure.n_slots].reshape(len(null), len(pi), structure.n_strata - 1) @ basis.T
-    outcome_moves = null[:, -structure.n_slots :][:, np.array(structure.slots)]
+    share_moves = null[:, : -structure.n_outcomes].reshape(len(null), len(pi), structure.n_strata - 1) @ basis.T
+    outcome_moves = null[:, -structure.n_outcomes :][:, np.array(structure.outcome_index)]
 
     def moving(changes: np.ndarray) -> np.ndarray:
         return np.argwhere(np.linalg.norm(changes, axis=0) > np.sqrt(precision))

@@ -11,13 +11,11 @@ from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, listing
 from psjax.model.spec import Model
-from psjax.storage import stored
 
 _BINS, _WINDOW = 96, 8
 _STANDARD_ERRORS = 5.0  # some hundreds of valleys are looked at for each posterior
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Modes(Result):
     """The result of `posterior_modes`. `modes` counts them for each effect and outcome probability."""

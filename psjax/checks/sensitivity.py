@@ -15,10 +15,8 @@ from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level
 from psjax.model.spec import Model, Prior, as_model
 from psjax.runtime import Seed, as_seed, generator
-from psjax.storage import stored
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
     """The result of `sensitivity`.

@@ -15,9 +15,8 @@ from psjax.display import Block, Result, listing
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import CONTROL, TREATED
-from psjax.model.transforms import to_slots, with_four_strata
+from psjax.model.transforms import free_outcomes, with_four_strata
 from psjax.runtime import Seed
-from psjax.storage import stored
 
 MIN_CONTRACTION = 0.75
 MAX_PRIOR_SHIFT = 0.1
@@ -25,7 +24,6 @@ MAX_DATA_SE = 0.25
 MIN_DIVERSITY = 3.0
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class WeakIdentification(Result):
     """The result of `weak_identification`.
@@ -90,7 +88,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     check_posterior(posterior)
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
-    estimated = np.not_equal(model.structure.slots[TREATED], model.structure.slots[CONTROL])
+    estimated = np.not_equal(model.structure.outcome_index[TREATED], model.structure.outcome_index[CONTROL])
     data_se, conditioning = _standard_errors(posterior)
     diversity = _diversity(trials.counts)
     columns = {
@@ -130,10 +128,10 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
     """Each effect's standard error from the Fisher information at the posterior mean, and the conditioning."""
     structure, counts = posterior.model.structure, posterior.trials.counts
     pi, delta = posterior.draws["pi"].values.mean(axis=(0, 1)), centre_draws(posterior).mean(axis=(0, 1))
-    matrix = jacobian(structure, pi, to_slots(structure, delta))
+    matrix = jacobian(structure, pi, free_outcomes(structure, delta))
     weights = np.sqrt(counts.sum(axis=(2, 3), keepdims=True) / cell_probabilities(with_four_strata(pi, delta)))
     strengths, directions = decomposed(matrix * weights.reshape(-1, 1))
-    slots = np.array(structure.slots) - structure.n_slots
+    slots = np.array(structure.outcome_index) - structure.n_outcomes
     loadings = directions[:, slots[TREATED]] - directions[:, slots[CONTROL]]
     lost = strengths < 1e-8 * strengths[0]
     errors = np.linalg.norm(loadings[~lost] / strengths[~lost, None], axis=0)

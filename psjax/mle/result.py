@@ -1,6 +1,7 @@
 """`Fit`: a point estimate, with what is known about its quality."""
 
 import dataclasses
+import os
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,9 @@ from psjax.model.params import Params, effect
 from psjax.model.score import Point
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
-from psjax.storage import stored
+from psjax.storage import versions, write
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
     """The result of `fit`.
@@ -29,6 +29,7 @@ class Fit(Result):
             moment estimate has nothing to converge, so it is True.
         warnings: What the user was warned of, in plain words.
         projected: Whether a moment estimate had to be moved into the parameter space.
+        versions: Of the packages that made it.
     """
 
     trials: Trials
@@ -41,6 +42,7 @@ class Fit(Result):
     warnings: tuple[str, ...] = ()
     projected: bool = False
     _intervals: dict[tuple[float, str], np.ndarray] = dataclasses.field(default_factory=dict)
+    versions: dict[str, str] = dataclasses.field(default_factory=versions)
 
     @property
     def boundary(self) -> tuple[str, ...]:
@@ -68,6 +70,10 @@ class Fit(Result):
         lower, upper = self._intervals[key].T
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=pd.Index(self.model.strata, name="stratum"), copy=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a netCDF file, with the data, model, seed and versions, that `load` reads back."""
+        write(self, path)
 
     def _blocks(self) -> list[Block]:
         state = "converged" if self.converged else "NOT converged"

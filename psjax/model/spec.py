@@ -58,22 +58,22 @@ class Structure(NamedTuple):
     logit_uniform: bool
 
     @property
-    def slots(self) -> tuple[tuple[int, ...], ...]:
+    def outcome_index(self) -> tuple[tuple[int, ...], ...]:
         """Which free outcome probability each `[z][stratum]` is; exclusion makes two share one."""
         control = tuple(range(self.n_strata))
         fresh = iter(range(self.n_strata, 2 * self.n_strata))
         return control, tuple(u if self.exclusion and u in UNMOVED else next(fresh) for u in control)
 
     @property
-    def n_slots(self) -> int:
+    def n_outcomes(self) -> int:
         """The number of free outcome probabilities."""
-        return len({*self.slots[CONTROL], *self.slots[TREATED]})
+        return len({*self.outcome_index[CONTROL], *self.outcome_index[TREATED]})
 
     @property
-    def owners(self) -> tuple[tuple[int, int], ...]:
+    def free_pairs(self) -> tuple[tuple[int, int], ...]:
         """The first (z, stratum) of each slot."""
         pairs = [(z, u) for z in (CONTROL, TREATED) for u in range(self.n_strata)]
-        return tuple(next(p for p in pairs if self.slots[p[0]][p[1]] == k) for k in range(self.n_slots))
+        return tuple(next(p for p in pairs if self.outcome_index[p[0]][p[1]] == k) for k in range(self.n_outcomes))
 
 
 class Model(eqx.Module):
@@ -127,11 +127,11 @@ class Model(eqx.Module):
     @property
     def min_trials(self) -> int:
         """The fewest trials that give as many free frequencies as parameters (Proposition 2)."""
-        return math.ceil(self.structure.n_slots / (7 - len(self.strata)))
+        return math.ceil(self.structure.n_outcomes / (7 - len(self.strata)))
 
     def n_parameters(self, n_trials: int) -> int:
         """The number of free parameters in `pi` and `delta`."""
-        outcomes = self.structure.n_slots * (n_trials if self.hierarchical else 1)
+        outcomes = self.structure.n_outcomes * (n_trials if self.hierarchical else 1)
         return n_trials * (len(self.strata) - 1) + outcomes
 
     def degrees_of_freedom(self, n_trials: int) -> int:

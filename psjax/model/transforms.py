@@ -30,7 +30,7 @@ def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
     if model.hierarchical and not params.by_trial:
         delta = xp.broadcast_to(delta[..., None, :, :], (*params.pi.shape[:-1], 2, 4))
     log_pi = xp.log(xp.maximum(params.pi[..., : structure.n_strata], tiny))
-    free = to_slots(structure, delta)
+    free = free_outcomes(structure, delta)
     log_odds = xp.log(xp.maximum(free, tiny)) - xp.log(xp.maximum(1 - free, tiny))
     parts = (log_pi[..., 1:] - log_pi[..., :1], log_odds)
     return xp.concatenate([part.reshape(*batch, -1) for part in parts], axis=-1)
@@ -59,18 +59,18 @@ def constrain(model: Model, free: ArrayLike) -> Params:
     pi = special.softmax(xp.concatenate([xp.zeros_like(shares[..., :1]), shares], axis=-1), axis=-1)
     if model.hierarchical:
         log_odds = log_odds.reshape(*batch, n_trials, -1)
-    return with_four_strata(pi, from_slots(structure, special.expit(log_odds)))
+    return with_four_strata(pi, by_arm_and_stratum(structure, special.expit(log_odds)))
 
 
-def to_slots(structure: Structure, delta: Float[Array, "... z stratum"]) -> Float[Array, "... slot"]:
+def free_outcomes(structure: Structure, delta: Float[Array, "... z stratum"]) -> Float[Array, "... slot"]:
     """The outcome parameters that are free to vary."""
-    return namespace(delta).stack([delta[..., z, u] for z, u in structure.owners], axis=-1)
+    return namespace(delta).stack([delta[..., z, u] for z, u in structure.free_pairs], axis=-1)
 
 
-def from_slots(structure: Structure, free: Float[Array, "... slot"]) -> Float[Array, "... z stratum"]:
-    """The inverse of `to_slots`, for the strata that the model has."""
+def by_arm_and_stratum(structure: Structure, free: Float[Array, "... slot"]) -> Float[Array, "... z stratum"]:
+    """The inverse of `free_outcomes`, for the strata that the model has."""
     xp = namespace(free)
-    return xp.stack([xp.stack([free[..., k] for k in arm], axis=-1) for arm in structure.slots], axis=-2)
+    return xp.stack([xp.stack([free[..., k] for k in arm], axis=-1) for arm in structure.outcome_index], axis=-2)
 
 
 def with_four_strata(pi: Float[Array, "... stratum"], delta: Float[Array, "... z stratum"]) -> Params:

@@ -1,4 +1,4 @@
-"""`analyze`, its result, and `load`."""
+"""`analyze` and its result."""
 
 import dataclasses
 import os
@@ -17,11 +17,10 @@ from psjax.report.sections import sections, verdict_blocks
 from psjax.report.verdict import Verdict, judge
 from psjax.report.wording import SETTINGS
 from psjax.runtime import Seed, as_seed
-from psjax.storage import read, stored, versions, write
+from psjax.storage import versions, write
 from psjax.surrogate.criteria import check_margin
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Result, Evidence):
     """The result of `analyze`. Print it, or write it with `to_html`.
@@ -130,16 +129,3 @@ def analyze(
     with progress_bar("Analysing", progress) as bar:
         evidence = gather_evidence(trials, options, bar.update)
     return Analysis(**vars(evidence), verdict=judge(evidence), versions=versions())
-
-
-def load(path: str | os.PathLike[str]) -> Posterior | Analysis:
-    """The posterior or analysis that `save` wrote. Nothing in the file is run as code.
-
-    Raises:
-        DataError: If the file is missing, damaged, or from a newer psjax.
-
-    >>> ps.sample(ps.example_trials(), ps.Model(), method="hmc").save("posterior.nc")
-    >>> load("posterior.nc").method
-    'hmc'
-    """
-    return read(path)

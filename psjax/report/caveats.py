@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import scipy.special
 
+from psjax.bayes.cautions import TOO_FEW_TRIALS
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import TOO_FEW_TRIALS
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.display import listing, number, p_text, percent

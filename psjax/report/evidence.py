@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from psjax.batching import parallel_map
+from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import beyond_log_odds_prior, sample
+from psjax.bayes.sample import sample
 from psjax.checks.bounds import bounds
 from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
 from psjax.checks.identification import Identification, identification
@@ -24,7 +25,6 @@ from psjax.mle.result import Fit
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
-from psjax.storage import stored
 from psjax.surrogate.criteria import Surrogacy, surrogacy
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
 from psjax.surrogate.validation import CrossValidation, cross_validate
@@ -37,7 +37,6 @@ _HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 _MOST_CROSS_VALIDATED = 200  # the cost grows as the square of the number of trials
 
 
-@stored
 @dataclasses.dataclass(frozen=True)
 class Options:
     """The arguments of `analyze`."""
@@ -61,7 +60,6 @@ class _Likelihood(NamedTuple):
     identification: Identification | None = None
 
 
-@stored
 @dataclasses.dataclass(frozen=True, eq=False)
 class ModelResults:
     """One model's results. The first three are None where it has no maximum-likelihood estimate."""
@@ -85,7 +83,6 @@ class ModelResults:
         return _rejected(self.goodness)
 
 
-@stored
 @dataclasses.dataclass(frozen=True, eq=False)
 class Evidence:
     """The results that a verdict is drawn from. `chosen` is the key in `models` that it rests on."""

@@ -8,11 +8,9 @@ from psjax.model.strata import STRATA, UNMOVED
 from psjax.report.caveats import THRESHOLD, caveats, discordant_trials
 from psjax.report.evidence import MONOTONICITY_LEVEL, Evidence, ModelResults
 from psjax.report.wording import in_setting, trials_named
-from psjax.storage import stored
 from psjax.surrogate.criteria import Surrogacy
 
 
-@stored
 @dataclasses.dataclass(frozen=True)
 class Verdict:
     """The conclusion of an analysis, in plain words.

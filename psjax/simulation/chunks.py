@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from psjax.bayes.engines import settle
+from psjax.bayes.engines import sampler_settings
 from psjax.bayes.many import sample_tables
 from psjax.mle.many import described
 from psjax.mle.search import maximise_tables
@@ -61,7 +61,9 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray, xr.Dataset]:
     scenario, options = chunk.scenario, chunk.options
     tables = replicate_tables(scenario, chunk.indices, options.seed)
     tables = np.pad(tables, [(0, 0), (0, padded_size(scenario) - tables.shape[1]), *[(0, 0)] * 3])
-    settings = settle(options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws)
+    settings = sampler_settings(
+        options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws
+    )
     rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
     return tables, sample_tables(tables, scenario.model, settings, rng)
 

@@ -13,7 +13,6 @@ from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level, check_number
 from psjax.model.spec import Model
 from psjax.model.strata import HELPED, UNMOVED
-from psjax.storage import stored
 
 Effects = Float[np.ndarray, "*batch draw stratum"]
 
@@ -47,7 +46,6 @@ def check_margin(margin: float) -> float:
     return check_number("margin", margin, 0, 1, closed=False)
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Surrogacy(Result):
     """The result of `surrogacy`. Under monotonicity, whatever is said of `harmed` is left out.

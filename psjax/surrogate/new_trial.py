@@ -11,7 +11,7 @@ from psjax.model.params import effect
 from psjax.model.rates import harmed_range, shares_from_rates
 from psjax.model.spec import MIN_CONCENTRATION, Model
 from psjax.model.strata import ALWAYS, HARMED, HELPED
-from psjax.model.transforms import from_slots, to_slots
+from psjax.model.transforms import by_arm_and_stratum, free_outcomes
 
 _MAX_BATCHES = 30
 _FEWEST_EFFECTIVE = 200
@@ -84,8 +84,8 @@ def draw_outcomes(
     centre = centre.reshape(-1, *centre.shape[-2:])
     if not model.hierarchical:
         return centre
-    log_odds = scipy.special.logit(to_slots(model.structure, centre))
-    return np.asarray(from_slots(model.structure, scipy.special.expit(rng.normal(log_odds, model.sigma))))
+    log_odds = scipy.special.logit(free_outcomes(model.structure, centre))
+    return np.asarray(by_arm_and_stratum(model.structure, scipy.special.expit(rng.normal(log_odds, model.sigma))))
 
 
 def outcome_effects(

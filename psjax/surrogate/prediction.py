@@ -16,7 +16,6 @@ from psjax.display import Block, Result, number, percent, warning_blocks
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
-from psjax.storage import stored
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares, outcome_effects
 
 _DRAWS = 16_000
@@ -69,7 +68,6 @@ class Prediction(Result):
         ]
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ThresholdEffect(Result):
     """The result of `threshold_effect`.

@@ -17,11 +17,9 @@ from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.tables import leaving_each_out
 from psjax.runtime import Seed, as_seed, generator
-from psjax.storage import stored
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Regression:
     """The conventional trial-level line: observed effect on the endpoint against that on the surrogate.
@@ -37,7 +35,6 @@ class Regression:
     rmse: float
 
 
-@stored
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation(Result):
     """The result of `cross_validate`.

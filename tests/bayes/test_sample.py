@@ -5,7 +5,7 @@ import pytest
 from support import compilations, quantile_error
 
 import psjax as ps
-from psjax.bayes.sample import beyond_log_odds_prior, warn_about_data
+from psjax.bayes.cautions import beyond_log_odds_prior, warn_about_data
 
 METHODS = ["nuts", "hmc"]
 REFERENCE = {  # median, lower and upper by stratum, from at least 4,000 effective draws
