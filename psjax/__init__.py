@@ -21,6 +21,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'psjax' has no attribute {name!r}")
     if _HOMES[name] == __name__:
         return importlib.import_module(f"{__name__}.{name}")
+    if _HOMES[name].startswith(("psjax.data", "psjax.reading")):
+        importlib.import_module("psjax.pytrees")  # those two do without JAX, so that `psjax read` starts at once
     globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
     return globals()[name]
 

@@ -1,4 +1,5 @@
 # The one list of public names. Type checkers read it as it is, and `__init__.py` imports each name on first use.
+from psjax import kernels as kernels
 from psjax import plots as plots
 from psjax.bayes.many import sample_many as sample_many
 from psjax.bayes.numpyro_model import numpyro_model as numpyro_model

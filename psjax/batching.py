@@ -1,4 +1,7 @@
-"""Runs a kernel of fixed width over any number of lanes, on every core or device."""
+"""Runs a kernel of fixed width over any number of lanes, on every core or device.
+
+A lane is one element of a vectorised batch: a table with one chain or start. Inside a kernel, lanes are the last axis.
+"""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -6,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -16,28 +20,39 @@ _T = TypeVar("_T")
 _worker = threading.local()
 
 
+def default_device() -> jax.Device:
+    """Where JAX computes now: the device or platform of `jax.default_device`, or else its first."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
 def on_cpu() -> bool:
     """Whether JAX computes on the CPU."""
-    return jax.default_backend() == "cpu"
+    return default_device().platform == "cpu"
 
 
-def lane_width(n_trials: int) -> int:
-    """Lanes for one call: few enough on a CPU to stay in its cache, and enough to fill an accelerator."""
-    lanes = 64 if n_trials <= 100 else 16
-    return lanes if on_cpu() else 64 * lanes
+def lane_width(n_trials: int, n_lanes: int) -> int:
+    """The width of a block, for a batch of `n_lanes`.
+
+    On a CPU it is fixed, and small enough to stay in the cache. An accelerator takes up to 64 times as
+    many, in powers of two so that few programs are compiled.
+    """
+    least = 64 if n_trials <= 100 else 16
+    return least if on_cpu() else int(np.clip(1 << (n_lanes - 1).bit_length(), least, 64 * least))
 
 
 def worker_devices() -> list[jax.Device]:
     """The device of each worker thread.
 
-    There is one thread for each device, or for each core if nobody has set up CPU devices. Those are
-    all the same hardware, and JAX would compile again for each, so their threads share the first.
+    Accelerators get a thread each, unless `jax.default_device` has chosen one. A CPU gets a thread for each of its
+    devices, or for each core if nobody has set any up. JAX would compile again for each, so the threads share one.
     """
-    devices = jax.local_devices()
+    device, chosen = default_device(), jax.config.jax_default_device  # type: ignore[attr-defined]
+    devices = jax.local_devices(backend=device.platform)
     if not on_cpu():
-        return list(devices)
-    chosen = len(devices) > 1 or jax.config.values["jax_num_cpu_devices"] == 1
-    return [devices[0]] * (len(devices) if chosen else usable_cores())
+        return list(devices) if isinstance(chosen, str | None) else [device]
+    set_up = len(devices) > 1 or jax.config.values["jax_num_cpu_devices"] == 1
+    return [device] * (len(devices) if set_up else usable_cores())
 
 
 def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
@@ -63,7 +78,7 @@ def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
 
 def on_one_worker(function: Callable[[], _T]) -> _T:
     """Runs without threads of its own: for an executor's task, as the executor already shares out the cores."""
-    previous, _worker.device = getattr(_worker, "device", None), jax.local_devices()[0]
+    previous, _worker.device = getattr(_worker, "device", None), default_device()
     try:
         with jax.enable_x64(True):
             return function()
@@ -73,7 +88,7 @@ def on_one_worker(function: Callable[[], _T]) -> _T:
 
 def take_lanes(tree: _T, lanes: np.ndarray) -> _T:
     """The chosen lanes of every array in a tree."""
-    return jax.tree.map(lambda array: np.take(array, lanes, axis=-1), tree)
+    return jax.tree.map(lambda array: array.take(lanes, axis=-1), tree)
 
 
 def join_lanes(trees: list[_T]) -> _T:
@@ -94,6 +109,12 @@ def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
 
 def best_of_groups(values: Float[np.ndarray | jax.Array, "lane"], size: int, keep: int = 1) -> np.ndarray:
     """The lanes with the `keep` highest values in each run of `size` lanes, best first."""
-    groups = np.nan_to_num(values, nan=-np.inf).reshape(-1, size)
-    order = np.argsort(-groups, axis=1, kind="stable")[:, :keep]
+    xp = jnp if isinstance(values, jax.Array) else np
+    groups = xp.nan_to_num(values, nan=-np.inf).reshape(-1, size)
+    order = xp.argsort(-groups, axis=1, stable=True)[:, :keep]
     return (order + size * np.arange(len(groups))[:, None]).ravel()
+
+
+def total(values: Float[np.ndarray | jax.Array, "row *lane"]) -> Float[jax.Array, "*lane"]:
+    """The sum over rows, as a product with ones: XLA does not vectorise what it fuses into a reduction."""
+    return jnp.matmul(jnp.ones(len(values), values.dtype), values, precision="highest")

@@ -1,6 +1,5 @@
 """What the data alone say against sampling them under a model."""
 
-
 import numpy as np
 import scipy.special
 from jaxtyping import Bool, Float

@@ -11,17 +11,15 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import DTypeLike
 
 from psjax.batching import join_lanes, lane_width, on_cpu, parallel_map
-from psjax.bayes.chains import Chains, Job
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
-from psjax.bayes.gibbs import run_gibbs
-from psjax.bayes.hmc import run_hmc
-from psjax.bayes.nuts import run_nuts
+from psjax.bayes.jobs import ENGINES, Job
+from psjax.bayes.samplers.chains import Chains
 from psjax.errors import check_choice, check_count
+from psjax.model.density import table_density
 from psjax.model.params import effect
 from psjax.model.spec import Model
 from psjax.model.transforms import by_arm_and_stratum
 
-ENGINES = {"nuts": run_nuts, "gibbs": run_gibbs, "hmc": run_hmc}
 MAX_DRAW_BYTES = 4 * 2**30
 _EFFORTS = (2, 4, 12)  # the iterations of each rerun, as multiples of the first run's
 
@@ -90,14 +88,14 @@ def check_size(values: float) -> None:
 
 def make_job(settings: Settings, models: Sequence[Model], counts: np.ndarray, rng: np.random.Generator) -> Job:
     """A job with these settings."""
-    return Job(models[0].structure, models, counts, rng=rng, **settings._asdict())
+    return Job(table_density(models, counts), rng=rng, **settings._asdict())
 
 
 def _width(job: Job, many: bool) -> int:
     if job.method == "hmc":
-        return lane_width(job.counts.shape[1])
+        return lane_width(job.n_trials, job.n_tables * job.chains)
     if not on_cpu():
-        return lane_width(job.counts.shape[1]) if many else job.chains
+        return lane_width(job.n_trials, job.n_tables * job.chains) if many else job.chains
     # Under vmap every chain waits for the longest tree, so on a CPU NUTS is twice as fast one chain at a time.
     return 16 if many and job.method == "gibbs" else 1
 
@@ -105,7 +103,7 @@ def _width(job: Job, many: bool) -> int:
 def run(job: Job, width: int | None = None) -> Chains:
     """Every lane of a job, in blocks spread over the cores or devices."""
     lanes = width or _width(job, many=False)
-    return join_lanes(parallel_map(lambda part: ENGINES[job.method](part, lanes), job.split(lanes)))
+    return join_lanes(parallel_map(lambda part: part.run_block(lanes), job.split(lanes)))
 
 
 class Mixed(NamedTuple):
@@ -124,7 +122,7 @@ class Mixed(NamedTuple):
 
 def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
     """The effects, in the engine's precision."""
-    ace = effect(by_arm_and_stratum(job.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
+    ace = effect(by_arm_and_stratum(job.density.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
     return ace.reshape(-1, job.chains, *ace.shape[1:])
 
 
@@ -151,7 +149,7 @@ def run_until_mixed(job: Job) -> Mixed:
         def diagnosed(part: Job) -> Mixed:
             chains = _spliced(run(part, width), pieces, job.draws)
             ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(effect_draws(job, chains), -1, 0)))
-            return Mixed(chains, ess, r_hat, np.ones(len(part.counts), int))
+            return Mixed(chains, ess, r_hat, np.ones(part.n_tables, int))
 
         return join_lanes(parallel_map(diagnosed, whole.split(max(width, whole.chains))))
 
@@ -168,7 +166,7 @@ def run_until_mixed(job: Job) -> Mixed:
             draws=math.ceil(job.draws / pieces),
             thin=job.thin * effort,
             warmup=job.warmup * (1 if job.method == "nuts" else again + 1),  # NUTS compiles its warm-up in
-            care=job.care + (again > 1),
+            short_steps=again > 1,
         )
         better = one_pass(harder, pieces)
         lanes = (job.chains * poor[:, None] + np.arange(job.chains)).ravel()

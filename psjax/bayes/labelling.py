@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
-from psjax.bayes.chains import Chains
+from psjax.bayes.samplers.chains import Chains
 from psjax.data.trials import Trials
 from psjax.model.params import effect
 from psjax.model.spec import Model

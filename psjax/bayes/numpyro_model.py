@@ -1,18 +1,42 @@
 """The model as a NumPyro program, for users to extend."""
 
 from collections.abc import Callable
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
+from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from psjax.data.trials import Trials
-from psjax.model.likelihood import log_likelihood
+from psjax.model.likelihood import cell_probabilities, weighted_log
 from psjax.model.params import Params
 from psjax.model.spec import MU_LIMIT, Model, as_model
+from psjax.model.tables import draw_table
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata
+
+
+class Table(dist.Distribution):
+    """Patients in each cell of each trial's two arms. Counts may be fractional.
+
+    Like `log_likelihood`, it leaves out the multinomial coefficient, which no parameter changes.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    support = dist.constraints.independent(dist.constraints.nonnegative, 4)
+    pytree_data_fields = ("cells", "sizes")
+
+    def __init__(self, cells: Float[Array, "trial z s y"], sizes: Float[Array, "trial z"]) -> None:
+        self.cells, self.sizes = cells, sizes
+        super().__init__(event_shape=cells.shape)
+
+    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Float[Array, "... trial z s y"]:
+        return draw_table(key, self.cells, jnp.broadcast_to(self.sizes, (*sample_shape, *self.sizes.shape)))
+
+    def log_prob(self, value: Float[Array, "... trial z s y"], intermediates: Any = None) -> Float[Array, "..."]:
+        return jnp.sum(weighted_log(value, self.cells), axis=(-4, -3, -2, -1))
 
 
 def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Params]:
@@ -23,31 +47,36 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     `ace` and with `sigma` > 0 `mu`, and returns the `Params`, so that a larger model can call it and
     add to it. `sample` gives NUTS the same density in coordinates where it mixes faster.
 
-    >>> program = numpyro_model(Model(), ps.example_trials().counts)
-    >>> numpyro.handlers.trace(numpyro.handlers.seed(program, 0)).get_trace()["ace"]["value"].shape
-    (4,)
+    The table is the observed site `counts`. Under `Predictive` it is drawn afresh, with each arm's size
+    rounded to a whole number. `Posterior.from_numpyro` takes the finished run.
+
+    >>> program = numpyro_model(Model(), ps.example_trials())
+    >>> numpyro.infer.Predictive(program, num_samples=5)(jax.random.key(0))["counts"].shape
+    (5, 10, 2, 2, 2)
     """
     model = as_model(model)
-    structure = model.structure
+    structure, n_outcomes = model.structure, model.structure.n_outcomes
 
     def program() -> Params:
         table = jnp.asarray(counts.counts if isinstance(counts, Trials) else counts)
         concentration = jnp.array(model.prior.strata[: structure.n_strata])
         pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(table)]).to_event())
         if structure.logit_uniform:
-            mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([structure.n_outcomes]).to_event())
+            mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([n_outcomes]).to_event())
             free = jax.nn.sigmoid(mu)
         else:
-            free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([structure.n_outcomes]).to_event())
+            free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([n_outcomes]).to_event())
             mu = jax.scipy.special.logit(free)
         control, treated = by_arm_and_stratum(structure, free)
         numpyro.deterministic("ace", treated - control)
         if structure.hierarchical:
             numpyro.deterministic("mu", by_arm_and_stratum(structure, mu))
-            departure = numpyro.sample("departure", dist.Normal().expand([len(table), structure.n_outcomes]).to_event())
+            departure = numpyro.sample("departure", dist.Normal().expand([len(table), n_outcomes]).to_event())
             free = jax.nn.sigmoid(mu + model.sigma * departure)
         params = with_four_strata(pi, numpyro.deterministic("delta", by_arm_and_stratum(structure, free)))
-        numpyro.factor("counts", log_likelihood(params, table))
+        predicting = numpyro.get_mask() is False  # how Predictive shows itself
+        likelihood = Table(jnp.asarray(cell_probabilities(params)), table.sum(axis=(2, 3)))
+        numpyro.sample("counts", likelihood, obs=None if predicting else table)
         return params
 
     return program

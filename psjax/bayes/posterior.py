@@ -12,15 +12,20 @@ import xarray as xr
 from jaxtyping import Float
 
 from psjax.batching import parallel_map
+from psjax.bayes.cautions import warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from psjax.bayes.export import to_arviz
-from psjax.bayes.labelling import SAMPLE
+from psjax.bayes.foreign import numpyro_chains
+from psjax.bayes.labelling import SAMPLE, labelled
+from psjax.bayes.samplers.chains import Chains
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
-from psjax.errors import check_level, check_type
+from psjax.errors import ConvergenceWarning, check_level, check_type, warn
 from psjax.model.params import Params, effect
-from psjax.model.spec import Model
+from psjax.model.spec import Model, as_model
 from psjax.model.transforms import with_four_strata
+from psjax.pytrees import as_trials
+from psjax.runtime import Seed, as_seed, generator
 from psjax.storage import versions, write
 
 
@@ -46,6 +51,26 @@ class Posterior(Result):
     sample_stats: xr.Dataset
     notes: tuple[str, ...] = ()
     versions: dict[str, str] = dataclasses.field(default_factory=versions)
+
+    @classmethod
+    def from_numpyro(
+        cls, mcmc: Any, trials: Trials, model: Model | None = None, *, scope: str | None = None, seed: Seed = 0
+    ) -> "Posterior":
+        """Your own run of `numpyro_model`, or of a model that calls it, for summaries, criteria and predictions.
+
+        It warns if the chains have not mixed. Predictions take a new trial's prior from `model`, so they do not see
+        a prior that your own model has added.
+
+        Args:
+            mcmc: A `numpyro.infer.MCMC` that has been run. Its extra fields become `sample_stats`.
+            trials, model: Those that were given to `numpyro_model`.
+            scope: The prefix, if it was called under `numpyro.handlers.scope`.
+            seed: For the draws of `p` and `alpha`, which the program leaves out.
+        """
+        trials, model, seed = as_trials(trials), as_model(model), as_seed(seed)
+        chains = numpyro_chains(mcmc, len(trials), model, scope)
+        notes = warn_about_data(trials.counts[None], model, "numpyro")
+        return from_chains(chains, trials, model, "numpyro", seed, generator(seed, "sample"), notes)
 
     @property
     def divergences(self) -> int:
@@ -76,14 +101,18 @@ class Posterior(Result):
         """For each sampled variable, the smallest bulk effective sample size and the largest R-hat."""
         return self._diagnostics.copy()
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, unit: str = "trial") -> Any:
         """The posterior, sample statistics, observed counts and log-likelihood, for ArviZ.
 
-        It is an `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x. The unit of the
-        log-likelihood is the trial, so it sums to `log_likelihood`. Each trial has its own shares,
-        so importance-sampled leave-one-out is unreliable here; `cross_validate` refits instead.
+        It is an `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x. With either `unit`, the
+        pointwise log-likelihood sums to `log_likelihood`.
+
+        Args:
+            unit: Pass "patient" for `arviz.loo`, which then scores predictions for one more patient of these trials.
+                It needs whole counts. By "trial", `arviz.loo` is unsound, because each trial has its own shares. To
+                leave out whole trials use `cross_validate`, which refits.
         """
-        return to_arviz(self.draws, self.sample_stats, self.trials, parameter_draws(self))
+        return to_arviz(self.draws, self.sample_stats, self.trials, parameter_draws(self), unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a netCDF file, with the data, model, seed and versions, that `load` reads back."""
@@ -131,6 +160,22 @@ class Posterior(Result):
             self.summary(),
             *warning_blocks(self.warnings),
         ]
+
+
+def from_chains(
+    chains: Chains,
+    trials: Trials,
+    model: Model,
+    method: str,
+    seed: int,
+    rng: np.random.Generator,
+    notes: tuple[str, ...],
+) -> Posterior:
+    """Labels a sampler's draws, and warns of what their diagnostics show."""
+    posterior = Posterior(trials, model, method, seed, *labelled(chains, trials, model, rng), notes)
+    for message in posterior.warnings[len(notes) :]:
+        warn(message, ConvergenceWarning)
+    return posterior
 
 
 def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level: float) -> pd.DataFrame:

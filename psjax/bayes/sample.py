@@ -6,12 +6,11 @@ from numpy.typing import DTypeLike
 
 from psjax.bayes.cautions import warn_about_data
 from psjax.bayes.engines import check_size, make_job, run, sampler_settings
-from psjax.bayes.labelling import labelled
-from psjax.bayes.posterior import Posterior
-from psjax.data.trials import Trials, check_trials
+from psjax.bayes.posterior import Posterior, from_chains
+from psjax.data.trials import Trials
 from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, warn
 from psjax.model.spec import Model, as_model
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 
 
@@ -52,7 +51,7 @@ def sample(
     >>> bool(posterior.summary().loc["helped", "lower"] > 0.5)
     True
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     model, seed, counts = as_model(model), as_seed(seed), trials.counts[None]
     settings = sampler_settings(
         method, [model], counts, many=False, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
@@ -63,8 +62,5 @@ def sample(
     rng = generator(seed, "sample")
     with progress_bar(f"Sampling the {model.describe()}", progress) as bar:
         # One table is worth shorter steps than each of thousands.
-        result = run(dataclasses.replace(make_job(settings, [model], counts, rng), report=bar.update, care=1))
-    posterior = Posterior(trials, model, method, seed, *labelled(result, trials, model, rng), notes)
-    for message in posterior.warnings[len(notes) :]:
-        warn(message, ConvergenceWarning)
-    return posterior
+        result = run(dataclasses.replace(make_job(settings, [model], counts, rng), report=bar.update, short_steps=True))
+    return from_chains(result, trials, model, method, seed, rng, notes)

@@ -39,14 +39,14 @@ def sample_together(
     counts, models = np.stack([table for table, _ in cases.values()]), [model for _, model in cases.values()]
     if len({model.structure for model in models}) > 1 and method == "gibbs":
         raise ValueError('The Gibbs sampler cannot run sigma = 0 beside sigma > 0. Use method="hmc" or "nuts".')
-    widest = max(models, key=lambda model: model.sigma)  # the hierarchical density is right at sigma = 0 too
+    widest = max(models, key=lambda model: model.sigma)
     chains = (16 if method == "hmc" else 4) if chains is None else chains
     settings = sampler_settings(method, [widest, *models], counts, many=True, chains=chains, draws=draws)
     check_size(len(cases) * settings.chains * settings.draws * (12 + counts.shape[1] * 12 * widest.hierarchical))
     notes = warn_about_data(counts[:1], widest, method)
     with progress_bar(f"Sampling {len(cases)} posteriors", progress) as bar:
         job = make_job(settings, models, counts, rng)
-        job = dataclasses.replace(job, structure=widest.structure, everything=widest.hierarchical, report=bar.update)
+        job = dataclasses.replace(job, everything=widest.hierarchical, report=bar.update)
         mixed = run_until_mixed(job)
     if not mixed.converged.all():
         poor = listing(np.array(list(cases))[~mixed.converged])
@@ -55,11 +55,11 @@ def sample_together(
 
     raw, shape = mixed.chains.draws, (len(cases), settings.chains, settings.draws)
     ace = effect_draws(job, mixed.chains).astype(np.float64)
-    centre = np.asarray(by_arm_and_stratum(job.structure, raw.centre.transpose(2, 0, 1)), np.float64).reshape(
+    centre = np.asarray(by_arm_and_stratum(widest.structure, raw.centre.transpose(2, 0, 1)), np.float64).reshape(
         *shape, 2, -1
     )
     by_trial = ace[:, :, :, None]
     if raw.by_trial is not None:
-        by_trial = effect(by_arm_and_stratum(job.structure, raw.by_trial.transpose(3, 0, 2, 1)), "difference")
+        by_trial = effect(by_arm_and_stratum(widest.structure, raw.by_trial.transpose(3, 0, 2, 1)), "difference")
         by_trial = by_trial.reshape(*shape, *by_trial.shape[2:])
     return [Outcomes(*parts) for parts in zip(centre, ace, by_trial, strict=True)], notes

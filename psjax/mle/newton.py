@@ -16,11 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from psjax.mle.optimality import rounding_error
 from psjax.mle.ties import Ties
 from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.model.strata import SURROGATE, TREATED
 
-_FLOOR = 1e-13
+# By the bytes of a float: how near a probability comes to a bound, and a positive number that is safe to divide by.
+_FLOOR, _TINY = {8: 1e-13, 4: 1e-7}, {8: 1e-60, 4: 1e-20}
 _KEEP = 0.02  # a step leaves at least this fraction of the distance to a bound
 _FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
 _TOLERANCE = 1e-11  # first-order gain in log-likelihood, for each patient, at which a lane is done
@@ -73,11 +75,12 @@ def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lan
     """The next point, and the gain that moving each parameter downhill to its bound would promise."""
     pi, x = free
     gradient, curvature = derivatives(ties.apply(free), counts)
-    patients = counts.sum(axis=0) + 1e-300
+    floor, tiny = _FLOOR[pi.dtype.itemsize], _TINY[pi.dtype.itemsize]
+    patients = counts.sum(axis=0) + tiny
     eye = jnp.eye(4, dtype=pi.dtype)
 
     pi_slope = jnp.where(pi > 0, gradient.pi - patients, 0)
-    pi_extra = (jnp.maximum(-pi_slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, 1e-60)
+    pi_extra = (jnp.maximum(-pi_slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, tiny)
     right = jnp.concatenate([curvature.cross.reshape(4, 8, *pi.shape[1:]), pi_slope[:, None]], axis=1)
     left = curvature.pi + eye[..., None, None] * pi_extra
     solved = _eliminate(jnp.concatenate([left, right], axis=1), pi_extra)
@@ -97,10 +100,10 @@ def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lan
     system = jnp.concatenate([reduced, ties.pull_back(x, pull).reshape(8, 1, -1)], axis=1)
     x_step = _eliminate(system, x_extra).reshape(x.shape)
 
-    moved = jnp.clip(x + x_step, _KEEP * x, 1 - _KEEP * (1 - x)).clip(_FLOOR, 1 - _FLOOR)
+    moved = jnp.clip(x + x_step, _KEEP * x, 1 - _KEEP * (1 - x)).clip(floor, 1 - floor)
     delta_step = (ties.outcomes(moved) - ties.outcomes(x)).reshape(8, 1, -1)
     pi_step = solved[:, 8] - (solved[:, :8] * delta_step).sum(axis=1)
-    shares = jnp.where(pi > 0, jnp.maximum(jnp.maximum(pi + pi_step, _KEEP * pi), _FLOOR), 0)
+    shares = jnp.where(pi > 0, jnp.maximum(jnp.maximum(pi + pi_step, _KEEP * pi), floor), 0)
     gap = pi_slope.max(axis=0).sum(axis=0) + (jnp.abs(x_slope) * room).sum(axis=(0, 1))
     return Point(shares / shares.sum(axis=0), moved), gap
 
@@ -108,22 +111,25 @@ def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lan
 @jax.jit
 def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[Array, "lane"]]:
     """At most `steps` steps from `start`, whose `delta` is in the free coordinates of `ties`."""
-    tolerance = _TOLERANCE * counts.sum(axis=(0, 1))
+    floor, noise = _FLOOR[counts.dtype.itemsize], rounding_error(counts)
+    tolerance = jnp.maximum(_TOLERANCE * counts.sum(axis=(0, 1)), 4 * noise)
 
     def advance(state: _State) -> _State:
         proposal, gap = _propose(state.point, counts, ties, state.damping)
         # The first pass only evaluates the start, so that the likelihood is compiled once.
         proposal = jax.tree.map(lambda old, new: jnp.where(state.step == 0, old, new), state.point, proposal)
         value = lane_log_likelihood(ties.apply(proposal), counts)
-        better = (value >= state.value) & ~state.done
+        better = (value >= state.value - 2 * noise) & ~state.done
         point = jax.tree.map(lambda new, old: jnp.where(better, new, old), proposal, state.point)
         damping = jnp.maximum(state.damping * jnp.where(better, 0.25, 8), _LEAST_DAMPING)
-        stalled = (damping > 1e3) | (better & (value - state.value < 1e-3 * tolerance) & (damping < 1e-8))
+        stalled = (damping > 1e3) | (
+            better & (value - state.value < 1e-3 * tolerance) & (damping < 1e-8) & (noise == 0)
+        )
         done = state.done | ((state.step > 0) & (gap < tolerance)) | stalled
         return _State(state.step + 1, point, jnp.where(better, value, state.value), damping, done)
 
     lanes = jnp.ones_like(tolerance)
-    inside = Point(jnp.asarray(start.pi), jnp.clip(start.delta, _FLOOR, 1 - _FLOOR))
+    inside = Point(jnp.asarray(start.pi), jnp.clip(start.delta, floor, 1 - floor))
     state = _State(jnp.int32(0), inside, -jnp.inf * lanes, 4 * _FIRST_DAMPING * lanes, lanes < 0)
     state = jax.lax.while_loop(lambda s: (s.step <= steps) & ~s.done.all(), advance, state)
     return state.point, state.value

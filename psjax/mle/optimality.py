@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from psjax.mle.ties import Ties
+from psjax.model.arrays import Array, namespace
 from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.model.spec import Model
 
@@ -15,35 +16,46 @@ EDGE = 1e-6
 """A probability this near to 0 or 1 is on the boundary."""
 
 
-def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[np.ndarray, "lane"]:
+def rounding_error(counts: Counts) -> Float[Array, "lane"]:
+    """About how far a sum over patients is off in the counts' precision. In float64 it never matters, and is 0."""
+    return counts.sum(axis=(0, 1)) * (0.0 if counts.dtype == np.float64 else float(np.finfo(counts.dtype).eps))
+
+
+def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, "lane"]:
     """The most that the log-likelihood's tangent plane rises anywhere in the parameter space.
 
     It is 0 exactly where the Karush-Kuhn-Tucker conditions hold, on the boundary or inside.
     """
+    xp = namespace(point, counts)
     with np.errstate(divide="ignore", invalid="ignore"):
         gradient = score(point, by_stratum(per_probability(counts, lane_cells(point))))
         shares = gradient.pi[: len(model.strata)].max(axis=0) - (gradient.pi * point.pi).sum(axis=0)
-        slope = Ties.of(model, counts.shape[-1]).pull_back(point.delta, gradient.delta)
-        outcomes = np.maximum(slope * (1 - point.delta), -slope * point.delta)
-    return np.nan_to_num(shares.sum(axis=0) + outcomes.sum(axis=(0, 1)), nan=np.inf)
+        slope = Ties.of(model, counts.shape[-1], counts.dtype).pull_back(point.delta, gradient.delta)
+        outcomes = xp.maximum(slope * (1 - point.delta), -slope * point.delta)
+    return xp.nan_to_num(shares.sum(axis=0) + outcomes.sum(axis=(0, 1)), nan=np.inf)
 
 
-def is_converged(point: Point, counts: Counts, model: Model) -> Bool[np.ndarray, "lane"]:
-    """Whether the gap is under a ten-thousandth of the score's sampling noise, which grows as sqrt(n)."""
-    return optimality_gap(point, counts, model) <= 1e-4 * np.sqrt(counts.sum(axis=(0, 1)))
+def is_converged(point: Point, counts: Counts, model: Model) -> Bool[Array, "lane"]:
+    """Whether the gap is under a ten-thousandth of the score's sampling noise, which grows as sqrt(n).
+
+    In float32 the gap's own rounding error can be the larger.
+    """
+    tolerance = namespace(counts).maximum(1e-4 * counts.sum(axis=(0, 1)) ** 0.5, 20 * rounding_error(counts))
+    return optimality_gap(point, counts, model) <= tolerance
 
 
 def snap(point: Point, counts: Counts, model: Model) -> Point:
     """Moves probabilities that are nearly 0 or 1 onto the boundary, wherever that loses nothing."""
+    xp, slack = namespace(point, counts), 1e-9 + 4 * rounding_error(counts)
     value, converged = lane_log_likelihood(point, counts), is_converged(point, counts, model)
     for reach in (1e-8, 1e-5, 1e-3):
-        pi = np.where(point.pi < reach, 0, point.pi)
-        delta = np.where(point.delta < reach, 0, np.where(point.delta > 1 - reach, 1, point.delta))
+        pi = xp.where(point.pi < reach, 0, point.pi)
+        delta = xp.where(point.delta < reach, 0, xp.where(point.delta > 1 - reach, 1, point.delta))
         moved = Point(pi / pi.sum(axis=0), delta)
         new_value, still = lane_log_likelihood(moved, counts), is_converged(moved, counts, model)
-        keep = (new_value >= value - 1e-9) & (still | ~converged)
-        point = Point(np.where(keep, moved.pi, point.pi), np.where(keep, moved.delta, point.delta))
-        value, converged = np.where(keep, new_value, value), np.where(keep, still, converged)
+        keep = (new_value >= value - slack) & (still | ~converged)
+        point = Point(xp.where(keep, moved.pi, point.pi), xp.where(keep, moved.delta, point.delta))
+        value, converged = xp.where(keep, new_value, value), xp.where(keep, still, converged)
     return point
 
 

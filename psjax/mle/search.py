@@ -11,6 +11,7 @@ from psjax.mle.newton import ascend
 from psjax.mle.optimality import snap
 from psjax.mle.starts import random_starts
 from psjax.mle.ties import Ties
+from psjax.model.arrays import Array
 from psjax.model.score import Counts, Point, to_lanes
 from psjax.model.spec import Model
 
@@ -22,7 +23,7 @@ _FINALISTS = 3
 def climb(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[np.ndarray, "lane"]]:
     """`ascend` for any number of lanes; `counts` may hold one table for all of them."""
     counts = np.broadcast_to(counts, (*counts.shape[:-1], start.pi.shape[-1]))
-    return map_lanes(functools.partial(ascend, steps=steps), lane_width(counts.shape[1]), start, counts, ties)
+    return map_lanes(functools.partial(ascend, steps=steps), lane_width(*counts.shape[1:]), start, counts, ties)
 
 
 def newton_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts: int, seed: int) -> Point:
@@ -32,6 +33,23 @@ def newton_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts
     return ties.apply(ends)
 
 
+def default_starts(model: Model) -> int:
+    """The starts for each table of a batch."""
+    return 8 if model.monotone else 24
+
+
+def best_maximum(tables: Counts, model: Model, start: Point, climber: Callable[..., tuple[Point, Array]]) -> Point:
+    """One lane for each table, at its maximum. Every start gets a few steps of `climber`, and the best go on."""
+    point, n_tables = start, tables.shape[-1]
+    starts = start.pi.shape[-1] // n_tables
+    finalists = min(_FINALISTS, starts)
+    for each, steps, keep in ((starts, _SCREENING_STEPS, finalists), (finalists, FULL_STEPS, 1)):
+        ties = Ties.of(model, n_tables * each, tables.dtype)
+        point, values = climber(point, tables.repeat(each, axis=-1), ties, steps)
+        point = take_lanes(point, best_of_groups(values, each, keep))
+    return snap(Ties.of(model, n_tables, tables.dtype).apply(point), tables, model)
+
+
 def maximise_tables(
     counts: Float[np.ndarray, "table trial z s y"],
     model: Model,
@@ -39,18 +57,13 @@ def maximise_tables(
     starts: int | None = None,
     report: Callable[[float], object] = lambda fraction: None,
 ) -> Point:
-    """One lane for each table, at its maximum. Every start gets a few steps, and the best go on."""
-    starts = starts or (8 if model.monotone else 24)
-    finalists = min(_FINALISTS, starts)
+    """`best_maximum` for any number of tables, in blocks on every core or device."""
 
     def chunk(tables: Float[np.ndarray, "table trial z s y"]) -> Point:
-        point = random_starts(tables, model, starts, seed)
-        for each, steps, keep in ((starts, _SCREENING_STEPS, finalists), (finalists, FULL_STEPS, 1)):
-            lanes = np.repeat(to_lanes(tables), each, axis=-1)
-            point, values = climb(point, lanes, Ties.of(model, lanes.shape[-1]), steps)
-            point = take_lanes(point, best_of_groups(values, each, keep))
+        start = random_starts(tables, model, starts or default_starts(model), seed)
+        best = best_maximum(to_lanes(tables), model, start, climb)
         report(len(tables) / len(counts))
-        return snap(Ties.of(model, len(tables)).apply(point), to_lanes(tables), model)
+        return best
 
-    size = lane_width(counts.shape[1])
+    size = lane_width(counts.shape[1], len(counts))
     return join_lanes(parallel_map(chunk, (counts[i : i + size] for i in range(0, len(counts), size))))

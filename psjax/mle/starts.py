@@ -1,13 +1,16 @@
 """Starting points. Without monotonicity the likelihood has several maxima, so one is not enough."""
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import Float
 
+from psjax.model.arrays import Array, namespace
 from psjax.model.params import ABSENT
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.score import Point
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL, HARMED, TREATED, UNMOVED
+from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED
 from psjax.runtime import generator
 
 
@@ -17,19 +20,24 @@ def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, 
     Every table gets the same random numbers, so its estimate does not depend on the rest of its batch.
     """
     rng = generator(seed, "starts")
-    n_tables, n_trials = counts.shape[:2]
+    return spread_starts(counts, model, starts, lambda shape: rng.beta(0.5, 0.5, shape))
+
+
+def spread_starts(
+    counts: Float[Array, "table trial z s y"], model: Model, starts: int, arcsine: Callable[[tuple[int, ...]], Array]
+) -> Point:
+    """`random_starts` from any source of arcsine variates. That law is dense at the boundary, as maxima are."""
+    xp, (n_tables, n_trials) = namespace(counts), counts.shape[:2]
     rates = surrogate_rates(counts, prior=0.5).transpose(2, 1, 0)[..., None]
     treated, control = rates[TREATED], rates[CONTROL]
-    # Maxima tend to lie on the boundary, so the arcsine law puts more starts near it.
-    delta = 0.02 + 0.96 * rng.beta(0.5, 0.5, (2, 4, starts))
+    present = np.arange(len(STRATA))[:, None] < len(model.strata)
+    delta = xp.where(present, 0.02 + 0.96 * arcsine((2, len(STRATA), starts)), ABSENT)
+    if model.exclusion:
+        delta = xp.where(np.isin(np.arange(len(STRATA)), UNMOVED)[:, None], delta[CONTROL], delta)
     if model.monotone:
-        harmed = np.zeros((n_trials, n_tables, starts))
-        delta[:, HARMED] = ABSENT
+        harmed = xp.zeros((n_trials, n_tables, starts), counts.dtype)
     else:
         low, high = harmed_range(treated, control)
-        harmed = low + (high - low) * (0.05 + 0.9 * rng.beta(0.5, 0.5, (n_trials, 1, starts)))
-    pi = np.maximum(shares_from_rates(treated, control, harmed), 0.01)
-    pi[len(model.strata) :] = 0
-    if model.exclusion:
-        delta[TREATED, UNMOVED, :] = delta[CONTROL, UNMOVED, :]
-    return Point((pi / pi.sum(axis=0)).reshape(4, n_trials, -1), np.tile(delta, n_tables))
+        harmed = low + (high - low) * (0.05 + 0.9 * arcsine((n_trials, 1, starts)))
+    pi = xp.maximum(shares_from_rates(treated, control, harmed), 0.01) * present[..., None, None]
+    return Point((pi / pi.sum(axis=0)).reshape(len(STRATA), n_trials, -1), xp.tile(delta, n_tables))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
+from numpy.typing import DTypeLike
 
 from psjax.model.arrays import Array, namespace
 from psjax.model.score import Point
@@ -33,9 +34,9 @@ class Ties(NamedTuple):
     curl: Float[Array, "stratum lane"]
 
     @classmethod
-    def of(cls, model: Model, lanes: int) -> "Ties":
+    def of(cls, model: Model, lanes: int, dtype: DTypeLike = np.float64) -> "Ties":
         """The model's own ties: no effect in `always` and `never` under exclusion."""
-        tied, zero, one = np.zeros((4, lanes), bool), np.zeros((4, lanes)), np.ones((4, lanes))
+        tied, zero, one = np.zeros((4, lanes), bool), np.zeros((4, lanes), dtype), np.ones((4, lanes), dtype)
         tied[UNMOVED, :] = model.exclusion
         return cls(tied, zero, one, zero, one, zero)
 

@@ -1,1 +1,3 @@
-"""The model: strata, assumptions, parameters, the likelihood and its transforms."""
+"""The model: strata, assumptions, parameters, and one density made of shares, an outcome and a prior."""
+
+import psjax.pytrees  # noqa: F401

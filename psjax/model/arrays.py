@@ -1,12 +1,19 @@
 """Lets one formula run on NumPy arrays (on the host, in float64) and on JAX arrays."""
 
+from collections.abc import Callable, Iterable
 from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 Array = jax.Array | np.ndarray
+STATIC = {"static": True}
+"""Marks a dataclass's field as no leaf. JAX flattens these far faster than Equinox modules, on every sampler call."""
+
+Uniform = Callable[[tuple[int, ...]], Float[Array, "..."]]
+"""Draws an array of a given shape from the uniform distribution on (0, 1), with either library."""
 
 
 def namespace(*arrays: object) -> ModuleType:
@@ -18,3 +25,31 @@ def as_float(values: object) -> Array:
     """Values as a floating array, keeping their library and any floating dtype they have."""
     array = namespace(values).asarray(values)
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+
+def added(terms: Iterable[Float[Array, "..."]]) -> Float[Array, "..."]:
+    """`sum`, without adding a zero first."""
+    first, *rest = terms
+    return sum(rest, first)
+
+
+def logit(p: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The log-odds."""
+    return namespace(p).log(p / (1 - p))
+
+
+@jax.custom_jvp
+def logistic(x: Float[Array, "..."]) -> tuple[Float[jax.Array, "..."], ...]:
+    """p, 1 - p and their logarithms at the log-odds `x`, each to full relative precision."""
+    odds_against = jnp.exp(-x)
+    p = 1 / (1 + odds_against)
+    log_p = jnp.log(p)
+    return p, odds_against * p, log_p, log_p - x
+
+
+@logistic.defjvp
+def _logistic_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[jax.Array, ...], ...]:
+    (dx,), values = tangents, logistic(*primals)
+    p, q = values[:2]
+    slope = p * q * dx
+    return values, (slope, -slope, q * dx, -p * dx)

@@ -1,10 +1,4 @@
-"""The likelihood, with the principal stratum summed out: equation (1) of the paper.
-
-`mixture` is the one statement of the model. It takes the stratum first, so that each engine can
-lay out trials and batches behind it as suits its speed.
-"""
-
-from collections.abc import Sequence
+"""The likelihood of the paper's table as a function of `Params`: the density's own `row_probability`, cell by cell."""
 
 import numpy as np
 from jaxtyping import Float
@@ -12,24 +6,17 @@ from numpy.typing import ArrayLike
 
 from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
+from psjax.model.density import ByArm, ByStratum, row_probability
+from psjax.model.outcomes.binary import Binary
 from psjax.model.params import Params, check_params
-from psjax.model.strata import compatible
+from psjax.model.rows import CELLS, proportions
 
-CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
-
-Shares = Sequence[Array] | Float[Array, "stratum ..."]
-Outcomes = Sequence[Shares] | Float[Array, "z stratum ..."]
+_BINARY = Binary()
 
 
-def joint(pi: Shares, delta: Outcomes, z: int, u: int, y: int) -> Float[Array, "..."]:
-    """P(U = u, Y = y | Z = z)."""
-    return pi[u] * (delta[z][u] if y else 1 - delta[z][u])
-
-
-def mixture(pi: Shares, delta: Outcomes) -> list[Float[Array, "..."]]:
-    """P(S = s, Y = y | Z = z) for each of `CELLS`, from `pi[stratum]` and `delta[z][stratum]`."""
-    terms = ([joint(pi, delta, z, u, y) for u in compatible(z, s, len(pi))] for z, s, y in CELLS)
-    return [sum(rest, first) for first, *rest in terms]
+def mixture(pi: ByStratum, delta: ByArm) -> list[Float[Array, "..."]]:
+    """P(S = s, Y = y | Z = z) for each of `CELLS`. The stratum comes first, so any axes may follow it."""
+    return [row_probability(_BINARY, pi, delta, *cell) for cell in CELLS]
 
 
 def weighted_log(counts: Float[Array, "..."], probability: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -78,12 +65,6 @@ def trial_log_likelihoods(params: Params, counts: ArrayLike) -> Float[Array, "*b
             "Pass counts[trial, z, s, y] for the same trials."
         )
     return weighted_log(table, cells).sum(axis=(-3, -2, -1))
-
-
-def proportions(counts: Float[np.ndarray, "... z s y"]) -> Float[np.ndarray, "... z s y"]:
-    """The observed P(s, y | z) of each arm; 0 in an empty arm."""
-    arms = counts.sum(axis=(-2, -1), keepdims=True)
-    return counts / np.where(arms > 0, arms, 1)
 
 
 def trial_deviances(

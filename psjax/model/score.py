@@ -6,12 +6,12 @@ a vector operation over contiguous memory.
 
 from typing import NamedTuple
 
-import numpy as np
 from jaxtyping import Float
 
 from psjax.model.arrays import Array, namespace
-from psjax.model.likelihood import CELLS, mixture, weighted_log
+from psjax.model.likelihood import mixture, weighted_log
 from psjax.model.params import Params
+from psjax.model.rows import CELLS
 from psjax.model.strata import SURROGATE
 
 Counts = Float[Array, "cell trial lane"]
@@ -33,9 +33,9 @@ class Point(NamedTuple):
         return Params(self.pi.transpose(2, 1, 0), self.delta.transpose(2, 0, 1))
 
 
-def to_lanes(counts: Float[np.ndarray, "lane trial z s y"]) -> Float[np.ndarray, "cell trial lane"]:
+def to_lanes(counts: Float[Array, "lane trial z s y"]) -> Counts:
     """Tables with their cells first, in the order of `CELLS`."""
-    return np.ascontiguousarray(counts.reshape(*counts.shape[:2], len(CELLS)).transpose(2, 1, 0))
+    return counts.reshape(*counts.shape[:2], len(CELLS)).transpose(2, 1, 0).copy()
 
 
 def lane_cells(point: Point) -> Float[Array, "cell trial lane"]:

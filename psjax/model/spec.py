@@ -1,6 +1,8 @@
 """`Model` and `Prior`: which assumptions an analysis makes."""
 
+import dataclasses
 import math
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -71,12 +73,14 @@ class Structure(NamedTuple):
 
     @property
     def free_pairs(self) -> tuple[tuple[int, int], ...]:
-        """The first (z, stratum) of each slot."""
+        """The first (z, stratum) of each free outcome probability."""
         pairs = [(z, u) for z in (CONTROL, TREATED) for u in range(self.n_strata)]
         return tuple(next(p for p in pairs if self.outcome_index[p[0]][p[1]] == k) for k in range(self.n_outcomes))
 
 
-class Model(eqx.Module):
+@jax.tree_util.register_pytree_with_keys_class
+@dataclasses.dataclass(frozen=True, init=False)
+class Model:
     """A principal stratification model, with its assumptions as switches.
 
     Args:
@@ -90,11 +94,11 @@ class Model(eqx.Module):
     ('always', 'helped', 'never')
     """
 
-    monotone: bool = eqx.field(static=True)
+    monotone: bool
     sigma: float
-    exclusion: bool = eqx.field(static=True)
+    exclusion: bool
     prior: Prior
-    hierarchical: bool = eqx.field(static=True, repr=False)
+    hierarchical: bool = dataclasses.field(init=False, repr=False)
 
     def __init__(
         self, *, monotone: bool = False, sigma: float = 0.0, exclusion: bool = False, prior: Prior | None = None
@@ -102,11 +106,28 @@ class Model(eqx.Module):
         for name, switch in (("monotone", monotone), ("exclusion", exclusion)):
             if not isinstance(switch, bool | np.bool_):
                 raise ValueError(f"{name} is {switch!r}. Pass True or False.")
-        self.prior = Prior() if prior is None else prior
-        check_type("prior", self.prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
-        self.monotone, self.exclusion = bool(monotone), bool(exclusion)
-        self.sigma = _checked("sigma", sigma, 0, math.inf)
-        self.hierarchical = isinstance(sigma, jax.core.Tracer) or self.sigma > 0
+        prior, sigma = Prior() if prior is None else prior, _checked("sigma", sigma, 0, math.inf)
+        check_type("prior", prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
+        vars(self).update(vars(self.tree_unflatten((bool(monotone), bool(exclusion), True), (sigma, prior))))
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[bool, ...]]:
+        leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in ("sigma", "prior")]
+        return leaves, (self.monotone, self.exclusion, self.hierarchical)
+
+    @classmethod
+    def tree_unflatten(cls, switches: tuple[bool, ...], leaves: tuple[Any, Any]) -> "Model":
+        """Whether trials differ follows `sigma` wherever its value can be seen, as after `eqx.tree_at`.
+
+        An Equinox module would keep the old switch. A traced `sigma` has to; the kernels check that it still holds.
+        """
+        (monotone, exclusion, hierarchical), (sigma, prior) = switches, leaves
+        is_number = isinstance(sigma, numbers.Real | np.ndarray | jax.Array) and not isinstance(sigma, jax.core.Tracer)
+        # An integer 0 may instead be an axis for vmap, in a tree that has to keep its structure.
+        if is_number and not (isinstance(sigma, int) and sigma == 0):
+            hierarchical = bool(np.asarray(sigma).any())
+        model = object.__new__(cls)
+        vars(model).update(monotone=monotone, sigma=sigma, exclusion=exclusion, prior=prior, hierarchical=hierarchical)
+        return model
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -155,8 +176,10 @@ def _checked(name: str, value: float, low: float, high: float) -> float:
 
 
 def as_model(model: Model | None) -> Model:
-    """The model a function was given, or the non-monotone one."""
+    """The model a function was given, or the non-monotone one. It is checked again: a leaf may have been replaced."""
     if model is None:
         return Model()
     check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
-    return model
+    if isinstance(model.sigma, jax.core.Tracer):
+        return model
+    return model.replace(prior=Prior(strata=model.prior.strata, outcome=model.prior.outcome))

@@ -1,7 +1,9 @@
 """Making tables of counts: draws from the model, subsets of trials, and the simulated example."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from psjax.data.trials import Trials
 from psjax.model.likelihood import cell_probabilities
@@ -40,6 +42,25 @@ def draw_from_cells(
     sizes = np.where(arms > 0, np.maximum(np.rint(arms), 1), 0).astype(np.int64)
     counts = rng.multinomial(sizes, cells / cells.sum(axis=-1, keepdims=True))
     return counts.reshape(*counts.shape[:-1], 2, 2).astype(np.float64)
+
+
+def draw_table(
+    key: PRNGKeyArray, cells: Float[Array, "*#batch trial z s y"], arms: Float[Array, "*batch trial z"]
+) -> Float[Array, "*batch trial z s y"]:
+    """The same from a JAX key, and traceable. Arm sizes are rounded to whole numbers."""
+    key_surrogate, key_outcome = jax.random.split(key)
+    by_surrogate = _divided(key_surrogate, jnp.rint(arms).astype(cells.dtype), cells.sum(axis=-1))
+    return _divided(key_outcome, by_surrogate, cells)
+
+
+def _divided(key: PRNGKeyArray, patients: Float[Array, "..."], weights: Float[Array, "... 2"]) -> Float[Array, "... 2"]:
+    """Patients shared at random between two values, in proportion to their weights."""
+    # The rarer value is drawn, whose chance keeps its digits. jax.random.binomial never returns for -0.0.
+    tiny = jnp.finfo(weights.dtype).tiny
+    chance = jnp.maximum(weights.min(axis=-1) / jnp.maximum(weights.sum(axis=-1), tiny), tiny)
+    rarer = jax.random.binomial(key, patients, chance, dtype=weights.dtype)
+    first = jnp.where(weights[..., 0] < weights[..., 1], rarer, patients - rarer)
+    return jnp.stack([first, patients - first], axis=-1)
 
 
 def leaving_each_out(counts: Float[np.ndarray, "trial z s y"]) -> Float[np.ndarray, "left_out trial z s y"]:

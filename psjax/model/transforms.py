@@ -51,7 +51,8 @@ def constrain(model: Model, free: ArrayLike) -> Params:
     if n_trials < 1 or left:
         raise ValueError(
             f"free has the shape {logits.shape}, which fits no number of trials under this model. Its "
-            "last axis must have model.n_parameters(trials) values, as unconstrain returns."
+            "last axis must have model.n_parameters(trials) values, as unconstrain returns. For a vector of "
+            "kernels.log_density, use kernels.parameters."
         )
     batch = logits.shape[:-1]
     shares, log_odds = xp.split(logits, [n_trials * (structure.n_strata - 1)], axis=-1)

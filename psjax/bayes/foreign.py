@@ -1,0 +1,66 @@
+"""The draws of a user's own NumPyro run, checked against the model that they are said to be from."""
+
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from psjax.bayes.samplers.chains import Chains
+from psjax.model.density import Parameters
+from psjax.model.spec import Model
+from psjax.model.transforms import free_outcomes
+
+_STATISTICS = {  # NumPyro's extra fields, by ArviZ's names
+    "diverging": "diverging",
+    "accept_prob": "acceptance_rate",
+    "adapt_state.step_size": "step_size",
+    "num_steps": "n_steps",
+    "energy": "energy",
+}
+_REMEDY = "Pass the trials and the model that were given to numpyro_model."
+
+
+def numpyro_chains(mcmc: Any, n_trials: int, model: Model, scope: str | None) -> Chains:
+    """A finished `MCMC` in the layout of psjax's own samplers."""
+    if not hasattr(mcmc, "get_samples") or getattr(mcmc, "last_state", None) is None:
+        raise TypeError("mcmc must be a numpyro.infer.MCMC that has been run. Call mcmc.run(key) first.")
+    sites, structure = _sites(mcmc.get_samples(group_by_chain=True), scope), model.structure
+    _check(sites, n_trials, model)
+    centre = scipy.special.expit(sites["mu"]) if model.hierarchical else sites["delta"]
+    by_trial = free_outcomes(structure, sites["delta"]).transpose(1, 3, 2, 0) if model.hierarchical else None
+    draws = Parameters(sites["pi"].transpose(1, 3, 2, 0), free_outcomes(structure, centre).transpose(1, 2, 0), by_trial)
+    fields = mcmc.get_extra_fields(group_by_chain=True)
+    statistics = {ours: np.asarray(fields[theirs]).T for theirs, ours in _STATISTICS.items() if theirs in fields}
+    if "potential_energy" in fields:
+        statistics["lp"] = -np.asarray(fields["potential_energy"]).T
+    return Chains(draws, {"diverging": np.zeros(sites["pi"].shape[1::-1], bool)} | statistics)
+
+
+def _sites(samples: Any, scope: str | None) -> dict[str, np.ndarray]:
+    prefix, names = "" if scope is None else f"{scope}/", list(samples) if isinstance(samples, dict) else []
+    if not {f"{prefix}pi", f"{prefix}delta"} <= set(names):
+        raise ValueError(
+            f"The run has no sites {prefix}pi and {prefix}delta; it has {names}. Run numpyro_model, or a model that "
+            "calls it. If that call is under numpyro.handlers.scope, pass its prefix as scope=."
+        )
+    return {name.removeprefix(prefix): np.array(samples[name]) for name in names if name.startswith(prefix)}
+
+
+def _check(sites: dict[str, np.ndarray], n_trials: int, model: Model) -> None:
+    structure, (_, length, *shape) = model.structure, sites["pi"].shape
+    if shape != [n_trials, structure.n_strata]:
+        raise ValueError(
+            f"The run has {shape[0]} trials and {shape[-1]} strata, not {n_trials} and {structure.n_strata}. {_REMEDY}"
+        )
+    if length < 4:
+        raise ValueError(f"The run has {length} draws a chain, too few to diagnose. Raise num_samples.")
+    free = sites.get("mu_free" if structure.logit_uniform else "delta_free")
+    if ("mu" in sites) != model.hierarchical or (free is not None and free.shape[-1] != structure.n_outcomes):
+        raise ValueError(f"The run's sigma or exclusion is not that of the {model.describe()}. {_REMEDY}")
+    if ("delta_free" if structure.logit_uniform else "mu_free") in sites:
+        raise ValueError(f'The run does not have the outcome prior "{model.outcome_prior}". {_REMEDY}')
+    if model.hierarchical and "departure" in sites:
+        # Predictions draw a new trial's departure with the model's sigma, so it must be the run's.
+        log_odds = free_outcomes(structure, sites["mu"])[:, :, None] + model.sigma * sites["departure"]
+        if not np.allclose(scipy.special.expit(log_odds), free_outcomes(structure, sites["delta"]), atol=1e-4):
+            raise ValueError(f"The run's sigma is not {model.sigma:g}. {_REMEDY}")

@@ -1,0 +1,106 @@
+"""A `Job`: chains to run on each of a batch of densities, and how each sampler is set up for it."""
+
+import dataclasses
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from psjax.bayes.samplers.chains import Chains, Run, ignore
+from psjax.bayes.samplers.gibbs import run_gibbs
+from psjax.bayes.samplers.hmc import Tuning, run_hmc
+from psjax.bayes.samplers.nuts import Chain, run_nuts
+from psjax.model.arrays import Array, namespace
+from psjax.model.density import Density, Parameters, Position
+
+# A mean trajectory, in posterior standard deviations, by the number of strata. The monotone posterior is
+# nearly round, and a longer one would only swing from side to side without exploring the tails.
+_TRAJECTORY_LENGTH = {3: 2.5, 4: 3.75}
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """`density` has one table for each element of its first axis. A lane is a chain; a table's chains are adjacent.
+
+    `report` is called with each fraction of the job as it is finished. Unless `everything` is set, only the
+    draws that the effects need are kept. `short_steps` makes the HMC slower and safer.
+    """
+
+    density: Density
+    method: str
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    rng: np.random.Generator
+    report: Callable[[float], object] = ignore
+    everything: bool = True
+    dtype: type[np.floating] = np.float64
+    short_steps: bool = False
+
+    @property
+    def n_tables(self) -> int:
+        """The number of densities."""
+        return len(self.density.rows.patients)
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials in each."""
+        return self.density.rows.patients.shape[1]
+
+    def only(self, tables: np.ndarray) -> "Job":
+        """The job for some of the tables, reporting nothing."""
+        return dataclasses.replace(self, density=jax.tree.map(lambda leaf: leaf[tables], self.density), report=ignore)
+
+    def split(self, width: int) -> list["Job"]:
+        """Jobs of at most `width` lanes, each with its own random stream, in the order of the lanes."""
+        tables = max(width // self.chains, 1)
+        parts = [
+            (np.arange(table, min(table + tables, self.n_tables)), min(width, self.chains - chain))
+            for table in range(0, self.n_tables, tables)
+            for chain in range(0, self.chains, width)
+        ]
+        return [
+            dataclasses.replace(
+                self.only(part), chains=chains, rng=rng, report=lambda done: self.report(done / len(parts))
+            )
+            for (part, chains), rng in zip(parts, self.rng.spawn(len(parts)), strict=True)
+        ]
+
+    def run_block(self, width: int) -> Chains:
+        """Runs a job of at most `width` lanes. Its draws are `Parameters`."""
+        density = jax.tree.map(lambda leaf: leaf.repeat(self.chains, axis=0), self.density)
+        run = Run(self.chains, self.draws, self.warmup, self.thin, self.rng, self.report)
+        return ENGINES[self.method](self, density, run, width)
+
+
+def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
+    """Trial departures, and above all concentrations under 1, give the density corners that need short steps."""
+    usual, concentration = 0.95 if density.structure.hierarchical else 0.9, density.prior.concentration
+    return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
+
+
+def _centre_alone(density: Density, x: Position) -> Parameters:
+    return Parameters(None, density.parameters(x).centre, None)
+
+
+def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
+    chains = Chain(density, density.initial(run.rng.random), nuts_acceptance(density))
+    return run_nuts(chains, run, width, Density.parameters)
+
+
+def _gibbs(job: Job, density: Density, run: Run, width: int) -> Chains:
+    return run_gibbs(density, run, width)
+
+
+def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
+    length = _TRAJECTORY_LENGTH[density.structure.n_strata]
+    steps = (0.93, 1.25 * length, 128) if job.short_steps else (0.9, length, 64)
+    tuning = Tuning(*steps, broadcasts=True)
+    inputs = (density, density.initial(run.rng.random), density.scale())
+    density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
+    return run_hmc(density, x, scale, run, tuning, width, Density.parameters if job.everything else _centre_alone)
+
+
+ENGINES = {"nuts": _nuts, "gibbs": _gibbs, "hmc": _hmc}

@@ -1,0 +1,239 @@
+"""Hamiltonian Monte Carlo in lockstep: many chains, one stream of vector instructions.
+
+NUTS under vmap makes every chain wait for the longest tree. Here all lanes of a block take the
+same, randomly varied, number of leapfrog steps. Each density has its own step size and diagonal mass,
+learned from all of its chains together, which keeps the warm-up short. The compiled program only
+advances a block by a few iterations; the schedule around it is plain Python, so one compilation
+serves any number of densities, chains and draws.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PyTree
+
+from psjax.batching import best_of_groups, take_lanes, total
+from psjax.bayes.samplers import noise
+from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
+
+ITERATIONS = 25
+_DIVERGENCE = 1000.0  # the error in energy that Stan and NumPyro call a divergence
+_JITTER = 0.3  # varying the step lets a chain out of a corner where its usual one is always rejected
+
+
+class Tuning(NamedTuple):
+    """How to sample a kind of density.
+
+    Attributes:
+        trajectory_length: A mean trajectory, in posterior standard deviations.
+        max_leapfrogs: The most steps that it may take.
+        broadcasts: The density works as it is with an axis of lanes behind every array, and so needs no vmap.
+    """
+
+    target_acceptance: float = 0.9
+    trajectory_length: float = 3.75
+    max_leapfrogs: int = 64
+    broadcasts: bool = False
+
+
+class State(NamedTuple):
+    """Where each lane is, its step size, and the random numbers for its next transition."""
+
+    x: Position
+    gradient: Position
+    density: Float[Array, "lane"]
+    log_step: Float[Array, "lane"]
+    streams: noise.Streams
+    normals: Float[Array, "coordinate+2 lane"]
+
+
+class Schedule(NamedTuple):
+    """An iteration's leapfrog steps, and how fast to tune the step size toward an acceptance rate."""
+
+    leapfrogs: Int[np.ndarray, "*iteration"]
+    learning: Float[np.ndarray, "*iteration"]
+    acceptance: Float[np.ndarray, "*iteration"]
+
+
+class Info(NamedTuple):
+    """What a transition reports. `advance` puts the iteration in front."""
+
+    x: Position
+    energy_error: Float[Array, "lane"]
+    density: Float[Array, "lane"]
+    energy: Float[Array, "lane"]
+
+
+def _shaped(flat: Float[Array, "coordinate lane"], like: Position) -> Position:
+    leaves, structure = jax.tree.flatten(like)
+    parts = jnp.split(flat, np.cumsum([math.prod(leaf.shape[:-1]) for leaf in leaves[:-1]], dtype=int))
+    return structure.unflatten([part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)])
+
+
+def _each_lane(function: Callable[..., Any], broadcasts: bool) -> Callable[..., Any]:
+    """The function of all lanes at once. One that `broadcasts` over a last axis already is that, and is faster."""
+    return function if broadcasts else jax.vmap(function, in_axes=-1, out_axes=-1)
+
+
+def _kinetic(momentum: Position) -> Float[Array, "lane"]:
+    squares = (leaf.reshape(-1, leaf.shape[-1]) ** 2 for leaf in jax.tree.leaves(momentum))
+    return sum(map(total, squares)) / 2  # type: ignore[return-value]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def advance(
+    broadcasts: bool, density: LogDensity, state: State, scale: Float[Array, "coordinate lane"], schedule: Schedule
+) -> tuple[State, Info]:
+    """One transition of every lane for each entry of the schedule. `scale` is the square root of the inverse mass.
+
+    The loops have their lanes last by hand: vmap around a loop moves them to the front, where they do not vectorise.
+    """
+    value_at = functools.partial(_each_lane(lambda own, x: own(x), broadcasts), density)
+    gradient_at = jax.grad(lambda x: value_at(x).sum())
+
+    def transition(state: State, now: Schedule) -> tuple[State, Info]:
+        momentum = _shaped(state.normals[2:], state.x)
+        jitter, chance = jax.lax.erf(state.normals[:2] / math.sqrt(2))  # uniform on (-1, 1)
+        step = _shaped(scale * (jnp.exp(state.log_step) * (1 + _JITTER * jitter)), state.x)
+
+        def moved(start: Position, slope: Position, steps: float = 1) -> Position:
+            return jax.tree.map(lambda a, b, size: a + steps * size * b, start, slope, step)
+
+        def leapfrog(_: int, moving: tuple[Position, Position, Position]) -> tuple[Position, Position, Position]:
+            x, velocity, gradient = moving
+            velocity = moved(velocity, gradient)
+            x = moved(x, velocity)
+            return x, velocity, gradient_at(x)
+
+        start = (state.x, moved(momentum, state.gradient, -0.5), state.gradient)
+        x, velocity, gradient = jax.lax.fori_loop(0, now.leapfrogs, leapfrog, start)
+        value, before = value_at(x), _kinetic(state.normals[2:]) - state.density
+        after = _kinetic(moved(velocity, gradient, 0.5)) - value
+        error = jnp.where(jnp.isnan(after - before), jnp.inf, after - before)
+        acceptance = jnp.exp(-jnp.maximum(error, 0))
+        accept = functools.partial(jnp.where, abs(chance) < acceptance)
+        x, gradient, value, energy = jax.tree.map(accept, (x, gradient, value, after), (*state[:3], before))
+        log_step = state.log_step + now.learning * (acceptance - now.acceptance)
+        streams, bits = noise.next_bits(state.streams)
+        normals = noise.as_normal(bits, scale.dtype)
+        return State(x, gradient, value, log_step, streams, normals), Info(x, error, value, energy)
+
+    return jax.lax.scan(transition, state, schedule)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _recorded(broadcasts: bool, record: Record, density: LogDensity, positions: Position) -> PyTree:
+    return jax.vmap(lambda x: _each_lane(record, broadcasts)(density, x))(positions)
+
+
+def _flat(x: Position, leading: int = 0) -> Float[np.ndarray, "... coordinate lane"]:
+    leaves = map(np.asarray, jax.tree.leaves(x))
+    return np.concatenate([leaf.reshape(*leaf.shape[:leading], -1, leaf.shape[-1]) for leaf in leaves], axis=leading)
+
+
+class _Block:
+    """The lanes of one call while they run. Spare lanes repeat the real ones."""
+
+    def __init__(self, density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int) -> None:
+        self.run, self.tuning, self.n_lanes = run, tuning, len(jax.tree.leaves(x)[0])
+        self.density_index = np.arange(width) % self.n_lanes // run.chains
+        density, x, scale = batch_last(padded((density, x, scale), width))
+        self.density, self.scale = jax.device_put(density), _flat(scale)
+        dtype, shape = self.scale.dtype, (len(self.scale) + 2, width)
+        # A density of -inf makes the first proposal, one short blind step, the real start.
+        self.state = State(
+            x,
+            jax.tree.map(np.zeros_like, x),
+            np.full(width, -np.inf, dtype),  # type: ignore[arg-type]
+            np.full(width, -1.5, dtype),  # type: ignore[arg-type]
+            noise.streams(run.rng, shape),
+            run.rng.standard_normal(shape).astype(dtype),  # type: ignore[arg-type]
+        )
+
+    def mean_steps(self, fraction: float = 1) -> float:
+        """The leapfrog steps of the median lane's trajectory, up to a fraction of the most."""
+        wanted = self.tuning.trajectory_length / math.exp(np.median(self.state.log_step))
+        return min(wanted, fraction * self.tuning.max_leapfrogs)
+
+    def advance(self, learning: float, mean: float) -> tuple[Info, Int[np.ndarray, "iteration"]]:
+        """Starts one call's transitions, without waiting for them."""
+        leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
+        rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(self.scale.dtype)
+        target = np.full(ITERATIONS, self.tuning.target_acceptance, self.scale.dtype)
+        self.state, info = advance(
+            self.tuning.broadcasts, self.density, self.state, self.scale, Schedule(leapfrogs, rates, target)
+        )
+        return info, leapfrogs
+
+    def pooled(self, values: Float[np.ndarray, "... lane"]) -> Float[np.ndarray, "... lane"]:
+        """For each lane, the mean over the chains of its density."""
+        real = values[..., : self.n_lanes].reshape(*values.shape[:-1], -1, self.run.chains)
+        return real.mean(axis=-1)[..., self.density_index]
+
+    def rescue(self, density: Float[np.ndarray, "lane"]) -> Int[np.ndarray, "lane"]:
+        """Moves each chain that is far below its density's best to that one's position, and says where each came from.
+
+        With much data a dispersed start can fall into a local mode of no mass, and never leave.
+        The log density varies by about sqrt(coordinates / 2) within one mode.
+        """
+        best = best_of_groups(density[: self.n_lanes], self.run.chains)[self.density_index]
+        lost = ~(density >= density[best] - 5 - 2 * math.sqrt(len(self.scale) / 2))
+        sources = np.where(lost, best, np.arange(len(density)))
+        if lost.any():  # each keeps its own random numbers, so the copies part at once
+            moved = take_lanes(jax.device_get(self.state), sources)
+            self.state = moved._replace(streams=self.state.streams, normals=self.state.normals)
+        return sources
+
+    def warm_up(self, calls: int) -> None:
+        """Learns the mass from the later half of the draws so far; the last call tunes the step alone."""
+        moments: list[np.ndarray] = []
+        for call in range(calls - 1):
+            info, _ = self.advance(1, self.mean_steps(1 / 4))
+            x = _flat(info.x, leading=1)[0 if call else ITERATIONS // 2 :]
+            mean = x.mean(axis=0)
+            moments.append(np.array([mean, np.square(x - mean).mean(axis=0) + np.square(mean, dtype=float)]))
+            if call:
+                sources = self.rescue(np.asarray(info.density).mean(axis=0))
+                moments = [earlier[..., sources] for earlier in moments]
+            mean, square = self.pooled(np.mean(moments[(call + 1) // 2 :], axis=0))
+            self.scale = np.sqrt(np.maximum(square - mean**2, 0) + 0.01 * self.scale**2).astype(self.scale.dtype)
+        if calls:
+            self.advance(0.7, self.mean_steps(1 / 2))
+            self.state = self.state._replace(log_step=self.pooled(np.asarray(self.state.log_step)))  # type: ignore[arg-type]
+
+
+def run_hmc(
+    density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int, record: Record = position
+) -> Chains:
+    """A chain from each start `x`, in a block of `width` lanes and in the precision of `scale`.
+
+    `density`, `x` and `scale`, a first guess at the standard deviations, have an element for each chain in front.
+    """
+    n_warmup, n_sampling = math.ceil(run.warmup / ITERATIONS), math.ceil(run.draws * run.thin / ITERATIONS)
+    block, parts = _Block(density, x, scale, run, tuning, width), []
+    block.warm_up(n_warmup)
+    run.report(n_warmup / (n_warmup + n_sampling))
+    steps = block.mean_steps()
+    for call in range(n_sampling):
+        info, leapfrogs = block.advance(0, steps)
+        n_steps = np.broadcast_to(leapfrogs[:, None], info.energy.shape)
+        parts.append((_recorded(tuning.broadcasts, record, block.density, info.x), *info[1:], n_steps))
+        jax.block_until_ready(parts[call - 1])  # stays one call ahead of the device, so that progress is real
+        run.report(1 / (n_warmup + n_sampling))
+    draws, error, value, energy, n_steps = jax.tree.map(
+        lambda *arrays: np.concatenate([np.asarray(array)[..., : block.n_lanes] for array in arrays]), *parts
+    )
+    statistics = {
+        "diverging": error > _DIVERGENCE,
+        "acceptance_rate": np.exp(-np.maximum(error, 0)),
+        "step_size": np.broadcast_to(np.exp(np.asarray(block.state.log_step))[: block.n_lanes], error.shape),
+        "n_steps": n_steps,
+        "energy": energy,
+        "lp": value,
+    }
+    return Chains(draws, statistics).thinned(run)

@@ -1,0 +1,54 @@
+"""A kernel's model and table, checked without looking at any value on the host."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from psjax.data.trials import Trials
+from psjax.errors import check_type
+from psjax.kernels.status import Status
+from psjax.model.spec import MAX_CONCENTRATION, MIN_CONCENTRATION, Model
+
+_T = TypeVar("_T")
+
+
+class Inputs(NamedTuple):
+    """A model and table that are safe to compute with, and what was wrong with those given."""
+
+    model: Model
+    counts: Float[Array, "trial z s y"]
+    faults: dict[Status, Bool[Array, ""]]
+
+    def unless_invalid(self, result: _T) -> _T:
+        """The result, or NaN in its shape."""
+        invalid = self.faults[Status.INVALID_COUNTS] | self.faults[Status.INVALID_MODEL]
+        return jax.tree.map(lambda leaf: jnp.where(invalid, jnp.nan, leaf).astype(self.counts.dtype), result)
+
+
+def floating(values: Any) -> Float[Array, "..."]:
+    """An array of at least single precision. Whole numbers take JAX's default."""
+    array = jnp.asarray(values)
+    is_float = jnp.issubdtype(array.dtype, jnp.floating)
+    return array.astype(jnp.promote_types(array.dtype, jnp.float32) if is_float else float)
+
+
+def checked_inputs(model: Model, counts: Any) -> Inputs:
+    """Bad values are replaced, because under vmap one loop that never ends would hold up the whole batch."""
+    check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
+    table = floating(counts.counts if isinstance(counts, Trials) else counts)
+    if table.ndim != 4 or table.shape[1:] != (2, 2, 2) or not len(table):
+        raise ValueError(f"counts has the shape {table.shape}. Pass one table as [trial, z, s, y]; vmap over a batch.")
+    counts_valid = (jnp.isfinite(table) & (table >= 0)).all()
+    sigma, concentration = jnp.asarray(model.sigma), jnp.asarray(model.prior.strata)
+    sigma_valid = jnp.isfinite(sigma) & (sigma >= 0) if model.hierarchical else sigma == 0
+    model_valid = sigma_valid & ((concentration >= MIN_CONCENTRATION) & (concentration <= MAX_CONCENTRATION)).all()
+    faults = {
+        Status.INVALID_COUNTS: ~counts_valid,
+        Status.INVALID_MODEL: ~model_valid,
+        Status.NOT_IDENTIFIED: (table.sum(axis=(2, 3)) > 0).all(axis=1).sum() < model.min_trials,
+    }
+    prior = jax.tree.map(lambda each: jnp.where(model_valid, each, 1.0), model.prior)
+    safe = model.replace(prior=prior, sigma=jnp.where(sigma_valid, sigma, 1.0) if model.hierarchical else 0.0)
+    return Inputs(safe, jnp.where(counts_valid, table, 1), faults)

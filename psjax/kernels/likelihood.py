@@ -1,0 +1,60 @@
+"""Maximising the likelihood of one table."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+
+from psjax.data.trials import Trials
+from psjax.errors import check_count
+from psjax.kernels.inputs import Inputs, checked_inputs
+from psjax.kernels.status import Status, worst
+from psjax.mle.newton import ascend
+from psjax.mle.optimality import is_converged
+from psjax.mle.search import best_maximum, default_starts
+from psjax.mle.starts import spread_starts
+from psjax.model.likelihood import log_likelihood
+from psjax.model.params import Params
+from psjax.model.score import to_lanes
+from psjax.model.spec import Model
+
+
+class Maximum(NamedTuple):
+    """The result of `maximize`. It has `converged` if it meets the conditions for a maximum, as for `fit`."""
+
+    params: Params
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
+    status: Int[Array, ""]
+
+
+def maximize(
+    key: PRNGKeyArray, model: Model, counts: Float[ArrayLike, "trial z s y"] | Trials, *, starts: int | None = None
+) -> Maximum:
+    """The maximum-likelihood estimate, by the search of `fit_many`.
+
+    `key` draws the `starts`: by default 16 under monotonicity and 48 without. The estimate is not differentiable.
+    """
+    inputs = checked_inputs(model, counts)
+    n_starts = 2 * default_starts(model) if starts is None else check_count("starts", starts)
+    return _maximize(n_starts, key, jax.lax.stop_gradient(inputs))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _maximize(starts: int, key: PRNGKeyArray, inputs: Inputs) -> Maximum:
+    model, counts, faults = inputs
+    keys, lanes = iter(jax.random.split(key)), to_lanes(counts[None])
+
+    def arcsine(shape: tuple[int, ...]) -> Array:
+        return jnp.sin(jnp.pi / 2 * jax.random.uniform(next(keys), shape, counts.dtype)) ** 2
+
+    best = best_maximum(lanes, model, spread_starts(counts[None], model, starts, arcsine), ascend)
+    params = inputs.unless_invalid(Params(best.pi[..., 0].T, best.delta[..., 0]))
+    if model.hierarchical:
+        params = jax.tree.map(lambda leaf: jnp.full_like(leaf, jnp.nan), params)
+    value = jnp.asarray(log_likelihood(params, counts))
+    converged = is_converged(best, lanes, model)[0] & jnp.isfinite(value)
+    status = worst(faults | {Status.NO_MAXIMUM: model.hierarchical, Status.NOT_CONVERGED: ~converged})
+    return Maximum(params, value, converged, status)

@@ -1,0 +1,1 @@
+"""The outcome part of the density: one file for each kind of endpoint."""

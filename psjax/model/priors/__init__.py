@@ -1,0 +1,1 @@
+"""The prior part of the density: one file for each kind of prior."""

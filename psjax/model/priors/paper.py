@@ -1,0 +1,103 @@
+"""The paper's priors: a Dirichlet on each trial's shares, and on the outcomes those of Sections 3.3 and 7."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from psjax.batching import total
+from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
+from psjax.model.shares import Patients, Proportions
+from psjax.model.spec import MU_LIMIT, Structure
+
+_EDGE = math.exp(-MU_LIMIT)
+# A log-odds is x + _WARP * x^3. That shortens the long tail of a probability near 0 or 1, whose
+# other side is steep, so that one step size suits both.
+_WARP = 0.04
+
+
+class Predictors(NamedTuple):
+    """The outcome's linear predictors: across trials, and in each trial where trials differ."""
+
+    centre: Float[Array, "*batch outcome"]
+    by_trial: Float[Array, "*batch outcome trial"] | None
+
+
+class Coordinates(NamedTuple):
+    """The prior's unconstrained coordinates. With `sigma` > 0 each trial has standard normal `departures`."""
+
+    centre: Float[Array, "*batch outcome"]
+    departures: Float[Array, "*batch outcome trial"] | None
+
+
+def log_dirichlet(concentration: Sequence[Array] | Array, log_pi: Sequence[Array] | Array) -> Float[Array, "..."]:
+    """The log prior density of one trial's shares, up to a constant. Both have the stratum first."""
+    return added((each - 1) * log_share for each, log_share in zip(concentration, log_pi, strict=True))
+
+
+def log_centre(structure: Structure, mu: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The log prior density of a central log-odds: flat from -5 to 5, or flat on the probability scale."""
+    if structure.logit_uniform:
+        return jnp.where(abs(mu) <= MU_LIMIT, jnp.zeros_like(mu), -jnp.inf)
+    return added(logistic(mu)[2:])
+
+
+def effect_variance(structure: Structure) -> float:
+    """The prior variance of an effect: the difference between two independent outcome probabilities."""
+    if not structure.logit_uniform:
+        return 1 / 6
+    # The mean of expit^2 over [-L, L] is (L - tanh(L / 2)) / 2L, and that of expit is 1/2.
+    return 2 * ((MU_LIMIT - math.tanh(MU_LIMIT / 2)) / (2 * MU_LIMIT) - 1 / 4)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class PaperPrior:
+    """The prior of `Model()`. Unless it is `warped`, the centre's coordinates are the predictors themselves."""
+
+    structure: Structure = dataclasses.field(metadata=STATIC)
+    concentration: Float[Array, "*batch stratum"]
+    sigma: Float[Array, "*batch"]
+    warped: bool = dataclasses.field(default=True, metadata=STATIC)
+
+    def __call__(self, x: Coordinates, shares: Proportions) -> tuple[Predictors, Float[Array, ""]]:
+        """The predictors at `x`, and the log prior density of `x` and of the shares' coordinates."""
+        density = total(log_dirichlet(jnp.unstack(self.concentration), shares.log_pi) + shares.log_jacobian)
+        if x.departures is None:
+            mu, centre_density = self._centre(x.centre)
+            return Predictors(mu, None), density + total(centre_density)
+        # The data fix mu + sigma * mean(departures), so that sum is the coordinate. The Jacobian is 1.
+        mu, centre_density = self._centre(x.centre - self.sigma * x.departures.mean(axis=1))
+        density += total(centre_density) - total(x.departures.reshape(-1, *mu.shape[1:]) ** 2) / 2
+        return Predictors(mu, mu[:, None] + self.sigma * x.departures), density
+
+    def _centre(self, x: Float[Array, "outcome"]) -> tuple[Float[Array, "outcome"], Float[Array, "outcome"]]:
+        if not self.warped:
+            return x, log_centre(self.structure, x)
+        mu, log_jacobian = x + _WARP * x**3, jnp.log(1 + 3 * _WARP * x**2)
+        if not self.structure.logit_uniform:
+            return mu, log_centre(self.structure, mu) + log_jacobian
+        # Squeezes the probability into expit(-5) to expit(5), where the prior is flat, so that no step meets a wall.
+        p, not_p, log_p, log_not_p = logistic(mu)
+        log_up, log_down = jnp.log(p + _EDGE * not_p), jnp.log(not_p + _EDGE * p)
+        return log_up - log_down, log_p + log_not_p - log_up - log_down + log_jacobian
+
+    def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
+        """A start spread widely over the outcomes, which no simple summary of the data fixes."""
+        return Coordinates(*(None if shape is None else 4 * uniform(shape) - 2 for shape in self._shapes(patients)))
+
+    def scale(self, patients: Patients) -> Coordinates:
+        """Rough posterior standard deviations of the coordinates, from the number of patients alone."""
+        xp, (centre, departures) = namespace(patients), self._shapes(patients)
+        rough = 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5
+        ones = None if departures is None else xp.ones(departures, patients.dtype)
+        return Coordinates(xp.broadcast_to(rough[..., None], centre), ones)
+
+    def _shapes(self, patients: Patients) -> tuple[tuple[int, ...], tuple[int, ...] | None]:
+        *batch, n_trials = patients.shape[:-2]
+        centre = (*batch, self.structure.n_outcomes)
+        return centre, (*centre, n_trials) if self.structure.hierarchical else None

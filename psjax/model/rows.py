@@ -1,0 +1,81 @@
+"""The data as the density reads them: rows, each a patient or a cell of like patients.
+
+Rows are grouped by arm and surrogate value, with the trial as their last axis. A trial's parameters
+then reach its rows by broadcasting: the gradient of an index would stop XLA from fusing a sampler's loop.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from psjax.model.arrays import STATIC, Array, namespace
+from psjax.model.shares import Patients
+
+CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
+
+
+@jax.tree_util.register_static
+class _Constant(int):
+    """An endpoint that is known when a program is compiled."""
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Group:
+    """The rows of one arm with one value of S. `s` or `y` is None where it is missing.
+
+    Each row's probability is multiplied by `scale`, which only adds a constant to the log density.
+    """
+
+    z: int = dataclasses.field(metadata=STATIC)
+    s: int | None = dataclasses.field(metadata=STATIC)
+    y: Any
+    weight: Float[Array, "*batch_and_row trial"]
+    scale: Float[Array, "*batch_and_row trial"]
+
+
+class Rows(NamedTuple):
+    """Every group, and the patients whose S is known, from which starting points are made."""
+
+    groups: tuple[Group, ...]
+    patients: Patients
+
+
+def proportions(counts: Float[Array, "... z s y"]) -> Float[Array, "... z s y"]:
+    """The observed P(s, y | z) of each arm; 0 in an empty arm."""
+    arms = counts.sum(axis=(-2, -1), keepdims=True)
+    return counts / namespace(counts).where(arms > 0, arms, 1)
+
+
+def table_rows(counts: Float[Array, "*batch trial z s y"]) -> Rows:
+    """The paper's table: one row for each cell.
+
+    Each is taken relative to its observed proportion, which keeps the sum near 0 and so keeps its digits in float32.
+    """
+    scale = 1 / namespace(counts).maximum(proportions(counts), 1e-6)
+    groups = (Group(z, s, _Constant(y), counts[..., z, s, y], scale[..., z, s, y]) for z, s, y in CELLS)
+    return Rows(tuple(groups), counts.sum(axis=-1))
+
+
+def patient_rows(
+    trial: Int[np.ndarray, "row"], z: Int[np.ndarray, "row"], s: Float[np.ndarray, "row"], y: Float[np.ndarray, "row"]
+) -> Rows:
+    """One row for each patient, with trials numbered from 0 and NaN for a missing S or Y."""
+    n_trials, groups = trial.max() + 1, []
+    patients = np.zeros((n_trials, 2, 2))
+    for arm, value, y_known in ((arm, value, known) for arm in (0, 1) for value in (0, 1, None) for known in (1, 0)):
+        members = (z == arm) & (np.isnan(s) if value is None else s == value) & (np.isnan(y) != y_known)
+        if not members.any():
+            continue
+        sizes = np.bincount(trial[members], minlength=n_trials)
+        present = np.arange(sizes.max()) < sizes[:, None]
+        # Smaller trials are padded with a real endpoint at weight 0, whose likelihood is sure to be finite.
+        padded = np.full(present.shape, y[members][0], float)
+        padded[present] = y[members][np.argsort(trial[members], kind="stable")]
+        groups.append(Group(arm, value, padded.T if y_known else None, 1.0 * present.T, np.ones(present.T.shape)))
+        if value is not None:
+            patients[:, arm, value] += sizes
+    return Rows(tuple(groups), patients)
