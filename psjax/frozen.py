@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
 
 class Frozen:
     """Base of a frozen dataclass. Its arrays are read-only, and its containers are handed out as copies."""
@@ -22,6 +24,16 @@ class Frozen:
         def __getattribute__(self, name: str) -> Any:
             value = object.__getattribute__(self, name)
             return value if name.startswith("_") else _shallow_copy(value)
+
+
+def copy_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A table to hand out: no change to it reaches the original."""
+    if _COPY_ON_WRITE:
+        return table.copy(deep=False)
+    copy = table.copy()
+    # Even a deep copy shares its labels, which `copy.columns.values[0] = ...` would change.
+    copy.index, copy.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
+    return copy
 
 
 def _is_dataset(value: object) -> bool:
@@ -41,7 +53,9 @@ def _lock(value: Any) -> None:
 
 
 def _shallow_copy(value: Any) -> Any:
-    """No numbers are copied: pandas does so on a write, and a dataset's are read-only."""
+    """A dataset's numbers are not copied, as they are read-only."""
     if isinstance(value, dict):
         return {key: _shallow_copy(part) for key, part in value.items()}
-    return value.copy(deep=False) if isinstance(value, pd.DataFrame) or _is_dataset(value) else value
+    if isinstance(value, pd.DataFrame):
+        return copy_table(value)
+    return value.copy(deep=False) if _is_dataset(value) else value

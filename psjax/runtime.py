@@ -1,10 +1,13 @@
 """JAX set-up: `configure`, double precision for one call, and seeds."""
 
+import contextlib
 import functools
+import importlib
 import numbers
 import os
 import pathlib
 import platform
+import re
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
@@ -19,10 +22,16 @@ _T = TypeVar("_T")
 
 # XLA compiles a loop into one function when it moves fewer bytes than this, instead of
 # dispatching each operation in it. The samplers' loops are thousands of tiny operations.
-_FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000"
+# Earlier versions abort the process when such a loop holds an operation that they would split among threads.
+_FUSED_LOOPS, _FUSED_LOOPS_FROM = "xla_cpu_small_while_loop_byte_threshold=1000000000", (0, 7, 2)
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
+# The former runtime, while it lasted, is as fast: it compiles each whole program into one function.
+_WHOLE_PROGRAMS, _WHOLE_PROGRAMS_UNTIL = "--xla_cpu_use_thunk_runtime=false", (0, 7)
 # XLA aborts on a flag that it does not know, so this one is given only to versions known to have it.
 _WIDE_VECTORS, _WIDE_VECTORS_UNTIL = "--xla_cpu_prefer_vector_width=512", (0, 13)
+# Before this version, `jax_num_cpu_devices` is missing, or is ignored without an error when set too late.
+_DEVICE_OPTION_FROM = (0, 5, 3)
+_DEVICE_COUNT = re.compile(r"--xla_force_host_platform_device_count=(\d+)")
 
 
 def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:
@@ -42,26 +51,57 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
     if cache is not False:
         _use_cache(cache)
     flags = os.environ.get("XLA_FLAGS", "")
-    try:
-        # JAX refuses a new device count once it has started, which is also when flags are read.
-        if devices is not None or (jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in flags):
-            jax.config.update("jax_num_cpu_devices", devices or usable_cores())
-    except RuntimeError:
-        warn(
-            "JAX has already started, so configure() cannot set up fused loops or devices. Results are "
-            "unaffected, but slower. Call psjax.configure() before the first JAX computation."
-        )
-        return
+    if devices is not None or chosen_cpu_devices() is None:
+        try:
+            flags = _set_devices(devices or usable_cores(), flags)
+        except RuntimeError:
+            warn(
+                "JAX has already started, so configure() cannot set up fused loops or devices. Results are "
+                "unaffected, but slower. Call psjax.configure() before the first JAX computation."
+            )
+            return
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
         # Each worker thread then runs its own short calls, instead of handing them to another thread.
         jax.config.update("jax_cpu_enable_async_dispatch", False)
-    if _FUSED_LOOPS.split("=")[0] not in flags:
+    os.environ["XLA_FLAGS"] = _with_fast_loops(flags).strip()
+
+
+def chosen_cpu_devices() -> int | None:
+    """The number of CPU devices that `configure` or the user has asked for, if either has."""
+    if (count := jax.config.values.get("jax_num_cpu_devices", -1)) >= 0:
+        return count
+    flagged = _DEVICE_COUNT.findall(os.environ.get("XLA_FLAGS", ""))
+    return int(flagged[-1]) if flagged else None
+
+
+def _set_devices(count: int, flags: str) -> str:
+    """The flags to go on with. A RuntimeError if JAX has started, which is also when flags are read."""
+    if jax.__version_info__ >= _DEVICE_OPTION_FROM:
+        jax.config.update("jax_num_cpu_devices", count)
+        return flags
+    if count == chosen_cpu_devices():
+        return flags
+    # A private name, but of releases that can no longer change.
+    if importlib.import_module("jax._src.xla_bridge").backends_are_initialized():
+        raise RuntimeError("JAX has started")
+    if "jax_num_cpu_devices" in jax.config.values:  # it would override the flag
+        jax.config.update("jax_num_cpu_devices", count)
+    return f"--xla_force_host_platform_device_count={count} {_DEVICE_COUNT.sub('', flags)}"
+
+
+def _with_fast_loops(flags: str) -> str:
+    def lacks(flag: str) -> bool:
+        return flag.partition("=")[0] not in flags
+
+    if jax.__version_info__ < _WHOLE_PROGRAMS_UNTIL and lacks(_WHOLE_PROGRAMS):
+        flags = f"{_WHOLE_PROGRAMS} {flags}"
+    if jax.__version_info__ >= _FUSED_LOOPS_FROM and lacks(_FUSED_LOOPS):
         before, _, after = flags.partition(_EXTRA_OPTIONS)
         flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS}{',' * bool(after)}{after}"
     x86 = platform.machine().lower() in ("x86_64", "amd64")
-    if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and _WIDE_VECTORS.split("=")[0] not in flags:
+    if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and lacks(_WIDE_VECTORS):
         flags = f"{_WIDE_VECTORS} {flags}"
-    os.environ["XLA_FLAGS"] = flags.strip()
+    return flags
 
 
 def _use_cache(cache: bool | str | os.PathLike[str]) -> None:
@@ -85,12 +125,19 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def float64() -> contextlib.AbstractContextManager[object]:
+    """64-bit types within a `with` block, in this thread, whatever the caller's setting."""
+    # JAX 0.8 moved the function, and later versions have it in the new place only.
+    home = jax if hasattr(jax, "enable_x64") else importlib.import_module("jax.experimental")
+    return home.enable_x64(True)
+
+
 def in_float64(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """Run with 64-bit types whatever the caller's setting. Return NumPy: a JAX result would decay."""
 
     @functools.wraps(function)
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _T:
-        with jax.enable_x64(True):
+        with float64():
             return function(*args, **kwargs)
 
     return wrapped

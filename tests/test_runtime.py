@@ -5,7 +5,7 @@ import sys
 import jax
 import pytest
 
-from psjax.runtime import as_seed
+from psjax.runtime import _with_fast_loops, as_seed, float64
 
 
 def run(code, **environment):
@@ -22,7 +22,7 @@ before = dict(jax.config.values), os.environ.get("XLA_FLAGS")
 from psjax import *
 assert all(jax.config.values[name] == value for name, value in before[0].items())
 assert os.environ.get("XLA_FLAGS") == before[1]
-jax.config.update("jax_num_cpu_devices", 3)  # refused once any array has been made
+os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=3"  # not read once any array has been made
 print(jax.local_device_count("cpu"))
 """
     assert run(code) == "3"
@@ -38,7 +38,29 @@ psjax.configure(cache=False)
 print(os.environ["XLA_FLAGS"])
 """
     first, flags = run(code, XLA_FLAGS="--xla_backend_extra_options=mine=1").splitlines()
-    assert first == "3 None" and flags.count("small_while_loop") == 1 and flags.endswith(",mine=1")
+    assert first == "3 None" and flags.count("--xla_backend_extra_options") == 1
+    fused = jax.__version_info__ >= (0, 7, 2)
+    assert flags.count("small_while_loop") == fused and flags.endswith(",mine=1" if fused else "=mine=1")
+    assert flags.count("use_thunk_runtime=false") == (jax.__version_info__ < (0, 7))
+
+
+@pytest.mark.parametrize(("devices", "expected"), [(None, "5 5"), (1, "1 1")])
+def test_the_users_device_count_stands_unless_another_is_passed(devices, expected):
+    code = f"""
+import jax, psjax.runtime
+psjax.configure(devices={devices}, cache=False)
+print(jax.local_device_count("cpu"), psjax.runtime.chosen_cpu_devices())
+"""
+    assert run(code, XLA_FLAGS="--xla_force_host_platform_device_count=5") == expected
+
+
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [((0, 4, 38), ["thunk"]), ((0, 6, 2), ["thunk"]), ((0, 7, 0), []), ((0, 7, 1), []), ((0, 7, 2), ["small_while"])],
+)
+def test_no_version_gets_a_flag_that_would_crash_it(version, expected, monkeypatch):
+    monkeypatch.setattr(jax, "__version_info__", version)
+    assert [word for word in ("thunk", "small_while") if word in _with_fast_loops("")] == expected
 
 
 def test_configure_after_jax_has_started_warns():
@@ -60,6 +82,12 @@ import jax, numpyro
 print(jax.numpy.sum.__name__, jax.scipy.special.logit.__name__, numpyro.infer.util.log_density.__name__)
 """
     assert run(code) == "sum logit log_density"
+
+
+def test_float64_lasts_for_its_block():
+    with float64():
+        assert jax.numpy.asarray(1.0).dtype == "float64"
+    assert jax.numpy.asarray(1.0).dtype == "float32"
 
 
 def test_seeds():

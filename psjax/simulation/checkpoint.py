@@ -4,7 +4,7 @@ import json
 import os
 import pathlib
 import zipfile
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -34,6 +34,14 @@ def _identity(scenarios: tuple[Scenario, ...], options: Options) -> dict[str, An
         for scenario in scenarios
     ]
     return {"scenarios": described, **options._asdict()}
+
+
+def _write_arrays(file: IO[bytes], rows: Rows) -> None:
+    """An .npz file without pickles. Before NumPy 2.2, `savez` would store `allow_pickle` as one more array."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in rows.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)
 
 
 class Checkpoint:
@@ -91,4 +99,4 @@ class Checkpoint:
     def save(self, chunk: Chunk, rows: Rows) -> None:
         """Keeps a chunk's rows."""
         with replacing(self._path(chunk)) as temporary, open(temporary, "wb") as file:
-            np.savez(file, allow_pickle=False, **rows)
+            _write_arrays(file, rows)
