@@ -97,7 +97,8 @@ def _as_json(value: object) -> str:
 
 
 def _trials(options: argparse.Namespace) -> "Trials":
-    from psjax.data.keywords import about, as_flags
+    from psjax.reading import read_trials
+    from psjax.reading.wording import about, as_flags
 
     given = {name: value for name in options.reader_options if (value := getattr(options, name)) is not None}
     if options.example:
@@ -111,12 +112,12 @@ def _trials(options: argparse.Namespace) -> "Trials":
         for role in _ROLES:
             with about(role):
                 _derive(given, role, censored or "weight")
-        return psjax.read_trials(options.file, **given)
+        return read_trials(options.file, **given)
 
 
 def _derive(given: dict[str, Any], role: str, censored: str) -> None:
     """Replace a variable's landmark or threshold flags by the object that they describe."""
-    from psjax.data.landmark import Landmark, Threshold
+    from psjax.reading import Landmark, Threshold
 
     landmark, threshold = (
         {name: given.pop(f"{role}_{name}") for name in names if f"{role}_{name}" in given}

@@ -1,1 +1,1 @@
-"""Trials, and the ways to get them from frames and files."""
+"""The data that an analysis starts from, as values. Files and frames are the job of `psjax.reading`."""

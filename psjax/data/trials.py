@@ -1,6 +1,7 @@
 """`Trials`: the table of counts that every analysis starts from."""
 
 import dataclasses
+import itertools
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -10,13 +11,13 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+import psjax
 from psjax.data import limits
-from psjax.data.frames import tabulate
-from psjax.data.keywords import quoted_list
-from psjax.data.options import CELL_NAMES, Options, Variable
-from psjax.data.table import from_frame
+from psjax.data.quoting import quoted_list
 from psjax.display import Block, Result
 from psjax.errors import DataError, check_type
+
+CELL_NAMES = tuple("n" + "".join(digits) for digits in itertools.product("01", repeat=3))
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -64,8 +65,8 @@ class Trials(Result):
         *,
         trial: str = "trial",
         treatment: str = "z",
-        surrogate: Variable = "s",
-        outcome: Variable = "y",
+        surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
+        outcome: "str | psjax.Landmark | psjax.Threshold" = "y",
         count: str | Literal[False] | None = None,
         treated: object = None,
         control: object = None,
@@ -101,8 +102,10 @@ class Trials(Result):
         >>> Trials.from_frame(patients, treatment="arm", treated="Drug").counts.sum(axis=(2, 3)).tolist()
         [[1.0, 2.0]]
         """
-        options = Options.among(locals())
-        counts, labels, notes = tabulate(from_frame(frame, decimal), options)
+        # Reading is built on this module, and those who only hold counts need not load it.
+        from psjax.reading.driver import read_frame
+
+        counts, labels, notes = read_frame(frame, keywords=locals())
         return cls(counts, labels, notes=notes)
 
     def to_frame(self) -> pd.DataFrame:

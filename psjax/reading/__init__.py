@@ -1,6 +1,6 @@
-"""A file to a table, and a table to data."""
+"""A file to a table, and a table to data. `driver.py` lists the steps in order."""
 
-from psjax.data.files import read_trials
-from psjax.data.landmark import Landmark, Threshold
+from psjax.reading.landmark import Landmark, Threshold
+from psjax.reading.readers import read_trials
 
 __all__ = ["Landmark", "Threshold", "read_trials"]

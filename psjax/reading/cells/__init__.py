@@ -1,0 +1,1 @@
+"""A table and the ways to read its cells. Every stage may call these, and they call no stage."""

@@ -1,0 +1,1 @@
+"""From a row's cells to its trial, arm, surrogate and endpoint."""

@@ -1,0 +1,57 @@
+"""Code the arm of every row, and leave out the arms that are neither treatment nor control."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int, Int8
+
+from psjax.data.quoting import quoted
+from psjax.reading.cells.codings import MISSING, QUESTIONS, UNNAMED, code_binary
+from psjax.reading.cells.table import Layout, Rows, Table
+from psjax.reading.cells.texts import with_columns
+from psjax.reading.coding.labels import Numbered
+from psjax.reading.options import Options
+
+
+class OtherArms(NamedTuple):
+    """The arms that were left out: their names, and their rows in the table as it was."""
+
+    names: list[str]
+    rows: Rows
+    table: Table
+
+
+@dataclasses.dataclass(frozen=True)
+class Assigned:
+    """The rows of the two arms.
+
+    Attributes:
+        trial: Each row's place in `labels`, or -1.
+        z: 0, 1 or MISSING.
+        missing: The rows without a trial or an arm, by the column that lacks it.
+        coding: How the arm was got, in words.
+    """
+
+    table: Table
+    labels: list[str]
+    trial: Int[np.ndarray, " row"]
+    z: Int8[np.ndarray, " row"]
+    missing: Mapping[str, Rows]
+    coding: str
+    other_arms: OtherArms | None
+
+
+def code_arms(numbered: Numbered, layout: Layout, options: Options) -> Assigned:
+    """The arm of every row. Other arms go here, so that their codes and gaps raise no questions later."""
+    table, labels, trial = numbered
+    column = table.columns[layout.roles["treatment"]]
+    arms = code_binary(column, QUESTIONS["treatment"], options.treated, options.control)
+    z, other_arms = arms.codes, None
+    if (other := z == UNNAMED).any():
+        other_arms = OtherArms(arms.texts[UNNAMED], other, table)
+        table = with_columns(table.without(other), layout.coded("surrogate", "outcome"))
+        trial, z = trial[~other], z[~other]
+    missing = {table.names[layout.roles["trial"]]: trial < 0, column.name: z == MISSING}
+    return Assigned(table, labels, trial, z, missing, f"{quoted(column.name)} is {arms.describe()}", other_arms)

@@ -1,0 +1,64 @@
+"""Trial labels: kept as typed, in an order that does not depend on the order of the rows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from psjax.data.limits import check_trial_count
+from psjax.data.quoting import quoted, quoted_list
+from psjax.errors import DataError, DataWarning, warn
+from psjax.reading.cells.blocks import look_up
+from psjax.reading.cells.table import Layout, Table
+from psjax.reading.cells.values import is_missing, meaning, natural_order
+from psjax.reading.coding.wide import TrialRows
+
+
+class Numbered(NamedTuple):
+    """Rows, the labels of their trials in natural order, and each row's place among those (-1 where it has none)."""
+
+    table: Table
+    labels: list[str]
+    trial: Int[np.ndarray, " row"]
+
+
+def number_trials(table: Table, layout: Layout) -> Numbered:
+    """The trial of every row."""
+    column = table.columns[layout.roles["trial"]]
+    labels = sorted({column.values[i] for i in column.present} - {""}, key=natural_order)
+    check_trial_count(len(labels))
+    _warn_of_doubtful_labels(column.name, labels)
+    place = {label: i for i, label in enumerate(labels)}
+    places = np.array([place.get(text, -1) for text in column.values], np.int16)
+    return Numbered(table, labels, look_up(places, column.codes))
+
+
+def check_row_labels(rows: TrialRows) -> None:
+    """Refuse a label that repeats where each row is a trial."""
+    if repeated := [label for label, times in Counter(rows.labels).items() if times > 1]:
+        raise DataError(
+            f"Column {quoted(rows.named_by)} has {quoted_list(repeated)} in more than one row, but each row is a "
+            "trial. Give each its own label, or add the rows up if they are parts of one trial."
+        )
+    _warn_of_doubtful_labels(rows.named_by or "", rows.labels)
+
+
+def _warn_of_doubtful_labels(name: str, labels: Sequence[str]) -> None:
+    """Warn of a label that looks like a missing value, or like another label."""
+    if markers := [label for label in labels if is_missing(label)]:
+        warn(
+            f"{quoted_list(markers)} in column {quoted(name)} is read as the label of a trial. If it means that "
+            "the trial is not known, leave those cells blank.",
+            DataWarning,
+        )
+    alike = defaultdict(list)
+    for label in labels:
+        alike[meaning(label)].append(label)
+    if group := next((group for group in alike.values() if len(group) > 1), None):
+        warn(
+            f"{quoted_list(group)} in column {quoted(name)} are read as different trials. If they are one, "
+            "spell them alike.",
+            DataWarning,
+        )

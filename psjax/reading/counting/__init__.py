@@ -1,0 +1,1 @@
+"""From coded rows to the counts of trials that can be analysed."""

@@ -1,0 +1,51 @@
+"""Check that every trial compares two arms, and that the surrogate and the endpoint vary."""
+
+import numpy as np
+
+from psjax.data.quoting import quoted_list
+from psjax.errors import DataError, DataWarning, warn
+from psjax.reading.notes import Note
+from psjax.reading.options import Options
+from psjax.reading.tally import Tally, sentences, without_trials
+from psjax.reading.wording import option
+
+
+def check_tally(tally: Tally, options: Options) -> Tally:
+    """The trials that can be analysed."""
+    tally = _complete_trials(tally, options)
+    for name, others in (("surrogate", (0, 1, 3)), ("endpoint", (0, 1, 2))):
+        for value in np.flatnonzero(tally.counts.sum(axis=others) == 0):
+            warn(f"The {name} is {1 - value} for every patient. Check how it is coded. {tally.coding}", DataWarning)
+    return tally
+
+
+def _complete_trials(tally: Tally, options: Options) -> Tally:
+    """Without the trials that lack an arm, or whose counts are NaN for want of follow-up."""
+    counts, labels = tally.counts, tally.labels
+    arms = counts.sum(axis=(2, 3))
+    unfollowed, empty = np.isnan(arms).any(axis=1), (arms == 0).all(axis=1)
+    faults = {
+        "no patients": empty,
+        "patients in only one arm": (arms == 0).any(axis=1) & ~empty & ~unfollowed,
+        "an arm in which nobody was followed to the landmark": unfollowed,
+    }
+    lacking = np.logical_or.reduce(list(faults.values()))
+    if not lacking.any():
+        if not labels:
+            raise DataError(" ".join(["No row has a trial label, so there is nothing to analyse.", *sentences(tally)]))
+        return tally
+    most = len(labels) if options.incomplete_trials == "drop" and not lacking.all() else 8
+    sentence = "; ".join(
+        f"trial{'s' * bool(which.sum() > 1)} {quoted_list((labels[i] for i in np.flatnonzero(which)), most)} "
+        f"{'have' if which.sum() > 1 else 'has'} {fault}"
+        for fault, which in faults.items()
+        if which.any()
+    )
+    earlier = " Check the landmark's units, or choose an earlier one." * bool(unfollowed.any())
+    if lacking.all():
+        raise DataError(" ".join([f"No trial compares two arms: {sentence}.{earlier}", *sentences(tally)]))
+    if options.incomplete_trials != "drop":
+        left_out = [note.text for note in tally.notes if note.left_out]
+        remedy = f"Pass {option('incomplete_trials', 'drop')} to leave such trials out.{earlier}"
+        raise DataError(" ".join([f"{sentence[0].upper()}{sentence[1:]}.", *left_out, remedy]))
+    return without_trials(tally, lacking, Note(f"Left out as incomplete: {sentence}.", left_out=True))

@@ -1,0 +1,52 @@
+"""`read_trials`: the public way from a file to trials."""
+
+import os
+from typing import Literal
+
+import psjax
+from psjax.data.trials import Trials
+from psjax.errors import DataError
+from psjax.reading.driver import read_file
+from psjax.reading.options import Options
+from psjax.reading.wording import option
+
+
+def read_trials(
+    path: str | os.PathLike[str],
+    *,
+    trial: str = "trial",
+    treatment: str = "z",
+    surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
+    outcome: "str | psjax.Landmark | psjax.Threshold" = "y",
+    count: str | Literal[False] | None = None,
+    treated: object = None,
+    control: object = None,
+    surrogate_positive: object = None,
+    surrogate_negative: object = None,
+    outcome_positive: object = None,
+    outcome_negative: object = None,
+    missing: str = "raise",
+    incomplete_trials: str = "raise",
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Trials:
+    """Trials from a CSV, TSV, Excel, SAS, Stata, SPSS, R or Parquet file on this computer.
+
+    The layouts and the other keywords are those of `Trials.from_frame`. The delimiter, the decimal mark and
+    the header row are found from the file; where it could be read in two ways, a `DataError` says so.
+
+    Args:
+        encoding: The encoding of text. By default the one that the file marks, then UTF-8, then Windows-1252.
+        sheet: The name of a worksheet, or of a data frame in an R file, when several have the columns.
+
+    >>> ps.example_trials().to_frame().to_csv("trials.csv", sep=";")
+    >>> bool((ps.read_trials("trials.csv").counts == ps.example_trials().counts).all())
+    True
+    """
+    options = Options.among(locals())
+    for keyword, value in (("encoding", encoding), ("sheet", sheet)):
+        if not isinstance(value, str | None):
+            raise DataError(f"{option(keyword, value)} is not a name. Pass the name of the {keyword} as text.")
+    counts, labels, notes = read_file(path, options, encoding, sheet)
+    return Trials(counts, labels, notes=notes)

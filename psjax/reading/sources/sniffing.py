@@ -1,0 +1,118 @@
+"""Find the delimiter and the header of a text file, from its first rows."""
+
+import csv
+import dataclasses
+import itertools
+import re
+from collections import Counter
+
+from psjax.errors import DataError
+from psjax.reading import limits
+from psjax.reading.cells.values import as_text
+from psjax.reading.notes import Note
+from psjax.reading.options import Options
+from psjax.reading.sources.decoding import Text
+from psjax.reading.sources.headers import FIRST_ROWS, Header, find_header, title_notes
+
+_DELIMITERS = ",;\t| "
+_DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\r?\n', re.IGNORECASE)
+_SAMPLE_BYTES = 2**20
+_MOST_COLUMNS = 20_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Head:
+    """What the first rows of a text file show.
+
+    Attributes:
+        names: The header, with a blank name in front for R's row names.
+        sample: The first rows below the header that are not blank.
+        width: The most values in the header or in one of the first rows below it.
+        start: The byte at which the rows below the header begin.
+        lines: The lines before that byte.
+        first_row: The number that a spreadsheet would give the row below the header.
+    """
+
+    delimiter: str
+    names: list[str]
+    sample: list[list[str]]
+    width: int
+    start: int
+    lines: int
+    first_row: int
+    notes: tuple[Note, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Sample:
+    """The first rows as one delimiter splits them; `ends` counts the lines up to the end of each row."""
+
+    delimiter: str
+    rows: list[list[str]]
+    ends: list[int]
+    header: Header
+
+    @property
+    def body(self) -> list[list[str]]:
+        return [row for row in self.rows[self.header.row + 1 :] if any(row)]
+
+    def merit(self) -> tuple[int, bool, int]:
+        width, rows = Counter(len(row) for row in self.rows if any(row)).most_common(1)[0]
+        return self.header.matches, width > 1 and self.delimiter != " ", rows * (width > 1)
+
+
+def sniff(text: Text, options: Options) -> Head:
+    """The head of a CSV, TSV or similar file, under the delimiter that splits it best."""
+    data = text.data
+    # A row of data has at least eight bytes, so smaller files need no counting.
+    if len(data) > 8 * limits.MAX_ROWS:
+        limits.check_row_count(data.count(b"\n") - FIRST_ROWS)
+    declared = _DECLARED.match(data)
+    start = declared.end() if declared else 0
+    lines = data[start : start + _SAMPLE_BYTES].split(b"\n", 2 * FIRST_ROWS)
+    if len(lines) > 2 * FIRST_ROWS or len(data) > start + _SAMPLE_BYTES:
+        lines.pop()
+    samples = [_split(lines, delimiter, options) for delimiter in (declared[1].decode() if declared else _DELIMITERS)]
+    usable = [sample for sample in samples if any(map(any, sample.rows))]
+    if not usable:
+        raise DataError("The file has no table in its first rows. It should have a header row and then the data.")
+    sample = max(usable, key=_Sample.merit)
+
+    header = sample.header.row
+    header_lines = lines[: sample.ends[header]]
+    row_names = _has_row_names(sample, lines[len(header_lines) :])
+    names = [""] * row_names + sample.rows[header]
+    return Head(
+        delimiter=sample.delimiter,
+        names=names,
+        sample=sample.body,
+        width=max([len(names), *map(len, sample.rows[header:])]),
+        start=start + sum(len(line) + 1 for line in header_lines),
+        lines=bool(declared) + len(header_lines),
+        first_row=header + 2 + bool(declared),
+        notes=title_notes(sample.rows[:header]),
+    )
+
+
+def _split(lines: list[bytes], delimiter: str, options: Options) -> _Sample:
+    texts = [line.decode().rstrip("\r" if delimiter != " " else "\r ") + "\n" for line in lines]
+    rows, ends = [], []
+    try:
+        reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+        for row in reader:
+            rows.append([as_text(cell) for cell in row[:_MOST_COLUMNS]])
+            ends.append(reader.line_num)
+    except (csv.Error, ValueError):
+        pass  # An overlong field ends the sample; the full parse reports whatever is wrong with it.
+    return _Sample(delimiter, rows, ends, find_header(rows[:FIRST_ROWS], options.header_keys()))
+
+
+def _has_row_names(sample: _Sample, lines: list[bytes]) -> bool:
+    """Whether this is R's write.table, which gives its column of row names no header."""
+    body, width = sample.body, len(sample.rows[sample.header.row])
+    if not body or any(len(row) != width + 1 for row in body) or not any(row[-1] for row in body):
+        return False
+    return len({row[0] for row in body}) == len(body) and (
+        all(line.startswith(b'"') for line in lines[: len(body)] if line.strip())
+        or (all(row[0] == str(number) for number, row in zip(itertools.count(1), body)) and sample.delimiter != ",")
+    )

@@ -1,0 +1,67 @@
+"""Open a local file, and unpack it if it is compressed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import pathlib
+import re
+from collections.abc import Callable
+from typing import IO, Any, NamedTuple
+
+from psjax.errors import DataError
+from psjax.reading import limits
+from psjax.reading.sources.damage import reading_as
+
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_BLOCK = 2**26
+
+
+class Contents(NamedTuple):
+    """A file's bytes, and the ending of its name in lower case, both as they are once unpacked."""
+
+    data: bytes
+    ending: str
+
+
+def open_file(path: str | os.PathLike[str]) -> Contents:
+    """A file's contents. Libraries get bytes, so none can take a path for an address."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"path is a {type(path).__name__}. Pass a file's path; for a frame use Trials.from_frame.")
+    name = os.fsdecode(path)
+    if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", name):
+        raise DataError(f"{name} is an address, and only local files are read. Download it and pass its path.")
+    try:
+        with open(os.path.expanduser(name), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            limits.check_byte_count(size)
+            data = file.read() if size else _read_stream(file)
+    except (OSError, ValueError) as error:
+        if isinstance(error, DataError):
+            raise
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot open {name}: {reason}. Pass the path of a file that you can read.") from None
+    for signature, unpack in _COMPRESSIONS.items():
+        if re.match(signature, data):
+            with reading_as("a compressed file"), unpack(io.BytesIO(data)) as stream:
+                data = _read_stream(stream)
+            name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+            break
+    if not data:
+        raise DataError(f"{name} is empty. It should have a header row and then the data.")
+    return Contents(data, pathlib.PurePath(name).suffix.lower())
+
+
+def _read_stream(stream: IO[bytes]) -> bytes:
+    """All of a pipe or a compressed file, whose size is not known beforehand."""
+    blocks, size = [], 0
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        limits.check_byte_count(size)
+        blocks.append(block)
+    return b"".join(blocks)
