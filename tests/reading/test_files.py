@@ -117,6 +117,9 @@ def test_an_ambiguous_number_is_asked_about(read):
         (CSV + '"01,1,1,1,2\n01",1,1,1,2\n', {}, "quote opens in row 26"),
         (CSV + "01,1,1", {}, "missing, first in row 26"),
         (CSV + "01,1,1,1,about 5\n", {}, '"about 5" in row 26'),
+        ("sep=,\n" + CSV + "01,1,1", {}, "missing, first in row 27"),
+        (CSV.replace(",", " ") + "01 1 1 2\n", {}, "fewer values in row 26"),
+        (gzip.compress(CSV.encode()), {"name": "trials.sas7bdat.gz"}, "SAS data set"),
         (CSV + "\0", {}, "not text"),
         (CSV.encode("cp1252") + b"\x81", {}, "Line 26 .* encoding="),
         (CSV, {"encoding": "klingon"}, "not an encoding"),
@@ -170,8 +173,25 @@ def test_other_formats(tmp_path, read, ending):
     WRITERS[ending](path)
     same(ps.read_trials(path))
     same(read(path.read_bytes(), "misnamed.csv"))
+    same(read(path.read_bytes(), "misnamed.por"))
     with pytest.raises(ps.DataError):
         read(path.read_bytes()[:150], f"cut.{ending}")
+
+
+def test_a_file_of_one_table_has_no_sheets_and_numbers_its_rows_from_one(read):
+    with pytest.raises(ps.DataError, match="a Parquet file with one table"):
+        read(CELLS.to_parquet(), sheet="Data")
+    with pytest.raises(ps.DataError, match="-1 in row 1"):
+        read(CELLS.assign(count=-1).to_parquet())
+
+
+def test_a_code_page_in_a_binary_file_is_assumed_with_a_warning(tmp_path, read):
+    WRITERS["xpt"](tmp_path / "trials.xpt")
+    content = (tmp_path / "trials.xpt").read_bytes().replace("Zürich".encode(), "Zürich ".encode("cp1252"))
+    with pytest.warns(ps.DataWarning, match="Windows-1252"):
+        trials = read(content)
+    same(trials)
+    assert trials.notes[1:] == ("The file is not UTF-8, and was read as Windows-1252.",)
 
 
 def test_a_missing_library_is_named(tmp_path, monkeypatch):
@@ -199,6 +219,7 @@ def test_worksheets(tmp_path):
         sheet.cell(sheet.max_row, 1).number_format = "00"
     book.save(path)
     same(ps.read_trials(path))
+    assert ps.read_trials(path).notes[1:] == ('Read from "Final".',)
     book.copy_worksheet(sheet).title = "Interim"
     book.save(path)
     for keywords in ({}, {"sheet": "Last"}):

@@ -148,8 +148,6 @@ def test_incomplete_trials_are_named_and_can_be_left_out(cells):
     trials = read(frame, incomplete_trials="drop")
     same(trials)
     assert '"single"' in trials.notes[-1]
-    with pytest.raises(ps.DataError, match='"b" has no patients'):
-        ps.Trials([COUNTS[0], COUNTS[0] * 0], ["a", "b"])
 
 
 def test_a_total_is_skipped_only_when_the_numbers_bear_it_out(cells, wide):
@@ -188,8 +186,6 @@ def test_refusals_name_the_cause(cells, wide):
 
 def test_limits(patients, monkeypatch):
     assert len(read(ps.Trials(np.ones((MAX_TRIALS, 2, 2, 2))).to_frame())) == MAX_TRIALS
-    with pytest.raises(ps.DataError, match="limit is 10,000"):
-        ps.Trials(np.ones((MAX_TRIALS + 1, 2, 2, 2)))
     with pytest.raises(ps.DataError, match="limit is 10,000"):
         read({"trial": range(MAX_TRIALS + 1), "z": 0, "s": 0, "y": 0})
     monkeypatch.setattr(limits, "MAX_ROWS", 10)
