@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.runtime import usable_cores
+from psjax.runtime import chosen_cpu_devices, float64, usable_cores
 
 _A = TypeVar("_A")
 _T = TypeVar("_T")
@@ -51,7 +51,7 @@ def worker_devices() -> list[jax.Device]:
     devices = jax.local_devices(backend=device.platform)
     if not on_cpu():
         return list(devices) if isinstance(chosen, str | None) else [device]
-    set_up = len(devices) > 1 or jax.config.values["jax_num_cpu_devices"] == 1
+    set_up = len(devices) > 1 or chosen_cpu_devices() == 1
     return [device] * (len(devices) if set_up else usable_cores())
 
 
@@ -64,7 +64,7 @@ def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
     idle = iter(devices)
 
     def run(task: _A) -> _T:
-        with jax.enable_x64(True), jax.default_device(getattr(_worker, "device", devices[0])):
+        with float64(), jax.default_device(getattr(_worker, "device", devices[0])):
             return function(task)
 
     if min(len(tasks), len(devices)) <= 1:
@@ -80,7 +80,7 @@ def on_one_worker(function: Callable[[], _T]) -> _T:
     """Runs without threads of its own: for an executor's task, as the executor already shares out the cores."""
     previous, _worker.device = getattr(_worker, "device", None), default_device()
     try:
-        with jax.enable_x64(True):
+        with float64():
             return function()
     finally:
         _worker.device = previous

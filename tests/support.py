@@ -37,6 +37,12 @@ def random_counts(params, arm, seed, tables=None):
     return counts.reshape(*counts.shape[:-1], 2, 2)
 
 
+def patients_of(counts):
+    """The trial, z, s and y of each patient in a table."""
+    cells = np.argwhere(counts > 0)
+    return cells.repeat(counts[counts > 0].astype(int), axis=0).T
+
+
 def random_params(rng, trials, model):
     pi = np.zeros((trials, 4))
     pi[:, : len(model.strata)] = rng.dirichlet(np.ones(len(model.strata)), trials)

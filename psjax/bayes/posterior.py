@@ -21,6 +21,7 @@ from psjax.bayes.samplers.chains import Chains
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import ConvergenceWarning, check_level, check_type, warn
+from psjax.frozen import copy_table
 from psjax.model.params import Params, effect
 from psjax.model.spec import Model, as_model
 from psjax.model.transforms import with_four_strata
@@ -99,7 +100,7 @@ class Posterior(Result):
 
     def diagnostics(self) -> pd.DataFrame:
         """For each sampled variable, the smallest bulk effective sample size and the largest R-hat."""
-        return self._diagnostics.copy()
+        return copy_table(self._diagnostics)
 
     def to_arviz(self, *, unit: str = "trial") -> Any:
         """The posterior, sample statistics, observed counts and log-likelihood, for ArviZ.

@@ -39,6 +39,10 @@ def maximize(
     """
     inputs = checked_inputs(model, counts)
     n_starts = 2 * default_starts(model) if starts is None else check_count("starts", starts)
+    if model.hierarchical:
+        missing = functools.partial(jnp.full, fill_value=jnp.nan, dtype=inputs.counts.dtype)
+        params = Params(missing((len(inputs.counts), 4)), missing((2, 4)))
+        return Maximum(params, missing(()), jnp.array(False), worst(inputs.faults | {Status.NO_MAXIMUM: True}))
     return _maximize(n_starts, key, jax.lax.stop_gradient(inputs))
 
 
@@ -52,9 +56,7 @@ def _maximize(starts: int, key: PRNGKeyArray, inputs: Inputs) -> Maximum:
 
     best = best_maximum(lanes, model, spread_starts(counts[None], model, starts, arcsine), ascend)
     params = inputs.unless_invalid(Params(best.pi[..., 0].T, best.delta[..., 0]))
-    if model.hierarchical:
-        params = jax.tree.map(lambda leaf: jnp.full_like(leaf, jnp.nan), params)
     value = jnp.asarray(log_likelihood(params, counts))
     converged = is_converged(best, lanes, model)[0] & jnp.isfinite(value)
-    status = worst(faults | {Status.NO_MAXIMUM: model.hierarchical, Status.NOT_CONVERGED: ~converged})
+    status = worst(faults | {Status.NOT_CONVERGED: ~converged})
     return Maximum(params, value, converged, status)

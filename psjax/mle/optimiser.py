@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, PyTree
 _MAX_STEPS = 2000
 
 
-def ascend(objective: Callable[[PyTree], Float[Array, ""]], start: PyTree, tolerance: ArrayLike) -> PyTree:
+def ascend(objective: Callable[[PyTree], Any], start: PyTree, tolerance: ArrayLike) -> PyTree:
     """Climbs until no slope is above `tolerance`, or no step gains. It is pure, and so can be traced."""
     import optax  # slow to import, and the other engines do without it
 

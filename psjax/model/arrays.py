@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from types import ModuleType
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 Array = jax.Array | np.ndarray
+Same = TypeVar("Same", bound=Array)
+"""Marks a function that returns an array of the library that it was given."""
+
 STATIC = {"static": True}
 """Marks a dataclass's field as no leaf. JAX flattens these far faster than Equinox modules, on every sampler call."""
 
@@ -48,7 +52,7 @@ def logistic(x: Float[Array, "..."]) -> tuple[Float[jax.Array, "..."], ...]:
 
 
 @logistic.defjvp
-def _logistic_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[jax.Array, ...], ...]:
+def _logistic_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[jax.Array, ...], tuple[jax.Array, ...]]:
     (dx,), values = tangents, logistic(*primals)
     p, q = values[:2]
     slope = p * q * dx

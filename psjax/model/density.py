@@ -124,7 +124,7 @@ class Density:
                 "Start from kernels.initial, and use vmap for a batch."
             )
         parts = zip(namespace(free).split(free, ends[:-1]), leaves, strict=True)
-        return structure.unflatten([part.reshape(leaf.shape) for part, leaf in parts])
+        return jax.tree.unflatten(structure, [part.reshape(leaf.shape) for part, leaf in parts])
 
     @property
     def _nuisance_shape(self) -> tuple[int, ...]:

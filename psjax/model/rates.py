@@ -2,24 +2,22 @@
 
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, namespace
-
-Rate = Float[Array, "..."]
+from psjax.model.arrays import Same, namespace
 
 
-def surrogate_rates(counts: Float[Array, "... z s y"], prior: float = 0.0) -> Float[Array, "... z"]:
+def surrogate_rates(counts: Float[Same, "... z s y"], prior: float = 0.0) -> Float[Same, "... z"]:
     """P(S = 1 | z), with `prior` patients added to each value of S."""
     by_surrogate = counts.sum(axis=-1) + prior
-    return by_surrogate[..., 1] / by_surrogate.sum(axis=-1)
+    return namespace(counts).divide(by_surrogate[..., 1], by_surrogate.sum(axis=-1))
 
 
-def harmed_range(treated: Rate, control: Rate) -> tuple[Rate, Rate]:
+def harmed_range(treated: Same, control: Same) -> tuple[Same, Same]:
     """The smallest and largest share of `harmed` that the rates allow (Appendix A.1)."""
     xp = namespace(treated, control)
     return xp.maximum(0, control - treated), xp.minimum(control, 1 - treated)
 
 
-def shares_from_rates(treated: Rate, control: Rate, harmed: Rate) -> Float[Array, "stratum ..."]:
+def shares_from_rates(treated: Same, control: Same, harmed: Same) -> Float[Same, "stratum ..."]:
     """The four shares, given the rates and the share of `harmed`."""
     xp = namespace(treated, control, harmed)
     always, helped, never = control - harmed, treated - control + harmed, 1 - treated - harmed

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from psjax.model.arrays import STATIC, Array, namespace
+from psjax.model.arrays import STATIC, Array, Same, namespace
 from psjax.model.shares import Patients
 
 CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
@@ -44,7 +44,7 @@ class Rows(NamedTuple):
     patients: Patients
 
 
-def proportions(counts: Float[Array, "... z s y"]) -> Float[Array, "... z s y"]:
+def proportions(counts: Float[Same, "... z s y"]) -> Float[Same, "... z s y"]:
     """The observed P(s, y | z) of each arm; 0 in an empty arm."""
     arms = counts.sum(axis=(-2, -1), keepdims=True)
     return counts / namespace(counts).where(arms > 0, arms, 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, namespace
+from psjax.model.arrays import Array, Same, namespace
 from psjax.model.likelihood import mixture, weighted_log
 from psjax.model.params import Params
 from psjax.model.rows import CELLS
@@ -33,9 +33,9 @@ class Point(NamedTuple):
         return Params(self.pi.transpose(2, 1, 0), self.delta.transpose(2, 0, 1))
 
 
-def to_lanes(counts: Float[Array, "lane trial z s y"]) -> Counts:
+def to_lanes(counts: Float[Same, "lane trial z s y"]) -> Float[Same, "cell trial lane"]:
     """Tables with their cells first, in the order of `CELLS`."""
-    return counts.reshape(*counts.shape[:2], len(CELLS)).transpose(2, 1, 0).copy()
+    return namespace(counts).reshape(counts, (*counts.shape[:2], len(CELLS))).T.copy()
 
 
 def lane_cells(point: Point) -> Float[Array, "cell trial lane"]:

@@ -90,8 +90,8 @@ class Margins(Shares):
         (p, not_p, log_p, log_not_p), (q, not_q, log_q, log_not_q) = logistic(x[0]), logistic(x[1])
         log_jacobian = log_p + log_not_p + log_q + log_not_q
         if self.n_strata < len(STRATA):
-            log_pi = (log_not_p + log_q, log_p, log_not_p + log_not_q)
-            return Proportions((not_p * q, p, not_p * not_q), log_pi, log_jacobian + log_not_p)
+            logs = (log_not_p + log_q, log_p, log_not_p + log_not_q)
+            return Proportions((not_p * q, p, not_p * not_q), logs, log_jacobian + log_not_p)
         pi, log_pi, log_slope = _plackett(p, not_p, q, not_q, x[2])
         return Proportions(pi, log_pi, log_jacobian + log_slope)
 
@@ -128,7 +128,7 @@ def _plackett(p: Array, not_p: Array, q: Array, not_q: Array, log_ratio: Array) 
 
 
 @_plackett.defjvp
-def _plackett_jvp(primals: _Values, tangents: _Values) -> tuple[tuple[_Values, _Values, Array], ...]:
+def _plackett_jvp(primals: _Values, tangents: _Values) -> tuple[Any, Any]:
     # Differentiates always * never / (helped * harmed) = ratio with the margins held to p and q.
     values, (dp, _, dq, _, dlog) = _plackett(*primals), tangents
     a, h, n, m = inverse = [1 / share for share in values[0]]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from psjax.display import Block, Result
 from psjax.errors import check_count, check_level, check_number
+from psjax.frozen import copy_table
 from psjax.model.params import Params
 from psjax.runtime import Seed
 from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
@@ -37,7 +38,7 @@ class Plan(Result):
         the posterior probability reaches the threshold, each with a Monte Carlo standard error (`_se`).
         `failures` counts replicates whose chains did not converge; they are included.
         """
-        return self._table.copy()
+        return copy_table(self._table)
 
     def _blocks(self) -> list[Block]:
         return [

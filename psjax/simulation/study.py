@@ -11,6 +11,7 @@ import pandas as pd
 from psjax.bayes.engines import ENGINES
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, warn
+from psjax.frozen import copy_table
 from psjax.mle.fit import check_estimable
 from psjax.runtime import Seed, as_seed
 from psjax.simulation.checkpoint import Checkpoint
@@ -36,7 +37,7 @@ class Study(Result):
         `estimate` is the maximum-likelihood estimate (with `sigma` > 0, the posterior median), and `median`,
         `lower` and `upper` describe the posterior. There are also the `truth` and each fit's diagnostics.
         """
-        return self._table.copy()
+        return copy_table(self._table)
 
     def summary(self) -> pd.DataFrame:
         """By scenario and stratum: the estimate's `bias` and `rmse`, and the interval's `coverage` and `width`.

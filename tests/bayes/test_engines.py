@@ -12,6 +12,7 @@ from psjax.mle import newton
 from psjax.mle.starts import random_starts
 from psjax.mle.ties import Ties
 from psjax.model.score import to_lanes
+from psjax.runtime import float64
 
 COUNTS = random_counts(PAPER, 100, 0)
 MODELS = [
@@ -86,7 +87,7 @@ def test_gibbs_rounds_fractional_counts_and_warns():
 
 @pytest.mark.parametrize("shape", [0.02, 0.7, 1.0, 250.0])
 def test_gamma_variates(shape):
-    with jax.enable_x64(True):
+    with float64():
         logs = np.asarray(jax.jit(gibbs._log_gamma)(jax.random.key(0), np.full(20_000, shape)))
     assert scipy.stats.kstest(logs, scipy.stats.loggamma(shape).cdf).pvalue > 1e-3
 
@@ -136,7 +137,7 @@ def test_the_batched_kernels_export_for_cuda():
         ),
         lambda: newton.ascend(random_starts(counts, ps.Model(), 1, 0), to_lanes(counts), Ties.of(ps.Model(), 4), 5),
     ]
-    with jax.enable_x64(True):
+    with float64():
         for kernel in kernels:
             exported = jax.export.export(jax.jit(lambda run=kernel: jax.tree.leaves(run())), platforms=["cuda"])()
             assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()

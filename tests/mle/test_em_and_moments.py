@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from support import MONOTONE, PAPER, PAPER_DELTA, exact_trials, plain_cells, random_counts
@@ -8,6 +7,7 @@ from psjax.mle import em
 from psjax.mle.optimality import is_converged
 from psjax.mle.starts import random_starts
 from psjax.model.score import lane_log_likelihood, to_lanes
+from psjax.runtime import float64
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ def test_em_never_lowers_the_likelihood(model):
     for _ in range(100):
         point = em.em_step(point, lanes, model.exclusion)
         values.append(lane_log_likelihood(point, lanes))
-    with jax.enable_x64(True):
+    with float64():
         accelerated = np.vstack([values[0], em.accelerate(model.exclusion, start, lanes)[1]])
     for trace in (np.array(values), accelerated):
         assert np.diff(trace, axis=0).min() > -1e-10 and (trace[-1] > trace[0]).all()

@@ -11,6 +11,7 @@ from support import MONOTONE, PAPER, compilations, exact_trials, plain_cells, ra
 import psjax as ps
 from psjax.mle import newton, optimality
 from psjax.model.score import Point, to_lanes
+from psjax.runtime import float64
 
 HARD = json.loads((pathlib.Path(__file__).parent / "hard_tables.json").read_text())
 METHODS = ["optax", "newton", "em"]
@@ -53,7 +54,7 @@ def test_exact_probabilities_give_the_truth(method, truth, monotone):
 
 def test_curvature_equals_autodiff():
     counts = random_counts(PAPER, 12, 0)
-    with jax.enable_x64(True):
+    with float64():
         hessian = jax.jit(jax.hessian(lambda pi, delta: -ps.log_likelihood(ps.Params(pi, delta), counts), (0, 1)))
         (shares, cross), (_, outcomes) = jax.tree.map(np.asarray, hessian(PAPER.pi, PAPER.delta))
         point = Point(PAPER.pi.T[..., None], PAPER.delta[..., None])

@@ -8,6 +8,7 @@ from support import MONOTONE, PAPER, PAPER_DELTA, PAPER_PI, POTENTIAL, plain_cel
 
 import psjax as ps
 from psjax.model import score
+from psjax.runtime import float64
 
 MODELS = [
     ps.Model(monotone=monotone, sigma=sigma, exclusion=exclusion)
@@ -86,7 +87,7 @@ def test_transforms_are_inverses(model):
 def test_score_and_e_step_equal_autodiff():
     counts = random_counts(PAPER, 12, 0)
     assert (counts == 0).any()
-    with jax.enable_x64(True):
+    with float64():
         gradient = jax.tree.map(np.asarray, jax.grad(ps.log_likelihood)(PAPER, counts))
     point, lanes = score.Point(PAPER_PI.T[..., None], PAPER_DELTA[..., None]), score.to_lanes(counts[None])
     tuned = score.score(point, score.by_stratum(score.per_probability(lanes, score.lane_cells(point))))

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, PyTree, Shaped
+from jaxtyping import PyTree, Shaped
 
-Position = PyTree[Float[Array, "..."]]
-LogDensity = Callable[[Position], Float[Array, ""]]
+Position = Any
+"""Unconstrained coordinates: an array, or any pytree of them."""
+
+LogDensity = Callable[[Position], Any]
 """It must be a pytree, with its data as leaves. `jax.tree_util.Partial` makes one of any function."""
 
 Record = Callable[[Any, Position], PyTree]

@@ -72,7 +72,7 @@ class Info(NamedTuple):
 def _shaped(flat: Float[Array, "coordinate lane"], like: Position) -> Position:
     leaves, structure = jax.tree.flatten(like)
     parts = jnp.split(flat, np.cumsum([math.prod(leaf.shape[:-1]) for leaf in leaves[:-1]], dtype=int))
-    return structure.unflatten([part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)])
+    return jax.tree.unflatten(structure, [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)])
 
 
 def _each_lane(function: Callable[..., Any], broadcasts: bool) -> Callable[..., Any]:
@@ -145,6 +145,7 @@ class _Block:
         density, x, scale = batch_last(padded((density, x, scale), width))
         self.density, self.scale = jax.device_put(density), _flat(scale)
         dtype, shape = self.scale.dtype, (len(self.scale) + 2, width)
+        self.started = False
         # A density of -inf makes the first proposal, one short blind step, the real start.
         self.state = State(
             x,
@@ -163,6 +164,8 @@ class _Block:
     def advance(self, learning: float, mean: float) -> tuple[Info, Int[np.ndarray, "iteration"]]:
         """Starts one call's transitions, without waiting for them."""
         leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
+        if not self.started:  # whatever it proposes is accepted, so a whole trajectory could end anywhere
+            leapfrogs[0], self.started = 1, True
         rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(self.scale.dtype)
         target = np.full(ITERATIONS, self.tuning.target_acceptance, self.scale.dtype)
         self.state, info = advance(

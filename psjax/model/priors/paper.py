@@ -42,7 +42,7 @@ def log_dirichlet(concentration: Sequence[Array] | Array, log_pi: Sequence[Array
 def log_centre(structure: Structure, mu: Float[Array, "..."]) -> Float[Array, "..."]:
     """The log prior density of a central log-odds: flat from -5 to 5, or flat on the probability scale."""
     if structure.logit_uniform:
-        return jnp.where(abs(mu) <= MU_LIMIT, jnp.zeros_like(mu), -jnp.inf)
+        return jnp.where(jnp.abs(mu) <= MU_LIMIT, jnp.zeros_like(mu), -jnp.inf)
     return added(logistic(mu)[2:])
 
 
@@ -88,7 +88,8 @@ class PaperPrior:
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
         """A start spread widely over the outcomes, which no simple summary of the data fixes."""
-        return Coordinates(*(None if shape is None else 4 * uniform(shape) - 2 for shape in self._shapes(patients)))
+        centre, departures = self._shapes(patients)
+        return Coordinates(4 * uniform(centre) - 2, None if departures is None else 4 * uniform(departures) - 2)
 
     def scale(self, patients: Patients) -> Coordinates:
         """Rough posterior standard deviations of the coordinates, from the number of patients alone."""

@@ -49,7 +49,7 @@ def factorize(table: Table, position: int) -> tuple[Int[np.ndarray, " row"], Any
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.array.codes, cells.dtype.categories
     try:
-        return pd.factorize(cells.array)
+        return cells.array.factorize()
     except (TypeError, ValueError, NotImplementedError):
         raise DataError(
             f"Column {quoted(table.names[position])} holds lists or other objects. Put one value in each cell."

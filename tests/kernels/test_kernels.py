@@ -1,0 +1,141 @@
+"""The kernels under jit and vmap, in JAX's default single precision unless a test says otherwise."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import MONOTONE, PAPER, compilations, disagreement, plain_cells, random_counts
+
+import psjax as ps
+from psjax.runtime import float64
+
+kernels, Status = ps.kernels, ps.kernels.Status
+KEY = jax.random.key(0)
+COUNTS = random_counts(PAPER, 100, 0)
+
+
+def keys(n):
+    return jax.random.split(KEY, n)
+
+
+def spoiled(counts):
+    """The table, then with a NaN, with a negative count, and with all but one trial empty."""
+    tables = np.repeat(counts[None], 4, axis=0)
+    tables[1, 0, 0, 0, 0], tables[2, 0, 0, 0, 0], tables[3, 1:] = np.nan, -1, 0
+    return tables
+
+
+SPOILED = [Status.OK, Status.INVALID_COUNTS, Status.INVALID_COUNTS, Status.NOT_IDENTIFIED]
+simulate_many = jax.jit(jax.vmap(kernels.simulate, in_axes=(0, None, None)))
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_simulated_tables_are_multinomial(scale):
+    sizes, cells = scale * np.array([[30, 50], [80, 20], [45, 45]]), plain_cells(PAPER.pi, PAPER.delta)
+    tables = np.asarray(simulate_many(keys(2000), PAPER, sizes), float)
+    assert (tables.sum(axis=(3, 4)) == sizes).all()
+    expected = sizes[..., None, None] * cells
+    scores = (tables - expected) / np.sqrt(expected * (1 - cells))
+    assert abs(scores.mean(axis=0)).max() < 4 / np.sqrt(2000)
+    assert abs(scores.var(axis=0) - 1).max() < 4 * np.sqrt(3 / 2000)  # a small count's kurtosis is under 4
+
+
+def test_simulate_takes_edges_and_marks_bad_arms():
+    edges = ps.Params([[1, -0.0, 0, 0], [0, 1, 0, 0], [0.5, 0.6, 0, 0]], [[0, 1, 0.5, 0.5], [1, 0, 0.5, 0.5]])
+    table = np.asarray(simulate_many(keys(2000), edges, np.array([[7, 0], [5, -1], [5, 5]])))[0].reshape(3, 2, 4)
+    np.testing.assert_array_equal(table[0], [[0, 0, 7, 0], [0, 0, 0, 0]])
+    assert table[1, 0].tolist() == [0, 5, 0, 0] and np.isnan(table[1, 1]).all() and np.isnan(table[2]).all()
+    with pytest.raises(ValueError, match=r"\[trial, z\], here \(3, 2\)"):
+        kernels.simulate(KEY, PAPER, np.array([50, 50]))
+
+
+def test_maxima_agree_with_fit_many_and_faults_are_codes():
+    tables = np.concatenate([spoiled(COUNTS), random_counts(PAPER, 300, 1, tables=28)])
+    found = jax.device_get(jax.jit(jax.vmap(kernels.maximize, (0, None, 0)))(keys(32), ps.Model(), tables))
+    assert found.status.tolist() == SPOILED + [Status.OK] * 28 and found.converged[4:].all()
+    assert np.isnan(found.params.delta[1:3]).all() and np.isnan(found.log_likelihood[1:3]).all()
+    assert not found.converged[1:3].any() and found.log_likelihood.dtype == np.float32
+    reference = ps.fit_many(tables[4:], ps.Model(), starts=96)
+    np.testing.assert_allclose(found.log_likelihood[4:], reference.log_likelihood, atol=2e-3)
+    np.testing.assert_allclose(found.params.ace[4:], reference.ace, atol=5e-3)
+
+
+def test_the_acct_maximum_in_double_precision(acct):
+    with float64():
+        found = jax.device_get(kernels.maximize(KEY, ps.Model(monotone=True), acct))
+    assert found.log_likelihood == pytest.approx(-7594.17205, abs=1e-4) and found.status == Status.OK
+    np.testing.assert_allclose(found.params.ace[:3], [0.0455, 0.4282, -0.0210], atol=1e-4)
+
+
+def test_chains_under_vmap_agree_with_sample_and_faults_are_codes():
+    counts, model = random_counts(MONOTONE, 100, 0), ps.Model(monotone=True)
+    chains = jax.jit(jax.vmap(lambda key, table: kernels.sample(key, model, table, draws=500, warmup=300)))
+    found = jax.device_get(chains(keys(8), np.concatenate([spoiled(counts), [counts] * 4])))
+    assert found.ace.shape == (8, 500, 3) and found.ace.dtype == np.float32 and not found.divergences[4:].any()
+    assert found.status.tolist() == SPOILED + [Status.OK] * 4 and np.isnan(found.ace[1:3]).all()
+    assert disagreement(found.ace[4:], ps.sample(ps.Trials(counts), model, method="hmc").draws.ace) < 4
+    np.testing.assert_allclose(found.params.ace[4:, :, :3], found.ace[4:], atol=1e-6)
+    with compilations() as compiled:
+        again = chains(keys(8), np.concatenate([spoiled(counts + 1), [counts] * 4]))
+    assert not compiled and (np.asarray(again.ace)[4:] == found.ace[4:]).all()
+
+
+def test_log_density_is_likelihood_plus_prior_in_the_coordinates_of_unconstrain():
+    concentration = np.array([2, 0.7, 1.5, 0.3])
+    model, differences = ps.Model(prior=ps.Prior(strata=concentration)), []
+    with float64():
+        for free in np.asarray(jax.jit(jax.vmap(kernels.initial, (0, None, None)))(keys(3), model, COUNTS)):
+            params = ps.constrain(model, free)
+            prior = (concentration * np.log(params.pi)).sum() + np.log(params.delta * (1 - params.delta)).sum()
+            expected = (COUNTS * np.log(plain_cells(params.pi, params.delta))).sum() + prior
+            differences.append(float(jax.jit(kernels.log_density)(model, COUNTS, free)) - expected)
+        draw = jax.device_get(jax.jit(kernels.parameters)(model, COUNTS, free))
+    assert np.ptp(differences) < 1e-9
+    np.testing.assert_allclose(draw.ace, params.ace)
+    np.testing.assert_allclose(draw.params.pi, params.pi)
+
+
+def test_sigma_can_be_traced_and_is_never_ignored():
+    free = jax.jit(kernels.initial)(KEY, ps.Model(sigma=0.2), COUNTS)
+    sigmas = jnp.array([0.1, 0.5, -1])
+    values = jax.jit(jax.vmap(lambda sigma: kernels.log_density(ps.Model(sigma=sigma), COUNTS, free)))(sigmas)
+    swapped = eqx.tree_at(lambda model: model.sigma, ps.Model(), 0.5)
+    assert jax.jit(kernels.log_density)(swapped, COUNTS, free) == pytest.approx(float(values[1]), rel=1e-5)
+    assert abs(values[0] - values[1]) > 1 and np.isnan(values[2])
+    with pytest.raises(ValueError, match=r"kernels\.parameters"):
+        ps.constrain(swapped, free)
+
+    def smuggled(sigma):  # a traced value cannot change which model is compiled
+        model = eqx.tree_at(lambda model: model.sigma, ps.Model(), sigma)
+        return kernels.log_density(model, COUNTS, jnp.zeros(17))
+
+    assert np.isnan(jax.jit(jax.vmap(smuggled))(jnp.array([0, 0.5]))).tolist() == [False, True]
+
+
+def test_a_hierarchical_model_has_no_maximum():
+    found = kernels.maximize(KEY, ps.Model(sigma=0.2), COUNTS)
+    assert found.status == Status.NO_MAXIMUM and not found.converged and np.isnan(found.params.pi).all()
+    assert "Use sample" in Status(int(found.status)).message and all(status.message for status in Status)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_every_kernel_follows_its_inputs_precision(dtype):
+    def study(key, model, params):
+        counts = kernels.simulate(key, params, 100)
+        free = kernels.initial(key, model, counts)
+        gradient = jax.grad(kernels.log_density, argnums=2)(model, counts, free)
+        return counts, free, gradient, kernels.maximize(key, model, counts), kernels.sample(key, model, counts)
+
+    with float64():
+        shapes = jax.eval_shape(study, KEY, ps.Model(exclusion=True), jax.tree.map(dtype, PAPER))
+    assert {leaf.dtype for leaf in jax.tree.leaves(shapes) if leaf.dtype.kind == "f"} == {np.dtype(dtype)}
+
+
+def test_wrong_shapes_are_refused_while_tracing():
+    with pytest.raises(ValueError, match="vmap over a batch"):
+        kernels.sample(KEY, ps.Model(), COUNTS[None])
+    with pytest.raises(ValueError, match="has 17 coordinates"):
+        kernels.log_density(ps.Model(), COUNTS, np.zeros(5))
+    with pytest.raises(TypeError, match="must be a psjax Model"):
+        kernels.maximize(KEY, COUNTS, ps.Model())

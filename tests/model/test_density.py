@@ -1,0 +1,152 @@
+"""The general density against independent statements of the model, and the table's fast paths against it."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import pytest
+import scipy.stats
+from support import PAPER, POTENTIAL, patients_of, random_counts
+
+import psjax as ps
+from psjax.mle import em
+from psjax.model import score
+from psjax.model.density import density_of, table_density
+from psjax.model.outcomes.binary import Binary
+from psjax.model.priors.paper import effect_variance
+from psjax.model.rows import patient_rows
+from psjax.model.shares import Margins, Softmax
+from psjax.runtime import float64
+
+COUNTS = random_counts(PAPER, 10, 0)
+MODELS = [
+    ps.Model(monotone=monotone, sigma=sigma, exclusion=exclusion, prior=ps.Prior(strata=(2, 0.7, 1.5, 0.3), outcome=on))
+    for (monotone, exclusion), (sigma, on) in zip(
+        itertools.product((True, False), repeat=2),
+        [(0.3, None), (0, "logit_uniform"), (0.3, "uniform"), (0, None)],
+        strict=True,
+    )
+]
+
+
+@pytest.fixture(autouse=True)
+def double_precision():
+    with float64():
+        yield
+
+
+@pytest.mark.parametrize(("model", "logits"), [*((m, False) for m in MODELS), (MODELS[1], True), (MODELS[3], True)])
+def test_density_is_the_numpyro_models_after_a_change_of_variables(model, logits):
+    """Jacobian and gradient come from finite differences, so the hand-written derivatives are checked too."""
+    density, rng = table_density(model, COUNTS, logits=logits), np.random.default_rng(0)
+    starts = [density.flatten(density.initial(rng.random)) for _ in range(3)]
+    size = len(starts[0])
+    steps = 1e-5 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
+
+    @jax.jit
+    def around(x):
+        positions = jax.vmap(density.unflatten)(x + steps)
+        gradient = jax.grad(lambda at: density(density.unflatten(at)))(x)
+        return jax.vmap(density)(positions), gradient, jax.vmap(density.parameters)(positions)
+
+    natural = jax.jit(lambda at: numpyro.infer.util.log_density(ps.numpyro_model(model, COUNTS), (), {}, at)[0])
+    differences = []
+    for x in starts:
+        values, gradient, (pi, centre, by_trial, _) = jax.device_get(around(x))
+        up, down = np.split(values[:-1], 2)
+        np.testing.assert_allclose(gradient, (up - down) / 2e-5, rtol=1e-5, atol=1e-6)
+        mu = np.log(centre / (1 - centre))
+        sites = {"mu_free": mu} if model.structure.logit_uniform else {"delta_free": centre}
+        if model.hierarchical:
+            sites["departure"] = (np.log(by_trial / (1 - by_trial)).swapaxes(1, 2) - mu[:, None]) / model.sigma
+        flat = np.hstack([site.reshape(len(steps), -1) for site in (pi[:, 1:], *sites.values())])
+        up, down = np.split(flat[:-1], 2)
+        at = {name: site[-1] for name, site in sites.items()} | {"pi": pi[-1].T}
+        differences.append(values[-1] - float(natural(at)) - np.linalg.slogdet((up - down) / 2e-5)[1])
+    assert np.ptp(differences) < 1e-5
+
+
+def test_patients_with_missing_values_equal_enumeration():
+    rng = np.random.default_rng(0)
+    trial, z = rng.choice(3, 60, p=[0.6, 0.3, 0.1]), rng.integers(2, size=60)
+    s, y = rng.choice([0, 1, np.nan], (2, 60))
+    density = density_of(ps.Model(sigma=0.5), patient_rows(trial, z, s, y), Binary())
+    x = density.initial(rng.random)
+    (value, _), (pi, _, by_trial, _) = jax.device_get(jax.jit(lambda x: (density.terms(x), density.parameters(x)))(x))
+    delta, expected = by_trial.reshape(2, 4, 3), 0.0
+    for r, arm, seen_s, seen_y in zip(trial, z, s, y, strict=True):
+        possible = [
+            pi[u, r] * (delta[arm, u, r] if outcome else 1 - delta[arm, u, r])
+            for u, outcome in np.ndindex(4, 2)
+            if (np.isnan(seen_s) or POTENTIAL[u][arm] == seen_s) and (np.isnan(seen_y) or outcome == seen_y)
+        ]
+        expected += np.log(sum(possible))
+    assert value == pytest.approx(expected, rel=1e-12)
+    assert density.rows.patients.sum() == np.isfinite(s).sum()
+
+
+@pytest.mark.parametrize("model", [ps.Model(), ps.Model(monotone=True, exclusion=True)], ids=ps.Model.describe)
+def test_the_fast_paths_climb_the_general_densitys_likelihood(model):
+    """The table's rows, `log_likelihood`, the score and EM, against the same patients one row each."""
+    general = density_of(model, patient_rows(*patients_of(COUNTS)), Binary(), logits=True)
+    table, lanes = table_density(model, COUNTS, logits=True), score.to_lanes(COUNTS[None])
+    free = general.flatten(general.initial(np.random.default_rng(0).random))
+    likelihood = jax.jit(jax.value_and_grad(lambda at: general.terms(general.unflatten(at))[0]))
+    (value, gradient), params = jax.device_get(likelihood(free)), ps.constrain(model, free)
+    point = score.Point(params.pi.T[..., None], params.delta[..., None])
+    saturated = scipy.special.xlogy(COUNTS, COUNTS / 10).sum()
+    assert float(jax.jit(lambda x: table.terms(x)[0])(table.unflatten(free))) + saturated == pytest.approx(value, rel=1e-12)
+    assert ps.log_likelihood(params, COUNTS) == pytest.approx(value, rel=1e-12)
+    assert score.lane_log_likelihood(point, lanes) == pytest.approx(value, rel=1e-12)
+
+    tuned = score.score(point, score.by_stratum(score.per_probability(lanes, score.lane_cells(point))))
+    slopes = jax.tree.unflatten(jax.tree.structure(params), [tuned.pi[..., 0].T, tuned.delta[..., 0]])
+    chained = jax.jit(lambda at: jax.vjp(lambda x: ps.constrain(model, x), at)[1](slopes)[0])(free)
+    np.testing.assert_allclose(chained, gradient, atol=1e-9)
+
+    stepped = em.em_step(point, lanes, model.exclusion)
+    assert likelihood(ps.unconstrain(model, ps.Params(stepped.pi[..., 0].T, stepped.delta[..., 0])))[0] > value
+    for method in ("newton", "em"):
+        large = random_counts(PAPER, 10, 0) + 3  # no empty cell
+        fit = ps.fit(ps.Trials(large), model, method=method)
+        there = density_of(model, patient_rows(*patients_of(large)), Binary(), logits=True)
+        value, gradient = jax.jit(jax.value_and_grad(lambda at, d: d.terms(d.unflatten(at))[0]))(
+            ps.unconstrain(model, fit.params), there
+        )
+        assert float(value) == pytest.approx(fit.log_likelihood, abs=1e-6) and abs(gradient).max() < 1e-3
+
+
+def test_lanes_behind_every_array_give_what_vmap_gives():
+    models = [ps.Model(sigma=sigma, prior=ps.Prior(strata=(1, 2, 1, sigma + 0.5))) for sigma in (0.5, 0.1, 0, 1)]
+    density = table_density(models, random_counts(PAPER, 10, 0, tables=4))
+    x = density.initial(np.random.default_rng(0).random)
+    last = jax.tree.map(lambda leaf: np.moveaxis(leaf, 0, -1), (density, x))
+    evaluate = type(density).__call__
+    np.testing.assert_allclose(jax.jit(evaluate)(*last), jax.jit(jax.vmap(evaluate))(density, x), rtol=1e-12)
+    np.testing.assert_array_equal(density.prior.concentration[:, 3] - 0.5 > 0, density.prior.sigma > 0)
+
+
+@pytest.mark.parametrize("shares", [Margins(3), Margins(4), Softmax(3), Softmax(4)], ids=repr)
+def test_coordinates_invert_the_shares(shares):
+    pi = np.random.default_rng(0).dirichlet(np.ones(shares.n_strata), 5).T
+    found = jax.jit(lambda x: shares(x))(shares.coordinates(pi))
+    np.testing.assert_allclose(found.pi, pi, rtol=1e-9)
+    np.testing.assert_allclose(found.log_pi, np.log(pi), rtol=1e-9)
+
+
+def test_tiny_shares_keep_their_digits_in_float32():
+    x = np.random.default_rng(0).uniform(-1, 1, (3, 500)) * np.array([6, 6, 25])[:, None]
+    pi = jax.jit(lambda x: jnp.stack(Margins(4)(x).pi))(x.astype(np.float32))
+    always, helped, never, harmed = np.asarray(pi, float)
+    assert pi.dtype == np.float32
+    np.testing.assert_allclose(np.log(always * never / (helped * harmed)), x[2], atol=1e-3)
+    np.testing.assert_allclose(always + helped, 1 / (1 + np.exp(-x[0])), rtol=1e-4)
+    np.testing.assert_allclose(always + harmed, 1 / (1 + np.exp(-x[1])), rtol=1e-4)
+
+
+def test_an_effects_prior_variance_equals_quadrature():
+    uniform = (np.arange(100_000) + 0.5) / 100_000
+    for sigma, delta in ((0, uniform), (0.2, scipy.special.expit(10 * uniform - 5))):
+        assert effect_variance(ps.Model(sigma=sigma).structure) == pytest.approx(2 * delta.var(), rel=1e-6)

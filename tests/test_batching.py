@@ -1,0 +1,51 @@
+import types
+
+import jax
+import numpy as np
+import pytest
+from support import PAPER, random_counts
+
+import psjax as ps
+from psjax import batching
+from psjax.bayes.samplers import hmc
+
+
+@pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+def test_the_callers_default_device_is_where_the_work_is_done(monkeypatch):
+    chosen, used = jax.devices()[1], set()
+
+    def where(_):
+        used.update(jax.numpy.zeros(1).devices())
+
+    def first_call(broadcasts, density, *_):
+        used.update(*(leaf.devices() for leaf in jax.tree.leaves(density)))
+        raise InterruptedError
+
+    monkeypatch.setattr(hmc, "advance", first_call)
+    with jax.default_device(chosen):
+        batching.parallel_map(where, range(1))
+        batching.parallel_map(where, range(4))
+        batching.on_one_worker(lambda: batching.parallel_map(where, range(2)))
+        with pytest.raises(InterruptedError):
+            ps.sample_many(random_counts(PAPER, 50, 0, tables=40))
+    assert used == {chosen} != {jax.devices()[0]}
+
+
+@pytest.fixture
+def accelerators(monkeypatch):
+    devices = [types.SimpleNamespace(platform="gpu", id=number) for number in range(2)]
+    monkeypatch.setattr(jax, "local_devices", lambda backend: jax.devices("cpu") if backend == "cpu" else devices)
+    return devices
+
+
+def test_an_accelerator_gets_no_more_lanes_than_the_batch_needs(accelerators):
+    assert [batching.lane_width(10, lanes) for lanes in (1, 64, 65, 1000, 10**6)] == [64, 64, 128, 1024, 4096]
+    assert batching.worker_devices() == accelerators
+    with jax.default_device(jax.devices("cpu")[0]):
+        assert batching.lane_width(10, 10**6) == 64 and set(batching.worker_devices()) == {jax.devices("cpu")[0]}
+
+
+def test_the_best_of_each_group_is_the_same_under_either_library():
+    values = np.array([1, np.nan, 3, 2, 2, -np.inf], np.float32)
+    for array in (values, jax.numpy.asarray(values)):
+        assert batching.best_of_groups(array, 3, keep=2).tolist() == [2, 0, 3, 4]
