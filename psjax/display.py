@@ -1,15 +1,17 @@
 """How results print, in a terminal and in a notebook, and how long runs show progress."""
 
+import dataclasses
 import html
 import math
 import sys
 import textwrap
-from collections.abc import Iterable
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 from tqdm import tqdm
 
+from psjax.errors import Message
 from psjax.frozen import Frozen
 
 Block: TypeAlias = str | pd.DataFrame
@@ -28,6 +30,48 @@ class Result(Frozen):
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+@dataclasses.dataclass(frozen=True)
+class Vocabulary:
+    """What a text calls the strata and the surrogate's rates. By default, the package's own names.
+
+    Attributes:
+        names: For each stratum that goes by another name, that name: "complier".
+        plurals: The same for its patients: "compliers".
+    """
+
+    names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    plurals: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    rates: str = "surrogate rates"
+
+    def name(self, stratum: str) -> str:
+        """A stratum as a label."""
+        return self.names.get(stratum, stratum)
+
+    def listed(self, strata: Iterable[str]) -> str:
+        """Several strata as labels."""
+        return listing(map(self.name, strata))
+
+    def patients(self, *strata: str) -> str:
+        """Strata as groups of patients, to follow "the effect in"."""
+        return listing(self.plurals.get(stratum, stratum) for stratum in strata)
+
+
+OWN_WORDS = Vocabulary()
+
+
+class Phrasebook(dict[str, Callable[..., str]]):
+    """For each code, the function that words it: it takes a `Vocabulary`, and then the code's values by name."""
+
+    def add(self, wording: Callable[..., str]) -> Callable[..., str]:
+        """A decorator. The function's name is the code."""
+        self[wording.__name__] = wording
+        return wording
+
+    def message(self, code: str, **values: Any) -> Message:
+        """A code in the package's own words, which a report can word afresh in others."""
+        return Message(self[code](OWN_WORDS, **values), code, values)
 
 
 def number(value: float) -> str:

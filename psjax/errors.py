@@ -5,7 +5,8 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 
 class DataError(ValueError):
@@ -32,13 +33,46 @@ class DataWarning(PsjaxWarning):
     """The data were used in a way that the user should know about."""
 
 
+class Message(str):
+    """A sentence that carries the code and the values it was made from, so that nothing need read it.
+
+    It compares, hashes and prints as its text.
+    """
+
+    _code: str
+    _values: dict[str, Any]
+
+    def __new__(cls, text: str, code: str, values: Mapping[str, Any]) -> "Message":
+        message = super().__new__(cls, text)
+        message._code, message._values = code, dict(values)
+        return message
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, dict[str, Any]]]:
+        return Message, (self.text, self.code, self.values)
+
+    @property
+    def text(self) -> str:
+        """The sentence alone."""
+        return str(self)
+
+    @property
+    def code(self) -> str:
+        """What kind of thing it says."""
+        return self._code
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Its numbers and names."""
+        return dict(self._values)
+
+
 def warn(message: str, category: type[PsjaxWarning] = PsjaxWarning) -> None:
     """Warn from the caller's own line, however deep inside the package the cause was found."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -1,14 +1,17 @@
-"""What the data alone say against sampling them under a model."""
+"""What speaks against a posterior: the warnings of the samplers, and those that the data alone give."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.special
 from jaxtyping import Bool, Float
 
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from psjax.display import Phrasebook, Vocabulary, listing
 from psjax.errors import DataWarning, IdentificationWarning, warn
 from psjax.model.spec import MU_LIMIT, Model
 
-TOO_FEW_TRIALS = "trials to be identified"
-"""The words by which the report knows that warning."""
+SAMPLING_WARNINGS = Phrasebook()
 
 
 def beyond_log_odds_prior(counts: Float[np.ndarray, "*batch trial z s y"]) -> Bool[np.ndarray, "*batch"]:
@@ -22,23 +25,72 @@ def beyond_log_odds_prior(counts: Float[np.ndarray, "*batch trial z s y"]) -> Bo
 
 def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model, method: str) -> tuple[str, ...]:
     """Warns of too few trials, a prior that the data contradict and rounding, and returns the messages."""
-    notes = []
-    if counts.shape[1] < model.min_trials:
-        notes.append(
-            f"The {model.describe()} needs at least {model.min_trials} {TOO_FEW_TRIALS}. With "
-            f"{counts.shape[1]}, its posterior exists but reflects the prior, however many patients there are."
-        )
+    notes, n_trials = [], counts.shape[1]
+    if n_trials < model.min_trials:
+        notes.append(SAMPLING_WARNINGS.message("too_few_trials", model=model, n_trials=n_trials))
         warn(notes[-1], IdentificationWarning)
-    if model.structure.logit_uniform and beyond_log_odds_prior(counts).any():
-        notes.append(
-            f"The prior on the log-odds allows no outcome probability within {scipy.special.expit(-MU_LIMIT):.1%} of 0 "
-            'or 1, and the data show one, so the effects may be biased. Pass prior=Prior(outcome="uniform").'
-        )
+    if model.outcome_prior == "logit_uniform" and beyond_log_odds_prior(counts).any():
+        notes.append(SAMPLING_WARNINGS.message("prior_excludes_data", limit=float(scipy.special.expit(-MU_LIMIT))))
         warn(notes[-1], DataWarning)
     if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
-        notes.append(
-            f"The Gibbs sampler imputes whole patients, so {fractional:,} fractional counts were rounded. "
-            'The methods "nuts" and "hmc" use them as they are.'
-        )
+        notes.append(SAMPLING_WARNINGS.message("counts_rounded", n_counts=fractional))
         warn(notes[-1], DataWarning)
     return tuple(notes)
+
+
+@SAMPLING_WARNINGS.add
+def too_few_trials(words: Vocabulary, model: Model, n_trials: int) -> str:
+    return (
+        f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With {n_trials}, its "
+        "posterior exists but reflects the prior, however many patients there are."
+    )
+
+
+@SAMPLING_WARNINGS.add
+def prior_excludes_data(words: Vocabulary, limit: float) -> str:
+    return (
+        f"The prior on the log-odds allows no outcome probability within {limit:.1%} of 0 or 1, and the data show "
+        'one, so the effects may be biased. Pass prior=Prior(outcome="uniform").'
+    )
+
+
+@SAMPLING_WARNINGS.add
+def counts_rounded(words: Vocabulary, n_counts: int) -> str:
+    return (
+        f"The Gibbs sampler imputes whole patients, so {n_counts:,} fractional counts were rounded. "
+        'The methods "nuts" and "hmc" use them as they are.'
+    )
+
+
+@SAMPLING_WARNINGS.add
+def chains_disagree(words: Vocabulary, model: Model, variable: str, r_hat: float) -> str:
+    return (
+        f"The posterior of the {model.describe()} has chains that disagree (R-hat {r_hat:.3f} for {variable}; "
+        f"it should be under {MAX_R_HAT}). Do not rely on it yet: raise draws, thin or warmup."
+    )
+
+
+@SAMPLING_WARNINGS.add
+def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: float) -> str:
+    return (
+        f"The posterior of the {model.describe()} has only {ess:.0f} effective draws of {variable} "
+        f"({MIN_ESS} are needed), so its intervals would change with the seed. Raise draws or thin."
+    )
+
+
+@SAMPLING_WARNINGS.add
+def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int) -> str:
+    return (
+        f"The posterior of the {model.describe()} had {divergences} divergent draws of {n_draws:,}: the "
+        'sampler may have missed part of it. Compare with method="gibbs", which cannot diverge.'
+    )
+
+
+@SAMPLING_WARNINGS.add
+def poor_mixing(words: Vocabulary, cases: Sequence[str]) -> str:
+    return f"The chains did not mix well for {listing(cases)}, so those results may change with the seed. Raise draws."
+
+
+@SAMPLING_WARNINGS.add
+def poor_mixing_on_curve(words: Vocabulary, parameter: str, points: Sequence[float]) -> str:
+    return poor_mixing(words, [f"{words.name(parameter)} = {point}" for point in points])

@@ -20,6 +20,8 @@ from psjax.model.tables import draw_from_cells
 from psjax.runtime import Seed, as_seed, generator
 
 _TIE = 1e-12
+EMPTY, CONTRADICTED = "the stratum is empty", "the trial contradicts monotonicity"
+"""The values of the column `note` where there is no bound."""
 BOOTSTRAP_CAVEAT = (
     "Bootstrap intervals for bounds are only a rough guide: the bootstrap is inconsistent where a bound "
     "switches formula or a stratum may be empty (Andrews, 2000), and they can then cover too rarely."
@@ -67,7 +69,7 @@ def bounds(
     index = pd.MultiIndex.from_product([trials.labels, strata], names=["trial", "stratum"])
     undefined = empty | contradicted
     table = pd.DataFrame({name: np.where(undefined, np.nan, ends).T.ravel() for name, ends in columns.items()}, index)
-    notes = np.where(contradicted, "the trial contradicts monotonicity", np.where(empty, "the stratum is empty", ""))
+    notes = np.where(contradicted, CONTRADICTED, np.where(empty, EMPTY, ""))
     table["note"] = notes.T.ravel()
     if contradicted.any():
         warn(

@@ -1,6 +1,7 @@
 """Whether a posterior has several modes: Section 3.2's check that local identification is global."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from jaxtyping import Float
 from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, listing
+from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.model.spec import Model
 
 _BINS, _WINDOW = 96, 8
@@ -30,13 +31,25 @@ class Modes(Result):
         return bool((self.modes["modes"] > 1).any())
 
     def _blocks(self) -> list[Block]:
-        name = f"The posterior of the {self.model.describe()}"
         if not self.multimodal:
+            name = f"The posterior of the {self.model.describe()}"
             return [f"{name} shows one mode for every effect and outcome probability."]
-        return [
-            f"{name} has several modes for {listing(self.modes.index[self.modes['modes'] > 1])}. Distinct "
-            "explanations fit the data, and a median between them may describe neither."
-        ]
+        return [several_modes(OWN_WORDS, self.model, self.modes.index[self.modes["modes"] > 1])]
+
+
+def several_modes(words: Vocabulary, model: Model, parameters: Sequence[str]) -> str:
+    """That these parameters, named as in `Modes.modes`, have more than one mode."""
+    labels = dict(zip(_labels(model, OWN_WORDS), _labels(model, words), strict=True))
+    return (
+        f"The posterior of the {model.describe()} has several modes for {listing(map(labels.get, parameters))}. "
+        "Distinct explanations fit the data, and a median between them may describe neither."
+    )
+
+
+def _labels(model: Model, words: Vocabulary) -> list[str]:
+    """The effects, and then the outcome probabilities by arm."""
+    names = [words.name(stratum) for stratum in model.strata]
+    return [*(f"ace[{name}]" for name in names), *(f"delta[z={z}, {name}]" for z in (0, 1) for name in names)]
 
 
 def posterior_modes(posterior: Posterior) -> Modes:
@@ -50,13 +63,11 @@ def posterior_modes(posterior: Posterior) -> Modes:
     False
     """
     check_posterior(posterior)
-    strata, centre = posterior.model.strata, centre_draws(posterior)
-    draws = {f"ace[{name}]": posterior.draws["ace"].values[..., u] for u, name in enumerate(strata)}
-    draws |= {f"delta[z={z}, {name}]": centre[..., z, u] for z in (0, 1) for u, name in enumerate(strata)}
-    modes = [count_modes(values) for values in draws.values()]
-    return Modes(
-        posterior.trials, posterior.model, pd.DataFrame({"modes": modes}, pd.Index(list(draws), name="parameter"))
-    )
+    effects, centre = posterior.draws["ace"].values, centre_draws(posterior)
+    draws = np.concatenate([effects, centre.reshape(*effects.shape[:2], -1)], axis=-1)
+    modes = [count_modes(values) for values in np.moveaxis(draws, -1, 0)]
+    index = pd.Index(_labels(posterior.model, OWN_WORDS), name="parameter")
+    return Modes(posterior.trials, posterior.model, pd.DataFrame({"modes": modes}, index))
 
 
 def count_modes(draws: Float[np.ndarray, "chain draw"]) -> int:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.trials import Trials, check_trials
 from psjax.display import Block, Result, warning_blocks
-from psjax.errors import check_level
+from psjax.errors import Message, check_level
 from psjax.model.spec import Model, Prior, as_model
 from psjax.runtime import Seed, as_seed, generator
 
@@ -97,6 +98,8 @@ def sensitivity(
     cases = {f"{parameter} = {value}": (trials.counts, each) for value, each in zip(values, models, strict=True)}
     rng = generator(seed, "sensitivity")
     results, notes = sample_together(cases, rng, method=method, chains=chains, draws=draws, progress=progress)
+    points = dict(zip(cases, values, strict=True))
+    notes = tuple(_on_curve(note, parameter, points) for note in notes)
 
     coords = {parameter: [float(value) for value in values], "stratum": list(model.strata)}
     ace = np.stack([result.ace for result in results])
@@ -109,6 +112,14 @@ def sensitivity(
     by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
     dataset = xr.Dataset({"ace": ((parameter, "chain", "draw", "stratum"), ace)}, coords)
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes)
+
+
+def _on_curve(note: str, parameter: str, points: dict[str, float]) -> str:
+    """A warning that names cases, with the values of the parameter in their place."""
+    if not (isinstance(note, Message) and note.code == "poor_mixing"):
+        return note
+    poor = tuple(np.asarray(points[case]).item() for case in note.values["cases"])
+    return SAMPLING_WARNINGS.message("poor_mixing_on_curve", parameter=parameter, points=poor)
 
 
 def _values(name: str, given: float | Iterable[float]) -> list[float]:

@@ -4,7 +4,6 @@ import numpy as np
 
 from psjax.batching import best_of_groups, take_lanes
 from psjax.data.trials import Trials, check_trials
-from psjax.display import listing
 from psjax.errors import (
     ConvergenceWarning,
     IdentificationError,
@@ -18,7 +17,7 @@ from psjax.mle.em import em_maxima
 from psjax.mle.lbfgs import lbfgs_maxima
 from psjax.mle.moments import moment_estimate
 from psjax.mle.optimality import is_converged, pulled_inside, snap
-from psjax.mle.result import Fit
+from psjax.mle.result import FIT_WARNINGS, Fit
 from psjax.mle.search import FULL_STEPS, climb, newton_maxima
 from psjax.mle.ties import Ties
 from psjax.model.likelihood import log_likelihood
@@ -71,17 +70,11 @@ def fit(
 
     notes: list[tuple[str, type[PsjaxWarning]]] = []
     if not converged:
-        notes.append(
-            ("The optimiser stopped short of a maximum. Try more starts or another method.", ConvergenceWarning)
-        )
+        notes.append((FIT_WARNINGS.message("short_of_maximum"), ConvergenceWarning))
     spread = np.ptp(ends.to_params().ace[values >= np.nanmax(values) - 1e-6, : len(model.strata)], axis=0)
     if (spread > 0.05).any():
-        loose = listing(np.array(model.strata)[spread > 0.05])
-        message = (
-            f"The maximum is not unique: different effects in {loose} fit these trials equally well, so "
-            "the estimate there is arbitrary. Read the interval instead."
-        )
-        notes.append((message, IdentificationWarning))
+        loose = tuple(np.array(model.strata)[spread > 0.05].tolist())
+        notes.append((FIT_WARNINGS.message("maximum_not_unique", strata=loose), IdentificationWarning))
     for message, category in notes:
         warn(message, category)
     params = checked_params(Params(best.pi[..., 0].T, best.delta[..., 0]))
@@ -93,10 +86,7 @@ def _by_moments(trials: Trials, model: Model, seed: int) -> Fit:
     estimate, projected = moment_estimate(trials.counts, model)
     notes: tuple[str, ...] = ()
     if projected:
-        notes = (
-            f"The moment estimate of {listing(projected)} fell outside the parameter space and was projected "
-            "into it. The data are too noisy for the closed form, or the model is wrong: prefer maximum likelihood.",
-        )
+        notes = (FIT_WARNINGS.message("moments_projected", parameters=tuple(projected)),)
         warn(notes[0])
     value = float(log_likelihood(estimate, trials.counts))
     return Fit(trials, model, "moments", seed, checked_params(estimate), value, True, notes, bool(projected))

@@ -2,12 +2,13 @@
 
 import dataclasses
 import os
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, listing, warning_blocks
+from psjax.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
 from psjax.errors import check_level
 from psjax.mle.optimality import at_edge
 from psjax.mle.profile import profile_intervals
@@ -16,6 +17,8 @@ from psjax.model.score import Point
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.storage import versions, write
+
+FIT_WARNINGS = Phrasebook()
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -47,9 +50,7 @@ class Fit(Result):
     @property
     def boundary(self) -> tuple[str, ...]:
         """The probabilities that are estimated as 0 or 1."""
-        edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
-        outcomes = [f"delta[z={z}, {STRATA[u]}]" for z, u, _ in np.argwhere(edge.delta)]
-        return (*outcomes, *(f"pi[{self.trials.labels[r]}, {STRATA[u]}]" for u, r, _ in np.argwhere(edge.pi)))
+        return self._boundary(OWN_WORDS)
 
     @property
     def on_boundary(self) -> bool:
@@ -75,6 +76,13 @@ class Fit(Result):
         """Writes a netCDF file, with the data, model, seed and versions, that `load` reads back."""
         write(self, path)
 
+    def _boundary(self, words: Vocabulary) -> tuple[str, ...]:
+        edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
+        names = [words.name(stratum) for stratum in STRATA]
+        outcomes = [f"delta[z={z}, {names[u]}]" for z, u, _ in np.argwhere(edge.delta)]
+        shares = [f"pi[{self.trials.labels[r]}, {names[u]}]" for u, r, _ in np.argwhere(edge.pi)]
+        return (*outcomes, *shares)
+
     def _blocks(self) -> list[Block]:
         state = "converged" if self.converged else "NOT converged"
         how = "Method of moments" if self.method == "moments" else f"Maximum likelihood ({self.method}, {state})"
@@ -87,3 +95,24 @@ class Fit(Result):
         if self.on_boundary:
             blocks.append(f"On the boundary: {listing(self.boundary, 4)}.")
         return [*blocks, *warning_blocks(self.warnings)]
+
+
+@FIT_WARNINGS.add
+def short_of_maximum(words: Vocabulary) -> str:
+    return "The optimiser stopped short of a maximum. Try more starts or another method."
+
+
+@FIT_WARNINGS.add
+def maximum_not_unique(words: Vocabulary, strata: Sequence[str]) -> str:
+    return (
+        f"The maximum is not unique: different effects in {words.patients(*strata)} fit these trials equally well, so "
+        "the estimate there is arbitrary. Read the interval instead."
+    )
+
+
+@FIT_WARNINGS.add
+def moments_projected(words: Vocabulary, parameters: Sequence[str]) -> str:
+    return (
+        f"The moment estimate of {listing(parameters)} fell outside the parameter space and was projected "
+        "into it. The data are too noisy for the closed form, or the model is wrong: prefer maximum likelihood."
+    )

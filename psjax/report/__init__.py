@@ -1,1 +1,1 @@
-"""The whole analysis, its verdict, and their forms as text, figures and a page."""
+"""Findings as words, figures and a page. No rule is applied here, and no statistic computed."""

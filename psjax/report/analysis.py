@@ -1,9 +1,11 @@
-"""`analyze` and its result."""
+"""`analyze` and its result: the evidence is gathered, judged, and put into words."""
 
 import dataclasses
 import os
 from typing import Any, overload
 
+from psjax.analysis.evidence import SETTINGS, Evidence, Options, gather_evidence
+from psjax.analysis.judgement import judge
 from psjax.atomic import replacing
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
@@ -11,11 +13,10 @@ from psjax.checks.identification import MAX_TRIALS
 from psjax.data.trials import Trials, check_trials
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import DataError, check_choice, check_count
-from psjax.report.evidence import Evidence, Options, gather_evidence
 from psjax.report.plain import evidence_dict, plain
 from psjax.report.sections import sections, verdict_blocks
-from psjax.report.verdict import Verdict, judge
-from psjax.report.wording import SETTINGS
+from psjax.report.verdict import Verdict, word_verdict
+from psjax.report.words.settings import setting_of
 from psjax.runtime import Seed, as_seed
 from psjax.storage import versions, write
 from psjax.surrogate.criteria import check_margin
@@ -26,7 +27,7 @@ class Analysis(Result, Evidence):
     """The result of `analyze`. Print it, or write it with `to_html`.
 
     Attributes:
-        verdict: The `conclusion`, its `headline`, `findings` and `caveats`.
+        verdict: The `conclusion`, its `headline`, `findings` and `caveats`, and the same as codes.
         models: For "monotone", "non_monotone" and "hierarchical": the `fit`, `goodness`,
             `identification`, `posterior`, `modes`, `weakness` and `surrogacy`.
         chosen: The key of the model that the verdict rests on; `main` is its results.
@@ -128,4 +129,5 @@ def analyze(
     )
     with progress_bar("Analysing", progress) as bar:
         evidence = gather_evidence(trials, options, bar.update)
-    return Analysis(**vars(evidence), verdict=judge(evidence), versions=versions())
+    verdict = word_verdict(judge(evidence), setting_of(evidence))
+    return Analysis(**vars(evidence), verdict=verdict, versions=versions())

@@ -38,9 +38,7 @@ def _axes(ax: Axes | None, size: tuple[float, float] = (7.5, 3.8)) -> Axes:
 
 
 def _figure(ax: Axes) -> Figure:
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    return figure
+    return ax.figure.figure  # the axes may be in a subfigure, whose own `figure` is the outermost
 
 
 def _label_trials(ax: Axes, labels: Sequence[str]) -> None:

@@ -12,12 +12,12 @@ import markupsafe
 import matplotlib
 from matplotlib.figure import Figure
 
+from psjax.analysis.evidence import Evidence
 from psjax.display import as_html
 from psjax.report import figures
-from psjax.report.evidence import Evidence
 from psjax.report.sections import sections
 from psjax.report.verdict import Verdict
-from psjax.report.wording import estimand, strata_key, stratum_names
+from psjax.report.words.settings import Setting, estimand, setting_of, strata_key
 
 
 def _image(draw: Callable[..., object]) -> str:
@@ -33,12 +33,12 @@ def _image(draw: Callable[..., object]) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _figures(evidence: Evidence) -> dict[str, dict[str, Callable[..., object]]]:
+def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable[..., object]]]:
     """For each section, its figures by caption."""
     main, model = evidence.main.posterior, evidence.main.model.describe()
 
     def drawing(function: Callable[..., object], result: object) -> Callable[..., object]:
-        return functools.partial(function, result, names=stratum_names(evidence))
+        return functools.partial(function, result, names=words.names)
 
     found = {
         "Effects": {
@@ -63,7 +63,8 @@ def _figures(evidence: Evidence) -> dict[str, dict[str, Callable[..., object]]]:
 
 def render(evidence: Evidence, verdict: Verdict, versions: dict[str, str], title: str | None) -> str:
     """The page. All text is escaped, by the template or by `as_html`."""
-    drawings = _figures(evidence)
+    words = setting_of(evidence)
+    drawings = _figures(evidence, words)
     parts = [
         {
             "title": section.title,
@@ -72,15 +73,15 @@ def render(evidence: Evidence, verdict: Verdict, versions: dict[str, str], title
         }
         for section in sections(evidence)
     ]
-    default = "Surrogate endpoint evaluation" if evidence.options.assesses_surrogate else "Effects under non-compliance"
     source = importlib.resources.files("psjax.report").joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
     return template.render(
-        title=title or default,
+        title=title or words.title,
         description=evidence.trials.describe(),
-        strata_key=strata_key(evidence),
+        role=words.role,
+        strata_key=strata_key(words),
         verdict=verdict,
-        estimand=estimand(evidence),
+        estimand=estimand(words),
         sections=parts,
         options=evidence.options,
         versions=versions,

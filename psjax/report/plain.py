@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psjax.report.caveats import THRESHOLD
-from psjax.report.evidence import Evidence, ModelResults
-from psjax.surrogate.tipping import tipping_points
+from psjax.analysis.evidence import Evidence, ModelResults
+from psjax.analysis.tipping import tipping_table
+from psjax.model.spec import Model
 
 _CONTEXT = ("trials", "model", "seed")  # stated once, at the top
 
@@ -20,6 +20,10 @@ def plain(value: Any) -> Any:
         return plain(value.reset_index().to_dict("records"))
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
+    if isinstance(value, str):
+        return str(value)  # a warning's code is among the verdict's
+    if isinstance(value, Model):
+        return {"monotone": value.monotone, "sigma": value.sigma, "exclusion": value.exclusion}
     if isinstance(value, dict):
         return {key: plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
@@ -61,9 +65,7 @@ def evidence_dict(evidence: Evidence) -> dict[str, Any]:
     curves = {
         parameter: {
             "effects": curve.summary(),
-            "tipping_points": tipping_points(curve, margin=options.margin, threshold=THRESHOLD)
-            if options.assesses_surrogate
-            else None,
+            "tipping_points": tipping_table(evidence, parameter) if options.assesses_surrogate else None,
         }
         for parameter, curve in evidence.sensitivity.items()
     }

@@ -1,16 +1,20 @@
 """An analysis as titled paragraphs and tables, shared by the terminal, the notebook and the page."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
 
+from psjax.analysis.caveats import validation_warnings
+from psjax.analysis.evidence import Evidence, ModelResults
+from psjax.analysis.findings import THRESHOLD
+from psjax.analysis.tipping import criteria_table, tipping_table
+from psjax.checks.bounds import CONTRADICTED, EMPTY
 from psjax.display import Block, listing, number, warning_blocks
-from psjax.report.caveats import THRESHOLD
-from psjax.report.evidence import Evidence, ModelResults
 from psjax.report.verdict import Verdict
-from psjax.report.wording import in_setting, strata_key, stratum_names
-from psjax.surrogate.tipping import criteria_curve, tipping_points
+from psjax.report.words.phrasebook import word
+from psjax.report.words.settings import Setting, setting_of, strata_key
+
+_NO_BOUND = {EMPTY: "empty", CONTRADICTED: "contradicted"}
 
 
 class Section(NamedTuple):
@@ -31,28 +35,23 @@ def verdict_blocks(verdict: Verdict) -> list[Block]:
 
 
 def sections(evidence: Evidence) -> list[Section]:
-    """Everything after the verdict."""
+    """Everything after the verdict. The chosen posterior's warnings are among its caveats, and are not repeated."""
     parts = {"Effects": _effects, "Checks": _checks, "Bounds": _bounds, "Sensitivity": _sensitivity}
     if evidence.options.assesses_surrogate:
         parts |= {"Surrogate criteria": _criteria, "Validation": _validation}
-    reword, names = in_setting(evidence), stratum_names(evidence)
-
-    def renamed(block: Block) -> Block:
-        if isinstance(block, str):
-            return reword(block)
-        block = block.rename(columns=names)
-        return block.rename(index=names, level="stratum") if "stratum" in block.index.names else block
-
-    data = Section("Data", [*evidence.trials._blocks(), strata_key(evidence)])
-    said = warning_blocks(evidence.main.posterior.warnings)  # among the caveats
-
-    def blocks(make: Callable[[Evidence], list[Block]]) -> list[Block]:
-        return [renamed(block) for block in make(evidence) if not (isinstance(block, str) and block in said)]
-
-    return [data, *(Section(title, blocks(make)) for title, make in parts.items())]
+    words = setting_of(evidence)
+    data = Section("Data", [*evidence.trials._blocks(), strata_key(words)])
+    return [data, *(Section(title, make(evidence, words)) for title, make in parts.items())]
 
 
-def _effects(evidence: Evidence) -> list[Block]:
+def _strata_across(cells: pd.Series, words: Setting) -> pd.DataFrame:
+    """Cells indexed by (anything, stratum), with a column for each stratum and all in their given order."""
+    rows, strata = cells.index.unique(0), cells.index.unique("stratum")
+    table = cells.unstack().reindex(index=rows, columns=strata)  # sort=False misplaces cells before pandas 3
+    return table.rename(columns=words.name).rename_axis(columns=None)
+
+
+def _effects(evidence: Evidence, words: Setting) -> list[Block]:
     blocks: list[Block] = []
     for key, results in sorted(evidence.models.items(), key=lambda item: item[0] != evidence.chosen):
         posterior, fit = results.posterior, results.fit
@@ -64,12 +63,12 @@ def _effects(evidence: Evidence) -> list[Block]:
         if fit:
             table = table.join(fit.summary().set_axis(["mle", "profile_lower", "profile_upper"], axis=1))
             text += f", then maximum likelihood with 95% profile intervals (log-likelihood {fit.log_likelihood:.3f}"
-            text += f"; on the boundary: {listing(fit.boundary, 3)})" if fit.on_boundary else ")"
+            text += f"; on the boundary: {listing(fit._boundary(words), 3)})" if fit.on_boundary else ")"
         sizes = posterior.draws.sizes
         text += (
             f". {sizes['chain'] * sizes['draw']:,} {posterior.method.upper()} draws, {posterior.divergences} divergent."
         )
-        blocks += [text, table]
+        blocks += [text, table.rename(index=words.name)]
     return blocks
 
 
@@ -91,7 +90,7 @@ def _model_checks(results: ModelResults) -> dict[str, str]:
     return lines
 
 
-def _checks(evidence: Evidence) -> list[Block]:
+def _checks(evidence: Evidence, words: Setting) -> list[Block]:
     columns = {name.replace("_", "-"): _model_checks(results) for name, results in evidence.models.items()}
     blocks: list[Block] = [
         f"Each model's fit and local identification. A small p means a poor fit; the simulated ones come from "
@@ -101,19 +100,17 @@ def _checks(evidence: Evidence) -> list[Block]:
     blocks += evidence.monotonicity_test._blocks() if evidence.monotonicity_test else []
     return [
         *blocks,
-        *evidence.main.weakness._blocks(),
+        *evidence.main.weakness._blocks(words),
         "In that table, contraction is the share of the prior's variance removed by the data, prior_shift how far a "
         "modest change of prior moves the mean, and data_se the standard error without any prior.",
     ]
 
 
-def _bounds(evidence: Evidence) -> list[Block]:
+def _bounds(evidence: Evidence, words: Setting) -> list[Block]:
     def spans(table: pd.DataFrame) -> pd.DataFrame:
-        text = [
-            ("empty" if "empty" in note else "contradicted") if note else f"{number(low)} to {number(high)}"
-            for low, high, note in table.itertuples(index=False)
-        ]
-        return pd.Series(text, table.index).unstack(sort=False).rename_axis(columns=None)
+        rows = table.itertuples(index=False)
+        cells = [_NO_BOUND[note] if note else f"{number(low)} to {number(high)}" for low, high, note in rows]
+        return _strata_across(pd.Series(cells, table.index), words)
 
     return [
         "What each trial allows on its own, without homogeneity or any prior, and ignoring sampling error:",
@@ -123,31 +120,29 @@ def _bounds(evidence: Evidence) -> list[Block]:
     ]
 
 
-def _sensitivity(evidence: Evidence) -> list[Block]:
+def _sensitivity(evidence: Evidence, words: Setting) -> list[Block]:
     meaning = {
         "sigma": "sigma, the standard deviation between trials of each outcome's log-odds (0 is homogeneity)",
-        "harmed": "the prior weight on harmed (1 is flat, and 0 would be monotonicity)",
+        "harmed": f"the prior weight on {words.name('harmed')} (1 is flat, and 0 would be monotonicity)",
     }
     blocks: list[Block] = []
     for parameter, curve in evidence.sensitivity.items():
         effects = curve.summary().map(number)
-        table = (effects["estimate"] + " (" + effects["lower"] + ", " + effects["upper"] + ")").unstack(sort=False)
+        cells = effects["estimate"] + " (" + effects["lower"] + ", " + effects["upper"] + ")"
         axis = "sigma" if parameter == "sigma" else "weight"
         blocks += [
             f"The {curve.model.describe()}, by {meaning[parameter]}:",
-            table.rename_axis(index=axis, columns=None),
+            _strata_across(cells, words).rename_axis(index=axis),
         ]
         if evidence.options.assesses_surrogate:
-            criteria, _ = criteria_curve(curve, evidence.options.margin, THRESHOLD)
-            points = tipping_points(curve, margin=evidence.options.margin, threshold=THRESHOLD)[
-                "tipping_point"
-            ].dropna()
+            criteria = criteria_table(evidence, parameter)
+            points = tipping_table(evidence, parameter)["tipping_point"].dropna()
             found = listing(f"{name} at {point:.2f}" for name, point in points.items()) or "none in this range"
             blocks += [criteria.rename_axis(axis), f"Tipping points, with probabilities held to {THRESHOLD}: {found}."]
     return blocks
 
 
-def _criteria(evidence: Evidence) -> list[Block]:
+def _criteria(evidence: Evidence, words: Setting) -> list[Block]:
     rows = {
         results.model.describe(): results.surrogacy.summary()["probability"]
         for results in evidence.models.values()
@@ -155,12 +150,13 @@ def _criteria(evidence: Evidence) -> list[Block]:
     }
     assert evidence.main.surrogacy is not None
     table = pd.DataFrame(rows).T.rename_axis(index="model", columns=None)
-    return [*evidence.main.surrogacy._blocks(), "The same probabilities under each model:", table]
+    return [*evidence.main.surrogacy._body(), "The same probabilities under each model:", table]
 
 
-def _validation(evidence: Evidence) -> list[Block]:
+def _validation(evidence: Evidence, words: Setting) -> list[Block]:
     assert evidence.threshold_effect is not None
-    validation = (
-        evidence.cross_validation._blocks() if evidence.cross_validation else ["The trials were not cross-validated."]
-    )
-    return [*validation, *evidence.threshold_effect._blocks()]
+    threshold = evidence.threshold_effect._body()
+    if evidence.cross_validation is None:
+        return ["The trials were not cross-validated.", *threshold]
+    warnings = [word(warning, words) for warning in validation_warnings(evidence)]
+    return [*evidence.cross_validation._body(), *warning_blocks(warnings), *threshold]

@@ -12,12 +12,13 @@ import numpy as np
 
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, number, percent, warning_blocks
+from psjax.display import Block, Phrasebook, Result, Vocabulary, number, percent, warning_blocks
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares, outcome_effects
 
+PREDICTION_MESSAGES = Phrasebook()
 _DRAWS = 16_000
 _CARRY_OVER = "This assumes that the effects within strata carry over to the new trial."
 
@@ -93,7 +94,10 @@ class ThresholdEffect(Result):
     warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [f"{self.reason} {_CARRY_OVER}", *warning_blocks(self.warnings)]
+        return [*self._body(), *warning_blocks(self.warnings)]
+
+    def _body(self) -> list[Block]:
+        return [f"{self.reason} {_CARRY_OVER}"]
 
 
 def _effects(posterior: Posterior, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -157,10 +161,7 @@ def predict(
     lower, estimate, upper = np.quantile(effects, [tail, 0.5, 1 - tail]).tolist()
     notes: tuple[str, ...] = ()
     if posterior.model.monotone and not _gain_is_shown(Arm(*treated), Arm(*control)):
-        notes = (
-            "The new trial does not show that treatment makes S = 1 commoner. The monotone model assumes that it does, "
-            "so its prediction is optimistic. Predict from a posterior under Model() as well.",
-        )
+        notes = (PREDICTION_MESSAGES.message("gain_not_shown"),)
         warn(notes[0], DataWarning)
     return Prediction(
         posterior.trials,
@@ -215,24 +216,17 @@ def threshold_effect(
         _last_crossing(lambda at: lower_limits(at)[0], grid),
         _last_crossing(lambda at: lower_limits(at)[1], grid),
     )
-    setting = f"With S = 1 in {rate:.0%} of controls and {f'{n:,.0f} patients an arm' if n else 'a very large trial'}"
-    if math.isnan(estimate):
-        reason = (
-            f"{setting}, there is no threshold effect: even at the largest possible effect on the surrogate "
-            f"({1 - rate:.2f}), the {level:.0%} interval for the effect on the endpoint is not above zero."
-        )
-    elif estimate == 0:
-        reason = f"{setting}, benefit is predicted even with no effect on the surrogate."
-    else:
-        reason = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
-        needed = "none is enough" if math.isnan(worst) else f"it takes {worst:.3f}"
-        reason += "." if posterior.model.monotone else f"; at the least favourable harmed share {needed}."
-    exists = not math.isnan(estimate)
-    if posterior.model.monotone and exists and not _gain_is_shown(*arms(estimate)):
-        reason += (
-            " So small an effect could be chance in a trial of this size: the threshold rests on monotonicity, which "
-            "takes for granted that the new treatment cannot make the surrogate worse."
-        )
+    exists, monotone = not math.isnan(estimate), posterior.model.monotone
+    reason = PREDICTION_MESSAGES.message(
+        "threshold",
+        control_rate=rate,
+        n=n,
+        level=level,
+        estimate=estimate if exists else None,
+        worst_estimate=None if math.isnan(worst) else worst,
+        monotone=monotone,
+        could_be_chance=monotone and exists and not _gain_is_shown(*arms(estimate)),
+    )
     found = (exists, estimate, worst, reason, posterior.warnings)
     return ThresholdEffect(posterior.trials, posterior.model, seed, rate, n, level, *found)
 
@@ -249,4 +243,44 @@ def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> floa
         middle = (low + high) / 2
         low, high = (middle, high) if function(middle) <= 0 else (low, middle)
     crossing = low + (high - low) * function(low) / (function(low) - function(high))
-    return max(float(crossing), np.finfo(float).tiny)  # 0 is kept for benefit without any effect
+    return float(max(crossing, np.finfo(float).tiny))  # 0 is kept for benefit without any effect
+
+
+@PREDICTION_MESSAGES.add
+def gain_not_shown(words: Vocabulary) -> str:
+    return (
+        "The new trial does not show that treatment makes S = 1 commoner. The monotone model assumes that it does, "
+        "so its prediction is optimistic. Predict from a posterior under Model() as well."
+    )
+
+
+@PREDICTION_MESSAGES.add
+def threshold(
+    words: Vocabulary,
+    control_rate: float,
+    n: float | None,
+    level: float,
+    estimate: float | None,
+    worst_estimate: float | None,
+    monotone: bool,
+    could_be_chance: bool,
+) -> str:
+    size = f"{n:,.0f} patients an arm" if n else "a very large trial"
+    setting = f"With S = 1 in {control_rate:.0%} of controls and {size}"
+    if estimate is None:
+        text = (
+            f"{setting}, there is no threshold effect: even at the largest possible effect on the surrogate "
+            f"({1 - control_rate:.2f}), the {level:.0%} interval for the effect on the endpoint is not above zero."
+        )
+    elif estimate == 0:
+        text = f"{setting}, benefit is predicted even with no effect on the surrogate."
+    else:
+        text = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
+        needed = "none is enough" if worst_estimate is None else f"it takes {worst_estimate:.3f}"
+        text += "." if monotone else f"; at the least favourable {words.name('harmed')} share {needed}."
+    if could_be_chance:
+        text += (
+            " So small an effect could be chance in a trial of this size: the threshold rests on monotonicity, which "
+            "takes for granted that the new treatment cannot make the surrogate worse."
+        )
+    return text

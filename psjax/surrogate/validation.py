@@ -10,7 +10,7 @@ from jaxtyping import Float
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.trials import Trials, check_trials
-from psjax.display import Block, Result, number, warning_blocks
+from psjax.display import Block, Phrasebook, Result, Vocabulary, number, warning_blocks
 from psjax.errors import DataError, DataWarning, IdentificationError, check_level, warn
 from psjax.model.likelihood import mixture, proportions
 from psjax.model.spec import Model, as_model
@@ -18,6 +18,8 @@ from psjax.model.strata import CONTROL, TREATED
 from psjax.model.tables import leaving_each_out
 from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
+
+VALIDATION_WARNINGS = Phrasebook()
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -73,6 +75,9 @@ class CrossValidation(Result):
         return float(self._table["covered"].mean())
 
     def _blocks(self) -> list[Block]:
+        return [*self._body(), *warning_blocks(self.warnings)]
+
+    def _body(self) -> list[Block]:
         line = self.regression
         comparison = (
             "The trials' effects vary too little for a trial-level regression."
@@ -86,7 +91,6 @@ class CrossValidation(Result):
             self._table[["surrogate_effect", "observed", "estimate", "lower", "upper", "covered", "influence"]],
             f"{self._table['covered'].sum()} of {len(self._table)} {self.level:.0%} intervals cover the observed "
             f"effect, and the root mean squared error is {number(self.rmse)}. {comparison}",
-            *warning_blocks(self.warnings),
         ]
 
 
@@ -135,10 +139,7 @@ def cross_validate(
         try:
             rows.append(_observed_effects(model, table, refit.centre, rng))
         except DataError:
-            notes += (
-                f"Trial {label} contradicts the model too much to be predicted, so it counts as not covered "
-                "and there is no overall error.",
-            )
+            notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trial=label),)
             warn(notes[-1], DataWarning)
             rows.append(np.full(refit.ace[..., 0].size, np.nan))
 
@@ -157,6 +158,14 @@ def cross_validate(
     )
     return CrossValidation(
         trials, model, seed, level, summary, pd.DataFrame(shifts, index, model.strata), regression, notes
+    )
+
+
+@VALIDATION_WARNINGS.add
+def trial_not_predicted(words: Vocabulary, trial: str) -> str:
+    return (
+        f"Trial {trial} contradicts the model too much to be predicted, so it counts as not covered "
+        "and there is no overall error."
     )
 
 

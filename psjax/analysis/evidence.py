@@ -29,6 +29,7 @@ from psjax.surrogate.criteria import Surrogacy, surrogacy
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
 from psjax.surrogate.validation import CrossValidation, cross_validate
 
+SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
 _SIGMA = 0.2
@@ -108,10 +109,18 @@ def _rejected(test: GoodnessOfFit | None) -> bool:
     return test is not None and test.bootstrap_p_value is not None and test.bootstrap_p_value < FIT_LEVEL
 
 
-def _choose(monotone: _Likelihood, test: MonotonicityTest | None) -> str:
-    """The monotone model if nothing speaks against it, or if it is the only one that can be estimated."""
-    doubted = test is not None and (test.p_value < MONOTONICITY_LEVEL or _rejected(monotone.goodness))
-    return "non_monotone" if doubted or monotone.fit is None else "monotone"
+def choose_model(fit: GoodnessOfFit | None, test: MonotonicityTest | None) -> str:
+    """The monotone model if nothing speaks against it, or if it is the only one that can be estimated.
+
+    `fit` is the monotone model's test of fit, and None where that model has no estimate.
+    """
+    doubted = test is not None and (test.p_value < MONOTONICITY_LEVEL or _rejected(fit))
+    return "non_monotone" if doubted or fit is None else "monotone"
+
+
+def model_to_vary(model: Model, trials: Trials) -> Model:
+    """The model in which sigma is raised. It has the uniform prior if that on the log-odds excludes the data."""
+    return model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
 
 
 class _Run:
@@ -192,9 +201,9 @@ def gather_evidence(trials: Trials, options: Options, report: Callable[[float], 
             lambda: run.curve(free, harmed=_HARMED),
             lambda: run.likelihood(monotone),
         )
-        chosen = _choose(likely_monotone, test)
+        chosen = choose_model(likely_monotone.goodness, test)
         main = post_monotone if chosen == "monotone" else post_free
-        varying = main.model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
+        varying = model_to_vary(main.model, trials)
         # The Gibbs sampler has no form that covers sigma = 0 as well.
         sigmas = _SIGMAS[options.method == "gibbs" :]
         hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier = together(

@@ -1,0 +1,34 @@
+"""`Finding`: one thing that the rules found."""
+
+import dataclasses
+from typing import Any
+
+from psjax.errors import Message
+from psjax.frozen import Frozen
+
+THRESHOLD = 0.95
+"""The posterior probability at which a criterion counts as established."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Finding(Frozen):
+    """A statement of the verdict, before it is put into words.
+
+    Attributes:
+        code: What was found, such as "neither_model_fits".
+        values: Its numbers, the trials or strata that it names, and the `Model` that it is about.
+            Strata keep psjax's names in every setting.
+    """
+
+    code: str
+    values: dict[str, Any] = dataclasses.field(hash=False)
+
+
+def found(code: str, **values: Any) -> Finding:
+    """A finding with these values."""
+    return Finding(code, values)
+
+
+def from_message(message: str) -> Finding:
+    """What a result said of itself. Text that has no code is passed on unread."""
+    return Finding(message.code, message.values) if isinstance(message, Message) else found("uncoded", text=message)

@@ -1,0 +1,1 @@
+"""The sentence for each code, in the vocabulary of a setting."""

@@ -1,0 +1,112 @@
+"""The words for what a conclusion rests on: the model, its effects and the criteria."""
+
+from collections.abc import Sequence
+
+from psjax.display import Phrasebook, number, p_text, percent
+from psjax.model.spec import Model
+from psjax.report.words.settings import Setting
+
+GROUNDS = Phrasebook()
+
+
+def _fit(p_value: float) -> str:
+    return f"bootstrap {p_text(p_value)}"
+
+
+def _tested(p_value: float) -> str:
+    return f"test of monotonicity {p_text(p_value)}"
+
+
+@GROUNDS.add
+def no_model_estimable(words: Setting) -> str:
+    return "With one trial, neither the monotone nor the non-monotone model can be estimated: see the bounds."
+
+
+@GROUNDS.add
+def only_monotone_estimable(words: Setting, fits: bool, p_monotone: float) -> str:
+    return f"Two trials allow only the monotone model. It {'fits' if fits else 'does not fit'} ({_fit(p_monotone)})."
+
+
+@GROUNDS.add
+def neither_model_fits(words: Setting, p_monotone: float, p_non_monotone: float) -> str:
+    return (
+        f"Neither homogeneous model fits (monotone: {_fit(p_monotone)}; non-monotone: {_fit(p_non_monotone)}). The "
+        "effects within strata seem to differ between trials, so the estimates below are at best rough averages."
+    )
+
+
+@GROUNDS.add
+def monotone_compatible(words: Setting, p_monotone: float, p_monotonicity: float) -> str:
+    tests = f"{_fit(p_monotone)} for its fit; {_tested(p_monotonicity)}"
+    return f"The data are compatible with the monotone model ({tests})."
+
+
+@GROUNDS.add
+def both_models_doubted(words: Setting, p_non_monotone: float, p_monotonicity: float) -> str:
+    return (
+        f"Monotonicity is in doubt ({_tested(p_monotonicity)}), and the non-monotone model does not fit "
+        f"({_fit(p_non_monotone)})."
+    )
+
+
+@GROUNDS.add
+def only_non_monotone_fits(words: Setting, p_monotone: float, p_non_monotone: float) -> str:
+    return f"The non-monotone model fits ({_fit(p_non_monotone)}) and the monotone one does not ({_fit(p_monotone)})."
+
+
+@GROUNDS.add
+def non_monotone_supported(words: Setting, p_non_monotone: float, p_monotonicity: float) -> str:
+    return (
+        f"The data support the non-monotone model, which fits ({_fit(p_non_monotone)}), over the monotone one "
+        f"({_tested(p_monotonicity)}): {words.not_monotone}."
+    )
+
+
+@GROUNDS.add
+def effects(
+    words: Setting,
+    model: Model,
+    strata: Sequence[str],
+    medians: Sequence[float],
+    lowers: Sequence[float],
+    uppers: Sequence[float],
+) -> str:
+    each = [
+        f"{words.name(stratum)} {number(median)} ({number(lower)} to {number(upper)})"
+        for stratum, median, lower, upper in zip(strata, medians, lowers, uppers, strict=True)
+    ]
+    return f"Effects on P(Y = 1) under the {model.describe()}, with 95% credible intervals: {'; '.join(each)}."
+
+
+@GROUNDS.add
+def complier_effect(words: Setting, estimate: float, lower: float, upper: float) -> str:
+    return (
+        "Assuming monotonicity and the exclusion restriction, as an instrumental-variable analysis does, the effect "
+        f"in {words.patients('helped')} is {number(estimate)} (95% profile interval {number(lower)} to "
+        f"{number(upper)})."
+    )
+
+
+@GROUNDS.add
+def necessity(words: Setting, margin: float, p_necessity: float) -> str:
+    return (
+        "Causal necessity (where treatment leaves the surrogate unchanged, it changes the endpoint by under "
+        f"{margin:g}): probability {percent(p_necessity)}."
+    )
+
+
+@GROUNDS.add
+def sufficiency(words: Setting, margin: float, p_sufficiency: float) -> str:
+    return (
+        f"Causal sufficiency (where it changes the surrogate, it changes the endpoint by over {margin:g}): "
+        f"probability {percent(p_sufficiency)}."
+    )
+
+
+@GROUNDS.add
+def offset(words: Setting, monotone: bool, p_offset: float, p_no_paradox: float) -> str:
+    claim = "is positive" if monotone else f"is positive and offsets that in {words.patients('harmed')}"
+    return (
+        f"The effect in {words.patients('helped')} {claim}: probability {percent(p_offset)}. Together with necessity "
+        f"(the conditions against the surrogate paradox): {percent(p_no_paradox)}."
+    )

@@ -1,0 +1,19 @@
+"""The words for every code. A result that gives a message keeps its words, since it must say them on its own too."""
+
+from psjax.analysis.findings import Finding
+from psjax.bayes.cautions import SAMPLING_WARNINGS
+from psjax.mle.result import FIT_WARNINGS
+from psjax.report.words.caveats import CAVEATS
+from psjax.report.words.grounds import GROUNDS
+from psjax.report.words.headlines import HEADLINES
+from psjax.report.words.settings import Setting
+from psjax.surrogate.prediction import PREDICTION_MESSAGES
+from psjax.surrogate.validation import VALIDATION_WARNINGS
+
+PHRASEBOOKS = (HEADLINES, GROUNDS, CAVEATS, SAMPLING_WARNINGS, FIT_WARNINGS, PREDICTION_MESSAGES, VALIDATION_WARNINGS)
+_WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
+
+
+def word(finding: Finding, words: Setting) -> str:
+    """A finding as a sentence or two."""
+    return _WORDINGS[finding.code](words, **finding.values)

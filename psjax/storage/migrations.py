@@ -1,0 +1,41 @@
+"""From the description in an older file to the present format, one version at a time.
+
+A step sees only JSON, and never a class or the present schema, so once released it stays as it is.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+
+def _records(node: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name and the fields of every record in a description."""
+    if isinstance(node, dict):
+        if "class" in node:
+            yield node["class"], node["fields"]
+        node = list(node.values())
+    if isinstance(node, list):
+        for part in node:
+            yield from _records(part)
+
+
+def _from_1(description: Any) -> None:
+    """Version 2 has no private names, and adds a fit's versions and a verdict's codes."""
+    for name, fields in list(_records(description)):
+        if name == "Fit":
+            fields["intervals"] = fields.pop("_intervals")
+            fields["versions"] = description["fields"]["versions"]  # it was made with the analysis that holds it
+        elif name in ("WeakIdentification", "CrossValidation"):
+            fields["summary"] = fields.pop("_table")
+        elif name == "Verdict":
+            # The verdict stays as it was given. Later rules might find something else, so it gets no codes.
+            fields.update(coded_headline=None, coded_findings=[], coded_caveats=[])
+
+
+_STEPS: tuple[Callable[[Any], None], ...] = (_from_1,)
+FORMAT_VERSION = 1 + len(_STEPS)
+
+
+def migrate(description: Any, version: int) -> None:
+    """Brings a description of this version up to date, in place."""
+    for step in _STEPS[version - 1 :]:
+        step(description)

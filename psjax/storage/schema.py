@@ -1,0 +1,275 @@
+"""The saved format: every record that a file may hold, with its fields and their kinds.
+
+The names of records and fields belong to the format, and not to the classes. When a class moves or is renamed,
+change its `builder`; when an attribute is renamed, add it to `attributes`; when it gains one that need not be
+kept, add that to `unsaved`. No file changes then. Any other change needs a step in `migrations`.
+"""
+
+import dataclasses
+import pkgutil
+from typing import TypeAlias
+
+Kind: TypeAlias = "str | ListOf | DictOf | tuple[Kind, ...]"
+"""One of the names below, or a record's; a list or a dict; or a tuple of alternatives."""
+
+NULL, FLAG, INTEGER, FLOAT, TEXT = "null", "flag", "integer", "float", "text"
+ARRAY, TABLE, GROUP = "array", "table", "group"
+
+
+@dataclasses.dataclass(frozen=True)
+class ListOf:
+    """Any number of values of one kind. It is read as a tuple."""
+
+    item: Kind
+
+
+@dataclasses.dataclass(frozen=True)
+class DictOf:
+    """Pairs of a key and a value, in order."""
+
+    key: Kind
+    item: Kind
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """How one kind of object is saved.
+
+    Attributes:
+        builder: The dotted name of its class, which is called with the fields as keywords.
+        fields: The kind of each field, by its name in the file.
+        attributes: The class's name for a field, where that differs.
+        unsaved: Arguments of the class that are left to their defaults on reading.
+    """
+
+    builder: str
+    fields: dict[str, Kind]
+    attributes: dict[str, str] = dataclasses.field(default_factory=dict)
+    unsaved: tuple[str, ...] = ()
+
+    @property
+    def cls(self) -> type:
+        """The class. It is imported only now, since most are in layers above this one."""
+        return pkgutil.resolve_name(self.builder)
+
+    def attribute(self, field: str) -> str:
+        """The class's name for a field."""
+        return self.attributes.get(field, field)
+
+
+_NUMBER = (FLOAT, INTEGER)
+_NAMES = ListOf(TEXT)
+_SENTENCE = ("Message", TEXT)
+_WARNINGS = ListOf(_SENTENCE)
+_VERSIONS = DictOf(TEXT, TEXT)
+_VALUES = DictOf(TEXT, (NULL, FLAG, _NUMBER, TEXT, "Model", ListOf((_NUMBER, TEXT))))
+_ABOUT: dict[str, Kind] = {"trials": "Trials", "model": "Model"}
+
+RESULTS = ("Fit", "Posterior", "Analysis")
+"""The records that can be a whole file."""
+
+RECORDS = {
+    "Message": Record("psjax.errors:Message", {"text": TEXT, "code": TEXT, "values": _VALUES}),
+    "Trials": Record("psjax:Trials", {"counts": ARRAY, "labels": _NAMES, "notes": _NAMES}),
+    "Prior": Record("psjax:Prior", {"strata": ListOf(_NUMBER), "outcome": (TEXT, NULL)}),
+    "Model": Record("psjax:Model", {"monotone": FLAG, "sigma": _NUMBER, "exclusion": FLAG, "prior": "Prior"}),
+    "Params": Record("psjax:Params", {"pi": ARRAY, "delta": ARRAY}),
+    "Fit": Record(
+        "psjax:Fit",
+        {
+            **_ABOUT,
+            "method": TEXT,
+            "seed": INTEGER,
+            "params": "Params",
+            "log_likelihood": _NUMBER,
+            "converged": FLAG,
+            "warnings": _WARNINGS,
+            "projected": FLAG,
+            "intervals": DictOf(ListOf((_NUMBER, TEXT)), ARRAY),  # by level and scale
+            "versions": _VERSIONS,
+        },
+        attributes={"intervals": "_intervals"},
+    ),
+    "Posterior": Record(
+        "psjax:Posterior",
+        {
+            **_ABOUT,
+            "method": TEXT,
+            "seed": INTEGER,
+            "draws": GROUP,
+            "sample_stats": GROUP,
+            "notes": _WARNINGS,
+            "versions": _VERSIONS,
+        },
+    ),
+    "GoodnessOfFit": Record(
+        "psjax.checks.goodness:GoodnessOfFit",
+        {
+            **_ABOUT,
+            "seed": INTEGER,
+            "statistic": _NUMBER,
+            "df": INTEGER,
+            "p_value": _NUMBER,
+            "bootstrap": INTEGER,
+            "bootstrap_p_value": (_NUMBER, NULL),
+            "on_boundary": FLAG,
+        },
+    ),
+    "PredictiveCheck": Record(
+        "psjax.checks.goodness:PredictiveCheck",
+        {
+            **_ABOUT,
+            "seed": INTEGER,
+            "statistic": _NUMBER,
+            "p_value": _NUMBER,
+            "replicates": INTEGER,
+            "refitted": FLAG,
+            "by_trial": TABLE,
+        },
+    ),
+    "MonotonicityTest": Record(
+        "psjax.checks.goodness:MonotonicityTest",
+        {"trials": "Trials", "seed": INTEGER, "statistic": _NUMBER, "p_value": _NUMBER, "bootstrap": INTEGER},
+    ),
+    "Identification": Record(
+        "psjax.checks.identification:Identification",
+        {
+            "model": "Model",
+            "identified": FLAG,
+            "rank": INTEGER,
+            "n_parameters": INTEGER,
+            "singular_values": ARRAY,
+            "tolerance": _NUMBER,
+            "unidentified": _NAMES,
+            "unidentified_effects": _NAMES,
+            "assumption_4a": (FLAG, NULL),
+            "assumption_4b": (FLAG, NULL),
+            "on_boundary": FLAG,
+        },
+    ),
+    "Modes": Record("psjax.checks.modes:Modes", {**_ABOUT, "modes": TABLE}),
+    "WeakIdentification": Record(
+        "psjax.checks.weakness:WeakIdentification",
+        {
+            **_ABOUT,
+            "summary": TABLE,
+            "diversity": _NUMBER,
+            "conditioning": _NUMBER,
+            "check": "PredictiveCheck",
+            "poorly_fitting": _NAMES,
+        },
+        attributes={"summary": "_table"},
+    ),
+    "Sensitivity": Record(
+        "psjax.checks.sensitivity:Sensitivity",
+        {
+            **_ABOUT,
+            "seed": INTEGER,
+            "parameter": TEXT,
+            "level": _NUMBER,
+            "draws": GROUP,
+            "by_trial": TABLE,
+            "warnings": _WARNINGS,
+        },
+    ),
+    "Surrogacy": Record(
+        "psjax.surrogate.criteria:Surrogacy",
+        {
+            **_ABOUT,
+            "margin": _NUMBER,
+            "level": _NUMBER,
+            "necessity_not_rejected": FLAG,
+            "sufficiency_shown": FLAG,
+            "p_necessity": _NUMBER,
+            "p_sufficiency": _NUMBER,
+            "p_offset": _NUMBER,
+            "p_no_paradox": _NUMBER,
+            "warnings": _WARNINGS,
+        },
+    ),
+    "ThresholdEffect": Record(
+        "psjax.surrogate.prediction:ThresholdEffect",
+        {
+            **_ABOUT,
+            "seed": INTEGER,
+            "control_rate": _NUMBER,
+            "n": (_NUMBER, NULL),
+            "level": _NUMBER,
+            "exists": FLAG,
+            "estimate": _NUMBER,
+            "worst_estimate": _NUMBER,
+            "reason": _SENTENCE,
+            "warnings": _WARNINGS,
+        },
+    ),
+    "Regression": Record(
+        "psjax.surrogate.validation:Regression",
+        {"intercept": _NUMBER, "slope": _NUMBER, "r_squared": _NUMBER, "rmse": _NUMBER},
+    ),
+    "CrossValidation": Record(
+        "psjax.surrogate.validation:CrossValidation",
+        {
+            **_ABOUT,
+            "seed": INTEGER,
+            "level": _NUMBER,
+            "summary": TABLE,
+            "influence": TABLE,
+            "regression": "Regression",
+            "warnings": _WARNINGS,
+        },
+        attributes={"summary": "_table"},
+    ),
+    "Options": Record(
+        "psjax.analysis.evidence:Options",
+        {
+            "setting": TEXT,
+            "margin": _NUMBER,
+            "method": TEXT,
+            "draws": (INTEGER, NULL),
+            "bootstrap": INTEGER,
+            "seed": INTEGER,
+        },
+    ),
+    "ModelResults": Record(
+        "psjax.analysis.evidence:ModelResults",
+        {
+            "fit": ("Fit", NULL),
+            "goodness": ("GoodnessOfFit", NULL),
+            "identification": ("Identification", NULL),
+            "posterior": "Posterior",
+            "modes": "Modes",
+            "weakness": "WeakIdentification",
+            "surrogacy": ("Surrogacy", NULL),
+        },
+    ),
+    "Finding": Record("psjax.analysis.findings:Finding", {"code": TEXT, "values": _VALUES}),
+    "Verdict": Record(
+        "psjax.report.verdict:Verdict",
+        {
+            "conclusion": TEXT,
+            "headline": TEXT,
+            "findings": ListOf(TEXT),
+            "caveats": ListOf(TEXT),
+            "coded_headline": ("Finding", NULL),
+            "coded_findings": ListOf("Finding"),
+            "coded_caveats": ListOf("Finding"),
+        },
+    ),
+    "Analysis": Record(
+        "psjax:Analysis",
+        {
+            "trials": "Trials",
+            "options": "Options",
+            "models": DictOf(TEXT, "ModelResults"),
+            "chosen": TEXT,
+            "monotonicity_test": ("MonotonicityTest", NULL),
+            "bounds": DictOf(TEXT, TABLE),
+            "sensitivity": DictOf(TEXT, "Sensitivity"),
+            "cross_validation": ("CrossValidation", NULL),
+            "threshold_effect": ("ThresholdEffect", NULL),
+            "complier_fit": ("Fit", NULL),
+            "verdict": "Verdict",
+            "versions": _VERSIONS,
+        },
+    ),
+}
