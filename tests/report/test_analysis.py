@@ -1,7 +1,9 @@
-"""Verdicts on simulated truths and on the colon cancer trials. Ten trials each, so all share their programs."""
+"""`analyze` from end to end. Each new number of trials compiles everything again, so there are ten, or one.
+
+The rules are tested on altered evidence, and `experiments/verdicts.py` runs them over simulated worlds.
+"""
 
 import base64
-import dataclasses
 import html.parser
 import json
 import re
@@ -9,96 +11,27 @@ import xml.etree.ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import random_counts
 
 import psjax as ps
 from psjax.cli import main
 from psjax.model.tables import EXAMPLE_PARAMS
-from psjax.report.verdict import judge
-from psjax.report.wording import in_setting
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
 
 
-def analysed(pi, control, treated, arm=8000, labels=None, **options):
-    trials = ps.Trials(random_counts(ps.Params(pi, [control, treated]), arm, 0), labels)
-    return ps.analyze(trials, bootstrap=100, progress=False, **options)
-
-
 @pytest.fixture(scope="module")
 def valid():
-    return analysed(PI, [0.9, 0.1, 0.1, 0.7], [0.9, 0.9, 0.1, 0.3], labels=HOSTILE)
+    counts = random_counts(ps.Params(PI, [[0.9, 0.1, 0.1, 0.7], [0.9, 0.9, 0.1, 0.3]]), 8000, 0)
+    return ps.analyze(ps.Trials(counts, HOSTILE), bootstrap=100, progress=False)
 
 
 def test_a_valid_surrogate(valid):
     assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
     assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
-
-
-def test_a_direct_effect_is_invalid():
-    assert analysed(PI, [0.7, 0.1, 0.1, 0.7], [0.9, 0.9, 0.3, 0.3]).verdict.conclusion == "invalid"
-
-
-def test_the_effects_of_example_2_are_a_paradox():
-    assert analysed(PI, [0.9, 0.3, 0.1, 0.9], [0.9, 0.7, 0.1, 0.3]).verdict.conclusion == "paradox"
-
-
-def test_near_identical_trials_are_weakly_identified():
-    analysis = analysed(EXAMPLE_PARAMS.pi[[0] * 10], *EXAMPLE_PARAMS.delta, arm=500)
-    assert analysis.verdict.conclusion == "undetermined"
-    assert any("weakly identified" in text for text in analysis.warnings)
-
-
-def test_a_surrogate_that_meets_the_criteria_is_not_valid_if_the_model_does_not_fit():
-    delta = np.array([[0.9, 0.1, 0.1, 0.7], [0.9, 0.9, 0.1, 0.3]]) + 0.02 * np.repeat([1, -1], 5)[:, None, None]
-    analysis = ps.analyze(ps.Trials(random_counts(ps.Params(PI, delta), 8000, 0)), bootstrap=100, progress=False)
-    assert analysis.main.surrogacy.p_no_paradox > 0.95 and analysis.verdict.conclusion == "undetermined"
-    assert "Neither homogeneous model fits" in analysis.verdict.findings[0]
-
-
-def test_a_direct_harm_inside_the_margin_is_not_passed_as_valid():
-    pi = np.array(
-        [[0.8, 0.04, 0.16, 0], [0.2, 0.04, 0.76, 0], [0.5, 0.05, 0.45, 0], [0.1, 0.8, 0.1, 0], [0.6, 0.05, 0.35, 0]] * 2
-    )
-    analysis = analysed(pi, [0.8, 0.3, 0.2, 0.5], [0.765, 0.6, 0.165, 0.5], arm=20_000)
-    assert analysis.verdict.conclusion == "paradox" and "improved it and worsened" in analysis.verdict.headline
-
-
-def rejudged(analysis, counts=None, **draws):
-    """The verdict with other data or draws, and all else as it was."""
-    posterior = dataclasses.replace(analysis.main.posterior, draws=analysis.main.posterior.draws.assign(draws))
-    models = analysis.models | {analysis.chosen: dataclasses.replace(analysis.main, posterior=posterior)}
-    trials = analysis.trials if counts is None else ps.Trials(counts, analysis.trials.labels)
-    return judge(dataclasses.replace(analysis, models=models, trials=trials))
-
-
-def test_bad_events_coded_1_and_rare_endpoints_are_not_judged_valid_or_invalid(valid):
-    assert rejudged(valid) == valid.verdict
-    lowered = rejudged(valid, ace_surrogate=-abs(valid.main.posterior.draws.ace_surrogate))
-    assert lowered.conclusion == "inconclusive" and any("If 1 marks the bad events" in text for text in lowered.caveats)
-    rare = rejudged(valid, valid.trials.counts * [1, 0.03])
-    assert rare.conclusion == "undetermined" and "smaller margin" in rare.headline
-
-
-def test_swapped_arms_are_suspected(valid):
     assert not any("arms are not swapped" in text for text in valid.warnings)
-    analysis = ps.analyze(ps.Trials(valid.trials.counts[:, ::-1]), bootstrap=100, progress=False)
-    assert "arms are not swapped" in analysis.warnings[0] and analysis.verdict.conclusion != "valid"
-
-
-def test_a_rare_endpoint_is_not_forced_into_the_log_odds_prior():
-    analysis = analysed(PI, [0.001, 0.001, 0.3, 0.001], [0.001, 0.001, 0.3, 0.3])
-    varying = analysis.models["hierarchical"].posterior
-    assert varying.model.outcome_prior == "uniform" and not any("log-odds" in text for text in analysis.warnings)
-    assert np.median(varying.draws.delta.values[..., 1, 0]) < 0.003  # the default prior stops at 0.0067
-
-
-@pytest.mark.parametrize("direct", [0, 0.1])
-def test_the_exclusion_restriction_is_checked(direct):
-    pi = np.array([[6, 3, 1, 0], [1, 7, 2, 0], [1, 2, 7, 0], [3, 4, 3, 0], [4, 1, 5, 0]] * 2) / 10
-    analysis = analysed(pi, [0.6, 0.3, 0.2, 0.5], [0.6, 0.6, 0.2 + direct, 0.5], setting="noncompliance")
-    assert any("against the exclusion restriction" in text for text in analysis.warnings) == (direct > 0)
 
 
 def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
@@ -138,18 +71,6 @@ def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
     assert not re.search(
         "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", page)
     )
-    relabelled = dataclasses.replace(analysis, trials=ps.Trials(analysis.trials.counts, HOSTILE))
-    assert in_setting(relabelled)("Trial never smokers: never") == "Trial never smokers: never-taker"
-
-
-def test_colorectal_matches_the_reference_and_fits_neither_model(command):
-    columns = "--treatment TREAT --surrogate responder --surrogate-positive 2"
-    landmark = "--outcome surv --outcome-event SURVIND --outcome-at 1 --censored drop"
-    text, page, _ = command("colorectal.csv", f"{columns} {landmark} --bootstrap 100 --draws 25 --json")
-    result = json.loads(text)
-    values = [result["models"][name]["fit"]["log_likelihood"] for name in ("monotone", "non_monotone")]
-    assert values == pytest.approx([-4102.77267, -4078.68754], abs=1e-3)
-    assert result["verdict"]["conclusion"] == "undetermined" and "Neither homogeneous model fits" in page
 
 
 def test_the_dictionary_is_strict_json(valid):
@@ -157,6 +78,12 @@ def test_the_dictionary_is_strict_json(valid):
     row = result["models"]["non_monotone"]["posterior"]["effects"][1]
     assert (row["stratum"], row["estimate"]) == ("helped", valid.main.posterior.summary().estimate["helped"])
     assert result["verdict"]["conclusion"] == "valid" and result["data"]["labels"] == HOSTILE
+    assert result["verdict"]["coded_headline"]["code"] == "criteria_met"
+    assert result["verdict"]["coded_findings"][1]["values"]["model"] == {
+        "monotone": False,
+        "sigma": 0,
+        "exclusion": False,
+    }
 
 
 def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
@@ -184,6 +111,7 @@ def test_an_analysis_survives_saving(valid, tmp_path):
     valid.save(tmp_path / "analysis.nc")
     loaded = ps.load(tmp_path / "analysis.nc")
     assert loaded.to_dict() == valid.to_dict() and str(loaded) == str(valid)
+    assert loaded.verdict.coded_findings == valid.verdict.coded_findings
     assert loaded.main.posterior.draws.identical(valid.main.posterior.draws)
 
 
@@ -208,3 +136,9 @@ def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
     study = ps.study(ps.Scenario(ps.Model(), EXAMPLE_PARAMS), replicates=4)
     assert ps.plots.study(study, stratum="never").axes[0].lines[0].get_xdata() == study.summary().bias.iloc[2]
     plt.close("all")
+
+
+def test_axes_in_a_subfigure_give_the_whole_figure(valid):
+    figure = Figure()
+    inner = figure.subfigures(1, 2)[0].subfigures(2, 1)[0]
+    assert ps.plots.bounds(valid.bounds["non_monotone"], ax=inner.subplots()) is figure

@@ -1,0 +1,125 @@
+"""Every code has its words, once and in both settings, and the rules have none."""
+
+import ast
+import inspect
+import pathlib
+import re
+
+import pytest
+from analysis.altering import MONOTONE, alter, clean, noncompliance
+
+import psjax as ps
+from psjax.analysis.findings import Finding, found
+from psjax.analysis.judgement import judge
+from psjax.bayes.cautions import SAMPLING_WARNINGS
+from psjax.report.verdict import Verdict, word_verdict
+from psjax.report.words.phrasebook import PHRASEBOOKS, word
+from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
+
+PACKAGE = pathlib.Path(ps.__file__).parent
+WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
+FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance")
+EXAMPLE = {
+    **dict.fromkeys(FLAGS, False),
+    "model": ps.Model(), "alternative": ps.Model(sigma=0.2), "margin": 0.05, "level": 0.95, "needed": 0.95,
+    "p_value": 0.011, "p_monotone": 0.022, "p_non_monotone": 0.033, "p_monotonicity": 0.044,
+    "p_necessity": 0.51, "p_sufficiency": 0.62, "p_offset": 0.73, "p_no_paradox": 0.44,
+    "strata": ("always", "helped"), "medians": (0.1, 0.5), "lowers": (-0.1, 0.4), "uppers": (0.2, 0.6),
+    "stratum": "never", "estimate": 0.25, "lower": -0.125, "upper": 0.375, "rate": 0.031,
+    "trials": ("A",), "trial": "A", "n_trials": 2, "n_covered": 1, "n_counts": 1200, "limit": 0.0067,
+    "parameter": "harmed", "point": 0.4, "points": (1, 0.5), "criterion": "necessity_not_rejected",
+    "parameters": ("ace[helped]", "delta[z=1, never]"), "cases": ("all trials",), "text": "As it was given.",
+    "variable": "pi", "r_hat": 1.2, "ess": 38.2, "divergences": 7, "n_draws": 4000,
+    "control_rate": 0.4, "n": 1500, "worst_estimate": 0.35,
+}
+VARIANTS = [
+    *({flag: True} for flag in FLAGS),
+    *({"criterion": name, "lost": lost} for name in ("sufficiency_shown", "p_offset") for lost in (False, True)),
+    *({"criterion": name} for name in ("p_necessity", "p_sufficiency", "p_no_paradox")),
+    {"trials": ("A", "B")},
+    {"parameter": "sigma", "point": 0.4},
+    {"estimate": 0, "worst_estimate": 0},
+    {"estimate": None, "worst_estimate": None},
+    {"worst_estimate": None, "n": None},
+]
+
+
+def value_names(code):
+    _, *names = inspect.signature(WORDINGS[code]).parameters
+    return names
+
+
+def nodes(folder):
+    for path in folder.rglob("*.py"):
+        yield from ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def calls_with_a_code():
+    """Each call of `found` or of a phrasebook's `message` in the package."""
+    for node in nodes(PACKAGE):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in ("found", "message"):
+            yield node.args[0].value, {keyword.arg for keyword in node.keywords} - {None}
+
+
+def test_every_code_that_can_be_given_is_worded_once_and_documented():
+    assert len(WORDINGS) == sum(map(len, PHRASEBOOKS))
+    calls = list(calls_with_a_code())
+    assert all(names <= set(value_names(code)) for code, names in calls)
+    assert set(WORDINGS) - {code for code, _ in calls} <= set(SAMPLING_WARNINGS)
+    manual = (PACKAGE.parent / "docs" / "verdict.md").read_text(encoding="utf-8")
+    assert not [code for code in WORDINGS if f"`{code}`" not in manual]
+
+
+def sentences():
+    """Each code's words for a surrogate, and those for non-compliance where they differ."""
+    for code in sorted(WORDINGS):
+        example = {name: EXAMPLE[name] for name in value_names(code)}
+        for variant in ({}, *(variant for variant in VARIANTS if set(variant) <= set(example))):
+            finding = Finding(code, example | variant)
+            texts = dict.fromkeys(word(finding, words) for words in (SURROGATE, NONCOMPLIANCE))
+            yield from (f"{code}: {text}" for text in texts)
+
+
+def test_the_words_are_those_on_record():
+    recorded = pathlib.Path(__file__).with_name("sentences.txt").read_text(encoding="utf-8")
+    assert list(sentences()) == recorded.splitlines()
+
+
+@pytest.mark.parametrize("code", sorted(set(WORDINGS) - {"moments_projected"}))  # which names no stratum
+def test_non_compliance_never_shows_the_strata_by_their_own_names(code):
+    text = word(Finding(code, {name: EXAMPLE[name] for name in value_names(code)}), NONCOMPLIANCE)
+    assert text.endswith(".") and not re.search(r"\b(always|helped|never|harmed)\b(?!-taker)", text)
+
+
+def test_the_rules_hold_no_sentences_and_import_no_words():
+    everything = list(nodes(PACKAGE / "analysis"))
+    docstrings = {node.value for node in everything if isinstance(node, ast.Expr)}
+    constants = [node.value for node in everything if isinstance(node, ast.Constant) and node not in docstrings]
+    assert not [text for text in constants if isinstance(text, str) and " " in text]
+    modules = [node.module for node in everything if isinstance(node, ast.ImportFrom)]
+    assert not [name for name in modules if name.startswith(("psjax.report", "psjax.display"))]
+
+
+def test_a_trial_keeps_a_label_that_is_a_stratums_name():
+    labels = ("never", "in harmed", "never smokers")
+    evidence = alter(clean(), noncompliance() | {"main.weakness.poorly_fitting": labels})
+    evidence = alter(evidence, {"trials": ps.Trials(evidence.trials.counts, labels)})
+    verdict = word_verdict(judge(evidence), setting_of(evidence))
+    assert "trials never, in harmed and never smokers is worse" in verdict.caveats[0]
+    assert "; never-taker 0.000" in verdict.findings[1]
+
+
+def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
+    judgement = judge(alter(clean(), MONOTONE))
+    verdict = word_verdict(judgement, SURROGATE)
+    plain = Verdict(verdict.conclusion, verdict.headline, verdict.findings, verdict.caveats)
+    assert {verdict} == {plain} and repr(verdict) == repr(plain) and str(verdict) == verdict.headline
+    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats) == judgement
+    assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
+
+
+def test_the_chosen_posteriors_warnings_are_printed_only_among_the_caveats():
+    shared, own = (SAMPLING_WARNINGS.message("counts_rounded", n_counts=n) for n in (3, 2))
+    holders = ("main.posterior.notes", "main.surrogacy.warnings", "threshold_effect.warnings")
+    text = str(alter(clean(), dict.fromkeys(holders, (shared,)) | {"cross_validation.warnings": (shared, own)}))
+    assert text.count("Warning:") == 1 and "Warning: The Gibbs sampler imputes whole patients, so 2 " in text

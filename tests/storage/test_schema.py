@@ -1,0 +1,93 @@
+"""The schema agrees with the classes, stands apart from them, and is kept to."""
+
+import dataclasses
+import inspect
+import json
+import pathlib
+import re
+
+import h5py
+import pytest
+
+import psjax as ps
+from psjax.storage import write
+from psjax.storage.files import checksum, read_netcdf
+from psjax.storage.migrations import FORMAT_VERSION
+from psjax.storage.schema import RECORDS
+
+SAVED = pathlib.Path(__file__).parents[1] / "saved"
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_class_and_its_record_have_not_drifted_apart(name):
+    record = RECORDS[name]
+    arguments = inspect.signature(record.cls).parameters
+    assert set(arguments) == {*map(record.attribute, record.fields), *record.unsaved}, "See psjax/storage/schema.py."
+    assert all(arguments[unsaved].default is not inspect.Parameter.empty for unsaved in record.unsaved)
+    assert not [field for field in record.fields if field.startswith("_")]
+
+
+def test_the_file_of_the_present_version_has_every_record():
+    """So a change to any record without a migration fails where that file is opened."""
+    with h5py.File(SAVED / f"analysis_v{FORMAT_VERSION}.nc") as file:
+        assert set(re.findall(r'"class": "(\w+)"', file.attrs["psjax_result"])) == set(RECORDS)
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return ps.load(SAVED / "posterior_v1.nc")
+
+
+def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeypatch):
+    @dataclasses.dataclass
+    class Renamed:
+        shares: tuple
+        outcome: str
+        gained: int = 7
+
+    posterior.save(tmp_path / "posterior.nc")
+    monkeypatch.setattr(ps, "Renamed", Renamed, raising=False)
+    changes = {"builder": "psjax:Renamed", "attributes": {"strata": "shares"}, "unsaved": ("gained",)}
+    monkeypatch.setitem(RECORDS, "Prior", dataclasses.replace(RECORDS["Prior"], **changes))
+    monkeypatch.setitem(RECORDS, "Model", dataclasses.replace(RECORDS["Model"], builder="types:SimpleNamespace"))
+    changed = ps.load(tmp_path / "posterior.nc")
+    assert changed.model.prior == Renamed((2, 1, 1, 1), None, 7)
+    changed.save(tmp_path / "again.nc")
+    assert read_netcdf(tmp_path / "again.nc")[0] == read_netcdf(tmp_path / "posterior.nc")[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda fields: fields.pop("seed"), "result lacks the field 'seed'"),
+        (lambda fields: fields.update(colour=1), "result has the unknown field 'colour'"),
+        (lambda fields: fields.update(seed=True), "result.seed is flag, where integer belongs"),
+        (lambda fields: fields.update(notes=[1]), r"result.notes\[0\] is integer, where Message or text belongs"),
+        (lambda fields: fields.update(versions={"dict": [["jax", 1]]}), r"result.versions\['jax'\] is integer"),
+        (lambda fields: fields.update(versions={"dict": [[1, "jax"]]}), "a key of result.versions is integer"),
+        (lambda fields: fields.update(draws={"group": "/other"}), "a group that is not in the file"),
+        (lambda fields: fields.update(model={"same": "/trials"}), "result.model is Trials, where Model belongs"),
+        (lambda fields: fields.update(model={"same": "/other"}), "a reference to nothing"),
+        (lambda fields: fields["model"].update({"class": "Scenario"}), "the unknown record 'Scenario'"),
+        (lambda fields: fields["model"]["fields"].update(sigma=-1), "sigma is -1"),
+    ],
+)
+def test_a_file_that_departs_from_the_schema_is_refused_by_name(posterior, tmp_path, change, message):
+    path = tmp_path / "posterior.nc"
+    posterior.save(path)
+    attributes, groups = read_netcdf(path)
+    description = json.loads(attributes["psjax_result"])
+    change(description["fields"])
+    text = json.dumps(description)
+    with h5py.File(path, "r+") as file:
+        file.attrs.update(psjax_result=text, psjax_sha256=checksum(text, groups))
+    with pytest.raises(ps.DataError, match=f"does not keep to psjax's format version {FORMAT_VERSION}: .*{message}"):
+        ps.load(path)
+
+
+def test_what_could_not_be_read_back_is_not_written(posterior, tmp_path):
+    with pytest.raises(ps.DataError, match=r"Nothing was written.*result\.seed is null"):
+        dataclasses.replace(posterior, seed=None).save(tmp_path / "posterior.nc")
+    with pytest.raises(TypeError, match="A set cannot be saved"):
+        write(set(), tmp_path / "posterior.nc")
+    assert not list(tmp_path.iterdir())
