@@ -123,6 +123,12 @@ def judged(*changes):
     return judge(functools.reduce(alter, changes, clean()))
 
 
+def mostly(chance, value, otherwise):
+    """Draws, for any chain and trial, that take a value with this probability."""
+    _, length, _ = NOISE.shape
+    return np.where(np.arange(length) < round(length * chance), value, otherwise)[:, None]
+
+
 def weak(*strata):
     """The change that marks these effects as weakly identified."""
     return {"main.weakness._table.weak": lambda column: column.index.isin(strata)}

@@ -11,6 +11,7 @@ from analysis.altering import (
     effects,
     first_trials,
     judged,
+    mostly,
     noncompliance,
     profile,
     weak,
@@ -38,6 +39,14 @@ CASES = {
     "swapped arms": (
         MONOTONE | {"models.non_monotone.posterior.draws.ace_surrogate": -0.2},
         [found("arms_may_be_swapped"), UNPROVED],
+    ),
+    "perhaps swapped": (
+        MONOTONE | {"models.non_monotone.posterior.draws.ace_surrogate": mostly(0.94, -0.2, 0.2)},
+        [UNPROVED],
+    ),
+    "without monotonicity": (
+        MONOTONE | {"models.non_monotone.surrogacy.p_no_paradox": 0.3},
+        [found("monotonicity_unproved", p_no_paradox=0.3)],
     ),
     "misfit": (
         {"main.goodness.bootstrap_p_value": 0.01, "main.weakness.check.p_value": 0.01},
@@ -86,6 +95,14 @@ CASES = {
     # From a probability of 1 to one of 0, the line crosses 0.95 a twentieth of the way.
     "tips in sigma": (curve("sigma", SIGMAS, VALID, VALID, FEEBLE), [tipping("sigma", pytest.approx(0.105))]),
     "tips in the prior": (curve("harmed", WEIGHTS, VALID, FEEBLE, FEEBLE), [tipping("harmed", pytest.approx(0.975))]),
+    "the prior comes first": (
+        curve("sigma", SIGMAS, VALID, VALID, FEEBLE) | curve("harmed", WEIGHTS, VALID, FEEBLE, FEEBLE),
+        [tipping("harmed", pytest.approx(0.975)), tipping("sigma", pytest.approx(0.105))],
+    ),
+    "the analysis's own margin": (
+        curve("sigma", SIGMAS, VALID, VALID, (0, 0.6, 0, -0.045)) | {"options.margin": 0.02},
+        [],
+    ),
     "tips in favour": (
         curve("harmed", WEIGHTS, FEEBLE, VALID, VALID) | {"main.surrogacy.p_sufficiency": 0.5},
         [tipping("harmed", pytest.approx(0.525), lost=False)],

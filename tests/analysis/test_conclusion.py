@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from analysis.altering import MONOTONE, alter, clean, effects, first_trials, judged, noncompliance, weak
+from analysis.altering import MONOTONE, alter, clean, effects, first_trials, judged, mostly, noncompliance, weak
 
 import psjax as ps
 from psjax.analysis.evidence import choose_model, model_to_vary
@@ -24,7 +24,7 @@ def endpoint_rate(rate):
 
 
 def worsened_with_probability(chance):
-    return {"main.posterior.draws.ace_outcome": np.where(np.arange(400) < 400 * chance, -0.1, 0.1)[:, None]}
+    return {"main.posterior.draws.ace_outcome": mostly(chance, -0.1, 0.1)}
 
 
 CASES = {
@@ -40,6 +40,7 @@ CASES = {
     "just common enough": (endpoint_rate(0.11), "valid", "criteria_met", {}),
     "direct effect": (DIRECT, "invalid", "necessity_refuted", {}),
     "direct harm": (effects(-0.2, 0.6, 0, -0.3), "invalid", "necessity_refuted", {}),
+    "direct effect not quite shown": (effects(0, 0.6, 0.056, -0.3), "valid", "criteria_met", {}),  # 1.2 sd over
     "direct effect, others weak": (DIRECT | weak("helped"), "invalid", "necessity_refuted", {}),
     "direct effect, itself weak": (DIRECT | weak("never"), "undetermined", "weak_effects", {"strata": ("never",)}),
     "necessity improbable": (chances(necessity=0.05), "invalid", "necessity_refuted", {}),
@@ -122,6 +123,14 @@ def test_the_findings_carry_the_results_own_numbers():
     assert values["sufficiency"] == {"margin": 0.05, "p_sufficiency": 0.2}
     assert values["offset"] == {"monotone": False, "p_offset": 0.3, "p_no_paradox": 0.06}
     assert values["threshold"]["control_rate"] == clean().threshold_effect.control_rate
+
+
+def test_the_instrumental_variable_estimate_is_the_effect_in_compliers():
+    evidence = alter(clean(), noncompliance())
+    estimate = evidence.complier_fit.params.ace[1]
+    assert judged(noncompliance()).findings[-1].values == pytest.approx(
+        {"estimate": estimate, "lower": 0.58, "upper": 0.62}
+    )
 
 
 def test_a_model_that_does_not_fit_gives_no_threshold():

@@ -5,6 +5,7 @@ import inspect
 import pathlib
 import re
 
+import numpy as np
 import pytest
 from analysis.altering import MONOTONE, alter, clean, noncompliance
 
@@ -12,6 +13,7 @@ import psjax as ps
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.judgement import judge
 from psjax.bayes.cautions import SAMPLING_WARNINGS
+from psjax.report.sections import sections
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.phrasebook import PHRASEBOOKS, word
 from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
@@ -21,16 +23,49 @@ WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phr
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance")
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
-    "model": ps.Model(), "alternative": ps.Model(sigma=0.2), "margin": 0.05, "level": 0.95, "needed": 0.95,
-    "p_value": 0.011, "p_monotone": 0.022, "p_non_monotone": 0.033, "p_monotonicity": 0.044,
-    "p_necessity": 0.51, "p_sufficiency": 0.62, "p_offset": 0.73, "p_no_paradox": 0.44,
-    "strata": ("always", "helped"), "medians": (0.1, 0.5), "lowers": (-0.1, 0.4), "uppers": (0.2, 0.6),
-    "stratum": "never", "estimate": 0.25, "lower": -0.125, "upper": 0.375, "rate": 0.031,
-    "trials": ("A",), "trial": "A", "n_trials": 2, "n_covered": 1, "n_counts": 1200, "limit": 0.0067,
-    "parameter": "harmed", "point": 0.4, "points": (1, 0.5), "criterion": "necessity_not_rejected",
-    "parameters": ("ace[helped]", "delta[z=1, never]"), "cases": ("all trials",), "text": "As it was given.",
-    "variable": "pi", "r_hat": 1.2, "ess": 38.2, "divergences": 7, "n_draws": 4000,
-    "control_rate": 0.4, "n": 1500, "worst_estimate": 0.35,
+    "model": ps.Model(),
+    "alternative": ps.Model(sigma=0.2),
+    "margin": 0.05,
+    "level": 0.95,
+    "needed": 0.95,
+    "p_value": 0.011,
+    "p_monotone": 0.022,
+    "p_non_monotone": 0.033,
+    "p_monotonicity": 0.044,
+    "p_necessity": 0.51,
+    "p_sufficiency": 0.62,
+    "p_offset": 0.73,
+    "p_no_paradox": 0.44,
+    "strata": ("always", "helped"),
+    "medians": (0.1, 0.5),
+    "lowers": (-0.1, 0.4),
+    "uppers": (0.2, 0.6),
+    "stratum": "never",
+    "estimate": 0.25,
+    "lower": -0.125,
+    "upper": 0.375,
+    "rate": 0.031,
+    "trials": ("A",),
+    "trial": "A",
+    "n_trials": 2,
+    "n_covered": 1,
+    "n_counts": 1200,
+    "limit": 0.0067,
+    "parameter": "harmed",
+    "point": 0.4,
+    "points": (1, 0.5),
+    "criterion": "necessity_not_rejected",
+    "parameters": ("ace[helped]", "delta[z=1, never]"),
+    "cases": ("all trials",),
+    "text": "As it was given.",
+    "variable": "pi",
+    "r_hat": 1.2,
+    "ess": 38.2,
+    "divergences": 7,
+    "n_draws": 4000,
+    "control_rate": 0.4,
+    "n": 1500,
+    "worst_estimate": 0.35,
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),
@@ -58,7 +93,9 @@ def calls_with_a_code():
     """Each call of `found` or of a phrasebook's `message` in the package."""
     for node in nodes(PACKAGE):
         if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in ("found", "message"):
-            yield node.args[0].value, {keyword.arg for keyword in node.keywords} - {None}
+            code, *_ = node.args
+            assert isinstance(code, ast.Constant), f"Spell out the code in {ast.unparse(node)}."
+            yield code.value, {keyword.arg for keyword in node.keywords} - {None}
 
 
 def test_every_code_that_can_be_given_is_worded_once_and_documented():
@@ -123,3 +160,18 @@ def test_the_chosen_posteriors_warnings_are_printed_only_among_the_caveats():
     holders = ("main.posterior.notes", "main.surrogacy.warnings", "threshold_effect.warnings")
     text = str(alter(clean(), dict.fromkeys(holders, (shared,)) | {"cross_validation.warnings": (shared, own)}))
     assert text.count("Warning:") == 1 and "Warning: The Gibbs sampler imputes whole patients, so 2 " in text
+
+
+def test_the_boundary_is_named_in_the_settings_words():
+    params = ps.Params(np.full((3, 4), 0.25), [[0.5, 0.5, 0, 0.5], [0.5] * 4])
+    text = " ".join(str(alter(clean(), noncompliance() | {"main.fit.params": params})).split())
+    assert "on the boundary: delta[z=0, never-taker])" in text
+
+
+@pytest.mark.filterwarnings("ignore::psjax.DataWarning")
+def test_a_missing_bound_says_why_in_its_own_cell():
+    same_rates, fewer = [[[5, 5], [5, 5]]] * 2, [[[5, 5], [9, 9]], [[9, 9], [5, 5]]]
+    table = ps.bounds(ps.Trials([same_rates, fewer], ["Z", "A"]), monotone=True)
+    shown = dict(sections(alter(clean(), {"bounds.monotone": table})))["Bounds"][-1]
+    assert (list(shown.index), list(shown.columns)) == (["Z", "A"], ["always", "helped", "never"])
+    assert shown.to_numpy().tolist() == [["0.000 to 0.000", "empty", "0.000 to 0.000"], ["contradicted"] * 3]
