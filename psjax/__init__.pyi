@@ -1,8 +1,8 @@
 # The one list of public names. Type checkers read it as it is, and `__init__.py` imports each name on first use.
 from psjax import kernels as kernels
 from psjax import plots as plots
+from psjax.bayes.interop.numpyro_model import numpyro_model as numpyro_model
 from psjax.bayes.many import sample_many as sample_many
-from psjax.bayes.numpyro_model import numpyro_model as numpyro_model
 from psjax.bayes.posterior import Posterior as Posterior
 from psjax.bayes.sample import sample as sample
 from psjax.checks.bounds import bounds as bounds

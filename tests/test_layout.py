@@ -2,6 +2,7 @@
 
 import ast
 import pathlib
+import re
 
 import psjax as ps
 
@@ -10,12 +11,14 @@ LAYERS = [  # each may import itself and those after it
     {"__main__"},
     {"cli", "plots"},
     {"report"},
+    {"analysis", "kernels"},
     {"simulation"},
     {"surrogate"},
     {"checks"},
     {"mle", "bayes"},
     {"storage"},
     {"model"},
+    {"pytrees"},
     {"reading"},
     {"data"},
     {"batching"},
@@ -23,6 +26,8 @@ LAYERS = [  # each may import itself and those after it
     {"display"},
     {"atomic", "errors", "frozen"},
 ]
+UPWARD = {("data/trials.py", "reading")}  # Trials.from_frame hands its frame to the reader, when it is called
+GENERAL_ENGINES = ["mle/lbfgs.py", *(f"bayes/samplers/{name}.py" for name in ("chains", "hmc", "noise", "nuts"))]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
 
@@ -40,17 +45,29 @@ def test_imports_run_down_the_layers():
         home = path.relative_to(PACKAGE).with_suffix("").parts[0]
         for top, *rest in imports(path):
             if top == "psjax" and rest and rest[0] not in (home, "__version__"):
-                assert DEPTH[rest[0]] > DEPTH[home], f"{path} imports {rest[0]}"
+                allowed = (path.relative_to(PACKAGE).as_posix(), rest[0]) in UPWARD
+                assert allowed or DEPTH[rest[0]] > DEPTH[home], f"{path} imports {rest[0]}"
+
+
+def test_the_general_engines_have_never_heard_of_a_stratum():
+    for path in (PACKAGE / name for name in GENERAL_ENGINES):
+        ours = {".".join(name[1:3]) for name in imports(path) if name[0] == "psjax"}
+        assert all(name.startswith(("batching", "runtime", "bayes.samplers")) for name in ours), path
+        assert not re.search("strat|trial|patient", path.read_text(encoding="utf-8"), re.IGNORECASE), path
+
+
+def test_no_folder_passes_a_dozen_modules():
+    assert all(len(list(path.parent.glob("*.py"))) <= 12 for path in PACKAGE.rglob("__init__.py"))
 
 
 def test_experiments_use_only_the_public_interface():
     scripts = list((pathlib.Path(__file__).parents[1] / "experiments").glob("*.py"))
-    assert scripts and not [
-        (path.name, name) for path in scripts for name in imports(path) if name[0] == "psjax" and name[1:]
-    ]
+    inside = {path.name for path in scripts for name in imports(path) if name[0] == "psjax" and name[1:]}
+    assert inside == {"benchmark_batching.py"}  # it times the inner kernels themselves
 
 
 def test_every_public_name_resolves_and_is_documented():
     assert all(getattr(ps, name).__doc__ for name in ps.__all__)
     listed = (pathlib.Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8").split()
-    assert {f"psjax.{name}" for name in (*ps.__all__, *(f"plots.{name}" for name in ps.plots.__all__))} <= set(listed)
+    inner = [f"{module}.{name}" for module in ("plots", "kernels") for name in getattr(ps, module).__all__]
+    assert {f"psjax.{name}" for name in (*ps.__all__, *inner)} <= set(listed)

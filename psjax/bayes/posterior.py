@@ -12,10 +12,10 @@ import xarray as xr
 from jaxtyping import Float
 
 from psjax.batching import parallel_map
-from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
-from psjax.bayes.export import to_arviz
-from psjax.bayes.foreign import numpyro_chains
+from psjax.bayes.interop.export import to_arviz
+from psjax.bayes.interop.numpyro_run import numpyro_chains
 from psjax.bayes.labelling import SAMPLE, labelled
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.trials import Trials
@@ -131,24 +131,17 @@ class Posterior(Result):
         return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat"])
 
     def _problems(self) -> list[str]:
-        table, problems = self._diagnostics, []
-        name = f"The posterior of the {self.model.describe()}"
-        if table["r_hat"].max() >= MAX_R_HAT:
-            problems.append(
-                f"{name} has chains that disagree (R-hat {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}; "
-                f"it should be under {MAX_R_HAT}). Do not rely on it yet: raise draws, thin or warmup."
-            )
-        if table["ess_bulk"].min() < MIN_ESS:
-            problems.append(
-                f"{name} has only {table['ess_bulk'].min():.0f} effective draws of {table['ess_bulk'].idxmin()} "
-                f"({MIN_ESS} are needed), so its intervals would change with the seed. Raise draws or thin."
-            )
+        ess, r_hat = self._diagnostics["ess_bulk"], self._diagnostics["r_hat"]
+        message = functools.partial(SAMPLING_WARNINGS.message, model=self.model)
+        n_draws = self.sample_stats["diverging"].size
+        problems: list[str] = []
+        if r_hat.max() >= MAX_R_HAT:
+            problems.append(message("chains_disagree", variable=r_hat.idxmax(), r_hat=float(r_hat.max())))
+        if ess.min() < MIN_ESS:
+            problems.append(message("few_effective_draws", variable=ess.idxmin(), ess=float(ess.min())))
         # The lockstep HMC rejects a divergent trajectory whole, and makes far more draws: a rare one does no harm.
-        if self.divergences > self.sample_stats["diverging"].size * (0.002 if self.method == "hmc" else 0):
-            problems.append(
-                f"{name} had {self.divergences} divergent draws of {self.sample_stats['diverging'].size:,}: the "
-                'sampler may have missed part of it. Compare with method="gibbs", which cannot diverge.'
-            )
+        if self.divergences > n_draws * (0.002 if self.method == "hmc" else 0):
+            problems.append(message("divergent_draws", divergences=self.divergences, n_draws=n_draws))
         return problems
 
     def _blocks(self) -> list[Block]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
 from psjax.bayes.engines import check_size, effect_draws, make_job, run_until_mixed, sampler_settings
-from psjax.display import listing, progress_bar
+from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, warn
 from psjax.model.params import effect
 from psjax.model.spec import Model
@@ -49,8 +49,8 @@ def sample_together(
         job = dataclasses.replace(job, everything=widest.hierarchical, report=bar.update)
         mixed = run_until_mixed(job)
     if not mixed.converged.all():
-        poor = listing(np.array(list(cases))[~mixed.converged])
-        notes += (f"The chains did not mix well for {poor}, so those results may change with the seed. Raise draws.",)
+        poor = tuple(name for name, converged in zip(cases, mixed.converged, strict=True) if not converged)
+        notes += (SAMPLING_WARNINGS.message("poor_mixing", cases=poor),)
         warn(notes[-1], ConvergenceWarning)
 
     raw, shape = mixed.chains.draws, (len(cases), settings.chains, settings.draws)

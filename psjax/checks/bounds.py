@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.display import listing
 from psjax.errors import DataWarning, check_count, check_level, warn
-from psjax.model.likelihood import proportions
 from psjax.model.rates import harmed_range, shares_from_rates
+from psjax.model.rows import proportions
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, HELPED, SURROGATE, TREATED
 from psjax.model.tables import draw_from_cells
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 
 _TIE = 1e-12
@@ -52,7 +53,7 @@ def bounds(
     helped   -0.33   1.00
     never    -0.20   0.20
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     strata, tail = Model(monotone=monotone).strata, (1 - check_level(level)) / 2
     observed = proportions(trials.counts)
     lower, upper, empty, contradicted = _limits(observed, monotone)

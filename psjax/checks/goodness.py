@@ -9,16 +9,17 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, check_posterior, parameter_draws
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.display import Block, Result, p_text
 from psjax.errors import check_count, check_type
 from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
-from psjax.mle.search import maximise_tables
+from psjax.mle.table.search import maximise_tables
 from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
 from psjax.model.spec import Model
 from psjax.model.tables import draw_tables, leaving_each_out
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 
 FIT_LEVEL = 0.05
@@ -202,7 +203,7 @@ def monotonicity_test(trials: Trials, *, bootstrap: int = 1000, seed: Seed = 0) 
     >>> monotonicity_test(ps.example_trials(), bootstrap=200).p_value < 0.05
     True
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     null, seed = Model(monotone=True), as_seed(seed)
     check_estimable(Model(), len(trials))
     fitted = maximise_tables(trials.counts[None], null, seed, starts=64).to_params()

@@ -73,10 +73,10 @@ class Identification(Result):
 
 @functools.partial(jax.jit, static_argnums=0)
 def _trial_jacobians(
-    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "slot"]
-) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell slot"]]:
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
+) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell outcome"]]:
     def cells(shares: Array, outcomes: Array) -> Array:
-        return jnp.stack(mixture(shares, [[outcomes[slot] for slot in arm] for arm in structure.outcome_index]))
+        return jnp.stack(mixture(shares, [[outcomes[index] for index in arm] for arm in structure.outcome_index]))
 
     return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
 
@@ -94,7 +94,7 @@ def _share_basis(structure: Structure) -> Float[np.ndarray, "stratum direction"]
 
 @in_float64
 def jacobian(
-    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "slot"]
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
 ) -> Float[np.ndarray, "cell parameter"]:
     """Of every trial's cells, by each trial's shares and then the free outcome probabilities."""
     if len(pi) > MAX_TRIALS:

@@ -11,10 +11,11 @@ from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import Message, check_level
 from psjax.model.spec import Model, Prior, as_model
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 
 
@@ -81,7 +82,7 @@ def sensitivity(
     >>> sensitivity(ps.example_trials(), harmed=(1, 0.5)).summary().index.names
     FrozenList(['harmed', 'stratum'])
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
     if sigma is not None and harmed is not None:
         raise ValueError("Both sigma and harmed were given. Vary one, and fix the other in the model.")

@@ -1,7 +1,6 @@
 """Weak identification: how much of each effect's posterior comes from the data."""
 
 import dataclasses
-import math
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,10 @@ from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_ch
 from psjax.checks.identification import decomposed, jacobian
 from psjax.data.trials import Trials
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
+from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.priors.paper import effect_variance
+from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import free_outcomes, with_four_strata
 from psjax.runtime import Seed
@@ -53,7 +54,7 @@ class WeakIdentification(Result):
         `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
         Every estimated effect is weak when `diversity` is under 3 and the model needs several trials.
         """
-        return self._table.copy()
+        return copy_table(self._table)
 
     @property
     def weak(self) -> tuple[str, ...]:
@@ -89,7 +90,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     data_se, conditioning = _standard_errors(posterior)
     diversity = _diversity(trials.counts)
     columns = {
-        "contraction": 1 - ace.var(axis=0) / _prior_variance(model),
+        "contraction": 1 - ace.var(axis=0) / effect_variance(model.structure),
         "prior_shift": _prior_shift(posterior, ace),
         "data_se": data_se,
     }
@@ -99,14 +100,6 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     table["weak"] = estimated & (weak | (model.min_trials > 1 and diversity < MIN_DIVERSITY))
     check = predictive_check(posterior, replicates=replicates, seed=seed)
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
-
-
-def _prior_variance(model: Model) -> float:
-    """Of the difference between two independent outcome probabilities."""
-    if model.outcome_prior == "uniform":
-        return 1 / 6
-    # The mean of expit^2 over [-L, L] is (L - tanh(L / 2)) / 2L, and that of expit is 1/2.
-    return 2 * ((MU_LIMIT - math.tanh(MU_LIMIT / 2)) / (2 * MU_LIMIT) - 1 / 4)
 
 
 def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, "stratum"]:
@@ -128,8 +121,8 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
     matrix = jacobian(structure, pi, free_outcomes(structure, delta))
     weights = np.sqrt(counts.sum(axis=(2, 3), keepdims=True) / cell_probabilities(with_four_strata(pi, delta)))
     strengths, directions = decomposed(matrix * weights.reshape(-1, 1))
-    slots = np.array(structure.outcome_index) - structure.n_outcomes
-    loadings = directions[:, slots[TREATED]] - directions[:, slots[CONTROL]]
+    columns = np.array(structure.outcome_index) - structure.n_outcomes
+    loadings = directions[:, columns[TREATED]] - directions[:, columns[CONTROL]]
     lost = strengths < 1e-8 * strengths[0]
     errors = np.linalg.norm(loadings[~lost] / strengths[~lost, None], axis=0)
     plain = decomposed(matrix)[0]

@@ -11,13 +11,13 @@ from psjax.data.trials import Trials
 from psjax.errors import check_count
 from psjax.kernels.inputs import Inputs, checked_inputs
 from psjax.kernels.status import Status, worst
-from psjax.mle.newton import ascend
-from psjax.mle.optimality import is_converged
-from psjax.mle.search import best_maximum, default_starts
-from psjax.mle.starts import spread_starts
+from psjax.mle.table.newton import ascend
+from psjax.mle.table.optimality import is_converged
+from psjax.mle.table.score import to_lanes
+from psjax.mle.table.search import best_maximum, default_starts
+from psjax.mle.table.starts import spread_starts
 from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params
-from psjax.model.score import to_lanes
 from psjax.model.spec import Model
 
 

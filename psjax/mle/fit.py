@@ -3,7 +3,7 @@
 import numpy as np
 
 from psjax.batching import best_of_groups, take_lanes
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.errors import (
     ConvergenceWarning,
     IdentificationError,
@@ -13,17 +13,18 @@ from psjax.errors import (
     check_count,
     warn,
 )
-from psjax.mle.em import em_maxima
-from psjax.mle.lbfgs import lbfgs_maxima
-from psjax.mle.moments import moment_estimate
-from psjax.mle.optimality import is_converged, pulled_inside, snap
+from psjax.mle.barrier import lbfgs_maxima
 from psjax.mle.result import FIT_WARNINGS, Fit
-from psjax.mle.search import FULL_STEPS, climb, newton_maxima
-from psjax.mle.ties import Ties
+from psjax.mle.table.em import em_maxima
+from psjax.mle.table.moments import moment_estimate
+from psjax.mle.table.optimality import is_converged, pulled_inside, snap
+from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
+from psjax.mle.table.search import FULL_STEPS, climb, newton_maxima
+from psjax.mle.table.ties import Ties
 from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params, checked_params
-from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model, as_model
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed
 
 _ENGINES = {"optax": (lbfgs_maxima, 48), "em": (em_maxima, 64), "newton": (newton_maxima, 128)}
@@ -52,7 +53,7 @@ def fit(
     >>> result.converged, list(result.summary().columns)
     (True, ['estimate', 'lower', 'upper'])
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     model, seed = as_model(model), as_seed(seed)
     check_choice("method", method, [*_ENGINES, "moments"])
     check_estimable(model, len(trials))

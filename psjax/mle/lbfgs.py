@@ -1,59 +1,38 @@
-"""The maximum of any density's likelihood, by L-BFGS on a barrier that fades."""
+"""optax L-BFGS, for any objective of unconstrained coordinates."""
 
-import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Float
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from psjax.batching import best_of_groups, parallel_map, take_lanes
-from psjax.mle.em import em_step
-from psjax.mle.optimality import pulled_inside
-from psjax.mle.optimiser import ascend
-from psjax.mle.starts import random_starts
-from psjax.model.arrays import Array
-from psjax.model.density import Density, Position, table_density
-from psjax.model.score import Point, lane_log_likelihood, to_lanes
-from psjax.model.spec import Model
-from psjax.model.transforms import constrain, unconstrain
-
-_SCREENED = 4  # random starts tried by EM for each one that L-BFGS gets
-_SCREENING_STEPS = 50
-# In logits a flat prior is one pseudo-count on every probability. A little of it keeps a logit from saturating
-# before the data have decided that it belongs on the boundary. Each stage starts where the last ended.
-_PRIOR_WEIGHTS = (1e-2, 1e-4, 1e-7)
+_MAX_STEPS = 2000
 
 
-def _penalised(density: Density, weight: Array, x: Position) -> Float[Array, ""]:
-    log_likelihood, log_prior = density.terms(x)
-    return log_likelihood + weight * log_prior
+def ascend(objective: Callable[[PyTree], Any], start: PyTree, tolerance: ArrayLike) -> PyTree:
+    """Climbs until no slope is above `tolerance`, or no step gains. It is pure, and so can be traced."""
+    import optax  # slow to import, and the other engines do without it
 
+    first, unravel = ravel_pytree(start)
 
-@jax.jit
-def local_maximum(density: Density, start: Position) -> Position:
-    """The maximum of the likelihood that is reached from `start`."""
+    def loss(free: Float[Array, "free"]) -> Float[Array, ""]:
+        value = -objective(unravel(free))
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    def stage(x: Position, weight: Array) -> tuple[Position, None]:
-        return ascend(functools.partial(_penalised, density, weight), x, 0.1 * weight), None
+    solver, read = optax.lbfgs(memory_size=30), optax.tree_utils.tree_get
 
-    return jax.lax.scan(stage, start, jnp.array(_PRIOR_WEIGHTS))[0]
+    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        free, state, value, gradient, _ = carry
+        update, state = solver.update(gradient, state, free, value=value, grad=gradient, value_fn=loss)
+        new_value, new_gradient = read(state, "value"), read(state, "grad")
+        lower = new_value < value
+        return jnp.where(lower, free + update, free), state, new_value, new_gradient, lower
 
+    def unfinished(carry: tuple[Any, ...]) -> Array:
+        _, state, _, gradient, lower = carry
+        return lower & (jnp.abs(gradient).max() > tolerance) & (read(state, "count") < _MAX_STEPS)
 
-def lbfgs_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts: int, seed: int) -> Point:
-    """Where L-BFGS ends on the paper's table, from each of `starts` starts that EM has screened."""
-    lanes = to_lanes(counts[None])
-    point = random_starts(counts[None], model, starts * _SCREENED, seed)
-    for _ in range(_SCREENING_STEPS):
-        point = em_step(point, lanes, model.exclusion)
-    # The best of each small group, not the best overall: those would often share one basin.
-    point = take_lanes(point, best_of_groups(lane_log_likelihood(point, lanes), _SCREENED))
-    flat = Model(monotone=model.monotone, exclusion=model.exclusion)
-    density = table_density(flat, counts, logits=True)
-    free = unconstrain(flat, pulled_inside(point, model).to_params())
-
-    def climb(start: Float[np.ndarray, "free"]) -> Float[Array, "free"]:
-        return density.flatten(jax.device_get(local_maximum(density, density.unflatten(start))))
-
-    ends = parallel_map(climb, free)
-    return Point.from_params(constrain(flat, np.stack(ends)))
+    carry = (first, solver.init(first), *jax.value_and_grad(loss)(first), jnp.array(True))
+    return unravel(jax.lax.while_loop(unfinished, step, carry)[0])

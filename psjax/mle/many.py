@@ -9,9 +9,9 @@ from psjax.data.trials import as_counts
 from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, check_count, warn
 from psjax.mle.fit import check_estimable
-from psjax.mle.optimality import at_edge, is_converged
-from psjax.mle.search import maximise_tables
-from psjax.model.score import Point, lane_log_likelihood, to_lanes
+from psjax.mle.table.optimality import at_edge, is_converged
+from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
+from psjax.mle.table.search import maximise_tables
 from psjax.model.spec import Model, as_model
 from psjax.runtime import Seed, as_seed
 

@@ -10,10 +10,10 @@ import pandas as pd
 from psjax.data.trials import Trials
 from psjax.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
 from psjax.errors import check_level
-from psjax.mle.optimality import at_edge
-from psjax.mle.profile import profile_intervals
+from psjax.mle.table.optimality import at_edge
+from psjax.mle.table.profile import profile_intervals
+from psjax.mle.table.score import Point
 from psjax.model.params import Params, effect
-from psjax.model.score import Point
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.storage import versions, write

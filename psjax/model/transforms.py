@@ -63,12 +63,12 @@ def constrain(model: Model, free: ArrayLike) -> Params:
     return with_four_strata(pi, by_arm_and_stratum(structure, special.expit(log_odds)))
 
 
-def free_outcomes(structure: Structure, delta: Float[Array, "... z stratum"]) -> Float[Array, "... slot"]:
+def free_outcomes(structure: Structure, delta: Float[Array, "... z stratum"]) -> Float[Array, "... outcome"]:
     """The outcome parameters that are free to vary."""
     return namespace(delta).stack([delta[..., z, u] for z, u in structure.free_pairs], axis=-1)
 
 
-def by_arm_and_stratum(structure: Structure, free: Float[Array, "... slot"]) -> Float[Array, "... z stratum"]:
+def by_arm_and_stratum(structure: Structure, free: Float[Array, "... outcome"]) -> Float[Array, "... z stratum"]:
     """The inverse of `free_outcomes`, for the strata that the model has."""
     xp = namespace(free)
     return xp.stack([xp.stack([free[..., k] for k in arm], axis=-1) for arm in structure.outcome_index], axis=-2)

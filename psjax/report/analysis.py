@@ -10,9 +10,10 @@ from psjax.atomic import replacing
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.checks.identification import MAX_TRIALS
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import DataError, check_choice, check_count
+from psjax.pytrees import as_trials
 from psjax.report.plain import evidence_dict, plain
 from psjax.report.sections import sections, verdict_blocks
 from psjax.report.verdict import Verdict, word_verdict
@@ -116,7 +117,7 @@ def analyze(
         seed: An int or a JAX key.
         progress: Show a bar once the run has taken two seconds.
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     check_choice("setting", setting, SETTINGS)
     check_choice("method", method, ENGINES)
     if len(trials) > MAX_TRIALS:

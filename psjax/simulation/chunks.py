@@ -8,7 +8,7 @@ import xarray as xr
 from psjax.bayes.engines import sampler_settings
 from psjax.bayes.many import sample_tables
 from psjax.mle.many import described
-from psjax.mle.search import maximise_tables
+from psjax.mle.table.search import maximise_tables
 from psjax.runtime import generator
 from psjax.simulation.scenario import Scenario, replicate_tables
 

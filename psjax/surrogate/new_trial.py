@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from psjax.errors import DataError
 from psjax.model.params import effect
+from psjax.model.priors.paper import log_dirichlet
 from psjax.model.rates import harmed_range, shares_from_rates
 from psjax.model.spec import MIN_CONCENTRATION, Model
 from psjax.model.strata import ALWAYS, HARMED, HELPED
@@ -60,7 +61,7 @@ def _propose(
     with np.errstate(divide="ignore", invalid="ignore"):
         if model.monotone:
             shares = shares_from_rates(treated, control, np.zeros(1))
-            return shares, (concentration[:HARMED] - 1) @ np.log(shares[:HARMED])
+            return shares, np.asarray(log_dirichlet(concentration[:HARMED], np.log(shares[:HARMED])))
         # As `harmed` runs over its range, the rarer of helped and harmed grows from 0 and the rarer of always
         # and never shrinks to 0. A beta proposal as steep as the prior at both ends keeps the weights bounded,
         # also where the two of a pair vanish together.
@@ -74,7 +75,7 @@ def _propose(
         excess = np.maximum([lean, gain, -lean, -gain], 0)
         shares = excess + (high - low) * np.array([rest, position, rest, position])
         proposal = (a - 1) * np.log(position) + (b - 1) * np.log(rest) - scipy.special.betaln(a, b)
-        return shares, (concentration - 1) @ np.log(shares) + np.log(high - low) - proposal
+        return shares, log_dirichlet(concentration, np.log(shares)) + np.log(high - low) - proposal
 
 
 def draw_outcomes(

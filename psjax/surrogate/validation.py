@@ -9,13 +9,16 @@ from jaxtyping import Float
 
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import sample_together
-from psjax.data.trials import Trials, check_trials
+from psjax.data.trials import Trials
 from psjax.display import Block, Phrasebook, Result, Vocabulary, number, warning_blocks
 from psjax.errors import DataError, DataWarning, IdentificationError, check_level, warn
-from psjax.model.likelihood import mixture, proportions
+from psjax.frozen import copy_table
+from psjax.model.likelihood import mixture
+from psjax.model.rows import proportions
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.tables import leaving_each_out
+from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
 
@@ -62,7 +65,7 @@ class CrossValidation(Result):
         `surrogate_effect`, the trial-level `regression`'s prediction, and the trial's `influence`: the
         most that leaving it out moves any effect, in posterior standard deviations.
         """
-        return self._table.copy()
+        return copy_table(self._table)
 
     @property
     def rmse(self) -> float:
@@ -116,7 +119,7 @@ def cross_validate(
     >>> cross_validate(ps.example_trials(), Model()).coverage >= 0.8
     True
     """
-    check_trials(trials)
+    trials = as_trials(trials)
     model, seed, level, counts = as_model(model), as_seed(seed), check_level(level), trials.counts
     if len(trials) <= model.min_trials:
         raise IdentificationError(

@@ -9,7 +9,7 @@ from support import quantile_error
 
 from psjax.bayes.samplers import hmc, nuts
 from psjax.bayes.samplers.chains import Run
-from psjax.mle.optimiser import ascend
+from psjax.mle.lbfgs import ascend
 from psjax.runtime import float64
 
 CHAINS = 8

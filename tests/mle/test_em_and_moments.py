@@ -3,10 +3,10 @@ import pytest
 from support import MONOTONE, PAPER, PAPER_DELTA, exact_trials, plain_cells, random_counts
 
 import psjax as ps
-from psjax.mle import em
-from psjax.mle.optimality import is_converged
-from psjax.mle.starts import random_starts
-from psjax.model.score import lane_log_likelihood, to_lanes
+from psjax.mle.table import em
+from psjax.mle.table.optimality import is_converged
+from psjax.mle.table.score import lane_log_likelihood, to_lanes
+from psjax.mle.table.starts import random_starts
 from psjax.runtime import float64
 
 

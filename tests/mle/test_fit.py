@@ -9,8 +9,8 @@ import scipy.stats
 from support import MONOTONE, PAPER, compilations, exact_trials, plain_cells, random_counts
 
 import psjax as ps
-from psjax.mle import newton, optimality
-from psjax.model.score import Point, to_lanes
+from psjax.mle.table import newton, optimality
+from psjax.mle.table.score import Point, to_lanes
 from psjax.runtime import float64
 
 HARD = json.loads((pathlib.Path(__file__).parent / "hard_tables.json").read_text())

@@ -11,8 +11,7 @@ import scipy.stats
 from support import PAPER, POTENTIAL, patients_of, random_counts
 
 import psjax as ps
-from psjax.mle import em
-from psjax.model import score
+from psjax.mle.table import em, score
 from psjax.model.density import density_of, table_density
 from psjax.model.outcomes.binary import Binary
 from psjax.model.priors.paper import effect_variance
@@ -97,7 +96,8 @@ def test_the_fast_paths_climb_the_general_densitys_likelihood(model):
     (value, gradient), params = jax.device_get(likelihood(free)), ps.constrain(model, free)
     point = score.Point(params.pi.T[..., None], params.delta[..., None])
     saturated = scipy.special.xlogy(COUNTS, COUNTS / 10).sum()
-    assert float(jax.jit(lambda x: table.terms(x)[0])(table.unflatten(free))) + saturated == pytest.approx(value, rel=1e-12)
+    relative = float(jax.jit(lambda x: table.terms(x)[0])(table.unflatten(free)))
+    assert relative + saturated == pytest.approx(value, rel=1e-12)
     assert ps.log_likelihood(params, COUNTS) == pytest.approx(value, rel=1e-12)
     assert score.lane_log_likelihood(point, lanes) == pytest.approx(value, rel=1e-12)
 

@@ -7,7 +7,7 @@ import pytest
 from support import MONOTONE, PAPER, PAPER_DELTA, PAPER_PI, POTENTIAL, plain_cells, random_counts, random_params
 
 import psjax as ps
-from psjax.model import score
+from psjax.mle.table import score
 from psjax.runtime import float64
 
 MODELS = [

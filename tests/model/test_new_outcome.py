@@ -13,7 +13,7 @@ import psjax as ps
 from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.engines import run
 from psjax.bayes.jobs import Job
-from psjax.mle.lbfgs import local_maximum
+from psjax.mle.barrier import local_maximum
 from psjax.model.density import density_of
 from psjax.model.outcomes.outcome import Outcome
 from psjax.model.rows import patient_rows

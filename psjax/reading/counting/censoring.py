@@ -22,7 +22,7 @@ FROM_THE_START = -1.0
 
 
 class FollowUp(NamedTuple):
-    """A variable's value (0, 1 or CENSORED), when that was settled, and when any later event was seen (or inf)."""
+    """A variable's value (0, 1 or CENSORED), when that became known, and when any later event was seen (or inf)."""
 
     value: Int8[np.ndarray, " row"]
     time: Values
@@ -47,10 +47,10 @@ class _ProductLimit:
     """The Kaplan-Meier curve of one variable in a whole arm."""
 
     def __init__(self, variable: FollowUp, patients: Values) -> None:
-        self.times, slot = np.unique(variable.time, return_inverse=True)
-        self.at_risk = np.bincount(slot, patients)[::-1].cumsum()[::-1]
-        self.events = np.bincount(slot, patients * (variable.value == 0))
-        self.reaches_landmark = (variable.value == 1).any() or (variable.value[slot == slot.max()] == 0).all()
+        self.times, which = np.unique(variable.time, return_inverse=True)
+        self.at_risk = np.bincount(which, patients)[::-1].cumsum()[::-1]
+        self.events = np.bincount(which, patients * (variable.value == 0))
+        self.reaches_landmark = (variable.value == 1).any() or (variable.value[which == which.max()] == 0).all()
 
     def beyond(self, time: float) -> Float[np.ndarray, " value"]:
         """The chances of 0 and 1 for a patient who is event-free at `time`."""
@@ -147,7 +147,7 @@ def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Value
     Also returns the rows that were censored with nobody left to take their share. At a tie, an event
     comes before censoring, as in the Kaplan-Meier estimate.
     """
-    times, slot = np.unique(end[censored], return_inverse=True)
+    times, which = np.unique(end[censored], return_inverse=True)
     entered, ended = np.searchsorted(times, entry), np.searchsorted(times, end)
 
     def staying(amount: Values | None) -> Float[np.ndarray, " time"]:
@@ -156,11 +156,11 @@ def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Value
 
     # Rows are counted, since a running sum of fractional patients does not return to exactly 0.
     nobody = staying(None) == 0
-    leaving = np.bincount(slot, patients[censored], len(times))
+    leaving = np.bincount(which, patients[censored], len(times))
     steps = np.log1p(leaving / np.where(nobody, np.inf, np.maximum(staying(patients), patients.min())))
     total = np.concatenate([[0], steps.cumsum()])
     stranded = np.zeros(len(end), bool)
-    stranded[censored] = nobody[slot]
+    stranded[censored] = nobody[which]
     return np.exp(total[ended] - total[entered]), stranded
 
 

@@ -143,7 +143,7 @@ def _as_patients() -> str:
 
 def _like_cells(rows: Float[np.ndarray, "trial z s y"]) -> bool:
     """Patients fill cells unevenly. A table has about one row a cell, or one for each centre or subgroup."""
-    cells = rows.reshape(len(rows), -1)
+    cells = rows.reshape(len(rows), 8)
     filled = cells > 0
     even = filled & (cells == cells.max(axis=1, keepdims=True))
     return bool(cells.sum() <= 2 * filled.sum() or even.sum() >= 0.6 * filled.sum())

@@ -79,10 +79,10 @@ def _distinct_histories(
     key[~kept] = n_keys - 1
     for column in (pair[0].time, pair[0].late_event, pair[1].time, pair[1].late_event):
         if column is not None:
-            slot, n_slots = _numbered(column)
-            key *= n_slots
-            key += slot
-            n_keys *= n_slots
+            code, n_codes = _numbered(column)
+            key *= n_codes
+            key += code
+            n_keys *= n_codes
             if n_keys > len(key):
                 key, distinct = pd.factorize(key, size_hint=1024)
                 n_keys = len(distinct)
@@ -100,5 +100,5 @@ def _numbered(times: Float[np.ndarray, " row"]) -> tuple[Int[np.ndarray, " row"]
         days = times.astype(np.uint16)
     if (days == times).all():
         return days, int(days.max()) + 1
-    slot, distinct = pd.factorize(times, use_na_sentinel=False, size_hint=1024)
-    return slot, len(distinct)
+    code, distinct = pd.factorize(times, use_na_sentinel=False, size_hint=1024)
+    return code, len(distinct)

@@ -10,12 +10,12 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.batching import best_of_groups, join_lanes, take_lanes
-from psjax.mle.optimality import pulled_inside
-from psjax.mle.search import climb, newton_maxima
-from psjax.mle.starts import random_starts
-from psjax.mle.ties import Ties, effect_at, position_of
+from psjax.mle.table.optimality import pulled_inside
+from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
+from psjax.mle.table.search import climb, newton_maxima
+from psjax.mle.table.starts import random_starts
+from psjax.mle.table.ties import Ties, effect_at, position_of
 from psjax.model.params import effect
-from psjax.model.score import Point, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, UNMOVED
 

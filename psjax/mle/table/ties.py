@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import DTypeLike
 
+from psjax.mle.table.score import Point
 from psjax.model.arrays import Array, namespace
-from psjax.model.score import Point
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED, UNMOVED
 

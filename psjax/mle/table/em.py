@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from psjax.mle.optimality import is_converged
-from psjax.mle.starts import random_starts
+from psjax.mle.table.optimality import is_converged
+from psjax.mle.table.score import Counts, Point, expected_counts, lane_log_likelihood, to_lanes
+from psjax.mle.table.starts import random_starts
 from psjax.model.arrays import namespace
-from psjax.model.score import Counts, Point, expected_counts, lane_log_likelihood, to_lanes
 from psjax.model.spec import Model
 from psjax.model.strata import UNMOVED
 from psjax.runtime import in_float64

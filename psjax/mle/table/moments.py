@@ -10,9 +10,9 @@ import scipy.optimize
 from jaxtyping import Float
 
 from psjax.errors import IdentificationError
-from psjax.model.likelihood import proportions
 from psjax.model.params import Params
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
+from psjax.model.rows import proportions
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED, compatible
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata

@@ -7,9 +7,9 @@ far from one, so no engine is trusted to say that it has converged.
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.mle.ties import Ties
+from psjax.mle.table.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
+from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array, namespace
-from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.model.spec import Model
 
 EDGE = 1e-6

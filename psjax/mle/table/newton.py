@@ -16,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from psjax.mle.optimality import rounding_error
-from psjax.mle.ties import Ties
-from psjax.model.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
+from psjax.mle.table.optimality import rounding_error
+from psjax.mle.table.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
+from psjax.mle.table.ties import Ties
 from psjax.model.strata import SURROGATE, TREATED
 
 # By the bytes of a float: how near a probability comes to a bound, and a positive number that is safe to divide by.

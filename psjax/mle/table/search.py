@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import best_of_groups, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
-from psjax.mle.newton import ascend
-from psjax.mle.optimality import snap
-from psjax.mle.starts import random_starts
-from psjax.mle.ties import Ties
+from psjax.mle.table.newton import ascend
+from psjax.mle.table.optimality import snap
+from psjax.mle.table.score import Counts, Point, to_lanes
+from psjax.mle.table.starts import random_starts
+from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array
-from psjax.model.score import Counts, Point, to_lanes
 from psjax.model.spec import Model
 
 FULL_STEPS = 300

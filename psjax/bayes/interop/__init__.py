@@ -1,0 +1,1 @@
+"""To and from NumPyro, and to ArviZ."""

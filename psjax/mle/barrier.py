@@ -1,0 +1,59 @@
+"""The maximum of any density's likelihood, by L-BFGS on a barrier that fades."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from psjax.batching import best_of_groups, parallel_map, take_lanes
+from psjax.mle.lbfgs import ascend
+from psjax.mle.table.em import em_step
+from psjax.mle.table.optimality import pulled_inside
+from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
+from psjax.mle.table.starts import random_starts
+from psjax.model.arrays import Array
+from psjax.model.density import Density, Position, table_density
+from psjax.model.spec import Model
+from psjax.model.transforms import constrain, unconstrain
+
+_SCREENED = 4  # random starts tried by EM for each one that L-BFGS gets
+_SCREENING_STEPS = 50
+# In logits a flat prior is one pseudo-count on every probability. A little of it keeps a logit from saturating
+# before the data have decided that it belongs on the boundary. Each stage starts where the last ended.
+_PRIOR_WEIGHTS = (1e-2, 1e-4, 1e-7)
+
+
+def _penalised(density: Density, weight: Array, x: Position) -> Float[Array, ""]:
+    log_likelihood, log_prior = density.terms(x)
+    return log_likelihood + weight * log_prior
+
+
+@jax.jit
+def local_maximum(density: Density, start: Position) -> Position:
+    """The maximum of the likelihood that is reached from `start`."""
+
+    def stage(x: Position, weight: Array) -> tuple[Position, None]:
+        return ascend(functools.partial(_penalised, density, weight), x, 0.1 * weight), None
+
+    return jax.lax.scan(stage, start, jnp.array(_PRIOR_WEIGHTS))[0]
+
+
+def lbfgs_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts: int, seed: int) -> Point:
+    """Where L-BFGS ends on the paper's table, from each of `starts` starts that EM has screened."""
+    lanes = to_lanes(counts[None])
+    point = random_starts(counts[None], model, starts * _SCREENED, seed)
+    for _ in range(_SCREENING_STEPS):
+        point = em_step(point, lanes, model.exclusion)
+    # The best of each small group, not the best overall: those would often share one basin.
+    point = take_lanes(point, best_of_groups(lane_log_likelihood(point, lanes), _SCREENED))
+    flat = Model(monotone=model.monotone, exclusion=model.exclusion)
+    density = table_density(flat, counts, logits=True)
+    free = unconstrain(flat, pulled_inside(point, model).to_params())
+
+    def climb(start: Float[np.ndarray, "free"]) -> Float[Array, "free"]:
+        return density.flatten(jax.device_get(local_maximum(density, density.unflatten(start))))
+
+    ends = parallel_map(climb, free)
+    return Point.from_params(constrain(flat, np.stack(ends)))
