@@ -14,12 +14,14 @@ nav:
       - notebooks/3-identification.ipynb
       - notebooks/4-predict-and-plan.ipynb
       - notebooks/5-simulation-study.ipynb
+      - notebooks/6-your-own-study.ipynb
   - Manual:
       - method.md
       - input.md
       - verdict.md
       - engines.md
       - studies.md
+      - jax.md
   - Evidence:
       - colon-cancer.md
       - calibration.md

@@ -1,5 +1,6 @@
 """The measurements behind benchmarks.py. Each runs in a process of its own and prints JSON."""
 
+import functools
 import itertools
 import json
 import os
@@ -169,6 +170,18 @@ def maxima():
         found |= {
             f"{how} on {name} tables": f"{sum(miss)} missed of {len(miss):,}" for how, miss in misses.items() if miss
         }
+    return found
+
+
+def fits(path):
+    """Wall seconds of each way to fit: the first call, and the median of five more."""
+    ps.configure(cache=False)
+    trials, counts = ps.read_trials(path), ps.simulate(ps.paper_scenarios()[FIVE_OF_500], replicates=500)
+    ways = {f"`{way}`": functools.partial(ps.fit, trials, method=way) for way in ("optax", "newton", "em")}
+    found = {}
+    for name, work in (ways | {"`fit_many`": functools.partial(ps.fit_many, counts, progress=False)}).items():
+        first, *later = (clock(work)[1] for _ in range(6))
+        found |= {f"{name}, first call": first, f"{name}, warm": float(np.median(later))}
     return found
 
 

@@ -9,8 +9,9 @@ the input is invalid. A wrong shape or type is refused while tracing.
 >>> def replicate(key):
 ...     first, second = jax.random.split(key)
 ...     return maximize(second, model, simulate(first, truth, np.full((5, 2), 250)))
->>> jax.jit(jax.vmap(replicate))(jax.random.split(jax.random.key(0), 3)).params.ace.shape
-(3, 4)
+>>> study, keys = jax.jit(jax.vmap(replicate)), jax.random.split(jax.random.key(0), 100)
+>>> jax.eval_shape(study, keys).params.ace.shape  # what study(keys) returns
+(100, 4)
 """
 
 from psjax.kernels.likelihood import Maximum, maximize

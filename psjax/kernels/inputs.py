@@ -35,11 +35,17 @@ def floating(values: Any) -> Float[Array, "..."]:
 
 
 def checked_inputs(model: Model, counts: Any) -> Inputs:
-    """Bad values are replaced, because under vmap one loop that never ends would hold up the whole batch."""
+    """Refuses a wrong type or shape, and finds what is wrong with the values."""
     check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
     table = floating(counts.counts if isinstance(counts, Trials) else counts)
     if table.ndim != 4 or table.shape[1:] != (2, 2, 2) or not len(table):
         raise ValueError(f"counts has the shape {table.shape}. Pass one table as [trial, z, s, y]; vmap over a batch.")
+    return _screened(model, table)
+
+
+@jax.jit
+def _screened(model: Model, table: Float[Array, "trial z s y"]) -> Inputs:
+    """Bad values are replaced, because under vmap one loop that never ends would hold up the whole batch."""
     counts_valid = (jnp.isfinite(table) & (table >= 0)).all()
     sigma, concentration = jnp.asarray(model.sigma), jnp.asarray(model.prior.strata)
     sigma_valid = jnp.isfinite(sigma) & (sigma >= 0) if model.hierarchical else sigma == 0

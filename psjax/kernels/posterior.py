@@ -68,7 +68,11 @@ def initial(key: PRNGKeyArray, model: Model, counts: Counts) -> Float[Array, "fr
 
     With `sigma` = 0 it is a vector of logits, as from `unconstrain`. `parameters` reads it under every model.
     """
-    inputs = checked_inputs(model, counts)
+    return _initial(key, checked_inputs(model, counts))
+
+
+@jax.jit
+def _initial(key: PRNGKeyArray, inputs: Inputs) -> Float[Array, "free"]:
     density = _public_density(inputs)
     return inputs.unless_invalid(jnp.asarray(density.flatten(_start(key, density))))
 
@@ -81,16 +85,24 @@ def log_density(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) ->
     >>> jax.grad(log_density, argnums=2)(model, trials, free).shape
     (38,)
     """
-    inputs = checked_inputs(model, counts)
+    return _log_density(checked_inputs(model, counts), floating(free))
+
+
+@jax.jit
+def _log_density(inputs: Inputs, free: Float[Array, "free"]) -> Float[Array, ""]:
     density = _public_density(inputs)
-    return inputs.unless_invalid(jnp.asarray(density(density.unflatten(floating(free)))))
+    return inputs.unless_invalid(jnp.asarray(density(density.unflatten(free))))
 
 
 def parameters(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) -> Draw:
     """The effects and `Params` at the vector `free` of `log_density`."""
-    inputs = checked_inputs(model, counts)
+    return _parameters(checked_inputs(model, counts), floating(free))
+
+
+@jax.jit
+def _parameters(inputs: Inputs, free: Float[Array, "free"]) -> Draw:
     density = _public_density(inputs)
-    return inputs.unless_invalid(_draw(density, density.unflatten(floating(free))))
+    return inputs.unless_invalid(_draw(density, density.unflatten(free)))
 
 
 def _public_density(inputs: Inputs) -> Density:

@@ -44,6 +44,7 @@ def draw_from_cells(
     return counts.reshape(*counts.shape[:-1], 2, 2).astype(np.float64)
 
 
+@jax.jit
 def draw_table(
     key: PRNGKeyArray, cells: Float[Array, "*#batch trial z s y"], arms: Float[Array, "*batch trial z"]
 ) -> Float[Array, "*batch trial z s y"]:

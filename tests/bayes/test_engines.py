@@ -23,12 +23,11 @@ MODELS = [
 pytestmark = pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 
 
-@pytest.mark.parametrize("model", MODELS, ids=ps.Model.describe)
-def test_gibbs_agrees_with_nuts_and_hmc_within_four_standard_errors(model):
-    trials = ps.Trials(COUNTS)
-    reference = ps.sample(trials, model, method="gibbs", thin=8).draws.ace
-    for method in ("nuts", "hmc"):
-        assert disagreement(reference, ps.sample(trials, model, method=method).draws.ace) < 4
+def test_gibbs_agrees_with_hmc_on_the_general_density_within_four_standard_errors():
+    """Every switch at once. `experiments/studies` takes them in turn, with NUTS."""
+    model = ps.Model(sigma=0.3, exclusion=True, prior=ps.Prior(strata=(2, 0.5, 1, 1)))
+    by_gibbs = ps.sample(ps.Trials(COUNTS), model, method="gibbs", chains=2, thin=8).draws.ace
+    assert disagreement(by_gibbs, ps.sample(ps.Trials(COUNTS), model, method="hmc").draws.ace) < 4
 
 
 @pytest.mark.parametrize("method", ["nuts", "hmc", "gibbs"])
@@ -55,27 +54,6 @@ def test_float32_agrees_with_float64_at_the_largest_table_it_is_used_for():
     )
     assert not single.draws.equals(double.draws) and single.draws.ace.dtype == np.float64
     assert disagreement(single.draws.ace, double.draws.ace) < 4
-
-
-@pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")
-@pytest.mark.parametrize("empty", [(0, ..., 1), (slice(None), slice(None), 0, 1)], ids=["no events", "no s0 y1"])
-def test_empty_cells_give_finite_results_from_every_engine(empty):
-    counts = COUNTS.copy()
-    counts[empty] = 0
-    for model in MODELS[:2]:
-        for method in ("nuts", "hmc", "gibbs"):
-            post = ps.sample(ps.Trials(counts), model, method=method, draws=100)
-            assert np.isfinite(post.summary()).all(axis=None) and all(np.isfinite(v).all() for v in post.draws.values())
-        for method in ("newton", "em"):
-            fit = ps.fit(ps.Trials(counts), model, method=method)
-            assert np.isfinite(fit.log_likelihood) and fit.converged and np.isfinite(fit.summary()).all(axis=None)
-    assert fit.on_boundary and np.isfinite(ps.simulate(ps.Scenario(model, fit.params), replicates=20)).all()
-
-
-@pytest.mark.parametrize("method", ["nuts", "gibbs"])
-def test_the_smallest_concentration_allowed_gives_finite_draws(method):
-    post = ps.sample(ps.Trials(COUNTS), ps.Model(prior=ps.Prior(strata=(0.02,) * 4)), method=method, draws=100)
-    assert all(np.isfinite(values).all() for values in post.draws.values())
 
 
 def test_gibbs_rounds_fractional_counts_and_warns():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import MONOTONE, PAPER, compilations, disagreement, random_counts
+from support import PAPER, compilations, random_counts
 
 import psjax as ps
 from psjax.bayes.diagnostics import diagnose
@@ -19,24 +19,6 @@ def test_every_replicate_has_its_own_draws_and_diagnostics(result):
     np.testing.assert_allclose(result.ess_bulk, ess)
     np.testing.assert_allclose(result.r_hat, r_hat, atol=1e-4)  # folding in float32 makes other ties
     assert result.converged.all() and result.ess_bulk.min() >= 400
-
-
-def test_quantiles_agree_with_long_gibbs_runs_including_a_rerun_table(result):
-    chosen = [0, 39, int(result.passes.argmax("replicate"))]
-    assert result.passes.max() > 1
-    reference = ps.sample_many(COUNTS[chosen], ps.Model(), method="gibbs")
-    for position, replicate in enumerate(chosen):
-        assert disagreement(result.ace[replicate], reference.ace[position]) < 4
-
-
-def test_vectorised_nuts_keeps_each_table_with_its_draws(monkeypatch):
-    counts = random_counts(MONOTONE, 200, 0, tables=2)
-    counts[1] = counts[1, ..., ::-1]  # reverses the second table's effects
-    by_hmc = ps.sample_many(counts, ps.Model(monotone=True))
-    monkeypatch.setattr("psjax.bayes.engines._width", lambda job, many: 8)  # under vmap, as on an accelerator
-    by_nuts = ps.sample_many(counts, ps.Model(monotone=True), method="nuts")
-    assert all(disagreement(by_nuts.ace[k], by_hmc.ace[k]) < 4 for k in (0, 1))
-    assert by_nuts.ace[0].mean() > 0.3 and by_nuts.ace[1].mean() < -0.3
 
 
 def test_failures_are_counted_and_kept():

@@ -18,7 +18,7 @@ TRIALS, MODEL = ps.Trials(random_counts(MONOTONE, 100, 0)), ps.Model(monotone=Tr
 
 @pytest.fixture(scope="module")
 def ours():
-    return ps.sample(TRIALS, MODEL, method="hmc", chains=8)
+    return ps.sample(TRIALS, MODEL, method="hmc", chains=16)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,9 @@ def test_the_observed_site_has_our_likelihood_for_fractional_counts():
 def test_predictive_draws_tables_of_the_same_arms():
     counts = random_counts(PAPER, 20, 0) * np.array([1, 2, 3.01])[:, None, None, None]
     at = {"pi": np.tile(PAPER.pi, (500, 1, 1)), "delta_free": np.tile(PAPER.delta.ravel(), (500, 1))}
-    tables = np.asarray(Predictive(ps.numpyro_model(ps.Model(), counts), at)(jax.random.key(0))["counts"], float)
+    tables = np.asarray(
+        jax.jit(Predictive(ps.numpyro_model(ps.Model(), counts), at))(jax.random.key(0))["counts"], float
+    )
     arms = np.array([[20], [40], [60]])
     assert tables.shape == (500, 3, 2, 2, 2) and (tables.sum(axis=(3, 4)) == arms).all()
     expected = 500 * arms[..., None, None] * plain_cells(PAPER.pi, PAPER.delta)
@@ -78,7 +80,7 @@ def test_a_run_of_another_model_is_refused(mcmc, trials, model, scope, message):
 
 
 def test_a_hierarchical_run_keeps_each_trials_outcomes_and_its_own_sigma():
-    class Run:  # draws from the prior have the sites of a run, and need no compiled sampler
+    class Run:  # any draws have the sites of a run, and need no compiled sampler
         last_state = "finished"
 
         def get_samples(self, group_by_chain):
@@ -88,7 +90,15 @@ def test_a_hierarchical_run_keeps_each_trials_outcomes_and_its_own_sigma():
             return {}
 
     model = ps.Model(sigma=0.3, exclusion=True)
-    sites = Predictive(ps.numpyro_model(model, TRIALS), num_samples=20)(jax.random.key(0))
+    rng, names = np.random.default_rng(0), ["pi", "mu_free", "departure", "ace", "mu", "delta"]
+    at = dict(
+        zip(
+            names,
+            [rng.dirichlet([1] * 4, (20, 3)), rng.normal(size=(20, 6)), rng.normal(size=(20, 3, 6))],
+            strict=False,
+        )
+    )
+    sites = jax.jit(Predictive(ps.numpyro_model(model, TRIALS), at, return_sites=names))(jax.random.key(0))
     with pytest.warns(ps.ConvergenceWarning):
         post = ps.Posterior.from_numpyro(Run(), TRIALS, model)
     for name in ("ace", "delta", "mu", "pi"):
@@ -103,13 +113,13 @@ def test_loo_by_patient_is_sound_and_equals_refitting(ours):
     """Without a patient, the posterior mean of that patient's cell is what leave-one-out estimates."""
     data = ours.to_arviz(unit="patient")
     pointwise, loo = data.log_likelihood["counts"], arviz.loo(data, pointwise=True)
-    assert pointwise.shape == (8, 500, 600) and float(loo.pareto_k.max()) < 0.7
+    assert pointwise.shape == (16, 500, 600) and float(loo.pareto_k.max()) < 0.7
     np.testing.assert_allclose(pointwise.sum("patient"), ours.to_arviz().log_likelihood["counts"].sum("trial"))
     scores = np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
     for cell in ((0, 0, 0, 1), (2, 1, 1, 0)):
         without = TRIALS.counts.copy()
         without[cell] -= 1
-        draws = ps.sample(ps.Trials(without), MODEL, method="hmc", chains=8).draws
+        draws = ps.sample(ps.Trials(without), MODEL, method="hmc", chains=16).draws
         params = ps.Params(*(np.insert(draws[name].values, 3, 0, axis=-1) for name in ("pi", "delta")))
         chance = ps.cell_probabilities(params)[(..., *cell)]
         own = (pointwise.trial == TRIALS.labels[cell[0]]) & (pointwise.z == cell[1]) & (pointwise.s == cell[2])
@@ -122,4 +132,4 @@ def test_patients_are_refused_where_there_are_none_or_too_many(ours):
         dataclasses.replace(ours, trials=ps.Trials(TRIALS.counts + 0.5)).to_arviz(unit="patient")
     with pytest.raises(ValueError, match="the limit is 4"):
         dataclasses.replace(ours, trials=ps.Trials(TRIALS.counts * 1000)).to_arviz(unit="patient")
-    assert ours.to_arviz().sample_stats["energy"].shape == (8, 500)
+    assert ours.to_arviz().sample_stats["energy"].shape == (16, 500)

@@ -26,14 +26,20 @@ REFERENCE = {  # median, lower and upper by stratum, from at least 4,000 effecti
 }
 
 
+QUICK = [(ps.Model(), "nuts"), *((model, "hmc") for model in list(REFERENCE)[:3])]
+
+
 @pytest.fixture(scope="module")
 def posterior(example):
     return ps.sample(example, ps.Model())
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("model", REFERENCE, ids=ps.Model.describe)
+@pytest.mark.parametrize(("model", "method"), QUICK)
 def test_acct_matches_the_reference_within_four_standard_errors(acct, model, method):
+    assert_matches_the_reference(acct, model, method)
+
+
+def assert_matches_the_reference(acct, model, method):
     post = ps.sample(acct, model, method=method)
     assert post.diagnostics().r_hat.max() < 1.01 and post.converged
     assert post.divergences == 0 or method == "hmc"
@@ -86,8 +92,11 @@ def test_a_seed_or_its_key_repeats_a_run(posterior, example):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
-@pytest.mark.parametrize("method", METHODS)
-def test_new_counts_seed_sigma_and_prior_compile_nothing(example, method):
+def test_new_counts_seed_sigma_and_prior_compile_nothing(example):
+    assert_compiles_once(example, "hmc")
+
+
+def assert_compiles_once(example, method):
     ps.sample(example, ps.Model(sigma=0.2), method=method, draws=50)
     with compilations() as compiled:
         model = ps.Model(sigma=1, prior=ps.Prior(strata=(2, 2, 2, 1)))
@@ -109,7 +118,7 @@ def test_a_short_run_warns_in_plain_words(example):
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 def test_too_few_trials_warn_that_the_prior_decides(example):
     with pytest.warns(ps.IdentificationWarning, match="reflects the prior"):
-        ps.sample(ps.Trials(example.counts[:1]), ps.Model(monotone=True))
+        ps.sample(ps.Trials(example.counts[:1]), ps.Model(monotone=True), method="hmc")
 
 
 def test_an_endpoint_rarer_than_the_log_odds_prior_allows_is_warned_of():

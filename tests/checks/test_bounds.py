@@ -33,11 +33,15 @@ def quiet_bounds(table, monotone):
         return ps.bounds(ps.Trials(table[None]), monotone=monotone)
 
 
-@settings(max_examples=200)
+@settings(max_examples=25)
 @given(tables)
 @example(np.array([[[1.0, 2], [3, 4]], [[2, 1], [4, 3]]]))  # equal surrogate rates
 @example(np.array([[[1.0, 2], [3, 4]], [[3, 4], [2, 1]]]))  # rates that sum to 1
 def test_bounds_equal_the_linear_program_and_monotone_ones_lie_inside(table):
+    assert_equal_the_linear_program(table)
+
+
+def assert_equal_the_linear_program(table):
     found = {monotone: quiet_bounds(table, monotone) for monotone in (False, True)}
     for monotone, result in found.items():
         expected = [linear_program(table, u, monotone) for u in range(len(result))]

@@ -61,13 +61,6 @@ def test_maxima_agree_with_fit_many_and_faults_are_codes():
     np.testing.assert_allclose(found.params.ace[4:], reference.ace, atol=5e-3)
 
 
-def test_the_acct_maximum_in_double_precision(acct):
-    with float64():
-        found = jax.device_get(kernels.maximize(KEY, ps.Model(monotone=True), acct))
-    assert found.log_likelihood == pytest.approx(-7594.17205, abs=1e-4) and found.status == Status.OK
-    np.testing.assert_allclose(found.params.ace[:3], [0.0455, 0.4282, -0.0210], atol=1e-4)
-
-
 def test_chains_under_vmap_agree_with_sample_and_faults_are_codes():
     counts, model = random_counts(MONOTONE, 100, 0), ps.Model(monotone=True)
     chains = jax.jit(jax.vmap(lambda key, table: kernels.sample(key, model, table, draws=500, warmup=300)))

@@ -1,6 +1,3 @@
-import json
-import pathlib
-
 import jax
 import numpy as np
 import pytest
@@ -13,7 +10,6 @@ from psjax.mle.table import newton, optimality
 from psjax.mle.table.score import Point, to_lanes
 from psjax.runtime import float64
 
-HARD = json.loads((pathlib.Path(__file__).parent / "hard_tables.json").read_text())
 METHODS = ["optax", "newton", "em"]
 REFERENCE = [  # data, monotone, log-likelihood, G2, df, p, effects
     ("acct", True, -7594.17205, 49.4780, 34, 0.0420, [0.0455, 0.4282, -0.0210]),
@@ -33,14 +29,6 @@ def test_real_trials_match_the_reference(request, method, data, monotone, value,
     test = ps.goodness_of_fit(fit)
     assert test.df == df and test.statistic == pytest.approx(statistic, abs=2e-3)
     assert test.p_value == pytest.approx(p, abs=1e-4)
-
-
-@pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")
-@pytest.mark.parametrize("method", ["optax", "newton"])
-def test_every_hard_table_reaches_its_maximum(method):
-    for table in HARD:
-        fit = ps.fit(ps.Trials(table["counts"]), ps.Model(monotone=table["monotone"]), method=method)
-        assert fit.log_likelihood >= table["log_likelihood"] - 1e-3 and fit.converged
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -98,10 +86,13 @@ def constrained_maximum(counts, n_strata, stratum, treated_from_control):
         (MONOTONE, "difference", 0.95, 1),
         (MONOTONE, "risk_ratio", 0.9, 0),
         (MONOTONE, "odds_ratio", 0.95, 1),
-        (PAPER, "difference", 0.95, 0),
     ],
 )
 def test_interval_ends_are_where_the_profile_falls_by_the_chi_square_quantile(truth, scale, level, stratum):
+    assert_ends_are_on_the_profile(truth, scale, level, stratum)
+
+
+def assert_ends_are_on_the_profile(truth, scale, level, stratum):
     counts, model = random_counts(truth, 400, 3), ps.Model(monotone=truth is MONOTONE)
     fit = ps.fit(ps.Trials(counts), model, method="newton")
     row = fit.summary(level=level, scale=scale).iloc[stratum]

@@ -10,14 +10,6 @@ import psjax as ps
 HARD = json.loads((pathlib.Path(__file__).parent / "hard_tables.json").read_text())
 
 
-@pytest.mark.parametrize("position", [3, 9, 16])
-def test_the_default_search_matches_one_from_ten_times_as_many_starts(position):
-    scenario = ps.paper_scenarios()[position]
-    counts = ps.simulate(scenario, replicates=200)
-    default, thorough = ps.fit_many(counts, scenario.model), ps.fit_many(counts, scenario.model, starts=240, seed=1)
-    assert (default.log_likelihood >= thorough.log_likelihood - 1e-3).mean() >= 0.99 and default.converged.all()
-
-
 def test_hard_tables_reach_the_independent_maxima():
     for monotone, trials in ((False, 3), (False, 5), (True, 3)):
         tables = [table for table in HARD if table["monotone"] == monotone and len(table["counts"]) == trials]

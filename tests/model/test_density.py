@@ -99,7 +99,7 @@ def test_the_fast_paths_climb_the_general_densitys_likelihood(model):
     relative = float(jax.jit(lambda x: table.terms(x)[0])(table.unflatten(free)))
     assert relative + saturated == pytest.approx(value, rel=1e-12)
     assert ps.log_likelihood(params, COUNTS) == pytest.approx(value, rel=1e-12)
-    assert score.lane_log_likelihood(point, lanes) == pytest.approx(value, rel=1e-12)
+    assert score.lane_log_likelihood(point, lanes)[0] == pytest.approx(value, rel=1e-12)
 
     tuned = score.score(point, score.by_stratum(score.per_probability(lanes, score.lane_cells(point))))
     slopes = jax.tree.unflatten(jax.tree.structure(params), [tuned.pi[..., 0].T, tuned.delta[..., 0]])

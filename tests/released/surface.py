@@ -18,6 +18,10 @@ def parameters(function):
     return {each.name: [each.kind.name, None if each.default is each.empty else repr(each.default)] for each in found}
 
 
+def is_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def describe(name):
     value = pkgutil.resolve_name(name)
     if not inspect.isclass(value):
@@ -29,7 +33,7 @@ def describe(name):
     return {
         "parameters": parameters(value),
         "attributes": list(members),
-        "methods": {name: parameters(member) for name, member in members.items() if inspect.isroutine(member)},
+        "methods": {name: parameters(member) for name, member in members.items() if is_method(member)},
     }
 
 

@@ -51,7 +51,7 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     rounded to a whole number. `Posterior.from_numpyro` takes the finished run.
 
     >>> program = numpyro_model(Model(), ps.example_trials())
-    >>> numpyro.infer.Predictive(program, num_samples=5)(jax.random.key(0))["counts"].shape
+    >>> jax.eval_shape(numpyro.infer.Predictive(program, num_samples=5), jax.random.key(0))["counts"].shape
     (5, 10, 2, 2, 2)
     """
     model = as_model(model)

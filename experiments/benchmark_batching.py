@@ -1,0 +1,80 @@
+"""Each kernel that is batched by hand, against vmap of the same kernel on one lane.
+
+    python experiments/benchmark_batching.py
+
+Batching by hand has to be at least 1.5 times faster to stay. Times are CPU seconds, warm.
+"""
+
+import functools
+import time
+
+import jax
+import numpy as np
+from tables import markdown
+
+import psjax as ps
+from psjax.bayes.samplers import gibbs, hmc, noise
+from psjax.bayes.samplers.chains import batch_last
+from psjax.mle.table import em, newton
+from psjax.mle.table.score import to_lanes
+from psjax.mle.table.starts import random_starts
+from psjax.mle.table.ties import Ties
+from psjax.model.density import table_density
+from psjax.runtime import float64
+
+SCENARIO = ps.paper_scenarios()[17]  # five non-monotone trials of 500
+
+
+def seconds(kernel, *lanes):
+    compiled, arguments = jax.jit(kernel), jax.device_put(lanes)
+    jax.block_until_ready(compiled(*arguments))
+    times = []
+    for _ in range(7):
+        start = time.process_time()
+        jax.block_until_ready(compiled(*arguments))
+        times.append(time.process_time() - start)
+    return np.median(times)
+
+
+def against_vmap(kernel, *lanes):
+    one_each = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0)[..., None], lanes)
+    return seconds(kernel, *lanes), seconds(jax.vmap(kernel), *one_each)
+
+
+def hmc_inputs(model, counts, rng):
+    batch = table_density(model, counts.astype(np.float32))
+    density, x = jax.tree.map(np.float32, batch_last((batch, batch.initial(rng.random))))
+    lanes, size = np.zeros(len(counts), np.float32), sum(leaf[..., 0].size for leaf in jax.tree.leaves(x))
+    normals = rng.standard_normal((size + 2, len(counts)), np.float32)
+    return density, hmc.State(x, x, lanes - np.inf, lanes - 5, noise.streams(rng, normals.shape), normals), normals[2:]
+
+
+def cases():
+    rng, counts = np.random.default_rng(0), ps.simulate(SCENARIO, replicates=64)
+    schedule = hmc.Schedule(np.full(200, 12, np.int32), *np.zeros((2, 200), np.float32))
+    broadcasting, mapped = (functools.partial(hmc.advance, flag, schedule=schedule) for flag in (True, False))
+    yield "The HMC's loops", against_vmap(broadcasting, *hmc_inputs(ps.Model(), counts, rng))
+    for model in (ps.Model(), ps.Model(sigma=0.2)):
+        inputs = hmc_inputs(model, counts, rng)
+        yield (
+            f"The density in them, sigma = {model.sigma:g}",
+            (seconds(broadcasting, *inputs), seconds(mapped, *inputs)),
+        )
+
+    start = random_starts(counts, ps.Model(), 1, 0)
+    inputs = (start, to_lanes(counts), Ties.of(ps.Model(), len(counts)))
+    yield "Newton", against_vmap(functools.partial(newton.ascend, steps=14), *inputs)
+    yield "EM", against_vmap(functools.partial(em.accelerate, False), *inputs[:2])
+
+    density = batch_last(table_density(ps.Model(), counts[:16]))
+    state = gibbs.State(np.full((4, 5, 16), 0.25), np.zeros((8, 16)), np.zeros((8, 1, 16)))
+    keys = rng.integers(2**32, size=(2, 16), dtype=np.uint32)
+    yield "Gibbs", against_vmap(lambda own, at, key: gibbs.advance(own, at, key[:, 0], 4), density, state, keys)
+
+
+if __name__ == "__main__":
+    ps.configure(devices=1, cache=False)
+    with float64():
+        markdown(
+            {"Kernel": name, "Times faster by hand": f"{mapped / by_hand:.1f}"} for name, (by_hand, mapped) in cases()
+        )
