@@ -50,9 +50,9 @@ def test_a_replaced_sigma_makes_the_model_that_it_shows(before, after):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
-def test_a_replaced_leaf_is_sampled_or_refused():
+def test_a_replaced_leaf_is_sampled_or_refused(example):
     def draws(model):
-        return ps.sample(TRIALS, model, method="hmc", draws=25, warmup=25).draws
+        return ps.sample(example, model, method="hmc", draws=25, warmup=25).draws
 
     assert draws(eqx.tree_at(lambda m: m.sigma, ps.Model(), 0.5)).identical(draws(ps.Model(sigma=0.5)))
     assert "mu" not in draws(eqx.tree_at(lambda m: m.sigma, ps.Model(sigma=0.5), 0))

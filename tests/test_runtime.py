@@ -77,8 +77,9 @@ print(caught[0].category.__name__, caught[0].message)
 def test_arviz_imported_first_leaves_jax_and_numpyro_whole():
     code = """
 import sys, arviz, psjax as ps
-ps.sample(ps.example_trials(), chains=2, draws=10, warmup=10, progress=False)
-import jax, numpyro
+import jax
+jax.eval_shape(lambda key: ps.kernels.sample(key, ps.Model(), ps.example_trials()), jax.random.key(0))  # loads NUTS
+import numpyro
 print(jax.numpy.sum.__name__, jax.scipy.special.logit.__name__, numpyro.infer.util.log_density.__name__)
 """
     assert run(code) == "sum logit log_density"

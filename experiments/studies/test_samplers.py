@@ -69,3 +69,12 @@ def test_vectorised_nuts_keeps_each_table_with_its_draws(monkeypatch):
     by_nuts = ps.sample_many(counts, ps.Model(monotone=True), method="nuts")
     assert all(disagreement(by_nuts.ace[k], by_hmc.ace[k]) < 4 for k in (0, 1))
     assert by_nuts.ace[0].mean() > 0.3 and by_nuts.ace[1].mean() < -0.3
+
+
+@pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+def test_a_label_switching_posterior_is_multimodal():
+    """Trials that all have half of S = 1 from each stratum cannot say which of the two has the events."""
+    prior = ps.Prior(strata=(300, 300, 300, 300), outcome="logit_uniform")
+    post = ps.sample(ps.Trials(np.full((3, 2, 2, 2), 100)), ps.Model(prior=prior), method="hmc")
+    result = ps.posterior_modes(post)
+    assert result.multimodal and "several modes" in str(result)

@@ -10,8 +10,8 @@ the input is invalid. A wrong shape or type is refused while tracing.
 ...     first, second = jax.random.split(key)
 ...     return maximize(second, model, simulate(first, truth, np.full((5, 2), 250)))
 >>> study, keys = jax.jit(jax.vmap(replicate)), jax.random.split(jax.random.key(0), 100)
->>> jax.eval_shape(study, keys).params.ace.shape  # what study(keys) returns
-(100, 4)
+>>> jax.eval_shape(study, keys).params.delta.shape  # what study(keys) returns
+(100, 2, 4)
 """
 
 from psjax.kernels.likelihood import Maximum, maximize

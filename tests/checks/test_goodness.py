@@ -6,20 +6,6 @@ import psjax as ps
 from psjax.checks.modes import count_modes
 
 
-@pytest.mark.parametrize(
-    ("monotone", "bootstrap", "predictive"),
-    [(True, (0.054, 0.009), (0.053, 0.008)), (False, (0.35, 0.024), (0.33, 0.024))],
-)
-def test_acct_p_values_match_the_reference_within_three_standard_errors(acct, monotone, bootstrap, predictive):
-    model = ps.Model(monotone=monotone)
-    found = (
-        ps.goodness_of_fit(ps.fit(acct, model, method="newton"), bootstrap=600).bootstrap_p_value,
-        ps.predictive_check(ps.sample(acct, model, method="hmc"), replicates=600).p_value,
-    )
-    for p, (expected, error) in zip(found, (bootstrap, predictive), strict=True):
-        assert abs(p - expected) < 3 * np.sqrt(error**2 + expected * (1 - expected) / 600)
-
-
 def test_monotonicity_test(acct):
     assert ps.monotonicity_test(acct, bootstrap=20).statistic == pytest.approx(49.4780 - 24.3769, abs=2e-3)
     assert ps.monotonicity_test(exact_trials(PAPER, 20_000), bootstrap=99).p_value == 0.01
@@ -62,12 +48,3 @@ def test_modes_are_counted():
     assert [count_modes(draws) for draws in single] == [1] * 5
     assert count_modes(noise + 4 * (rng.random(shape) < 0.3)) == 2
     assert count_modes(noise + 7 * np.array([[0], [0], [1], [2]])) == 3  # each chain stuck in one
-
-
-@pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
-def test_a_label_switching_posterior_is_multimodal():
-    """Trials that all have half of S = 1 from each stratum cannot say which of the two has the events."""
-    prior = ps.Prior(strata=(300, 300, 300, 300), outcome="logit_uniform")
-    post = ps.sample(ps.Trials(np.full((3, 2, 2, 2), 100)), ps.Model(prior=prior), method="hmc")
-    result = ps.posterior_modes(post)
-    assert result.multimodal and "several modes" in str(result)

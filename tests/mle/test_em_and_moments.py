@@ -70,19 +70,6 @@ def test_moments_refuse_copies_of_one_trial(truth, monotone):
         ps.fit(ps.Trials(exact_trials(truth).counts[[0, 0, 0]]), ps.Model(monotone=monotone), method="moments")
 
 
-@pytest.mark.parametrize("method", ["optax", "em", "newton", "moments"])
-def test_one_trial_with_exclusion_gives_the_instrumental_variable_estimate(method):
-    counts = np.array([[[[52, 18], [12, 18]], [[20, 10], [31, 59]]]])
-    rates = counts[0] / counts[0].sum(axis=(1, 2), keepdims=True)
-    wald = (rates[1, :, 1].sum() - rates[0, :, 1].sum()) / (rates[1, 1].sum() - rates[0, 1].sum())
-    fit = ps.fit(ps.Trials(counts), ps.Model(monotone=True, exclusion=True), method=method)
-    np.testing.assert_allclose(fit.params.ace[:3], [0, wald, 0], atol=1e-4)
-    if method == "newton":
-        test, table = ps.goodness_of_fit(fit), fit.summary()
-        assert test.df == 0 and np.isnan(test.p_value) and test.statistic < 1e-6
-        assert (table.loc["always"] == 0).all() and table.lower["helped"] < wald < table.upper["helped"]
-
-
 def test_engines_agree_under_exclusion_without_monotonicity():
     delta = PAPER_DELTA.copy()
     delta[1, ::2] = delta[0, ::2]

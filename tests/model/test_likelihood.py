@@ -53,11 +53,11 @@ def test_gradients_are_finite_with_zero_cells_and_under_monotonicity():
     delta[1, 2] = 0  # makes the cell (z=1, s=0, y=1) impossible
     counts = random_counts(MONOTONE, 20, 0)
     counts[:, 1, 0, 1] = 0
-    gradient = jax.grad(ps.log_likelihood)(ps.Params(MONOTONE.pi, delta), counts)
+    gradient = jax.jit(jax.grad(ps.log_likelihood))(ps.Params(MONOTONE.pi, delta), counts)
     assert np.isfinite(gradient.pi).all() and np.isfinite(gradient.delta).all()
     model = ps.Model(monotone=True)
     free = ps.unconstrain(model, ps.Params(MONOTONE.pi, delta))
-    assert np.isfinite(jax.grad(lambda x: ps.log_likelihood(ps.constrain(model, x), counts))(free)).all()
+    assert np.isfinite(jax.jit(jax.grad(lambda x: ps.log_likelihood(ps.constrain(model, x), counts)))(free)).all()
 
 
 def test_an_observed_impossible_cell_has_no_likelihood():
@@ -88,7 +88,7 @@ def test_score_and_e_step_equal_autodiff():
     counts = random_counts(PAPER, 12, 0)
     assert (counts == 0).any()
     with float64():
-        gradient = jax.tree.map(np.asarray, jax.grad(ps.log_likelihood)(PAPER, counts))
+        gradient = jax.tree.map(np.asarray, jax.jit(jax.grad(ps.log_likelihood))(PAPER, counts))
     point, lanes = score.Point(PAPER_PI.T[..., None], PAPER_DELTA[..., None]), score.to_lanes(counts[None])
     tuned = score.score(point, score.by_stratum(score.per_probability(lanes, score.lane_cells(point))))
     np.testing.assert_allclose(tuned.pi[..., 0].T, gradient.pi)

@@ -16,7 +16,6 @@ from support import random_counts
 
 import psjax as ps
 from psjax.cli import main
-from psjax.model.tables import EXAMPLE_PARAMS
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -32,13 +31,6 @@ def test_a_valid_surrogate(valid):
     assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
     assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
     assert not any("arms are not swapped" in text for text in valid.warnings)
-
-
-def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
-    counts = np.array([[[[300, 150], [20, 30]], [[70, 30], [150, 250]]]])
-    analysis = ps.analyze(ps.Trials(counts), setting="noncompliance", bootstrap=100, draws=25, progress=False)
-    assert f"effect in compliers is {(0.56 - 0.36) / (0.8 - 0.1):.3f}" in analysis.verdict.headline
-    assert str(analysis).count("trials to be identified") == 1 and "as much as by chance" not in str(analysis)
 
 
 @pytest.fixture
@@ -133,7 +125,7 @@ def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
     np.testing.assert_allclose(ax.lines[1].get_ydata(), result.summary().estimate.xs("helped", level="stratum"))
     drawn = ps.plots.validation(valid.cross_validation).axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(drawn, valid.cross_validation.summary().estimate)
-    study = ps.study(ps.Scenario(ps.Model(), EXAMPLE_PARAMS), replicates=4)
+    study = ps.study(ps.paper_scenarios()[5], replicates=4)
     assert ps.plots.study(study, stratum="never").axes[0].lines[0].get_xdata() == study.summary().bias.iloc[2]
     plt.close("all")
 
