@@ -59,7 +59,8 @@ def _divided(key: PRNGKeyArray, patients: Float[Array, "..."], weights: Float[Ar
     # The rarer value is drawn, whose chance keeps its digits. jax.random.binomial never returns for -0.0.
     tiny = jnp.finfo(weights.dtype).tiny
     chance = jnp.maximum(weights.min(axis=-1) / jnp.maximum(weights.sum(axis=-1), tiny), tiny)
-    rarer = jax.random.binomial(key, patients, chance, dtype=weights.dtype)
+    # Some releases of JAX draw only in their default precision.
+    rarer = jax.random.binomial(key, patients.astype(float), chance.astype(float)).astype(weights.dtype)
     first = jnp.where(weights[..., 0] < weights[..., 1], rarer, patients - rarer)
     return jnp.stack([first, patients - first], axis=-1)
 
