@@ -45,6 +45,11 @@ def test_an_accelerator_gets_no_more_lanes_than_the_batch_needs(accelerators):
         assert batching.lane_width(10, 10**6) == 64 and set(batching.worker_devices()) == {jax.devices("cpu")[0]}
 
 
+def test_a_chosen_accelerator_gets_all_the_work(accelerators, monkeypatch):
+    monkeypatch.setattr(jax, "config", types.SimpleNamespace(jax_default_device=accelerators[1]))
+    assert batching.worker_devices() == [accelerators[1]]
+
+
 def test_the_best_of_each_group_is_the_same_under_either_library():
     values = np.array([1, np.nan, 3, 2, 2, -np.inf], np.float32)
     for array in (values, jax.numpy.asarray(values)):

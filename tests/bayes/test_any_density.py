@@ -8,7 +8,7 @@ import scipy.stats
 from support import quantile_error
 
 from psjax.bayes.samplers import hmc, nuts
-from psjax.bayes.samplers.chains import Run
+from psjax.bayes.samplers.chains import Chains, Run
 from psjax.mle.lbfgs import ascend
 from psjax.runtime import float64
 
@@ -48,3 +48,20 @@ def test_the_optimiser_finds_the_mode():
         start = {"log": np.array(0.0), "pair": np.ones(2)}
         mode = jax.device_get(jax.jit(ascend)(jax.tree_util.Partial(log_density, 9.0), start, 1e-8))
     np.testing.assert_allclose([mode["log"], *mode["pair"]], [np.log(9), 0, 0], atol=1e-6)
+
+
+def test_the_energy_after_a_rejection_is_that_of_the_state_kept():
+    rng = np.random.default_rng(0)
+    x = {"log": np.zeros(CHAINS), "pair": np.zeros((CHAINS, 2))}
+    scale = jax.tree.map(np.ones_like, x)  # ten times too wide, and with no warm-up to mend it
+    with float64():
+        density = jax.tree_util.Partial(log_density, np.full(CHAINS, 2.0))
+        _, statistics = hmc.run_hmc(density, x, scale, Run(CHAINS, 100, 0, 1, rng), hmc.Tuning(), width=16)
+    kinetic = (statistics["energy"] + statistics["lp"])[statistics["diverging"]]
+    assert len(kinetic) > 100 and 0 < kinetic.min() < kinetic.max() < scipy.stats.chi2(3).isf(1e-6) / 2
+
+
+def test_a_divergence_between_kept_draws_is_counted():
+    diverging = np.array([True, False, False, False, False, True])[:, None]
+    kept = Chains(np.arange(6)[:, None], {"diverging": diverging}).thinned(Run(1, 3, 0, 2, None))
+    assert kept.draws.ravel().tolist() == [1, 3, 5] and kept.statistics["diverging"].ravel().tolist() == [1, 0, 1]

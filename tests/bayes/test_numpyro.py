@@ -58,6 +58,7 @@ def test_a_users_run_becomes_a_posterior(mcmc, ours, tmp_path):
     np.testing.assert_allclose(post.draws.pi[0], mcmc.get_samples()["trials/pi"], atol=1e-6)
     assert disagreement(post.draws.ace, ours.draws.ace) < 4 and set(post.draws) == set(ours.draws)
     assert post.converged and set(post.sample_stats) == {"diverging", "energy"}
+    np.testing.assert_array_equal(post.sample_stats.energy[0], mcmc.get_extra_fields()["energy"])
     assert ps.surrogacy(post).sufficiency_shown and ps.predict(post, treated=(90, 100), control=(30, 100)).lower > 0
     post.save(tmp_path / "own.nc")
     assert str(ps.load(tmp_path / "own.nc")) == str(post)

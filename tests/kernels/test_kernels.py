@@ -8,6 +8,7 @@ import pytest
 from support import MONOTONE, PAPER, compilations, disagreement, plain_cells, random_counts
 
 import psjax as ps
+from psjax.bayes.samplers import nuts
 from psjax.runtime import float64
 
 kernels, Status = ps.kernels, ps.kernels.Status
@@ -20,9 +21,9 @@ def keys(n):
 
 
 def spoiled(counts):
-    """The table, then with a NaN, with a negative count, and with all but one trial empty."""
+    """The table, then with a NaN, with a negative count, and with a control arm in only one trial."""
     tables = np.repeat(counts[None], 4, axis=0)
-    tables[1, 0, 0, 0, 0], tables[2, 0, 0, 0, 0], tables[3, 1:] = np.nan, -1, 0
+    tables[1, 0, 0, 0, 0], tables[2, 0, 0, 0, 0], tables[3, 1:, 0] = np.nan, -1, 0
     return tables
 
 
@@ -104,6 +105,33 @@ def test_sigma_can_be_traced_and_is_never_ignored():
         return kernels.log_density(model, COUNTS, jnp.zeros(17))
 
     assert np.isnan(jax.jit(jax.vmap(smuggled))(jnp.array([0, 0.5]))).tolist() == [False, True]
+
+
+def test_a_traced_concentration_out_of_range_gives_nan():
+    def value(harmed):
+        return kernels.log_density(ps.Model(prior=ps.Prior(strata=(1, 1, 1, harmed))), COUNTS, jnp.zeros(17))
+
+    assert np.isnan(jax.jit(jax.vmap(value))(jnp.array([0.5, 0, 1e7]))).tolist() == [False, True, True]
+
+
+def test_hierarchical_parameters_have_each_trials_outcomes_and_a_typical_trials_effects():
+    free = np.r_[np.zeros(9 + 8), np.tile([-1.0, 0, 1], 8)]  # departures that average 0, about log-odds of 0
+    draw = kernels.parameters(ps.Model(sigma=0.5), COUNTS, free)
+    expected = np.broadcast_to(scipy.special.expit([-0.5, 0, 0.5])[:, None, None], (3, 2, 4))
+    np.testing.assert_allclose(draw.params.delta, expected, rtol=1e-5)
+    np.testing.assert_allclose(draw.ace, np.zeros(4), atol=1e-6)
+
+
+@pytest.mark.parametrize(("acceptance", "status"), [(0.9, Status.DIVERGED), (0.0, Status.NOT_CONVERGED)])
+def test_divergences_after_warm_up_and_a_stuck_chain_are_reported(monkeypatch, acceptance, status):
+    def iterate(chain, warmup, state, iterations):
+        positions = jax.tree.map(lambda leaf: jnp.stack([leaf] * iterations), chain.start)
+        statistics = {"diverging": jnp.arange(iterations) % 2 == 0, "acceptance_rate": jnp.full(iterations, acceptance)}
+        return state, (positions, statistics)
+
+    monkeypatch.setattr(nuts, "iterate", iterate)
+    chain = kernels.sample(KEY, ps.Model(), COUNTS, draws=4, warmup=int(status))  # a program of its own
+    assert (chain.divergences, chain.status) == (2, status)
 
 
 def test_a_hierarchical_model_has_no_maximum():

@@ -15,6 +15,7 @@ def test_hard_tables_reach_the_independent_maxima():
         tables = [table for table in HARD if table["monotone"] == monotone and len(table["counts"]) == trials]
         result = ps.fit_many([table["counts"] for table in tables], ps.Model(monotone=monotone))
         assert (result.log_likelihood >= np.array([table["log_likelihood"] for table in tables]) - 1e-3).all()
+        np.testing.assert_allclose(result.pi.sum("stratum"), 1)  # nothing is gained through a stratum ruled out
 
 
 def test_a_tables_fit_does_not_depend_on_its_batch():

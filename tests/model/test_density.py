@@ -150,3 +150,12 @@ def test_an_effects_prior_variance_equals_quadrature():
     uniform = (np.arange(100_000) + 0.5) / 100_000
     for sigma, delta in ((0, uniform), (0.2, scipy.special.expit(10 * uniform - 5))):
         assert effect_variance(ps.Model(sigma=sigma).structure) == pytest.approx(2 * delta.var(), rel=1e-6)
+
+
+def test_an_empty_row_whose_probability_rounds_to_zero_adds_nothing():
+    counts = COUNTS.copy()
+    counts[..., 0] = 0
+    density = table_density(ps.Model(), counts, logits=True)
+    certain = np.r_[np.zeros(9), np.full(8, 40.0)]  # 1 - delta rounds to 0
+    value, gradient = jax.jit(jax.value_and_grad(lambda free: density(density.unflatten(free))))(certain)
+    assert np.isfinite(value) and np.isfinite(gradient).all()

@@ -77,3 +77,10 @@ def test_each_sampler_finds_its_posterior(reference, method, chains):
     assert r_hat.max() < 1.02 and ess.min() > 400
     assert (abs(values.mean(axis=(1, 2)) - estimate) < 0.35 * error).all()
     np.testing.assert_allclose(values.std(axis=(1, 2)), error, rtol=0.15)
+
+
+def test_its_nuisance_parameter_has_a_standard_normal_prior():
+    toy = density()
+    x = toy.initial(np.random.default_rng(0).random)
+    log_prior = jax.jit(lambda value: toy.terms(x._replace(nuisance=value))[1])
+    assert log_prior(np.zeros(1)) - log_prior(np.full(1, 2.0)) == pytest.approx(2, abs=1e-4)
