@@ -42,7 +42,7 @@ def test_results_from_device_arrays_are_float64():
     assert isinstance(kept.counts, np.ndarray) and kept.counts.dtype == np.float64 and kept.labels == TRIALS.labels
 
 
-@pytest.mark.parametrize(("before", "after"), [(0, 0.5), (0.5, 0.0), (0, 1), (0, np.float32(0.5))])
+@pytest.mark.parametrize(("before", "after"), [(0, 0.5), (0.5, 0.0), (0, 1), (0.5, 0), (0, np.float32(0.5))])
 def test_a_replaced_sigma_makes_the_model_that_it_shows(before, after):
     model, expected = eqx.tree_at(lambda m: m.sigma, ps.Model(sigma=before), after), ps.Model(sigma=after)
     assert model == expected and hash(model) == hash(expected) and model.describe() == expected.describe()
@@ -60,6 +60,21 @@ def test_a_replaced_leaf_is_sampled_or_refused(example):
         draws(eqx.tree_at(lambda m: m.sigma, ps.Model(), -1))
     with pytest.raises(ValueError, match="concentration of harmed is 0"):
         draws(eqx.tree_at(lambda m: m.prior.strata[3], ps.Model(), 0))
+
+
+@pytest.mark.parametrize("model", [ps.Model(), ps.Model(sigma=0.2)], ids=ps.Model.describe)
+def test_masks_zeros_and_gradients_of_a_model_keep_its_structure(model):
+    gradient = jax.grad(lambda m: m.prior.strata[0] * m.sigma)(model)
+    others = [jax.tree.map(fill, model) for fill in (lambda _: True, lambda _: 0, lambda _: 0.0, jax.numpy.zeros_like)]
+    assert {jax.tree.structure(tree) for tree in (gradient, *others)} == {jax.tree.structure(model)}
+    assert eqx.combine(*eqx.partition(model, eqx.is_array_like)) == model
+    assert jax.jacfwd(lambda m: m.sigma * 3)(model).sigma == 3
+
+
+def test_a_sigma_replaced_among_device_arrays_still_decides_the_model():
+    model = eqx.tree_at(lambda m: m.sigma, jax.device_put(ps.Model()), jax.numpy.asarray(0.5))
+    start = jax.eval_shape(lambda key: ps.kernels.initial(key, model, TRIALS), jax.random.key(0))
+    assert model.hierarchical and start.shape == (9 + 8 + 24,)
 
 
 def test_models_can_be_stacked_for_vmap():

@@ -134,6 +134,8 @@ def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, 
     if isinstance(counts, Trials):
         remedy = "For one set of trials, use fit or sample" if "replicate" in leading else "Pass its .counts"
         raise DataError(f"counts must be an array as [{axes}], not Trials. {remedy}.")
+    if any(kind.__name__ == "Tracer" for kind in type(counts).__mro__):  # by name, since this does not import JAX
+        raise DataError("counts is being traced by JAX, so it cannot be checked. Pass the array itself to ps.kernels.")
     try:
         if np.iscomplexobj(counts) or np.ma.is_masked(counts):
             raise TypeError("complex or masked values")

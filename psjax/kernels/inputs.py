@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from psjax.data.trials import Trials
-from psjax.errors import check_type
+from psjax.errors import check_count, check_type
 from psjax.kernels.status import Status
 from psjax.model.spec import MAX_CONCENTRATION, MIN_CONCENTRATION, Model
 
@@ -34,13 +34,22 @@ def floating(values: Any) -> Float[Array, "..."]:
     return array.astype(jnp.promote_types(array.dtype, jnp.float32) if is_float else float)
 
 
+def static_count(name: str, value: object, minimum: int = 1) -> int:
+    """A whole number that shapes the program."""
+    if isinstance(value, jax.core.Tracer):
+        raise TypeError(f'{name} shapes the program, and cannot be traced. Pass static_argnames="{name}" to jit.')
+    return check_count(name, value, minimum)
+
+
 def checked_inputs(model: Model, counts: Any) -> Inputs:
     """Refuses a wrong type or shape, and finds what is wrong with the values."""
     check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
     table = floating(counts.counts if isinstance(counts, Trials) else counts)
     if table.ndim != 4 or table.shape[1:] != (2, 2, 2) or not len(table):
         raise ValueError(f"counts has the shape {table.shape}. Pass one table as [trial, z, s, y]; vmap over a batch.")
-    return _screened(model, table)
+    # Past this point sigma is traced, so the tree must say now whether it is 0.
+    switches = (model.monotone, model.exclusion, model.hierarchical)
+    return _screened(Model.tree_unflatten(switches, (model.sigma, model.prior)), table)
 
 
 @jax.jit

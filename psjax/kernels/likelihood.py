@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from psjax.data.trials import Trials
-from psjax.errors import check_count
-from psjax.kernels.inputs import Inputs, checked_inputs
+from psjax.kernels.inputs import Inputs, checked_inputs, static_count
 from psjax.kernels.status import Status, worst
 from psjax.mle.table.newton import ascend
 from psjax.mle.table.optimality import is_converged
@@ -38,7 +37,7 @@ def maximize(
     `key` draws the `starts`: by default 16 under monotonicity and 48 without. The estimate is not differentiable.
     """
     inputs = checked_inputs(model, counts)
-    n_starts = 2 * default_starts(model) if starts is None else check_count("starts", starts)
+    n_starts = 2 * default_starts(model) if starts is None else static_count("starts", starts)
     if model.hierarchical:
         missing = functools.partial(jnp.full, fill_value=jnp.nan, dtype=inputs.counts.dtype)
         params = Params(missing((len(inputs.counts), 4)), missing((2, 4)))

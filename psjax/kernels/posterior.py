@@ -11,8 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from psjax.bayes.jobs import nuts_acceptance
 from psjax.bayes.samplers import nuts
 from psjax.data.trials import Trials
-from psjax.errors import check_count
-from psjax.kernels.inputs import Inputs, checked_inputs, floating
+from psjax.kernels.inputs import Inputs, checked_inputs, floating, static_count
 from psjax.kernels.status import Status, worst
 from psjax.model.density import Density, Position, table_density
 from psjax.model.params import Params
@@ -45,7 +44,7 @@ def sample(key: PRNGKeyArray, model: Model, counts: Counts, draws: int = 500, wa
     One chain cannot show that it has mixed: `vmap` over a few keys and compare them. `draws` and `warmup` are
     fixed when tracing. For thousands of tables that need no tracing, `sample_many` is far faster.
     """
-    inputs, lengths = checked_inputs(model, counts), (check_count("draws", draws), check_count("warmup", warmup, 0))
+    inputs, lengths = checked_inputs(model, counts), (static_count("draws", draws), static_count("warmup", warmup, 0))
     return _sample(*lengths, key, jax.lax.stop_gradient(inputs))
 
 
@@ -91,7 +90,9 @@ def log_density(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) ->
 @jax.jit
 def _log_density(inputs: Inputs, free: Float[Array, "free"]) -> Float[Array, ""]:
     density = _public_density(inputs)
-    return inputs.unless_invalid(jnp.asarray(density(density.unflatten(free))))
+    value = density(density.unflatten(free))
+    overflowed = jnp.isnan(value) & jnp.isfinite(free).all()  # only where the density is far too small to matter
+    return inputs.unless_invalid(jnp.where(overflowed, -jnp.inf, value))
 
 
 def parameters(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) -> Draw:

@@ -29,7 +29,8 @@ class Status(enum.IntEnum):
 
 _MESSAGES = {
     Status.OK: "Nothing went wrong.",
-    Status.DIVERGED: "Some draws diverged, so the chain may have missed part of the posterior. Raise warmup.",
+    Status.DIVERGED: "Some draws diverged, so the chain may have missed part of the posterior. Raise warmup. With "
+    "a prior concentration under 0.25, use 64-bit mode: in float32 the smallest shares overflow.",
     Status.NOT_CONVERGED: "The optimiser stopped short of a maximum, or the chain did not move. Raise starts or "
     "warmup, or use float64.",
     Status.NOT_IDENTIFIED: "Too few trials have both arms to identify the model, so a maximum is arbitrary and a "

@@ -98,7 +98,6 @@ class Model:
     sigma: float
     exclusion: bool
     prior: Prior
-    hierarchical: bool = dataclasses.field(init=False, repr=False)
 
     def __init__(
         self, *, monotone: bool = False, sigma: float = 0.0, exclusion: bool = False, prior: Prior | None = None
@@ -108,26 +107,32 @@ class Model:
                 raise ValueError(f"{name} is {switch!r}. Pass True or False.")
         prior, sigma = Prior() if prior is None else prior, _checked("sigma", sigma, 0, math.inf)
         check_type("prior", prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
-        vars(self).update(vars(self.tree_unflatten((bool(monotone), bool(exclusion), True), (sigma, prior))))
+        vars(self).update(monotone=bool(monotone), sigma=sigma, exclusion=bool(exclusion), prior=prior)
+        vars(self)["_hierarchical_if_traced"] = _is_nonzero(sigma, otherwise=True)
 
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[bool, ...]]:
         leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in ("sigma", "prior")]
-        return leaves, (self.monotone, self.exclusion, self.hierarchical)
+        return leaves, (self.monotone, self.exclusion, vars(self)["_hierarchical_if_traced"])
 
     @classmethod
     def tree_unflatten(cls, switches: tuple[bool, ...], leaves: tuple[Any, Any]) -> "Model":
-        """Whether trials differ follows `sigma` wherever its value can be seen, as after `eqx.tree_at`.
+        """After `eqx.tree_at` the tree's structure follows the new `sigma`, which an Equinox module's would not.
 
-        An Equinox module would keep the old switch. A traced `sigma` has to; the kernels check that it still holds.
+        A tree of masks, zeros, gradients or axes must keep its structure. Its concentrations give it away.
         """
         (monotone, exclusion, hierarchical), (sigma, prior) = switches, leaves
-        is_number = isinstance(sigma, numbers.Real | np.ndarray | jax.Array) and not isinstance(sigma, jax.core.Tracer)
-        # An integer 0 may instead be an axis for vmap, in a tree that has to keep its structure.
-        if is_number and not (isinstance(sigma, int) and sigma == 0):
-            hierarchical = bool(np.asarray(sigma).any())
+        strata = prior.strata if isinstance(prior, Prior) else None
+        if isinstance(strata, tuple) and all(isinstance(each, float) and each > 0 for each in strata):
+            hierarchical = _is_nonzero(sigma, otherwise=hierarchical)
         model = object.__new__(cls)
-        vars(model).update(monotone=monotone, sigma=sigma, exclusion=exclusion, prior=prior, hierarchical=hierarchical)
+        vars(model).update(monotone=monotone, sigma=sigma, exclusion=exclusion, prior=prior)
+        vars(model)["_hierarchical_if_traced"] = hierarchical
         return model
+
+    @property
+    def hierarchical(self) -> bool:
+        """Whether trials' outcomes differ: `sigma` > 0. Where `sigma` is traced, whether that held when it was set."""
+        return _is_nonzero(self.sigma, otherwise=vars(self)["_hierarchical_if_traced"])
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -169,6 +174,14 @@ class Model:
         extras = [f"sigma = {self.sigma:g}"] * self.hierarchical + ["exclusion"] * self.exclusion
         name = "monotone model" if self.monotone else "non-monotone model"
         return f"{name} with {' and '.join(extras)}" if extras else name
+
+
+def _is_nonzero(sigma: object, otherwise: bool) -> bool:
+    """`otherwise` where no number can be seen. A negative `sigma` counts, so that it is refused and not ignored."""
+    if isinstance(sigma, jax.core.Tracer) or not isinstance(sigma, numbers.Real | np.ndarray | jax.Array):
+        return otherwise
+    values = np.asarray(sigma)
+    return bool(values.any()) if values.dtype.kind in "fiu" else otherwise
 
 
 def _checked(name: str, value: float, low: float, high: float) -> float:

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.special
 from support import MONOTONE, PAPER, compilations, disagreement, plain_cells, random_counts
 
 import psjax as ps
@@ -97,6 +98,7 @@ def test_sigma_can_be_traced_and_is_never_ignored():
     swapped = eqx.tree_at(lambda model: model.sigma, ps.Model(), 0.5)
     assert jax.jit(kernels.log_density)(swapped, COUNTS, free) == pytest.approx(float(values[1]), rel=1e-5)
     assert abs(values[0] - values[1]) > 1 and np.isnan(values[2])
+    assert kernels.log_density(swapped, COUNTS, np.full(free.shape, -30.0)) == -np.inf
     with pytest.raises(ValueError, match=r"kernels\.parameters"):
         ps.constrain(swapped, free)
 
@@ -160,3 +162,9 @@ def test_wrong_shapes_are_refused_while_tracing():
         kernels.log_density(ps.Model(), COUNTS, np.zeros(5))
     with pytest.raises(TypeError, match="must be a psjax Model"):
         kernels.maximize(KEY, COUNTS, ps.Model())
+    with pytest.raises(TypeError, match='static_argnames="draws"'):
+        jax.jit(kernels.sample)(KEY, ps.Model(), COUNTS, draws=10)
+    with pytest.raises(ps.DataError, match="the array itself"):
+        jax.jit(ps.Trials)(COUNTS)
+    with pytest.raises(ValueError, match=r"\[trial, z, s, y\]"):
+        ps.numpyro_model(ps.Model(), COUNTS[:, 0])

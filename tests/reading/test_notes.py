@@ -75,3 +75,9 @@ def test_a_column_named_after_its_role_is_found():
     trials = read(CELLS.rename(columns={"z": "Treatment", "s": "Surrogate", "y": "Outcome"}))
     np.testing.assert_array_equal(trials.counts, COUNTS)
     assert 'treatment "Treatment"' in trials.notes[0]
+
+
+def test_rows_with_a_count_and_no_trial_label_are_refused_in_words():
+    cells = {"trial": [None, None], "z": [0, 1], "s": [0, 1], "y": [0, 1], "n": [1, 2]}
+    with pytest.raises(ps.DataError, match="No row has a trial label"):
+        ps.Trials.from_frame(cells, missing="drop")

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -55,10 +56,13 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     (5, 10, 2, 2, 2)
     """
     model = as_model(model)
+    given = counts.counts if isinstance(counts, Trials) else counts
+    if np.shape(given)[1:] != (2, 2, 2):
+        raise ValueError(f"counts has the shape {np.shape(given)}. Pass Trials, or one table as [trial, z, s, y].")
     structure, n_outcomes = model.structure, model.structure.n_outcomes
 
     def program() -> Params:
-        table = jnp.asarray(counts.counts if isinstance(counts, Trials) else counts)
+        table = jnp.asarray(given)
         concentration = jnp.array(model.prior.strata[: structure.n_strata])
         pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(table)]).to_event())
         if structure.logit_uniform:
