@@ -2,7 +2,7 @@
 
     python experiments/benchmark_batching.py
 
-Batching by hand has to be at least 1.5 times faster to stay. Times are CPU seconds, warm.
+Batching by hand has to be at least 1.5 times faster to stay. The figures are ratios of CPU time, warm.
 """
 
 import functools
@@ -22,23 +22,23 @@ from psjax.mle.table.ties import Ties
 from psjax.model.density import table_density
 from psjax.runtime import float64
 
-SCENARIO = ps.paper_scenarios()[17]  # five non-monotone trials of 500
 
+def ratio(*ways):
+    """The second way's time over the first's: the median of runs by turns. A way is a kernel and its arguments."""
+    calls = [functools.partial(jax.jit(kernel), *jax.device_put(arguments)) for kernel, arguments in ways]
 
-def seconds(kernel, *lanes):
-    compiled, arguments = jax.jit(kernel), jax.device_put(lanes)
-    jax.block_until_ready(compiled(*arguments))
-    times = []
-    for _ in range(7):
+    def seconds(call):
         start = time.process_time()
-        jax.block_until_ready(compiled(*arguments))
-        times.append(time.process_time() - start)
-    return np.median(times)
+        jax.block_until_ready(call())
+        return time.process_time() - start
+
+    times = np.array([[seconds(call) for call in calls] for _ in range(26)])[1:]  # the first compiles
+    return np.median(times[:, 1] / times[:, 0])
 
 
 def against_vmap(kernel, *lanes):
     one_each = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0)[..., None], lanes)
-    return seconds(kernel, *lanes), seconds(jax.vmap(kernel), *one_each)
+    return ratio((kernel, lanes), (jax.vmap(kernel), one_each))
 
 
 def hmc_inputs(model, counts, rng):
@@ -49,32 +49,43 @@ def hmc_inputs(model, counts, rng):
     return density, hmc.State(x, x, lanes - np.inf, lanes - 5, noise.streams(rng, normals.shape), normals), normals[2:]
 
 
-def cases():
-    rng, counts = np.random.default_rng(0), ps.simulate(SCENARIO, replicates=64)
+def cases(scenario):
+    rng, counts = np.random.default_rng(0), ps.simulate(scenario, replicates=64)
     schedule = hmc.Schedule(np.full(200, 12, np.int32), *np.zeros((2, 200), np.float32))
     broadcasting, mapped = (functools.partial(hmc.advance, flag, schedule=schedule) for flag in (True, False))
     yield "The HMC's loops", against_vmap(broadcasting, *hmc_inputs(ps.Model(), counts, rng))
     for model in (ps.Model(), ps.Model(sigma=0.2)):
         inputs = hmc_inputs(model, counts, rng)
-        yield (
-            f"The density in them, sigma = {model.sigma:g}",
-            (seconds(broadcasting, *inputs), seconds(mapped, *inputs)),
-        )
+        yield f"The density in them, sigma = {model.sigma:g}", ratio((broadcasting, inputs), (mapped, inputs))
 
     start = random_starts(counts, ps.Model(), 1, 0)
     inputs = (start, to_lanes(counts), Ties.of(ps.Model(), len(counts)))
     yield "Newton", against_vmap(functools.partial(newton.ascend, steps=14), *inputs)
-    yield "EM", against_vmap(functools.partial(em.accelerate, False), *inputs[:2])
+    yield (
+        "EM",
+        against_vmap(
+            lambda at: em.accelerate(False, at, to_lanes(counts[:1])), random_starts(counts[:1], ps.Model(), 64, 0)
+        ),
+    )
 
-    density = batch_last(table_density(ps.Model(), counts[:16]))
-    state = gibbs.State(np.full((4, 5, 16), 0.25), np.zeros((8, 16)), np.zeros((8, 1, 16)))
-    keys = rng.integers(2**32, size=(2, 16), dtype=np.uint32)
-    yield "Gibbs", against_vmap(lambda own, at, key: gibbs.advance(own, at, key[:, 0], 4), density, state, keys)
+    keys, n_trials = rng.integers(2**32, size=(2, 16), dtype=np.uint32), counts.shape[1]
+    for sigma in (0, 0.2):
+        density = batch_last(table_density(ps.Model(sigma=sigma), counts[:16]))
+        state = gibbs.State(
+            np.full((4, n_trials, 16), 0.25), np.zeros((8, 16)), np.zeros((8, n_trials if sigma else 1, 16))
+        )
+        yield (
+            f"Gibbs, sigma = {sigma:g}",
+            against_vmap(lambda own, at, key: gibbs.advance(own, at, key[:, 0], 2), density, state, keys),
+        )
 
 
 if __name__ == "__main__":
     ps.configure(devices=1, cache=False)
+    five = ps.paper_scenarios()[17]  # non-monotone trials of 500
+    ten = ps.Scenario(five.model, ps.Params(np.tile(five.params.pi, (2, 1)), five.params.delta))
     with float64():
+        pairs = zip(cases(five), cases(ten), strict=True)
         markdown(
-            {"Kernel": name, "Times faster by hand": f"{mapped / by_hand:.1f}"} for name, (by_hand, mapped) in cases()
+            {"Kernel": name, "5 trials": f"{few:.1f}", "10 trials": f"{more:.1f}"} for (name, few), (_, more) in pairs
         )

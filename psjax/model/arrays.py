@@ -1,8 +1,10 @@
 """Lets one formula run on NumPy arrays (on the host, in float64) and on JAX arrays."""
 
+import abc
+import dataclasses
 from collections.abc import Callable, Iterable
 from types import ModuleType
-from typing import TypeVar
+from typing import TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +20,14 @@ STATIC = {"static": True}
 
 Uniform = Callable[[tuple[int, ...]], Float[Array, "..."]]
 """Draws an array of a given shape from the uniform distribution on (0, 1), with either library."""
+
+
+@dataclass_transform(frozen_default=True)
+class Declaration(abc.ABC):  # noqa: B024
+    """A part that holds no array, and so is compiled in. Subclasses become frozen dataclasses, equal by field."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True)(cls)
 
 
 def namespace(*arrays: object) -> ModuleType:

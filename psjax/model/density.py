@@ -64,8 +64,8 @@ class Density:
     """
 
     structure: Structure = dataclasses.field(metadata=STATIC)
-    shares: Shares
-    outcome: Outcome
+    shares: Shares = dataclasses.field(metadata=STATIC)
+    outcome: Outcome = dataclasses.field(metadata=STATIC)
     prior: PaperPrior
     rows: Rows
 

@@ -8,6 +8,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -15,11 +16,6 @@ from psjax.model.arrays import STATIC, Array, Same, namespace
 from psjax.model.shares import Patients
 
 CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
-
-
-@jax.tree_util.register_static
-class _Constant(int):
-    """An endpoint that is known when a program is compiled."""
 
 
 @jax.tree_util.register_dataclass
@@ -37,11 +33,28 @@ class Group:
     scale: Float[Array, "*batch_and_row trial"]
 
 
-class Rows(NamedTuple):
+class PatientRows(NamedTuple):
     """Every group, and the patients whose S is known, from which starting points are made."""
 
     groups: tuple[Group, ...]
     patients: Patients
+
+
+class TableRows(NamedTuple):
+    """The same for the paper's table, whose cells stay stacked: each array adds to the cost of a sampler's call."""
+
+    weight: Float[Array, "*batch cell trial"]
+    scale: Float[Array, "*batch cell trial"]
+    patients: Patients
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        """One row for each cell. There must be no batch in front."""
+        cells = zip(CELLS, jnp.unstack(self.weight), jnp.unstack(self.scale), strict=True)
+        return tuple(Group(*cell, weight, scale) for cell, weight, scale in cells)
+
+
+Rows = PatientRows | TableRows
 
 
 def proportions(counts: Float[Same, "... z s y"]) -> Float[Same, "... z s y"]:
@@ -50,19 +63,19 @@ def proportions(counts: Float[Same, "... z s y"]) -> Float[Same, "... z s y"]:
     return counts / namespace(counts).where(arms > 0, arms, 1)
 
 
-def table_rows(counts: Float[Array, "*batch trial z s y"]) -> Rows:
+def table_rows(counts: Float[Array, "*batch trial z s y"]) -> TableRows:
     """The paper's table: one row for each cell.
 
     Each is taken relative to its observed proportion, which keeps the sum near 0 and so keeps its digits in float32.
     """
     scale = 1 / namespace(counts).maximum(proportions(counts), 1e-6)
-    groups = (Group(z, s, _Constant(y), counts[..., z, s, y], scale[..., z, s, y]) for z, s, y in CELLS)
-    return Rows(tuple(groups), counts.sum(axis=-1))
+    weight, scale = (values.reshape(*counts.shape[:-3], len(CELLS)).swapaxes(-2, -1) for values in (counts, scale))
+    return TableRows(weight, scale, counts.sum(axis=-1))
 
 
 def patient_rows(
     trial: Int[np.ndarray, "row"], z: Int[np.ndarray, "row"], s: Float[np.ndarray, "row"], y: Float[np.ndarray, "row"]
-) -> Rows:
+) -> PatientRows:
     """One row for each patient, with trials numbered from 0 and NaN for a missing S or Y."""
     n_trials, groups = trial.max() + 1, []
     patients = np.zeros((n_trials, 2, 2))
@@ -78,4 +91,4 @@ def patient_rows(
         groups.append(Group(arm, value, padded.T if y_known else None, 1.0 * present.T, np.ones(present.T.shape)))
         if value is not None:
             patients[:, arm, value] += sizes
-    return Rows(tuple(groups), patients)
+    return PatientRows(tuple(groups), patients)

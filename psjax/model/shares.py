@@ -7,12 +7,11 @@ mix the three into a narrow curved ridge, so the samplers use `Margins`, where t
 import abc
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, Uniform, added, logistic, logit, namespace
+from psjax.model.arrays import Array, Declaration, Uniform, added, logistic, logit, namespace
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.strata import CONTROL, STRATA, TREATED
 
@@ -29,10 +28,10 @@ class Proportions(NamedTuple):
     log_jacobian: ByTrial
 
 
-class Shares(eqx.Module):
+class Shares(Declaration):
     """Shares that are free in each trial, for three strata or four."""
 
-    n_strata: int = eqx.field(static=True)
+    n_strata: int
 
     @abc.abstractmethod
     def __call__(self, x: Any) -> Proportions:

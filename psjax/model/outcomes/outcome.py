@@ -4,16 +4,15 @@ import abc
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import equinox as eqx
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, added
+from psjax.model.arrays import Array, Declaration, added
 
 ByTrial = Float[Array, "#trial"]
 Nuisance = Float[Array, "nuisance"] | None
 
 
-class Outcome(eqx.Module):
+class Outcome(Declaration):
     """How likely a row's endpoint is, given its arm and stratum.
 
     The prior supplies a linear predictor for each arm and stratum. An outcome may also have `n_nuisance`
