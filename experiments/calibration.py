@@ -2,7 +2,7 @@
 
     python experiments/calibration.py [samplers] [frequentist] [predictions]
 
-Each part prints a Markdown table. The tests run `ranks` and `frequentist_row` on fewer data sets.
+Each part prints a Markdown table. The checks in studies/ run `ranks` and `frequentist_row` on fewer data sets.
 """
 
 import sys
