@@ -1,10 +1,13 @@
-"""The worlds of experiments/verdicts.py, each of which asserts its own verdict."""
+"""The worlds of experiments/verdicts.py, each of which asserts its own verdict, and the command on real trials."""
+
+import re
 
 import numpy as np
 import pytest
 import verdicts
 
 import psjax as ps
+from psjax.cli import main
 
 
 @pytest.mark.parametrize("world", verdicts.WORLDS)
@@ -21,3 +24,35 @@ def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
     analysis = ps.analyze(ps.Trials(counts), setting="noncompliance", bootstrap=100, draws=25, progress=False)
     assert f"effect in compliers is {(0.56 - 0.36) / (0.8 - 0.1):.3f}" in analysis.verdict.headline
     assert str(analysis).count("trials to be identified") == 1 and "as much as by chance" not in str(analysis)
+
+
+@pytest.fixture
+def command(data_dir, tmp_path, capsys, monkeypatch):
+    """Runs `psjax analyze` on a real file, and returns what it printed, its page and the saved analysis."""
+    monkeypatch.setattr(ps, "configure", lambda: None)  # the tests have done that
+
+    def run(name, options=""):
+        page, saved = tmp_path / "report.html", tmp_path / "analysis.nc"
+        assert main(["analyze", str(data_dir / name), "--html", str(page), "--save", str(saved), *options.split()]) == 0
+        return capsys.readouterr().out, page.read_text(encoding="utf-8"), ps.load(saved)
+
+    return run
+
+
+def test_acct_shows_what_the_papers_rules_hide(command):
+    text, page, analysis = command("acct.csv")
+    assert (analysis.verdict.conclusion, analysis.chosen) == (
+        "inconclusive",
+        "non_monotone",
+    ) and text == f"{analysis}\n"
+    assert re.search(r"offsets that in harmed is only (6[6-9]|70)%", page)
+    assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
+
+
+def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
+    text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100")
+    assert analysis.verdict.conclusion == "not_assessed" and analysis.main.surrogacy is None
+    assert "complier" in text and "defier" in text
+    assert not re.search(
+        "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", page)
+    )

@@ -1,16 +1,13 @@
 """The three samplers against each other, and against what is known exactly."""
 
 import jax
-import jax.export
 import numpy as np
 import pytest
 import scipy.stats
 from support import MONOTONE, PAPER, disagreement, quantile_error, random_counts
 
 import psjax as ps
-from psjax.bayes.samplers import gibbs, hmc, noise
-from psjax.bayes.samplers.chains import batch_last
-from psjax.model.density import table_density
+from psjax.bayes.samplers import gibbs, noise
 from psjax.runtime import float64
 
 COUNTS = random_counts(PAPER, 100, 0)
@@ -91,23 +88,3 @@ def test_oversized_and_unknown_requests_are_refused_at_once():
         ps.sample(trials, method="vi")
     with pytest.raises(ValueError, match="float64"):
         ps.sample(trials, dtype="float32")
-
-
-def test_the_batched_kernels_export_for_cuda():
-    """They lower without any CPU-only operation. That is no claim about their speed, or a run, on a GPU."""
-    rng, lanes, key = np.random.default_rng(0), np.zeros(4), np.zeros(2, np.uint32)
-    batch = table_density(ps.Model(sigma=0.2), COUNTS[None].repeat(4, axis=0))
-    density, x = batch_last((batch, batch.initial(rng.random)))
-    size = sum(leaf[..., 0].size for leaf in jax.tree.leaves(x))
-    state = hmc.State(x, x, lanes, lanes, noise.streams(rng, (size + 2, 4)), np.zeros((size + 2, 4)))
-    schedule = hmc.Schedule(np.ones(5, int), np.ones(5), np.ones(5))
-    kernels = [
-        lambda: hmc.advance(True, density, state, np.ones((size, 4)), schedule),
-        lambda: gibbs.advance(density, gibbs.State(np.ones((4, 3, 4)), np.ones((8, 4)), np.ones((8, 3, 4))), key, 2),
-        lambda: jax.vmap(ps.kernels.sample, (None, None, 0))(jax.random.key(0), ps.Model(), COUNTS[None]),
-        lambda: ps.kernels.maximize(jax.random.key(0), ps.Model(), COUNTS),
-    ]
-    with float64():
-        for kernel in kernels:
-            exported = jax.export.export(jax.jit(lambda run=kernel: jax.tree.leaves(run())), platforms=["cuda"])()
-            assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()

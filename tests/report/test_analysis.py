@@ -1,12 +1,11 @@
-"""`analyze` from end to end. Each new number of trials compiles everything again, so there are ten, or one.
+"""`analyze` from end to end.
 
-The rules are tested on altered evidence, and `experiments/verdicts.py` runs them over simulated worlds.
+The rules are tested on altered evidence, and `experiments/studies` runs them on simulated worlds and real trials.
 """
 
 import base64
 import html.parser
 import json
-import re
 import xml.etree.ElementTree
 
 import numpy as np
@@ -15,7 +14,6 @@ from matplotlib.figure import Figure
 from support import random_counts
 
 import psjax as ps
-from psjax.cli import main
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -31,38 +29,6 @@ def test_a_valid_surrogate(valid):
     assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
     assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
     assert not any("arms are not swapped" in text for text in valid.warnings)
-
-
-@pytest.fixture
-def command(data_dir, tmp_path, capsys, monkeypatch):
-    """Runs `psjax analyze` on a real file, and returns what it printed, its page and the saved analysis."""
-    monkeypatch.setattr(ps, "configure", lambda: None)  # the tests have done that
-
-    def run(name, options=""):
-        page, saved = tmp_path / "report.html", tmp_path / "analysis.nc"
-        assert main(["analyze", str(data_dir / name), "--html", str(page), "--save", str(saved), *options.split()]) == 0
-        return capsys.readouterr().out, page.read_text(encoding="utf-8"), ps.load(saved)
-
-    return run
-
-
-def test_acct_shows_what_the_papers_rules_hide(command):
-    text, page, analysis = command("acct.csv")
-    assert (analysis.verdict.conclusion, analysis.chosen) == (
-        "inconclusive",
-        "non_monotone",
-    ) and text == f"{analysis}\n"
-    assert re.search(r"offsets that in harmed is only (6[6-9]|70)%", page)
-    assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
-
-
-def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
-    text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100")
-    assert analysis.verdict.conclusion == "not_assessed" and analysis.main.surrogacy is None
-    assert "complier" in text and "defier" in text
-    assert not re.search(
-        "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", page)
-    )
 
 
 def test_the_dictionary_is_strict_json(valid):

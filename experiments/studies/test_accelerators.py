@@ -1,0 +1,30 @@
+import jax
+import jax.export
+import numpy as np
+from bayes.test_engines import COUNTS
+
+import psjax as ps
+from psjax.bayes.samplers import gibbs, hmc, noise
+from psjax.bayes.samplers.chains import batch_last
+from psjax.model.density import table_density
+from psjax.runtime import float64
+
+
+def test_the_batched_kernels_export_for_cuda():
+    """They lower without any CPU-only operation. That is no claim about their speed, or a run, on a GPU."""
+    rng, lanes, key = np.random.default_rng(0), np.zeros(4), np.zeros(2, np.uint32)
+    batch = table_density(ps.Model(sigma=0.2), COUNTS[None].repeat(4, axis=0))
+    density, x = batch_last((batch, batch.initial(rng.random)))
+    size = sum(leaf[..., 0].size for leaf in jax.tree.leaves(x))
+    state = hmc.State(x, x, lanes, lanes, noise.streams(rng, (size + 2, 4)), np.zeros((size + 2, 4)))
+    schedule = hmc.Schedule(np.ones(5, int), np.ones(5), np.ones(5))
+    kernels = [
+        lambda: hmc.advance(True, density, state, np.ones((size, 4)), schedule),
+        lambda: gibbs.advance(density, gibbs.State(np.ones((4, 3, 4)), np.ones((8, 4)), np.ones((8, 3, 4))), key, 2),
+        lambda: jax.vmap(ps.kernels.sample, (None, None, 0))(jax.random.key(0), ps.Model(), COUNTS[None]),
+        lambda: ps.kernels.maximize(jax.random.key(0), ps.Model(), COUNTS),
+    ]
+    with float64():
+        for kernel in kernels:
+            exported = jax.export.export(jax.jit(lambda run=kernel: jax.tree.leaves(run())), platforms=["cuda"])()
+            assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()
