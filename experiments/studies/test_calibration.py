@@ -1,6 +1,7 @@
 """A small, seeded run of experiments/calibration.py."""
 
 import calibration
+import jax
 import numpy as np
 import pytest
 
@@ -34,3 +35,12 @@ def test_tests_keep_their_size_and_intervals_cover_within_three_standard_errors(
     for name in rows[0]:
         expected = 0.95 if name in scenario.model.strata else 0.05
         assert abs(np.mean([row[name] for row in rows]) - expected) < 3 * np.sqrt(0.05 * 0.95 / size), name
+
+
+@pytest.mark.parametrize("model", ["monotone", "non-monotone"])
+def test_the_truths_rank_is_uniform_in_one_chain_of_the_kernel(model):
+    model, size = calibration.MODELS[model], 200
+    truth, _, counts = calibration.from_prior(model, np.random.default_rng(1), size)
+    chains = jax.jit(jax.vmap(lambda key, table: ps.kernels.sample(key, model, table, draws=5 * calibration.DRAWS).ace))
+    draws = np.asarray(chains(jax.random.split(jax.random.key(0), size), counts))[:, ::5]
+    assert calibration.uniformity((draws < truth[:, None]).sum(axis=1)) > 1e-3
