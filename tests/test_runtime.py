@@ -85,6 +85,18 @@ print(jax.numpy.sum.__name__, jax.scipy.special.logit.__name__, numpyro.infer.ut
     assert run(code) == "sum logit log_density"
 
 
+def test_labelling_draws_imports_no_array_library_that_another_thread_could_find_half_made():
+    code = """
+import sys, numpy, psjax, xarray
+psjax.sample
+before = set(sys.modules)
+draws = xarray.Dataset({"ace": (("draw", "stratum"), numpy.ones((4, 1)))}, {"stratum": ["helped"]})
+(draws["ace"].sel(stratum="helped") > 0).mean("draw").values
+print([name for name in set(sys.modules) - before if name.startswith("dask")])
+"""
+    assert run(code) == "[]"
+
+
 def test_float64_lasts_for_its_block():
     with float64():
         assert jax.numpy.asarray(1.0).dtype == "float64"

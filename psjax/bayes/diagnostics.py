@@ -10,10 +10,15 @@ import functools
 import numpy as np
 import scipy.fft
 import scipy.special
+import xarray as xr
 from jaxtyping import Float
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+
+# xarray imports Dask, if it is installed, for its first dataset. SciPy's FFT looks for Dask on every call, and
+# fails on a module that another thread has half imported. So that first dataset is made before any thread starts.
+xr.Dataset({"value": ("row", np.zeros(1))}, {"row": np.arange(1)}).mean()
 
 
 def diagnose(
