@@ -122,7 +122,7 @@ class Mixed(NamedTuple):
 
 def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
     """The effects, in the engine's precision."""
-    ace = effect(by_arm_and_stratum(job.density.structure, chains.draws.centre.transpose(2, 0, 1)), "difference")
+    ace = effect(by_arm_and_stratum(job.density.structure, chains.draws.compared.transpose(2, 0, 1)), "difference")
     return ace.reshape(-1, job.chains, *ace.shape[1:])
 
 

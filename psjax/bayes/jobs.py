@@ -13,6 +13,7 @@ from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.bayes.samplers.nuts import Chain, run_nuts
 from psjax.model.arrays import Array, namespace
 from psjax.model.density import Density, Parameters, Position
+from psjax.model.priors.paper import PaperPrior
 
 # A mean trajectory, in posterior standard deviations, by the number of strata. The monotone posterior is
 # nearly round, and a longer one would only swing from side to side without exploring the tails.
@@ -77,12 +78,14 @@ class Job:
 
 def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
     """Trial departures, and above all concentrations under 1, give the density corners that need short steps."""
+    if not isinstance(density.prior, PaperPrior):
+        return namespace(density).full_like(density.prior.sigma.scale, 0.95)
     usual, concentration = 0.95 if density.structure.hierarchical else 0.9, density.prior.concentration
     return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
 
 
 def _centre_alone(density: Density, x: Position) -> Parameters:
-    return Parameters(None, density.parameters(x).centre, None)
+    return Parameters(None, density.parameters(x).compared, None)
 
 
 def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:

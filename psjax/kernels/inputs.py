@@ -48,7 +48,7 @@ def checked_inputs(model: Model, counts: Any) -> Inputs:
     if table.ndim != 4 or table.shape[1:] != (2, 2, 2) or not len(table):
         raise ValueError(f"counts has the shape {table.shape}. Pass one table as [trial, z, s, y]; vmap over a batch.")
     # Past this point sigma is traced, so the tree must say now whether it is 0.
-    switches = (model.monotone, model.exclusion, model.hierarchical)
+    switches = (model.monotone, model.exclusion, model.random_effects, model.hierarchical)
     return _screened(Model.tree_unflatten(switches, (model.sigma, model.prior)), table)
 
 

@@ -19,8 +19,10 @@ from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
 from psjax.model.outcomes.binary import Binary
 from psjax.model.outcomes.outcome import Nuisance, Outcome
 from psjax.model.priors.paper import PaperPrior
+from psjax.model.priors.random_effects import RandomEffectsPrior, random_effects_prior
 from psjax.model.rows import Rows, table_rows
-from psjax.model.shares import Margins, Shares, Softmax
+from psjax.model.shares.free import Margins, Shares, Softmax
+from psjax.model.shares.random_effects import RandomShares, random_shares
 from psjax.model.spec import Model, Structure
 from psjax.model.strata import compatible
 
@@ -46,12 +48,23 @@ class Position(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    """The shares and the outcome's means. `centre` is `delta`, or expit(`mu`) where trials differ."""
+    """The shares and the outcome's means. `centre` is `delta`, or expit(`mu`) where trials differ.
+
+    With random effects, `pooled` is the mean over all the patients of a stratum, and `population` holds what the
+    trials are drawn from.
+    """
 
     pi: Float[Array, "stratum trial"] | None
     centre: Float[Array, "outcome"]
     by_trial: Float[Array, "outcome trial"] | None
     nuisance: Nuisance = None
+    pooled: Float[Array, "outcome"] | None = None
+    population: dict[str, Float[Array, ""]] | None = None
+
+    @property
+    def compared(self) -> Float[Array, "outcome"]:
+        """The means whose contrasts are the strata's effects."""
+        return self.centre if self.pooled is None else self.pooled
 
 
 @jax.tree_util.register_dataclass
@@ -64,9 +77,9 @@ class Density:
     """
 
     structure: Structure = dataclasses.field(metadata=STATIC)
-    shares: Shares = dataclasses.field(metadata=STATIC)
+    shares: Shares | RandomShares
     outcome: Outcome = dataclasses.field(metadata=STATIC)
-    prior: PaperPrior
+    prior: PaperPrior | RandomEffectsPrior
     rows: Rows
 
     def __call__(self, x: Position) -> Float[Array, ""]:
@@ -74,10 +87,11 @@ class Density:
 
     def terms(self, x: Position) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """The log-likelihood and the log prior."""
-        pi, centre, by_trial, log_prior = self._constrain(x)
-        free = jnp.unstack(centre if by_trial is None else by_trial)
+        (pi, centre, by_trial, *_), log_prior = self._constrain(x)
+        free = centre if by_trial is None else by_trial
+        free = free if isinstance(free, list) else jnp.unstack(free)
         means = [[free[index] for index in arm] for arm in self.structure.outcome_index]
-        tiny = jnp.finfo(centre.dtype).tiny  # an empty row may round to 0, and must still add nothing
+        tiny = jnp.finfo(pi[0].dtype).tiny  # an empty row may round to 0, and must still add nothing
         by_group = []
         for rows in self.rows.groups:
             probability = row_probability(self.outcome, pi, means, rows.z, rows.s, rows.y, x.nuisance)
@@ -87,16 +101,21 @@ class Density:
 
     def parameters(self, x: Position) -> Parameters:
         """The parameters at these coordinates."""
-        pi, centre, by_trial, _ = self._constrain(x)
-        return Parameters(jnp.stack(pi), centre, by_trial, x.nuisance)
+        (pi, centre, by_trial, population), _ = self._constrain(x)
+        pooled = None
+        if isinstance(self.shares, RandomShares):
+            patients = [self.shares.weight * pi[u] for _, u in self.structure.free_pairs]
+            pooled = jnp.stack([total(n * mean) / total(n) for n, mean in zip(patients, by_trial, strict=True)])
+        centre, by_trial = (jnp.stack(means) if isinstance(means, list) else means for means in (centre, by_trial))
+        return Parameters(jnp.stack(pi), centre, by_trial, x.nuisance, pooled, population)
 
-    def _constrain(self, x: Position) -> tuple[Sequence[Array], Array, Array | None, Array]:
-        shares = self.shares(x.shares)
+    def _constrain(self, x: Position) -> tuple[tuple[Any, ...], Float[Array, ""]]:
+        shares: Any = self.shares(x.shares)
         predictors, log_prior = self.prior(x.prior, shares)
         if x.nuisance is not None:
             log_prior -= total(x.nuisance**2) / 2
-        by_trial = None if predictors.by_trial is None else self.outcome.mean(predictors.by_trial)
-        return shares.pi, self.outcome.mean(predictors.centre), by_trial, log_prior
+        centre, by_trial = jax.tree.map(self.outcome.mean, predictors[:2])
+        return (shares.pi, centre, by_trial, predictors.population), log_prior
 
     def initial(self, uniform: Uniform) -> Position:
         """A random start, dispersed over what the data hardly fix."""
@@ -134,18 +153,28 @@ class Density:
 def density_of(models: Model | Sequence[Model], rows: Rows, outcome: Outcome, *, logits: bool = False) -> Density:
     """The density of these rows under one model, or of a batch under one model each.
 
-    Models in a batch may differ in `sigma` and their concentrations: the hierarchical density is right at
+    Models in a batch may differ in `sigma` and their prior's numbers: the hierarchical density is right at
     `sigma` = 0 too. With `logits` the coordinates are plain logits, which suit an optimiser. Otherwise they are
     those in which the posterior is nearly round.
     """
     models = [models] if isinstance(models, Model) else models
     structure = next((model for model in models if model.hierarchical), models[0]).structure
-    numbers = [(*model.prior.strata[: structure.n_strata], model.sigma) for model in models]
-    xp, batch = namespace(rows, numbers), rows.patients.shape[:-3]
-    values = xp.asarray(numbers if len(models) > 1 else numbers[0], rows.patients.dtype)
-    values = xp.broadcast_to(values, (*batch, structure.n_strata + 1))
+    if structure.random_effects:
+        scales = [(model.prior.between_trials, model.prior.departure, *model.prior.association) for model in models]
+        values = _by_table(scales, rows)
+        shares = random_shares(structure.n_strata, rows.patients, values[..., 0], values[..., 2:])
+        hierarchy = random_effects_prior(structure, rows.information, values[..., 0], values[..., 1])
+        return Density(structure, shares, outcome, hierarchy, rows)
+    values = _by_table([(*model.prior.strata[: structure.n_strata], model.sigma) for model in models], rows)
     prior = PaperPrior(structure, concentration=values[..., :-1], sigma=values[..., -1], warped=not logits)
     return Density(structure, (Softmax if logits else Margins)(structure.n_strata), outcome, prior, rows)
+
+
+def _by_table(numbers: Sequence[tuple[float, ...]], rows: Rows) -> Float[Array, "*batch number"]:
+    """One model's numbers for every table of the batch, or each table's own."""
+    xp = namespace(rows, numbers)
+    values = xp.asarray(numbers if len(numbers) > 1 else numbers[0], rows.patients.dtype)
+    return xp.broadcast_to(values, (*rows.patients.shape[:-3], len(numbers[0])))
 
 
 def table_density(

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from psjax.model.arrays import STATIC, Array, Same, namespace
-from psjax.model.shares import Patients
+from psjax.model.shares.free import Patients
 
 CELLS = tuple((z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
 
@@ -39,6 +39,11 @@ class PatientRows(NamedTuple):
     groups: tuple[Group, ...]
     patients: Patients
 
+    @property
+    def information(self) -> Float[Array, "*batch trial"]:
+        """Roughly, the Fisher information of each trial about a shift in all its outcomes' predictors."""
+        return self.patients.sum(axis=(-2, -1)) / 6
+
 
 class TableRows(NamedTuple):
     """The same for the paper's table, whose cells stay stacked: each array adds to the cost of a sampler's call."""
@@ -52,6 +57,12 @@ class TableRows(NamedTuple):
         """One row for each cell. There must be no batch in front."""
         cells = zip(CELLS, jnp.unstack(self.weight), jnp.unstack(self.scale), strict=True)
         return tuple(Group(*cell, weight, scale) for cell, weight, scale in cells)
+
+    @property
+    def information(self) -> Float[Array, "*batch trial"]:
+        """Roughly, the Fisher information of each trial about a shift in all its outcomes' log-odds."""
+        without, events = self.weight[..., ::2, :], self.weight[..., 1::2, :]
+        return (without * events / (without + events + 1)).sum(axis=-2)
 
 
 Rows = PatientRows | TableRows

@@ -20,9 +20,18 @@ MU_LIMIT = 5.0
 MIN_CONCENTRATION = 0.02
 MAX_CONCENTRATION = 1e6
 
+SCALE_LIMITS = (0.01, 10.0)
+"""The range of a scale in the random-effects prior. All are on the log-odds, where 10 is already no limit."""
+MAX_ASSOCIATION = 10.0
+RANDOM_EFFECTS_SCALES = ("between_trials", "departure", "association")
+MODEL_REMEDY = "Pass Model(random_effects=True), Model(), Model(monotone=True) or Model(sigma=0.2)."
+
 
 class Prior(eqx.Module):
-    """The prior of a Bayesian analysis. The defaults are the paper's.
+    """The prior of a Bayesian analysis.
+
+    `strata` and `outcome` are for the paper's models, and their defaults are the paper's. The rest are for
+    `Model(random_effects=True)`, and are on the log-odds.
 
     Args:
         strata: Dirichlet concentrations of each trial's shares of always, helped, never and
@@ -30,6 +39,12 @@ class Prior(eqx.Module):
         outcome: "uniform" on each outcome probability, or "logit_uniform": uniform from -5 to 5
             on its log-odds. With `sigma` > 0 it is the prior of the centre across trials. By
             default "uniform" when `sigma` is 0 and "logit_uniform" otherwise.
+        between_trials: The scale of the half-normal prior on each spread between trials: of the surrogate's
+            level, its treatment effect, its association, and prognosis.
+        departure: The same for each trial's own departure in each arm and stratum, and so for direct effects
+            that differ between trials.
+        association: The mean and standard deviation of the normal prior on the typical log odds ratio between
+            S(1) and S(0). The higher it is, the fewer are `harmed`. A monotone model ignores it.
 
     >>> Prior(strata=(1, 1, 1, 0.25)).strata  # leans toward monotonicity
     (1.0, 1.0, 1.0, 0.25)
@@ -37,8 +52,19 @@ class Prior(eqx.Module):
 
     strata: tuple[float, ...]
     outcome: str | None = eqx.field(static=True)
+    between_trials: float
+    departure: float
+    association: tuple[float, ...]
 
-    def __init__(self, *, strata: Sequence[float] = (1, 1, 1, 1), outcome: str | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        strata: Sequence[float] = (1, 1, 1, 1),
+        outcome: str | None = None,
+        between_trials: float = 1.0,
+        departure: float = 0.25,
+        association: Sequence[float] = (2.0, 2.0),
+    ) -> None:
         strata = in_order("strata", strata)
         if not hasattr(strata, "__len__") or len(strata) != len(STRATA):
             raise ValueError(f"strata is {strata!r}. Pass four concentrations: always, helped, never, harmed.")
@@ -49,15 +75,29 @@ class Prior(eqx.Module):
             for name, value in zip(STRATA, strata, strict=True)
         )
         self.outcome = outcome
+        self.between_trials = _checked("between_trials", between_trials, *SCALE_LIMITS)
+        self.departure = _checked("departure", departure, *SCALE_LIMITS)
+        if np.shape(association) != (2,):
+            raise ValueError(f"association is {association!r}. Pass a mean and a standard deviation, such as (2, 2).")
+        mean, spread = association
+        self.association = (
+            _checked("The mean of association", mean, -MAX_ASSOCIATION, MAX_ASSOCIATION),
+            _checked("The standard deviation of association", spread, *SCALE_LIMITS),
+        )
+
+    def replace(self, **changes: Any) -> "Prior":
+        """This prior with some of its arguments changed."""
+        return Prior(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
 
 
 class Structure(NamedTuple):
-    """What of a model shapes a compiled program; `sigma` and the concentrations are just inputs."""
+    """What of a model shapes a compiled program; `sigma` and the prior's numbers are just inputs."""
 
     n_strata: int
     exclusion: bool
     hierarchical: bool
     logit_uniform: bool
+    random_effects: bool = False
 
     @property
     def outcome_index(self) -> tuple[tuple[int, ...], ...]:
@@ -89,6 +129,9 @@ class Model:
             a stratum's outcome probabilities are the same in every trial (homogeneity).
         exclusion: Treatment has no effect on the endpoint in `always` and `never`.
         prior: The prior, for Bayesian analyses.
+        random_effects: Trials differ, by amounts that are learned from them: in their shares of the strata, in
+            prognosis, and in each arm and stratum. It assumes that a trial's direct effects are unrelated to its
+            shares. Without it the model is the paper's.
 
     >>> Model(monotone=True).strata
     ('always', 'helped', 'never')
@@ -98,21 +141,30 @@ class Model:
     sigma: float
     exclusion: bool
     prior: Prior
+    random_effects: bool
 
     def __init__(
-        self, *, monotone: bool = False, sigma: float = 0.0, exclusion: bool = False, prior: Prior | None = None
+        self,
+        *,
+        monotone: bool = False,
+        sigma: float = 0.0,
+        exclusion: bool = False,
+        prior: Prior | None = None,
+        random_effects: bool = False,
     ) -> None:
-        for name, switch in (("monotone", monotone), ("exclusion", exclusion)):
+        switches = {"monotone": monotone, "exclusion": exclusion, "random_effects": random_effects}
+        for name, switch in switches.items():
             if not isinstance(switch, bool | np.bool_):
                 raise ValueError(f"{name} is {switch!r}. Pass True or False.")
         prior, sigma = Prior() if prior is None else prior, _checked("sigma", sigma, 0, math.inf)
         check_type("prior", prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
-        vars(self).update(monotone=bool(monotone), sigma=sigma, exclusion=bool(exclusion), prior=prior)
-        vars(self)["_hierarchical_if_traced"] = _is_nonzero(sigma, otherwise=True)
+        _check_combination(bool(random_effects), sigma, prior)
+        vars(self).update({name: bool(switch) for name, switch in switches.items()}, sigma=sigma, prior=prior)
+        vars(self)["_hierarchical_if_traced"] = _is_nonzero(sigma, otherwise=not random_effects)
 
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[bool, ...]]:
         leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in ("sigma", "prior")]
-        return leaves, (self.monotone, self.exclusion, vars(self)["_hierarchical_if_traced"])
+        return leaves, (self.monotone, self.exclusion, self.random_effects, vars(self)["_hierarchical_if_traced"])
 
     @classmethod
     def tree_unflatten(cls, switches: tuple[bool, ...], leaves: tuple[Any, Any]) -> "Model":
@@ -120,19 +172,24 @@ class Model:
 
         A tree of masks, zeros, gradients or axes must keep its structure. Its concentrations give it away.
         """
-        (monotone, exclusion, hierarchical), (sigma, prior) = switches, leaves
+        (monotone, exclusion, random_effects, hierarchical), (sigma, prior) = switches, leaves
         strata = prior.strata if isinstance(prior, Prior) else None
         if isinstance(strata, tuple) and all(isinstance(each, float) and each > 0 for each in strata):
             hierarchical = _is_nonzero(sigma, otherwise=hierarchical)
         model = object.__new__(cls)
         vars(model).update(monotone=monotone, sigma=sigma, exclusion=exclusion, prior=prior)
-        vars(model)["_hierarchical_if_traced"] = hierarchical
+        vars(model).update(random_effects=random_effects, _hierarchical_if_traced=hierarchical)
         return model
 
     @property
     def hierarchical(self) -> bool:
-        """Whether trials' outcomes differ: `sigma` > 0. Where `sigma` is traced, whether that held when it was set."""
+        """Whether `sigma` > 0. Where `sigma` is traced, whether that held when it was set."""
         return _is_nonzero(self.sigma, otherwise=vars(self)["_hierarchical_if_traced"])
+
+    @property
+    def outcomes_differ(self) -> bool:
+        """Whether each trial has its own `delta`: with random effects, or with `sigma` > 0."""
+        return self.random_effects or self.hierarchical
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -148,7 +205,7 @@ class Model:
     def structure(self) -> Structure:
         """The hashable part of the model."""
         logit_uniform = self.outcome_prior == "logit_uniform"
-        return Structure(len(self.strata), self.exclusion, self.hierarchical, logit_uniform)
+        return Structure(len(self.strata), self.exclusion, self.hierarchical, logit_uniform, self.random_effects)
 
     @property
     def min_trials(self) -> int:
@@ -157,7 +214,7 @@ class Model:
 
     def n_parameters(self, n_trials: int) -> int:
         """The number of free parameters in `pi` and `delta`."""
-        outcomes = self.structure.n_outcomes * (n_trials if self.hierarchical else 1)
+        outcomes = self.structure.n_outcomes * (n_trials if self.outcomes_differ else 1)
         return n_trials * (len(self.strata) - 1) + outcomes
 
     def degrees_of_freedom(self, n_trials: int) -> int:
@@ -166,14 +223,41 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """This model with some of its arguments changed."""
-        current = {name: getattr(self, name) for name in ("monotone", "sigma", "exclusion", "prior")}
-        return Model(**(current | changes))
+        return Model(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
 
     def describe(self) -> str:
         """The model in words, such as "non-monotone model with sigma = 0.2"."""
         extras = [f"sigma = {self.sigma:g}"] * self.hierarchical + ["exclusion"] * self.exclusion
         name = "monotone model" if self.monotone else "non-monotone model"
+        if self.random_effects:
+            name = "monotone " * self.monotone + "random-effects model"
         return f"{name} with {' and '.join(extras)}" if extras else name
+
+
+def _check_combination(random_effects: bool, sigma: float, prior: Prior) -> None:
+    """Refuses a number that the model would not use."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((sigma, prior))):
+        return
+    default = Prior()
+    if not random_effects:
+        for name in RANDOM_EFFECTS_SCALES:
+            if not np.allclose(getattr(prior, name), getattr(default, name)):
+                raise ValueError(f"Prior({name}=...) has no meaning in the paper's models. Add random_effects=True.")
+    elif sigma:
+        raise ValueError(
+            "sigma has no meaning with random_effects=True, which learns how far trials differ. Leave sigma out, and "
+            "set the scale of its prior with prior=Prior(departure=...)."
+        )
+    elif not np.allclose(prior.strata, default.strata):
+        raise ValueError(
+            "Prior(strata=...) has no meaning with random_effects=True, which learns the shares from all trials. To "
+            "lean toward monotonicity, raise the mean in Prior(association=(2, 2))."
+        )
+    elif prior.outcome == "logit_uniform":
+        raise ValueError(
+            'Prior(outcome="logit_uniform") is for the paper\'s models. With random_effects=True the outcome '
+            "probabilities of a typical trial are uniform: leave outcome out."
+        )
 
 
 def _is_nonzero(sigma: object, otherwise: bool) -> bool:
@@ -192,7 +276,7 @@ def as_model(model: Model | None) -> Model:
     """The model a function was given, or the non-monotone one. It is checked again: a leaf may have been replaced."""
     if model is None:
         return Model()
-    check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
+    check_type("model", model, Model, MODEL_REMEDY)
     if isinstance(model.sigma, jax.core.Tracer):
         return model
-    return model.replace(prior=Prior(strata=model.prior.strata, outcome=model.prior.outcome))
+    return model.replace(prior=model.prior.replace())

@@ -25,9 +25,9 @@ def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
     xp, structure = namespace(params), model.structure
     batch, tiny = params.pi.shape[:-2], xp.finfo(params.pi.dtype).eps
     delta = params.delta
-    if params.by_trial and not model.hierarchical:
+    if params.by_trial and not model.outcomes_differ:
         raise ValueError("delta differs by trial, which the model does not allow. Pass Model(sigma=...).")
-    if model.hierarchical and not params.by_trial:
+    if model.outcomes_differ and not params.by_trial:
         delta = xp.broadcast_to(delta[..., None, :, :], (*params.pi.shape[:-1], 2, 4))
     log_pi = xp.log(xp.maximum(params.pi[..., : structure.n_strata], tiny))
     free = free_outcomes(structure, delta)
@@ -58,7 +58,7 @@ def constrain(model: Model, free: ArrayLike) -> Params:
     shares, log_odds = xp.split(logits, [n_trials * (structure.n_strata - 1)], axis=-1)
     shares = shares.reshape(*batch, n_trials, -1)
     pi = special.softmax(xp.concatenate([xp.zeros_like(shares[..., :1]), shares], axis=-1), axis=-1)
-    if model.hierarchical:
+    if model.outcomes_differ:
         log_odds = log_odds.reshape(*batch, n_trials, -1)
     return with_four_strata(pi, by_arm_and_stratum(structure, special.expit(log_odds)))
 

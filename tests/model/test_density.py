@@ -16,7 +16,7 @@ from psjax.model.density import density_of, table_density
 from psjax.model.outcomes.binary import Binary
 from psjax.model.priors.paper import effect_variance
 from psjax.model.rows import patient_rows
-from psjax.model.shares import Margins, Softmax
+from psjax.model.shares.free import Margins, Softmax
 from psjax.runtime import float64
 
 COUNTS = random_counts(PAPER, 10, 0)

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from psjax.batching import total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
-from psjax.model.shares import Patients, Proportions
+from psjax.model.shares.free import Patients, Proportions
 from psjax.model.spec import MU_LIMIT, Structure
 
 _EDGE = math.exp(-MU_LIMIT)
@@ -21,10 +21,14 @@ _WARP = 0.04
 
 
 class Predictors(NamedTuple):
-    """The outcome's linear predictors: across trials, and in each trial where trials differ."""
+    """The outcome's linear predictors: across trials, and in each trial where trials differ.
 
-    centre: Float[Array, "*batch outcome"]
-    by_trial: Float[Array, "*batch outcome trial"] | None
+    They may be stacked, or lists. `population` names whatever else the prior has learned.
+    """
+
+    centre: Float[Array, "outcome"] | list[Float[Array, ""]]
+    by_trial: Float[Array, "outcome trial"] | list[Float[Array, "trial"]] | None
+    population: dict[str, Float[Array, ""]] | None = None
 
 
 class Coordinates(NamedTuple):

@@ -1,4 +1,4 @@
-"""The shares part of the density: P(stratum | trial), from unconstrained coordinates.
+"""Shares that are free in each trial, as in the paper, from unconstrained coordinates.
 
 The data fix each trial's two surrogate rates tightly and its `harmed` share loosely. Softmax logits
 mix the three into a narrow curved ridge, so the samplers use `Margins`, where they are separate.
@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, Declaration, Uniform, added, logistic, logit, namespace
+from psjax.model.arrays import Array, Declaration, Uniform, logistic, logit, namespace
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
+from psjax.model.shares.plackett import plackett
 from psjax.model.strata import CONTROL, STRATA, TREATED
 
 ByTrial = Float[Array, "trial"]
 Patients = Float[Array, "*batch trial z s"]
-_Values = tuple[jax.Array, ...]
 
 
 class Proportions(NamedTuple):
@@ -62,6 +62,7 @@ class Shares(Declaration):
         return self.filled(4 / (patients.sum(axis=(-2, -1)) + 8) ** 0.5)
 
 
+@jax.tree_util.register_static
 class Softmax(Shares):
     """Each trial's log shares relative to `always`, as in `unconstrain`."""
 
@@ -77,12 +78,12 @@ class Softmax(Shares):
         return values[..., None].repeat(self.n_strata - 1, axis=-1)
 
 
+@jax.tree_util.register_static
 class Margins(Shares):
     """The logits of the two surrogate rates, and the log odds ratio between S(1) and S(0).
 
-    Together they determine a 2 x 2 table (Plackett, 1965, JASA 60, 516-522). Under monotonicity the
-    coordinates are the logits of `helped`, and of `always` among the rest. They are separate arrays,
-    because XLA does not vectorise a gradient that ends in a concatenation.
+    Under monotonicity the coordinates are the logits of `helped`, and of `always` among the rest. They are
+    separate arrays, because XLA does not vectorise a gradient that ends in a concatenation.
     """
 
     def __call__(self, x: tuple[ByTrial, ...]) -> Proportions:
@@ -91,7 +92,7 @@ class Margins(Shares):
         if self.n_strata < len(STRATA):
             logs = (log_not_p + log_q, log_p, log_not_p + log_not_q)
             return Proportions((not_p * q, p, not_p * not_q), logs, log_jacobian + log_not_p)
-        pi, log_pi, log_slope = _plackett(p, not_p, q, not_q, x[2])
+        pi, log_pi, log_slope = plackett(p, not_p, q, not_q, x[2])
         return Proportions(pi, log_pi, log_jacobian + log_slope)
 
     def coordinates(self, pi: Float[Array, "stratum *batch trial"]) -> tuple[Float[Array, "*batch trial"], ...]:
@@ -105,39 +106,3 @@ class Margins(Shares):
 
     def filled(self, values: Float[Array, "*batch trial"]) -> tuple[Float[Array, "*batch trial"], ...]:
         return (values,) * (self.n_strata - 1)
-
-
-@jax.custom_jvp
-def _plackett(p: Array, not_p: Array, q: Array, not_q: Array, log_ratio: Array) -> tuple[_Values, _Values, jax.Array]:
-    """The shares with P(S(1) = 1) = p and P(S(0) = 1) = q, their logarithms, and log(d always / d log_ratio).
-
-    Only the smaller cell of each diagonal is solved for, in a form with no subtraction, so that a
-    tiny share keeps its digits in float32.
-    """
-    ratio = jnp.exp(log_ratio)
-    both, neither, only_p, only_q = p * q, not_p * not_q, p * not_q, not_p * q
-    lean, gain = both - neither, only_p - only_q
-    root = jnp.sqrt((ratio * gain) ** 2 + 2 * ratio * (p * not_p + q * not_q) + lean**2)
-    rare_same = 2 * ratio * jnp.minimum(both, neither) / (abs(lean) + ratio * (1 - abs(lean)) + root)
-    rare_moved = 2 * jnp.minimum(only_p, only_q) / (ratio * abs(gain) + 1 - abs(gain) + root)
-    always, never = rare_same + jnp.maximum(lean, 0), rare_same + jnp.maximum(-lean, 0)
-    helped, harmed = rare_moved + jnp.maximum(gain, 0), rare_moved + jnp.maximum(-gain, 0)
-    pi = (always, helped, never, harmed)
-    return pi, tuple(map(jnp.log, pi)), jnp.log(always * never / root)
-
-
-@_plackett.defjvp
-def _plackett_jvp(primals: _Values, tangents: _Values) -> tuple[Any, Any]:
-    # Differentiates always * never / (helped * harmed) = ratio with the margins held to p and q.
-    values, (dp, _, dq, _, dlog) = _plackett(*primals), tangents
-    a, h, n, m = inverse = [1 / share for share in values[0]]
-    slope = 1 / (a + h + n + m)
-    changes = (
-        slope * (dlog + dp * (n + h) + dq * (n + m)),
-        slope * (dp * (a + m) - dq * (n + m) - dlog),
-        slope * (dlog - dp * (a + m) - dq * (a + h)),
-        slope * (dq * (a + h) - dp * (n + h) - dlog),
-    )
-    relative = tuple(over * change for over, change in zip(inverse, changes, strict=True))
-    log_slope_change = added(slope * over * change for over, change in zip(inverse, relative, strict=True))
-    return values, (changes, relative, log_slope_change)

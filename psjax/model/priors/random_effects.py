@@ -1,0 +1,114 @@
+"""The random-effects prior on the outcomes. For trial r, arm z and stratum u:
+
+    predictor = mu[z, u] + gamma (a[r] - mean a) + tau_b eta[r] + sigma e[r, z, u],    eta, e ~ N(0, 1)
+    mu ~ Logistic(0, 1)    gamma ~ N(0, 1)    tau_b ~ HalfNormal(between_trials)    sigma ~ HalfNormal(departure)
+
+The second and third terms are the trial's prognosis.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from psjax.batching import computed_once, for_each_row, total
+from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
+from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
+from psjax.model.priors.paper import Predictors
+from psjax.model.shares.free import Patients
+from psjax.model.shares.plackett import plackett
+from psjax.model.shares.random_effects import Drawn
+from psjax.model.spec import Structure
+from psjax.model.strata import compatible
+
+
+class Coordinates(NamedTuple):
+    """The prior's unconstrained coordinates: separate arrays, whose gradients XLA vectorises."""
+
+    centre: tuple[Scalar, ...]
+    gamma: Scalar
+    tau_b: Scalar
+    sigma: Scalar
+    prognosis: ByTrial
+    departures: tuple[ByTrial, ...]
+
+
+class Spread(NamedTuple):
+    """The arguments of `half_normal`."""
+
+    scale: Scalar
+    knee: Scalar
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class RandomEffectsPrior:
+    """The prior of `Model(random_effects=True)`. `information` and the knees only choose the coordinates."""
+
+    structure: Structure = dataclasses.field(metadata=STATIC)
+    tau_b: Spread
+    sigma: Spread
+    information: ByTrial
+
+    def __call__(self, x: Coordinates, shares: Drawn) -> tuple[Predictors, Scalar]:
+        """The predictors at `x`, and the log prior density of `x` and of the shares' coordinates."""
+        n_trials, guess = len(self.information), Guess(jnp.zeros_like(self.information), self.information)
+        tau_b, tau_density = half_normal(x.tau_b, *self.tau_b)
+        sigma, sigma_density = half_normal(x.sigma, *self.sigma)
+        expected = for_each_row(x.gamma, n_trials) * shares.level
+        prognosis, own_density = trial_values(x.prognosis, expected, tau_b, guess)
+        # The data fix mu plus the mean prognosis, so that sum is the coordinate. The Jacobian is 1.
+        (centre, log_jacobian), mean_prognosis = self._centre(x.centre, shares), total(shares.weight * prognosis)
+        mu, sigmas = [value - mean_prognosis for value in centre], for_each_row(sigma, n_trials)
+        by_trial = [for_each_row(m, n_trials) + prognosis + sigmas * e for m, e in zip(mu, x.departures, strict=True)]
+        density = shares.log_density + log_jacobian + tau_density + sigma_density - x.gamma**2 / 2
+        density += added(added(logistic(value)[2:]) for value in mu)
+        density += total(own_density - added(e**2 for e in x.departures) / 2)
+        population = shares.population | {"gamma": x.gamma, "tau_b": tau_b, "sigma": sigma}
+        return Predictors(mu, computed_once(by_trial, self.information), population), density
+
+    def _centre(self, x: tuple[Scalar, ...], shares: Drawn) -> tuple[list[Scalar], Scalar]:
+        """The central predictors, and the log Jacobian.
+
+        Two strata share each observed group. The data fix the group's rate tightly and the contrast between the two
+        loosely, so those are the coordinates. Exclusion ties the groups together, and leaves no such pairs.
+        """
+        centre, log_jacobian = list(x), jnp.zeros_like(x[0])
+        if self.structure.exclusion:
+            return centre, log_jacobian
+        pooled = [total(shares.weight * share) for share in shares.pi]
+        for z, index in enumerate(self.structure.outcome_index):
+            for pair in (strata for s in (0, 1) if len(strata := compatible(z, s, len(pooled))) == 2):
+                (first, second), (one, other) = (index[u] for u in pair), (pooled[u] for u in pair)
+                rate, not_rate, log_rate, log_not_rate = logistic(x[first])
+                part, rest = one / (one + other), other / (one + other)
+                (a, b, c, d), _, _ = plackett(part, rest, rate, not_rate, x[second])
+                log_jacobian += log_rate + log_not_rate - jnp.log(a * b / part + c * d / rest)
+                centre[first] = jnp.log(a / b)
+                centre[second] = centre[first] - x[second]
+        return centre, log_jacobian
+
+    def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
+        """A start spread widely over the outcomes."""
+        x = jax.tree.map(lambda leaf: 2 * uniform(leaf.shape) - 1, self.scale(patients))
+        return x._replace(centre=tuple(1.5 * value for value in x.centre), gamma=x.gamma / 2)
+
+    def scale(self, patients: Patients) -> Coordinates:
+        """Rough posterior standard deviations of the coordinates, from the number of patients alone."""
+        xp, n_outcomes = namespace(patients), self.structure.n_outcomes
+        rough, ones = 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5, xp.ones_like(self.information)
+        spread = xp.full_like(rough, 0.3)
+        return Coordinates((rough,) * n_outcomes, rough, spread, spread, ones, (ones,) * n_outcomes)
+
+
+def random_effects_prior(
+    structure: Structure, information: ByTrial, between_trials: Scalar, departure: Scalar
+) -> RandomEffectsPrior:
+    """The prior for trials with this information about their prognosis."""
+    # A knee is about the least spread that the data can tell from none. A departure has a quarter of the patients.
+    resolution = (information**2).sum(axis=-1) ** 0.5
+    tau_b = Spread(between_trials, (resolution + 4 / between_trials**2) ** -0.5)
+    sigma = Spread(departure, (resolution / 4 + 4 / departure**2) ** -0.5)
+    return RandomEffectsPrior(structure, tau_b, sigma, information)
