@@ -36,6 +36,7 @@ from psjax.reading import Threshold as Threshold
 from psjax.reading import read_trials as read_trials
 from psjax.report.analysis import Analysis as Analysis
 from psjax.report.analysis import analyze as analyze
+from psjax.report.many import analyze_many as analyze_many
 from psjax.runtime import configure as configure
 from psjax.simulation.plan import plan as plan
 from psjax.simulation.scenario import Scenario as Scenario

@@ -5,7 +5,7 @@ import html
 import math
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -97,6 +97,11 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def trials_named(labels: Collection[str]) -> str:
+    """As in "trial A", or "trials A and B"."""
+    return f"trial{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
 def warning_blocks(warnings: Iterable[str]) -> list[str]:

@@ -1,9 +1,10 @@
-"""The conclusion about the surrogate, with its reason. The first rule that applies decides."""
+"""The conclusion by the paper's models and criteria, with its reason. The first rule that applies decides."""
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL
+from psjax.data.trials import Trials
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.surrogate.criteria import Surrogacy
 
@@ -35,19 +36,24 @@ def obstacle(evidence: Evidence) -> Finding | None:
         return found("model_rejected")
     if not main.posterior.converged:
         return found("not_converged")
-    by_endpoint = evidence.trials.counts.sum(axis=(0, 1, 2))
-    rarer = float(by_endpoint.min() / by_endpoint.sum())
+    rarer = rarer_rate(evidence.trials)
     if evidence.options.assesses_surrogate and rarer < 2 * margin:
         return found("endpoint_too_rare", rate=rarer, margin=margin)
     return None
 
 
-def discordant_trials(posterior: Posterior, surrogate_sign: int) -> tuple[str, ...]:
+def rarer_rate(trials: Trials) -> float:
+    """The share of patients who have the rarer value of the endpoint."""
+    by_endpoint = trials.counts.sum(axis=(0, 1, 2))
+    return float(by_endpoint.min() / by_endpoint.sum())
+
+
+def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
     """The trials in which treatment surely moved the surrogate in this direction and the endpoint in the other."""
     draws = posterior.draws
     opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * draws["ace_outcome"] < 0)
     chances = opposed.mean(["chain", "draw"]).values
-    return tuple(label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= THRESHOLD)
+    return tuple(label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= needed)
 
 
 def complier_effect(evidence: Evidence) -> dict[str, float]:

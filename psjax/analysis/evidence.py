@@ -32,6 +32,8 @@ from psjax.surrogate.validation import CrossValidation, cross_validate
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
+FOLDS = 10
+"""The most refits in the cross-validation of a model with random effects."""
 _SIGMA = 0.2
 _SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
 _HARMED = (1, 0.7, 0.5, 0.35, 0.25)

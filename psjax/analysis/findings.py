@@ -1,7 +1,7 @@
 """`Finding`: one thing that the rules found."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 from psjax.errors import Message
 from psjax.frozen import Frozen
@@ -22,6 +22,14 @@ class Finding(Frozen):
 
     code: str
     values: dict[str, Any] = dataclasses.field(hash=False)
+
+
+class Ruling(NamedTuple):
+    """The answer to one question: "yes", "no" or "unknown". An unknown may come with what `would_settle` it."""
+
+    answer: str
+    reason: Finding
+    would_settle: Finding | None = None
 
 
 def found(code: str, **values: Any) -> Finding:

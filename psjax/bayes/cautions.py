@@ -39,6 +39,15 @@ def warn_about_data(counts: Float[np.ndarray, "table trial z s y"], model: Model
 
 
 @SAMPLING_WARNINGS.add
+def flat_prior_decides(words: Vocabulary, model: Model) -> str:
+    return (
+        f"Under the {model.describe()}, the sign of the effect in {words.patients('helped')} comes from the flat prior "
+        "on the strata's shares, and more trials would not correct that. Model(random_effects=True) learns the shares "
+        "from the trials."
+    )
+
+
+@SAMPLING_WARNINGS.add
 def too_few_trials(words: Vocabulary, model: Model, n_trials: int) -> str:
     return (
         f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With {n_trials}, its "
@@ -80,9 +89,10 @@ def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: flo
 
 @SAMPLING_WARNINGS.add
 def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int) -> str:
+    other = "the other sampler, or raise warmup" if model.random_effects else 'method="gibbs", which cannot diverge'
     return (
         f"The posterior of the {model.describe()} had {divergences} divergent draws of {n_draws:,}: the "
-        'sampler may have missed part of it. Compare with method="gibbs", which cannot diverge.'
+        f"sampler may have missed part of it. Compare with {other}."
     )
 
 

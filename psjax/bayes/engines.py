@@ -48,8 +48,8 @@ def sampler_settings(
     dtype: DTypeLike | None = None,
 ) -> Settings:
     """The user's settings, checked, with the engine's defaults for one table or `many` filled in."""
-    check_choice("method", method, ENGINES)
-    slow = 3 if models[0].hierarchical else 1
+    check_engine(method, models[0])
+    slow = 3 if models[0].hierarchical else 2 if models[0].random_effects else 1
     usual = 1000 if many else 2500
     wanted = usual if draws is None else check_count("draws", draws, 4)  # more Gibbs draws first replace thinning
     default = {
@@ -65,12 +65,24 @@ def sampler_settings(
     return Settings(method, chains, draws, warmup, thin, _precision(method, models, counts, dtype))
 
 
+def check_engine(method: str, model: Model) -> None:
+    """Refuse a sampler that does not exist, or that has no form for this model."""
+    check_choice("method", method, ENGINES)
+    if method == "gibbs" and model.random_effects:
+        raise ValueError(
+            'method="gibbs" is the paper\'s sampler, and has no form for random_effects=True. Use "hmc" or "nuts".'
+        )
+
+
 def _precision(method: str, models: Sequence[Model], counts: np.ndarray, dtype: DTypeLike | None) -> type[np.floating]:
     if dtype is None:
         # In float32 the log density is off by about 1e-7 a patient, and a share under e^-44 overflows,
         # which a concentration of 0.25 gives a prior probability of 2e-5.
         small = counts.sum(axis=(1, 2, 3, 4)).max() <= 100_000
         mild = all(0.25 <= value <= 1000 for model in models for value in model.prior.strata[: len(model.strata)])
+        mild &= all(
+            max(model.prior.between_trials, model.prior.departure, model.prior.association[1]) <= 4 for model in models
+        )
         return np.float32 if method == "hmc" and small and mild else np.float64
     name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
     check_choice(f'dtype for method="{method}"', name, ("float32", "float64") if method == "hmc" else ("float64",))
@@ -124,6 +136,12 @@ def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain dra
     """The effects, in the engine's precision."""
     ace = effect(by_arm_and_stratum(job.density.structure, chains.draws.compared.transpose(2, 0, 1)), "difference")
     return ace.reshape(-1, job.chains, *ace.shape[1:])
+
+
+def share_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
+    """With random effects, each stratum's part of all patients."""
+    share = chains.draws.share.transpose(2, 0, 1)
+    return share.reshape(-1, job.chains, *share.shape[1:])
 
 
 def _spliced(chains: Chains, pieces: int, draws: int) -> Chains:

@@ -24,8 +24,8 @@ _TRAJECTORY_LENGTH = {3: 2.5, 4: 3.75}
 class Job:
     """`density` has one table for each element of its first axis. A lane is a chain; a table's chains are adjacent.
 
-    `report` is called with each fraction of the job as it is finished. Unless `everything` is set, only the
-    draws that the effects need are kept. `short_steps` makes the HMC slower and safer.
+    `report` is called with each fraction of the job as it is finished. Unless `everything` is set, the HMC
+    keeps no draws of single trials. `short_steps` makes the HMC slower and safer.
     """
 
     density: Density
@@ -84,8 +84,8 @@ def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
     return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
 
 
-def _centre_alone(density: Density, x: Position) -> Parameters:
-    return Parameters(None, density.parameters(x).compared, None)
+def _without_trials(density: Density, x: Position) -> Parameters:
+    return density.parameters(x)._replace(pi=None, by_trial=None, nuisance=None)
 
 
 def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
@@ -100,10 +100,12 @@ def _gibbs(job: Job, density: Density, run: Run, width: int) -> Chains:
 def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
     length = _TRAJECTORY_LENGTH[density.structure.n_strata]
     steps = (0.93, 1.25 * length, 128) if job.short_steps else (0.9, length, 64)
+    if density.structure.random_effects:  # large trials tie the spreads to the rest, which takes many short steps
+        steps = (steps[0], _TRAJECTORY_LENGTH[4], 2 * steps[2])
     tuning = Tuning(*steps, broadcasts=True)
     inputs = (density, density.initial(run.rng.random), density.scale())
     density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
-    return run_hmc(density, x, scale, run, tuning, width, Density.parameters if job.everything else _centre_alone)
+    return run_hmc(density, x, scale, run, tuning, width, Density.parameters if job.everything else _without_trials)
 
 
 ENGINES = {"nuts": _nuts, "gibbs": _gibbs, "hmc": _hmc}

@@ -1,4 +1,4 @@
-"""From an engine's arrays to labelled draws of everything that the paper reports."""
+"""From an engine's arrays to labelled draws."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 import xarray as xr
+from jaxtyping import Float
 
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.trials import Trials
@@ -17,6 +18,10 @@ from psjax.model.transforms import by_arm_and_stratum
 SAMPLE = ("chain", "draw")
 
 
+def _by_chain(values: Float[np.ndarray, "draw ... chain"]) -> Float[np.ndarray, "chain draw ..."]:
+    return np.moveaxis(values, -1, 0).astype(np.float64)
+
+
 def labelled(chains: Chains, trials: Trials, model: Model, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
     """One table's draws and sampler statistics."""
     structure, raw = model.structure, chains.draws
@@ -24,8 +29,9 @@ def labelled(chains: Chains, trials: Trials, model: Model, rng: np.random.Genera
     pi = np.ascontiguousarray(raw.pi.transpose(3, 0, 2, 1), np.float64)
     pi /= pi.sum(axis=-1, keepdims=True)
     below_one = 1 - float(np.finfo(raw.centre.dtype).epsneg)  # a draw that rounded to 1 would have infinite odds
-    centre = by_arm_and_stratum(structure, np.minimum(raw.centre.transpose(2, 0, 1).astype(np.float64), below_one))
-    ace = effect(centre, "difference")
+    centre = by_arm_and_stratum(structure, np.minimum(_by_chain(raw.centre), below_one))
+    compared = centre if raw.pooled is None else by_arm_and_stratum(structure, _by_chain(raw.pooled))
+    ace = effect(compared, "difference")
     variables: dict[str, tuple[tuple[str, ...], Any]] = {"ace": (("stratum",), ace), "pi": (("trial", "stratum"), pi)}
     if raw.by_trial is None:
         variables["delta"], by_trial = (("z", "stratum"), centre), ace[:, :, None]
@@ -35,6 +41,9 @@ def labelled(chains: Chains, trials: Trials, model: Model, rng: np.random.Genera
         variables["delta"] = (("trial", "z", "stratum"), delta)
         variables["mu"] = (("z", "stratum"), scipy.special.logit(centre))
         variables["ace_by_trial"] = (("trial", "stratum"), by_trial)
+    if model.random_effects:
+        variables["share"] = (("stratum",), _by_chain(raw.share))
+        variables |= {name: ((), _by_chain(values)) for name, values in raw.population.items()}
     # The trial shares and allocation rates factor out, and have conjugate posteriors under flat priors.
     arms, size = trials.counts.sum(axis=(2, 3)), pi.shape[:2]
     variables["p"] = (("trial",), rng.dirichlet(arms.sum(axis=1) + 1, size))

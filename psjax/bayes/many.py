@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from psjax.bayes.cautions import warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
-from psjax.bayes.engines import Settings, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
+from psjax.bayes.engines import (
+    Settings,
+    check_size,
+    effect_draws,
+    make_job,
+    run_until_mixed,
+    sampler_settings,
+    share_draws,
+)
 from psjax.data.trials import as_counts
 from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, warn
@@ -41,7 +49,7 @@ def sample_many(
 
     Returns:
         `ace[replicate, chain, draw, stratum]`; `ess_bulk` and `r_hat` by replicate and stratum; and
-        `divergences`, `passes` and `converged` by replicate.
+        `divergences`, `passes` and `converged` by replicate. With random effects also `share`, shaped as `ace`.
 
     >>> counts = ps.simulate(ps.paper_scenarios()[8], replicates=3)
     >>> sample_many(counts, Model(monotone=True))["ace"].shape
@@ -51,7 +59,7 @@ def sample_many(
     settings = sampler_settings(
         method, [model], tables, many=True, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
-    check_size(len(tables) * settings.chains * settings.draws * len(model.strata))
+    check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * (1 + model.random_effects))
     warn_about_data(tables, model, method)
     with progress_bar(f"Sampling {len(tables):,} tables", progress) as bar:
         result = sample_tables(tables, model, settings, generator(seed, "sample_many"), bar.update)
@@ -72,16 +80,19 @@ def sample_tables(
     report: Callable[[float], object] = lambda fraction: None,
 ) -> xr.Dataset:
     """`sample_many` without its checks and warnings."""
-    ace, parts = np.empty((len(tables), settings.chains, settings.draws, len(model.strata))), []
+    shape, parts = (len(tables), settings.chains, settings.draws, len(model.strata)), []
+    readers = {"ace": effect_draws} | ({"share": share_draws} if model.random_effects else {})
+    kept = {name: np.empty(shape) for name in readers}
     job = dataclasses.replace(make_job(settings, [model], tables, rng), everything=False, report=report)
     for index, part in enumerate(job.split(_CHUNK * job.chains)):
         mixed = run_until_mixed(part)
-        ace[index * _CHUNK : (index + 1) * _CHUNK] = effect_draws(part, mixed.chains)
+        for name, read in readers.items():
+            kept[name][index * _CHUNK : (index + 1) * _CHUNK] = read(part, mixed.chains)
         divergences = mixed.chains.statistics["diverging"].sum(axis=0).reshape(-1, job.chains).sum(axis=1)
         parts.append((mixed.ess.T, mixed.r_hat.T, divergences, mixed.passes, mixed.converged))
     names = ("ess_bulk", "r_hat", "divergences", "passes", "converged")
     columns = dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
     dims = ("replicate", "chain", "draw", "stratum")
-    coords = {dim: np.arange(size) for dim, size in zip(dims, ace.shape, strict=True)} | {"stratum": list(model.strata)}
+    coords = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)} | {"stratum": list(model.strata)}
     variables = {name: (("replicate", "stratum")[: values.ndim], values) for name, values in columns.items()}
-    return xr.Dataset({"ace": (dims, ace), **variables}, coords)
+    return xr.Dataset({name: (dims, values) for name, values in kept.items()} | variables, coords)

@@ -14,6 +14,7 @@ from jaxtyping import Float
 from psjax.batching import parallel_map
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
 from psjax.bayes.labelling import SAMPLE, labelled
@@ -23,6 +24,7 @@ from psjax.display import Block, Result, warning_blocks
 from psjax.errors import ConvergenceWarning, check_level, check_type, warn
 from psjax.frozen import copy_table
 from psjax.model.params import Params, effect
+from psjax.model.priors.random_effects import SPREADS
 from psjax.model.spec import Model, as_model
 from psjax.model.transforms import with_four_strata
 from psjax.pytrees import as_trials
@@ -38,7 +40,10 @@ class Posterior(Result):
         draws: Over chain and draw: `ace[stratum]`, `pi[trial, stratum]`, `delta[z, stratum]`, and by
             trial its share of patients `p`, its allocation rate `alpha`, `ace_surrogate` and
             `ace_outcome`. With `sigma` > 0, `delta` is by trial, there are also `mu` and
-            `ace_by_trial`, and `ace` is expit(mu[1]) - expit(mu[0]).
+            `ace_by_trial`, and `ace` is expit(mu[1]) - expit(mu[0]). With random effects there are the same,
+            but `ace` is the effect in all the patients of a stratum, who are a `share` of everyone. There are
+            then also the spreads `tau_a`, `tau_t`, `tau_psi`, `tau_b` and `sigma`, and `a0`, `t0`, `psi0`,
+            `mean_a` and `gamma`.
         sample_stats: The sampler's statistics for each draw, under ArviZ's names.
         notes: Warnings other than those that the diagnostics give.
         versions: Of the packages that made it.
@@ -93,7 +98,9 @@ class Posterior(Result):
 
         `scale` is "difference", "risk_ratio" or "odds_ratio".
         """
-        values = np.moveaxis(effect(centre_draws(self), scale), -1, 0)
+        values = np.moveaxis(
+            self.draws["ace"].values if scale == "difference" else effect(centre_draws(self), scale), -1, 0
+        )
         table = interval_table(values.reshape(len(values), -1), pd.Index(self.model.strata, name="stratum"), level)
         table["ess_bulk"], table["r_hat"] = diagnose(values)
         return table
@@ -126,7 +133,7 @@ class Posterior(Result):
             ess, r_hat = diagnose(np.ascontiguousarray(values))
             return ess.min(), r_hat.max()
 
-        names = [name for name in ("ace", "pi", "delta", "mu") if name in self.draws]
+        names = [name for name in ("ace", "pi", "delta", "mu", *SPREADS) if name in self.draws]
         index = pd.Index(names, name="variable")
         return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat"])
 
@@ -166,7 +173,9 @@ def from_chains(
     notes: tuple[str, ...],
 ) -> Posterior:
     """Labels a sampler's draws, and warns of what their diagnostics show."""
-    posterior = Posterior(trials, model, method, seed, *labelled(chains, trials, model, rng), notes)
+    draws, statistics = labelled(chains, trials, model, rng)
+    notes += warn_about_shares(trials.counts, draws, model)
+    posterior = Posterior(trials, model, method, seed, draws, statistics, notes)
     for message in posterior.warnings[len(notes) :]:
         warn(message, ConvergenceWarning)
     return posterior
@@ -180,9 +189,23 @@ def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level
 
 
 def centre_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum"]:
-    """The outcome probabilities; with `sigma` > 0, those of a typical trial."""
+    """The outcome probabilities that the effects compare; with random effects, those of all a stratum's patients."""
+    if not posterior.model.random_effects:
+        return typical_draws(posterior)
+    patients = posterior.draws["pi"].values * posterior.trials.counts.sum(axis=(1, 2, 3))[:, None]
+    return np.einsum("cdru,cdrzu->cdzu", patients, posterior.draws["delta"].values) / patients.sum(axis=2)[:, :, None]
+
+
+def typical_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum"]:
+    """The outcome probabilities; where trials differ, those of a typical one."""
     draws = posterior.draws
-    return scipy.special.expit(draws["mu"].values) if posterior.model.hierarchical else draws["delta"].values
+    return scipy.special.expit(draws["mu"].values) if posterior.model.outcomes_differ else draws["delta"].values
+
+
+def pooled_shares(posterior: Posterior) -> Float[np.ndarray, "chain draw stratum"]:
+    """Each stratum's part of all patients."""
+    sizes = posterior.trials.counts.sum(axis=(1, 2, 3))
+    return np.einsum("r,cdru->cdu", sizes / sizes.sum(), posterior.draws["pi"].values)
 
 
 def parameter_draws(posterior: Posterior) -> Params:

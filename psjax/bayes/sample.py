@@ -29,21 +29,21 @@ def sample(
 ) -> Posterior:
     """Draws from the posterior of the effects within principal strata, from dispersed starts.
 
-    It warns if the chains have not mixed, if there are too few trials to identify the model, or if the
-    endpoint is rarer than the prior allows.
+    It warns if the chains have not mixed, if there are too few trials to identify the model, if the
+    endpoint is rarer than the prior allows, or if the paper's flat prior on the shares decides an effect.
 
     Args:
         trials: The data.
-        model: By default the non-monotone model.
+        model: By default the paper's non-monotone model. For real trials, prefer `Model(random_effects=True)`.
         method: "nuts" (NumPyro's; 4 chains of 1,000 draws after 1,000 of warm-up), "hmc" (the fastest;
-            64 chains of 500 after 200) or "gibbs" (the paper's; 4 chains of 2,500 after 4,000).
+            64 chains of 500 after 200) or "gibbs" (for the paper's models; 4 chains of 2,500 after 4,000).
         chains: The number of chains.
         draws: The draws kept from each chain.
         warmup: The iterations discarded first.
-        thin: Iterations for each draw kept. By default 1, or with `sigma` > 0 3 for NUTS and 2 for
-            HMC. For Gibbs it is 20, or less if `draws` then makes up 50,000 iterations.
+        thin: Iterations for each draw kept. By default 1, or 2 where trials differ (3 for NUTS with
+            `sigma` > 0). For Gibbs it is 20, or less if `draws` then makes up 50,000 iterations.
         dtype: "float32" or "float64" inside the HMC. By default float32 up to 100,000 patients, with
-            prior concentrations from 0.25 to 1,000. Results are always float64.
+            prior concentrations from 0.25 to 1,000 and scales up to 4. Results are always float64.
         seed: An int or a JAX key.
         progress: Show a bar once the run has taken two seconds.
 
@@ -57,7 +57,7 @@ def sample(
         method, [model], counts, many=False, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
     held = settings.draws * (1 if method == "gibbs" else settings.thin)
-    check_size(settings.chains * held * (12 + len(trials) * (20 if model.hierarchical else 8)))
+    check_size(settings.chains * held * (12 + len(trials) * (20 if model.outcomes_differ else 8)))
     notes = warn_about_data(counts, model, method)
     rng = generator(seed, "sample")
     with progress_bar(f"Sampling the {model.describe()}", progress) as bar:

@@ -18,7 +18,7 @@ from psjax.mle.table.search import maximise_tables
 from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
 from psjax.model.spec import Model
-from psjax.model.tables import draw_tables, leaving_each_out
+from psjax.model.tables import draw_tables, leaving_out
 from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
 
@@ -147,8 +147,8 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: Seed = 0) -> Goodness
 def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed = 0) -> PredictiveCheck:
     """The posterior predictive p-value: P{T(replicate) >= T(observed)}, whose printed form is reversed.
 
-    T is G2 at each table's own maximum, as in the paper. Where the model has no maximum (`sigma` > 0,
-    or too few trials) it is the deviance at each draw, which makes a conservative check.
+    T is G2 at each table's own maximum, as in the paper. Where the model has no maximum (random effects,
+    `sigma` > 0 or too few trials) it is the deviance at each draw, which makes a conservative check.
 
     >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
     >>> predictive_check(posterior, replicates=200).p_value > 0.05
@@ -160,7 +160,7 @@ def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed
     chosen = tuple(rng.integers(size, size=check_count("replicates", replicates)) for size in draws.pi.shape[:2])
     params = Params(draws.pi[chosen], draws.delta[chosen])
     tables = _replicates(trials, params, replicates, rng)
-    refit = not model.hierarchical and len(trials) >= model.min_trials
+    refit = not model.outcomes_differ and len(trials) >= model.min_trials
     if refit:
         observed, replicated = np.split(_refitted(np.concatenate([trials.counts[None], tables]), model, seed), [1])
     else:
@@ -186,7 +186,7 @@ def poorly_fitting(check: PredictiveCheck) -> tuple[str, ...]:
     counts, model, labels = check.trials.counts, check.model, check.by_trial.index
     df = model.degrees_of_freedom(len(counts) - 1)
     if check.refitted and check.p_value < FIT_LEVEL and df > 0:
-        rest = _refitted(leaving_each_out(counts), model, check.seed).sum(axis=1)
+        rest = _refitted(leaving_out(counts, np.arange(len(counts))), model, check.seed).sum(axis=1)
         fall = scipy.special.chdtrc(model.degrees_of_freedom(len(counts)) - df, np.maximum(check.statistic - rest, 0))
         if (cures := (fall < FIT_LEVEL / len(counts)) & (scipy.special.chdtrc(df, rest) >= FIT_LEVEL)).any():
             return tuple(labels[cures])

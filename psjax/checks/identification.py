@@ -125,6 +125,11 @@ def identification(model: Model, params: Params, *, tolerance: float | None = No
     [False, True]
     """
     model = as_model(model)
+    if model.random_effects:
+        raise IdentificationError(
+            "The rank check has no meaning with random_effects=True: there are more parameters than frequencies. Use "
+            "weak_identification on its posterior, or check the model without random_effects."
+        )
     point = checked_params(params, model)
     if model.hierarchical or point.by_trial:
         raise IdentificationError(

@@ -1,7 +1,8 @@
-"""Sensitivity to homogeneity (Section 7), and to monotonicity by degrees."""
+"""Sensitivity to homogeneity (Section 7), to monotonicity by degrees, and to the priors of the random effects."""
 
 import dataclasses
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,18 @@ from psjax.bayes.together import sample_together
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import Message, check_level
-from psjax.model.spec import Model, Prior, as_model
+from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
 from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
+
+MEANINGS = {
+    "sigma": "sigma, the spread between trials",
+    "harmed": "the prior weight on harmed",
+    "between_trials": "the prior scale of the spreads between trials",
+    "departure": "the prior scale of each trial's departures",
+    "association": "the prior mean of the association between S(1) and S(0)",
+}
+DEPARTURES = (0.1, 0.25, 0.5, 1)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -24,8 +34,8 @@ class Sensitivity(Result):
     """The result of `sensitivity`.
 
     Attributes:
-        parameter: What was varied: "sigma" or "harmed".
-        draws: `ace` over that parameter, chain, draw and stratum.
+        parameter: What was varied, by the name of its argument.
+        draws: `ace` over that parameter, chain, draw and stratum; with random effects also `share`.
         by_trial: Each trial's own effects, by the parameter, trial and stratum.
     """
 
@@ -48,7 +58,7 @@ class Sensitivity(Result):
         return table
 
     def _blocks(self) -> list[Block]:
-        varied = "sigma, the spread between trials" if self.parameter == "sigma" else "the prior weight on harmed"
+        varied = MEANINGS[self.parameter]
         title = f"Sensitivity of the {self.model.describe()} to {varied}: medians with {self.level:.0%} intervals."
         return [title, *self.trials.describe(), self.summary(), *warning_blocks(self.warnings)]
 
@@ -59,6 +69,9 @@ def sensitivity(
     *,
     sigma: float | Iterable[float] | None = None,
     harmed: float | Iterable[float] | None = None,
+    between_trials: float | Iterable[float] | None = None,
+    departure: float | Iterable[float] | None = None,
+    association: float | Iterable[float] | None = None,
     level: float = 0.95,
     method: str = "hmc",
     chains: int | None = None,
@@ -76,6 +89,9 @@ def sensitivity(
             unless the model's prior names another.
         harmed: Instead, prior concentrations of the `harmed` share. 1 is the paper's flat prior, and
             values toward 0 approach monotonicity.
+        between_trials, departure: With random effects, values of that scale of `Prior`. By default `departure`
+            is varied, over 0.1, 0.25, 0.5 and 1.
+        association: With random effects, prior means of the association. High ones approach monotonicity.
         level: The probability of the intervals.
         method, chains, draws, seed, progress: As for `sample`.
 
@@ -84,21 +100,13 @@ def sensitivity(
     """
     trials = as_trials(trials)
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
-    if sigma is not None and harmed is not None:
-        raise ValueError("Both sigma and harmed were given. Vary one, and fix the other in the model.")
-    if harmed is None:
-        parameter, values = "sigma", _values("sigma", (0.05, 0.2, 0.5) if sigma is None else sigma)
-        prior = Prior(strata=model.prior.strata, outcome=model.prior.outcome or "logit_uniform")
-        models = [model.replace(sigma=value, prior=prior) for value in values]
-    elif model.monotone:
-        raise ValueError("A monotone model has no harmed stratum to give prior weight to. Pass Model().")
-    else:
-        parameter, values = "harmed", _values("harmed", harmed)
-        priors = [Prior(strata=(*model.prior.strata[:-1], value), outcome=model.prior.outcome) for value in values]
-        models = [model.replace(prior=prior) for prior in priors]
-    cases = {f"{parameter} = {value}": (trials.counts, each) for value, each in zip(values, models, strict=True)}
+    given = dict(zip(MEANINGS, (sigma, harmed, between_trials, departure, association), strict=True))
+    parameter, values = _varied(model, given)
+    cases = {f"{parameter} = {value}": (trials.counts, _at(model, parameter, value)) for value in values}
     rng = generator(seed, "sensitivity")
-    results, notes = sample_together(cases, rng, method=method, chains=chains, draws=draws, progress=progress)
+    results, notes = sample_together(
+        cases, rng, method=method, chains=chains, draws=draws, progress=progress, by_trial=True
+    )
     points = dict(zip(cases, values, strict=True))
     notes = tuple(_on_curve(note, parameter, points) for note in notes)
 
@@ -111,8 +119,39 @@ def sensitivity(
         table = interval_table(own, pd.RangeIndex(len(own)), level).astype(float)
         tables.append(table.iloc[np.arange(len(cells)) % len(own)].set_axis(cells))
     by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
-    dataset = xr.Dataset({"ace": ((parameter, "chain", "draw", "stratum"), ace)}, coords)
+    kept = {"ace": ace} | ({"share": np.array([result.share for result in results])} if model.random_effects else {})
+    dataset = xr.Dataset({name: ((parameter, "chain", "draw", "stratum"), part) for name, part in kept.items()}, coords)
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes)
+
+
+def _varied(model: Model, given: dict[str, Any]) -> tuple[str, list[float]]:
+    """The one parameter to vary, and its values."""
+    named = {name: values for name, values in given.items() if values is not None}
+    if len(named) > 1:
+        raise ValueError(f"Both {' and '.join(list(named)[:2])} were given. Vary one, and fix the other in the model.")
+    default = {"departure": DEPARTURES} if model.random_effects else {"sigma": (0.05, 0.2, 0.5)}
+    ((parameter, values),) = (named or default).items()
+    if model.random_effects and parameter not in RANDOM_EFFECTS_SCALES:
+        nearest = "departure" if parameter == "sigma" else "association"
+        raise ValueError(f"{parameter} has no meaning with random_effects=True. Vary {nearest} instead.")
+    if parameter in RANDOM_EFFECTS_SCALES and not model.random_effects:
+        raise ValueError(f"{parameter} has no meaning in the paper's models. Pass Model(random_effects=True).")
+    if model.monotone and parameter == "harmed":
+        raise ValueError("A monotone model has no harmed stratum to give prior weight to. Pass Model().")
+    if model.monotone and parameter == "association":
+        raise ValueError("A monotone model has no association to vary. Pass Model(random_effects=True).")
+    return parameter, _values(parameter, values)
+
+
+def _at(model: Model, parameter: str, value: float) -> Model:
+    prior = model.prior
+    if parameter == "sigma":
+        return model.replace(sigma=value, prior=prior.replace(outcome=prior.outcome or "logit_uniform"))
+    changes = {
+        "harmed": {"strata": (*prior.strata[:-1], value)},
+        "association": {parameter: (value, prior.association[1])},
+    }
+    return model.replace(prior=prior.replace(**changes.get(parameter, {parameter: value})))
 
 
 def _on_curve(note: str, parameter: str, points: dict[str, float]) -> str:

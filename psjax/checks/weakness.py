@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.bayes.posterior import Posterior, centre_draws, check_posterior, typical_draws
 from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_check
 from psjax.checks.identification import decomposed, jacobian
+from psjax.checks.information import linearised
 from psjax.data.trials import Trials
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.priors.paper import effect_variance
+from psjax.model.priors.random_effects import POPULATION
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import free_outcomes, with_four_strata
@@ -52,6 +54,7 @@ class WeakIdentification(Result):
         `contraction` is the share of the prior's variance that the posterior has lost (weak under 0.75).
         `prior_shift` is the most that the mean moves under a modest change of prior (weak over 0.1).
         `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
+        With random effects the priors of the other parameters stay in place for that.
         Every estimated effect is weak when `diversity` is under 3 and the model needs several trials.
         """
         return copy_table(self._table)
@@ -87,7 +90,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.not_equal(model.structure.outcome_index[TREATED], model.structure.outcome_index[CONTROL])
-    data_se, conditioning = _standard_errors(posterior)
+    data_se, conditioning = (_linearised_errors if model.random_effects else _standard_errors)(posterior)
     diversity = _diversity(trials.counts)
     columns = {
         "contraction": 1 - ace.var(axis=0) / effect_variance(model.structure),
@@ -107,9 +110,18 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
 
     Multiplying the prior by exp(t * f) moves a posterior mean by t times its covariance with f. Here
     f is the log of one stratum's share in every trial, or of all the events or non-events in one arm.
+    With random effects the first becomes a scale half as large again, or an association half a deviation higher.
     """
     shares = np.log(np.maximum(posterior.draws["pi"].values, 1e-300)).sum(axis=2).reshape(len(ace), -1)
-    centre = centre_draws(posterior).reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
+    if posterior.model.random_effects:
+        prior, drawn = (
+            posterior.model.prior,
+            {name: posterior.draws[name].values.ravel() for name in POPULATION if name in posterior.draws},
+        )
+        between = sum((drawn[name] / prior.between_trials) ** 2 for name in drawn if name.startswith("tau"))
+        association = [drawn["psi0"] / prior.association[1]] if "psi0" in drawn else []
+        shares = np.transpose([between, (drawn["sigma"] / prior.departure) ** 2, *association])
+    centre = typical_draws(posterior).reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
     terms = np.hstack([shares, np.log(centre).sum(axis=2), np.log1p(-centre).sum(axis=2)])
     return 0.5 * abs((ace - ace.mean(axis=0)).T @ (terms - terms.mean(axis=0)) / len(ace)).max(axis=1)
 
@@ -127,6 +139,17 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
     errors = np.linalg.norm(loadings[~lost] / strengths[~lost, None], axis=0)
     plain = decomposed(matrix)[0]
     return np.where(np.linalg.norm(loadings[lost], axis=0) > 1e-6, np.inf, errors), float(plain[-1] / plain[0])
+
+
+def _linearised_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
+    """The same with random effects, from the precision that the trials add to the prior's."""
+    linear, n_outcomes = linearised(posterior), posterior.model.structure.n_outcomes
+    information = linear.information(posterior.trials.counts.sum(axis=(2, 3)))
+    after, before = (linear.variance(known, linear.effects) for known in (information, 0 * information))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.sqrt(np.where(before > 0, after * before / np.maximum(before - after, 0), 0))
+    strengths = np.linalg.eigvalsh(information[:, :n_outcomes, :n_outcomes]).clip(0)
+    return np.median(errors, axis=0), float(np.median(strengths[:, 0] / strengths[:, -1]) ** 0.5)
 
 
 def _diversity(counts: Float[np.ndarray, "trial z s y"]) -> float:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 from psjax.data.trials import Trials
 from psjax.errors import check_count, check_type
 from psjax.kernels.status import Status
-from psjax.model.spec import MAX_CONCENTRATION, MIN_CONCENTRATION, Model
+from psjax.model.spec import MAX_ASSOCIATION, MAX_CONCENTRATION, MIN_CONCENTRATION, MODEL_REMEDY, SCALE_LIMITS, Model
 
 _T = TypeVar("_T")
 
@@ -43,7 +43,7 @@ def static_count(name: str, value: object, minimum: int = 1) -> int:
 
 def checked_inputs(model: Model, counts: Any) -> Inputs:
     """Refuses a wrong type or shape, and finds what is wrong with the values."""
-    check_type("model", model, Model, "Pass Model(), Model(monotone=True) or Model(sigma=0.2).")
+    check_type("model", model, Model, MODEL_REMEDY)
     table = floating(counts.counts if isinstance(counts, Trials) else counts)
     if table.ndim != 4 or table.shape[1:] != (2, 2, 2) or not len(table):
         raise ValueError(f"counts has the shape {table.shape}. Pass one table as [trial, z, s, y]; vmap over a batch.")
@@ -59,6 +59,10 @@ def _screened(model: Model, table: Float[Array, "trial z s y"]) -> Inputs:
     sigma, concentration = jnp.asarray(model.sigma), jnp.asarray(model.prior.strata)
     sigma_valid = jnp.isfinite(sigma) & (sigma >= 0) if model.hierarchical else sigma == 0
     model_valid = sigma_valid & ((concentration >= MIN_CONCENTRATION) & (concentration <= MAX_CONCENTRATION)).all()
+    mean, *scales = (*model.prior.association, model.prior.between_trials, model.prior.departure)
+    model_valid &= (abs(mean) <= MAX_ASSOCIATION) & (
+        jnp.clip(jnp.array(scales), *SCALE_LIMITS) == jnp.array(scales)
+    ).all()
     faults = {
         Status.INVALID_COUNTS: ~counts_valid,
         Status.INVALID_MODEL: ~model_valid,

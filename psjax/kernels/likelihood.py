@@ -38,7 +38,7 @@ def maximize(
     """
     inputs = checked_inputs(model, counts)
     n_starts = 2 * default_starts(model) if starts is None else static_count("starts", starts)
-    if model.hierarchical:
+    if model.outcomes_differ:
         missing = functools.partial(jnp.full, fill_value=jnp.nan, dtype=inputs.counts.dtype)
         params = Params(missing((len(inputs.counts), 4)), missing((2, 4)))
         return Maximum(params, missing(()), jnp.array(False), worst(inputs.faults | {Status.NO_MAXIMUM: True}))

@@ -23,7 +23,7 @@ Counts = Float[ArrayLike, "trial z s y"] | Trials
 
 
 class Draw(NamedTuple):
-    """The result of `parameters`. `ace` has the model's strata; with `sigma` > 0 it is that of a typical trial."""
+    """The result of `parameters`. `ace` has the model's strata, and means what it does in a `Posterior`."""
 
     ace: Float[Array, "stratum"]
     params: Params
@@ -65,7 +65,7 @@ def _sample(draws: int, warmup: int, key: PRNGKeyArray, inputs: Inputs) -> Chain
 def initial(key: PRNGKeyArray, model: Model, counts: Counts) -> Float[Array, "free"]:
     """A random start for `log_density`, dispersed over what the data hardly fix.
 
-    With `sigma` = 0 it is a vector of logits, as from `unconstrain`. `parameters` reads it under every model.
+    Unless trials differ it is a vector of logits, as from `unconstrain`. `parameters` reads it under every model.
     """
     return _initial(key, checked_inputs(model, counts))
 
@@ -107,8 +107,8 @@ def _parameters(inputs: Inputs, free: Float[Array, "free"]) -> Draw:
 
 
 def _public_density(inputs: Inputs) -> Density:
-    """Wherever `constrain` would take the vector, it must mean the same there. With `sigma` > 0 it refuses it."""
-    return table_density(inputs.model, inputs.counts, logits=not inputs.model.hierarchical)
+    """Wherever `constrain` would take the vector, it must mean the same there. Where trials differ it refuses it."""
+    return table_density(inputs.model, inputs.counts, logits=not inputs.model.outcomes_differ)
 
 
 def _start(key: PRNGKeyArray, density: Density) -> Position:
@@ -117,8 +117,8 @@ def _start(key: PRNGKeyArray, density: Density) -> Position:
 
 
 def _draw(density: Density, x: Position) -> Draw:
-    pi, centre, by_trial, _ = density.parameters(x)
-    assert pi is not None
-    typical = by_arm_and_stratum(density.structure, centre)
-    delta = typical if by_trial is None else by_arm_and_stratum(density.structure, by_trial.T)
-    return Draw(jnp.asarray(typical[TREATED] - typical[CONTROL]), with_four_strata(pi.T, delta))
+    found = density.parameters(x)
+    assert found.pi is not None
+    compared = by_arm_and_stratum(density.structure, found.compared)
+    delta = compared if found.by_trial is None else by_arm_and_stratum(density.structure, found.by_trial.T)
+    return Draw(jnp.asarray(compared[TREATED] - compared[CONTROL]), with_four_strata(found.pi.T, delta))

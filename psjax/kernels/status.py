@@ -35,8 +35,8 @@ _MESSAGES = {
     "warmup, or use float64.",
     Status.NOT_IDENTIFIED: "Too few trials have both arms to identify the model, so a maximum is arbitrary and a "
     "posterior reflects the prior. Add trials, or assume more (monotone=True or exclusion=True).",
-    Status.NO_MAXIMUM: "With sigma > 0 there is no maximum-likelihood estimate. Use sample, or sigma=0.",
-    Status.INVALID_MODEL: "sigma or a prior concentration is out of range, or a traced sigma was put into a model "
+    Status.NO_MAXIMUM: "With random_effects=True or sigma > 0 there is no maximum-likelihood estimate. Use sample.",
+    Status.INVALID_MODEL: "sigma or a number of the prior is out of range, or a traced sigma was put into a model "
     "with sigma = 0. Make the model with Model(sigma=...) inside the traced function.",
     Status.INVALID_COUNTS: "A count is negative or not finite. Pass numbers of patients.",
 }

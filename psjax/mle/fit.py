@@ -102,6 +102,11 @@ def _finished(point: Point, lanes: np.ndarray, model: Model) -> Point:
 
 def check_estimable(model: Model, n_trials: int) -> None:
     """Refuse a model that has no maximum-likelihood estimate with this many trials."""
+    if model.random_effects:
+        raise IdentificationError(
+            "Model(random_effects=True) is Bayesian only: each trial has its own outcome probabilities, so there is "
+            "no maximum-likelihood estimate. Use sample, or leave random_effects out."
+        )
     if model.hierarchical:
         raise IdentificationError(
             f"The hierarchical model (sigma = {model.sigma:g}) is Bayesian only: each trial has its own "

@@ -50,14 +50,15 @@ class Position(NamedTuple):
 class Parameters(NamedTuple):
     """The shares and the outcome's means. `centre` is `delta`, or expit(`mu`) where trials differ.
 
-    With random effects, `pooled` is the mean over all the patients of a stratum, and `population` holds what the
-    trials are drawn from.
+    With random effects, `share` is each stratum's part of all patients, `pooled` is the mean over those patients, and
+    `population` holds what the trials are drawn from.
     """
 
     pi: Float[Array, "stratum trial"] | None
     centre: Float[Array, "outcome"]
     by_trial: Float[Array, "outcome trial"] | None
     nuisance: Nuisance = None
+    share: Float[Array, "stratum"] | None = None
     pooled: Float[Array, "outcome"] | None = None
     population: dict[str, Float[Array, ""]] | None = None
 
@@ -102,12 +103,16 @@ class Density:
     def parameters(self, x: Position) -> Parameters:
         """The parameters at these coordinates."""
         (pi, centre, by_trial, population), _ = self._constrain(x)
-        pooled = None
+        share = pooled = None
         if isinstance(self.shares, RandomShares):
-            patients = [self.shares.weight * pi[u] for _, u in self.structure.free_pairs]
-            pooled = jnp.stack([total(n * mean) / total(n) for n, mean in zip(patients, by_trial, strict=True)])
+            patients = [self.shares.weight * own for own in pi]
+            share, pairs = (
+                jnp.stack([total(n) for n in patients]),
+                zip(self.structure.free_pairs, by_trial, strict=True),
+            )
+            pooled = jnp.stack([total(patients[u] * mean) / share[u] for (_, u), mean in pairs])
         centre, by_trial = (jnp.stack(means) if isinstance(means, list) else means for means in (centre, by_trial))
-        return Parameters(jnp.stack(pi), centre, by_trial, x.nuisance, pooled, population)
+        return Parameters(jnp.stack(pi), centre, by_trial, x.nuisance, share, pooled, population)
 
     def _constrain(self, x: Position) -> tuple[tuple[Any, ...], Float[Array, ""]]:
         shares: Any = self.shares(x.shares)

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from psjax.data.trials import Trials
 from psjax.model.likelihood import cell_probabilities
@@ -65,9 +65,11 @@ def _divided(key: PRNGKeyArray, patients: Float[Array, "..."], weights: Float[Ar
     return jnp.stack([first, patients - first], axis=-1)
 
 
-def leaving_each_out(counts: Float[np.ndarray, "trial z s y"]) -> Float[np.ndarray, "left_out trial z s y"]:
-    """The table without each trial in turn. Emptying a trial keeps the shape, and so the compiled program."""
-    return counts * (1 - np.eye(len(counts)))[..., None, None, None]
+def leaving_out(
+    counts: Float[np.ndarray, "trial z s y"], fold: Int[np.ndarray, "trial"]
+) -> Float[np.ndarray, "fold trial z s y"]:
+    """The table without each fold in turn. Emptying a trial keeps the shape, and so the compiled program."""
+    return counts * (np.arange(fold.max() + 1)[:, None] != fold)[..., None, None, None]
 
 
 def example_trials() -> Trials:

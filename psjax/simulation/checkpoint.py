@@ -11,12 +11,19 @@ import numpy as np
 from psjax.atomic import PARTIAL, replacing
 from psjax.display import listing
 from psjax.errors import DataError, DataWarning, warn
+from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
 from psjax.simulation.chunks import Chunk, Options, Rows
 from psjax.simulation.scenario import Scenario
 from psjax.storage import versions
 
 FORMAT_VERSION = 1
 _MANIFEST = "study.json"
+
+
+def _random_effects(model: Model) -> dict[str, Any]:
+    """Nothing for the paper's models, so that a folder of theirs is the same in every release."""
+    scales = {name: np.asarray(getattr(model.prior, name)).tolist() for name in RANDOM_EFFECTS_SCALES}
+    return {"random_effects": scales} if model.random_effects else {}
 
 
 def _identity(scenarios: tuple[Scenario, ...], options: Options) -> dict[str, Any]:
@@ -31,6 +38,7 @@ def _identity(scenarios: tuple[Scenario, ...], options: Options) -> dict[str, An
             "strata_prior": list(scenario.model.prior.strata),
             "outcome_prior": scenario.model.outcome_prior,
         }
+        | _random_effects(scenario.model)
         for scenario in scenarios
     ]
     return {"scenarios": described, **options._asdict()}

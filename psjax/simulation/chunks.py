@@ -82,7 +82,7 @@ def run_chunk(chunk: Chunk) -> Rows:
     model, (tables, posteriors) = chunk.scenario.model, sampled(chunk)
     median, lower, upper = intervals(posteriors, chunk.options.level)
     estimate, fitted = median, np.ones(len(tables), bool)
-    if not model.hierarchical:
+    if not model.outcomes_differ:
         fits = described(maximise_tables(tables, model, chunk.options.seed), tables, model)
         estimate, fitted = fits["ace"].values, fits["converged"].values
     columns = {

@@ -122,7 +122,9 @@ def _resized(scenario: Scenario, n_trials: int | None, n: float | None) -> Scena
 def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:
     _, posteriors = sampled(chunk)
     ace = posteriors["ace"].values
-    chances = probabilities(ace.reshape(len(ace), -1, ace.shape[-1]), margin)
+    shape = (len(ace), -1, ace.shape[-1])
+    share = posteriors["share"].values.reshape(shape) if "share" in posteriors else None
+    chances = probabilities(ace.reshape(shape), margin, share)
     rows = {name.removeprefix("p_"): chance >= threshold for name, chance in chances.items()}
     _, lower, upper = intervals(posteriors, chunk.options.level)
     both = rows["necessity"] & rows["sufficiency"]

@@ -33,7 +33,8 @@ class Scenario(Result):
         alpha: The probability of treatment: one for all trials, or one for each.
         n: The mean number of patients in a trial: one for all, or one for each.
         truth: The effects to score against, in the strata's order or labelled. By default those of
-            `params`, averaged over trials if they differ.
+            `params`, averaged over trials if they differ: for a model with random effects, over all the
+            patients of each stratum.
         name: Its label in results.
 
     >>> params = Params(pi=[[0.7, 0.2, 0.1, 0], [0.1, 0.2, 0.7, 0]], delta=[[0.5] * 4, [0.75] * 4])
@@ -61,7 +62,7 @@ class Scenario(Result):
         model, params = as_model(model), checked_params(params)
         n_trials, n_strata = len(params.pi), len(model.strata)
         rates, sizes = _per_trial("alpha", alpha, n_trials, 0, 1), _per_trial("n", n, n_trials, 1, 1e12)
-        effects = np.array(params.ace.reshape(-1, 4).mean(axis=0) if truth is None else in_order("truth", truth), float)
+        effects = np.array(_true_effects(model, params, sizes) if truth is None else in_order("truth", truth), float)
         if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= 1).all():
             raise ValueError(f"truth is {truth!r}. Pass an effect from -1 to 1 for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False
@@ -86,6 +87,14 @@ class Scenario(Result):
         table = pd.DataFrame(self.params.pi, index, Model().strata).assign(alpha=self.alpha, n=self.sizes)
         truth = ", ".join(f"{name} {value:.3g}" for name, value in zip(self.model.strata, self.truth, strict=True))
         return [f'Scenario "{self.name}", fitted with the {self.model.describe()}. True effects: {truth}.', table]
+
+
+def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, "trial"]) -> Float[np.ndarray, "stratum"]:
+    ace = np.reshape(params.ace, (-1, 4))
+    if not (model.random_effects and params.by_trial):
+        return ace.mean(axis=0)
+    patients = sizes[:, None] * np.asarray(params.pi)
+    return np.average(ace, axis=0, weights=np.where(patients.any(axis=0), patients, 1))
 
 
 def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, "trial"]:

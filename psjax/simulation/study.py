@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psjax.bayes.engines import ENGINES
+from psjax.bayes.engines import ENGINES, check_engine
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, warn
 from psjax.frozen import copy_table
@@ -34,7 +34,7 @@ class Study(Result):
     def to_frame(self) -> pd.DataFrame:
         """One row for each scenario, replicate and stratum.
 
-        `estimate` is the maximum-likelihood estimate (with `sigma` > 0, the posterior median), and `median`,
+        `estimate` is the maximum-likelihood estimate (where trials differ, the posterior median), and `median`,
         `lower` and `upper` describe the posterior. There are also the `truth` and each fit's diagnostics.
         """
         return copy_table(self._table)
@@ -103,7 +103,8 @@ def study(
     """
     cases, options = as_scenarios(scenarios), checked_options(replicates, seed, level, method, draws, chunk_size)
     for scenario in cases:
-        if not scenario.model.hierarchical:
+        check_engine(method, scenario.model)
+        if not scenario.model.outcomes_differ:
             check_estimable(scenario.model, len(scenario.alpha))
     executor = as_executor(executor)
     folder = None if checkpoint is None else Checkpoint(checkpoint, cases, options)

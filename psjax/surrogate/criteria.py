@@ -12,16 +12,32 @@ from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import check_level, check_number
 from psjax.model.spec import Model
-from psjax.model.strata import HELPED, UNMOVED
+from psjax.model.strata import HARMED, HELPED, UNMOVED
 
 Effects = Float[np.ndarray, "*batch draw stratum"]
 
 
-def probabilities(ace: Effects, margin: float) -> dict[str, Float[np.ndarray, "*batch"]]:
-    """The posterior probability of each criterion."""
-    moved = ace[..., HELPED::2]  # helped, and harmed if the model has it
+def harmed_weight(share: Effects) -> Float[np.ndarray, "*batch draw"]:
+    """How much the effect in `harmed` counts beside that in `helped`. In the paper's rule it is always 1."""
+    return np.minimum(2 * share[..., HARMED] / (share[..., HELPED] + share[..., HARMED]), 1)
+
+
+def offset_effect(ace: Effects, share: Effects) -> Float[np.ndarray, "*batch draw"]:
+    """The effect in `helped`, plus that in `harmed` at its weight.
+
+    It has the sign of the effect through the surrogate of a treatment that harms as many patients as those seen, and
+    gains half as much on the surrogate. Where few are harmed, their unknown effect then hardly counts.
+    """
+    if ace.shape[-1] == HARMED:
+        return ace[..., HELPED]
+    return ace[..., HELPED] + harmed_weight(share) * ace[..., HARMED]
+
+
+def probabilities(ace: Effects, margin: float, share: Effects | None = None) -> dict[str, Float[np.ndarray, "*batch"]]:
+    """The posterior probability of each criterion. Given the strata's shares, `harmed` counts only by its own."""
+    moved = ace[..., HELPED::2] if share is None else ace[..., [HELPED]]  # with harmed if the model has it
     necessity = (abs(ace[..., UNMOVED]) < margin).all(axis=-1)
-    offset = (ace[..., HELPED] > 0) & (moved.sum(axis=-1) >= 0)
+    offset = (ace[..., HELPED] > 0) & ((moved.sum(axis=-1) if share is None else offset_effect(ace, share)) >= 0)
     events = {
         "p_necessity": necessity,
         "p_sufficiency": (abs(moved) > margin).all(axis=-1),
@@ -50,6 +66,9 @@ def check_margin(margin: float) -> float:
 class Surrogacy(Result):
     """The result of `surrogacy`. Under monotonicity, whatever is said of `harmed` is left out.
 
+    With random effects, `harmed` is left out of `p_sufficiency`, and in `p_offset` its effect has the weight
+    w = 2 harmed / (helped + harmed) of the shares, at most 1: where few are harmed it stays unknown and hardly matters.
+
     Attributes:
         necessity_not_rejected: The paper's rule: the intervals for `always` and `never` cover zero.
             Wide intervals pass it, so it is not evidence of necessity; `p_necessity` is.
@@ -76,9 +95,12 @@ class Surrogacy(Result):
 
     def summary(self) -> pd.DataFrame:
         """Each criterion's probability and meaning."""
-        moved, offset = (
-            ("|helped|", "") if self.model.monotone else ("|helped| and |harmed|", " and helped + harmed >= 0")
-        )
+        moved, offset = "|helped| and |harmed|", " and helped + harmed >= 0"
+        if self.model.monotone or self.model.random_effects:
+            moved, offset = (
+                "|helped|",
+                "" if self.model.monotone else " and helped + harmed, weighed by its share, >= 0",
+            )
         rows = {
             "necessity": (self.p_necessity, f"|always| and |never| < {self.margin:g}"),
             "sufficiency": (self.p_sufficiency, f"{moved} > {self.margin:g}"),
@@ -105,7 +127,7 @@ def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95
     """The criteria for a principal surrogate, by the paper's rules and as posterior probabilities.
 
     Y = 1 and S = 1 are taken to be the good outcomes. With `sigma` > 0 the effects are those of a
-    typical trial.
+    typical trial, and with random effects those of all a stratum's patients.
 
     Args:
         posterior: The result of `sample`.
@@ -119,7 +141,8 @@ def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95
     margin, level = check_margin(margin), check_level(level)
     ace = posterior.draws["ace"].values.reshape(-1, len(posterior.model.strata))
     found: dict[str, Any] = {name: bool(room >= 0) for name, room in interval_rules(ace, level).items()}
-    found |= {name: float(chance) for name, chance in probabilities(ace, margin).items()}
+    share = posterior.draws["share"].values.reshape(ace.shape) if posterior.model.random_effects else None
+    found |= {name: float(chance) for name, chance in probabilities(ace, margin, share).items()}
     return Surrogacy(posterior.trials, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 

@@ -5,17 +5,21 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from psjax.errors import DataError
 from psjax.model.params import effect
 from psjax.model.priors.paper import log_dirichlet
 from psjax.model.rates import harmed_range, shares_from_rates
+from psjax.model.shares.plackett import plackett_cells
+from psjax.model.shares.random_effects import coordinates_of
 from psjax.model.spec import MIN_CONCENTRATION, Model
 from psjax.model.strata import ALWAYS, HARMED, HELPED
 from psjax.model.transforms import by_arm_and_stratum, free_outcomes
 
 _MAX_BATCHES = 30
 _FEWEST_EFFECTIVE = 200
+_EDGE = 1e-12
 
 
 class Arm(NamedTuple):
@@ -29,6 +33,44 @@ class Arm(NamedTuple):
         if self.patients is None:
             return np.full(size, self.positive)
         return rng.beta(self.positive + 1, self.patients - self.positive + 1, size)
+
+
+class Learned(NamedTuple):
+    """What earlier trials say of a new one: the outcomes of a typical trial and, with random effects, the spreads."""
+
+    centre: Float[np.ndarray, "chain draw z stratum"]
+    population: dict[str, Float[np.ndarray, "chain draw"]]
+
+
+def draw_trial(
+    model: Model, learned: Learned, treated: Arm, control: Arm, rng: np.random.Generator
+) -> tuple[Float[np.ndarray, "draw stratum"], Float[np.ndarray, "draw z stratum"]]:
+    """A new trial's four shares and its outcome probabilities, once for each draw of what was learned."""
+    centre = learned.centre.reshape(-1, *learned.centre.shape[-2:])
+    if not model.random_effects:
+        delta = _with_departures(model, centre, 0, model.sigma, rng) if model.hierarchical else centre
+        return draw_shares(model, treated, control, len(delta), rng), delta
+    size, known = len(centre), {name: values.ravel() for name, values in learned.population.items()}
+    # The treatment is new, so its rates have a flat prior and not the earlier trials'.
+    if model.monotone:
+        shares = draw_shares(model, treated, control, size, rng)
+    else:
+        p, q = (arm.rates(rng, size).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
+        shares = np.transpose(plackett_cells(p, 1 - p, q, 1 - q, rng.normal(known["psi0"], known["tau_psi"]))[0])
+    level = coordinates_of(shares.T[: len(model.strata)].clip(_EDGE))[0]
+    prognosis = rng.normal(known["gamma"] * (level - known["mean_a"]), known["tau_b"])
+    return shares, _with_departures(model, centre, prognosis[:, None], known["sigma"][:, None], rng)
+
+
+def _with_departures(
+    model: Model,
+    centre: Float[np.ndarray, "draw z stratum"],
+    shift: ArrayLike,
+    sigma: ArrayLike,
+    rng: np.random.Generator,
+) -> Float[np.ndarray, "draw z stratum"]:
+    log_odds = scipy.special.logit(free_outcomes(model.structure, centre)) + shift
+    return np.asarray(by_arm_and_stratum(model.structure, scipy.special.expit(rng.normal(log_odds, sigma))))
 
 
 def draw_shares(
@@ -48,7 +90,8 @@ def draw_shares(
             break
     if effective < min(_FEWEST_EFFECTIVE, size / 4):
         cause = "monotonicity: S = 1 is clearly rarer under treatment" if model.monotone else "the prior on the strata"
-        raise DataError(f"The new trial's surrogate counts contradict {cause}. Predict from a posterior under Model().")
+        wider = "Model(random_effects=True)" if model.random_effects else "Model()"
+        raise DataError(f"The new trial's surrogate counts contradict {cause}. Predict from a posterior under {wider}.")
     picks = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(size) + rng.random()) / size)
     return shares[:, rng.permutation(picks.clip(max=len(weights) - 1))].T
 
@@ -76,17 +119,6 @@ def _propose(
         shares = excess + (high - low) * np.array([rest, position, rest, position])
         proposal = (a - 1) * np.log(position) + (b - 1) * np.log(rest) - scipy.special.betaln(a, b)
         return shares, log_dirichlet(concentration, np.log(shares)) + np.log(high - low) - proposal
-
-
-def draw_outcomes(
-    model: Model, centre: Float[np.ndarray, "... z stratum"], rng: np.random.Generator
-) -> Float[np.ndarray, "draw z stratum"]:
-    """The outcome probabilities of a new trial: with `sigma` > 0, each draw gets a departure of its own."""
-    centre = centre.reshape(-1, *centre.shape[-2:])
-    if not model.hierarchical:
-        return centre
-    log_odds = scipy.special.logit(free_outcomes(model.structure, centre))
-    return np.asarray(by_arm_and_stratum(model.structure, scipy.special.expit(rng.normal(log_odds, model.sigma))))
 
 
 def outcome_effects(

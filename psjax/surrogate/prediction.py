@@ -8,15 +8,17 @@ import dataclasses
 import math
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
-from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.bayes.posterior import Posterior, check_posterior, typical_draws
 from psjax.data.trials import Trials
 from psjax.display import Block, Phrasebook, Result, Vocabulary, number, percent, warning_blocks
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
+from psjax.model.priors.random_effects import POPULATION
 from psjax.model.spec import Model
 from psjax.runtime import Seed, as_seed, generator
-from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares, outcome_effects
+from psjax.surrogate.new_trial import Arm, Learned, draw_trial, outcome_effects
 
 PREDICTION_MESSAGES = Phrasebook()
 _DRAWS = 16_000
@@ -101,10 +103,11 @@ class ThresholdEffect(Result):
 
 
 def _effects(posterior: Posterior, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    rng, centre = generator(seed, "predict"), centre_draws(posterior)
+    rng, centre = generator(seed, "predict"), typical_draws(posterior)
     repeats = math.ceil(_DRAWS / (centre.shape[0] * centre.shape[1]))
-    delta = draw_outcomes(posterior.model, centre.repeat(repeats, axis=0), rng)
-    return outcome_effects(draw_shares(posterior.model, treated, control, len(delta), rng), delta)
+    population = {name: posterior.draws[name].values for name in POPULATION if name in posterior.draws}
+    learned = jax.tree.map(lambda values: values.repeat(repeats, axis=0), Learned(centre, population))
+    return outcome_effects(*draw_trial(posterior.model, learned, treated, control, rng))
 
 
 def _as_arm(name: str, given: tuple[float, float]) -> tuple[float, float]:
@@ -140,7 +143,8 @@ def predict(
 
     The interval carries the uncertainty in the strata's effects, in the new surrogate rates, in the
     new `harmed` share (under the model's prior on strata) and, with `sigma` > 0, in the new trial's own
-    departure. It is for the true effect, without the sampling noise of observing the endpoint.
+    departure. With random effects that share, the trial's prognosis and its departures vary as they did between the
+    earlier trials. It is for the true effect, without the sampling noise of observing the endpoint.
 
     Args:
         posterior: The result of `sample` on the validation trials.
@@ -250,7 +254,7 @@ def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> floa
 def gain_not_shown(words: Vocabulary) -> str:
     return (
         "The new trial does not show that treatment makes S = 1 commoner. The monotone model assumes that it does, "
-        "so its prediction is optimistic. Predict from a posterior under Model() as well."
+        "so its prediction is optimistic. Predict from a posterior without monotonicity as well."
     )
 
 

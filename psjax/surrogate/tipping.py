@@ -11,13 +11,15 @@ from psjax.surrogate.criteria import check_margin, interval_rules, probabilities
 
 
 def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """At each value, in order away from the paper's assumption: the criteria, and each one's room to spare."""
-    ace = result.draws["ace"].sortby(result.parameter, ascending=result.parameter == "sigma")
-    index, draws = pd.Index(ace[result.parameter].values, name=result.parameter), ace.values
-    draws = draws.reshape(len(index), -1, draws.shape[-1])
+    """At each value, in the order of `tipping_points`: the criteria, and each one's room to spare."""
+    ordered = result.draws.sortby(result.parameter, ascending=result.parameter != "harmed")
+    index = pd.Index(ordered[result.parameter].values, name=result.parameter)
+    shape = (len(index), -1, len(result.model.strata))
+    draws, share = (ordered[name].values.reshape(shape) if name in ordered else None for name in ("ace", "share"))
+    assert draws is not None
     rules, chances = (
         pd.DataFrame(interval_rules(draws, result.level), index),
-        pd.DataFrame(probabilities(draws, margin), index),
+        pd.DataFrame(probabilities(draws, margin, share), index),
     )
     return pd.concat([rules >= 0, chances], axis=1), pd.concat([rules, chances - threshold], axis=1)
 
@@ -25,7 +27,7 @@ def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tupl
 def tipping_points(result: Sensitivity, *, margin: float = 0.05, threshold: float = 0.95) -> pd.DataFrame:
     """Where each conclusion of `surrogacy` first changes along a sensitivity analysis.
 
-    The curve starts at the smallest `sigma`, or the largest prior weight on `harmed`. A probability
+    The curve starts at the smallest value, or at the largest prior weight on `harmed`. A probability
     counts as a conclusion when it reaches `threshold`. Tipping points are interpolated between the
     values that were sampled, so they are no finer than those.
 

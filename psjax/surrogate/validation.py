@@ -2,27 +2,29 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from psjax.bayes.posterior import interval_table
-from psjax.bayes.together import sample_together
+from psjax.bayes.together import Outcomes, sample_together
 from psjax.data.trials import Trials
-from psjax.display import Block, Phrasebook, Result, Vocabulary, number, warning_blocks
-from psjax.errors import DataError, DataWarning, IdentificationError, check_level, warn
+from psjax.display import Block, Phrasebook, Result, Vocabulary, number, trials_named, warning_blocks
+from psjax.errors import DataError, DataWarning, IdentificationError, check_count, check_level, warn
 from psjax.frozen import copy_table
 from psjax.model.likelihood import mixture
 from psjax.model.rows import proportions
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL, TREATED
-from psjax.model.tables import leaving_each_out
+from psjax.model.tables import leaving_out
 from psjax.pytrees import as_trials
 from psjax.runtime import Seed, as_seed, generator
-from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares
+from psjax.surrogate.new_trial import Arm, Learned, draw_trial
 
 VALIDATION_WARNINGS = Phrasebook()
+_MOST_ALONE, _FOLDS = 30, 10
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -45,8 +47,10 @@ class CrossValidation(Result):
     """The result of `cross_validate`.
 
     Attributes:
-        influence: By trial and stratum, how far leaving the trial out moves the effect's median.
+        influence: By trial and stratum, how far leaving the trial out moves the effect's median. With
+            fewer folds than trials, it is left out with the rest of its fold.
         regression: The conventional trial-level regression, for comparison.
+        folds: The number of refits; None if each trial was left out alone.
     """
 
     trials: Trials
@@ -57,6 +61,7 @@ class CrossValidation(Result):
     influence: pd.DataFrame
     regression: Regression
     warnings: tuple[str, ...]
+    folds: int | None = None
 
     def summary(self) -> pd.DataFrame:
         """For each trial, its `observed` effect on the endpoint and the prediction made without it.
@@ -90,7 +95,7 @@ class CrossValidation(Result):
         )
         return [
             f"Each trial's effect on the endpoint, predicted from its surrogate and the other trials under the "
-            f"{self.model.describe()}:",
+            f"{self.model.describe()}{f', leaving out one of {self.folds} groups at a time' * bool(self.folds)}:",
             self._table[["surrogate_effect", "observed", "estimate", "lower", "upper", "covered", "influence"]],
             f"{self._table['covered'].sum()} of {len(self._table)} {self.level:.0%} intervals cover the observed "
             f"effect, and the root mean squared error is {number(self.rmse)}. {comparison}",
@@ -101,6 +106,7 @@ def cross_validate(
     trials: Trials,
     model: Model | None = None,
     *,
+    folds: int | None = None,
     level: float = 0.95,
     method: str = "hmc",
     chains: int | None = None,
@@ -110,8 +116,12 @@ def cross_validate(
 ) -> CrossValidation:
     """Predicts each trial's observed effect on the endpoint from its surrogate and the other trials.
 
-    The intervals include the sampling noise of the endpoint. All refits run in one batch; the other
-    arguments are those of `sample`.
+    The intervals include the sampling noise of the endpoint. All refits run in one batch.
+
+    Args:
+        trials, model, level, method, chains, draws, seed, progress: As for `sample`.
+        folds: The number of refits, each without its own group of trials. By default each trial is left out alone.
+            With random effects and over 30 trials there are 10 folds, so that time grows only as the trials do.
 
     Raises:
         IdentificationError: If the remaining trials would be too few for the model.
@@ -126,8 +136,9 @@ def cross_validate(
             f"There are too few trials to cross-validate: the {model.describe()} needs {model.min_trials} after one is "
             f"left out, so {model.min_trials + 1} in all, and there are {len(trials)}."
         )
-    subsets = zip(trials.labels, leaving_each_out(counts), strict=True)
-    cases = {f"leaving out trial {label}": (subset, model) for label, subset in subsets}
+    fold = fold_of_each(trials, model, folds)
+    names = ["leaving out " + trials_named(np.array(trials.labels)[fold == own]) for own in range(fold.max() + 1)]
+    cases = {name: (subset, model) for name, subset in zip(names, leaving_out(counts, fold), strict=True)}
     rng = generator(seed, "cross_validate")
     (*refits, whole), notes = sample_together(
         cases | {"all trials": (counts, model)},
@@ -136,20 +147,52 @@ def cross_validate(
         chains=4 if chains is None else chains,
         draws=draws,
         progress=progress,
+        by_trial=False,
     )
-    index, rows = pd.Index(trials.labels, name="trial"), []
+    result = validated(trials, model, seed, level, [refits[own] for own in fold], whole.ace, rng, notes)
+    for message in result.warnings[len(notes) :]:
+        warn(message, DataWarning)
+    return result
+
+
+def fold_of_each(trials: Trials, model: Model, folds: int | None) -> Int[np.ndarray, "trial"]:
+    """The refit that leaves each trial out. Trials are dealt out by size, so that the folds are alike."""
+    n_trials = len(trials)
+    if folds is None:
+        folds = _FOLDS if model.random_effects and n_trials > _MOST_ALONE else n_trials
+    folds = min(check_count("folds", folds, 2), n_trials)
+    if n_trials - math.ceil(n_trials / folds) < model.min_trials:
+        raise IdentificationError(
+            f"With {folds} folds, fewer than the {model.min_trials} trials that the {model.describe()} needs are "
+            "left for a refit. Raise folds."
+        )
+    by_size = np.argsort(np.argsort(trials.counts.sum(axis=(1, 2, 3)), kind="stable"))
+    return np.arange(n_trials) if folds == n_trials else by_size % folds
+
+
+def validated(
+    trials: Trials,
+    model: Model,
+    seed: int,
+    level: float,
+    refits: Sequence[Outcomes],
+    ace: Float[np.ndarray, "chain draw stratum"],
+    rng: np.random.Generator,
+    notes: tuple[str, ...] = (),
+) -> CrossValidation:
+    """The result, given for each trial the refit that left it out, and the effects from all trials."""
+    counts, index, rows = trials.counts, pd.Index(trials.labels, name="trial"), []
     for label, table, refit in zip(trials.labels, counts, refits, strict=True):
         try:
-            rows.append(_observed_effects(model, table, refit.centre, rng))
+            rows.append(_observed_effects(model, table, Learned(refit.centre, refit.population), rng))
         except DataError:
             notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trial=label),)
-            warn(notes[-1], DataWarning)
             rows.append(np.full(refit.ace[..., 0].size, np.nan))
 
     difference = np.diff(proportions(counts), axis=1)[:, 0]
     surrogate, observed = difference[:, 1].sum(axis=-1), difference[..., 1].sum(axis=-1)
     regression, by_line = _regress(surrogate, observed, counts.sum(axis=(1, 2, 3)))
-    shifts = np.array([np.median(refit.ace, axis=(0, 1)) for refit in refits]) - np.median(whole.ace, axis=(0, 1))
+    shifts = np.array([np.median(refit.ace, axis=(0, 1)) for refit in refits]) - np.median(ace, axis=(0, 1))
     summary = interval_table(np.array(rows), index, level)
     summary.insert(0, "observed", observed)
     summary = summary.assign(
@@ -157,10 +200,11 @@ def cross_validate(
         covered=(summary["lower"] - 1e-12 <= observed) & (observed <= summary["upper"] + 1e-12),
         surrogate_effect=surrogate,
         regression=by_line,
-        influence=(abs(shifts) / np.maximum(whole.ace.std(axis=(0, 1)), 1e-12)).max(axis=1),
+        influence=(abs(shifts) / np.maximum(ace.std(axis=(0, 1)), 1e-12)).max(axis=1),
     )
+    influence, folds = pd.DataFrame(shifts, index, model.strata), len(set(map(id, refits)))
     return CrossValidation(
-        trials, model, seed, level, summary, pd.DataFrame(shifts, index, model.strata), regression, notes
+        trials, model, seed, level, summary, influence, regression, notes, folds if folds < len(trials) else None
     )
 
 
@@ -173,13 +217,13 @@ def trial_not_predicted(words: Vocabulary, trial: str) -> str:
 
 
 def _observed_effects(
-    model: Model, table: Float[np.ndarray, "z s y"], centre: np.ndarray, rng: np.random.Generator
+    model: Model, table: Float[np.ndarray, "z s y"], learned: Learned, rng: np.random.Generator
 ) -> Float[np.ndarray, "draw"]:
     """Predictive draws of a trial's observed difference in Y, given its patients by arm and surrogate."""
-    groups, delta = table.sum(axis=-1), draw_outcomes(model, centre, rng)
+    groups = table.sum(axis=-1)
     treated, control = (Arm(groups[z, 1], groups[z].sum()) for z in (TREATED, CONTROL))
-    shares = draw_shares(model, treated, control, len(delta), rng)[:, : len(model.strata)]
-    cells = np.reshape(mixture(shares.T, delta.transpose(1, 2, 0)), (2, 2, 2, -1))
+    shares, delta = draw_trial(model, learned, treated, control, rng)
+    cells = np.reshape(mixture(shares.T[: len(model.strata)], delta.transpose(1, 2, 0)), (2, 2, 2, -1))
     chance = cells[:, :, 1] / np.maximum(cells.sum(axis=2), 1e-300)
     patients = np.maximum(np.rint(groups), 1).astype(np.int64)[..., None]
     rates = (rng.binomial(patients, chance) / patients * (groups / groups.sum(axis=1, keepdims=True))[..., None]).sum(

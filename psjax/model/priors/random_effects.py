@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from psjax.batching import computed_once, for_each_row, total
-from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
+from psjax.model.arrays import STATIC, Uniform, added, logistic, namespace
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
 from psjax.model.priors.paper import Predictors
 from psjax.model.shares.free import Patients
@@ -22,6 +21,10 @@ from psjax.model.shares.plackett import plackett
 from psjax.model.shares.random_effects import Drawn
 from psjax.model.spec import Structure
 from psjax.model.strata import compatible
+
+SPREADS = ("tau_a", "tau_t", "tau_psi", "tau_b", "sigma")
+POPULATION = (*SPREADS, "a0", "t0", "psi0", "mean_a", "gamma")
+"""What the trials are drawn from, besides mu. A monotone model has nothing of psi."""
 
 
 class Coordinates(NamedTuple):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import computed_once, for_each_row, total
@@ -33,6 +34,16 @@ def strata_shares(a: Array, t: Array, psi: Array | None) -> tuple[Array, ...]:
         return rest * always, helped, rest * never
     margins = (*_rates(a + t / 2), *_rates(a - t / 2))
     return (plackett if namespace(a, t, psi) is jnp else plackett_cells)(*margins, psi)[0]
+
+
+def coordinates_of(pi: Float[np.ndarray, "stratum ..."]) -> tuple[Float[np.ndarray, "..."], ...]:
+    """The inverse of `strata_shares`: `a`, `t` and, given four shares, `psi`."""
+    if len(pi) < len(STRATA):
+        always, helped, never = pi
+        return np.log(always / never), np.log(helped / (always + never))
+    always, helped, never, harmed = pi
+    treated, control = np.log((always + helped) / (never + harmed)), np.log((always + harmed) / (never + helped))
+    return (treated + control) / 2, treated - control, np.log(always / helped) + np.log(never / harmed)
 
 
 def _rates(x: Array) -> tuple[Array, Array]:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from psjax.checks.modes import several_modes
-from psjax.display import Phrasebook, number, p_text, percent
+from psjax.display import Phrasebook, number, p_text, percent, trials_named
 from psjax.model.spec import Model
-from psjax.report.words.settings import Setting, trials_named
+from psjax.report.words.settings import Setting
 
 CAVEATS = Phrasebook()
 CAVEATS.add(several_modes)

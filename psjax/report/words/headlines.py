@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, percent
+from psjax.display import Phrasebook, percent, trials_named
 from psjax.model.spec import Model
 from psjax.report.words.grounds import complier_effect
-from psjax.report.words.settings import Setting, trials_named
+from psjax.report.words.settings import Setting
 
 HEADLINES = Phrasebook()
 _INVALID = "surrogate is not valid"

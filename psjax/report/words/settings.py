@@ -1,10 +1,9 @@
 """The vocabularies of the two settings: a surrogate endpoint, and non-compliance."""
 
 import dataclasses
-from collections.abc import Sequence
 
 from psjax.analysis.evidence import Evidence
-from psjax.display import Vocabulary, listing
+from psjax.display import Vocabulary
 from psjax.model.strata import STRATA
 
 
@@ -49,11 +48,6 @@ NONCOMPLIANCE = Setting(
 def setting_of(evidence: Evidence) -> Setting:
     """The vocabulary for this analysis."""
     return SURROGATE if evidence.options.assesses_surrogate else NONCOMPLIANCE
-
-
-def trials_named(labels: Sequence[str]) -> str:
-    """As in "trial A", or "trials A and B"."""
-    return f"trial{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
 def estimand(words: Setting) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The verdict as three questions, each answered "yes", "no" or "unknown"."""

@@ -1,0 +1,75 @@
+"""Necessity and sufficiency, from draws of the effects and of the strata's shares of all patients."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from psjax.analysis.findings import THRESHOLD, Ruling, found
+from psjax.model.strata import HARMED, HELPED, STRATA, UNMOVED
+from psjax.surrogate.criteria import offset_effect
+
+
+class Draws(NamedTuple):
+    """The strata's effects and shares."""
+
+    ace: Float[np.ndarray, "draw stratum"]
+    share: Float[np.ndarray, "draw stratum"]
+
+    @property
+    def direct(self) -> Float[np.ndarray, "draw"]:
+        """The effect in all the patients whose surrogate treatment does not change."""
+        return np.average(self.ace[:, UNMOVED], axis=1, weights=self.share[:, UNMOVED])
+
+    @property
+    def indirect(self) -> Float[np.ndarray, "draw"]:
+        """What the other patients add to the effect in everyone."""
+        return (self.ace * self.share)[:, HELPED::2].sum(axis=1)
+
+    @property
+    def gain(self) -> Float[np.ndarray, "draw"]:
+        """The effect on the surrogate."""
+        return self.share[:, HELPED] - self.share[:, HARMED:].sum(axis=1)
+
+
+def draws_of(ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"]) -> Draws:
+    """Chains joined end to end."""
+    return Draws(*(values.reshape(-1, values.shape[-1]) for values in (ace, share)))
+
+
+def _interval(values: Float[np.ndarray, "draw"]) -> dict[str, float]:
+    return dict(zip(("estimate", "lower", "upper"), np.quantile(values, [0.5, 0.025, 0.975]).tolist(), strict=True))
+
+
+def necessity(draws: Draws, margin: float) -> Ruling:
+    """A wide posterior has little mass inside the margin, so "no" takes an effect shown to lie on one side of it."""
+    chance = float((abs(draws.ace[:, UNMOVED]) < margin).all(axis=1).mean())
+    if chance >= THRESHOLD:
+        return Ruling("yes", found("no_direct_effect", margin=margin, p_necessity=chance, **_interval(draws.direct)))
+    effects = {(STRATA[u],): draws.ace[:, u] for u in UNMOVED} | {tuple(STRATA[u] for u in UNMOVED): draws.direct}
+    beyond = {
+        strata: float(max((values > margin).mean(), (values < -margin).mean())) for strata, values in effects.items()
+    }
+    strata = max(beyond, key=beyond.__getitem__)
+    if beyond[strata] >= THRESHOLD:
+        size = _interval(effects[strata])
+        return Ruling("no", found("direct_effect", strata=strata, margin=margin, p_beyond=beyond[strata], **size))
+    return Ruling("unknown", found("direct_effect_open", margin=margin, p_necessity=chance, **_interval(draws.direct)))
+
+
+def sufficiency(draws: Draws, margin: float) -> Ruling:
+    """The harmed count by their share: they decide where they are many, and need not be known where they are few."""
+    helped, size = draws.ace[:, HELPED], _interval(draws.ace[:, HELPED])
+    both = float(((helped > margin) & (offset_effect(*draws) >= 0)).mean())
+    if both >= THRESHOLD:
+        return Ruling("yes", found("surrogate_helps", margin=margin, p_sufficiency=both, **size))
+    if (chance := float((helped < -margin).mean())) >= THRESHOLD:
+        return Ruling("no", found("surrogate_hurts", margin=margin, p_beyond=chance, **size))
+    # A loss through the surrogate counts if it is as large as a negligible effect in all the moved would make it.
+    lost = (draws.gain > 0) & (draws.indirect < -margin * draws.gain)
+    if (chance := float(lost.mean())) >= THRESHOLD:
+        return Ruling("no", found("harmed_outweigh", p_beyond=chance, **_interval(draws.indirect)))
+    if (chance := float((helped < margin).mean())) >= THRESHOLD:
+        return Ruling("no", found("surrogate_idle", margin=margin, p_beyond=chance, **size))
+    p_helped = float((helped > margin).mean())
+    return Ruling("unknown", found("benefit_open", margin=margin, p_helped=p_helped, p_sufficiency=both, **size))

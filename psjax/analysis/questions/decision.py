@@ -1,0 +1,105 @@
+"""The three answers, and the conclusion that follows from them. The first rule that applies decides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psjax.analysis.conclusion import discordant_trials, rarer_rate
+from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
+from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
+from psjax.analysis.questions.prediction import prediction
+from psjax.bayes.posterior import Posterior, pooled_shares
+from psjax.model.strata import HARMED, STRATA
+from psjax.surrogate.validation import CrossValidation
+
+QUESTIONS = ("necessity", "sufficiency", "prediction")
+
+
+class Basis(NamedTuple):
+    """All that the answers rest on. `weak` names the effects whose posterior is not to be trusted."""
+
+    posterior: Posterior
+    margin: float
+    converged: bool
+    fits: bool
+    weak: tuple[str, ...]
+    validation: CrossValidation | None
+
+    @property
+    def draws(self) -> Draws:
+        """The effects and shares."""
+        return draws_of(self.posterior.draws["ace"].values, pooled_shares(self.posterior))
+
+
+def obstacle(basis: Basis) -> Finding | None:
+    """Why no question can be answered."""
+    model, n_trials = basis.posterior.model, len(basis.posterior.trials)
+    if n_trials == 1:
+        return found("one_trial")
+    if n_trials < model.min_trials:
+        return found("more_trials_needed", model=model, n_trials=n_trials)
+    if not basis.converged:
+        return found("not_converged")
+    if not basis.fits:
+        return found("model_rejected")
+    if weak := tuple(stratum for stratum in basis.weak if stratum != STRATA[HARMED]):
+        return found("weak_effects", strata=weak)
+    return None
+
+
+def answers(basis: Basis) -> dict[str, Ruling]:
+    """Each question's answer, with its reason."""
+    if reason := obstacle(basis):
+        return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
+    first, second = causal_answers(basis, basis.draws)
+    third = Ruling(
+        "unknown", found("not_cross_validated", too_many=len(basis.posterior.trials) > basis.posterior.model.min_trials)
+    )
+    if basis.validation:
+        third = prediction(basis.validation, helps=second.answer == "yes")
+    return dict(zip(QUESTIONS, (first, second, third), strict=True))
+
+
+def causal_answers(basis: Basis, draws: Draws) -> tuple[Ruling, Ruling]:
+    """Necessity and sufficiency by these draws, unless the answer would be so by construction."""
+    first, second = necessity(draws, basis.margin), sufficiency(draws, basis.margin)
+    if (rate := rarer_rate(basis.posterior.trials)) < 2 * basis.margin:  # nearly every effect is then under the margin
+        too_rare = Ruling("unknown", found("endpoint_too_rare", rate=rate, margin=basis.margin))
+        first = first if first.answer == "no" else too_rare
+        second = too_rare if second.reason.code in ("surrogate_idle", "benefit_open") else second
+    return Ruling("unknown", found("necessity_assumed")) if basis.posterior.model.exclusion else first, second
+
+
+def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
+    """The conclusion, and the finding that decides it."""
+    if reason := obstacle(basis):
+        return "undetermined", reason
+    posterior, (first, second, third) = basis.posterior, (rulings[question] for question in QUESTIONS)
+    monotone = posterior.model.monotone
+    if first.answer == "no":
+        return "invalid", found("necessity_refuted", monotone=monotone)
+    if second.reason.code in ("surrogate_hurts", "harmed_outweigh"):
+        return "paradox", found("offset_refuted", monotone=monotone)
+    if shown := discordant_trials(posterior, 1, 1 - (1 - THRESHOLD) / len(posterior.trials)):
+        return "paradox", found("paradox_seen", monotone=monotone, trials=shown)
+    if second.answer == "no":
+        return "invalid", found("sufficiency_refuted", monotone=monotone, margin=basis.margin)
+    if rare := next((each.reason for each in (first, second) if each.reason.code == "endpoint_too_rare"), None):
+        return "undetermined", rare
+    if unknown := tuple(question for question in QUESTIONS[:2] if rulings[question].answer == "unknown"):
+        return "inconclusive", found("questions_open", questions=unknown)
+    if reason := _reservation(basis.draws, third):
+        return "inconclusive", reason
+    return "valid", found("questions_met", monotone=monotone, predicted=third.answer == "yes")
+
+
+def _reservation(draws: Draws, predicts: Ruling) -> Finding | None:
+    """Why a surrogate that is necessary and sufficient is still not called valid."""
+    if predicts.answer == "no":
+        return found("check_failed")
+    if np.median(draws.gain) < 0:
+        return found("surrogate_lowered")
+    # A direct harm inside the margin can still outweigh a small gain.
+    if np.quantile(draws.direct, 0.975) < 0:
+        return found("direct_harm")
+    return None

@@ -1,0 +1,75 @@
+"""Whether the surrogate would have predicted the trials that were left out, better than a guess without it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from psjax.analysis.findings import THRESHOLD, Ruling, found
+from psjax.model.rates import surrogate_rates
+from psjax.surrogate.validation import CrossValidation
+
+_COVERAGE_LEVEL = 0.01
+LEAST_SKILL = 0.2
+RELIABLE = 0.8
+
+
+class Skill(NamedTuple):
+    """The part of the guess's absolute error that the surrogate removes, and how far the trials' gains are real."""
+
+    estimate: float
+    error: float
+    quantile: float
+    reliability: float
+
+
+def skill(validation: CrossValidation) -> Skill:
+    """Trials are paired, and each counts by its precision."""
+    table, counts = validation.summary(), validation.trials.counts
+    guess, reliability = _guess(counts, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
+    precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
+    without = precision * abs(guess - table["observed"].to_numpy())
+    # A trial that could not be predicted is no gain.
+    removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / max(without.mean(), 1e-12)
+    error, quantile = removed.std(ddof=1) / len(table) ** 0.5, scipy.special.stdtrit(len(table) - 1, THRESHOLD)
+    return Skill(float(removed.mean()), float(error), float(quantile), reliability)
+
+
+def _guess(
+    counts: Float[np.ndarray, "trial z s y"], observed: Float[np.ndarray, "trial"], gain: Float[np.ndarray, "trial"]
+) -> tuple[Float[np.ndarray, "trial"], float]:
+    """Each trial's effect if the surrogate's true effect were no guide, and the part of the gains' variance that is real.
+
+    It is the others' mean. But an arm that by chance has more patients with S = 1 does better even if S causes nothing,
+    and the guess is given that too.
+    """
+    rates, arms = surrogate_rates(counts, prior=0.5), counts.sum(axis=(2, 3))
+    noise, weight = (rates * (1 - rates) / arms).sum(axis=1), 1 / (1 / arms).sum(axis=1)
+
+    def others(values: np.ndarray) -> np.ndarray:
+        return ((weight * values).sum() - weight * values) / (weight.sum() - weight)
+
+    real = max(float(np.cov(gain, aweights=weight) - np.average(noise, weights=weight)), 0)
+    reliability = real / (real + noise)
+    groups = counts.sum(axis=-1)
+    information = (groups + 1e-9).prod(axis=-1) / arms
+    contrast = np.diff(counts[..., 1] / (groups + 1e-9), axis=-1)[..., 0]
+    chance_part = np.average(contrast, weights=information) * (1 - reliability) * (gain - others(gain))
+    return others(observed) + chance_part, float(np.average(reliability, weights=weight))
+
+
+def prediction(validation: CrossValidation, helps: bool) -> Ruling:
+    """A surrogate that `helps` can add little only because these treatments moved it alike, which is no "no"."""
+    covered, n_trials = int(validation.summary()["covered"].sum()), len(validation.trials)
+    seen = {"n_covered": covered, "n_trials": n_trials, "level": validation.level}
+    if scipy.special.bdtr(covered, n_trials, validation.level) < _COVERAGE_LEVEL:
+        return Ruling("no", found("predictions_miss", **seen))
+    estimate, error, quantile, reliability = skill(validation)
+    lower, upper = estimate - quantile * error, min(estimate + quantile * error, 1)
+    size = {"estimate": estimate, "lower": lower, "upper": upper}
+    if lower > 0:
+        return Ruling("yes", found("predictions_better", **seen, **size))
+    if upper < LEAST_SKILL and reliability >= RELIABLE and not helps:
+        return Ruling("no", found("predictions_no_better", **seen, **size))
+    return Ruling("unknown", found("predictions_open", **seen, **size))

@@ -1,0 +1,96 @@
+"""What trials say about the outcomes of a typical trial, with the model linearised at a few posterior draws.
+
+Each trial's own parameters are integrated out, so the cost grows only as the number of trials does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from psjax.bayes.posterior import Posterior, parameter_draws
+from psjax.model.likelihood import mixture
+from psjax.model.priors.random_effects import POPULATION
+from psjax.model.shares.random_effects import coordinates_of, strata_shares
+from psjax.model.spec import Model
+from psjax.model.strata import CONTROL, TREATED
+from psjax.model.transforms import by_arm_and_stratum, free_outcomes
+
+_DRAWS, _STEP, _EDGE = 16, 1e-5, 1e-7
+_FREE = 3.0  # a spread on the log-odds at which the trials' shares are as good as unrelated, as the paper's are
+_KEPT = [0, 1, 2, 4, 5, 6]  # the fourth cell of an arm follows from the rest
+
+
+class Linearised(NamedTuple):
+    """The parameters are the free `mu`, then `gamma` and `psi0`. `effects` is the gradient of each stratum's."""
+
+    slopes: Float[np.ndarray, "draw trial cell parameter"]
+    between: Float[np.ndarray, "draw trial cell cell"]
+    within: Float[np.ndarray, "draw trial cell cell"]
+    prior: Float[np.ndarray, "parameter parameter"]
+    effects: Float[np.ndarray, "draw stratum parameter"]
+
+    def information(self, arms: Float[np.ndarray, "#trial z"]) -> Float[np.ndarray, "draw parameter parameter"]:
+        """The Fisher information of these trials, if they had so many patients in each arm."""
+        covariance = self.between + self.within / np.maximum(arms, _EDGE).repeat(3, axis=-1)[..., None]
+        return np.einsum("drcp,drcq->dpq", self.slopes, np.linalg.solve(covariance, self.slopes))
+
+    def variance(
+        self,
+        information: Float[np.ndarray, "draw parameter parameter"],
+        gradient: Float[np.ndarray, "draw row parameter"],
+    ) -> Float[np.ndarray, "draw row"]:
+        """The posterior variance of the quantities that have these gradients."""
+        return np.einsum("dup,dpu->du", gradient, np.linalg.solve(information + self.prior, gradient.swapaxes(1, 2)))
+
+
+def linearised(posterior: Posterior) -> Linearised:
+    """The model at evenly spaced draws."""
+    model, structure, draws = posterior.model, posterior.model.structure, parameter_draws(posterior)
+    shape, n_shares = draws.pi.shape[:2], structure.n_strata - 1
+    chosen = np.unravel_index(np.linspace(0, np.prod(shape) - 1, _DRAWS).astype(int), shape)
+    pi = np.asarray(draws.pi)[chosen][..., : structure.n_strata].clip(_EDGE)
+    delta = np.asarray(draws.delta)[chosen].reshape(_DRAWS, -1, 2, 4).clip(_EDGE, 1 - _EDGE)
+    free = np.broadcast_to(free_outcomes(structure, delta), (*pi.shape[:2], structure.n_outcomes))
+    own = np.concatenate(
+        [np.stack(coordinates_of(np.moveaxis(pi, -1, 0)), axis=-1), scipy.special.logit(free)], axis=-1
+    )
+    steps = _STEP * np.eye(own.shape[-1])
+    jacobian = np.stack([_cells(model, own + step) - _cells(model, own - step) for step in steps], axis=-1) / (
+        2 * _STEP
+    )
+    by_share, by_outcome = np.split(jacobian, [n_shares], axis=-1)
+    by_prognosis = by_outcome.sum(axis=-1, keepdims=True)
+
+    known = (
+        dict.fromkeys(POPULATION, 0.0) | dict.fromkeys(("tau_a", "tau_t", "tau_psi"), _FREE) | {"sigma": model.sigma}
+    )
+    at = known | {
+        name: posterior.draws[name].values[chosen].reshape(-1, 1, 1, 1) for name in known if name in posterior.draws
+    }
+    by_a, by_t, by_psi = by_share[..., :1], by_share[..., 1:2], by_share[..., 2:].sum(axis=-1, keepdims=True)
+    departures = [(by_a + at["gamma"] * by_prognosis) * at["tau_a"], by_t * at["tau_t"], by_psi * at["tau_psi"]]
+    loadings = np.concatenate([*departures, by_prognosis * at["tau_b"], by_outcome * at["sigma"]], axis=-1)
+    learned = [by_prognosis * (own[..., :1, None] - at["mean_a"]), by_psi]
+    slopes = np.concatenate([by_outcome, *(model.random_effects * part for part in learned)], axis=-1)
+
+    cells, same_arm = _cells(model, own), np.kron(np.eye(2), np.ones((3, 3)))
+    within = (cells[..., None] + _EDGE) * np.eye(len(_KEPT)) - same_arm * cells[..., None] * cells[..., None, :]
+    prior = np.diag([*[3 / np.pi**2] * structure.n_outcomes, 1, model.prior.association[1] ** -2])
+    patients = pi * posterior.trials.counts.sum(axis=(1, 2, 3))[:, None]
+    changes = np.asarray(
+        by_arm_and_stratum(structure, (free * (1 - free))[..., None, :] * np.eye(len(prior), free.shape[-1]))
+    )
+    effects = np.einsum("dru,drpu->dup", patients, changes[..., TREATED, :] - changes[..., CONTROL, :])
+    return Linearised(
+        slopes, loadings @ loadings.swapaxes(-2, -1), within, prior, effects / patients.sum(axis=1)[..., None]
+    )
+
+
+def _cells(model: Model, own: Float[np.ndarray, "draw trial coordinate"]) -> Float[np.ndarray, "draw trial cell"]:
+    """The free cell probabilities at a trial's `a`, `t`, `psi` and outcome log-odds."""
+    a, t, *rest = np.moveaxis(own, -1, 0)
+    psi, log_odds = (None, rest) if model.monotone else (rest[0], rest[1:])
+    means = [[scipy.special.expit(log_odds[index]) for index in arm] for arm in model.structure.outcome_index]
+    return np.stack(mixture(strata_shares(a, t, psi), means), axis=-1)[..., _KEPT]

@@ -1,0 +1,37 @@
+"""`analyze_many`: the verdict's answers for a batch of tables."""
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from psjax.analysis.many import judge_many
+from psjax.data.trials import Trials, as_counts
+from psjax.display import progress_bar
+from psjax.model.spec import Model, as_model
+from psjax.runtime import Seed, as_seed
+from psjax.surrogate.criteria import check_margin
+
+
+def analyze_many(
+    counts: ArrayLike, model: Model | None = None, *, margin: float = 0.05, seed: Seed = 0, progress: bool = True
+) -> pd.DataFrame:
+    """What `analyze` would conclude about the surrogate from each of `counts[replicate, trial, z, s, y]`.
+
+    It is for finding how often a design gives each verdict. The rules are those of `analyze`. The chains are shorter,
+    convergence is judged by the effects alone, and the paper's models and the caveats are left out.
+
+    Args:
+        counts: Tables, such as those of `simulate`.
+        model: A model with random effects; by default `Model(random_effects=True)`.
+        margin, seed, progress: As for `analyze`.
+
+    Returns:
+        For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
+        `prediction`; and each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on.
+    """
+    tables, margin, seed = as_counts(counts, ("replicate", "trial")), check_margin(margin), as_seed(seed)
+    model = Model(random_effects=True) if model is None else as_model(model)
+    if not model.random_effects:
+        raise ValueError("analyze_many is for random effects. Pass Model(random_effects=True), or use study or plan.")
+    with progress_bar(f"Analysing {len(tables):,} tables", progress) as bar:
+        rows = judge_many([Trials(table) for table in tables], model, margin, seed, bar.update)
+    return pd.DataFrame(rows).rename_axis("replicate")
