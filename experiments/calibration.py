@@ -1,6 +1,6 @@
 """Calibration of the samplers, the tests of fit, the profile intervals and the predictions.
 
-    python experiments/calibration.py [samplers] [frequentist] [predictions]
+    python experiments/calibration.py [samplers] [random_effects] [frequentist] [predictions]
 
 Each part prints a Markdown table. The checks in studies/ run `ranks` and `frequentist_row` on fewer data sets.
 """
@@ -17,6 +17,10 @@ from tables import markdown
 import psjax as ps
 
 MODELS = {"monotone": ps.Model(monotone=True), "non-monotone": ps.Model(), "sigma = 0.2": ps.Model(sigma=0.2)}
+RANDOM_EFFECTS = {
+    "random effects": ps.Model(random_effects=True),
+    "random effects, monotone": ps.Model(random_effects=True, monotone=True),
+}
 DRAWS = 99
 SETTINGS = {  # the HMC runs at its defaults; the slower engines run one chain, thinned to near independence
     "hmc": {},
@@ -28,6 +32,8 @@ LONG_GIBBS = {"chains": 4, "draws": 50, "warmup": 2000, "thin": 400}  # the iter
 
 def from_prior(model, rng, size, trials=3, arm=50):
     """True effects, cell probabilities and counts, drawn from the model's default prior."""
+    if model.random_effects:
+        return from_random_effects(model, rng, size, trials, arm)
     strata = len(model.strata)
     pi = np.pad(rng.dirichlet(np.ones(strata), (size, trials)), ((0, 0), (0, 0), (0, 4 - strata)))
     mu = rng.uniform(-5, 5, (size, 2, 4)) if model.sigma else rng.logistic(size=(size, 2, 4))
@@ -35,6 +41,33 @@ def from_prior(model, rng, size, trials=3, arm=50):
     cells = ps.cell_probabilities(ps.Params(pi, delta))
     counts = rng.multinomial(arm, cells.reshape(size, trials, 2, 4)).reshape(cells.shape)
     return np.diff(scipy.special.expit(mu), axis=1)[:, 0, :strata], cells, counts
+
+
+def from_random_effects(model, rng, size, trials, arm):
+    """The same, with the shares found by bisection and not by psjax's formula."""
+    expit, strata = scipy.special.expit, len(model.strata)
+
+    def across(mean, scale=1.0, shape=(trials,)):
+        spread = abs(rng.normal(0, scale, (size, *[1] * len(shape))))
+        return mean + spread * rng.standard_normal((size, *shape))
+
+    a, t, psi = (across(rng.normal(mean, 2, (size, 1))) for mean in (0, 0, 2))
+    if model.monotone:
+        pi = np.stack([expit(-t) * expit(a), expit(t), expit(-t) * expit(-a), 0 * a], axis=-1)
+    else:
+        p, q = expit(a + t / 2), expit(a - t / 2)
+        low, high = np.maximum(p + q - 1, 0), np.minimum(p, q)
+        for _ in range(60):
+            both = (low + high) / 2
+            too_high = both * (1 - p - q + both) > np.exp(psi) * (p - both) * (q - both)
+            low, high = np.where(too_high, low, both), np.where(too_high, both, high)
+        pi = np.stack([both, p - both, 1 - p - q + both, q - both], axis=-1).clip(1e-18)
+    prognosis = across(rng.standard_normal((size, 1)) * (a - a.mean(axis=1, keepdims=True)))
+    delta = expit(across(rng.logistic(size=(size, 1, 2, 4)) + prognosis[..., None, None], 0.25, (trials, 2, 4)))
+    params = ps.Params(pi, delta)
+    cells = ps.cell_probabilities(params)
+    counts = rng.multinomial(arm, cells.reshape(size, trials, 2, 4)).reshape(cells.shape)
+    return np.average(params.ace[..., :strata], axis=1, weights=pi[..., :strata]), cells, counts
 
 
 def ranks(model, method, size, spoil=lambda counts: counts, settings=None):
@@ -66,8 +99,16 @@ def samplers(size=1000):
         ("wrong: counts every patient twice", "non-monotone", "hmc", {"spoil": lambda counts: 2 * counts}),
         ("wrong: ignores the data", "non-monotone", "hmc", {"spoil": lambda counts: 0 * counts}),
     ]
+    return rank_rows(cases, size)
+
+
+def random_effects(size=1000):
+    return rank_rows([(method, name, method, {}) for method in ("hmc", "nuts") for name in RANDOM_EFFECTS], size)
+
+
+def rank_rows(cases, size):
     for label, name, method, options in cases:
-        found = ranks(MODELS[name], method, size, **options)
+        found = ranks((MODELS | RANDOM_EFFECTS)[name], method, size, **options)
         inside = ((found >= 5) & (found < 95)).mean(axis=0)[:-1]
         yield {
             "Sampler": label,
@@ -137,6 +178,11 @@ def predictions(size=1000):
 if __name__ == "__main__":
     ps.configure()
     warnings.simplefilter("ignore", ps.PsjaxWarning)  # short runs and boundary fits are the point here
-    parts = {"samplers": samplers, "frequentist": frequentist, "predictions": predictions}
+    parts = {
+        "samplers": samplers,
+        "random_effects": random_effects,
+        "frequentist": frequentist,
+        "predictions": predictions,
+    }
     for part in sys.argv[1:] or parts:
         markdown(parts[part]())

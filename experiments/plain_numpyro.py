@@ -1,4 +1,4 @@
-"""Baseline: the paper's three models as one would first write them in NumPyro, without psjax.
+"""Baseline: the paper's three models and the random-effects model, in plain NumPyro and without psjax.
 
 Run on its own, it draws the three posteriors for a CSV of cells: `python plain_numpyro.py FILE`.
 """
@@ -26,9 +26,46 @@ def model(counts, strata, sigma):
     else:
         centre = delta = numpyro.sample("delta", dist.Uniform().expand([2, strata]))
     numpyro.deterministic("ace", centre[1] - centre[0])
+    observe(counts, pi, delta)
+
+
+def observe(counts, pi, delta):
     outcome = jnp.stack([1 - delta, delta], axis=-1)[..., None, :, :]
-    cells = (SEEN[..., :strata, None] * pi[:, None, None, :, None] * outcome).sum(axis=-2)
+    cells = (SEEN[..., : pi.shape[1], None] * pi[:, None, None, :, None] * outcome).sum(axis=-2)
     numpyro.factor("counts", (counts * jnp.log(cells)).sum())
+
+
+def random_effects(counts):
+    def normal(name, mean=0.0, sd=1.0, shape=()):
+        return numpyro.sample(name, dist.Normal(mean, sd).expand(shape))
+
+    n = (len(counts),)
+    tau_a, tau_t, tau_psi, tau_b = numpyro.sample("tau", dist.HalfNormal(1.0).expand([4]))
+    a = normal("a", normal("a0", sd=2.0), tau_a, n)
+    t = normal("t0", sd=2.0) + tau_t * normal("t", shape=n)
+    odds = jnp.exp(normal("psi0", 2.0, 2.0) + tau_psi * normal("psi", shape=n))
+
+    def both(p, q, ratio):  # the root of Plackett's quadratic
+        linear = 1 + (p + q) * (ratio - 1)
+        return 2 * ratio * p * q / (linear + jnp.sqrt(linear**2 - 4 * ratio * (ratio - 1) * p * q))
+
+    p, q = jax.nn.sigmoid(a + t / 2), jax.nn.sigmoid(a - t / 2)
+    pi = jnp.stack([both(p, q, odds), both(p, 1 - q, 1 / odds), both(1 - p, 1 - q, odds), both(1 - p, q, 1 / odds)], 1)
+    prognosis = normal("gamma") * (a - a.mean()) + tau_b * normal("eta", shape=n)
+    departures = numpyro.sample("sigma", dist.HalfNormal(0.25)) * normal("e", shape=(*n, 2, 4))
+    mu = numpyro.sample("mu", dist.Logistic(0, 1).expand([2, 4]))
+    delta = jax.nn.sigmoid(mu + prognosis[:, None, None] + departures)
+    patients = counts.sum(axis=(1, 2, 3))[:, None] * pi
+    numpyro.deterministic("ace", (patients * (delta[:, 1] - delta[:, 0])).sum(axis=0) / patients.sum(axis=0))
+    observe(counts, pi, delta)
+
+
+@jax.jit
+def random_effects_chain(counts, key):
+    """One chain of 1,000 draws after 500 of warm-up, as [draw, stratum]."""
+    mcmc = MCMC(NUTS(random_effects, target_accept_prob=0.9), num_warmup=500, num_samples=1000, progress_bar=False)
+    mcmc.run(key, counts)
+    return mcmc.get_samples()["ace"]
 
 
 def effects(counts, key, strata=4, sigma=0.0, chain_method="vectorized"):

@@ -42,10 +42,14 @@ def _interval(values: Float[np.ndarray, "draw"]) -> dict[str, float]:
 
 
 def necessity(draws: Draws, margin: float) -> Ruling:
-    """A wide posterior has little mass inside the margin, so "no" takes an effect shown to lie on one side of it."""
-    chance = float((abs(draws.ace[:, UNMOVED]) < margin).all(axis=1).mean())
-    if chance >= THRESHOLD:
-        return Ruling("yes", found("no_direct_effect", margin=margin, p_necessity=chance, **_interval(draws.direct)))
+    """Each of the two effects must pass on its own, as in a test of equivalence.
+
+    A wide posterior has little mass inside the margin, so "no" takes an effect shown to lie on one side of it.
+    """
+    p_always, p_never = (abs(draws.ace[:, UNMOVED]) < margin).mean(axis=0).tolist()
+    numbers = {"margin": margin, "p_always": p_always, "p_never": p_never} | _interval(draws.direct)
+    if min(p_always, p_never) >= THRESHOLD:
+        return Ruling("yes", found("no_direct_effect", **numbers))
     effects = {(STRATA[u],): draws.ace[:, u] for u in UNMOVED} | {tuple(STRATA[u] for u in UNMOVED): draws.direct}
     beyond = {
         strata: float(max((values > margin).mean(), (values < -margin).mean())) for strata, values in effects.items()
@@ -54,7 +58,7 @@ def necessity(draws: Draws, margin: float) -> Ruling:
     if beyond[strata] >= THRESHOLD:
         size = _interval(effects[strata])
         return Ruling("no", found("direct_effect", strata=strata, margin=margin, p_beyond=beyond[strata], **size))
-    return Ruling("unknown", found("direct_effect_open", margin=margin, p_necessity=chance, **_interval(draws.direct)))
+    return Ruling("unknown", found("direct_effect_open", **numbers))
 
 
 def sufficiency(draws: Draws, margin: float) -> Ruling:

@@ -56,7 +56,7 @@ def answers(basis: Basis) -> dict[str, Ruling]:
         "unknown", found("not_cross_validated", too_many=len(basis.posterior.trials) > basis.posterior.model.min_trials)
     )
     if basis.validation:
-        third = prediction(basis.validation, helps=second.answer == "yes")
+        third = prediction(basis.validation, insufficient=second.answer == "no")
     return dict(zip(QUESTIONS, (first, second, third), strict=True))
 
 

@@ -59,8 +59,11 @@ def _guess(
     return others(observed) + chance_part, float(np.average(reliability, weights=weight))
 
 
-def prediction(validation: CrossValidation, helps: bool) -> Ruling:
-    """A surrogate that `helps` can add little only because these treatments moved it alike, which is no "no"."""
+def prediction(validation: CrossValidation, insufficient: bool) -> Ruling:
+    """Little data, or treatments that moved it alike, leave any surrogate without skill.
+
+    So that is "no" only for one that is shown to be `insufficient`.
+    """
     covered, n_trials = int(validation.summary()["covered"].sum()), len(validation.trials)
     seen = {"n_covered": covered, "n_trials": n_trials, "level": validation.level}
     if scipy.special.bdtr(covered, n_trials, validation.level) < _COVERAGE_LEVEL:
@@ -70,6 +73,6 @@ def prediction(validation: CrossValidation, helps: bool) -> Ruling:
     size = {"estimate": estimate, "lower": lower, "upper": upper}
     if lower > 0:
         return Ruling("yes", found("predictions_better", **seen, **size))
-    if upper < LEAST_SKILL and reliability >= RELIABLE and not helps:
+    if upper < LEAST_SKILL and reliability >= RELIABLE and insufficient:
         return Ruling("no", found("predictions_no_better", **seen, **size))
     return Ruling("unknown", found("predictions_open", **seen, **size))

@@ -27,10 +27,16 @@ Means = Float[np.ndarray, "draw quantity"]
 Settled = Callable[[Means, Float[np.ndarray, "quantity"]], Bool[np.ndarray, "draw"]]
 
 
-def would_settle(basis: Basis, ruling: Ruling) -> Finding | None:
-    """None for a question that is answered."""
-    if ruling.answer != "unknown":
-        return None
+def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]:
+    """The same answers, with what would settle each unknown."""
+    done: dict[str, Ruling] = {}
+    for question, ruling in rulings.items():
+        is_open = ruling.answer == "unknown"
+        done[question] = ruling._replace(would_settle=_remedy(basis, ruling, done) if is_open else None)
+    return done
+
+
+def _remedy(basis: Basis, ruling: Ruling, earlier: dict[str, Ruling]) -> Finding:
     model, n_trials = basis.posterior.model, len(basis.posterior.trials)
     match ruling.reason.code:
         case "direct_effect_open":
@@ -38,7 +44,7 @@ def would_settle(basis: Basis, ruling: Ruling) -> Finding | None:
         case "benefit_open":
             return _more_trials(basis, *_sufficiency(basis))
         case "predictions_open":
-            return _more_to_predict(basis)
+            return _more_to_predict(basis, earlier["sufficiency"])
         case "one_trial" | "more_trials_needed" | "not_cross_validated" if n_trials <= max(model.min_trials, 1):
             return found("settled_by_first_trials", n_trials=max(model.min_trials, 3) + 1 - n_trials)
     return found("settled_by_another_analysis", cause=ruling.reason.code)
@@ -50,7 +56,7 @@ def _necessity(basis: Basis) -> tuple[Float[np.ndarray, "quantity stratum"], Set
 
     def settled(mean: Means, sd: np.ndarray) -> np.ndarray:
         inside = scipy.special.ndtr((margin - mean) / sd) - scipy.special.ndtr((-margin - mean) / sd)
-        return (inside[:, :2].prod(axis=1) >= THRESHOLD) | (abs(mean) - _Z * sd > margin).any(axis=1)
+        return (inside[:, :2].min(axis=1) >= THRESHOLD) | (abs(mean) - _Z * sd > margin).any(axis=1)
 
     return np.vstack([each, np.average(each, axis=0, weights=each @ share)]), settled
 
@@ -84,16 +90,17 @@ def _more_trials(basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"],
     return found("settled_by_no_number", n_trials=most, size=size)
 
 
-def _more_to_predict(basis: Basis) -> Finding:
+def _more_to_predict(basis: Basis, sufficiency: Ruling) -> Finding:
     """If the skill seen so far is real, its standard error need only fall as the square root of the trials."""
     assert basis.validation is not None
     seen, size, n_trials = skill(basis.validation), _typical_size(basis), len(basis.posterior.trials)
-    # With no skill in sight, the open question is whether there is none.
-    distance = max(seen.estimate, LEAST_SKILL - seen.estimate if seen.reliability >= RELIABLE else 0)
+    refutable = sufficiency.answer == "no" and seen.reliability >= RELIABLE
+    distance = max(seen.estimate, refutable * (LEAST_SKILL - seen.estimate))
     needed = n_trials * ((seen.quantile * seen.error / distance) ** 2 - 1) if distance > 0 else math.inf
     if number := next((number for number in _NUMBERS if number >= needed), None):
         return found("settled_by_trials", n_trials=number, size=size)
-    return found("settled_by_no_number", n_trials=_NUMBERS[-1], size=size)
+    # No skill can be expected of a model that has yet to learn what the surrogate is worth.
+    return sufficiency.would_settle or found("settled_by_no_number", n_trials=_NUMBERS[-1], size=size)
 
 
 def _typical_size(basis: Basis) -> int:

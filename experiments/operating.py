@@ -1,0 +1,132 @@
+"""How often the random-effects model covers the truth, and how often the verdict gives each answer.
+
+    python experiments/operating.py [--seed N] [--replicates N] [coverage] [widths] [verdicts] [flaws] [paper]
+
+Each part prints a Markdown table. The rules were chosen on the seeds 0 and 1, so report on any other.
+"""
+
+import argparse
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import numpy as np
+import plain_numpyro
+from tables import markdown
+from worlds import OUTCOMES, World, simulate
+
+import psjax as ps
+
+MODEL = ps.Model(random_effects=True)
+QUESTIONS = ("necessity", "sufficiency", "prediction")
+CONCLUSIONS = ("valid", "invalid", "paradox", "inconclusive", "undetermined")
+DESIGNS = ((5, 200), (10, 1000), (20, 4000), (150, 30))
+COVERAGE = (
+    World("useless", 10, 1000, prognosis=0),
+    World("useless", 10, 1000),
+    World("useless", 10, 1000, prognosis=0, moves_little=True),
+    World("valid", 10, 1000),
+    World("useless", 50, 40),
+    World("valid", 20, 4000),
+    World("paradox", 20, 4000),
+)
+FLAWS = ("heavy tails", "one outlier", "tied")
+
+
+def limits(ace):
+    """The 95% limits of draws that are shaped [replicate, ..., stratum]."""
+    return np.quantile(np.reshape(ace, (len(ace), -1, np.shape(ace)[-1])), [0.025, 0.975], axis=1)
+
+
+def listed(values, digits=2):
+    return ", ".join(f"{value:.{digits}f}" for value in values)
+
+
+def coverage(replicates, seed):
+    for world in COVERAGE:
+        counts, truth = simulate(world, replicates, seed)
+        found = ps.sample_many(counts, MODEL, seed=seed, progress=False)
+        lower, upper = limits(found["ace"])
+        yield {
+            "World": world,
+            "Coverage": listed(((lower <= truth) & (truth <= upper)).mean(axis=0), 3),
+            "Width": listed((upper - lower).mean(axis=0)),
+            "Not converged": int((~found["converged"]).sum()),
+        }
+
+
+def widths(replicates, seed, tables=6):
+    """On the first tables of `coverage`."""
+    jax.config.update("jax_enable_x64", True)
+    for world in COVERAGE:
+        counts = simulate(world, replicates, seed)[0][:tables]
+        with ThreadPoolExecutor(2) as pool:
+            plain = list(
+                pool.map(plain_numpyro.random_effects_chain, counts, jax.random.split(jax.random.key(seed), tables))
+            )
+        ours, theirs = (
+            np.diff(limits(ace), axis=0).mean(axis=(0, 1))
+            for ace in (ps.sample_many(counts, MODEL, seed=seed, progress=False)["ace"], plain)
+        )
+        yield {"World": world, "Width over NumPyro's": listed(ours / theirs)}
+
+
+def verdict_row(world, replicates, seed):
+    counts, truth = simulate(world, replicates, seed)
+    found = ps.analyze_many(counts, seed=seed, progress=False)
+    lower, upper = (found[[f"{stratum}_{end}" for stratum in MODEL.strata]].to_numpy() for end in ("lower", "upper"))
+
+    def percent(column, value):
+        return f"{100 * (found[column] == value).mean():.1f}".removesuffix(".0")
+
+    return (
+        {"World": world}
+        | {conclusion: percent("conclusion", conclusion) for conclusion in CONCLUSIONS}
+        | {question: f"{percent(question, 'yes')} / {percent(question, 'no')}" for question in QUESTIONS}
+        | {"Coverage": listed(((lower <= truth) & (truth <= upper)).mean(axis=0)[:3])}
+    )
+
+
+def verdicts(replicates, seed):
+    for trials, size in DESIGNS:
+        for kind in OUTCOMES:
+            yield verdict_row(World(kind, trials, size), replicates // (2 if trials > 100 else 1), seed)
+
+
+def flaws(replicates, seed):
+    for flaw in FLAWS:
+        for kind in ("valid", "useless"):
+            yield verdict_row(World(kind, 20, 4000, flaw=flaw), replicates // 2, seed)
+
+
+def paper(replicates, seed):
+    """The paper's non-monotone model in the same worlds, and how often it warns of its prior."""
+
+    def run(counts):
+        posterior = ps.sample(ps.Trials(counts), method="hmc", chains=16, draws=125, thin=2, seed=seed, progress=False)
+        warned = any(warning.code == "flat_prior_decides" for warning in posterior.warnings)
+        return *posterior.summary().loc["helped", ["lower", "upper"]], warned
+
+    for world in (*COVERAGE[:3], World("valid", 10, 1000, prognosis=0)):
+        counts, truth = simulate(world, replicates // 4, seed)
+        with ThreadPoolExecutor(2) as pool:
+            lower, upper, warned = np.transpose(list(pool.map(run, counts)))
+        yield {
+            "World": world,
+            "Covers": f"{np.mean((lower <= truth[:, 1]) & (truth[:, 1] <= upper)):.2f}",
+            "Shows a benefit": f"{np.mean(lower > 0):.2f}",
+            "Shows it without a warning": f"{np.mean((lower > 0) & (warned == 0)):.2f}",
+        }
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (coverage, widths, verdicts, flaws, paper)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
+    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--replicates", type=int, default=400)
+    options = parser.parse_args()
+    ps.configure()
+    warnings.simplefilter("ignore", ps.PsjaxWarning)
+    for name in options.parts or parts:
+        markdown(parts[name](options.replicates, options.seed))
