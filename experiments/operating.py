@@ -35,7 +35,7 @@ FLAWS = ("heavy tails", "one outlier", "tied")
 
 def limits(ace):
     """The 95% limits of draws that are shaped [replicate, ..., stratum]."""
-    return np.quantile(np.reshape(ace, (len(ace), -1, np.shape(ace)[-1])), [0.025, 0.975], axis=1)
+    return np.quantile(np.asarray(ace).reshape((len(ace), -1, np.shape(ace)[-1])), [0.025, 0.975], axis=1)
 
 
 def listed(values, digits=2):

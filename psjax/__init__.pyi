@@ -28,7 +28,6 @@ from psjax.model.likelihood import log_likelihood as log_likelihood
 from psjax.model.params import Params as Params
 from psjax.model.spec import Model as Model
 from psjax.model.spec import Prior as Prior
-from psjax.model.tables import example_trials as example_trials
 from psjax.model.transforms import constrain as constrain
 from psjax.model.transforms import unconstrain as unconstrain
 from psjax.reading import Landmark as Landmark
@@ -38,6 +37,7 @@ from psjax.report.analysis import Analysis as Analysis
 from psjax.report.analysis import analyze as analyze
 from psjax.report.many import analyze_many as analyze_many
 from psjax.runtime import configure as configure
+from psjax.simulation.examples import example_trials as example_trials
 from psjax.simulation.plan import plan as plan
 from psjax.simulation.scenario import Scenario as Scenario
 from psjax.simulation.scenario import paper_scenarios as paper_scenarios

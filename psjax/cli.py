@@ -21,9 +21,14 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _ROLES = {"surrogate": "the surrogate", "outcome": "the endpoint"}
 _LANDMARK = ("at", "event", "censor", "event_value")
 _THRESHOLD = ("above", "at_least", "below", "at_most")
-_ANALYSIS = ("setting", "margin", "method", "draws", "bootstrap", "seed")
+_ANALYSIS = ("model", "setting", "margin", "method", "draws", "bootstrap", "seed")
+_KINDS = ("valid", "useless", "direct", "paradox")
+_MODELS: dict[str, dict[str, Any]] = {
+    "monotone": {"monotone": True},
+    "monotone-exclusion": {"monotone": True, "exclusion": True},
+}
 _EXAMPLES = """examples:
-  psjax analyze --example --html report.html
+  psjax analyze --example valid --html report.html
   psjax read trials.xlsx --treatment arm --treated Drug
   psjax analyze patients.csv --outcome years --outcome-event died --outcome-at 5
 """
@@ -84,6 +89,8 @@ def _analyze(options: argparse.Namespace) -> str:
     trials = _trials(options) if trials is None else trials
     _tell(f"analysing {trials.describe()[0]}")
     given = {name: value for name in _ANALYSIS if (value := getattr(options, name)) is not None}
+    if options.model in _MODELS:
+        given["model"] = psjax.Model(random_effects=True, **_MODELS[options.model])
     analysis = psjax.analyze(trials, **given)
     for path, write in ((options.html, analysis.to_html), (options.save, analysis.save)):
         if path:
@@ -104,7 +111,7 @@ def _trials(options: argparse.Namespace) -> "Trials":
     if options.example:
         if given:
             raise psjax.DataError("--example takes no column options. Give a FILE instead, or leave them out.")
-        return psjax.example_trials()
+        return psjax.example_trials(None if options.example is True else options.example)
     censored = given.pop("censored", None)
     if censored and not any(f"{role}_at" in given for role in _ROLES):
         raise psjax.DataError("--censored applies to a landmark. Add --surrogate-at or --outcome-at, or leave it out.")
@@ -158,13 +165,14 @@ def _parser() -> argparse.ArgumentParser:
             name,
             help=purpose,
             description=purpose,
-            usage="%(prog)s (FILE | --example) [options]",
+            usage="%(prog)s (FILE | --example [KIND]) [options]",
             prog=f"psjax {name}",
             **style,
         )
         source = command.add_mutually_exclusive_group(required=True)
         source.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, SAS, Stata, SPSS, R or Parquet")
-        source.add_argument("--example", action="store_true", help="use simulated trials instead of a file")
+        about = "use simulated trials instead of a file; a word says what their surrogate is"
+        source.add_argument("--example", nargs="?", const=True, choices=_KINDS, help=about)
         command.add_argument("--json", action="store_true", help="print the result as JSON")
         command.set_defaults(run=run, reader_options=_add_reader_options(command))
         return command
@@ -173,6 +181,8 @@ def _parser() -> argparse.ArgumentParser:
     add = analyze.add_argument
     add("--html", metavar="REPORT", help="also write the report as one self-contained page")
     add("--save", metavar="FILE", help="also keep the whole analysis, for psjax.load")
+    basis = "random effects (auto, the default), the paper's models, or random effects with these assumptions"
+    add("--model", choices=("auto", "paper", *_MODELS), help=f"what the verdict rests on: {basis}")
     add("--setting", choices=("surrogate", "noncompliance"), help="what S is (default: surrogate)")
     add("--margin", type=float, metavar="X", help="the largest effect that counts as none (default: 0.05)")
     add("--method", choices=("hmc", "nuts", "gibbs"), help="the sampler (default: hmc)")

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import math
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -118,10 +119,16 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename_axis(index=None, columns=shown.index.name)
 
 
+def _hanging(paragraph: str) -> str:
+    """The indent that lines up a list's item behind its mark."""
+    mark = re.match(r"(-|\d\.) ", paragraph)
+    return " " * mark.end() if mark else ""
+
+
 def as_text(blocks: Iterable[Block]) -> str:
     """Paragraphs wrapped and tables aligned for a terminal."""
     return "\n".join(
-        textwrap.fill(block, WIDTH, subsequent_indent="  " if block.startswith("- ") else "", break_on_hyphens=False)
+        textwrap.fill(block, WIDTH, subsequent_indent=_hanging(block), break_on_hyphens=False)
         if isinstance(block, str)
         else _rounded(block).to_string(float_format=number, na_rep="-")
         for block in blocks

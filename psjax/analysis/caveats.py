@@ -1,39 +1,32 @@
 """Every limit on an analysis that its own results reveal, most serious first."""
 
+import itertools
 from collections.abc import Iterator
 
 import scipy.special
 
-from psjax.analysis.conclusion import discordant_trials
+from psjax.analysis.conclusion import discordant_trials, threshold_for_any
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found, from_message
-from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.model.strata import UNMOVED
 
 
-def caveats(evidence: Evidence) -> tuple[Finding, ...]:
-    """The caveats, each once."""
-    rules = (
-        _direction,
-        _fit,
-        _identification,
-        _signs,
-        _criteria,
-        _instrument,
-        tipping_caveats,
-        _validation,
-        _computation,
-        _assumptions,
+def caveats(evidence: Evidence, *sensitivities: Finding) -> tuple[Finding, ...]:
+    """The caveats, each once, with those from the sensitivity curves in their place."""
+    before, after = (
+        (_direction, _fit, _identification, _signs, _criteria, _instrument),
+        (_validation, _computation, _assumptions),
     )
-    return tuple(dict.fromkeys(finding for rule in rules for finding in rule(evidence)))
+    findings = [*(rule(evidence) for rule in before), sensitivities, *(rule(evidence) for rule in after)]
+    return tuple(dict.fromkeys(itertools.chain(*findings)))
 
 
 def validation_warnings(evidence: Evidence) -> list[Finding]:
-    """The warnings of the cross-validation that the chosen posterior does not have as well."""
+    """The warnings of the cross-validation that the primary posterior does not have as well."""
     assert evidence.cross_validation is not None
-    shared = set(map(from_message, evidence.main.posterior.warnings))
+    shared = set(map(from_message, evidence.primary.posterior.warnings))
     return [warning for warning in map(from_message, evidence.cross_validation.warnings) if warning not in shared]
 
 
@@ -45,7 +38,7 @@ def _direction(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _fit(evidence: Evidence) -> Iterator[Finding]:
-    main, varying = evidence.main, evidence.models["hierarchical"]
+    main, varying = evidence.primary, evidence.models["hierarchical"]
     if main.rejected:
         yield found("poor_fit", model=main.model, alternative=varying.model, p_value=varying.weakness.check.p_value)
     elif main.weakness.check.p_value < FIT_LEVEL:
@@ -55,8 +48,9 @@ def _fit(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _identification(evidence: Evidence) -> Iterator[Finding]:
-    main = evidence.main
-    if weak := main.weakness.weak:
+    main = evidence.primary
+    # With random effects the harmed count by their share, and the answers allow for their effect being unknown.
+    if weak := tuple(name for name in main.weakness.weak if not (main.model.random_effects and name == "harmed")):
         alike = main.weakness.diversity < MIN_DIVERSITY and len(evidence.trials) > 1
         yield found("weakly_identified", strata=weak, trials_alike=alike)
     if main.identification and main.identification.unidentified_effects:
@@ -68,7 +62,7 @@ def _identification(evidence: Evidence) -> Iterator[Finding]:
 
 def _signs(evidence: Evidence) -> Iterator[Finding]:
     """The effects whose credible interval excludes zero while their profile interval does not."""
-    main = evidence.main
+    main = evidence.primary
     if main.fit is None:
         return
     credible, profile = main.posterior.summary(), main.fit.summary()
@@ -80,15 +74,17 @@ def _signs(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _criteria(evidence: Evidence) -> Iterator[Finding]:
-    criteria, posterior = evidence.main.surrogacy, evidence.main.posterior
+    criteria, posterior, by_paper = evidence.primary.surrogacy, evidence.primary.posterior, evidence.options.by_paper
     if criteria is None:
         return
     if posterior.summary().at["helped", "upper"] < 0:
         yield found("helped_negative")
-    elif not criteria.model.monotone and criteria.p_offset < THRESHOLD:
+    elif by_paper and not criteria.model.monotone and criteria.p_offset < THRESHOLD:
         yield found("offset_in_doubt", p_offset=criteria.p_offset)
-    if reverse := discordant_trials(posterior, surrogate_sign=-1):
+    if reverse := discordant_trials(posterior, -1, THRESHOLD if by_paper else threshold_for_any(evidence.trials)):
         yield found("paradox_if_recoded", trials=reverse)
+    if not by_paper:  # the answers say the rest
+        return
     if criteria.necessity_not_rejected and criteria.p_necessity < THRESHOLD:
         yield found("necessity_only_by_intervals", margin=criteria.margin, p_necessity=criteria.p_necessity)
     if not criteria.necessity_not_rejected and criteria.p_necessity > 1 - THRESHOLD:
@@ -115,33 +111,41 @@ def _validation(evidence: Evidence) -> Iterator[Finding]:
     validation = evidence.cross_validation
     if validation is None:
         if evidence.options.assesses_surrogate:
-            yield found("not_cross_validated", too_many=len(evidence.trials) > evidence.main.model.min_trials)
+            yield found("not_cross_validated", too_many=len(evidence.trials) > evidence.primary.model.min_trials)
         return
     table = validation.summary()
     covered = int(table["covered"].sum())
     if scipy.special.bdtr(covered, len(table), validation.level) < FIT_LEVEL:
         yield found("poor_coverage", n_covered=covered, n_trials=len(table), level=validation.level)
-    if influential := tuple(table.index[table["influence"] > 1]):
+    if not validation.folds and (influential := tuple(table.index[table["influence"] > 1])):
         yield found("influential_trials", trials=influential)
 
 
 def _computation(evidence: Evidence) -> Iterator[Finding]:
     posteriors = [results.posterior for results in evidence.models.values()]
-    results = (*posteriors, *evidence.sensitivity.values(), evidence.main.fit, evidence.cross_validation)
+    curves = list(evidence.sensitivity.values())
+    if not evidence.options.by_paper:  # the paper's models keep their warnings, and the verdict does not rest on them
+        posteriors, curves = [evidence.primary.posterior], [curve for curve in curves if curve.model.random_effects]
+    results = (*posteriors, *curves, evidence.primary.fit, evidence.cross_validation)
     for result in filter(None, results):
         for warning in map(from_message, result.warnings):
             # The verdict itself says which other models these trials are too few for.
-            if result is evidence.main.posterior or warning.code != "too_few_trials":
+            if result is evidence.primary.posterior or warning.code != "too_few_trials":
                 yield warning
 
 
 def _assumptions(evidence: Evidence) -> Iterator[Finding]:
-    if evidence.main.model.monotone:
+    if evidence.primary.model.monotone:
         without = evidence.models["non_monotone"].surrogacy
         if evidence.monotonicity_test is None:
             yield found("monotonicity_untested")
+        elif not evidence.options.by_paper:
+            yield found("monotonicity_assumed", p_monotonicity=evidence.monotonicity_test.p_value)
         else:
             yield found("monotonicity_unproved", p_no_paradox=without.p_no_paradox if without else None)
     if evidence.options.assesses_surrogate:
         yield found("coding_assumed")
-    yield found("homogeneity_assumed", predicts=evidence.options.assesses_surrogate)
+    if not evidence.primary.model.random_effects:
+        yield found("homogeneity_assumed", predicts=evidence.options.assesses_surrogate)
+    if not evidence.options.by_paper:
+        yield found("direct_effects_unrelated", predicts=evidence.options.assesses_surrogate)

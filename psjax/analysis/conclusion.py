@@ -48,6 +48,11 @@ def rarer_rate(trials: Trials) -> float:
     return float(by_endpoint.min() / by_endpoint.sum())
 
 
+def threshold_for_any(trials: Trials) -> float:
+    """The probability that establishes something of one trial, allowing for having looked at them all."""
+    return 1 - (1 - THRESHOLD) / len(trials)
+
+
 def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
     """The trials in which treatment surely moved the surrogate in this direction and the endpoint in the other."""
     draws = posterior.draws

@@ -1,4 +1,4 @@
-"""`Finding`: one thing that the rules found."""
+"""What the rules give: findings, answers and the judgement, all without words."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -30,6 +30,16 @@ class Ruling(NamedTuple):
     answer: str
     reason: Finding
     would_settle: Finding | None = None
+
+
+class Judgement(NamedTuple):
+    """A verdict without its words. `headline` is the reason for the conclusion, and `answers` are by question."""
+
+    conclusion: str
+    headline: Finding
+    findings: tuple[Finding, ...]
+    caveats: tuple[Finding, ...]
+    answers: dict[str, Ruling]
 
 
 def found(code: str, **values: Any) -> Finding:

@@ -9,7 +9,7 @@ from psjax.analysis.findings import Finding, found, from_message
 
 def grounds(evidence: Evidence) -> tuple[Finding, ...]:
     """The findings that follow the headline."""
-    return (_model(evidence), _effects(evidence.main), *_instrument(evidence), *_criteria(evidence))
+    return (_model(evidence), effects(evidence.main), *instrument(evidence), *_criteria(evidence))
 
 
 def _fit_p_value(results: ModelResults) -> float:
@@ -36,13 +36,15 @@ def _model(evidence: Evidence) -> Finding:
     return found("non_monotone_supported", p_non_monotone=p_free, p_monotonicity=test.p_value)
 
 
-def _effects(main: ModelResults) -> Finding:
+def effects(main: ModelResults) -> Finding:
+    """A model's medians and intervals."""
     table = main.posterior.summary()
     medians, lowers, uppers = (tuple(table[column].tolist()) for column in ("estimate", "lower", "upper"))
     return found("effects", model=main.model, strata=tuple(table.index), medians=medians, lowers=lowers, uppers=uppers)
 
 
-def _instrument(evidence: Evidence) -> Iterator[Finding]:
+def instrument(evidence: Evidence) -> Iterator[Finding]:
+    """For non-compliance, the instrumental-variable estimate."""
     if evidence.complier_fit and evidence.main.fit:  # with one trial it is the headline
         yield found("complier_effect", **complier_effect(evidence))
 

@@ -14,7 +14,7 @@ from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL, HELPED, TREATED
 
-_PULL = 0.2  # in posterior standard deviations, when the prior weight on the moved strata is halved
+_PULL = 0.1  # in posterior standard deviations, when the prior weight on the moved strata is halved
 
 
 def warn_about_shares(counts: Float[np.ndarray, "trial z s y"], draws: xr.Dataset, model: Model) -> tuple[str, ...]:
@@ -29,7 +29,7 @@ def warn_about_shares(counts: Float[np.ndarray, "trial z s y"], draws: xr.Datase
     moved = np.log(np.maximum(draws["pi"].values[..., HELPED::2], 1e-300)).sum(axis=(2, 3)).ravel()
     pull = np.sign(lower) * np.cov(ace, moved)[0, 1] / (2 * ace.std())
     estimate, error = effect_with_fewest_moved(counts)
-    if pull < _PULL or np.sign(lower) * estimate > 1.96 * error:
+    if pull < _PULL or 1.96 * error < np.sign(lower) * estimate <= 1 + error:
         return ()
     note = SAMPLING_WARNINGS.message("flat_prior_decides", model=model)
     warn(note, IdentificationWarning)

@@ -1,30 +1,12 @@
-"""Making tables of counts: draws from the model, subsets of trials, and the simulated example."""
+"""Making tables of counts: draws from the model, and subsets of trials."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from psjax.data.trials import Trials
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params
-
-EXAMPLE_PARAMS = Params(
-    pi=[
-        [0.52, 0.16, 0.26, 0.06],
-        [0.38, 0.30, 0.24, 0.08],
-        [0.66, 0.10, 0.18, 0.06],
-        [0.45, 0.12, 0.33, 0.10],
-        [0.58, 0.24, 0.14, 0.04],
-        [0.34, 0.22, 0.26, 0.18],
-        [0.70, 0.14, 0.08, 0.08],
-        [0.30, 0.20, 0.46, 0.04],
-        [0.50, 0.18, 0.12, 0.20],
-        [0.42, 0.34, 0.12, 0.12],
-    ],
-    delta=[[0.93, 0.06, 0.18, 0.65], [0.93, 0.80, 0.18, 0.05]],
-)
-EXAMPLE_ARM_SIZES = (450, 300, 700, 400, 550, 350, 800, 500, 600, 350)
 
 
 def draw_tables(
@@ -70,23 +52,3 @@ def leaving_out(
 ) -> Float[np.ndarray, "fold trial z s y"]:
     """The table without each fold in turn. Emptying a trial keeps the shape, and so the compiled program."""
     return counts * (np.arange(fold.max() + 1)[:, None] != fold)[..., None, None, None]
-
-
-def example_trials() -> Trials:
-    """Ten simulated trials that resemble an adjuvant cancer meta-analysis.
-
-    Read s as disease-free at three years and y as alive at five. The 10,000 patients are drawn from
-    the non-monotone model. P(Y = 1) under control and treatment is 0.93 and 0.93 in `always`, 0.06
-    and 0.80 in `helped`, 0.18 and 0.18 in `never`, and 0.65 and 0.05 in `harmed`: the true effects are
-    0, 0.74, 0 and -0.60. Between trials, `helped` is 10-34% of patients and `harmed` 4-20%.
-
-    >>> example_trials().counts.shape
-    (10, 2, 2, 2)
-    """
-    # The legacy generator's stream is frozen, so the example is the same under every NumPy.
-    rng = np.random.RandomState(2016)
-    cells = np.asarray(cell_probabilities(EXAMPLE_PARAMS)).reshape(-1, 2, 4)
-    counts = [[rng.multinomial(n, arm) for arm in trial] for n, trial in zip(EXAMPLE_ARM_SIZES, cells, strict=True)]
-    note = "Simulated data, not real patients. True effects: always 0, helped 0.74, never 0, harmed -0.60."
-    labels = [f"sim-{number:02}" for number in range(1, len(counts) + 1)]
-    return Trials(np.reshape(counts, (-1, 2, 2, 2)), labels, notes=[note])

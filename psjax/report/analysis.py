@@ -4,7 +4,7 @@ import dataclasses
 import os
 from typing import Any, overload
 
-from psjax.analysis.evidence import SETTINGS, Evidence, Options, gather_evidence
+from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options, gather_evidence
 from psjax.analysis.judgement import judge
 from psjax.atomic import replacing
 from psjax.bayes.engines import ENGINES
@@ -13,6 +13,7 @@ from psjax.checks.identification import MAX_TRIALS
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import DataError, check_choice, check_count
+from psjax.model.spec import Model, as_model
 from psjax.pytrees import as_trials
 from psjax.report.plain import evidence_dict, plain
 from psjax.report.sections import sections, verdict_blocks
@@ -28,15 +29,17 @@ class Analysis(Result, Evidence):
     """The result of `analyze`. Print it, or write it with `to_html`.
 
     Attributes:
-        verdict: The `conclusion`, its `headline`, `findings` and `caveats`, and the same as codes.
-        models: For "monotone", "non_monotone" and "hierarchical": the `fit`, `goodness`,
-            `identification`, `posterior`, `modes`, `weakness` and `surrogacy`.
-        chosen: The key of the model that the verdict rests on; `main` is its results.
+        verdict: The `conclusion`, its `headline`, three `answers`, `findings` and `caveats`, and the same as codes.
+        primary: The results that the verdict rests on: the `posterior`, `modes`, `weakness` and `surrogacy` and, if
+            the model has a maximum, the `fit`, `goodness` and `identification`.
+        models: The same for the paper's models: "monotone", "non_monotone" and "hierarchical".
+        chosen: The key of the one of those that the data support; `main` is its results.
         monotonicity_test: The test of monotonicity, given three trials.
         bounds: For "monotone" and "non_monotone".
-        sensitivity: For "sigma" and "harmed".
-        cross_validation: Given enough trials.
-        threshold_effect: For a new trial of typical size and control rate.
+        sensitivity: Of random effects, for "between_trials", "departure" and "association"; of the paper's
+            models, for "sigma" and "harmed".
+        cross_validation: Of the primary model, given enough trials.
+        threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         complier_fit: For non-compliance, the fit under monotonicity and exclusion.
     """
 
@@ -50,8 +53,8 @@ class Analysis(Result, Evidence):
 
     @property
     def posterior(self) -> Posterior:
-        """The chosen model's posterior, for `predict`, `surrogacy` and the plots."""
-        return self.main.posterior
+        """The primary model's posterior, for `predict`, `surrogacy` and the plots."""
+        return self.primary.posterior
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -92,6 +95,7 @@ class Analysis(Result, Evidence):
 def analyze(
     trials: Trials,
     *,
+    model: str | Model = "auto",
     setting: str = "surrogate",
     margin: float = 0.05,
     method: str = "hmc",
@@ -102,22 +106,25 @@ def analyze(
 ) -> Analysis:
     """The whole analysis, with a verdict in plain words.
 
-    It fits, samples and checks the monotone and non-monotone models, chooses between them, and probes
-    the chosen one: heterogeneity, the prior, identification and cross-validation. What would be
-    warnings become the verdict's caveats.
+    It samples the random-effects model and probes it: its fit, its priors, identification and cross-validation.
+    The paper's models are fitted beside it. What would be warnings become the verdict's caveats.
 
     Args:
         trials: The data. S = 1 and Y = 1 should be the good outcomes.
+        model: What the verdict rests on: "auto" for `Model(random_effects=True)`, "paper" for the paper's models
+            and criteria alone, or a `Model`.
         setting: "surrogate", or "noncompliance" where S is the treatment taken: the strata then have
             that field's names, and surrogacy is left out.
         margin: The largest effect, as a difference in probability, that counts as none.
-        method: The sampler, as for `sample`.
+        method: The sampler, as for `sample`. With "gibbs", random effects are sampled by "hmc".
         draws: The draws kept from each of its chains.
         bootstrap: Replicates for each simulated p-value; at least 100.
         seed: An int or a JAX key.
         progress: Show a bar once the run has taken two seconds.
     """
     trials = as_trials(trials)
+    if not isinstance(model, Model) and not (isinstance(model, str) and model in MODELS):
+        raise ValueError(f'model is {model!r}. Pass "auto", "paper" or a Model, such as Model(random_effects=True).')
     check_choice("setting", setting, SETTINGS)
     check_choice("method", method, ENGINES)
     if len(trials) > MAX_TRIALS:
@@ -125,9 +132,8 @@ def analyze(
             f"analyze takes at most {MAX_TRIALS:,} trials, and there are {len(trials):,}. Use fit and sample."
         )
     draws = None if draws is None else check_count("draws", draws, 4)
-    options = Options(
-        setting, check_margin(margin), method, draws, check_count("bootstrap", bootstrap, 100), as_seed(seed)
-    )
+    bootstrap, model = check_count("bootstrap", bootstrap, 100), as_model(model) if isinstance(model, Model) else model
+    options = Options(setting, check_margin(margin), method, draws, bootstrap, as_seed(seed), model)
     with progress_bar("Analysing", progress) as bar:
         evidence = gather_evidence(trials, options, bar.update)
     verdict = word_verdict(judge(evidence), setting_of(evidence))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from psjax.bayes.posterior import Posterior, check_posterior
-from psjax.checks.sensitivity import Sensitivity
+from psjax.checks.sensitivity import MEANINGS, Sensitivity
 from psjax.errors import check_choice, check_level, check_type
 from psjax.model.strata import STRATA
 from psjax.simulation.study import Study
@@ -130,7 +130,8 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = N
     _zero_line(ax)
     ax.set_xticks(range(len(values)), [f"{value:g}" for value in values])
     weight = f"Prior weight on {(names or {}).get('harmed', 'harmed')} (1 is flat, 0 is monotonicity)"
-    ax.set_xlabel("Spread between trials, sigma (0 is homogeneity)" if result.parameter == "sigma" else weight)
+    labels = {"sigma": "Spread between trials, sigma (0 is homogeneity)", "harmed": weight}
+    ax.set_xlabel(labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior")))
     ax.set_xlim(-0.5, len(values) - 0.5)
     return _figure(ax)
 

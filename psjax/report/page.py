@@ -13,11 +13,17 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from psjax.analysis.evidence import Evidence
+from psjax.checks.sensitivity import MEANINGS
 from psjax.display import as_html
 from psjax.report import figures
 from psjax.report.sections import sections
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import Setting, estimand, setting_of, strata_key
+
+_CURVES = {name: f"by {meaning}" for name, meaning in MEANINGS.items()} | {
+    "sigma": "as trials are allowed to differ",
+    "harmed": "as the prior leans toward monotonicity",
+}
 
 
 def _image(draw: Callable[..., object]) -> str:
@@ -35,7 +41,8 @@ def _image(draw: Callable[..., object]) -> str:
 
 def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable[..., object]]]:
     """For each section, its figures by caption."""
-    main, model = evidence.main.posterior, evidence.main.model.describe()
+    main, model = evidence.primary.posterior, evidence.primary.model.describe()
+    bounded = "monotone" if main.model.monotone else "non_monotone"
 
     def drawing(function: Callable[..., object], result: object) -> Callable[..., object]:
         return functools.partial(function, result, names=words.names)
@@ -46,13 +53,13 @@ def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable
             "How each trial's patients divide among the strata.": drawing(figures.strata, main),
         },
         "Bounds": {
-            f"Each trial's bounds, under the {model}.": drawing(figures.bounds, evidence.bounds[evidence.chosen])
+            f"Each trial's bounds, {'with' if main.model.monotone else 'without'} monotonicity.": drawing(
+                figures.bounds, evidence.bounds[bounded]
+            )
         },
         "Sensitivity": {
-            "The effects as trials are allowed to differ.": drawing(figures.sensitivity, evidence.sensitivity["sigma"]),
-            "The effects as the prior leans toward monotonicity.": drawing(
-                figures.sensitivity, evidence.sensitivity["harmed"]
-            ),
+            f"The effects under the {curve.model.describe()}, {_CURVES[name]}.": drawing(figures.sensitivity, curve)
+            for name, curve in evidence.sensitivity.items()
         },
     }
     if evidence.cross_validation:
@@ -84,5 +91,6 @@ def render(evidence: Evidence, verdict: Verdict, versions: dict[str, str], title
         estimand=estimand(words),
         sections=parts,
         options=evidence.options,
+        random_effects=evidence.primary.model.random_effects,
         versions=versions,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.tipping import tipping_table
-from psjax.model.spec import Model
+from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
 
 _CONTEXT = ("trials", "model", "seed")  # stated once, at the top
 
@@ -23,7 +23,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, str):
         return str(value)  # a warning's code is among the verdict's
     if isinstance(value, Model):
-        return {"monotone": value.monotone, "sigma": value.sigma, "exclusion": value.exclusion}
+        scales = {name: plain(getattr(value.prior, name)) for name in RANDOM_EFFECTS_SCALES}
+        switches = {"monotone": value.monotone, "sigma": value.sigma, "exclusion": value.exclusion}
+        return switches | ({"random_effects": True, **scales} if value.random_effects else {})
     if isinstance(value, dict):
         return {key: plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
@@ -71,8 +73,9 @@ def evidence_dict(evidence: Evidence) -> dict[str, Any]:
     }
     return plain(
         {
-            "options": options,
+            "options": plain(options) | {"model": options.model},
             "data": {"labels": trials.labels, "counts": trials.counts, "notes": trials.notes},
+            "primary": _model(evidence.primary),
             "chosen": evidence.chosen,
             "models": {name: _model(results) for name, results in evidence.models.items()},
             "monotonicity_test": evidence.monotonicity_test,

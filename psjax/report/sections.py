@@ -6,9 +6,10 @@ import pandas as pd
 
 from psjax.analysis.caveats import validation_warnings
 from psjax.analysis.evidence import Evidence, ModelResults
-from psjax.analysis.findings import THRESHOLD
+from psjax.analysis.findings import THRESHOLD, from_message
 from psjax.analysis.tipping import criteria_table, tipping_table
 from psjax.checks.bounds import CONTRADICTED, EMPTY
+from psjax.checks.sensitivity import MEANINGS
 from psjax.display import Block, listing, number, warning_blocks
 from psjax.report.verdict import Verdict
 from psjax.report.words.phrasebook import word
@@ -28,6 +29,7 @@ def verdict_blocks(verdict: Verdict) -> list[Block]:
     """The verdict as text."""
     return [
         verdict.headline,
+        *(f"{position}. {answer}" for position, answer in enumerate(verdict.answers.values(), start=1)),
         *(f"- {text}" for text in verdict.findings),
         "Caveats:",
         *(f"- {text}" for text in verdict.caveats),
@@ -35,13 +37,18 @@ def verdict_blocks(verdict: Verdict) -> list[Block]:
 
 
 def sections(evidence: Evidence) -> list[Section]:
-    """Everything after the verdict. The chosen posterior's warnings are among its caveats, and are not repeated."""
+    """Everything after the verdict. The primary posterior's warnings are among its caveats, and are not repeated."""
     parts = {"Effects": _effects, "Checks": _checks, "Bounds": _bounds, "Sensitivity": _sensitivity}
     if evidence.options.assesses_surrogate:
         parts |= {"Surrogate criteria": _criteria, "Validation": _validation}
     words = setting_of(evidence)
     data = Section("Data", [*evidence.trials._blocks(), strata_key(words)])
     return [data, *(Section(title, make(evidence, words)) for title, make in parts.items())]
+
+
+def _all_models(evidence: Evidence) -> dict[str, ModelResults]:
+    """The paper's models by their keys, after the primary one if that is another."""
+    return ({} if evidence.primary is evidence.main else {"primary": evidence.primary}) | evidence.models
 
 
 def _strata_across(cells: pd.Series, words: Setting) -> pd.DataFrame:
@@ -53,13 +60,12 @@ def _strata_across(cells: pd.Series, words: Setting) -> pd.DataFrame:
 
 def _effects(evidence: Evidence, words: Setting) -> list[Block]:
     blocks: list[Block] = []
-    for key, results in sorted(evidence.models.items(), key=lambda item: item[0] != evidence.chosen):
+    first = (evidence.primary, evidence.main)
+    for results in sorted(_all_models(evidence).values(), key=lambda each: [each is not own for own in first]):
         posterior, fit = results.posterior, results.fit
         table = posterior.summary().rename(columns={"estimate": "median"})
-        text = (
-            f"The {results.model.describe()}{' (used for the verdict)' * (key == evidence.chosen)}. Posterior medians"
-        )
-        text += " with 95% credible intervals"
+        text = f"The {results.model.describe()}{' (used for the verdict)' * (results is evidence.primary)}."
+        text += " Posterior medians with 95% credible intervals"
         if fit:
             table = table.join(fit.summary().set_axis(["mle", "profile_lower", "profile_upper"], axis=1))
             text += f", then maximum likelihood with 95% profile intervals (log-likelihood {fit.log_likelihood:.3f}"
@@ -69,6 +75,8 @@ def _effects(evidence: Evidence, words: Setting) -> list[Block]:
             f". {sizes['chain'] * sizes['draw']:,} {posterior.method.upper()} draws, {posterior.divergences} divergent."
         )
         blocks += [text, table.rename(index=words.name)]
+        if results is not evidence.primary and not evidence.options.by_paper:
+            blocks += warning_blocks(word(from_message(warning), words) for warning in posterior.warnings)
     return blocks
 
 
@@ -91,18 +99,20 @@ def _model_checks(results: ModelResults) -> dict[str, str]:
 
 
 def _checks(evidence: Evidence, words: Setting) -> list[Block]:
-    columns = {name.replace("_", "-"): _model_checks(results) for name, results in evidence.models.items()}
+    columns = {name: _model_checks(results) for name, results in _all_models(evidence).items()}
+    lines = dict.fromkeys(line for name in (*evidence.models, *columns) for line in columns[name])
     blocks: list[Block] = [
         f"Each model's fit and local identification. A small p means a poor fit; the simulated ones come from "
         f"{evidence.options.bootstrap:,} replicates. Chi-square p-values are approximate on the boundary.",
-        pd.DataFrame(columns).rename_axis("check"),
+        pd.DataFrame(columns, pd.Index(list(lines), name="check")).rename(columns=lambda name: name.replace("_", "-")),
     ]
     blocks += evidence.monotonicity_test._blocks() if evidence.monotonicity_test else []
     return [
         *blocks,
-        *evidence.main.weakness._blocks(words),
+        *evidence.primary.weakness._blocks(words),
         "In that table, contraction is the share of the prior's variance removed by the data, prior_shift how far a "
-        "modest change of prior moves the mean, and data_se the standard error without any prior.",
+        "modest change of prior moves the mean, and data_se the standard error without "
+        f"{'its own' if evidence.primary.model.random_effects else 'any'} prior.",
     ]
 
 
@@ -121,7 +131,7 @@ def _bounds(evidence: Evidence, words: Setting) -> list[Block]:
 
 
 def _sensitivity(evidence: Evidence, words: Setting) -> list[Block]:
-    meaning = {
+    meaning = MEANINGS | {
         "sigma": "sigma, the standard deviation between trials of each outcome's log-odds (0 is homogeneity)",
         "harmed": f"the prior weight on {words.name('harmed')} (1 is flat, and 0 would be monotonicity)",
     }
@@ -129,7 +139,7 @@ def _sensitivity(evidence: Evidence, words: Setting) -> list[Block]:
     for parameter, curve in evidence.sensitivity.items():
         effects = curve.summary().map(number)
         cells = effects["estimate"] + " (" + effects["lower"] + ", " + effects["upper"] + ")"
-        axis = "sigma" if parameter == "sigma" else "weight"
+        axis = "weight" if parameter == "harmed" else parameter
         blocks += [
             f"The {curve.model.describe()}, by {meaning[parameter]}:",
             _strata_across(cells, words).rename_axis(index=axis),
@@ -145,12 +155,12 @@ def _sensitivity(evidence: Evidence, words: Setting) -> list[Block]:
 def _criteria(evidence: Evidence, words: Setting) -> list[Block]:
     rows = {
         results.model.describe(): results.surrogacy.summary()["probability"]
-        for results in evidence.models.values()
+        for results in _all_models(evidence).values()
         if results.surrogacy
     }
-    assert evidence.main.surrogacy is not None
+    assert evidence.primary.surrogacy is not None
     table = pd.DataFrame(rows).T.rename_axis(index="model", columns=None)
-    return [*evidence.main.surrogacy._body(), "The same probabilities under each model:", table]
+    return [*evidence.primary.surrogacy._body(), "The same probabilities under each model:", table]
 
 
 def _validation(evidence: Evidence, words: Setting) -> list[Block]:

@@ -1,26 +1,59 @@
 """`Verdict`: a judgement, in words."""
 
 import dataclasses
+from typing import Any
 
-from psjax.analysis.findings import Finding
-from psjax.analysis.judgement import Judgement
+from psjax.analysis.findings import Finding, Judgement, Ruling
+from psjax.frozen import Frozen
+from psjax.report.words.answers import QUESTIONS
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
 
 
 @dataclasses.dataclass(frozen=True)
-class Verdict:
+class Answer:
+    """The answer to one of the verdict's three questions.
+
+    Attributes:
+        question: In words.
+        answer: "yes", "no" or "unknown". A "no" takes evidence against; little data is "unknown".
+        reason: Why, with the numbers.
+        would_settle: For an unknown, about how many more trials of what size it would take, or that none would do.
+        coded_reason: The reason as a `code` with its `values`.
+        coded_would_settle: Likewise.
+    """
+
+    question: str
+    answer: str
+    reason: str
+    would_settle: str | None
+    coded_reason: Finding = dataclasses.field(repr=False, compare=False)
+    coded_would_settle: Finding | None = dataclasses.field(repr=False, compare=False)
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """The values in `reason`, by name."""
+        return self.coded_reason.values
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.question, f"{self.answer.capitalize()}.", self.reason, self.would_settle)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict(Frozen):
     """The conclusion of an analysis, in plain words and as codes. Verdicts are equal if their words are.
 
     Attributes:
         conclusion: "valid", "invalid", "paradox", "inconclusive" (the data are compatible with either)
             or "undetermined" (the method cannot judge). For non-compliance, "not_assessed".
         headline: That conclusion as a sentence.
-        findings: Which model the data support, its effects, and each criterion with its probability.
+        findings: The model and its check, its effects, and where the paper's model says otherwise.
         caveats: Everything found that limits the conclusion.
         coded_headline: The headline as a `code` with its `values`. None in a file saved by psjax 0.1.0.
         coded_findings: Likewise, one for each of `findings`. Empty in such a file.
         coded_caveats: Likewise, one for each of `caveats`.
+        answers: An `Answer` for "necessity", "sufficiency" and "prediction". Empty for `model="paper"` and for
+            non-compliance.
     """
 
     conclusion: str
@@ -30,6 +63,7 @@ class Verdict:
     coded_headline: Finding | None = dataclasses.field(default=None, repr=False, compare=False)
     coded_findings: tuple[Finding, ...] = dataclasses.field(default=(), repr=False, compare=False)
     coded_caveats: tuple[Finding, ...] = dataclasses.field(default=(), repr=False, compare=False)
+    answers: dict[str, Answer] = dataclasses.field(default_factory=dict, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.headline
@@ -45,4 +79,10 @@ def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
         coded_headline=judgement.headline,
         coded_findings=judgement.findings,
         coded_caveats=judgement.caveats,
+        answers={question: _answer(question, ruling, words) for question, ruling in judgement.answers.items()},
     )
+
+
+def _answer(question: str, ruling: Ruling, words: Setting) -> Answer:
+    answer, reason, remedy = ruling
+    return Answer(QUESTIONS[question], answer, word(reason, words), remedy and word(remedy, words), reason, remedy)

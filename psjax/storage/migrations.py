@@ -19,16 +19,23 @@ def _records(node: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _from_1(description: Any) -> None:
-    """Version 2 has no private names, and adds a fit's versions and a verdict's codes."""
+    """Version 2 has no private names, and adds a fit's versions, a verdict's codes and answers, and random effects."""
+    added: dict[str, dict[str, Any]] = {
+        "Prior": {"between_trials": 1.0, "departure": 0.25, "association": [2.0, 2.0]},
+        "Model": {"random_effects": False},
+        "CrossValidation": {"folds": None},
+        "Options": {"model": "paper"},
+        "Analysis": {"primary": None},
+        # The verdict stays as it was given. Later rules might find something else, so it gets no codes.
+        "Verdict": {"coded_headline": None, "coded_findings": [], "coded_caveats": [], "answers": {"dict": []}},
+    }
     for name, fields in list(_records(description)):
+        fields.update(added.get(name, {}))
         if name == "Fit":
             fields["intervals"] = fields.pop("_intervals")
             fields["versions"] = description["fields"]["versions"]  # it was made with the analysis that holds it
         elif name in ("WeakIdentification", "CrossValidation"):
             fields["summary"] = fields.pop("_table")
-        elif name == "Verdict":
-            # The verdict stays as it was given. Later rules might find something else, so it gets no codes.
-            fields.update(coded_headline=None, coded_findings=[], coded_caveats=[])
 
 
 _STEPS: tuple[Callable[[Any], None], ...] = (_from_1,)

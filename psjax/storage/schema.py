@@ -71,8 +71,19 @@ RESULTS = ("Fit", "Posterior", "Analysis")
 RECORDS = {
     "Message": Record("psjax.errors:Message", {"text": TEXT, "code": TEXT, "values": _VALUES}),
     "Trials": Record("psjax:Trials", {"counts": ARRAY, "labels": _NAMES, "notes": _NAMES}),
-    "Prior": Record("psjax:Prior", {"strata": ListOf(_NUMBER), "outcome": (TEXT, NULL)}),
-    "Model": Record("psjax:Model", {"monotone": FLAG, "sigma": _NUMBER, "exclusion": FLAG, "prior": "Prior"}),
+    "Prior": Record(
+        "psjax:Prior",
+        {
+            "strata": ListOf(_NUMBER),
+            "outcome": (TEXT, NULL),
+            "between_trials": _NUMBER,
+            "departure": _NUMBER,
+            "association": ListOf(_NUMBER),
+        },
+    ),
+    "Model": Record(
+        "psjax:Model", {"monotone": FLAG, "sigma": _NUMBER, "exclusion": FLAG, "prior": "Prior", "random_effects": FLAG}
+    ),
     "Params": Record("psjax:Params", {"pi": ARRAY, "delta": ARRAY}),
     "Fit": Record(
         "psjax:Fit",
@@ -216,6 +227,7 @@ RECORDS = {
             "influence": TABLE,
             "regression": "Regression",
             "warnings": _WARNINGS,
+            "folds": (INTEGER, NULL),
         },
         attributes={"summary": "_table"},
     ),
@@ -228,6 +240,7 @@ RECORDS = {
             "draws": (INTEGER, NULL),
             "bootstrap": INTEGER,
             "seed": INTEGER,
+            "model": (TEXT, "Model"),
         },
     ),
     "ModelResults": Record(
@@ -243,6 +256,17 @@ RECORDS = {
         },
     ),
     "Finding": Record("psjax.analysis.findings:Finding", {"code": TEXT, "values": _VALUES}),
+    "Answer": Record(
+        "psjax.report.verdict:Answer",
+        {
+            "question": TEXT,
+            "answer": TEXT,
+            "reason": TEXT,
+            "would_settle": (TEXT, NULL),
+            "coded_reason": "Finding",
+            "coded_would_settle": ("Finding", NULL),
+        },
+    ),
     "Verdict": Record(
         "psjax.report.verdict:Verdict",
         {
@@ -253,6 +277,7 @@ RECORDS = {
             "coded_headline": ("Finding", NULL),
             "coded_findings": ListOf("Finding"),
             "coded_caveats": ListOf("Finding"),
+            "answers": DictOf(TEXT, "Answer"),
         },
     ),
     "Analysis": Record(
@@ -268,8 +293,10 @@ RECORDS = {
             "cross_validation": ("CrossValidation", NULL),
             "threshold_effect": ("ThresholdEffect", NULL),
             "complier_fit": ("Fit", NULL),
+            "primary": ("ModelResults", NULL),  # null where it is the chosen one of `models`
             "verdict": "Verdict",
             "versions": _VERSIONS,
         },
+        attributes={"primary": "_primary"},
     ),
 }

@@ -35,7 +35,7 @@ def test_a_seed_repeats_and_another_batch_size_compiles_nothing(result):
 
 
 def test_no_chain_is_left_in_a_mode_without_mass():
-    from psjax.model.tables import EXAMPLE_PARAMS
+    from psjax.simulation.examples import EXAMPLE_PARAMS
 
     params = ps.Params(EXAMPLE_PARAMS.pi, [[0.9, 0.3, 0.1, 0.8], [0.9, 0.7, 0.1, 0.2]])
     post = ps.sample(ps.Trials(random_counts(params, 5000, 0)), ps.Model(), method="hmc")

@@ -133,7 +133,7 @@ def test_bad_input_is_named(make, message):
 
 
 def test_the_example_says_it_is_simulated_and_states_its_true_effects(example):
-    from psjax.model.tables import EXAMPLE_PARAMS
+    from psjax.simulation.examples import EXAMPLE_PARAMS
 
     assert "Simulated" in str(example) and "Simulated" in example._repr_html_()
     assert "always 0, helped 0.74, never 0, harmed -0.60" in example.notes[0]

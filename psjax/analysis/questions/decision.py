@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psjax.analysis.conclusion import discordant_trials, rarer_rate
-from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
+from psjax.analysis.conclusion import discordant_trials, rarer_rate, threshold_for_any
+from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, pooled_shares
@@ -80,7 +80,7 @@ def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
         return "invalid", found("necessity_refuted", monotone=monotone)
     if second.reason.code in ("surrogate_hurts", "harmed_outweigh"):
         return "paradox", found("offset_refuted", monotone=monotone)
-    if shown := discordant_trials(posterior, 1, 1 - (1 - THRESHOLD) / len(posterior.trials)):
+    if shown := discordant_trials(posterior, 1, threshold_for_any(posterior.trials)):
         return "paradox", found("paradox_seen", monotone=monotone, trials=shown)
     if second.answer == "no":
         return "invalid", found("sufficiency_refuted", monotone=monotone, margin=basis.margin)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from psjax.checks.modes import several_modes
+from psjax.checks.sensitivity import MEANINGS
 from psjax.display import Phrasebook, number, p_text, percent, trials_named
 from psjax.model.spec import Model
+from psjax.report.words.answers import CLAIMS
 from psjax.report.words.settings import Setting
 
 CAVEATS = Phrasebook()
@@ -158,6 +160,11 @@ def tipping_point(words: Setting, parameter: str, point: float, criterion: str, 
 
 
 @CAVEATS.add
+def answer_changes(words: Setting, parameter: str, point: float, question: str, answer: str) -> str:
+    return f'With {MEANINGS[parameter]} at {point:g}, the answer on whether {CLAIMS[question]} becomes "{answer}".'
+
+
+@CAVEATS.add
 def not_cross_validated(words: Setting, too_many: bool) -> str:
     return f"There are too {'many' if too_many else 'few'} trials to cross-validate the predictions here."
 
@@ -187,6 +194,11 @@ def monotonicity_unproved(words: Setting, p_no_paradox: float | None) -> str:
 
 
 @CAVEATS.add
+def monotonicity_assumed(words: Setting, p_monotonicity: float) -> str:
+    return f"Monotonicity is assumed. Its test, which takes trials to be homogeneous, has {p_text(p_monotonicity)}."
+
+
+@CAVEATS.add
 def coding_assumed(words: Setting) -> str:
     return "The verdict takes S = 1 and Y = 1 as the good outcomes. With bad events coded 1 it can be reversed."
 
@@ -195,6 +207,16 @@ def coding_assumed(words: Setting) -> str:
 def homogeneity_assumed(words: Setting, predicts: bool) -> str:
     text = "The method assumes that, within a stratum and arm, the endpoint is as likely in one trial as in another."
     return f"{text} No data can show that this will hold for a new treatment." if predicts else text
+
+
+@CAVEATS.add
+def direct_effects_unrelated(words: Setting, predicts: bool) -> str:
+    text = "The method assumes that a trial's direct effects are unrelated to its shares of the strata."
+    consequence = (
+        "If treatments that move the surrogate more also do more by other routes, a useless surrogate can look valid, "
+        "and these data cannot show it."
+    )
+    return f"{text} {consequence}" if predicts else text
 
 
 @CAVEATS.add

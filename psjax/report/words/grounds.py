@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from psjax.checks.goodness import FIT_LEVEL
 from psjax.display import Phrasebook, number, p_text, percent
 from psjax.model.spec import Model
 from psjax.report.words.settings import Setting
@@ -15,6 +16,12 @@ def _fit(p_value: float) -> str:
 
 def _tested(p_value: float) -> str:
     return f"test of monotonicity {p_text(p_value)}"
+
+
+@GROUNDS.add
+def model_checked(words: Setting, model: Model, p_value: float) -> str:
+    outcome = "passes" if p_value >= FIT_LEVEL else "fails"
+    return f"This rests on the {model.describe()}, which {outcome} its predictive check ({p_text(p_value)})."
 
 
 @GROUNDS.add

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from psjax.display import Phrasebook, percent, trials_named
 from psjax.model.spec import Model
+from psjax.report.words.answers import CLAIMS
 from psjax.report.words.grounds import complier_effect
 from psjax.report.words.settings import Setting
 
@@ -21,6 +22,11 @@ def _the(monotone: bool) -> str:
 @HEADLINES.add
 def one_trial(words: Setting) -> str:
     return f"{words.no_answer}: one trial cannot identify the effects within strata."
+
+
+@HEADLINES.add
+def more_trials_needed(words: Setting, model: Model, n_trials: int) -> str:
+    return f"{words.no_answer}: the {model.describe()} needs {model.min_trials} trials, and there are {n_trials}."
 
 
 @HEADLINES.add
@@ -103,6 +109,18 @@ def criteria_met(words: Setting, monotone: bool, p_no_paradox: float) -> str:
         f"{_the(monotone)} data support the surrogate as valid: the probability of necessity and of the other "
         f"conditions against the surrogate paradox is {percent(p_no_paradox)}."
     )
+
+
+@HEADLINES.add
+def questions_open(words: Setting, questions: Sequence[str]) -> str:
+    unknown = " or ".join(f"whether {CLAIMS[question]}" for question in questions)
+    return f"The surrogate is neither established nor ruled out: these trials cannot tell {unknown}."
+
+
+@HEADLINES.add
+def questions_met(words: Setting, monotone: bool, predicted: bool) -> str:
+    text = f"{_the(monotone)} data support the surrogate as valid: {CLAIMS['necessity']}, and {CLAIMS['sufficiency']}."
+    return f"{text} It {'predicted' if predicted else 'has yet to be shown to predict'} trials that were left out."
 
 
 @HEADLINES.add

@@ -3,14 +3,26 @@
 from psjax.analysis.findings import Finding
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.mle.result import FIT_WARNINGS
+from psjax.report.words.answers import ANSWERS
 from psjax.report.words.caveats import CAVEATS
+from psjax.report.words.comparison import COMPARISON
 from psjax.report.words.grounds import GROUNDS
 from psjax.report.words.headlines import HEADLINES
 from psjax.report.words.settings import Setting
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.validation import VALIDATION_WARNINGS
 
-PHRASEBOOKS = (HEADLINES, GROUNDS, CAVEATS, SAMPLING_WARNINGS, FIT_WARNINGS, PREDICTION_MESSAGES, VALIDATION_WARNINGS)
+PHRASEBOOKS = (
+    HEADLINES,
+    ANSWERS,
+    GROUNDS,
+    COMPARISON,
+    CAVEATS,
+    SAMPLING_WARNINGS,
+    FIT_WARNINGS,
+    PREDICTION_MESSAGES,
+    VALIDATION_WARNINGS,
+)
 _WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 
 

@@ -1,0 +1,68 @@
+"""The rules for the three questions, applied to the evidence of `analyze`."""
+
+from collections.abc import Iterator
+
+from psjax.analysis.caveats import caveats
+from psjax.analysis.conclusion import complier_effect
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import Finding, Judgement, Ruling, found, from_message
+from psjax.analysis.grounds import effects, instrument
+from psjax.analysis.questions.causal import draws_of
+from psjax.analysis.questions.comparison import comparison
+from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, causal_answers, decide, obstacle
+from psjax.analysis.questions.settling import with_remedies
+from psjax.checks.goodness import FIT_LEVEL
+from psjax.model.spec import RANDOM_EFFECTS_SCALES
+
+
+def basis_of(evidence: Evidence) -> Basis:
+    """With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one."""
+    primary = evidence.primary
+    fits = not primary.rejected and primary.weakness.check.p_value >= FIT_LEVEL
+    weak = () if primary.model.random_effects else primary.weakness.weak
+    converged = primary.posterior.converged
+    return Basis(primary.posterior, evidence.options.margin, converged, fits, weak, evidence.cross_validation)
+
+
+def judge_by_questions(evidence: Evidence) -> Judgement:
+    """The judgement by the primary model, with the paper's beside it."""
+    basis, primary = basis_of(evidence), evidence.primary
+    rulings: dict[str, Ruling] = {}
+    if evidence.options.assesses_surrogate:
+        rulings = with_remedies(basis, answers(basis))
+        conclusion, headline = decide(basis, rulings)
+    elif len(evidence.trials) == 1:
+        conclusion, headline = "not_assessed", found("complier_effect_unchecked", **complier_effect(evidence))
+    else:
+        conclusion, headline = "not_assessed", obstacle(basis) or found("strata_estimated", model=primary.model)
+    findings = [found("model_checked", model=primary.model, p_value=primary.weakness.check.p_value), effects(primary)]
+    findings += instrument(evidence)
+    if evidence.threshold_effect and not obstacle(basis):
+        findings.append(from_message(evidence.threshold_effect.reason))
+    findings += comparison(evidence, conclusion)
+    return Judgement(
+        conclusion, headline, tuple(findings), caveats(evidence, *_changes(evidence, basis, rulings)), rulings
+    )
+
+
+def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> Iterator[Finding]:
+    """Each answer that another prior would change, at the value nearest to the model's own."""
+    if not rulings or obstacle(basis):
+        return
+    prior = basis.posterior.model.prior
+    own = dict(zip(RANDOM_EFFECTS_SCALES, (prior.between_trials, prior.departure, prior.association[0]), strict=True))
+    for parameter, curve in evidence.sensitivity.items():
+        if parameter not in own:
+            continue
+        changed: dict[str, Finding] = {}
+        for point in sorted(
+            set(curve.draws[parameter].values.tolist()) - {own[parameter]},
+            key=lambda at: (abs(at - own[parameter]), at),
+        ):
+            at = curve.draws.sel({parameter: point})
+            there = causal_answers(basis, draws_of(at["ace"].values, at["share"].values))
+            for question, (answer, *_) in zip(QUESTIONS, there, strict=False):
+                if answer != rulings[question].answer:
+                    change = found("answer_changes", parameter=parameter, point=point, question=question, answer=answer)
+                    changed.setdefault(question, change)
+        yield from changed.values()

@@ -1,0 +1,168 @@
+"""The words for the three questions, the reason for each answer, and what would settle an unknown."""
+
+from collections.abc import Sequence
+
+from psjax.display import Phrasebook, number, percent
+from psjax.report.words.settings import Setting
+
+ANSWERS = Phrasebook()
+QUESTIONS = {
+    "necessity": "Does treatment act on the endpoint only through the surrogate?",
+    "sufficiency": "Does improving the surrogate improve the endpoint?",
+    "prediction": "Would the surrogate have predicted a trial that was left out?",
+}
+CLAIMS = {
+    "necessity": "treatment acts on the endpoint only through the surrogate",
+    "sufficiency": "improving the surrogate improves the endpoint",
+}
+_REMEDIES = {
+    "not_converged": "The sampler needs more draws",
+    "model_rejected": "It takes a model that fits",
+    "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
+    "endpoint_too_rare": "It takes a smaller margin",
+    "necessity_assumed": "It takes a model without exclusion",
+    "not_cross_validated": "It takes a call of cross_validate",
+}
+
+
+def interval(estimate: float, lower: float, upper: float) -> str:
+    """As in "0.100 (0.050 to 0.150)"."""
+    return f"{number(estimate)} ({number(lower)} to {number(upper)})"
+
+
+def _direct(words: Setting, size: str, margin: float, p_always: float, p_never: float) -> str:
+    return (
+        f"Where it leaves the surrogate unchanged, its effect is {size}. That is under {margin:g} in size with "
+        f"probability {percent(p_always)} in {words.patients('always')} and {percent(p_never)} in {words.patients('never')}"
+    )
+
+
+def _helped(size: str) -> str:
+    return f"Where treatment improves the surrogate, its effect is {size}"
+
+
+def _left_out(n_covered: int, n_trials: int, level: float) -> str:
+    return f"{n_covered} of {n_trials} left-out trials fell inside their {level:.0%} prediction interval"
+
+
+def _skill(estimate: float, lower: float, upper: float) -> str:
+    estimate, lower, upper = (round(100 * part) for part in (estimate, lower, upper))
+    return f"the surrogate removed {estimate}% (90% interval {lower}% to {upper}%) of the error of a guess without it"
+
+
+@ANSWERS.add
+def no_direct_effect(
+    words: Setting, margin: float, p_always: float, p_never: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{_direct(words, interval(estimate, lower, upper), margin, p_always, p_never)}."
+
+
+@ANSWERS.add
+def direct_effect_open(
+    words: Setting, margin: float, p_always: float, p_never: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{_direct(words, interval(estimate, lower, upper), margin, p_always, p_never)}; a yes takes 95% in each."
+
+
+@ANSWERS.add
+def direct_effect(
+    words: Setting, strata: Sequence[str], margin: float, p_beyond: float, estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"In {words.patients(*strata)}, whose surrogate it leaves unchanged, its effect is "
+        f"{interval(estimate, lower, upper)}: over {margin:g} in size with probability {percent(p_beyond)}."
+    )
+
+
+@ANSWERS.add
+def necessity_assumed(words: Setting) -> str:
+    return "The model has exclusion=True, and so assumes it."
+
+
+@ANSWERS.add
+def surrogate_helps(
+    words: Setting, margin: float, p_sufficiency: float, estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"{_helped(interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is over "
+        f"{margin:g}, and outweighs any loss where it worsens the surrogate."
+    )
+
+
+@ANSWERS.add
+def surrogate_hurts(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
+    return f"{_helped(interval(estimate, lower, upper))}: under -{margin:g} with probability {percent(p_beyond)}."
+
+
+@ANSWERS.add
+def surrogate_idle(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
+    return f"{_helped(interval(estimate, lower, upper))}: under {margin:g} with probability {percent(p_beyond)}."
+
+
+@ANSWERS.add
+def harmed_outweigh(words: Setting, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
+    return (
+        "Treatment improves the surrogate in more patients than it worsens it, yet with probability "
+        f"{percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} to the effect "
+        "in everyone."
+    )
+
+
+@ANSWERS.add
+def benefit_open(
+    words: Setting, margin: float, p_helped: float, p_sufficiency: float, estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"{_helped(interval(estimate, lower, upper))}. That is over {margin:g} with probability {percent(p_helped)}, "
+        f"and also outweighs any loss where it worsens the surrogate with {percent(p_sufficiency)}; a yes takes 95%."
+    )
+
+
+@ANSWERS.add
+def predictions_miss(words: Setting, n_covered: int, n_trials: int, level: float) -> str:
+    return f"Only {_left_out(n_covered, n_trials, level)}."
+
+
+@ANSWERS.add
+def predictions_better(
+    words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{_left_out(n_covered, n_trials, level)}, and {_skill(estimate, lower, upper)}."
+
+
+@ANSWERS.add
+def predictions_no_better(
+    words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}: too little to matter."
+
+
+@ANSWERS.add
+def predictions_open(
+    words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}, which could be chance."
+
+
+@ANSWERS.add
+def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
+    trials = f"{n_trials:,} more trial{'s' * (n_trials > 1)}"
+    return f"About {trials} of {size:,} patients, otherwise like these, would give an even chance of an answer."
+
+
+@ANSWERS.add
+def settled_by_no_number(words: Setting, n_trials: int, size: int) -> str:
+    return (
+        f"No number of trials like these is likely to settle it, not even {n_trials:,} more of {size:,} patients. It "
+        "takes treatments that differ more in their effect on the surrogate."
+    )
+
+
+@ANSWERS.add
+def settled_by_first_trials(words: Setting, n_trials: int) -> str:
+    return f"It takes at least {n_trials} more trial{'s' * (n_trials > 1)} to ask, and usually far more to answer."
+
+
+@ANSWERS.add
+def settled_by_another_analysis(words: Setting, cause: str) -> str:
+    return f"{_REMEDIES[cause]}; more of the same trials would not help."

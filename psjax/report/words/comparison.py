@@ -1,0 +1,59 @@
+"""The words for how the paper's model compares with the one that the verdict rests on."""
+
+from collections.abc import Sequence
+
+from psjax.display import Phrasebook
+from psjax.model.spec import Model
+from psjax.report.words.answers import interval
+from psjax.report.words.settings import Setting
+
+COMPARISON = Phrasebook()
+
+
+@COMPARISON.add
+def paper_agrees(words: Setting, model: Model) -> str:
+    return f"The paper's {model.describe()} agrees on the effects and their signs."
+
+
+@COMPARISON.add
+def paper_effect_differs(
+    words: Setting, model: Model, stratum: str, paper: Sequence[float], estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"The paper's {model.describe()} disagrees on the effect in {words.patients(stratum)}: it gives "
+        f"{interval(*paper)}, against {interval(estimate, lower, upper)}."
+    )
+
+
+@COMPARISON.add
+def paper_concludes_otherwise(words: Setting, conclusion: str) -> str:
+    return f'By the paper\'s models and criteria the conclusion would be "{conclusion}".'
+
+
+@COMPARISON.add
+def differ_by_monotonicity(words: Setting, monotone: bool) -> str:
+    assumes = "the paper's model" if monotone else "the verdict's model"
+    return f"One cause of the difference: {assumes} assumes monotonicity, and the other does not."
+
+
+@COMPARISON.add
+def differ_by_assumptions(words: Setting, model: Model) -> str:
+    return f"The difference comes from the assumptions and the prior of the {model.describe()} that was asked for."
+
+
+@COMPARISON.add
+def differ_by_flat_prior(words: Setting, paper_share: float, share: float) -> str:
+    return (
+        f"One cause of the difference: the paper's flat prior on the shares puts {paper_share:.0%} of patients among "
+        f"{words.patients('helped', 'harmed')}. Learned from the trials, that is {share:.0%}, and fewer patients say "
+        "less about their effects."
+    )
+
+
+@COMPARISON.add
+def differ_by_heterogeneity(words: Setting, prognosis: float, departure: float, fits: bool) -> str:
+    return (
+        "One cause of the difference: the paper's model takes a stratum's outcomes to be the same in every trial"
+        f"{'' if fits else ', and does not fit'}. The random-effects model allows for spreads, on the log-odds, of "
+        f"about {prognosis:.2f} in prognosis and {departure:.2f} in each arm and stratum."
+    )
