@@ -1,4 +1,4 @@
-"""The verdicts of `analyze` in simulated worlds whose truth is known, and on the colorectal trials.
+"""The verdicts of `analyze(model="paper")` in simulated worlds whose truth is known, and on the colorectal trials.
 
 python experiments/verdicts.py [--data FOLDER] [WORLD ...]
 
@@ -25,7 +25,7 @@ def table(shares, outcomes, arm=8000):
 
 
 def analysed(counts, **options):
-    return ps.analyze(ps.Trials(counts), bootstrap=100, progress=False, **options)
+    return ps.analyze(ps.Trials(counts), model="paper", bootstrap=100, progress=False, **options)
 
 
 def caveats(analysis):
@@ -107,7 +107,9 @@ def colorectal(folder):
     """Response as a surrogate for survival at one year. The log-likelihoods are the reference fits'."""
     survival = ps.Landmark(time="surv", event="SURVIND", at=1, censored="drop")
     columns = {"treatment": "TREAT", "surrogate": "responder", "surrogate_positive": 2, "outcome": survival}
-    analysis = ps.analyze(ps.read_trials(folder / "colorectal.csv", **columns), bootstrap=100, draws=25, progress=False)
+    analysis = ps.analyze(
+        ps.read_trials(folder / "colorectal.csv", **columns), model="paper", bootstrap=100, draws=25, progress=False
+    )
     models = analysis.to_dict()["models"]
     values = [models[name]["fit"]["log_likelihood"] for name in ("monotone", "non_monotone")]
     np.testing.assert_allclose(values, [-4102.77267, -4078.68754], rtol=0, atol=1e-3)

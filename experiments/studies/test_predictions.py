@@ -5,7 +5,7 @@ from support import plain_cells
 
 import psjax as ps
 from psjax.bayes.together import sample_together
-from psjax.surrogate.new_trial import Arm, draw_outcomes, draw_shares, outcome_effects
+from psjax.surrogate.new_trial import Arm, Learned, draw_trial, outcome_effects
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
@@ -17,11 +17,11 @@ def test_intervals_cover_in_simulation_from_the_prior(sigma):
     cells = np.array([plain_cells(*each) for each in zip(pi, 1 / (1 + np.exp(-log_odds)), strict=True)])
     counts = rng.multinomial(100, cells.reshape(size, 4, 2, 4)).reshape(cells.shape).astype(float)
     cases = {str(k): (counts[k, :3], model) for k in range(size)}
-    posteriors, _ = sample_together(cases, rng, method="hmc", chains=2, draws=300, progress=False)
+    posteriors, _ = sample_together(cases, rng, method="hmc", chains=2, draws=300, progress=False, by_trial=False)
     ranks = []
     for post, table, truth in zip(posteriors, counts[:, 3], cells[:, 3], strict=True):
-        shares = draw_shares(model, Arm(table[1, 1].sum(), 100), Arm(table[0, 1].sum(), 100), 600, rng)
-        effects, _ = outcome_effects(shares, draw_outcomes(model, post.centre, rng))
+        arms = Arm(table[1, 1].sum(), 100), Arm(table[0, 1].sum(), 100)
+        effects, _ = outcome_effects(*draw_trial(model, Learned(post.centre, {}), *arms, rng))
         ranks.append((effects < truth[1, :, 1].sum() - truth[0, :, 1].sum()).mean())
     assert abs((abs(np.array(ranks) - 0.5) <= 0.475).mean() - 0.95) < 3 * np.sqrt(0.95 * 0.05 / size)
     assert scipy.stats.kstest(ranks, "uniform").pvalue > 1e-3

@@ -7,6 +7,7 @@ import pytest
 import verdicts
 
 import psjax as ps
+from psjax.analysis.findings import found
 from psjax.cli import main
 
 
@@ -40,7 +41,7 @@ def command(data_dir, tmp_path, capsys, monkeypatch):
 
 
 def test_acct_shows_what_the_papers_rules_hide(command):
-    text, page, analysis = command("acct.csv")
+    text, page, analysis = command("acct.csv", "--model paper")
     assert (analysis.verdict.conclusion, analysis.chosen) == (
         "inconclusive",
         "non_monotone",
@@ -49,9 +50,20 @@ def test_acct_shows_what_the_papers_rules_hide(command):
     assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
 
 
+def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(command):
+    text, page, analysis = command("acct.csv", "--bootstrap 100")
+    findings = {finding.code: finding.values for finding in analysis.verdict.coded_findings}
+    assert analysis.verdict.conclusion == "inconclusive" and "helped" in findings["paper_effects_differ"]["strata"]
+    assert findings["differ_by_flat_prior"]["paper_share"] > findings["differ_by_flat_prior"]["share"]
+    assert all(answer.would_settle in page for answer in analysis.verdict.answers.values() if answer.would_settle)
+    assert "unrelated to its shares" in " ".join(text.split())
+
+
 def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
     text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100")
-    assert analysis.verdict.conclusion == "not_assessed" and analysis.main.surrogacy is None
+    assert analysis.verdict.conclusion == "not_assessed" and analysis.primary.surrogacy is None
+    assert analysis.verdict.coded_headline == found("strata_estimated", model=ps.Model(random_effects=True))
+    assert analysis.primary.weakness.check.p_value > 0.05 and not analysis.verdict.answers
     assert "complier" in text and "defier" in text
     assert not re.search(
         "helped|harmed|necessity|paradox", text + re.sub(r'(?s)src="[^"]*"|<style>.*</style>', "", page)

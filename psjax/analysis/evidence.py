@@ -1,46 +1,26 @@
-"""Everything that `analyze` computes, and the order in which it does so."""
+"""The options of `analyze`, and the results that its verdict is drawn from."""
 
 import dataclasses
-import functools
-import math
-import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psjax.batching import lane_width, parallel_map
-from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import sample
-from psjax.checks.bounds import bounds
-from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
-from psjax.checks.identification import Identification, identification
-from psjax.checks.modes import Modes, posterior_modes
-from psjax.checks.sensitivity import DEPARTURES, Sensitivity, sensitivity
-from psjax.checks.weakness import WeakIdentification, weak_identification
+from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest
+from psjax.checks.identification import Identification
+from psjax.checks.modes import Modes
+from psjax.checks.sensitivity import Sensitivity
+from psjax.checks.weakness import WeakIdentification
 from psjax.data.trials import Trials
-from psjax.errors import PsjaxWarning
-from psjax.mle.fit import fit
 from psjax.mle.result import Fit
-from psjax.model.rates import surrogate_rates
-from psjax.model.spec import Model, Prior
-from psjax.model.strata import CONTROL
-from psjax.surrogate.criteria import Surrogacy, surrogacy
-from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
-from psjax.surrogate.validation import CrossValidation, cross_validate
+from psjax.model.spec import Model
+from psjax.surrogate.criteria import Surrogacy
+from psjax.surrogate.prediction import ThresholdEffect
+from psjax.surrogate.validation import CrossValidation
 
 MODELS = ("auto", "paper")
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
-FOLDS = 10
-"""The most refits in the cross-validation of a model with random effects."""
-_SIGMA = 0.2
-_SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
-_HARMED = (1, 0.7, 0.5, 0.35, 0.25)
-_SCALES = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
-_MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,12 +44,6 @@ class Options:
     def assesses_surrogate(self) -> bool:
         """False for non-compliance."""
         return self.setting == "surrogate"
-
-
-class _Likelihood(NamedTuple):
-    fit: Fit | None = None
-    goodness: GoodnessOfFit | None = None
-    identification: Identification | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -133,131 +107,3 @@ def choose_model(fit: GoodnessOfFit | None, test: MonotonicityTest | None) -> st
     """
     doubted = test is not None and (test.p_value < MONOTONICITY_LEVEL or _rejected(fit))
     return "non_monotone" if doubted or fit is None else "monotone"
-
-
-def model_to_vary(model: Model, trials: Trials) -> Model:
-    """The model in which sigma is raised. It has the uniform prior if that on the log-odds excludes the data."""
-    return model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
-
-
-def primary_model(options: Options, trials: Trials) -> Model | None:
-    """The model for the verdict, or None for the best of the paper's. One trial cannot show how trials differ."""
-    if isinstance(options.model, Model):
-        return options.model
-    return None if options.by_paper or len(trials) == 1 else Model(random_effects=True)
-
-
-def typical_threshold(posterior: Posterior, seed: int) -> ThresholdEffect:
-    """For a trial like the pooled ones: their control rate and median arm."""
-    counts = posterior.trials.counts
-    rate = surrogate_rates(counts.sum(axis=0), prior=0.5)[CONTROL]
-    size = max(round(pd.Series(counts.sum(axis=(2, 3)).ravel()).median()), 1)
-    return threshold_effect(posterior, control_rate=min(max(round(rate, 2), 0.01), 0.99), n=size, seed=seed)
-
-
-class _Run:
-    """The steps of one analysis. Each uses the same seed, and draws its own stream from it."""
-
-    def __init__(self, trials: Trials, options: Options) -> None:
-        self.trials, self.options, self.seed = trials, options, options.seed
-
-    def sampling(self, model: Model) -> dict[str, Any]:
-        """The Gibbs sampler has no form for random effects."""
-        method = "hmc" if model.random_effects and self.options.method == "gibbs" else self.options.method
-        return {"method": method, "draws": self.options.draws, "seed": self.seed, "progress": False}
-
-    def fitted(self, model: Model) -> Fit:
-        result = fit(self.trials, model, method="newton", seed=self.seed)
-        result.summary()  # computed here, in parallel with the rest, and kept by the result
-        return result
-
-    def likelihood(self, model: Model) -> _Likelihood:
-        if model.outcomes_differ or len(self.trials) < model.min_trials:
-            return _Likelihood()
-        result = self.fitted(model)
-        test = goodness_of_fit(result, bootstrap=self.options.bootstrap, seed=self.seed)
-        return _Likelihood(result, test, identification(model, result.params))
-
-    def monotonicity(self) -> MonotonicityTest | None:
-        if len(self.trials) < Model().min_trials:
-            return None
-        return monotonicity_test(self.trials, bootstrap=self.options.bootstrap, seed=self.seed)
-
-    def posterior(self, model: Model) -> Posterior:
-        draw = functools.partial(sample, self.trials, model, **self.sampling(model))
-        if draw.keywords["method"] != "hmc" or self.options.draws:
-            return draw()
-        # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
-        first = draw(draws=125, thin=4 if model.hierarchical else 3)
-        return first if first.converged else draw(draws=125, thin=16, warmup=500)
-
-    def checked(self, likelihood: _Likelihood, posterior: Posterior) -> ModelResults:
-        weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.seed)
-        criteria = surrogacy(posterior, margin=self.options.margin) if self.options.assesses_surrogate else None
-        return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
-
-    def curve(self, model: Model, **values: Any) -> Sensitivity:
-        chains = 10 if self.options.method == "hmc" else None  # six values then fill one block of lanes
-        return sensitivity(self.trials, model, **values, chains=chains, **self.sampling(model))
-
-    def scale_curve(self, model: Model, name: str) -> Sensitivity | None:
-        if not model.random_effects or (model.monotone and name == "association"):
-            return None
-        sampling, values = self.sampling(model), _SCALES[name]
-        chains = lane_width(len(self.trials), 64) // len(values) if sampling["method"] == "hmc" else None
-        return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
-
-    def validation(self, model: Model) -> CrossValidation | None:
-        most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
-        if not (self.options.assesses_surrogate and model.min_trials < len(self.trials) <= most):
-            return None
-        return cross_validate(self.trials, model, folds=folds, **self.sampling(model))
-
-
-def gather_evidence(trials: Trials, options: Options, report: Callable[[float], object]) -> Evidence:
-    """Runs everything, in two rounds of parallel steps. Warnings stay on the results, for the verdict."""
-    run, monotone, free = _Run(trials, options), Model(monotone=True), Model()
-    wanted = primary_model(options, trials)
-
-    def together(*steps: Callable[[], Any]) -> list[Any]:
-        def reported(step: Callable[[], Any]) -> Any:
-            result = step()
-            report(0.5 / len(steps))
-            return result
-
-        return parallel_map(reported, steps)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsjaxWarning)
-        # Neighbouring steps use different programs, so that they compile side by side.
-        primary, likely_free, post_free, post_monotone, test, by_harmed, likely_monotone = together(
-            lambda: wanted and run.checked(run.likelihood(wanted), run.posterior(wanted)),
-            lambda: run.likelihood(free),
-            lambda: run.posterior(free),
-            lambda: run.posterior(monotone),
-            run.monotonicity,
-            lambda: run.curve(free, harmed=_HARMED),
-            lambda: run.likelihood(monotone),
-        )
-        chosen = choose_model(likely_monotone.goodness, test)
-        main = post_monotone if chosen == "monotone" else post_free
-        varying = model_to_vary(main.model, trials)
-        # The Gibbs sampler has no form that covers sigma = 0 as well.
-        sigmas = _SIGMAS[options.method == "gibbs" :]
-        basis = primary.posterior if primary else main
-        hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier, *by_scale = together(
-            lambda: run.checked(_Likelihood(), run.posterior(varying.replace(sigma=_SIGMA))),
-            lambda: run.checked(likely_free, post_free),
-            lambda: run.checked(likely_monotone, post_monotone),
-            lambda: run.curve(varying, sigma=sigmas),
-            lambda: run.validation(basis.model),
-            lambda: typical_threshold(basis, options.seed) if options.assesses_surrogate else None,
-            lambda: None if options.assesses_surrogate else run.fitted(Model(monotone=True, exclusion=True)),
-            *(functools.partial(run.scale_curve, basis.model, name) for name in _SCALES),
-        )
-        limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
-    models = {"monotone": checked_monotone, "non_monotone": checked_free, "hierarchical": hierarchical}
-    curves = {curve.parameter: curve for curve in (*by_scale, by_sigma, by_harmed) if curve}
-    return Evidence(
-        trials, options, models, chosen, test, limits, curves, validation, threshold, complier, _primary=primary
-    )

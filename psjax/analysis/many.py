@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from psjax.analysis.evidence import FOLDS
+from psjax.analysis.gathering import FOLDS
 from psjax.analysis.questions.decision import Basis, answers, decide
 from psjax.batching import lane_width, parallel_map, take_lanes
 from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
@@ -21,7 +21,7 @@ from psjax.runtime import generator
 from psjax.surrogate.validation import fold_of_each, validated
 
 _CHAINS = 4
-_REFIT = {"chains": 2, "draws": 100}  # a prediction's spread is mostly that of the new trial, which is cheap to draw
+_REFIT_DRAWS = 100  # a prediction's spread is mostly that of the new trial, which is cheap to draw
 _REPEATS = 5
 
 
@@ -70,7 +70,9 @@ def _refits(block: list[Trials], model: Model, rng: np.random.Generator) -> list
         return [[] for _ in block]
     folds = [fold_of_each(trials, model, FOLDS) for trials in block]
     tables = np.concatenate([leaving_out(trials.counts, fold) for trials, fold in zip(block, folds, strict=True)])
-    job = make_job(sampler_settings("hmc", [model], tables, many=True, **_REFIT), [model], tables, rng)
+    job = make_job(
+        sampler_settings("hmc", [model], tables, many=True, chains=2, draws=_REFIT_DRAWS), [model], tables, rng
+    )
     job = dataclasses.replace(job, everything=False)
     outcomes = jax.tree.map(
         lambda values: values.repeat(_REPEATS, axis=1), outcomes_of(job, run_until_mixed(job).chains)

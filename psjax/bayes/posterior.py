@@ -74,7 +74,7 @@ class Posterior(Result):
             seed: For the draws of `p` and `alpha`, which the program leaves out.
         """
         trials, model, seed = as_trials(trials), as_model(model), as_seed(seed)
-        chains = numpyro_chains(mcmc, len(trials), model, scope)
+        chains = numpyro_chains(mcmc, trials.counts.sum(axis=(1, 2, 3)), model, scope)
         notes = warn_about_data(trials.counts[None], model, "numpyro")
         return from_chains(chains, trials, model, "numpyro", seed, generator(seed, "sample"), notes)
 

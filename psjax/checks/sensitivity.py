@@ -147,7 +147,7 @@ def _at(model: Model, parameter: str, value: float) -> Model:
     prior = model.prior
     if parameter == "sigma":
         return model.replace(sigma=value, prior=prior.replace(outcome=prior.outcome or "logit_uniform"))
-    changes = {
+    changes: dict[str, dict[str, Any]] = {
         "harmed": {"strata": (*prior.strata[:-1], value)},
         "association": {parameter: (value, prior.association[1])},
     }

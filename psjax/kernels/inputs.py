@@ -59,10 +59,9 @@ def _screened(model: Model, table: Float[Array, "trial z s y"]) -> Inputs:
     sigma, concentration = jnp.asarray(model.sigma), jnp.asarray(model.prior.strata)
     sigma_valid = jnp.isfinite(sigma) & (sigma >= 0) if model.hierarchical else sigma == 0
     model_valid = sigma_valid & ((concentration >= MIN_CONCENTRATION) & (concentration <= MAX_CONCENTRATION)).all()
-    mean, *scales = (*model.prior.association, model.prior.between_trials, model.prior.departure)
-    model_valid &= (abs(mean) <= MAX_ASSOCIATION) & (
-        jnp.clip(jnp.array(scales), *SCALE_LIMITS) == jnp.array(scales)
-    ).all()
+    mean, spread = model.prior.association
+    scales = jnp.array([spread, model.prior.between_trials, model.prior.departure])
+    model_valid &= (abs(mean) <= MAX_ASSOCIATION) & (jnp.clip(scales, *SCALE_LIMITS) == scales).all()
     faults = {
         Status.INVALID_COUNTS: ~counts_valid,
         Status.INVALID_MODEL: ~model_valid,

@@ -4,7 +4,8 @@ import dataclasses
 import os
 from typing import Any, overload
 
-from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options, gather_evidence
+from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options
+from psjax.analysis.gathering import gather_evidence
 from psjax.analysis.judgement import judge
 from psjax.atomic import replacing
 from psjax.bayes.engines import ENGINES

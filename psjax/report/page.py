@@ -16,7 +16,7 @@ from psjax.analysis.evidence import Evidence
 from psjax.checks.sensitivity import MEANINGS
 from psjax.display import as_html
 from psjax.report import figures
-from psjax.report.sections import sections
+from psjax.report.sections import answer_lines, sections
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import Setting, estimand, setting_of, strata_key
 
@@ -88,6 +88,7 @@ def render(evidence: Evidence, verdict: Verdict, versions: dict[str, str], title
         role=words.role,
         strata_key=strata_key(words),
         verdict=verdict,
+        answers=answer_lines(verdict),
         estimand=estimand(words),
         sections=parts,
         options=evidence.options,

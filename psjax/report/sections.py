@@ -25,11 +25,22 @@ class Section(NamedTuple):
     blocks: list[Block]
 
 
+def answer_lines(verdict: Verdict) -> list[tuple[str, str]]:
+    """Each question with its answer, and the rest. What the headline or an earlier answer has said is not repeated."""
+    said, lines = {verdict.headline}, []
+    for each in verdict.answers.values():
+        obstructed = each.reason in said and each.would_settle in said
+        rest = [text for text in (each.reason, each.would_settle) if text and text != verdict.headline]
+        lines.append((f"{each.question} {each.answer.capitalize()}.", "" if obstructed else " ".join(rest)))
+        said |= set(rest)
+    return lines
+
+
 def verdict_blocks(verdict: Verdict) -> list[Block]:
     """The verdict as text."""
     return [
         verdict.headline,
-        *(f"{position}. {answer}" for position, answer in enumerate(verdict.answers.values(), start=1)),
+        *(f"{position}. {' '.join(line).strip()}" for position, line in enumerate(answer_lines(verdict), start=1)),
         *(f"- {text}" for text in verdict.findings),
         "Caveats:",
         *(f"- {text}" for text in verdict.caveats),

@@ -85,4 +85,5 @@ def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
 
 def _answer(question: str, ruling: Ruling, words: Setting) -> Answer:
     answer, reason, remedy = ruling
-    return Answer(QUESTIONS[question], answer, word(reason, words), remedy and word(remedy, words), reason, remedy)
+    would_settle = word(remedy, words) if remedy else None
+    return Answer(QUESTIONS[question], answer, word(reason, words), would_settle, reason, remedy)

@@ -43,7 +43,7 @@ def example_trials(kind: str | None = None) -> Trials:
     Read s as disease-free at three years and y as alive at five.
 
     Args:
-        kind: What the surrogate is, in 20 trials of 3,000 to 7,000 patients that differ in prognosis. "valid":
+        kind: What the surrogate is, in 20 trials of 4,000 to 8,000 patients that differ in prognosis. "valid":
             treatment acts only through it. "useless": it foretells the endpoint, but changing it changes nothing.
             "direct": treatment also acts by another route. "paradox": treatment improves it, and worsens the endpoint.
             With no kind, there are ten trials with 10,000 patients in all, from the paper's non-monotone model.
@@ -69,10 +69,10 @@ def _world(kind: str, rng: np.random.RandomState) -> tuple[Params, Float[np.ndar
     """The parameters, and the patients in each arm."""
     check_choice("kind", kind, _KINDS)
     control, moved, worsened, prognosis = rng.uniform(size=(4, _N_TRIALS))
-    control = 0.25 + 0.45 * control
-    harmed = (0.1 + 0.06 * worsened) if kind == "paradox" else 0.04 * worsened * control
-    helped = harmed + (0.04 + 0.5 * moved) * (1 - control - harmed)
+    control = 0.15 + 0.65 * control
+    harmed = (0.3 + 0.2 * worsened if kind == "paradox" else 0.04 * worsened) * np.minimum(control, 1 - control)
+    helped = harmed + 0.7 * moved * (1 - control - harmed)
     pi = np.stack([control - harmed, helped, 1 - control - helped, harmed], axis=1)
     shift = control - 0.475 + 0.8 * (prognosis - 0.5)
     delta = scipy.special.expit(scipy.special.logit(_KINDS[kind]) + shift[:, None, None])
-    return Params(pi, delta), 100 * rng.randint(15, 36, _N_TRIALS)
+    return Params(pi, delta), 100 * rng.randint(20, 41, _N_TRIALS)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 from jaxtyping import Float
-from numpy.typing import ArrayLike
 
 from psjax.errors import DataError
 from psjax.model.params import effect
@@ -65,8 +64,8 @@ def draw_trial(
 def _with_departures(
     model: Model,
     centre: Float[np.ndarray, "draw z stratum"],
-    shift: ArrayLike,
-    sigma: ArrayLike,
+    shift: Float[np.ndarray, "draw 1"] | float,
+    sigma: Float[np.ndarray, "draw 1"] | float,
     rng: np.random.Generator,
 ) -> Float[np.ndarray, "draw z stratum"]:
     log_odds = scipy.special.logit(free_outcomes(model.structure, centre)) + shift

@@ -71,8 +71,8 @@ def _held_still(draws):
 
 @functools.cache
 def saved():
-    """An analysis of the trials A, B and C."""
-    return ps.load(pathlib.Path(__file__).parents[1] / "saved" / "analysis_v2.nc")
+    """An analysis of the trials A, B and C by the paper's models."""
+    return ps.load(pathlib.Path(__file__).parents[1] / "saved" / "paper_v2.nc")
 
 
 @functools.cache

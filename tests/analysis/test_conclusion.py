@@ -5,7 +5,8 @@ import pytest
 from analysis.altering import MONOTONE, alter, clean, effects, first_trials, judged, mostly, noncompliance, weak
 
 import psjax as ps
-from psjax.analysis.evidence import choose_model, model_to_vary
+from psjax.analysis.evidence import choose_model
+from psjax.analysis.gathering import model_to_vary
 
 MISFIT = {"main.goodness.bootstrap_p_value": 0.049}
 MONOTONE_MISFIT = {"models.monotone.goodness.bootstrap_p_value": 0.02}

@@ -27,6 +27,10 @@ def valid():
 
 def test_a_valid_surrogate(valid):
     assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
+    assert [answer.answer for answer in valid.verdict.answers.values()] == ["yes"] * 3
+    assert valid.posterior is valid.primary.posterior and valid.posterior.model == ps.Model(random_effects=True)
+    assert valid.cross_validation.model == valid.threshold_effect.model == valid.posterior.model
+    assert list(valid.sensitivity) == ["between_trials", "departure", "association", "sigma", "harmed"]
     assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
     assert not any("arms are not swapped" in text for text in valid.warnings)
 
@@ -36,12 +40,10 @@ def test_the_dictionary_is_strict_json(valid):
     row = result["models"]["non_monotone"]["posterior"]["effects"][1]
     assert (row["stratum"], row["estimate"]) == ("helped", valid.main.posterior.summary().estimate["helped"])
     assert result["verdict"]["conclusion"] == "valid" and result["data"]["labels"] == HOSTILE
-    assert result["verdict"]["coded_headline"]["code"] == "criteria_met"
-    assert result["verdict"]["coded_findings"][1]["values"]["model"] == {
-        "monotone": False,
-        "sigma": 0,
-        "exclusion": False,
-    }
+    assert result["verdict"]["coded_headline"]["code"] == "questions_met"
+    assert result["verdict"]["coded_findings"][1]["values"]["model"]["random_effects"]
+    assert result["primary"]["posterior"]["effects"][1]["estimate"] == valid.posterior.summary().estimate["helped"]
+    assert result["verdict"]["answers"]["sufficiency"]["coded_reason"]["values"]["lower"] > 0.7
 
 
 def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
@@ -59,7 +61,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
     page = Page()
     page.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not page.tags & {"script", "link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
-    assert len(page.sources) == 6 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
+    assert len(page.sources) == 9 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
     shares = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
     assert set(HOSTILE[1:]) <= set(shares.itertext())
     assert all(part in "".join(page.texts) for part in ("ICH E9(R1)", "Seed 0", f"psjax {ps.__version__}"))
@@ -70,19 +72,19 @@ def test_an_analysis_survives_saving(valid, tmp_path):
     loaded = ps.load(tmp_path / "analysis.nc")
     assert loaded.to_dict() == valid.to_dict() and str(loaded) == str(valid)
     assert loaded.verdict.coded_findings == valid.verdict.coded_findings
-    assert loaded.main.posterior.draws.identical(valid.main.posterior.draws)
+    assert loaded.posterior.draws.identical(valid.posterior.draws) and loaded.verdict.answers == valid.verdict.answers
 
 
 def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
     import matplotlib.pyplot as plt
     from matplotlib.colors import to_hex
 
-    post, colours = valid.main.posterior, ["#0072b2", "#009e73", "#e69f00", "#cc79a7"]
+    post, colours = valid.posterior, ["#0072b2", "#009e73", "#e69f00", "#cc79a7"]
     inputs = {
         "effects": post,
         "strata": post,
         "bounds": valid.bounds["non_monotone"],
-        "sensitivity": valid.sensitivity["sigma"],
+        "sensitivity": valid.sensitivity["departure"],
     }
     for name, result in inputs.items():
         figure, ax = plt.subplots()

@@ -20,7 +20,7 @@ from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
 
 PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
-FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance")
+FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted")
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),
@@ -66,12 +66,31 @@ EXAMPLE = {
     "control_rate": 0.4,
     "n": 1500,
     "worst_estimate": 0.35,
+    "p_always": 0.97,
+    "p_never": 0.81,
+    "p_beyond": 0.96,
+    "p_helped": 0.85,
+    "paper_medians": (0.3, 0.7),
+    "paper_lowers": (0.25, 0.65),
+    "paper_uppers": (0.35, 0.75),
+    "paper_share": 0.32,
+    "share": 0.11,
+    "prognosis": 0.41,
+    "departure": 0.08,
+    "conclusion": "valid",
+    "questions": ("necessity", "sufficiency"),
+    "question": "necessity",
+    "answer": "unknown",
+    "size": 4000,
+    "cause": "endpoint_too_rare",
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),
     *({"criterion": name, "lost": lost} for name in ("sufficiency_shown", "p_offset") for lost in (False, True)),
     *({"criterion": name} for name in ("p_necessity", "p_sufficiency", "p_no_paradox")),
     {"trials": ("A", "B")},
+    {"n_trials": 1, "size": 4000},
+    {"parameter": "association", "question": "sufficiency"},
     {"parameter": "sigma", "point": 0.4},
     {"estimate": 0, "worst_estimate": 0},
     {"estimate": None, "worst_estimate": None},
@@ -122,7 +141,7 @@ def test_the_words_are_those_on_record():
     assert list(sentences()) == recorded.splitlines()
 
 
-@pytest.mark.parametrize("code", sorted(set(WORDINGS) - {"moments_projected"}))  # which names no stratum
+@pytest.mark.parametrize("code", sorted(set(WORDINGS) - {"moments_projected", "answer_changes"}))  # never given there
 def test_non_compliance_never_shows_the_strata_by_their_own_names(code):
     text = word(Finding(code, {name: EXAMPLE[name] for name in value_names(code)}), NONCOMPLIANCE)
     assert text.endswith(".") and not re.search(r"\b(always|helped|never|harmed)\b(?!-taker)", text)
@@ -151,7 +170,7 @@ def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
     verdict = word_verdict(judgement, SURROGATE)
     plain = Verdict(verdict.conclusion, verdict.headline, verdict.findings, verdict.caveats)
     assert {verdict} == {plain} and repr(verdict) == repr(plain) and str(verdict) == verdict.headline
-    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats) == judgement
+    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {}) == judgement
     assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
 
 

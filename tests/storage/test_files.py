@@ -49,7 +49,7 @@ def test_a_version_1_analysis_opens_whole():
     assert analysis.verdict.headline in analysis.to_html()
 
 
-@pytest.mark.parametrize("name", ["noncompliance_v1", "two_trials_v1", "analysis_v2"])
+@pytest.mark.parametrize("name", ["noncompliance_v1", "two_trials_v1", "paper_v2", "analysis_v2"])
 def test_an_analysis_prints_as_it_did_when_saved_and_survives_saving_again(name, tmp_path):
     analysis = ps.load(SAVED / f"{name}.nc")
     analysis.save(tmp_path / "again.nc")
@@ -66,11 +66,18 @@ def test_a_version_1_analysis_lends_its_versions_to_its_fits_and_gets_no_codes(m
 
 
 def test_a_version_2_analysis_keeps_its_codes():
-    analysis = ps.load(SAVED / "analysis_v2.nc")
+    analysis = ps.load(SAVED / "paper_v2.nc")
     verdict, (note,) = analysis.verdict, analysis.posterior.notes
     assert (note.code, note.values) == ("counts_rounded", {"n_counts": 24})
     assert verdict.coded_headline.code == "not_converged" and len(verdict.coded_caveats) == len(verdict.caveats)
     assert verdict.coded_findings[1].values["model"] == analysis.main.model
+
+
+def test_a_version_1_analysis_rests_on_the_papers_model_and_a_later_one_keeps_its_own():
+    old, new = ps.load(SAVED / "analysis_v1.nc"), ps.load(SAVED / "analysis_v2.nc")
+    assert old.primary is old.main and old.options.model == "paper" and old.verdict.answers == {}
+    assert new.posterior.model == ps.Model(random_effects=True) and not new.main.model.random_effects
+    assert new.verdict.answers["necessity"].coded_would_settle.values == {"cause": "not_converged"}
 
 
 @pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")

@@ -43,6 +43,9 @@ def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeyp
     class Renamed:
         shares: tuple
         outcome: str
+        between_trials: float
+        departure: float
+        association: tuple
         gained: int = 7
 
     posterior.save(tmp_path / "posterior.nc")
@@ -51,7 +54,7 @@ def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeyp
     monkeypatch.setitem(RECORDS, "Prior", dataclasses.replace(RECORDS["Prior"], **changes))
     monkeypatch.setitem(RECORDS, "Model", dataclasses.replace(RECORDS["Model"], builder="types:SimpleNamespace"))
     changed = ps.load(tmp_path / "posterior.nc")
-    assert changed.model.prior == Renamed((2, 1, 1, 1), None, 7)
+    assert changed.model.prior == Renamed((2, 1, 1, 1), None, 1, 0.25, (2, 2), 7)
     changed.save(tmp_path / "again.nc")
     assert read_netcdf(tmp_path / "again.nc")[0] == read_netcdf(tmp_path / "posterior.nc")[0]
 

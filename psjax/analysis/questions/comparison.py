@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from psjax.analysis.conclusion import conclude
-from psjax.analysis.evidence import Evidence, typical_threshold
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
+from psjax.analysis.gathering import typical_threshold
 from psjax.bayes.posterior import Posterior, pooled_shares
 from psjax.model.strata import HELPED
 
@@ -16,7 +17,7 @@ _INFLATED = 1.25
 
 
 def comparison(evidence: Evidence, conclusion: str) -> Iterator[Finding]:
-    """Each effect on which the two disagree, a firm conclusion that differs, and then the causes."""
+    """The effects on which the two disagree, a firm conclusion that differs, and then the causes."""
     if evidence.primary is evidence.main:
         return
     differences = [*_effects(evidence), *_conclusion(evidence, conclusion)]
@@ -25,15 +26,16 @@ def comparison(evidence: Evidence, conclusion: str) -> Iterator[Finding]:
 
 def _effects(evidence: Evidence) -> Iterator[Finding]:
     """They disagree if only one shows a sign, or if the paper's median is outside the other's interval."""
-    tables = (
-        results.posterior.summary()[["estimate", "lower", "upper"]] for results in (evidence.primary, evidence.main)
-    )
-    both = next(tables).join(next(tables), how="inner", rsuffix="_paper")
-    for stratum, estimate, lower, upper, *paper in both.itertuples():
-        signs = [np.sign(low) + np.sign(high) for low, high in ((lower, upper), paper[1:])]
-        if lower < upper and (signs[0] != signs[1] or not lower <= paper[0] <= upper):
-            own = {"estimate": estimate, "lower": lower, "upper": upper}
-            yield found("paper_effect_differs", model=evidence.main.model, stratum=stratum, paper=tuple(paper), **own)
+    ours, paper = evidence.primary.posterior.summary().align(evidence.main.posterior.summary(), join="inner")
+    own_sign, paper_sign = (np.sign(table["lower"]) + np.sign(table["upper"]) for table in (ours, paper))
+    apart = (own_sign != paper_sign) | ~paper["estimate"].between(ours["lower"], ours["upper"])
+    if (apart := apart & (ours["lower"] < ours["upper"])).any():  # an effect that is assumed is no finding
+        values = {
+            f"{prefix}{name}s": tuple(table.loc[apart, column].tolist())
+            for prefix, table in (("", ours), ("paper_", paper))
+            for name, column in (("median", "estimate"), ("lower", "lower"), ("upper", "upper"))
+        }
+        yield found("paper_effects_differ", model=evidence.main.model, strata=tuple(ours.index[apart]), **values)
 
 
 def _conclusion(evidence: Evidence, conclusion: str) -> Iterator[Finding]:

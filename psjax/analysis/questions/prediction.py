@@ -39,7 +39,7 @@ def skill(validation: CrossValidation) -> Skill:
 def _guess(
     counts: Float[np.ndarray, "trial z s y"], observed: Float[np.ndarray, "trial"], gain: Float[np.ndarray, "trial"]
 ) -> tuple[Float[np.ndarray, "trial"], float]:
-    """Each trial's effect if the surrogate's true effect were no guide, and the part of the gains' variance that is real.
+    """Each trial's effect if the surrogate's true effect were no guide, and how much of the gains' spread is real.
 
     It is the others' mean. But an arm that by chance has more patients with S = 1 does better even if S causes nothing,
     and the guess is given that too.

@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
+from psjax.bayes.interop.numpyro_hierarchy import random_effects
 from psjax.data.trials import Trials
 from psjax.model.likelihood import cell_probabilities, weighted_log
 from psjax.model.params import Params
@@ -48,6 +49,10 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     `ace` and with `sigma` > 0 `mu`, and returns the `Params`, so that a larger model can call it and
     add to it. `sample` gives NUTS the same density in coordinates where it mixes faster.
 
+    With random effects it samples the means `a0`, `t0` and `psi0`; `gamma` and the spreads; `mu_free`; each trial's
+    `a`; and the standard normal `t_raw`, `psi_raw`, `eta` and `departure`. It records `pi`, `delta`, `mu`, `mean_a`,
+    `share` and `ace`. Give NUTS `target_accept_prob=0.95`.
+
     The table is the observed site `counts`. Under `Predictive` it is drawn afresh, with each arm's size
     rounded to a whole number. `Posterior.from_numpyro` takes the finished run.
 
@@ -59,28 +64,34 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     given = counts.counts if isinstance(counts, Trials) else counts
     if np.shape(given)[1:] != (2, 2, 2):
         raise ValueError(f"counts has the shape {np.shape(given)}. Pass Trials, or one table as [trial, z, s, y].")
-    structure, n_outcomes = model.structure, model.structure.n_outcomes
+    priors = random_effects if model.random_effects else _paper
 
     def program() -> Params:
         table = jnp.asarray(given)
-        concentration = jnp.array(model.prior.strata[: structure.n_strata])
-        pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(table)]).to_event())
-        if structure.logit_uniform:
-            mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([n_outcomes]).to_event())
-            free = jax.nn.sigmoid(mu)
-        else:
-            free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([n_outcomes]).to_event())
-            mu = jax.scipy.special.logit(free)
-        control, treated = by_arm_and_stratum(structure, free)
-        numpyro.deterministic("ace", treated - control)
-        if structure.hierarchical:
-            numpyro.deterministic("mu", by_arm_and_stratum(structure, mu))
-            departure = numpyro.sample("departure", dist.Normal().expand([len(table), n_outcomes]).to_event())
-            free = jax.nn.sigmoid(mu + model.sigma * departure)
-        params = with_four_strata(pi, numpyro.deterministic("delta", by_arm_and_stratum(structure, free)))
+        params = with_four_strata(*priors(model, table.sum(axis=(1, 2, 3))))
         predicting = numpyro.get_mask() is False  # how Predictive shows itself
         likelihood = Table(jnp.asarray(cell_probabilities(params)), table.sum(axis=(2, 3)))
         numpyro.sample("counts", likelihood, obs=None if predicting else table)
         return params
 
     return program
+
+
+def _paper(model: Model, sizes: Float[Array, "trial"]) -> tuple[Any, Any]:
+    """`pi` and `delta` under the paper's priors."""
+    structure, n_outcomes = model.structure, model.structure.n_outcomes
+    concentration = jnp.array(model.prior.strata[: structure.n_strata])
+    pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(sizes)]).to_event())
+    if structure.logit_uniform:
+        mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([n_outcomes]).to_event())
+        free = jax.nn.sigmoid(mu)
+    else:
+        free = numpyro.sample("delta_free", dist.Uniform(0, 1).expand([n_outcomes]).to_event())
+        mu = jax.scipy.special.logit(free)
+    control, treated = by_arm_and_stratum(structure, free)
+    numpyro.deterministic("ace", treated - control)
+    if structure.hierarchical:
+        numpyro.deterministic("mu", by_arm_and_stratum(structure, mu))
+        departure = numpyro.sample("departure", dist.Normal().expand([len(sizes), n_outcomes]).to_event())
+        free = jax.nn.sigmoid(mu + model.sigma * departure)
+    return pi, numpyro.deterministic("delta", by_arm_and_stratum(structure, free))

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import scipy.special
+from jaxtyping import Float
 
 from psjax.bayes.samplers.chains import Chains
 from psjax.model.density import Parameters
+from psjax.model.priors.random_effects import POPULATION
 from psjax.model.spec import Model
 from psjax.model.transforms import free_outcomes
 
@@ -20,15 +22,21 @@ _STATISTICS = {  # NumPyro's extra fields, by ArviZ's names
 _REMEDY = "Pass the trials and the model that were given to numpyro_model."
 
 
-def numpyro_chains(mcmc: Any, n_trials: int, model: Model, scope: str | None) -> Chains:
+def numpyro_chains(mcmc: Any, sizes: Float[np.ndarray, "trial"], model: Model, scope: str | None) -> Chains:
     """A finished `MCMC` in the layout of psjax's own samplers."""
     if not hasattr(mcmc, "get_samples") or getattr(mcmc, "last_state", None) is None:
         raise TypeError("mcmc must be a numpyro.infer.MCMC that has been run. Call mcmc.run(key) first.")
     sites, structure = _sites(mcmc.get_samples(group_by_chain=True), scope), model.structure
-    _check(sites, n_trials, model)
-    centre = scipy.special.expit(sites["mu"]) if model.hierarchical else sites["delta"]
-    by_trial = free_outcomes(structure, sites["delta"]).transpose(1, 3, 2, 0) if model.hierarchical else None
+    _check(sites, len(sizes), model)
+    centre = scipy.special.expit(sites["mu"]) if model.outcomes_differ else sites["delta"]
+    by_trial = free_outcomes(structure, sites["delta"]).transpose(1, 3, 2, 0) if model.outcomes_differ else None
     draws = Parameters(sites["pi"].transpose(1, 3, 2, 0), free_outcomes(structure, centre).transpose(1, 2, 0), by_trial)
+    if model.random_effects:
+        patients = sizes[:, None] / sizes.sum() * sites["pi"]
+        share = patients.sum(axis=2)
+        pooled = free_outcomes(structure, np.einsum("cdru,cdrzu->cdzu", patients, sites["delta"]) / share[:, :, None])
+        population = {name: sites[name].T for name in POPULATION if name in sites}
+        draws = draws._replace(share=share.transpose(1, 2, 0), pooled=np.moveaxis(pooled, 0, -1), population=population)
     fields = mcmc.get_extra_fields(group_by_chain=True)
     statistics = {ours: np.asarray(fields[theirs]).T for theirs, ours in _STATISTICS.items() if theirs in fields}
     if "potential_energy" in fields:
@@ -54,10 +62,15 @@ def _check(sites: dict[str, np.ndarray], n_trials: int, model: Model) -> None:
         )
     if length < 4:
         raise ValueError(f"The run has {length} draws a chain, too few to diagnose. Raise num_samples.")
-    free = sites.get("mu_free" if structure.logit_uniform else "delta_free")
-    if ("mu" in sites) != model.hierarchical or (free is not None and free.shape[-1] != structure.n_outcomes):
+    if {"tau_a", "tau_b", "mean_a"}.issubset(sites) != model.random_effects:
+        raise ValueError(f"The run's random_effects is not {model.random_effects}. {_REMEDY}")
+    own, other = (
+        ("mu_free", "delta_free") if structure.logit_uniform or model.random_effects else ("delta_free", "mu_free")
+    )
+    free = sites.get(own)
+    if ("mu" in sites) != model.outcomes_differ or (free is not None and free.shape[-1] != structure.n_outcomes):
         raise ValueError(f"The run's sigma or exclusion is not that of the {model.describe()}. {_REMEDY}")
-    if ("delta_free" if structure.logit_uniform else "mu_free") in sites:
+    if other in sites:
         raise ValueError(f'The run does not have the outcome prior "{model.outcome_prior}". {_REMEDY}')
     if model.hierarchical and "departure" in sites:
         # Predictions draw a new trial's departure with the model's sigma, so it must be the run's.

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from psjax.bayes.samplers.chains import Chains, Run, batch_last, padded
 from psjax.model.density import Density, Parameters
-from psjax.model.priors.paper import log_centre
+from psjax.model.priors.paper import PaperPrior, log_centre
 from psjax.model.strata import compatible
 from psjax.runtime import key_data, wrap_key
 
@@ -84,6 +84,7 @@ def _trial_log_odds(state: State, outcomes: Array, sigma: Array, normal: Array, 
 def _step(density: Density, key: Array, state: State) -> State:
     key_strata, key_conjugate, key_normal, key_accept = jax.random.split(key, 4)
     structure, (members, outcomes) = density.structure, _impute(density, key_strata, state)
+    assert isinstance(density.prior, PaperPrior)
     pooled = outcomes.sum(axis=2)
     shapes = (members + density.prior.concentration[:, None], pooled + 1)
     lanes = members.shape[-1]

@@ -26,8 +26,8 @@ class Predictors(NamedTuple):
     They may be stacked, or lists. `population` names whatever else the prior has learned.
     """
 
-    centre: Float[Array, "outcome"] | list[Float[Array, ""]]
-    by_trial: Float[Array, "outcome trial"] | list[Float[Array, "trial"]] | None
+    centre: Float[Array, "outcome"] | Sequence[Float[Array, ""]]
+    by_trial: Float[Array, "outcome trial"] | Sequence[Float[Array, "trial"]] | None
     population: dict[str, Float[Array, ""]] | None = None
 
 

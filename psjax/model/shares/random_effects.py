@@ -84,7 +84,7 @@ class RandomShares:
             spread, spread_density = half_normal(own.spread, self.between_trials, _KNEE * self.between_trials)
             if guess is None:  # no trial says anything of its own psi
                 mean, mean_density = self.association[0] + self.association[1] * own.mean, -(own.mean**2) / 2
-                value = for_each_row(mean, n_trials) + for_each_row(spread, n_trials) * own.by_trial
+                value: ByTrial = for_each_row(mean, n_trials) + for_each_row(spread, n_trials) * own.by_trial
                 value, density = computed_once(value, self.weight), -(own.by_trial**2) / 2
             else:
                 mean, mean_density = common_mean(own.mean, MEAN_SD, spread, guess)

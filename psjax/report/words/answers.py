@@ -16,7 +16,7 @@ CLAIMS = {
     "sufficiency": "improving the surrogate improves the endpoint",
 }
 _REMEDIES = {
-    "not_converged": "The sampler needs more draws",
+    "not_converged": "It takes more draws",
     "model_rejected": "It takes a model that fits",
     "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
     "endpoint_too_rare": "It takes a smaller margin",
@@ -33,7 +33,8 @@ def interval(estimate: float, lower: float, upper: float) -> str:
 def _direct(words: Setting, size: str, margin: float, p_always: float, p_never: float) -> str:
     return (
         f"Where it leaves the surrogate unchanged, its effect is {size}. That is under {margin:g} in size with "
-        f"probability {percent(p_always)} in {words.patients('always')} and {percent(p_never)} in {words.patients('never')}"
+        f"probability {percent(p_always)} in {words.patients('always')} and {percent(p_never)} in "
+        f"{words.patients('never')}"
     )
 
 
@@ -146,8 +147,8 @@ def predictions_open(
 
 @ANSWERS.add
 def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
-    trials = f"{n_trials:,} more trial{'s' * (n_trials > 1)}"
-    return f"About {trials} of {size:,} patients, otherwise like these, would give an even chance of an answer."
+    trials = f"About {n_trials:,} more trials" if n_trials > 1 else "One more trial"
+    return f"{trials} of {size:,} patients, otherwise like these, would give an even chance of an answer."
 
 
 @ANSWERS.add
@@ -165,4 +166,4 @@ def settled_by_first_trials(words: Setting, n_trials: int) -> str:
 
 @ANSWERS.add
 def settled_by_another_analysis(words: Setting, cause: str) -> str:
-    return f"{_REMEDIES[cause]}; more of the same trials would not help."
+    return f"{_REMEDIES[cause]}."

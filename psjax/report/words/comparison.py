@@ -16,13 +16,20 @@ def paper_agrees(words: Setting, model: Model) -> str:
 
 
 @COMPARISON.add
-def paper_effect_differs(
-    words: Setting, model: Model, stratum: str, paper: Sequence[float], estimate: float, lower: float, upper: float
+def paper_effects_differ(
+    words: Setting,
+    model: Model,
+    strata: Sequence[str],
+    medians: Sequence[float],
+    lowers: Sequence[float],
+    uppers: Sequence[float],
+    paper_medians: Sequence[float],
+    paper_lowers: Sequence[float],
+    paper_uppers: Sequence[float],
 ) -> str:
-    return (
-        f"The paper's {model.describe()} disagrees on the effect in {words.patients(stratum)}: it gives "
-        f"{interval(*paper)}, against {interval(estimate, lower, upper)}."
-    )
+    ours, theirs = map(interval, medians, lowers, uppers), map(interval, paper_medians, paper_lowers, paper_uppers)
+    each = (f"{words.name(name)} {paper}, against {own}" for name, paper, own in zip(strata, theirs, ours, strict=True))
+    return f"The paper's {model.describe()} disagrees. It gives {'; '.join(each)}."
 
 
 @COMPARISON.add

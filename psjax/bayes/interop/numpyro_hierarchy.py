@@ -1,0 +1,46 @@
+"""The priors of `Model(random_effects=True)` as NumPyro sites."""
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array, Float
+
+from psjax.model.shares.random_effects import MEAN_SD, strata_shares
+from psjax.model.spec import Model
+from psjax.model.strata import CONTROL, TREATED
+from psjax.model.transforms import by_arm_and_stratum
+
+
+def random_effects(
+    model: Model, sizes: Float[Array, "trial"]
+) -> tuple[Float[Array, "trial stratum"], Float[Array, "trial z stratum"]]:
+    """`pi` and `delta`, for trials with so many patients. Only `a` is centred, as the data fix it well."""
+    structure, prior, n_trials = model.structure, model.prior, len(sizes)
+
+    def sample(name: str, distribution: dist.Distribution, *shape: int) -> Array:
+        return jnp.asarray(numpyro.sample(name, distribution.expand(shape).to_event()))
+
+    def spread(name: str) -> Array:
+        return sample(name, dist.HalfNormal(prior.between_trials))
+
+    def by_trial(name: str, mean: float, sd: float) -> Array:
+        centre, departures = sample(f"{name}0", dist.Normal(mean, sd)), sample(f"{name}_raw", dist.Normal(), n_trials)
+        return centre + spread(f"tau_{name}") * departures
+
+    a = sample("a", dist.Normal(sample("a0", dist.Normal(0, MEAN_SD)), spread("tau_a")), n_trials)
+    t, psi = by_trial("t", 0, MEAN_SD), None if model.monotone else by_trial("psi", *prior.association)
+    pi, mean_a = jnp.stack(strata_shares(a, t, psi), axis=-1), jnp.average(a, weights=1.0 * (sizes > 0))
+    prognosis = sample("gamma", dist.Normal()) * (a - mean_a) + spread("tau_b") * sample("eta", dist.Normal(), n_trials)
+    mu = sample("mu_free", dist.Logistic(), structure.n_outcomes)
+    sigma, departure = (
+        sample("sigma", dist.HalfNormal(prior.departure)),
+        sample("departure", dist.Normal(), n_trials, len(mu)),
+    )
+    delta = jnp.asarray(by_arm_and_stratum(structure, jax.nn.sigmoid(mu + prognosis[:, None] + sigma * departure)))
+    patients = sizes[:, None] * pi
+    ace = jnp.average(delta[:, TREATED] - delta[:, CONTROL], axis=0, weights=patients)
+    recorded = {"pi": pi, "delta": delta, "mu": by_arm_and_stratum(structure, mu), "mean_a": mean_a, "ace": ace}
+    for name, value in (recorded | {"share": patients.sum(axis=0) / sizes.sum()}).items():
+        numpyro.deterministic(name, value)
+    return pi, delta
