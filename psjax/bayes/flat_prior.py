@@ -66,4 +66,5 @@ def _at_all_helped(
     if real <= 0:
         return rate, np.inf
     slope = ((unmoved - mean) * group[:, 1]).sum() / real
-    return rate - slope * mean, rate * (1 - rate) * (1 / patients.sum() + mean**2 * seen / real**2)
+    leverage = 1 / patients.sum() - mean * (unmoved - mean) / real
+    return rate - slope * mean, (leverage**2 * patients * (rate * (1 - rate) + patients * slope**2 * noise)).sum()

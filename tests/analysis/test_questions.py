@@ -176,7 +176,7 @@ def test_the_papers_model_is_said_to_agree_or_to_differ_and_why():
 
     spread = 0.05 * noise(16)[:, :3].reshape(4, 4, 3)
     assert list(comparison(VALID[:3] + spread)) == ["paper_agrees"]
-    differs = comparison((0, 0.8, 0) + spread)
+    differs = comparison(np.add(spread, (0, 0.8, 0)))
     assert differs["paper_effects_differ"]["strata"] == ("helped",) and differs["differ_by_monotonicity"]["monotone"]
 
 

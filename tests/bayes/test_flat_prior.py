@@ -19,6 +19,6 @@ def test_a_useless_surrogate_that_seems_to_help_is_warned_of_and_a_valid_one_is_
     pi = np.column_stack([control, helped, 1 - control - helped, 0 * control])
     useless = exact_trials(ps.Params(pi, [[0.8, 0.5, 0.25, 0.5]] * 2), 500)
     with pytest.warns(ps.IdentificationWarning, match=r"flat prior.*Model\(random_effects=True\)"):
-        posterior = ps.sample(useless, method="hmc", draws=100)
+        posterior = ps.sample(useless, method="hmc")
     assert posterior.summary().at["helped", "lower"] > 0.1 and posterior.warnings[0].code == "flat_prior_decides"
-    assert ps.sample(example, method="hmc", draws=100).notes == ()
+    assert ps.sample(example, method="hmc").notes == ()

@@ -150,7 +150,12 @@ def test_non_compliance_never_shows_the_strata_by_their_own_names(code):
 def test_the_rules_hold_no_sentences_and_import_no_words():
     everything = list(nodes(PACKAGE / "analysis"))
     docstrings = {node.value for node in everything if isinstance(node, ast.Expr)}
-    constants = [node.value for node in everything if isinstance(node, ast.Constant) and node not in docstrings]
+    axes = {
+        node.slice.elts[-1]
+        for node in everything
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value) in ("Float", "Bool")
+    }
+    constants = [node.value for node in everything if isinstance(node, ast.Constant) and node not in docstrings | axes]
     assert not [text for text in constants if isinstance(text, str) and " " in text]
     modules = [node.module for node in everything if isinstance(node, ast.ImportFrom)]
     assert not [name for name in modules if name.startswith(("psjax.report", "psjax.display"))]

@@ -11,6 +11,7 @@ from psjax.model.rates import surrogate_rates
 from psjax.surrogate.validation import CrossValidation
 
 _COVERAGE_LEVEL = 0.01
+SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
 LEAST_SKILL = 0.2
 RELIABLE = 0.8
 
@@ -71,7 +72,7 @@ def prediction(validation: CrossValidation, insufficient: bool) -> Ruling:
     estimate, error, quantile, reliability = skill(validation)
     lower, upper = estimate - quantile * error, min(estimate + quantile * error, 1)
     size = {"estimate": estimate, "lower": lower, "upper": upper}
-    if lower > 0:
+    if lower > 0 and estimate >= SOME_SKILL:
         return Ruling("yes", found("predictions_better", **seen, **size))
     if upper < LEAST_SKILL and reliability >= RELIABLE and insufficient:
         return Ruling("no", found("predictions_no_better", **seen, **size))

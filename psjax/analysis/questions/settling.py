@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.decision import Basis
-from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, skill
+from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.checks.information import linearised
 from psjax.model.strata import HARMED, HELPED, UNMOVED
 from psjax.surrogate.criteria import harmed_weight
@@ -95,7 +95,7 @@ def _more_to_predict(basis: Basis, sufficiency: Ruling) -> Finding:
     assert basis.validation is not None
     seen, size, n_trials = skill(basis.validation), _typical_size(basis), len(basis.posterior.trials)
     refutable = sufficiency.answer == "no" and seen.reliability >= RELIABLE
-    distance = max(seen.estimate, refutable * (LEAST_SKILL - seen.estimate))
+    distance = max(seen.estimate * (seen.estimate >= SOME_SKILL), refutable * (LEAST_SKILL - seen.estimate))
     needed = n_trials * ((seen.quantile * seen.error / distance) ** 2 - 1) if distance > 0 else math.inf
     if number := next((number for number in _NUMBERS if number >= needed), None):
         return found("settled_by_trials", n_trials=number, size=size)

@@ -35,8 +35,8 @@ def numpyro_chains(mcmc: Any, sizes: Float[np.ndarray, "trial"], model: Model, s
         patients = sizes[:, None] / sizes.sum() * sites["pi"]
         share = patients.sum(axis=2)
         pooled = free_outcomes(structure, np.einsum("cdru,cdrzu->cdzu", patients, sites["delta"]) / share[:, :, None])
-        population = {name: sites[name].T for name in POPULATION if name in sites}
-        draws = draws._replace(share=share.transpose(1, 2, 0), pooled=np.moveaxis(pooled, 0, -1), population=population)
+        population: dict[str, Any] = {name: sites[name].T for name in POPULATION if name in sites}
+        draws = draws._replace(share=share.transpose(1, 2, 0), pooled=pooled.transpose(1, 2, 0), population=population)
     fields = mcmc.get_extra_fields(group_by_chain=True)
     statistics = {ours: np.asarray(fields[theirs]).T for theirs, ours in _STATISTICS.items() if theirs in fields}
     if "potential_energy" in fields:

@@ -142,7 +142,7 @@ def predictions_no_better(
 def predictions_open(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}, which could be chance."
+    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}, which settles nothing."
 
 
 @ANSWERS.add
@@ -155,7 +155,7 @@ def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
 def settled_by_no_number(words: Setting, n_trials: int, size: int) -> str:
     return (
         f"No number of trials like these is likely to settle it, not even {n_trials:,} more of {size:,} patients. It "
-        "takes treatments that differ more in their effect on the surrogate."
+        "takes larger trials, or treatments that differ more in their effect on the surrogate."
     )
 
 
