@@ -52,12 +52,17 @@ def memory(checkout, table):
 
 
 def analyze(checkout, table):
+    """By the paper's models, which is all that 0.1.0 does."""
+    has_flag = "--model" in timed("-P", "-m", "psjax", "analyze", "--help", PYTHONPATH=checkout)[1]
     with tempfile.TemporaryDirectory() as cache:
         command, environment = (
-            ("-P", "-m", "psjax", "analyze", table),
+            ("-P", "-m", "psjax", "analyze", table, *["--model=paper"] * has_flag),
             {"PYTHONPATH": checkout, "PSJAX_CACHE_DIR": cache},
         )
-        return {f"`psjax analyze`, {run} run": timed(*command, **environment)[0] for run in ("first", "second")}
+        return {
+            f"`psjax analyze` by the paper's models, {run} run": timed(*command, **environment)[0]
+            for run in ("first", "second")
+        }
 
 
 def reading(checkout, table):

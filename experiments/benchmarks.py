@@ -2,7 +2,7 @@
 
     python experiments/benchmarks.py [--table acct.csv] [PART ...]
 
-The parts are batch, study, single, maxima, scaling and analyze; by default all. Without --table,
+The parts are batch, study, single, maxima, scaling, centres and analyze; by default all. Without --table,
 the simulated example stands in for the colon cancer trials. Every measurement runs in a fresh process,
 on whatever devices JAX finds, so it runs unchanged on a GPU. It needs the extra "benchmarks".
 """
@@ -102,13 +102,27 @@ def scaling(table):
     )
 
 
+def centres(table):
+    for number in (15, 50, 150, 450):
+        result = measure("centres", number)
+        yield {
+            "Centres": number,
+            "Seconds, warm": f"{result['seconds']:.1f}",
+            "Effective draws": f"{result['ess']:,.0f}",
+            "Compilation (s)": f"{result['compile']:.0f}",
+            "Peak memory (MB)": f"{result['megabytes']:,.0f}",
+        }
+
+
 def analyze(table):
     plain, _ = timed(HERE / "plain_numpyro.py", table)
     yield line("Plain NumPyro, three posteriors", f"{plain:.1f} s")
-    with tempfile.TemporaryDirectory() as cache:
-        for run in ("first", "second"):
-            seconds, _ = timed("-m", "psjax", "analyze", table, PSJAX_CACHE_DIR=cache)
-            yield line(f"`psjax analyze`, {run} run", f"{seconds:.1f} s, ratio {seconds / plain:.2f}")
+    for flags in ((), ("--model", "paper")):
+        with tempfile.TemporaryDirectory() as cache:
+            for run in ("first", "second"):
+                seconds, _ = timed("-m", "psjax", "analyze", table, *flags, PSJAX_CACHE_DIR=cache)
+                command = " ".join(("psjax analyze", *flags))
+                yield line(f"`{command}`, {run} run", f"{seconds:.1f} s, ratio {seconds / plain:.2f}")
     start = time.perf_counter()
     with subprocess.Popen([sys.executable, "-m", "psjax", "analyze", table], stderr=subprocess.PIPE) as process:
         process.stderr.read(1)
@@ -118,7 +132,7 @@ def analyze(table):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (batch, study, single, maxima, scaling, analyze)}
+    parts = {part.__name__: part for part in (batch, study, single, maxima, scaling, centres, analyze)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--table", help="a CSV with the columns trial, z, s, y and count")

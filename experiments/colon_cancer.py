@@ -1,4 +1,4 @@
-"""Sections 6, 7 and A.3 of the paper on the ten colon cancer trials, beside the printed values.
+"""The ten colon cancer trials: the default verdict, then Sections 6, 7 and A.3 of the paper beside the printed values.
 
     python experiments/colon_cancer.py acct.csv [FOLDER FOR FIGURES]
 
@@ -37,6 +37,19 @@ def effects(posteriors, fits):
                 "psjax posterior": interval(row),
                 "psjax maximum likelihood": interval(fits[name].summary().loc[stratum]),
             }
+
+
+def random_effects(trials):
+    for monotone in (False, True):
+        posterior = ps.sample(trials, ps.Model(random_effects=True, monotone=monotone), method="hmc")
+        cells = {stratum: interval(row) for stratum, row in posterior.summary().iterrows()}
+        check = ps.predictive_check(posterior, replicates=REPLICATES).p_value
+        yield (
+            {"Model": posterior.model.describe()}
+            | {"always": "", "helped": "", "never": "", "harmed": ""}
+            | cells
+            | {"Predictive p": f"{check:.2f}"}
+        )
 
 
 def p_values(posteriors, fits):
@@ -91,6 +104,9 @@ def main(path, folder=None):
     curve = ps.sensitivity(trials, ps.Model(), sigma=(0.05, 0.2, 0.5), draws=2000)
     with warnings.catch_warnings(record=True) as caveats:
         limits = {name: ps.bounds(trials, monotone=model.monotone, bootstrap=2000) for name, model in MODELS.items()}
+    analysis = ps.analyze(trials)
+    print(*analysis.verdict.answers.values(), *analysis.verdict.findings, sep="\n", end="\n\n")
+    markdown(random_effects(trials))
     markdown(effects(posteriors, fits))
     markdown(p_values(posteriors, fits))
     markdown(
@@ -103,6 +119,7 @@ def main(path, folder=None):
     print(caveats[0].message)
     if folder:
         figures = {"strata": ps.plots.strata(posteriors["non-monotone"]), "sensitivity": ps.plots.sensitivity(curve)}
+        figures["effects-random"] = ps.plots.effects(analysis.posterior)
         for name in MODELS:
             figures |= {
                 f"effects-{name}": ps.plots.effects(posteriors[name]),

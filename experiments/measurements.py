@@ -12,6 +12,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import worlds
 
 import psjax as ps
 
@@ -208,9 +209,23 @@ def scaling_time():
 def peak_memory(replicates):
     ps.configure(cache=False)
     ps.study(ps.paper_scenarios()[FIVE_OF_500], replicates=replicates)
-    return {
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    }
+    return {"megabytes": peak_megabytes()}
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def centres(number):
+    ps.configure(cache=False)
+    trials = ps.Trials(worlds.simulate(worlds.World("valid", number, 30), 1, seed=0)[0][0])
+
+    def draw():
+        return ps.sample(trials, ps.Model(random_effects=True), method="hmc", draws=125, progress=False)
+
+    first, (posterior, seconds, _) = clock(lambda: draw() and None)[1], clock(draw)
+    ess = float(posterior.summary()["ess_bulk"].min())
+    return {"seconds": seconds, "compile": first - seconds, "ess": ess, "megabytes": peak_megabytes()}
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """How often the random-effects model covers the truth, and how often the verdict gives each answer.
 
-    python experiments/operating.py [--seed N] [--replicates N] [coverage] [widths] [verdicts] [flaws] [paper]
+    python experiments/operating.py [--seed N] [--replicates N] [PART ...]
 
-Each part prints a Markdown table. The rules were chosen on the seeds 0 and 1, so report on any other.
+Each part prints a Markdown table. The rules were chosen with the seeds 0 to 2 in view, so report on another.
 """
 
 import argparse
@@ -119,11 +119,33 @@ def paper(replicates, seed):
         }
 
 
+def settling(replicates, seed, asked=9):
+    """Follows the median advice of a few analyses, on fresh sets of trials."""
+    world = World("valid", 10, 1000)
+    counts, _ = simulate(world, replicates // 4, seed)
+    verdicts = [ps.analyze(ps.Trials(table), bootstrap=100, progress=False).verdict for table in counts[:asked]]
+    before = ps.analyze_many(counts, seed=seed, progress=False)
+    for question in QUESTIONS:
+        remedies = filter(None, (verdict.answers[question].coded_would_settle for verdict in verdicts))
+        advice = sorted(((each.values["n_trials"], each.values["size"]) for each in remedies), key=np.prod)
+        if advice:
+            number, size = advice[len(advice) // 2]
+            still_open = counts[before[question] == "unknown"]
+            more, _ = simulate(world._replace(trials=number, size=size), len(still_open), seed + 1)
+            after = ps.analyze_many(np.concatenate([still_open, more], axis=1), seed=seed, progress=False)
+            yield {
+                "Question": question,
+                "Open": f"{len(still_open)} of {len(counts)}",
+                "Advice": f"{number} more of {size:,}",
+                "Then answered": f"{(after[question] != 'unknown').mean():.2f}",
+            }
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, widths, verdicts, flaws, paper)}
+    parts = {part.__name__: part for part in (coverage, widths, verdicts, flaws, paper, settling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=10)
     parser.add_argument("--replicates", type=int, default=400)
     options = parser.parse_args()
     ps.configure()

@@ -54,8 +54,8 @@ class WeakIdentification(Result):
         `contraction` is the share of the prior's variance that the posterior has lost (weak under 0.75).
         `prior_shift` is the most that the mean moves under a modest change of prior (weak over 0.1).
         `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
-        With random effects the priors of the other parameters stay in place for that.
-        Every estimated effect is weak when `diversity` is under 3 and the model needs several trials.
+        With random effects, the priors of the other parameters stay in place for that.
+        In the paper's models, every estimated effect is weak when `diversity` is under 3 and several trials are needed.
         """
         return copy_table(self._table)
 
@@ -100,7 +100,9 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     table = pd.DataFrame(columns, pd.Index(model.strata, name="stratum"))
     weak = (table["contraction"] < MIN_CONTRACTION) | (table["prior_shift"] > MAX_PRIOR_SHIFT) | (data_se > MAX_DATA_SE)
     # Chance differences between many trials can pass for information, as many weak instruments do.
-    table["weak"] = estimated & (weak | (model.min_trials > 1 and diversity < MIN_DIVERSITY))
+    table["weak"] = estimated & (
+        weak | (model.min_trials > 1 and not model.random_effects and diversity < MIN_DIVERSITY)
+    )
     check = predictive_check(posterior, replicates=replicates, seed=seed)
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
 

@@ -21,7 +21,10 @@ def comparison(evidence: Evidence, conclusion: str) -> Iterator[Finding]:
     if evidence.primary is evidence.main:
         return
     differences = [*_effects(evidence), *_conclusion(evidence, conclusion)]
-    yield from (*differences, *_causes(evidence)) if differences else [found("paper_agrees", model=evidence.main.model)]
+    if differences:
+        yield from (*differences, *_causes(evidence))
+    else:
+        yield found("paper_agrees", model=evidence.main.model, fits=not evidence.main.rejected)
 
 
 def _effects(evidence: Evidence) -> Iterator[Finding]:

@@ -4,6 +4,7 @@ New trials are taken to be like those seen. The linearised model says how far th
 present posterior says where the narrower one might then lie.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -15,95 +16,121 @@ from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.decision import Basis
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.checks.information import linearised
+from psjax.model.rates import surrogate_rates
 from psjax.model.strata import HARMED, HELPED, UNMOVED
 from psjax.surrogate.criteria import harmed_weight
 
 _NUMBERS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 _PRACTICAL = 30  # with more trials than this, larger ones are proposed
 _LEAST_SIZE = 1000  # the linearisation takes a trial's shares as known, which they are not in a small one
-_Z = float(scipy.special.ndtri(THRESHOLD))
 
-Means = Float[np.ndarray, "draw quantity"]
-Settled = Callable[[Means, Float[np.ndarray, "quantity"]], Bool[np.ndarray, "draw"]]
+Limits = Float[np.ndarray, "quantity draw"]
+Settled = Bool[np.ndarray, "draw"]
+Outlook = Callable[[int, int], Settled]
+"""Whether the question would be settled by so many more trials of such a size, if each draw were the truth."""
 
 
 def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]:
     """The same answers, with what would settle each unknown."""
-    done: dict[str, Ruling] = {}
-    for question, ruling in rulings.items():
-        is_open = ruling.answer == "unknown"
-        done[question] = ruling._replace(would_settle=_remedy(basis, ruling, done) if is_open else None)
-    return done
+    return {
+        question: ruling._replace(would_settle=_remedy(basis, ruling.reason)) if ruling.answer == "unknown" else ruling
+        for question, ruling in rulings.items()
+    }
 
 
-def _remedy(basis: Basis, ruling: Ruling, earlier: dict[str, Ruling]) -> Finding:
+def _remedy(basis: Basis, reason: Finding) -> Finding:
     model, n_trials = basis.posterior.model, len(basis.posterior.trials)
-    match ruling.reason.code:
-        case "direct_effect_open":
-            return _more_trials(basis, *_necessity(basis))
-        case "benefit_open":
-            return _more_trials(basis, *_sufficiency(basis))
-        case "predictions_open":
-            return _more_to_predict(basis, earlier["sufficiency"])
-        case "one_trial" | "more_trials_needed" | "not_cross_validated" if n_trials <= max(model.min_trials, 1):
-            return found("settled_by_first_trials", n_trials=max(model.min_trials, 3) + 1 - n_trials)
-    return found("settled_by_another_analysis", cause=ruling.reason.code)
+    outlooks = {"direct_effect_open": _necessity, "benefit_open": _sufficiency, "predictions_open": _prediction}
+    if reason.code in outlooks:
+        return _fewest(basis, outlooks[reason.code](basis))
+    if reason.code in ("one_trial", "more_trials_needed"):
+        return found("settled_by_first_trials", n_trials=max(model.min_trials, 3) - n_trials)
+    if reason.code == "not_cross_validated" and not reason.values["too_many"]:
+        return found("settled_by_first_trials", n_trials=1)
+    return found("settled_by_another_analysis", cause=reason.code)
 
 
-def _necessity(basis: Basis) -> tuple[Float[np.ndarray, "quantity stratum"], Settled]:
-    share, margin = basis.draws.share.mean(axis=0), basis.margin
-    each = np.eye(len(share))[list(UNMOVED)]
-
-    def settled(mean: Means, sd: np.ndarray) -> np.ndarray:
-        inside = scipy.special.ndtr((margin - mean) / sd) - scipy.special.ndtr((-margin - mean) / sd)
-        return (inside[:, :2].min(axis=1) >= THRESHOLD) | (abs(mean) - _Z * sd > margin).any(axis=1)
-
-    return np.vstack([each, np.average(each, axis=0, weights=each @ share)]), settled
-
-
-def _sufficiency(basis: Basis) -> tuple[Float[np.ndarray, "quantity stratum"], Settled]:
-    share, margin = basis.draws.share, basis.margin
-    contrasts = np.eye(share.shape[1])[[HELPED] * 3]
-    if share.shape[1] > HARMED:
-        contrasts[1:, HARMED] = np.median(harmed_weight(share)), np.median(share[:, HARMED] / share[:, HELPED])
-
-    def settled(mean: Means, sd: np.ndarray) -> np.ndarray:
-        (helped, offset, _), (most_helped, _, most_indirect) = (mean - _Z * sd).T, (mean + _Z * sd).T
-        return ((helped > margin) & (offset > 0)) | (most_helped < margin) | (most_indirect < -margin)
-
-    return contrasts, settled
-
-
-def _more_trials(basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], settled: Settled) -> Finding:
-    arms, values = basis.posterior.trials.counts.sum(axis=(2, 3)), basis.draws.ace @ contrasts.T
-    centre, variance = values.mean(axis=0), values.var(axis=0)
-    linear = linearised(basis.posterior)
-    present, gradient = linear.information(arms), contrasts @ linear.effects
-    usual = max(_typical_size(basis), _LEAST_SIZE)
+def _fewest(basis: Basis, outlook: Outlook) -> Finding:
+    """Sizes are that of the median trial, to one significant digit, and four times that."""
+    median = max(float(np.median(basis.posterior.trials.counts.sum(axis=(1, 2, 3)))), _LEAST_SIZE)
+    usual = int(round(median, -math.floor(math.log10(median))))
     for size, most in ((usual, _PRACTICAL), (4 * usual, _NUMBERS[-1])):
-        one_more = linear.information(np.full((1, 2), size / 2)) / len(arms)
-        for number in (number for number in _NUMBERS if number <= most):
-            gained = 1 / linear.variance(present + number * one_more, gradient) - 1 / linear.variance(present, gradient)
-            left = 1 / (1 + variance * np.median(gained, axis=0).clip(0))
-            if settled(centre + np.sqrt(1 - left) * (values - centre), np.sqrt(left * variance)).mean() >= 0.5:
+        for number in _NUMBERS:
+            if number <= most and outlook(number, size).mean() >= 0.5:
                 return found("settled_by_trials", n_trials=number, size=size)
     return found("settled_by_no_number", n_trials=most, size=size)
 
 
-def _more_to_predict(basis: Basis, sufficiency: Ruling) -> Finding:
-    """If the skill seen so far is real, its standard error need only fall as the square root of the trials."""
+def _necessity(basis: Basis) -> Outlook:
+    share, margin = basis.draws.share.mean(axis=0), basis.margin
+    each = np.eye(len(share))[list(UNMOVED)]
+
+    def settled(lower: Limits, upper: Limits) -> Settled:
+        inside, beyond = (lower > -margin) & (upper < margin), (lower > margin) | (upper < -margin)
+        return inside[: len(UNMOVED)].all(axis=0) | beyond.any(axis=0)
+
+    return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), settled)
+
+
+def _sufficiency(basis: Basis) -> Outlook:
+    share, margin = basis.draws.share, basis.margin
+    contrasts, ratio = np.eye(share.shape[1])[[HELPED] * 3], 0.0
+    if share.shape[1] > HARMED:
+        ratio = float(np.median(share[:, HARMED] / share[:, HELPED]))
+        contrasts[1:, HARMED] = np.median(harmed_weight(share)), ratio
+
+    def settled(lower: Limits, upper: Limits) -> Settled:
+        (helped, offset, _), (most_helped, _, most_indirect) = lower, upper
+        lost = (ratio < 1) & (most_indirect < -margin * (1 - ratio))
+        return ((helped > margin) & (offset > 0)) | (most_helped < margin) | lost
+
+    return _narrowing(basis, contrasts, settled)
+
+
+def _narrowing(
+    basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], settled: Callable[[Limits, Limits], Settled]
+) -> Outlook:
+    """The outlook for a rule on the one-sided 95% limits of these contrasts of the effects."""
+    arms, values = basis.posterior.trials.counts.sum(axis=(2, 3)), basis.draws.ace @ contrasts.T
+    centre, variance = values.mean(axis=0), values.var(axis=0)
+    reach = np.quantile(values, [1 - THRESHOLD, THRESHOLD], axis=0) - centre
+    linear = linearised(basis.posterior)
+    present, gradient = linear.information(arms), contrasts @ linear.effects
+    one_more = functools.cache(lambda size: linear.information(np.full((1, 2), size / 2)) / len(arms))
+
+    def outlook(number: int, size: int) -> Settled:
+        after, before = (linear.variance(known, gradient) for known in (present + number * one_more(size), present))
+        left = 1 / (1 + variance * np.median(1 / after - 1 / before, axis=0).clip(0))
+        future = centre + np.sqrt(1 - left) * (values - centre)
+        return settled(*((future + np.sqrt(left) * side).T for side in reach))
+
+    return outlook
+
+
+def _prediction(basis: Basis) -> Outlook:
+    """Each draw's trials give a line from the effect on the surrogate to that on the endpoint, and so a skill."""
     assert basis.validation is not None
-    seen, size, n_trials = skill(basis.validation), _typical_size(basis), len(basis.posterior.trials)
-    refutable = sufficiency.answer == "no" and seen.reliability >= RELIABLE
-    distance = max(seen.estimate * (seen.estimate >= SOME_SKILL), refutable * (LEAST_SKILL - seen.estimate))
-    needed = n_trials * ((seen.quantile * seen.error / distance) ** 2 - 1) if distance > 0 else math.inf
-    if number := next((number for number in _NUMBERS if number >= needed), None):
-        return found("settled_by_trials", n_trials=number, size=size)
-    # No skill can be expected of a model that has yet to learn what the surrogate is worth.
-    return sufficiency.would_settle or found("settled_by_no_number", n_trials=_NUMBERS[-1], size=size)
+    seen, counts, draws = skill(basis.validation), basis.posterior.trials.counts, basis.posterior.draws
+    gain, effect = (draws[name].values.reshape(-1, len(counts)) for name in ("ace_surrogate", "ace_outcome"))
+    spread = gain.var(axis=1) + 1e-12
+    explained = ((gain - gain.mean(axis=1, keepdims=True)) * effect).mean(axis=1) ** 2 / spread
+    rates, groups = surrogate_rates(counts, prior=0.5), counts.sum(axis=-1) + 1
+    by_surrogate, by_endpoint = (
+        4 * np.mean(rates * (1 - rates)),
+        4 * ((counts + 0.5).prod(axis=-1) / groups).sum() / groups.sum(),
+    )
+    idle, z = basis.draws.ace[:, HELPED] < basis.margin, scipy.special.ndtri(THRESHOLD)
 
+    def outlook(number: int, size: int) -> Settled:
+        reliability = spread / (spread + by_surrogate / size)
+        left = np.sqrt(1 - reliability * explained / (effect.var(axis=1) + by_endpoint / size))
+        # The two errors are normal with the correlation `left`, which is also the ratio of their spreads.
+        variance = (1 + left**2) * (np.pi / 2 - 1) - 2 * left * (np.sqrt(1 - left**2) + left * np.arcsin(left) - 1)
+        total = len(counts) + number
+        mean = (len(counts) * seen.estimate + number * (1 - left)) / total
+        reach = z * np.sqrt((len(counts) * seen.error) ** 2 + number * variance.clip(0)) / total
+        return (mean > np.maximum(reach, SOME_SKILL)) | (
+            idle & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
+        )
 
-def _typical_size(basis: Basis) -> int:
-    """The median trial, to one significant digit."""
-    size = max(float(np.median(basis.posterior.trials.counts.sum(axis=(1, 2, 3)))), 1)
-    return int(round(size, -math.floor(math.log10(size))))
+    return outlook

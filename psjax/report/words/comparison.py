@@ -11,8 +11,10 @@ COMPARISON = Phrasebook()
 
 
 @COMPARISON.add
-def paper_agrees(words: Setting, model: Model) -> str:
-    return f"The paper's {model.describe()} agrees on the effects and their signs."
+def paper_agrees(words: Setting, model: Model, fits: bool) -> str:
+    return (
+        f"The paper's {model.describe()} agrees on the effects and their signs{'' if fits else ', but does not fit'}."
+    )
 
 
 @COMPARISON.add
