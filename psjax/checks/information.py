@@ -12,6 +12,7 @@ from jaxtyping import Float
 from psjax.bayes.posterior import Posterior, parameter_draws
 from psjax.model.likelihood import mixture
 from psjax.model.priors.random_effects import POPULATION
+from psjax.model.rates import rate_diversity
 from psjax.model.shares.random_effects import coordinates_of, strata_shares
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
@@ -56,6 +57,10 @@ def linearised(posterior: Posterior) -> Linearised:
     own = np.concatenate(
         [np.stack(coordinates_of(np.moveaxis(pi, -1, 0)), axis=-1), scipy.special.logit(free)], axis=-1
     )
+    # Only differences between trials that can be seen tell the strata apart: those in the rates, beyond chance.
+    df = max(2 * (len(posterior.trials) - 1), 1)
+    seen = 2 if scipy.special.chdtrc(df, df * rate_diversity(posterior.trials.counts)) < 0.05 else 0
+    own[..., seen:] = own[..., seen:].mean(axis=1, keepdims=True)
     steps = _STEP * np.eye(own.shape[-1])
     jacobian = np.stack([_cells(model, own + step) - _cells(model, own - step) for step in steps], axis=-1) / (
         2 * _STEP

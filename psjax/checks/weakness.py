@@ -16,6 +16,7 @@ from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.priors.paper import effect_variance
 from psjax.model.priors.random_effects import POPULATION
+from psjax.model.rates import rate_diversity
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import free_outcomes, with_four_strata
@@ -91,7 +92,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.not_equal(model.structure.outcome_index[TREATED], model.structure.outcome_index[CONTROL])
     data_se, conditioning = (_linearised_errors if model.random_effects else _standard_errors)(posterior)
-    diversity = _diversity(trials.counts)
+    diversity = rate_diversity(trials.counts)
     columns = {
         "contraction": 1 - ace.var(axis=0) / effect_variance(model.structure),
         "prior_shift": _prior_shift(posterior, ace),
@@ -152,9 +153,3 @@ def _linearised_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum
         errors = np.sqrt(np.where(before > 0, after * before / np.maximum(before - after, 0), 0))
     strengths = np.linalg.eigvalsh(information[:, :n_outcomes, :n_outcomes]).clip(0)
     return np.median(errors, axis=0), float(np.median(strengths[:, 0] / strengths[:, -1]) ** 0.5)
-
-
-def _diversity(counts: Float[np.ndarray, "trial z s y"]) -> float:
-    groups = counts.sum(axis=-1)
-    expected = groups.sum(axis=2, keepdims=True) * groups.sum(axis=0) / groups.sum(axis=(0, 2))[:, None]
-    return float(((groups - expected) ** 2 / np.maximum(expected, 1e-300)).sum() / max(2 * (len(counts) - 1), 1))

@@ -1,5 +1,6 @@
 """What a trial's two surrogate rates say about its strata: all but the share that is `harmed`."""
 
+import numpy as np
 from jaxtyping import Float
 
 from psjax.model.arrays import Same, namespace
@@ -22,3 +23,10 @@ def shares_from_rates(treated: Same, control: Same, harmed: Same) -> Float[Same,
     xp = namespace(treated, control, harmed)
     always, helped, never = control - harmed, treated - control + harmed, 1 - treated - harmed
     return xp.stack(xp.broadcast_arrays(always, helped, never, harmed))
+
+
+def rate_diversity(counts: Float[np.ndarray, "trial z s y"]) -> float:
+    """The chi-square for differences in the rates between trials, over its 2 (trials - 1) degrees of freedom."""
+    groups = counts.sum(axis=-1)
+    expected = groups.sum(axis=2, keepdims=True) * groups.sum(axis=0) / groups.sum(axis=(0, 2))[:, None]
+    return float(((groups - expected) ** 2 / np.maximum(expected, 1e-300)).sum() / max(2 * (len(counts) - 1), 1))

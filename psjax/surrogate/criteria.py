@@ -77,7 +77,8 @@ class Surrogacy(Result):
         p_sufficiency: That the effects in `helped` and `harmed` are both larger than the margin.
         p_offset: That helped > 0 and helped + harmed >= 0.
         p_no_paradox: That and necessity together: the conditions of Corollary 1, under which a
-            benefit on the surrogate implies one on the endpoint.
+            benefit on the surrogate implies one on the endpoint. With random effects, that is shown only for a
+            treatment that harms no more patients than those seen, and has at least half their gain.
         warnings: The posterior's.
     """
 

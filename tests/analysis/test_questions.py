@@ -93,6 +93,11 @@ def test_prediction_must_beat_a_guess_without_the_surrogate():
     assert (prediction(idle, True).answer, prediction(idle, False).answer) == ("no", "unknown")
 
 
+def test_a_guess_without_error_gives_a_skill_that_can_be_read():
+    ruling = prediction(validation(np.full(8, 0.1), np.full(8, 0.05), 0.051), False)
+    assert ruling.answer == "unknown" and -1 < ruling.reason.values["lower"] < 0
+
+
 def test_foretelling_chance_imbalance_is_no_skill():
     gain = 0.1 + 0.12 * noise(100)[:, 0]  # all that 30 patients an arm leave to chance
     by_chance = 0.5 * (gain - 0.1)
@@ -123,14 +128,14 @@ def with_counts(change):
         (lambda: basis((0, 0.01, 0, 0), 0.001, margin=0.25), "undetermined", "endpoint_too_rare"),
         (lambda: basis((0.3, 0, 0.3, 0), margin=0.25), "invalid", "necessity_refuted"),
         (lambda: basis((0.1, 0.5, 0, -0.4)), "invalid", "necessity_refuted"),
-        (lambda: basis((0, 0, 0, 0)), "invalid", "sufficiency_refuted"),
+        (lambda: basis((0, 0, 0, 0)), "invalid", "benefit_refuted"),
         (lambda: basis((0, -0.2, 0, 0)), "paradox", "offset_refuted"),
         (lambda: basis(VALID, changes={"draws.ace_outcome": -0.1}), "paradox", "paradox_seen"),
         (lambda: basis(VALID, 0.2), "inconclusive", "questions_open"),
         (
             lambda: basis(VALID, changes={"model": ps.Model(random_effects=True, exclusion=True)}),
             "inconclusive",
-            "questions_open",
+            "necessity_not_tested",
         ),
         (lambda: basis((-0.025, 0.5, -0.025, -0.4)), "inconclusive", "direct_harm"),
         (lambda: basis(VALID, changes={"draws.pi": [0.4, 0.05, 0.3, 0.25]}), "inconclusive", "surrogate_lowered"),
@@ -154,8 +159,13 @@ def test_a_narrower_margin_takes_more_trials_and_trials_that_are_alike_never_set
 
     needed = [remedy(basis(VALID, 0.04, margin=margin), "necessity").values for margin in (0.07, 0.03)]
     assert needed[0]["n_trials"] * needed[0]["size"] < needed[1]["n_trials"] * needed[1]["size"]
-    alike = {"draws.pi": [0.5, 1e-4, 0.4998, 1e-4], "draws.tau_a": 1e-3, "draws.tau_t": 1e-3}
+    alike = with_counts(lambda counts: counts[[0, 0, 0, 0]])
     assert remedy(basis((0, 0.05, 0, 0), 0.3, alike), "sufficiency").code == "settled_by_no_number"
+
+
+def test_too_few_trials_are_told_how_many_each_question_needs():
+    case = basis(VALID, changes=with_counts(lambda counts: counts[:2]))
+    assert [each.would_settle.values["n_trials"] for each in with_remedies(case, answers(case)).values()] == [1, 1, 2]
 
 
 def test_an_answer_that_hangs_on_a_prior_is_a_caveat_and_the_assumption_is_always_stated(monkeypatch):

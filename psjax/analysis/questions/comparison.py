@@ -14,6 +14,7 @@ from psjax.model.strata import HELPED
 
 _FIRM = ("valid", "invalid", "paradox")
 _INFLATED = 1.25
+_MATERIAL = 0.1  # a spread on the log-odds
 
 
 def comparison(evidence: Evidence, conclusion: str) -> Iterator[Finding]:
@@ -22,7 +23,7 @@ def comparison(evidence: Evidence, conclusion: str) -> Iterator[Finding]:
         return
     differences = [*_effects(evidence), *_conclusion(evidence, conclusion)]
     if differences:
-        yield from (*differences, *_causes(evidence))
+        yield from (*differences, *(list(_causes(evidence)) or [found("differ_by_priors_and_rules")]))
     else:
         yield found("paper_agrees", model=evidence.main.model, fits=not evidence.main.rejected)
 
@@ -31,8 +32,8 @@ def _effects(evidence: Evidence) -> Iterator[Finding]:
     """They disagree if only one shows a sign, or if the paper's median is outside the other's interval."""
     ours, paper = evidence.primary.posterior.summary().align(evidence.main.posterior.summary(), join="inner")
     own_sign, paper_sign = (np.sign(table["lower"]) + np.sign(table["upper"]) for table in (ours, paper))
-    apart = (own_sign != paper_sign) | ~paper["estimate"].between(ours["lower"], ours["upper"])
-    if (apart := apart & (ours["lower"] < ours["upper"])).any():  # an effect that is assumed is no finding
+    estimated, inside = ours["lower"] < ours["upper"], paper["estimate"].between(ours["lower"], ours["upper"])
+    if (apart := (own_sign != paper_sign) | (estimated & ~inside)).any():
         values = {
             f"{prefix}{name}s": tuple(table.loc[apart, column].tolist())
             for prefix, table in (("", ours), ("paper_", paper))
@@ -57,10 +58,13 @@ def _causes(evidence: Evidence) -> Iterator[Finding]:
     ours, paper = evidence.primary, evidence.main
     if paper.model.monotone != ours.model.monotone:
         yield found("differ_by_monotonicity", monotone=paper.model.monotone)
+    if ours.model.exclusion:
+        yield found("differ_by_exclusion")
     if not ours.model.random_effects:
-        yield found("differ_by_assumptions", model=ours.model)
         return
-    if (by_paper := _moved(paper.posterior)) > _INFLATED * (learned := _moved(ours.posterior)):
+    by_paper, learned = _moved(paper.posterior), _moved(ours.posterior)
+    if by_paper > _INFLATED * learned and paper.model.monotone >= ours.model.monotone:
         yield found("differ_by_flat_prior", paper_share=by_paper, share=learned)
     prognosis, departure = (float(ours.posterior.draws[name].median()) for name in ("tau_b", "sigma"))
-    yield found("differ_by_heterogeneity", prognosis=prognosis, departure=departure, fits=not paper.rejected)
+    if paper.rejected or max(prognosis, departure) > _MATERIAL:
+        yield found("differ_by_heterogeneity", prognosis=prognosis, departure=departure, fits=not paper.rejected)

@@ -83,9 +83,11 @@ def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
     if shown := discordant_trials(posterior, 1, threshold_for_any(posterior.trials)):
         return "paradox", found("paradox_seen", monotone=monotone, trials=shown)
     if second.answer == "no":
-        return "invalid", found("sufficiency_refuted", monotone=monotone, margin=basis.margin)
+        return "invalid", found("benefit_refuted", monotone=monotone, margin=basis.margin)
     if rare := next((each.reason for each in (first, second) if each.reason.code == "endpoint_too_rare"), None):
         return "undetermined", rare
+    if posterior.model.exclusion:
+        return "inconclusive", found("necessity_not_tested")
     if unknown := tuple(question for question in QUESTIONS[:2] if rulings[question].answer == "unknown"):
         return "inconclusive", found("questions_open", questions=unknown)
     if reason := _reservation(basis.draws, third):

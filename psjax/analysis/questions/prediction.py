@@ -31,8 +31,10 @@ def skill(validation: CrossValidation) -> Skill:
     guess, reliability = _guess(counts, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
     precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
     without = precision * abs(guess - table["observed"].to_numpy())
+    rate = (counts[..., 1].sum() + 1) / (counts.sum() + 2)
+    scale = max(without.mean(), (rate * (1 - rate)) ** 0.5 / 4)  # a guess that chance left exact is no standard
     # A trial that could not be predicted is no gain.
-    removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / max(without.mean(), 1e-12)
+    removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / scale
     error, quantile = removed.std(ddof=1) / len(table) ** 0.5, scipy.special.stdtrit(len(table) - 1, THRESHOLD)
     return Skill(float(removed.mean()), float(error), float(quantile), reliability)
 

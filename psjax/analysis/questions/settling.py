@@ -13,10 +13,11 @@ import scipy.special
 from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
-from psjax.analysis.questions.decision import Basis
+from psjax.analysis.questions.decision import Basis, causal_answers
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.checks.information import linearised
 from psjax.model.rates import surrogate_rates
+from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED
 from psjax.surrogate.criteria import harmed_weight
 
@@ -33,20 +34,22 @@ Outlook = Callable[[int, int], Settled]
 def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]:
     """The same answers, with what would settle each unknown."""
     return {
-        question: ruling._replace(would_settle=_remedy(basis, ruling.reason)) if ruling.answer == "unknown" else ruling
+        question: ruling._replace(would_settle=_remedy(basis, question, ruling.reason))
+        if ruling.answer == "unknown"
+        else ruling
         for question, ruling in rulings.items()
     }
 
 
-def _remedy(basis: Basis, reason: Finding) -> Finding:
+def _remedy(basis: Basis, question: str, reason: Finding) -> Finding:
     model, n_trials = basis.posterior.model, len(basis.posterior.trials)
     outlooks = {"direct_effect_open": _necessity, "benefit_open": _sufficiency, "predictions_open": _prediction}
     if reason.code in outlooks:
         return _fewest(basis, outlooks[reason.code](basis))
-    if reason.code in ("one_trial", "more_trials_needed"):
-        return found("settled_by_first_trials", n_trials=max(model.min_trials, 3) - n_trials)
-    if reason.code == "not_cross_validated" and not reason.values["too_many"]:
-        return found("settled_by_first_trials", n_trials=1)
+    # A single trial is given to the paper's models, but more would get the random-effects model.
+    least = Model().min_trials if n_trials == 1 else model.min_trials
+    if (lacking := least + (question == "prediction") - n_trials) > 0:
+        return found("settled_by_first_trials", n_trials=lacking)
     return found("settled_by_another_analysis", cause=reason.code)
 
 
@@ -67,7 +70,7 @@ def _necessity(basis: Basis) -> Outlook:
 
     def settled(lower: Limits, upper: Limits) -> Settled:
         inside, beyond = (lower > -margin) & (upper < margin), (lower > margin) | (upper < -margin)
-        return inside[: len(UNMOVED)].all(axis=0) | beyond.any(axis=0)
+        return np.asarray(inside[: len(UNMOVED)].all(axis=0) | beyond.any(axis=0))
 
     return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), settled)
 
@@ -119,7 +122,10 @@ def _prediction(basis: Basis) -> Outlook:
         4 * np.mean(rates * (1 - rates)),
         4 * ((counts + 0.5).prod(axis=-1) / groups).sum() / groups.sum(),
     )
-    idle, z = basis.draws.ace[:, HELPED] < basis.margin, scipy.special.ndtri(THRESHOLD)
+    # A "no" also takes one on sufficiency.
+    can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
+    idle, shown = can_refute & (basis.draws.ace[:, HELPED] < basis.margin), _sufficiency(basis)
+    z = scipy.special.ndtri(THRESHOLD)
 
     def outlook(number: int, size: int) -> Settled:
         reliability = spread / (spread + by_surrogate / size)
@@ -129,8 +135,7 @@ def _prediction(basis: Basis) -> Outlook:
         total = len(counts) + number
         mean = (len(counts) * seen.estimate + number * (1 - left)) / total
         reach = z * np.sqrt((len(counts) * seen.error) ** 2 + number * variance.clip(0)) / total
-        return (mean > np.maximum(reach, SOME_SKILL)) | (
-            idle & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
-        )
+        refuted = idle & shown(number, size) & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
+        return refuted | (mean > np.maximum(reach, SOME_SKILL))
 
     return outlook

@@ -11,6 +11,7 @@ from psjax.analysis.questions.causal import draws_of
 from psjax.analysis.questions.comparison import comparison
 from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, causal_answers, decide, obstacle
 from psjax.analysis.questions.settling import with_remedies
+from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.model.spec import RANDOM_EFFECTS_SCALES
 
@@ -49,12 +50,14 @@ def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> It
     """Each answer that another prior would change, at the value nearest to the model's own."""
     if not rulings or obstacle(basis):
         return
+    if evidence.primary.model == evidence.main.model:
+        yield from tipping_caveats(evidence)
     prior = basis.posterior.model.prior
     own = dict(zip(RANDOM_EFFECTS_SCALES, (prior.between_trials, prior.departure, prior.association[0]), strict=True))
     for parameter, curve in evidence.sensitivity.items():
         if parameter not in own:
             continue
-        changed: dict[str, Finding] = {}
+        changed: dict[tuple[str, str], Finding] = {}
         for point in sorted(
             set(curve.draws[parameter].values.tolist()) - {own[parameter]},
             key=lambda at: (abs(at - own[parameter]), at),
@@ -64,5 +67,5 @@ def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> It
             for question, (answer, *_) in zip(QUESTIONS, there, strict=False):
                 if answer != rulings[question].answer:
                     change = found("answer_changes", parameter=parameter, point=point, question=question, answer=answer)
-                    changed.setdefault(question, change)
+                    changed.setdefault((question, answer), change)
         yield from changed.values()

@@ -15,11 +15,12 @@ CLAIMS = {
     "necessity": "treatment acts on the endpoint only through the surrogate",
     "sufficiency": "improving the surrogate improves the endpoint",
 }
+_OUTWEIGHS = "outweighs any loss where the surrogate worsens, for a treatment like these that raises it on balance"
 _REMEDIES = {
     "not_converged": "It takes more draws",
     "model_rejected": "It takes a model that fits",
     "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
-    "endpoint_too_rare": "It takes a smaller margin",
+    "endpoint_too_rare": "It takes a smaller margin, or an endpoint with more events",
     "necessity_assumed": "It takes a model without exclusion",
     "not_cross_validated": "It takes a call of cross_validate",
 }
@@ -86,7 +87,7 @@ def surrogate_helps(
 ) -> str:
     return (
         f"{_helped(interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is over "
-        f"{margin:g}, and outweighs any loss where it worsens the surrogate."
+        f"{margin:g}, and {_OUTWEIGHS}."
     )
 
 
@@ -115,7 +116,7 @@ def benefit_open(
 ) -> str:
     return (
         f"{_helped(interval(estimate, lower, upper))}. That is over {margin:g} with probability {percent(p_helped)}, "
-        f"and also outweighs any loss where it worsens the surrogate with {percent(p_sufficiency)}; a yes takes 95%."
+        f"and with {percent(p_sufficiency)} it also {_OUTWEIGHS}; a yes takes 95%."
     )
 
 

@@ -46,8 +46,15 @@ def differ_by_monotonicity(words: Setting, monotone: bool) -> str:
 
 
 @COMPARISON.add
-def differ_by_assumptions(words: Setting, model: Model) -> str:
-    return f"The difference comes from the assumptions and the prior of the {model.describe()} that was asked for."
+def differ_by_exclusion(words: Setting) -> str:
+    return f"One cause of the difference: the verdict's model assumes no effect in {words.patients('always', 'never')}."
+
+
+@COMPARISON.add
+def differ_by_priors_and_rules(words: Setting) -> str:
+    return (
+        "No one cause of the difference stands out. The models differ in their priors, and the verdicts in their rules."
+    )
 
 
 @COMPARISON.add

@@ -65,6 +65,16 @@ def sufficiency_refuted(words: Setting, monotone: bool, margin: float) -> str:
 
 
 @HEADLINES.add
+def benefit_refuted(words: Setting, monotone: bool, margin: float) -> str:
+    return f"{_the(monotone)} {_INVALID}: improving it does not improve the endpoint by as much as {margin:g}."
+
+
+@HEADLINES.add
+def necessity_not_tested(words: Setting) -> str:
+    return f"The surrogate cannot be established by this model, which assumes that {CLAIMS['necessity']}."
+
+
+@HEADLINES.add
 def paradox_seen(words: Setting, monotone: bool, trials: Sequence[str]) -> str:
     return f"{_the(monotone)} {_PARADOX}: in {trials_named(trials)}, treatment improved it and worsened the endpoint."
 
