@@ -1,5 +1,7 @@
 """The random-effects model against the reference, another sampler and NumPyro, and wherever a posterior is used."""
 
+import importlib
+
 import calibration
 import jax
 import numpy as np
@@ -61,6 +63,14 @@ def test_real_trials_match_the_reference_and_pass_the_predictive_check(real, nam
 def test_nuts_agrees_with_the_hmc(acct):
     posterior = ps.sample(acct.trials, MODEL)
     assert posterior.summary()["r_hat"].max() < 1.01 and disagreement(posterior.draws.ace, acct.draws.ace) < 4
+
+
+def test_a_run_that_diverges_is_repeated_with_shorter_steps(acct, monkeypatch):
+    module, verdicts = importlib.import_module("psjax.bayes.sample"), iter([True])
+    monkeypatch.setattr(module, "too_divergent", lambda *_: next(verdicts))
+    again = ps.sample(acct.trials, MODEL, method="hmc", draws=100)
+    assert again.sample_stats.step_size.mean() < 0.8 * acct.sample_stats.step_size.mean()
+    assert disagreement(again.draws.ace, acct.draws.ace) < 4
 
 
 def test_the_numpyro_program_is_the_same_model_and_its_run_predicts(acct):

@@ -98,7 +98,7 @@ class _Run:
         if draw.keywords["method"] != "hmc" or self.options.draws:
             return draw()
         # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
-        first = draw(draws=125, thin=4 if model.hierarchical else 3)
+        first = draw(draws=125, thin=4 if model.outcomes_differ else 3)
         return first if first.converged else draw(draws=125, thin=16, warmup=500)
 
     def checked(self, likelihood: _Likelihood, posterior: Posterior) -> ModelResults:

@@ -25,7 +25,8 @@ class Job:
     """`density` has one table for each element of its first axis. A lane is a chain; a table's chains are adjacent.
 
     `report` is called with each fraction of the job as it is finished. Unless `everything` is set, the HMC
-    keeps no draws of single trials. `short_steps` makes the HMC slower and safer.
+    keeps no draws of single trials. `short_steps` makes the HMC slower and safer, and `shortest_steps` does so again,
+    for NUTS too.
     """
 
     density: Density
@@ -39,6 +40,7 @@ class Job:
     everything: bool = True
     dtype: type[np.floating] = np.float64
     short_steps: bool = False
+    shortest_steps: bool = False
 
     @property
     def n_tables(self) -> int:
@@ -89,7 +91,8 @@ def _without_trials(density: Density, x: Position) -> Parameters:
 
 
 def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
-    chains = Chain(density, density.initial(run.rng.random), nuts_acceptance(density))
+    acceptance = np.maximum(nuts_acceptance(density), 0.99 * job.shortest_steps)
+    chains = Chain(density, density.initial(run.rng.random), acceptance)
     return run_nuts(chains, run, width, Density.parameters)
 
 
@@ -101,7 +104,7 @@ def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
     length = _TRAJECTORY_LENGTH[density.structure.n_strata]
     steps = (0.93, 1.25 * length, 128) if job.short_steps else (0.9, length, 64)
     if density.structure.random_effects:  # large trials tie the spreads to the rest, which takes many short steps
-        steps = (steps[0], _TRAJECTORY_LENGTH[4], 2 * steps[2])
+        steps = (0.975 if job.shortest_steps else steps[0], _TRAJECTORY_LENGTH[4], 2 * steps[2])
     tuning = Tuning(*steps, broadcasts=True)
     inputs = (density, density.initial(run.rng.random), density.scale())
     density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)

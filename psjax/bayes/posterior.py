@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from psjax.batching import parallel_map
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
 from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
@@ -146,8 +146,7 @@ class Posterior(Result):
             problems.append(message("chains_disagree", variable=r_hat.idxmax(), r_hat=float(r_hat.max())))
         if ess.min() < MIN_ESS:
             problems.append(message("few_effective_draws", variable=ess.idxmin(), ess=float(ess.min())))
-        # The lockstep HMC rejects a divergent trajectory whole, and makes far more draws: a rare one does no harm.
-        if self.divergences > n_draws * (0.002 if self.method == "hmc" else 0):
+        if too_divergent(self.sample_stats["diverging"].values, self.method):
             problems.append(message("divergent_draws", divergences=self.divergences, n_draws=n_draws))
         return problems
 

@@ -5,6 +5,7 @@ import dataclasses
 from numpy.typing import DTypeLike
 
 from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.diagnostics import too_divergent
 from psjax.bayes.engines import check_size, make_job, run, sampler_settings
 from psjax.bayes.posterior import Posterior, from_chains
 from psjax.data.trials import Trials
@@ -60,7 +61,11 @@ def sample(
     check_size(settings.chains * held * (12 + len(trials) * (20 if model.outcomes_differ else 8)))
     notes = warn_about_data(counts, model, method)
     rng = generator(seed, "sample")
+    # One table is worth shorter steps than each of thousands.
+    job = dataclasses.replace(make_job(settings, [model], counts, rng), short_steps=True)
     with progress_bar(f"Sampling the {model.describe()}", progress) as bar:
-        # One table is worth shorter steps than each of thousands.
-        result = run(dataclasses.replace(make_job(settings, [model], counts, rng), report=bar.update, short_steps=True))
+        result = run(dataclasses.replace(job, report=bar.update))
+    if model.random_effects and too_divergent(result.statistics["diverging"], method):
+        with progress_bar("Sampling again, with shorter steps", progress) as bar:
+            result = run(dataclasses.replace(job, report=bar.update, shortest_steps=True))
     return from_chains(result, trials, model, method, seed, rng, notes)
