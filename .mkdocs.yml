@@ -23,12 +23,14 @@ nav:
       - studies.md
       - jax.md
   - Evidence:
+      - error-rates.md
       - colon-cancer.md
       - calibration.md
       - benchmarks.md
   - Reference:
       - api.md
       - formats.md
+      - upgrading.md
       - architecture.md
 validation:
   omitted_files: warn
