@@ -144,11 +144,13 @@ def test_each_example_is_called_what_it_is(kind):
     assert conclusion == {"useless": "invalid", "direct": "invalid"}.get(kind, kind)
 
 
-def test_the_linearised_model_has_the_posteriors_spread_in_large_trials():
+def test_the_linearised_model_has_the_posteriors_spread_in_the_strata_that_are_large():
     posterior = ps.sample(ps.example_trials(kind="valid"), MODEL, method="hmc", draws=100)
     linear = linearised(posterior)
     variance = linear.variance(linear.information(posterior.trials.counts.sum(axis=(2, 3))), linear.effects)
-    np.testing.assert_allclose(np.median(variance, axis=0) ** 0.5, posterior.draws.ace.std(["chain", "draw"]), rtol=0.4)
+    np.testing.assert_allclose(
+        np.median(variance, axis=0)[:3] ** 0.5, posterior.draws.ace.std(["chain", "draw"])[:3], rtol=0.3
+    )
 
 
 def test_a_study_resumes_only_under_its_own_prior_and_a_plan_needs_no_harmed_effect(tmp_path):

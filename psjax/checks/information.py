@@ -1,6 +1,7 @@
 """What trials say about the outcomes of a typical trial, with the model linearised at a few posterior draws.
 
-Each trial's own parameters are integrated out, so the cost grows only as the number of trials does.
+Each trial's own parameters are integrated out, so the cost grows only as the number of trials does. It is close for the
+large strata. For `harmed`, whose share is itself unsure, it can understate a standard deviation by half.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum, free_outcomes
 
-_DRAWS, _STEP, _EDGE = 16, 1e-5, 1e-7
+_DRAWS, _STEP, _EDGE = 100, 1e-5, 1e-7
 _FREE = 3.0  # a spread on the log-odds at which the trials' shares are as good as unrelated, as the paper's are
 _KEPT = [0, 1, 2, 4, 5, 6]  # the fourth cell of an arm follows from the rest
 
