@@ -41,9 +41,10 @@ def judge_by_questions(evidence: Evidence) -> Judgement:
     if evidence.threshold_effect and not obstacle(basis):
         findings.append(from_message(evidence.threshold_effect.reason))
     findings += comparison(evidence, conclusion)
-    return Judgement(
-        conclusion, headline, tuple(findings), caveats(evidence, *_changes(evidence, basis, rulings)), rulings
-    )
+    limits = caveats(evidence, *_changes(evidence, basis, rulings))
+    if rulings and rulings["prediction"].reason.code == "predictions_miss":  # the answer has said it
+        limits = tuple(caveat for caveat in limits if caveat.code != "poor_coverage")
+    return Judgement(conclusion, headline, tuple(findings), limits, rulings)
 
 
 def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> Iterator[Finding]:
