@@ -221,7 +221,7 @@ def centres(number):
     trials = ps.Trials(worlds.simulate(worlds.World("valid", number, 30), 1, seed=0)[0][0])
 
     def draw():
-        return ps.sample(trials, ps.Model(random_effects=True), method="hmc", draws=125, progress=False)
+        return ps.sample(trials, ps.Model(random_effects=True), method="hmc", chains=64, draws=125, progress=False)
 
     first, (posterior, seconds, _) = clock(lambda: draw() and None)[1], clock(draw)
     ess = float(posterior.summary()["ess_bulk"].min())

@@ -135,3 +135,20 @@ def test_bad_analysis_options_are_refused_before_any_work(file, tmp_path, capsys
     monkeypatch.setattr(ps, "configure", lambda: None)
     assert cli.main(["analyze", file, *COMPLETE, *(flag.format(file=file, folder=tmp_path) for flag in flags)]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind", "model"),
+    [
+        (["--example"], None, None),
+        (["--example", "valid", "--model", "paper"], "valid", "paper"),
+        (["--model", "monotone", "--example", "direct"], "direct", ps.Model(random_effects=True, monotone=True)),
+    ],
+)
+def test_the_example_and_the_model_are_those_named(flags, kind, model, monkeypatch):
+    calls = []
+    monkeypatch.setattr(ps, "configure", lambda: None)
+    monkeypatch.setattr(ps, "analyze", lambda trials, **options: calls.append((trials, options)))
+    assert cli.main(["analyze", *flags]) == 0
+    ((trials, options),) = calls
+    assert (trials.counts == ps.example_trials(kind).counts).all() and options.get("model") == model

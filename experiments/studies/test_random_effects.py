@@ -170,7 +170,7 @@ def test_a_study_resumes_only_under_its_own_prior_and_a_plan_needs_no_harmed_eff
 
 def test_centres_with_empty_cells_are_ordinary_input():
     (counts,), (truth,) = simulate(World("valid", 150, 30), 1, seed=3)
-    posterior = ps.sample(ps.Trials(counts), MODEL, method="hmc", chains=16, draws=300)
+    posterior = ps.sample(ps.Trials(counts), MODEL, method="hmc")
     assert (counts == 0).any(axis=(1, 2, 3)).mean() > 0.3 and posterior.converged
     table = posterior.summary(level=0.999)
     assert ((table.lower < truth) & (truth < table.upper)).all() and "always" not in ps.weak_identification(

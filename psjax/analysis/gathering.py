@@ -11,6 +11,7 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence, ModelResults, Options, choose_model
 from psjax.batching import lane_width, parallel_map
 from psjax.bayes.cautions import beyond_log_odds_prior
+from psjax.bayes.engines import hmc_chains
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.sample import sample
 from psjax.checks.bounds import bounds
@@ -32,6 +33,8 @@ from psjax.surrogate.validation import CrossValidation, cross_validate
 
 FOLDS = 10
 """The most refits in the cross-validation of a model with random effects."""
+_KEPT = 8000
+_MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
 _SIGMA = 0.2
 _SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
 _HARMED = (1, 0.7, 0.5, 0.35, 0.25)
@@ -98,8 +101,11 @@ class _Run:
         if draw.keywords["method"] != "hmc" or self.options.draws:
             return draw()
         # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
-        first = draw(draws=125, thin=4 if model.outcomes_differ else 3)
-        return first if first.converged else draw(draws=125, thin=16, warmup=500)
+        draws = _KEPT // hmc_chains(model, len(self.trials))
+        first = draw(draws=draws, thin=max(500 // draws, 2) if model.outcomes_differ else 3)
+        if first.converged or len(self.trials) > _MOST_RERUN:
+            return first
+        return draw(draws=draws, thin=16, warmup=500)
 
     def checked(self, likelihood: _Likelihood, posterior: Posterior) -> ModelResults:
         weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.seed)

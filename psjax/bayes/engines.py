@@ -55,7 +55,9 @@ def sampler_settings(
     default = {
         "nuts": (4, 500, 500, slow) if many else (4, 1000, 1000, slow),
         "gibbs": (4, usual, 2000 if many else 4000, min(20, math.ceil(20 * usual / wanted))),
-        "hmc": (4, 500, 100 * min(slow, 2), 1) if many else (64, 500, 200, min(slow, 2)),
+        "hmc": (4, 500, 100 * min(slow, 2), 1)
+        if many
+        else (hmc_chains(models[0], counts.shape[1]), 500, 200, min(slow, 2)),
     }[method]
     given = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "thin": (thin, 1)}
     chains, draws, warmup, thin = (
@@ -63,6 +65,11 @@ def sampler_settings(
         for (name, (value, least)), fallback in zip(given.items(), default, strict=True)
     )
     return Settings(method, chains, draws, warmup, thin, _precision(method, models, counts, dtype))
+
+
+def hmc_chains(model: Model, n_trials: int) -> int:
+    """The HMC's chains for one table. With random effects in very many trials, one narrow block is draws enough."""
+    return 16 if model.random_effects and n_trials > 100 else 64
 
 
 def check_engine(method: str, model: Model) -> None:

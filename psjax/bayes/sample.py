@@ -37,7 +37,8 @@ def sample(
         trials: The data.
         model: By default the paper's non-monotone model. For real trials, prefer `Model(random_effects=True)`.
         method: "nuts" (NumPyro's; 4 chains of 1,000 draws after 1,000 of warm-up), "hmc" (the fastest;
-            64 chains of 500 after 200) or "gibbs" (for the paper's models; 4 chains of 2,500 after 4,000).
+            64 chains of 500 after 200, or 16 with random effects in over 100 trials) or
+            "gibbs" (for the paper's models; 4 chains of 2,500 after 4,000).
         chains: The number of chains.
         draws: The draws kept from each chain.
         warmup: The iterations discarded first.

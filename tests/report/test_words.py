@@ -89,7 +89,6 @@ VARIANTS = [
     *({"criterion": name, "lost": lost} for name in ("sufficiency_shown", "p_offset") for lost in (False, True)),
     *({"criterion": name} for name in ("p_necessity", "p_sufficiency", "p_no_paradox")),
     {"trials": ("A", "B")},
-    {"n_trials": 1, "size": 4000},
     {"parameter": "association", "question": "sufficiency"},
     {"parameter": "sigma", "point": 0.4},
     {"estimate": 0, "worst_estimate": 0},

@@ -21,7 +21,8 @@ from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED
 from psjax.surrogate.criteria import harmed_weight
 
-_NUMBERS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
+# Fewer than three would be credited with a variety that they cannot have.
+_NUMBERS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 _PRACTICAL = 30  # with more trials than this, larger ones are proposed
 _LEAST_SIZE = 1000  # the linearisation takes a trial's shares as known, which they are not in a small one
 

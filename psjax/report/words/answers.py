@@ -148,8 +148,8 @@ def predictions_open(
 
 @ANSWERS.add
 def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
-    trials = f"About {n_trials:,} more trials" if n_trials > 1 else "One more trial"
-    return f"{trials} of {size:,} patients, otherwise like these, would give an even chance of an answer."
+    trials = f"About {n_trials:,} more trials of {size:,} patients"
+    return f"{trials}, otherwise like these, would give an even chance of an answer."
 
 
 @ANSWERS.add
