@@ -145,10 +145,16 @@ def test_bad_analysis_options_are_refused_before_any_work(file, tmp_path, capsys
         (["--model", "monotone", "--example", "direct"], "direct", ps.Model(random_effects=True, monotone=True)),
     ],
 )
-def test_the_example_and_the_model_are_those_named(flags, kind, model, monkeypatch):
+def test_the_example_and_the_model_are_those_named(flags, kind, model, analyzing):
     calls = []
-    monkeypatch.setattr(ps, "configure", lambda: None)
-    monkeypatch.setattr(ps, "analyze", lambda trials, **options: calls.append((trials, options)))
+
+    class Analysis:
+        to_html = save = None
+
+        def __init__(self, trials, **options):
+            calls.append((trials, options))
+
+    analyzing(Analysis)
     assert cli.main(["analyze", *flags]) == 0
     ((trials, options),) = calls
     assert (trials.counts == ps.example_trials(kind).counts).all() and options.get("model") == model
