@@ -53,7 +53,7 @@ def test_density_is_the_numpyro_models_after_a_change_of_variables(model, logits
     natural = jax.jit(lambda at: numpyro.infer.util.log_density(ps.numpyro_model(model, COUNTS), (), {}, at)[0])
     differences = []
     for x in starts:
-        values, gradient, (pi, centre, by_trial, _) = jax.device_get(around(x))
+        values, gradient, (pi, centre, by_trial, *_) = jax.device_get(around(x))
         up, down = np.split(values[:-1], 2)
         np.testing.assert_allclose(gradient, (up - down) / 2e-5, rtol=1e-5, atol=1e-6)
         mu = np.log(centre / (1 - centre))
@@ -73,7 +73,7 @@ def test_patients_with_missing_values_equal_enumeration():
     s, y = rng.choice([0, 1, np.nan], (2, 60))
     density = density_of(ps.Model(sigma=0.5), patient_rows(trial, z, s, y), Binary())
     x = density.initial(rng.random)
-    (value, _), (pi, _, by_trial, _) = jax.device_get(jax.jit(lambda x: (density.terms(x), density.parameters(x)))(x))
+    (value, _), (pi, _, by_trial, *_) = jax.device_get(jax.jit(lambda x: (density.terms(x), density.parameters(x)))(x))
     delta, expected = by_trial.reshape(2, 4, 3), 0.0
     for r, arm, seen_s, seen_y in zip(trial, z, s, y, strict=True):
         possible = [
