@@ -87,7 +87,8 @@ def _effects(evidence: Evidence, words: Setting) -> list[Block]:
         )
         blocks += [text, table.rename(index=words.name)]
         if results is not evidence.primary and not evidence.options.by_paper:
-            blocks += warning_blocks(word(from_message(warning), words) for warning in posterior.warnings)
+            own = (warning for warning in map(from_message, posterior.warnings) if warning.code != "too_few_trials")
+            blocks += warning_blocks(word(warning, words) for warning in own)  # the verdict has said the other
     return blocks
 
 
