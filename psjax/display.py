@@ -80,6 +80,11 @@ def number(value: float) -> str:
     return f"{round(value, 3) + 0.0:.3f}"
 
 
+def interval(estimate: float, lower: float, upper: float) -> str:
+    """As in "0.100 (0.050 to 0.150)"."""
+    return f"{number(estimate)} ({number(lower)} to {number(upper)})"
+
+
 def percent(probability: float) -> str:
     """A simulated probability, which is never known to be exactly 0 or 1."""
     if 0.945 <= probability < 0.95:  # rounding must not carry it over the usual threshold

@@ -29,10 +29,8 @@ from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
 from psjax.surrogate.criteria import surrogacy
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
-from psjax.surrogate.validation import CrossValidation, cross_validate
+from psjax.surrogate.validation import FOLDS, CrossValidation, cross_validate
 
-FOLDS = 10
-"""The most refits in the cross-validation of a model with random effects."""
 _KEPT = 8000
 _MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
 _SIGMA = 0.2

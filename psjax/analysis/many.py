@@ -6,7 +6,6 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from psjax.analysis.gathering import FOLDS
 from psjax.analysis.questions.decision import Basis, answers, decide
 from psjax.batching import lane_width, parallel_map, take_lanes
 from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
@@ -18,7 +17,7 @@ from psjax.data.trials import Trials
 from psjax.model.spec import Model
 from psjax.model.tables import leaving_out
 from psjax.runtime import generator
-from psjax.surrogate.validation import fold_of_each, validated
+from psjax.surrogate.validation import FOLDS, fold_of_each, validated
 
 _CHAINS = 4
 _REFIT_DRAWS = 100  # a prediction's spread is mostly that of the new trial, which is cheap to draw

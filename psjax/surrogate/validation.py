@@ -24,7 +24,9 @@ from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Arm, Learned, draw_trial
 
 VALIDATION_WARNINGS = Phrasebook()
-_MOST_ALONE, _FOLDS = 30, 10
+FOLDS = 10
+"""The refits of a model with random effects, where trials are not left out one by one."""
+_MOST_ALONE = 30
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -159,7 +161,7 @@ def fold_of_each(trials: Trials, model: Model, folds: int | None) -> Int[np.ndar
     """The refit that leaves each trial out. Trials are dealt out by size, so that the folds are alike."""
     n_trials = len(trials)
     if folds is None:
-        folds = _FOLDS if model.random_effects and n_trials > _MOST_ALONE else n_trials
+        folds = FOLDS if model.random_effects and n_trials > _MOST_ALONE else n_trials
     folds = min(check_count("folds", folds, 2), n_trials)
     if n_trials - math.ceil(n_trials / folds) < model.min_trials:
         raise IdentificationError(

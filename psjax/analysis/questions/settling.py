@@ -100,10 +100,11 @@ def _narrowing(
     reach = np.quantile(values, [1 - THRESHOLD, THRESHOLD], axis=0) - centre
     linear = linearised(basis.posterior)
     present, gradient = linear.information(arms), contrasts @ linear.effects
+    before = linear.variance(present, gradient)
     one_more = functools.cache(lambda size: linear.information(np.full((1, 2), size / 2)) / len(arms))
 
     def outlook(number: int, size: int) -> Settled:
-        after, before = (linear.variance(known, gradient) for known in (present + number * one_more(size), present))
+        after = linear.variance(present + number * one_more(size), gradient)
         left = 1 / (1 + variance * np.median(1 / after - 1 / before, axis=0).clip(0))
         future = centre + np.sqrt(1 - left) * (values - centre)
         return settled(*((future + np.sqrt(left) * side).T for side in reach))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, number, percent
+from psjax.display import Phrasebook, interval, percent
 from psjax.report.words.settings import Setting
 
 ANSWERS = Phrasebook()
@@ -24,11 +24,6 @@ _REMEDIES = {
     "necessity_assumed": "It takes a model without exclusion",
     "not_cross_validated": "It takes a call of cross_validate",
 }
-
-
-def interval(estimate: float, lower: float, upper: float) -> str:
-    """As in "0.100 (0.050 to 0.150)"."""
-    return f"{number(estimate)} ({number(lower)} to {number(upper)})"
 
 
 def _direct(words: Setting, size: str, margin: float, p_always: float, p_never: float) -> str:

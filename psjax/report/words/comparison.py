@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook
+from psjax.display import Phrasebook, interval
 from psjax.model.spec import Model
-from psjax.report.words.answers import interval
 from psjax.report.words.settings import Setting
 
 COMPARISON = Phrasebook()

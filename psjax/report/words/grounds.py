@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.checks.goodness import FIT_LEVEL
-from psjax.display import Phrasebook, number, p_text, percent
+from psjax.display import Phrasebook, interval, number, p_text, percent
 from psjax.model.spec import Model
 from psjax.report.words.settings import Setting
 
@@ -79,7 +79,7 @@ def effects(
     uppers: Sequence[float],
 ) -> str:
     each = [
-        f"{words.name(stratum)} {number(median)} ({number(lower)} to {number(upper)})"
+        f"{words.name(stratum)} {interval(median, lower, upper)}"
         for stratum, median, lower, upper in zip(strata, medians, lowers, uppers, strict=True)
     ]
     return f"Effects on P(Y = 1) under the {model.describe()}, with 95% credible intervals: {'; '.join(each)}."
