@@ -26,6 +26,9 @@ from psjax.mle.many import fit_many as fit_many
 from psjax.mle.result import Fit as Fit
 from psjax.model.likelihood import cell_probabilities as cell_probabilities
 from psjax.model.likelihood import log_likelihood as log_likelihood
+from psjax.model.outcomes.continuous import Continuous as Continuous
+from psjax.model.outcomes.count import Count as Count
+from psjax.model.outcomes.survival import Survival as Survival
 from psjax.model.params import Params as Params
 from psjax.model.spec import Model as Model
 from psjax.model.spec import Prior as Prior

@@ -10,6 +10,7 @@ from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.data.cohort import Data, n_comparing
 from psjax.display import Phrasebook, Vocabulary, listing
 from psjax.errors import DataWarning, IdentificationWarning, warn
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.patients.tables import additive_form_identifies
 from psjax.model.spec import MU_LIMIT, Model
 
@@ -44,7 +45,8 @@ def warn_about_data(
     if n_trials < model.min_trials and ("prior" in sources or not sources):
         notes.append(SAMPLING_WARNINGS.message("too_few_trials", model=model, n_trials=n_trials))
         warn(notes[-1], IdentificationWarning)
-    if model.outcome_prior == "logit_uniform" and beyond_log_odds_prior(counts).any():
+    binary = isinstance(data, np.ndarray) or not endpoint_of(data)
+    if binary and model.outcome_prior == "logit_uniform" and beyond_log_odds_prior(counts).any():
         notes.append(SAMPLING_WARNINGS.message("prior_excludes_data", limit=float(scipy.special.expit(-MU_LIMIT))))
         warn(notes[-1], DataWarning)
     if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):

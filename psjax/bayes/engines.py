@@ -14,16 +14,19 @@ from psjax.batching import join_lanes, lane_width, on_cpu, parallel_map
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from psjax.bayes.jobs import ENGINES, MANY_ROWS, Job
 from psjax.bayes.samplers.chains import Chains
-from psjax.data.cohort import Data, records_of
+from psjax.data.cohort import Data, design_of, records_of
 from psjax.errors import check_choice, check_count
 from psjax.model.density import Shifts, patient_density, table_density
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.tallies import TalliedRows
 from psjax.model.params import effect
 from psjax.model.patients.inputs import check_two_sided
-from psjax.model.patients.rows import PatientRows, arranged, merged
+from psjax.model.patients.rows import PatientRows, arranged, kinds_of
 from psjax.model.spec import Model
 from psjax.model.transforms import by_arm_and_stratum
 
 MAX_DRAW_BYTES = 4 * 2**30
+_TALLY_LANES = 16
 _EFFORTS = (2, 4, 12)  # the iterations of each rerun, as multiples of the first run's
 
 
@@ -82,7 +85,9 @@ def patient_lanes(n_rows: float) -> int:
 
 def patient_chains(data: Data) -> int:
     """The HMC's chains for one set of patients: two blocks."""
-    return 2 * patient_lanes(arranged(merged(records_of(data))).weight.size)
+    if (endpoint := endpoint_of(data)) and not design_of(data):
+        return 2 * _TALLY_LANES
+    return 2 * patient_lanes(arranged(kinds_of(records_of(data), endpoint)).weight.size)
 
 
 def check_engine(method: str, model: Model, as_patients: bool = False) -> None:
@@ -92,7 +97,8 @@ def check_engine(method: str, model: Model, as_patients: bool = False) -> None:
         check_two_sided(model, 'method="gibbs"', '"hmc" or "nuts"')
     if method == "gibbs" and as_patients:
         raise ValueError(
-            'method="gibbs" has no form for covariates, missing values or a lone arm. Use "hmc" or "nuts".'
+            'method="gibbs" has no form for covariates, missing values, a lone arm or an endpoint that is not binary. '
+            'Use "hmc" or "nuts".'
         )
     if method == "gibbs" and model.random_effects:
         raise ValueError(
@@ -127,11 +133,11 @@ def check_size(values: float) -> None:
 def make_job(
     settings: Settings,
     models: Sequence[Model],
-    data: np.ndarray | Data,
+    data: np.ndarray | Data | list[Data],
     rng: np.random.Generator,
     shifts: Shifts | None = None,
 ) -> Job:
-    """A job with these settings: for a batch of tables, or for the same patients under each model."""
+    """A job with these settings: for a batch of tables or of patients, or for the same patients under each model."""
     tables = isinstance(data, np.ndarray)
     density = table_density(models, data) if tables else patient_density(models, data, shifts=shifts)  # type: ignore[arg-type]
     return Job(density, rng=rng, **settings._asdict())
@@ -140,6 +146,8 @@ def make_job(
 def _width(job: Job, many: bool) -> int:
     if isinstance(rows := job.density.rows, PatientRows):
         return patient_lanes(rows.blocks.value.weight.size) if job.method == "hmc" else 1 if on_cpu() else job.chains
+    if job.method == "hmc" and isinstance(rows, TalliedRows) and on_cpu():
+        return _TALLY_LANES
     if job.method == "hmc":
         return lane_width(job.n_trials, job.n_tables * job.chains)
     if not on_cpu():

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.data.cohort import Data, comparing
 from psjax.errors import IdentificationWarning, warn
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL, HELPED, TREATED
@@ -32,7 +33,8 @@ def warn_about_shares(data: Data, draws: xr.Dataset, model: Model) -> tuple[str,
     # Multiplying a prior by exp(t * f) moves a posterior mean by t times its covariance with f.
     moved = np.log(np.maximum(draws["pi"].values[..., HELPED::2], 1e-300)).sum(axis=(2, 3)).ravel()
     pull = np.sign(lower) * np.cov(ace, moved)[0, 1] / (2 * ace.std())
-    estimate, error = effect_with_fewest_moved(counts)
+    # The check without a prior is for a binary endpoint. For another, the pull alone decides.
+    estimate, error = (0, np.inf) if endpoint_of(data) else effect_with_fewest_moved(counts)
     if pull < _PULL or 1.96 * error < np.sign(lower) * estimate <= 1 + error:
         return ()
     note = SAMPLING_WARNINGS.message("flat_prior_decides", model=model)

@@ -15,8 +15,8 @@ from psjax.bayes.samplers.nuts import Chain, run_nuts
 from psjax.bayes.samplers.rotation import run_rotated_hmc
 from psjax.model.arrays import Array, namespace
 from psjax.model.density import Density, Parameters, Position
+from psjax.model.patients.rows import PatientRows
 from psjax.model.priors.paper import PaperPrior
-from psjax.model.rows import TableRows
 
 MANY_ROWS = 5000
 """Kinds of patient, beyond which the HMC runs fewer chains and learns the posterior's correlations."""
@@ -93,7 +93,7 @@ def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
 
 
 def _without_trials(density: Density, x: Position) -> Parameters:
-    return density.parameters(x)._replace(pi=None, by_trial=None, nuisance=None)
+    return density.parameters(x)._replace(pi=None, by_trial=None)
 
 
 def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
@@ -108,7 +108,7 @@ def _gibbs(job: Job, density: Density, run: Run, width: int) -> Chains:
 
 def _worth_rotating(density: Density) -> bool:
     """Where the rows cost far more than a product with a square matrix of the coordinates."""
-    if isinstance(density.rows, TableRows):
+    if not isinstance(density.rows, PatientRows):
         return False
     n_rows = density.rows.blocks.value.weight.size
     n_coordinates = sum(leaf[0].size for leaf in jax.tree.leaves(density.scale()))
@@ -117,13 +117,13 @@ def _worth_rotating(density: Density) -> bool:
 
 def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
     rotates = _worth_rotating(density)
-    length = _TRAJECTORY_LENGTH[4 if density.covariates else density.structure.n_strata]
+    length = _TRAJECTORY_LENGTH[4 if density.covariates or density.shapes else density.structure.n_strata]
     steps = (0.93, 1.25 * length, 128) if job.short_steps else (0.9, length, 64)
     if density.structure.random_effects:  # large trials tie the spreads to the rest, which takes many short steps
         steps = (0.975 if job.shortest_steps else steps[0], _TRAJECTORY_LENGTH[4], 2 * steps[2])
     if rotates:  # that posterior is rounder than any other
         steps = (steps[0], steps[1] * _ROTATED_PART[density.structure.random_effects], steps[2])
-    tuning = Tuning(*steps, broadcasts=isinstance(density.rows, TableRows))
+    tuning = Tuning(*steps, broadcasts=not isinstance(density.rows, PatientRows))
     inputs = (density, density.initial(run.rng.random), density.scale())
     density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
     sampler = run_rotated_hmc if rotates else run_hmc

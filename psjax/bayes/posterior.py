@@ -13,19 +13,22 @@ from jaxtyping import Float
 
 from psjax.batching import parallel_map
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.covariates import SLOPES, compared, point_draws
+from psjax.bayes.draws.covariates import SLOPES, compared, point_draws
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
+from psjax.bayes.draws.points import compared_points, points_by
 from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
-from psjax.bayes.labelling import SAMPLE, labelled
+from psjax.bayes.draws.labelling import SAMPLE, labelled
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data, design_of, trial_sizes
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
-from psjax.errors import ConvergenceWarning, check_level, check_type, warn
+from psjax.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
 from psjax.frozen import copy_table
-from psjax.model.params import Params, effect
+from psjax.model.outcomes.endpoint import endpoint_of, measured
+from psjax.model.outcomes.scales import contrast, on_scale, without_loose_ratios
+from psjax.model.params import Params
 from psjax.model.patients.inputs import as_data
 from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
@@ -51,7 +54,8 @@ class Posterior(Result):
             but `ace` is the effect in all the patients of a stratum, who are a `share` of everyone. There are
             then also the spreads `tau_a`, `tau_t`, `tau_psi`, `tau_b` and `sigma`, and `a0`, `t0`, `psi0`,
             `mean_a` and `gamma`. With covariates, the shares and outcomes are averages over the patients read. The
-            parameters behind them end in `_at_mean`, beside `strata_slopes` and `outcome_slopes`.
+            parameters behind them end in `_at_mean`, beside `strata_slopes` and `outcome_slopes`. So they do for an
+            endpoint that is not binary, whose `delta` and effects are of `trials.endpoint.quantity`.
         sample_stats: The sampler's statistics for each draw, under ArviZ's names.
         notes: Warnings other than those that the diagnostics give.
         versions: Of the packages that made it.
@@ -105,21 +109,45 @@ class Posterior(Result):
         """What the user was warned of, in plain words."""
         return (*self.notes, *self._problems())
 
-    def summary(self, *, level: float = 0.95, scale: str = "difference", over: Any = None) -> pd.DataFrame:
+    def summary(
+        self, *, level: float = 0.95, scale: str = "difference", at: float | None = None, over: Any = None
+    ) -> pd.DataFrame:
         """Each stratum's effect on the endpoint: its median, equal-tailed interval and diagnostics.
 
         Args:
             level: The probability of the interval.
             scale: "difference", "risk_ratio" or "odds_ratio". With covariates, it compares the arms' mean risks.
+                For an endpoint that is not binary it is "difference" or "ratio", always of treated against control. For
+                a survival time it may be "rmst", the difference in restricted mean time, or "survival".
+            at: For a survival time, when the arms are compared, or what the mean is restricted to.
             over: With covariates, a frame of other patients to standardise to, in place of all those read. A column of
                 counts weighs its rows. A column of trials places each in one; without it, each is in every trial.
         """
-        if over is not None:
-            outcomes = compared(standardise(point_draws(self.draws), people(self.trials, over)), self.model)
-            effects = effect(outcomes, scale)
+        (data, scale), index = on_scale(self.trials, at, scale), pd.Index(self.model.strata, name="stratum")
+        if over is None and data is self.trials and scale == "difference":
+            return _diagnosed(self.draws["ace"].values, index, level)
+        if over is None:
+            outcomes = centre_draws(self, data)
         else:
-            effects = self.draws["ace"].values if scale == "difference" else effect(centre_draws(self), scale)
-        return _diagnosed(effects, pd.Index(self.model.strata, name="stratum"), level)
+            outcomes = compared(standardise(point_draws(self.draws), people(data, over)), self.model)
+        table = _diagnosed(contrast(outcomes, scale), index, level)
+        return without_loose_ratios(table, outcomes, level) if scale == "ratio" else table
+
+    def means(
+        self, *, by: str = "stratum", level: float = 0.95, at: float | None = None, scale: str | None = None
+    ) -> pd.DataFrame:
+        """For an endpoint that is not binary, the quantity that effects compare, under each arm.
+
+        Args:
+            by: "stratum"; or for the patients as they were assigned, "surrogate" or just "arm".
+            level: The probability of the interval.
+            at, scale: For a survival time, the time, and "survival" or "rmst".
+        """
+        check_choice("by", by, ("stratum", "surrogate", "arm"))
+        if (endpoint := endpoint_of(measured(self.trials, at, scale))) is None:
+            raise ValueError('means is for an endpoint that is not binary. For this one, see draws["delta"].')
+        points, index = points_by(self.draws, self.model, by)
+        return interval_table(endpoint.outcome.value(points, endpoint.measure()).T, index, level)
 
     def shares(self, *, level: float = 0.95, over: Any = None) -> pd.DataFrame:
         """Each stratum's part of all patients, or of those in `over`: its median and interval."""
@@ -136,7 +164,8 @@ class Posterior(Result):
         """What one unit of each term does, in the covariate's own units, by `part`, stratum and term.
 
         In the part "strata" it is the change in the log of the stratum's share over that of `never`. In "outcome" it
-        is the change in the log-odds of Y = 1 within the stratum, which is the same in both arms.
+        is the change in the log-odds of Y = 1 within the stratum, which is the same in both arms; for another
+        endpoint, in the mean, the log rate or the log hazard.
         """
         index, values = in_own_units(point_draws(self.draws).slopes, self.trials, self.model)
         return _diagnosed(values, index, level)
@@ -154,7 +183,7 @@ class Posterior(Result):
         """The posterior, sample statistics, observed counts and log-likelihood, for ArviZ.
 
         It is an `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x. With either `unit`, the
-        pointwise log-likelihood sums to `log_likelihood`.
+        pointwise log-likelihood sums to `log_likelihood`. An endpoint that is not binary has none.
 
         Args:
             unit: Pass "patient" for `arviz.loo`, which then scores predictions for one more patient of these trials.
@@ -167,7 +196,7 @@ class Posterior(Result):
         """Writes a netCDF file, with the counts, model, seed and versions, that `load` reads back.
 
         It holds the rows of `Patients` only if `patients` is true. With covariates, `to_arviz` and a new predictive
-        check need them.
+        check need them. So does that check for an endpoint that is not binary.
         """
         write(self, path, patients)
 
@@ -242,17 +271,24 @@ def _diagnosed(draws: Float[np.ndarray, "chain draw row"], index: pd.Index, leve
     return table
 
 
-def centre_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum"]:
-    """The outcome probabilities that the effects compare; with random effects, those of all a stratum's patients."""
+def centre_draws(posterior: Posterior, data: Data | None = None) -> Float[np.ndarray, "chain draw z stratum"]:
+    """The outcomes that the effects compare; with random effects, those of all a stratum's patients.
+
+    `data` are the posterior's own, perhaps `measured` otherwise.
+    """
+    if endpoint := endpoint_of(data or posterior.trials):
+        return np.asarray(endpoint.outcome.value(compared_points(posterior.draws, posterior.model), endpoint.measure()))
     if not posterior.model.random_effects:
         return typical_draws(posterior)
     patients = posterior.draws["pi"].values * trial_sizes(posterior.trials)[:, None]
     return np.einsum("cdru,cdrzu->cdzu", patients, posterior.draws["delta"].values) / patients.sum(axis=2)[:, :, None]
 
 
-def typical_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum"]:
-    """The outcome probabilities; where trials differ, those of a typical one."""
+def typical_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum *point"]:
+    """The outcome probabilities, or another endpoint's points; where trials differ, those of a typical one."""
     draws = posterior.draws
+    if endpoint_of(posterior.trials):
+        return draws["typical_points"].values
     return scipy.special.expit(draws["mu"].values) if posterior.model.outcomes_differ else draws["delta"].values
 
 
@@ -269,7 +305,7 @@ def population_draws(posterior: Posterior, pi: np.ndarray | None = None) -> dict
     """
     draws = posterior.draws
     found = {name: draws[name].values for name in POPULATION if name in draws}
-    if "pi_at_mean" in draws and "mean_a" in found:
+    if design_of(posterior.trials) and "mean_a" in found:
         pi = draws["pi"].values if pi is None else pi
         here, there = (coordinates_of(np.moveaxis(own, -1, 0).clip(1e-12)) for own in (draws["pi_at_mean"].values, pi))
         for name, before, after in zip(("mean_a", "t0", "psi0"), here, there, strict=False):

@@ -10,6 +10,7 @@ from psjax.bayes.engines import check_engine, check_size, make_job, patient_chai
 from psjax.bayes.posterior import Posterior, from_chains
 from psjax.data.cohort import Cohort, Data
 from psjax.display import progress_bar
+from psjax.model.outcomes.endpoint import measured
 from psjax.model.patients.inputs import as_data
 from psjax.model.patients.rank import identified_by
 from psjax.model.spec import Model, as_model
@@ -20,6 +21,8 @@ def sample(
     trials: Data,
     model: Model | None = None,
     *,
+    at: float | None = None,
+    scale: str | None = None,
     method: str = "nuts",
     chains: int | None = None,
     draws: int | None = None,
@@ -37,9 +40,11 @@ def sample(
     Args:
         trials: `Trials` or `Patients`. With covariates, the effects are standardised to the patients read.
         model: By default the paper's non-monotone model. For real trials, prefer `Model(random_effects=True)`.
+        at, scale: For a `Survival` endpoint, what the effects compare until a method is told otherwise: "survival" at
+            that time, or the restricted mean ("rmst") up to it.
         method: "nuts" (NumPyro's; 4 chains of 1,000 draws after 1,000 of warm-up), "hmc" (the fastest;
-            64 chains of 500 after 200, or 16 with random effects in over 100 trials; for `Patients` 16, or
-            8 with over 5,000 kinds of patient) or "gibbs" (for the paper's models and table; 4 chains of 2,500
+            64 chains of 500 after 200, or 16 with random effects in over 100 trials; for `Patients` 8 to 32,
+            by how many kinds of patient there are) or "gibbs" (for the paper's models and table; 4 chains of 2,500
             after 4,000).
         chains: The number of chains.
         draws: The draws kept from each chain.
@@ -56,7 +61,7 @@ def sample(
     True
     """
     model, seed = as_model(model), as_seed(seed)
-    data = as_data(trials, model)
+    data = measured(as_data(trials, model), at, scale)
     check_engine(method, model, isinstance(data, Cohort))
     if isinstance(data, Cohort) and method == "hmc" and chains is None:
         chains = patient_chains(data)

@@ -8,16 +8,18 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from psjax.batching import take_lanes
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.covariates import compared
+from psjax.bayes.draws.covariates import compared
 from psjax.bayes.engines import check_engine, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
 from psjax.bayes.jobs import Job
-from psjax.bayes.labelling import points_of
+from psjax.bayes.draws.labelling import points_of
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data, design_of
 from psjax.display import progress_bar
 from psjax.errors import ConvergenceWarning, warn
 from psjax.model.density import Shifts
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
@@ -29,10 +31,10 @@ from psjax.model.transforms import by_arm_and_stratum
 class Outcomes(NamedTuple):
     """One table's draws: `centre` is `delta`, or expit(`mu`); `by_trial` is each trial's effects, if asked for.
 
-    `share` and `population` come with random effects.
+    `share` and `population` come with random effects. For an endpoint that is not binary, `centre` has its points.
     """
 
-    centre: Float[np.ndarray, "chain draw z stratum"]
+    centre: Float[np.ndarray, "chain draw z stratum *point"]
     ace: Float[np.ndarray, "chain draw stratum"]
     by_trial: Float[np.ndarray, "chain draw #trial stratum"]
     share: Float[np.ndarray, "chain draw stratum"] | None
@@ -40,7 +42,7 @@ class Outcomes(NamedTuple):
 
 
 def sample_together(
-    data: Float[np.ndarray, "case trial z s y"] | Data,
+    data: Float[np.ndarray, "case trial z s y"] | Data | list[Data],
     cases: dict[str, Model],
     rng: np.random.Generator,
     *,
@@ -51,12 +53,16 @@ def sample_together(
     by_trial: bool,
     shifts: Shifts | None = None,
 ) -> tuple[list[Outcomes], tuple[str, ...]]:
-    """The draws under each named model, of its own table or of the same patients, and the warnings given.
+    """The draws under each named model, of its own table or patients or of the same ones, and the warnings given.
 
     The models may differ in `sigma` and their prior's numbers. They share the outcome prior.
     """
-    models, patients = list(cases.values()), None if isinstance(data, np.ndarray) else data
-    counts = data if isinstance(data, np.ndarray) else data.cells[None]
+    models, each = (
+        list(cases.values()),
+        [] if isinstance(data, np.ndarray) else data if isinstance(data, list) else [data],
+    )
+    patients = each[-1] if each else None
+    counts = data if isinstance(data, np.ndarray) else np.stack([own.cells for own in each])
     if len({model.structure for model in models}) > 1 and method == "gibbs":
         raise ValueError('The Gibbs sampler cannot run sigma = 0 beside sigma > 0. Use method="hmc" or "nuts".')
     widest = max(models, key=lambda model: model.sigma)
@@ -76,25 +82,26 @@ def sample_together(
         poor = tuple(name for name, converged in zip(cases, mixed.converged, strict=True) if not converged)
         notes += (SAMPLING_WARNINGS.message("poor_mixing", cases=poor),)
         warn(notes[-1], ConvergenceWarning)
-    outcomes = outcomes_of(job, mixed.chains)
-    if patients and design_of(patients):
-        outcomes = _standardised(outcomes, job, mixed.chains, patients, widest)
-    return outcomes, notes
+    if patients and (design_of(patients) or endpoint_of(patients)):
+        return standardised_outcomes(job, mixed.chains, each, widest), notes
+    return outcomes_of(job, mixed.chains), notes
 
 
-def _standardised(outcomes: list[Outcomes], job: Job, chains: Chains, patients: Data, model: Model) -> list[Outcomes]:
-    found = standardise(points_of(chains.draws, job.density.structure), people(patients))
-    by_case = jax.tree.map(lambda values: values.reshape(len(outcomes), -1, *values.shape[1:]), found)
-    each = (jax.tree.map(operator.itemgetter(case), by_case) for case in range(len(outcomes)))
-    return [
-        before._replace(
-            centre=own.typical,
-            ace=effect(compared(own, model), "difference"),
-            by_trial=effect(own.by_trial, "difference"),
-            share=own.share if model.random_effects else None,
+def standardised_outcomes(job: Job, chains: Chains, data: list[Data], model: Model) -> list[Outcomes]:
+    """`outcomes_of`, averaged over each case's own patients, or over the same ones for all."""
+    populations, outcomes = [people(each) for each in data], []
+    for case, before in enumerate(outcomes_of(job, chains)):
+        raw = take_lanes(chains.draws, job.chains * case + np.arange(job.chains))
+        own = standardise(
+            points_of(raw, job.density.structure, not endpoint_of(data[0])), populations[case % len(data)]
         )
-        for before, own in zip(outcomes, each, strict=True)
-    ]
+        ace, by_trial = (effect(values, "difference") for values in (compared(own, model), own.by_trial))
+        centre, share = (
+            own.typical if own.typical_points is None else own.typical_points,
+            own.share if model.random_effects else None,
+        )
+        outcomes.append(before._replace(centre=centre, ace=ace, by_trial=by_trial, share=share))
+    return outcomes
 
 
 def outcomes_of(job: Job, chains: Chains) -> list[Outcomes]:

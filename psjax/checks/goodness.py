@@ -11,7 +11,7 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, check_posterior, parameter_draws
-from psjax.checks.replicating import patient_deviances
+from psjax.checks.replicating import patient_deviances, tallied_deviances
 from psjax.data.cohort import Data, design_of
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, p_text
@@ -145,8 +145,8 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: Seed = 0) -> Goodness
     trials, model, seed = fit.trials, fit.model, as_seed(seed)
     if not isinstance(trials, Trials):
         raise ValueError(
-            "With covariates, missing values or a lone arm there is no one saturated table to test against. Use "
-            "predictive_check on a posterior."
+            "With covariates, missing values, a lone arm or an endpoint that is not binary, there is no one saturated "
+            "table to test against. Use predictive_check on a posterior."
         )
     statistic, df = float(trial_deviances(fit.params, trials.counts).sum()), model.degrees_of_freedom(len(trials))
     simulated = None
@@ -164,6 +164,7 @@ def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed
     T is G2 at each table's own maximum, as in the paper. Where the model has no maximum (random effects,
     `sigma` > 0 or too few trials) it is the deviance at each draw, which makes a conservative check. So it is for
     a one-sided model, and for patients: their missing values are drawn first, and T adds a table for each covariate.
+    For an endpoint that is not binary, T compares each group's mean, its count, or its events in each interval.
 
     >>> posterior = ps.sample(ps.example_trials(), Model(), method="hmc")
     >>> predictive_check(posterior, replicates=200).p_value > 0.05
@@ -184,7 +185,7 @@ def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed
             trials, Params(draws.pi[chosen], draws.delta[chosen]), refit and model, seed, rng
         )
     else:
-        observed, replicated = patient_deviances(posterior, chosen, rng)
+        observed, replicated = (tallied_deviances if trials.endpoint else patient_deviances)(posterior, chosen, rng)
     parts, n_trials = (
         pd.DataFrame({"deviance": observed.mean(axis=0), "p_value": _p_value(replicated, observed)}),
         len(trials),

@@ -16,6 +16,7 @@ from psjax.display import Block, Result, listing
 from psjax.errors import IdentificationError, check_number
 from psjax.model.arrays import Array
 from psjax.model.likelihood import mixture
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.inputs import as_data
@@ -128,8 +129,9 @@ def identification(
             default is the square root of the rounding error of `params` (1.5e-8 in float64): an
             optimiser locates a maximum no better than that, and a direction that weak would need
             some 10^15 patients.
-        patients: The data of the fit, if they have covariates, missing values or a trial with one arm. The Jacobian is
-            then of what was seen of each patient, and the effects are those standardised to them.
+        patients: The data of the fit, if they have covariates, missing values, a trial with one arm or an endpoint
+            that is not binary. The Jacobian is then of what was seen of each patient, and the effects are those
+            standardised to them. Of such an endpoint it takes only the mean, or survival at one time: never the shape.
 
     >>> pi = [[0.6, 0.2, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.1, 0.1, 0.6, 0.2]]
     >>> delta = [[0.5, 0.3, 0.1, 0.2], [0.8, 0.7, 0.6, 0.5]]
@@ -142,7 +144,7 @@ def identification(
             "The rank check has no meaning with random_effects=True: there are more parameters than frequencies. Use "
             "weak_identification on its posterior, or check the model without random_effects."
         )
-    point = checked_params(params, model)
+    point = checked_params(params, model, binary=not (patients and endpoint_of(patients)))
     if model.hierarchical or point.by_trial:
         raise IdentificationError(
             "With outcome probabilities that differ by trial (sigma > 0) there are more parameters than "
@@ -157,7 +159,7 @@ def identification(
         singular_values, null, effects_move = _of_table(structure, pi, delta, relative, np.sqrt(precision))
     else:
         singular_values, null, effects_move = rank_at(
-            structure, at_mean(point, data, structure.n_strata), records_of(data), relative
+            structure, at_mean(point, data, structure.n_strata), records_of(data), data, relative
         )
 
     def moving(changes: Array) -> np.ndarray:
@@ -185,7 +187,7 @@ def identification(
         unidentified_effects=tuple(itertools.compress(model.strata, effects_move)),
         assumption_4a=varies(ALWAYS, HELPED),
         assumption_4b=varies(HELPED, NEVER),
-        on_boundary=bool((pi == 0).any() or (delta * (1 - delta) == 0).any()),
+        on_boundary=bool((pi == 0).any() or (not (data and endpoint_of(data)) and (delta * (1 - delta) == 0).any())),
     )
 
 

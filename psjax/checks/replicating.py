@@ -10,11 +10,15 @@ import scipy.sparse
 import scipy.special
 from jaxtyping import Float, Int
 
-from psjax.bayes.covariates import point_draws
+from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.posterior import Posterior
 from psjax.data.cohort import Records, design_of, records_of
-from psjax.model.patients.likelihood import cells_by_draw, possible_cells
-from psjax.model.patients.rows import merged
+from psjax.data.trials import UNSEEN
+from psjax.model.outcomes.binary import Binary
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.patients.likelihood import expected_by_draw, possible_cells
+from psjax.model.patients.rows import kinds_of, merged
+from psjax.model.patients.standardise import AtMean
 
 _BINS = 5
 
@@ -31,13 +35,52 @@ def patient_deviances(
     possible = possible_cells(rows).reshape(4, -1).T
     gaps, deviances = possible.sum(axis=1) > 1, []
     completed = rows.weight[:, None] * possible
-    for cells in cells_by_draw(jax.tree.map(lambda own: own[chosen], point_draws(posterior.draws)), rows):
+    for cells in expected_by_draw(_points(posterior, chosen), rows, Binary()):
         chances = cells.reshape(4, -1).T + 1e-300
         completed[gaps] = _drawn(rows.weight[gaps], (chances * possible)[gaps], rng)
         expected = members @ (rows.weight[:, None] * chances)
         tables = (members @ completed, members @ _drawn(rows.weight, chances, rng))
         deviances.append([np.bincount(parts, 2 * scipy.special.kl_div(own, expected).sum(axis=1)) for own in tables])
     return np.swapaxes(deviances, 0, 1)
+
+
+def tallied_deviances(
+    posterior: Posterior, chosen: tuple[np.ndarray, ...], rng: np.random.Generator
+) -> Float[np.ndarray, "observed_or_new replicate part"]:
+    """The same for an endpoint that is not binary. Each table has its patients and its totals, by the value of S.
+
+    For a survival time those are the events in each interval, against what the time at risk there leads one to expect.
+    """
+    endpoint = endpoint_of(posterior.trials)
+    assert endpoint is not None
+    outcome, rows = endpoint.outcome, kinds_of(records_of(posterior.trials), endpoint)
+    members, parts = _groups(rows, len(posterior.trials), posterior)
+    (total, exposure), shown = (
+        np.split(rows.amounts, 2, axis=1),
+        np.transpose([rows.s == 0, rows.s == 1, np.isnan(rows.s)]),
+    )
+    known, deviances = rows.weight * ~shown[:, UNSEEN], []
+
+    def by_s(values: Float[np.ndarray, "row point"]) -> Float[np.ndarray, "group cell"]:
+        return members @ (shown[..., None] * values[:, None]).reshape(len(values), -1)
+
+    exposures = by_s(exposure)
+    for found in expected_by_draw(_points(posterior, chosen), rows, outcome):
+        chance, rates = found[0].clip(0, 1), found[1:].T
+        chances = np.where(shown[:, :UNSEEN], chance[:, None], 1 - chance[:, None]) + 1e-300
+        expected, rate = members @ (known[:, None] * chances), by_s(exposure * rates) / np.maximum(exposures, 1e-300)
+        seen = (known[:, None] * shown[:, :UNSEEN], total)
+        each = [
+            scipy.special.kl_div(members @ patients, expected).sum(axis=1)
+            - outcome.log_likelihood(by_s(totals), exposures, rate).sum(axis=1)
+            for patients, totals in (seen, (_drawn(known, chances, rng), outcome.replicate(rng, exposure, rates)))
+        ]
+        deviances.append([np.bincount(parts, 2 * own) for own in each])
+    return np.swapaxes(deviances, 0, 1)
+
+
+def _points(posterior: Posterior, chosen: tuple[np.ndarray, ...]) -> AtMean:
+    return jax.tree.map(lambda own: own[chosen], point_draws(posterior.draws))
 
 
 def _drawn(

@@ -3,14 +3,14 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from psjax.data.design import Design
-from psjax.data.quoting import quoted_list
+from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.display import Block, Result
 from psjax.errors import DataError
@@ -25,9 +25,10 @@ class Records(NamedTuple):
 
     Attributes:
         trial: The place of its label.
-        s, y: NaN where missing.
+        s, y: NaN where missing. For a survival time, y says whether it ended in an event.
         covariates: Numbers as they are, and levels by their place.
         strata, outcome: The columns of each formula, centred and scaled.
+        amounts: Nothing for a binary endpoint. Otherwise the follow-up or exposure; or, for the density, the tallies.
     """
 
     trial: Int[np.ndarray, " row"]
@@ -38,6 +39,7 @@ class Records(NamedTuple):
     covariates: Float[np.ndarray, "row covariate"]
     strata: Float[np.ndarray, "row term"]
     outcome: Float[np.ndarray, "row term"]
+    amounts: Float[np.ndarray, "row amount"]
 
     def take(self, rows: np.ndarray) -> "Records":
         """Some of the rows."""
@@ -56,24 +58,28 @@ class Records(NamedTuple):
 def without_covariates(trial: np.ndarray, z: np.ndarray, s: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Records:
     """Rows that have these columns alone."""
     none = np.empty((len(trial), 0))
-    return Records(trial, z, s + 0.0, y + 0.0, weight + 0.0, none, none, none)
+    return Records(trial, z, s + 0.0, y + 0.0, weight + 0.0, none, none, none, none)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Cohort(Result):
-    """What is known of some `Patients` without their rows. Without covariates, that is all there is to know.
+    """What is known of some `Patients` without their rows: everything, given a binary endpoint and no covariates.
 
     Attributes:
-        cells: Patients as `cells[trial, z, s, y]`, where an s or a y of 2 is a missing value.
+        cells: Patients as `cells[trial, z, s, y]`, where an s or a y of 2 is a missing value. For an endpoint that is
+            not binary, a y of 1 is an event or any value but 0.
         labels: The trials' names.
         notes: Statements about the data, such as their coding and what is missing, to print with every result.
         design: The covariates and their formulas, if there are any.
+        endpoint: What is known of an endpoint that is not binary: its `name`, which way is `better`, the `quantity`
+            that effects compare, and the default `margin`.
     """
 
     cells: Float[np.ndarray, "trial z 3 3"]
     labels: tuple[str, ...]
     notes: tuple[str, ...]
     design: Design | None
+    endpoint: Any = None  # a class of the model, which is built on this module
 
     @property
     def counts(self) -> Float[np.ndarray, "trial z s y"]:
@@ -92,7 +98,7 @@ class Cohort(Result):
     def describe(self) -> list[str]:
         """The size of the data and every note on them, as printed above results."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, {self.cells.sum():,.0f} patients."
-        return [size, *([self.design.describe()] if self.design else []), *self.notes]
+        return [size, *(part.describe() for part in (self.endpoint, self.design) if part), *self.notes]
 
     def to_trials(self) -> Trials:
         """The paper's table, for the methods that take nothing else, such as `bounds`.
@@ -101,6 +107,11 @@ class Cohort(Result):
         random given the one that was seen, and are scaled to the number who have both. A trial is left out unless both
         of its arms have such patients. The notes say which of these applied.
         """
+        if self.endpoint:
+            raise DataError(
+                f"This takes the paper's table, and the endpoint {quoted(self.endpoint.name)} is not binary. Read it "
+                "with a Landmark or a Threshold to cut it in two."
+            )
         kept = comparing(self)
         if not kept.any():
             raise DataError("No trial has patients with both S and Y in each arm, so there is no table to make.")
@@ -119,22 +130,30 @@ class Cohort(Result):
         return Trials(counts, labels_where(self, kept), notes=notes)
 
     def _records(self) -> Records:
-        if self.design:
+        if self.design or self.endpoint:
             raise DataError(
-                "This needs each patient's covariates, and the result was saved without them. Compute it before "
-                "saving, or save with patients=True."
+                f"This needs each patient's {'covariates' if self.design else 'endpoint'}, and the result was saved "
+                "without them. Compute it before saving, or save with patients=True."
             )
         trial, z, s, y = np.nonzero(self.cells)
         s, y = (np.where(values == UNSEEN, np.nan, values) for values in (s, y))
         return without_covariates(trial, z, s, y, self.cells[self.cells > 0])
 
     def _blocks(self) -> list[Block]:
+        if self.endpoint:
+            return [*self.describe(), "Patients by treatment and surrogate (n10: z=1, s=0):", self._groups()]
         names = ["n" + "".join(digits) for digits in itertools.product(_DIGITS, _DIGITS + "s", _DIGITS + "y")]
         table = pd.DataFrame(self.cells.reshape(len(self), -1), pd.Index(self.labels, name="trial"), names)
         shown = table[[name for name in names if name[1:].isdigit() or table[name].any()]]
         key = "n101: z=1, s=0, y=1" + "; a letter marks a missing value" * (shown.shape[1] > 8)
         cells = shown.map(lambda count: f"{round(count, 2):.10g}")
         return [*self.describe(), f"Patients by treatment, surrogate and endpoint ({key}):", cells]
+
+    def _groups(self) -> pd.DataFrame:
+        columns = {f"n{z}{s}": self.cells[:, z, s].sum(axis=-1) for z in (0, 1) for s in (0, 1)}
+        lacking = {"lack S": self.cells[:, :, UNSEEN], "lack Y": self.cells[..., UNSEEN]}
+        columns |= {name: cells.sum(axis=(1, 2)) for name, cells in lacking.items() if cells.any()}
+        return pd.DataFrame(columns, pd.Index(self.labels, name="trial")).map(lambda count: f"{round(count, 2):.10g}")
 
 
 Data = Trials | Cohort
@@ -189,6 +208,8 @@ def outline(data: Data) -> dict[str, object]:
     if isinstance(data, Cohort):
         formulas = data.design and {"strata": data.design.strata.formula, "outcome": data.design.outcome.formula}
         found |= {"cells": data.cells.tolist(), "covariates": formulas}
+        if endpoint := data.endpoint:
+            found["endpoint"] = {name: getattr(endpoint, name) for name in ("name", "better", "quantity", "margin")}
     return found
 
 

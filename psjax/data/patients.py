@@ -20,18 +20,25 @@ COLUMNS = ("trial", "z", "s", "y", "count")
 class Patients(Cohort):
     """The patients of one or more randomised trials. Make them with `read_patients` or `Patients.from_frame`.
 
-    Unlike `Trials`, they may have baseline covariates, may lack S or Y, and may come from a trial with one arm.
+    Unlike `Trials`, they may have baseline covariates, may lack S or Y, and may come from a trial with one arm. Their
+    endpoint may be a survival time, a score or a count.
     They also have the attributes and methods of `Cohort`: `n_patients`, `labels`, `notes`, `cells` and `to_trials`.
     """
 
     _rows: Float[np.ndarray, "row column"]
 
     def __init__(
-        self, _rows: Float[np.ndarray, "row column"], labels: Iterable[str], notes: Iterable[str], design: Design | None
+        self,
+        _rows: Float[np.ndarray, "row column"],
+        labels: Iterable[str],
+        notes: Iterable[str],
+        design: Design | None,
+        endpoint: Any = None,
     ) -> None:
-        if not isinstance(_rows, np.ndarray) or _rows.shape[1:] != (len(COLUMNS) + sum(_widths(design)),):
+        width = len(COLUMNS) + sum(_widths(design)) + (endpoint is not None)
+        if not isinstance(_rows, np.ndarray) or _rows.shape[1:] != (width,):
             raise DataError("Patients are made from a table. Use Patients.from_frame or read_patients.")
-        vars(self).update(_rows=_rows, labels=tuple(labels), notes=tuple(notes), design=design)
+        vars(self).update(_rows=_rows, labels=tuple(labels), notes=tuple(notes), design=design, endpoint=endpoint)
         vars(self).update(cells=self._records().cells(len(self.labels)))
         self.__post_init__()
 
@@ -43,7 +50,7 @@ class Patients(Cohort):
         trial: str | Literal[False] = "trial",
         treatment: str = "z",
         surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
-        outcome: "str | psjax.Landmark | psjax.Threshold" = "y",
+        outcome: "str | psjax.Landmark | psjax.Threshold | psjax.Survival | psjax.Continuous | psjax.Count" = "y",
         covariates: str | Mapping[str, str | None] | None = None,
         count: str | Literal[False] | None = None,
         total: str | None = None,
@@ -67,6 +74,7 @@ class Patients(Cohort):
         n0s0, n0s1, n1s0 and n1s1, which count by arm and endpoint the patients whose S was not recorded.
 
         Args:
+            outcome: As for `Trials`; or a `Survival`, a `Continuous` or a `Count`.
             covariates: A formula of baseline columns, such as "age + C(stage)", for both the strata's shares and the
                 endpoint; or `{"strata": ..., "outcome": ...}` to give each its own. It cannot run code.
             missing: "keep" a row that lacks S or Y, and sum that value out in the likelihood; "drop" every row that
@@ -83,9 +91,14 @@ class Patients(Cohort):
         return patients_in_frame(frame, keywords=locals())
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows, with the columns trial, z, s, y and count, and then the covariates. A missing s or y is NaN."""
+        """The rows, with the columns trial, z, s, y and count, and then the covariates. A missing s or y is NaN.
+
+        A count has its `exposure` as well. A survival time has its `time`, and y is 1 if that ended in an event.
+        """
         rows = self._records()
         columns = dict(zip(COLUMNS, (np.array(self.labels, object)[rows.trial], *rows[1:5]), strict=True))
+        if self.endpoint and self.endpoint.amount:
+            columns[self.endpoint.amount] = rows.amounts[:, 0]
         levels = self.design.levels if self.design else {}
         for (name, own), values in zip(levels.items(), rows.covariates.T, strict=True):
             columns[name] = values if own is None else pd.Categorical.from_codes(values.astype(int), own)
@@ -93,7 +106,7 @@ class Patients(Cohort):
 
     def _records(self) -> Records:
         trial, z, s, y, weight = self._rows[:, : len(COLUMNS)].T
-        rest = np.split(self._rows[:, len(COLUMNS) :], np.cumsum(_widths(self.design))[:-1], axis=1)
+        rest = np.split(self._rows[:, len(COLUMNS) :], np.cumsum(_widths(self.design)), axis=1)
         return Records(trial.astype(int), z.astype(int), s, y, weight, *rest)
 
 
@@ -101,6 +114,8 @@ def _widths(design: Design | None) -> tuple[int, int, int]:
     return (len(design.levels), len(design.strata.names), len(design.outcome.names)) if design else (0, 0, 0)
 
 
-def patients_of(records: Records, labels: Iterable[str], notes: Iterable[str], design: Design | None) -> Patients:
+def patients_of(
+    records: Records, labels: Iterable[str], notes: Iterable[str], design: Design | None, endpoint: Any = None
+) -> Patients:
     """Patients with these rows."""
-    return Patients(np.column_stack(records).astype(np.float64), labels, notes, design)
+    return Patients(np.column_stack(records).astype(np.float64), labels, notes, design, endpoint)

@@ -3,7 +3,8 @@
     log density = sum over rows of weight * log(sum over the strata that the row allows of share * outcome) + log prior
 
 The shares, the outcome and the prior know nothing of each other, and the engines know none of them. The rows are the
-cells of the paper's table, or patients, whose covariates move both their shares and their outcome.
+cells of the paper's table, or patients, whose covariates move both their shares and their outcome. An endpoint that is
+not binary mixes the strata's means inside its likelihood, and without covariates its rows are tallies of groups.
 """
 
 import dataclasses
@@ -17,33 +18,35 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import for_each_row, map_batched, total
-from psjax.data.cohort import Data, records_of
+from psjax.data.cohort import Data, design_of, records_of
+from psjax.data.trials import UNSEEN
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
-from psjax.model.outcomes.binary import Binary
-from psjax.model.outcomes.outcome import Nuisance, Outcome
+from psjax.model.outcomes.binary import Binary, joint
+from psjax.model.outcomes.endpoint import endpoint_of, outcome_of
+from psjax.model.outcomes.outcome import Outcome, Tallied
+from psjax.model.outcomes.tallies import GROUPS, TalliedRows, group_rates, rounded, tallied_rows
 from psjax.model.patients.covariates import Covariates, Linear, Slopes, covariates_of, linear
 from psjax.model.patients.rows import Blocks, PatientRows, over_blocks, patient_rows
 from psjax.model.patients.selection import Odds, Selection, selection_of
 from psjax.model.priors.paper import PaperPrior, Predictors
 from psjax.model.priors.random_effects import RandomEffectsPrior, random_effects_prior
+from psjax.model.priors.shapes import Shapes
 from psjax.model.rows import CELLS, TableRows, table_rows
 from psjax.model.shares.free import Margins, Shares, Softmax
 from psjax.model.shares.random_effects import RandomShares, random_shares
 from psjax.model.spec import Model, Structure
 from psjax.model.strata import PRESENT, SURROGATE, compatible
 
-Rows = TableRows | PatientRows
+Rows = TableRows | TalliedRows | PatientRows
 ByStratum = Sequence[Array] | Float[Array, "stratum ..."]
 ByArm = Sequence[ByStratum] | Float[Array, "z stratum ..."]
 
 
-def row_probability(
-    outcome: Outcome, pi: ByStratum, means: ByArm, z: int, s: int, y: Any, nuisance: Nuisance = None
-) -> Float[Array, "..."]:
+def row_probability(pi: ByStratum, means: ByArm, z: int, s: int, y: Any) -> Float[Array, "..."]:
     """P(S = s, Y = y | Z = z): equation (1) of the paper."""
     if not (allowed := compatible(z, s, len(pi))):
         return 0 * pi[0] * means[z][0]
-    return outcome.mixture(y, [pi[u] for u in allowed], [means[z][u] for u in allowed], nuisance)
+    return joint(y, [pi[u] for u in allowed], [means[z][u] for u in allowed])
 
 
 class Position(NamedTuple):
@@ -51,7 +54,7 @@ class Position(NamedTuple):
 
     shares: Any
     prior: Any
-    nuisance: Nuisance
+    shapes: Any = None
     slopes: Slopes | None = None
     selection: Any = None
 
@@ -60,13 +63,14 @@ class Parameters(NamedTuple):
     """The shares and the outcome's means. `centre` is `delta`, or expit(`mu`) where trials differ.
 
     With random effects, `share` is each stratum's part of all patients, `pooled` is the mean over those patients, and
-    `population` holds what the trials are drawn from. With `slopes`, all are at the mean covariates.
+    `population` holds what the trials are drawn from. With `slopes`, all are at the mean covariates. An outcome that is
+    a curve has its `shape`.
     """
 
     pi: Float[Array, "stratum trial"] | None
     centre: Float[Array, "outcome"]
     by_trial: Float[Array, "outcome trial"] | None
-    nuisance: Nuisance = None
+    shape: Float[Array, "outcome point"] | None = None
     share: Float[Array, "stratum"] | None = None
     pooled: Float[Array, "outcome"] | None = None
     population: dict[str, Float[Array, ""]] | None = None
@@ -94,35 +98,54 @@ class Density:
     rows: Rows
     covariates: Covariates | None = None
     selection: Selection | None = None
+    shapes: Shapes | None = None
 
     def __call__(self, x: Position) -> Float[Array, ""]:
         return added(self.terms(x))
 
     def terms(self, x: Position) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """The log-likelihood and the log prior."""
-        pi, predictors, log_prior = self._constrain(x)
+        pi, predictors, shapes, log_prior = self._constrain(x)
         free = predictors.centre if predictors.by_trial is None else predictors.by_trial
+        if isinstance(self.rows, PatientRows):
+            log_likelihood, own_prior = self._of_patients(self.rows, pi, free, shapes, x)
+            return log_likelihood, log_prior + own_prior
+        means = jax.tree.map(self.outcome.mean, free)
         if isinstance(self.rows, TableRows):
-            return self._of_table(self.rows, pi, jax.tree.map(self.outcome.mean, free), x), log_prior
-        log_likelihood, own_prior = self._of_patients(self.rows, pi, free, x)
-        return log_likelihood, log_prior + own_prior
+            return self._of_table(self.rows, pi, means), log_prior
+        return self._of_tallies(self.rows, pi, means, shapes), log_prior
 
-    def _of_table(self, rows: TableRows, pi: ByStratum, free: Any, x: Position) -> Float[Array, ""]:
+    def _of_table(self, rows: TableRows, pi: ByStratum, free: Any) -> Float[Array, ""]:
         means, cells = self._by_arm(free), zip(CELLS, jnp.unstack(rows.weight), jnp.unstack(rows.scale), strict=True)
         terms = (
-            _weighted_log(weight, scale * row_probability(self.outcome, pi, means, z, s, y, x.nuisance))
+            _weighted_log(weight, scale * row_probability(pi, means, z, s, y))
             for (z, s, y), weight, scale in cells
             if compatible(z, s, len(pi))
         )
         return total(added(terms))
 
-    def _of_patients(self, rows: PatientRows, pi: Any, free: Any, x: Position) -> tuple[Float[Array, ""], Any]:
+    def _of_tallies(self, rows: TalliedRows, pi: ByStratum, means: Any, shapes: Any) -> Float[Array, ""]:
+        outcome, n_trials, terms = self.outcome, len(pi[0]), []
+        assert isinstance(outcome, Tallied)
+        means = [own if own.ndim == pi[0].ndim else for_each_row(own, n_trials) for own in means]
+        shapes = [None] * len(means) if shapes is None else [own[:, None] for own in shapes]
+        points = self._by_arm(list(map(outcome.points, means, shapes)))
+        for (z, s), weight, scale, *tallies in zip(GROUPS, *map(jnp.unstack, rows[:4]), strict=False):
+            if allowed := range(len(pi)) if s == UNSEEN else compatible(z, s, len(pi)):
+                shares = [pi[u] for u in allowed]
+                rates = group_rates(outcome, shares, [points[z][u] for u in allowed])
+                terms += [_weighted_log(weight, scale * added(shares)), *outcome.log_likelihood(*tallies, rates)]
+        return total(added(terms))
+
+    def _of_patients(
+        self, rows: PatientRows, pi: Any, free: Any, shapes: Any, x: Position
+    ) -> tuple[Float[Array, ""], Any]:
         """The log-likelihood, and the log prior of what patients add."""
         slopes, slope_prior = self.covariates(x.slopes) if self.covariates and x.slopes else (Slopes(), 0)
         blocks = rows.blocks.value
         odds, odds_prior = self.selection(x.selection, blocks) if self.selection else (None, 0)
-        nuisance = None if x.nuisance is None else for_each_row(x.nuisance, len(blocks.arms))
-        by_block = (linear(blocks, pi, self._by_arm(free), slopes), odds, nuisance)
+        shape = None if shapes is None else for_each_row(jnp.array(self._by_arm(shapes)), len(blocks.arms))
+        by_block = (linear(blocks, pi, self._by_arm(free), slopes), odds, shape)
         return over_blocks(functools.partial(_of_block, self.outcome), by_block, blocks), slope_prior + odds_prior
 
     def _by_arm(self, free: Any) -> list[list[Array]]:
@@ -131,7 +154,7 @@ class Density:
 
     def parameters(self, x: Position) -> Parameters:
         """The parameters at these coordinates."""
-        pi, (*predictors, population), _ = self._constrain(x)
+        pi, (*predictors, population), shapes, _ = self._constrain(x)
         centre, by_trial = jax.tree.map(self.outcome.mean, predictors)
         slopes = self.covariates(x.slopes)[0] if self.covariates and x.slopes else None
         share = pooled = None
@@ -143,30 +166,31 @@ class Density:
             )
             pooled = jnp.stack([total(patients[u] * mean) / share[u] for (_, u), mean in pairs])
         centre, by_trial = (jnp.stack(means) if isinstance(means, list) else means for means in (centre, by_trial))
-        return Parameters(jnp.stack(pi), centre, by_trial, x.nuisance, share, pooled, population, slopes)
+        shape = None if shapes is None else jnp.stack(shapes)
+        return Parameters(jnp.stack(pi), centre, by_trial, shape, share, pooled, population, slopes)
 
-    def _constrain(self, x: Position) -> tuple[Any, Predictors, Float[Array, ""]]:
+    def _constrain(self, x: Position) -> tuple[Any, Predictors, Any, Float[Array, ""]]:
         shares: Any = self.shares(x.shares)
         predictors, log_prior = self.prior(x.prior, shares)
-        if x.nuisance is not None:
-            log_prior -= total(x.nuisance**2) / 2
-        return shares.pi, predictors, log_prior
+        if self.shapes is None:
+            return shares.pi, predictors, None, log_prior
+        shapes, own_prior = self.shapes(x.shapes, [total(self.rows.sizes * share) for share in shares.pi])
+        return shares.pi, predictors, shapes, log_prior + own_prior
 
     def initial(self, uniform: Uniform) -> Position:
         """A random start, dispersed over what the data hardly fix."""
-        patients, shape = self.rows.patients, self._nuisance_shape
-        nuisance = 2 * uniform(shape) - 1 if self.outcome.n_nuisance else None
-        x = Position(self.shares.initial(patients, uniform), self.prior.initial(patients, uniform), nuisance)
+        patients = self.rows.patients
+        x = Position(self.shares.initial(patients, uniform), self.prior.initial(patients, uniform))
         slopes = self.covariates.initial(self.rows.sizes, uniform) if self.covariates else None
-        return x._replace(slopes=slopes, selection=self.selection and self.selection.initial(uniform))
+        selection, shapes = (part and part.initial(uniform) for part in (self.selection, self.shapes))
+        return x._replace(shapes=shapes, slopes=slopes, selection=selection)
 
     def scale(self) -> Position:
         """Rough posterior standard deviations of the coordinates, for a sampler to start from."""
-        patients = self.rows.patients
-        nuisance = namespace(patients).full(self._nuisance_shape, 0.1) if self.outcome.n_nuisance else None
-        x = Position(self.shares.scale(patients), self.prior.scale(patients), nuisance)
+        x = Position(self.shares.scale(self.rows.patients), self.prior.scale(self.rows.patients))
         slopes = self.covariates.scale(self.rows.sizes) if self.covariates else None
-        return x._replace(slopes=slopes, selection=self.selection and self.selection.scale())
+        selection, shapes = (part and part.scale() for part in (self.selection, self.shapes))
+        return x._replace(shapes=shapes, slopes=slopes, selection=selection)
 
     def flatten(self, x: Position) -> Float[Array, "free"]:
         """A position as one vector."""
@@ -184,16 +208,17 @@ class Density:
         parts = zip(namespace(free).split(free, ends[:-1]), leaves, strict=True)
         return jax.tree.unflatten(structure, [part.reshape(leaf.shape) for part, leaf in parts])
 
-    @property
-    def _nuisance_shape(self) -> tuple[int, ...]:
-        return (*self.rows.patients.shape[:-3], self.outcome.n_nuisance)
 
-
-def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Nuisance], block: Blocks) -> Float[Array, ""]:
+def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Any], block: Blocks) -> Float[Array, ""]:
     """The log-likelihood of a block of patients. A missing S allows every stratum, and a missing Y counts as 1."""
-    own, odds, nuisance = parameters
-    strata, means = PRESENT[len(own.predictors)], [outcome.mean(each) for each in own.row_predictors(block)]
+    own, odds, shape = parameters
+    strata = PRESENT[len(own.predictors)]
     shares = [block.allowed[u] * share for u, share in zip(strata, own.row_shares(block), strict=True)]
+    if isinstance(outcome, Tallied):
+        rates = group_rates(outcome, shares, own.row_points(block, outcome, shape))
+        of_endpoint = outcome.log_likelihood(*jnp.split(block.tallies, 2), rates)
+        return total(_weighted_log(block.weight, block.scale * added(shares)) + added(of_endpoint))
+    means = [outcome.mean(each) for each in own.row_predictors(block)]
     chances = odds.chances(block) if odds else []
     if odds and odds.variable == "surrogate":
         shown = ([chances[arm[u]] for arm in SURROGATE] for u in strata)
@@ -203,9 +228,9 @@ def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Nuisance]
         ]
     if odds and odds.variable == "outcome":
         possible = (chance * ((block.y == y) | (block.y_seen == 0)) for y, chance in enumerate(chances))
-        probability = added(each * outcome.mixture(y, shares, means, nuisance) for y, each in enumerate(possible))
+        probability = added(each * joint(y, shares, means) for y, each in enumerate(possible))
     else:
-        probability = jnp.where(block.y_seen > 0, outcome.mixture(block.y, shares, means, nuisance), added(shares))
+        probability = jnp.where(block.y_seen > 0, joint(block.y, shares, means), added(shares))
     return total(_weighted_log(block.weight, block.scale * probability))
 
 
@@ -228,7 +253,7 @@ def density_of(models: Model | Sequence[Model], rows: Rows, outcome: Outcome, *,
         scales = [(model.prior.between_trials, model.prior.departure, *model.prior.association) for model in models]
         values = _by_table(scales, rows)
         shares = random_shares(structure.n_strata, rows.patients, rows.sizes, values[..., 0], values[..., 2:])
-        hierarchy = random_effects_prior(structure, rows.information, values[..., 0], values[..., 1])
+        hierarchy = random_effects_prior(structure, outcome, rows.information, values[..., 0], values[..., 1])
         return Density(structure, shares, outcome, hierarchy, rows, covariates)
     values = _by_table([(*model.prior.strata[structure.strata], model.sigma) for model in models], rows)
     prior = PaperPrior(structure, concentration=values[..., :-1], sigma=values[..., -1], warped=not logits)
@@ -257,11 +282,26 @@ class Shifts(NamedTuple):
 
 
 def patient_density(
-    models: Model | Sequence[Model], data: Data, *, logits: bool = False, shifts: Shifts | None = None
+    models: Model | Sequence[Model], data: Data | list[Data], *, logits: bool = False, shifts: Shifts | None = None
 ) -> Density:
-    """`density_of` any data, as patients. A list of models makes a batch, which shares the rows."""
-    rows = patient_rows(records_of(data), len(data))
-    if not isinstance(models, Model):
-        rows = map_batched(lambda leaf: np.broadcast_to(leaf, (len(models), *leaf.shape)), rows)
-    density = density_of(models, rows, Binary(), logits=logits)
-    return dataclasses.replace(density, selection=shifts and selection_of(*shifts, data.cells, rows.blocks.value))
+    """`density_of` any data, as patients. A list of models makes a batch, which shares the rows.
+
+    So does a list of data, which must have one kind of endpoint that is not binary, and no covariates.
+    """
+    cases = data if isinstance(data, list) else [data]
+    first, endpoints = cases[0], [endpoint_of(each) for each in cases]
+    batch = () if isinstance(models, Model) else (max(len(models), len(cases)),)
+
+    def batched(stacked: Any) -> Any:
+        return map_batched(lambda leaf: np.broadcast_to(leaf, (*batch, *leaf.shape[1:])) if batch else leaf[0], stacked)
+
+    if endpoints[0] and not design_of(first):
+        rows = batched(tallied_rows(cases))
+    else:
+        rows = patient_rows(records_of(first), len(first), endpoints[0])
+        rows = batched(map_batched(lambda leaf: leaf[None], rows))
+    density = density_of(models, rows, outcome_of(first), logits=logits)
+    bases = [base for endpoint in endpoints if endpoint and (base := endpoint.base()) is not None]
+    shapes = Shapes(density.structure, batched(rounded(np.stack(bases)))) if bases else None
+    selection = shifts and selection_of(*shifts, first.cells, rows.blocks.value)
+    return dataclasses.replace(density, selection=selection, shapes=shapes)

@@ -8,18 +8,15 @@ from psjax.data.cohort import Cohort
 from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
 from psjax.model.density import ByArm, ByStratum, row_probability
-from psjax.model.outcomes.binary import Binary
 from psjax.model.params import Params, check_params, check_without_slopes
 from psjax.model.patients.likelihood import patients_log_likelihood
 from psjax.model.rows import CELLS, proportions
 from psjax.runtime import float64
 
-_BINARY = Binary()
-
 
 def mixture(pi: ByStratum, delta: ByArm) -> list[Float[Array, "..."]]:
     """P(S = s, Y = y | Z = z) for each of `CELLS`. The stratum comes first, so any axes may follow it."""
-    return [row_probability(_BINARY, pi, delta, *cell) for cell in CELLS]
+    return [row_probability(pi, delta, *cell) for cell in CELLS]
 
 
 def weighted_log(counts: Float[Array, "..."], probability: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -57,6 +54,8 @@ def log_likelihood(params: Params, counts: ArrayLike | Trials | Cohort) -> Float
     """
     if isinstance(counts, Cohort):
         check_params(params)
+        if counts.endpoint:
+            raise ValueError("log_likelihood takes a binary endpoint. For another, see fit(patients).log_likelihood.")
         if namespace(params) is not np:
             return patients_log_likelihood(params, counts)
         with float64():

@@ -22,7 +22,7 @@ class Params(eqx.Module):
         pi: `pi[trial, stratum]`, the shares of always, helped, never and harmed. Under
             monotonicity the last is 0.
         delta: P(Y = 1 | z, stratum) as `delta[z, stratum]`, or as `delta[trial, z, stratum]` where
-            it differs between trials. z = 0 is control.
+            it differs between trials. z = 0 is control. For another endpoint it is the quantity that effects compare.
         strata_slopes, outcome_slopes: With covariates, their slopes as `[stratum, term]`, for columns that are centred
             and scaled. `pi`, `delta` and `ace` are then those of a patient with the mean covariates.
 
@@ -94,13 +94,15 @@ def check_params(params: object) -> None:
     check_type("params", params, Params, "Pass Params(pi=..., delta=...), or fit.params.")
 
 
-def checked_params(params: Params, model: Model | None = None) -> Params:
-    """One point as float64 NumPy, refused unless it is made of probabilities that obey `model`."""
+def checked_params(params: Params, model: Model | None = None, *, binary: bool = True) -> Params:
+    """One point as float64 NumPy, refused unless it obeys `model`. Unless `binary`, delta need not be probabilities."""
     check_params(params)
     pi, delta = np.array(params.pi, np.float64), np.array(params.delta, np.float64)
     if pi.ndim != 2 or delta.ndim > 3:
         raise ValueError(f"pi has the shape {pi.shape}. Pass one point, without batch axes.")
-    for name, values in (("pi", pi), ("delta", delta)):
+    if not (binary or np.isfinite(delta).all()):
+        raise ValueError("delta has missing or infinite values. Pass a number for every arm and stratum.")
+    for name, values in (("pi", pi), ("delta", delta))[: 1 + binary]:
         if not ((values >= 0) & (values <= 1)).all():
             raise ValueError(f"{name} has values outside [0, 1], or missing ones. Pass probabilities.")
     totals = pi.sum(axis=1)

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from psjax.errors import check_choice, check_number, check_type
-from psjax.model.strata import CONTROL, PRESENT, STRATA, TREATED, UNMOVED, in_order, span
+from psjax.model.strata import CONTROL, PRESENT, STRATA, TREATED, UNMOVED, compatible, in_order, span
 
 MU_LIMIT = 5.0
 """Section 7 gives each mean log-odds a uniform prior from -5 to 5."""
@@ -127,6 +127,13 @@ class Structure(NamedTuple):
         """The first (z, stratum) of each free outcome probability."""
         pairs = [(z, u) for z in (CONTROL, TREATED) for u in range(self.n_strata)]
         return tuple(next(p for p in pairs if self.outcome_index[p[0]][p[1]] == k) for k in range(self.n_outcomes))
+
+    @property
+    def mixed_pairs(self) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
+        """The free outcomes and the strata of each observed group that has two. Exclusion ties the groups together."""
+        groups = [(z, compatible(z, s, self.n_strata)) for z in (CONTROL, TREATED) for s in (0, 1)]
+        pairs = [(tuple(self.outcome_index[z][u] for u in strata), strata) for z, strata in groups if len(strata) == 2]
+        return [] if self.exclusion else pairs
 
 
 @jax.tree_util.register_pytree_with_keys_class

@@ -20,8 +20,39 @@ COMPARISONS = ("above", "at_least", "below", "at_most")
 Cut = float | datetime.timedelta
 
 
+class Followed:
+    """What a landmark and a survival time share: the column that tells events from censoring, and its coding."""
+
+    event: str | None
+    censor: str | None
+    event_value: object
+    censor_value: object
+
+    @property
+    def flag(self) -> str:
+        """That column; empty if the times hold their own events."""
+        return next((str(name) for name in (self.event, self.censor) if name is not None), "")
+
+    def check_flag(self, user: str) -> None:
+        """Refuse two such columns, or one whose name runs the other way."""
+        if self.event is not None and self.censor is not None:
+            raise DataError(
+                f"{user} needs exactly one of {option('event')} (a column that is 1 for an event) and "
+                f"{option('censor')} (a column that is 0 for an event, as CDISC's CNSR is)."
+            )
+        wrong, right, usual = ("event", "censor", 1) if self.censor is None else ("censor", "event", 0)
+        suggests_other = _NAMES_CENSORING.search if self.censor is None else _NAMES_EVENT.fullmatch
+        coded = self.event_value is not None or self.censor_value is not None
+        if not coded and suggests_other(name_key(self.flag)):
+            raise DataError(
+                f"{option(wrong, self.flag)} would take {usual} for an event, but a column named {quoted(self.flag)} "
+                f"runs the other way. Pass {option(right, self.flag)}, or add {option('event_value', usual)} if "
+                f"{usual} does mark an event."
+            )
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Landmark:
+class Landmark(Followed):
     """Being event-free beyond a fixed time, as the `surrogate=` or `outcome=` of a reader.
 
     The value is 1 for a patient whose time exceeds `at`, and 0 after an event at or before it. A patient
@@ -61,25 +92,7 @@ class Landmark:
         cut = _as_cut(self.at)
         if cut is None or (cut.total_seconds() if isinstance(cut, datetime.timedelta) else cut) <= 0:
             raise DataError(f"{option('at', self.at)} is not a time. Pass a number above 0, in the column's units.")
-        if self.event is not None and self.censor is not None:
-            raise DataError(
-                f"A landmark needs exactly one of {option('event')} (a column that is 1 for an event) and "
-                f"{option('censor')} (a column that is 0 for an event, as CDISC's CNSR is)."
-            )
-        wrong, right, usual = ("event", "censor", 1) if self.censor is None else ("censor", "event", 0)
-        suggests_other = _NAMES_CENSORING.search if self.censor is None else _NAMES_EVENT.fullmatch
-        coded = self.event_value is not None or self.censor_value is not None
-        if not coded and suggests_other(name_key(self.flag)):
-            raise DataError(
-                f"{option(wrong, self.flag)} would take {usual} for an event, but a column named {quoted(self.flag)} "
-                f"runs the other way. Pass {option(right, self.flag)}, or add {option('event_value', usual)} if "
-                f"{usual} does mark an event."
-            )
-
-    @property
-    def flag(self) -> str:
-        """The column that tells events from censoring; empty if the times hold their own events."""
-        return next((str(name) for name in (self.event, self.censor) if name is not None), "")
+        self.check_flag("A landmark")
 
     @property
     def cut(self) -> Cut:

@@ -11,9 +11,10 @@ from psjax.data.trials import CELL_NAMES
 from psjax.errors import DataError
 from psjax.reading.cells.codings import as_list
 from psjax.reading.cells.values import as_text, name_key
+from psjax.reading.coding.measurement import Measurement
 from psjax.reading.formulas import Formula, as_formulas
 from psjax.reading.join import Join
-from psjax.reading.landmark import Landmark, Threshold
+from psjax.reading.landmark import Followed, Landmark, Threshold
 from psjax.reading.wording import check_option, check_where, option
 
 DEFAULT_NAMES = {"trial": "trial", "treatment": "z", "surrogate": "s", "outcome": "y"}
@@ -39,7 +40,7 @@ class Options:
     trial: str | Literal[False]
     treatment: str
     surrogate: str | Landmark | Threshold
-    outcome: str | Landmark | Threshold
+    outcome: str | Landmark | Threshold | Measurement
     count: str | bool | None
     total: str | None
     patient: str | bool | None
@@ -88,9 +89,10 @@ class Options:
         if self.decimal is not None:
             check_option("decimal", self.decimal, ".", ",")
         check_where(self.where)
+        self._check_measurement()
         for role, others in _NO_COLUMN.items():
             value = getattr(self, role)
-            derived = role in ROLE_WORDS and isinstance(value, Landmark | Threshold)
+            derived = role in ROLE_WORDS and isinstance(value, Landmark | Threshold | Measurement)
             if derived and any(getattr(self, f"{role}_{side}") is not None for side in ("positive", "negative")):
                 raise DataError(
                     f"A landmark or threshold already says when the {role} is 1. Leave out "
@@ -100,6 +102,18 @@ class Options:
             if not (derived or is_name or any(value is other for other in others)):
                 raise DataError(f"{option(role)} was given a {type(value).__name__}. Pass the name of a column.")
         self._check_combinations()
+
+    def _check_measurement(self) -> None:
+        if isinstance(self.surrogate, Measurement):
+            raise DataError("The surrogate must be binary. Cut it in two with a Landmark or a Threshold.")
+        if not isinstance(self.outcome, Measurement):
+            return
+        kind = type(self.outcome).__name__
+        if not self.for_patients:
+            raise DataError(f"Trials hold a binary endpoint, and no {kind}. Use read_patients or Patients.from_frame.")
+        for name in ("total", "outcome_positive", "outcome_negative"):
+            if getattr(self, name) is not None:
+                raise DataError(f"{option(name)} is for a binary endpoint, and not for a {kind} one. Leave it out.")
 
     def _check_combinations(self) -> None:
         if self.total is not None:
@@ -126,7 +140,8 @@ class Options:
         """Whether some keyword makes a value of a blank."""
         named = [getattr(self, f"{role}_{side}") for role in ROLE_WORDS for side in ("positive", "negative")]
         named += [self.treated, self.control]
-        named += [value for rule in self.landmarks() for value in (rule.event_value, rule.censor_value)]
+        followed = [rule for rule in (self.surrogate, self.outcome) if isinstance(rule, Followed)]
+        named += [value for rule in followed for value in (rule.event_value, rule.censor_value)]
         return any(as_text(value) == "" for given in named if given is not None for value in as_list("", given))
 
     def names_no_value(self, role: str) -> bool:
@@ -144,6 +159,8 @@ class Options:
             value = getattr(self, role)
             if isinstance(value, Landmark):
                 names |= {role: value.time, f"{role}_event": value.event, f"{role}_censor": value.censor}
+            elif isinstance(value, Measurement):
+                names |= value.columns()
             else:
                 names[role] = value.column if isinstance(value, Threshold) else value
         return {role: name for role, name in names.items() if name is not None and name is not False}

@@ -63,7 +63,7 @@ def read_patients(
     trial: str | Literal[False] = "trial",
     treatment: str = "z",
     surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
-    outcome: "str | psjax.Landmark | psjax.Threshold" = "y",
+    outcome: "str | psjax.Landmark | psjax.Threshold | psjax.Survival | psjax.Continuous | psjax.Count" = "y",
     covariates: str | Mapping[str, str | None] | None = None,
     count: str | Literal[False] | None = None,
     total: str | None = None,

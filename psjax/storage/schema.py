@@ -66,7 +66,13 @@ _WARNINGS = ListOf(_SENTENCE)
 _VERSIONS = DictOf(TEXT, TEXT)
 _VALUES = DictOf(TEXT, (NULL, FLAG, _NUMBER, TEXT, "Model", ListOf((_NUMBER, TEXT))))
 _DATA = ("Trials", "Cohort", "Patients")
-_PEOPLE: dict[str, Kind] = {"labels": _NAMES, "notes": _NAMES, "design": ("Design", NULL)}
+_PEOPLE: dict[str, Kind] = {
+    "labels": _NAMES,
+    "notes": _NAMES,
+    "design": ("Design", NULL),
+    "endpoint": ("Scores", "Counts", "Curves", NULL),
+}
+_ENDPOINT: dict[str, Kind] = {"name": TEXT, "better": TEXT}
 _SOURCES = DictOf(TEXT, TEXT)
 _ABOUT: dict[str, Kind] = {"trials": _DATA, "model": "Model"}
 
@@ -78,6 +84,20 @@ RECORDS = {
     "Trials": Record("psjax:Trials", {"counts": ARRAY, "labels": _NAMES, "notes": _NAMES}),
     "Patients": Record("psjax:Patients", {"rows": GROUP, **_PEOPLE}, attributes={"rows": "_rows"}, matrices=("rows",)),
     "Cohort": Record("psjax.data.cohort:Cohort", {"cells": ARRAY, **_PEOPLE}),
+    "Scores": Record("psjax.model.outcomes.continuous:Scores", {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}),
+    "Counts": Record("psjax.model.outcomes.count:Counts", {**_ENDPOINT, "per": (TEXT, NULL), "rate": _NUMBER}),
+    "Curves": Record(
+        "psjax.model.outcomes.survival:Curves",
+        {
+            **_ENDPOINT,
+            "assessed": (_NUMBER, NULL),
+            "end": _NUMBER,
+            "at": _NUMBER,
+            "scale": TEXT,
+            "chosen": FLAG,
+            **dict.fromkeys(("times", "clock", "grid", "observed"), ARRAY),
+        },
+    ),
     "Terms": Record(
         "psjax.data.design:Terms", {"formula": TEXT, "names": _NAMES, "centre": ARRAY, "scale": ARRAY, "state": TEXT}
     ),

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from psjax.bayes.covariates import point_draws
+from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.posterior import Posterior, check_posterior, population_draws, typical_draws
 from psjax.data.cohort import Data, design_of
 from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks

@@ -10,14 +10,16 @@ import scipy.sparse
 import xarray as xr
 from jaxtyping import Float
 
-from psjax.bayes.covariates import point_draws
+from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.engines import MAX_DRAW_BYTES
-from psjax.bayes.labelling import SAMPLE
+from psjax.bayes.draws.labelling import SAMPLE
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
 from psjax.errors import DataError, check_choice
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.patients.likelihood import cells_by_draw, possible_cells
+from psjax.model.outcomes.binary import Binary
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import merged
 from psjax.model.transforms import with_four_strata
 
@@ -39,7 +41,7 @@ def _log_chances(data: Data, draws: xr.Dataset, rows: Records) -> Iterator[Float
         jax.tree.map(lambda own: own.reshape(-1, *own.shape[2:]), point_draws(draws)),
         possible_cells(rows),
     )
-    yield from (np.log((cells * possible).sum(axis=(0, 1))) for cells in cells_by_draw(points, rows))
+    yield from (np.log((cells * possible).sum(axis=(0, 1))) for cells in expected_by_draw(points, rows, Binary()))
 
 
 def _by_patient(data: Data, draws: xr.Dataset) -> xr.DataArray:
@@ -79,6 +81,9 @@ def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, unit: st
         "posterior": draws.copy(deep=True),
         "sample_stats": sample_stats.copy(deep=True),
         "observed_data": counts_dataset(trials),
-        "log_likelihood": xr.Dataset({"counts": units[unit](trials, draws)}, {dim: draws[dim] for dim in SAMPLE}),
     }
+    if not endpoint_of(trials):  # another endpoint's working likelihood is no density to score predictions by
+        groups["log_likelihood"] = xr.Dataset(
+            {"counts": units[unit](trials, draws)}, {dim: draws[dim] for dim in SAMPLE}
+        )
     return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

@@ -1,37 +1,94 @@
-"""What the density asks of an endpoint."""
+"""What the density asks of an endpoint. Every method works element by element, with NumPy or JAX."""
 
 import abc
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import NamedTuple
 
+import jax
+import numpy as np
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, Declaration, added
+from psjax.model.arrays import Array, Declaration, namespace
 
-ByTrial = Float[Array, "#trial"]
-Nuisance = Float[Array, "nuisance"] | None
+Values = Float[Array, "..."]
+Points = Float[Array, "point ..."]
+
+
+class Measure(NamedTuple):
+    """How an outcome's means become the quantity that effects compare, in the user's units.
+
+    Attributes:
+        span: What counts as a large effect, as 1 does for a probability. `unbounded` is 1 if effects can pass it.
+        nodes, weights: For a curve, the times at which it is read, and how those are added up.
+    """
+
+    origin: float = 0.0
+    unit: float = 1.0
+    span: float = 1.0
+    unbounded: float = 0.0
+    nodes: Float[np.ndarray, "node point"] | None = None
+    weights: Float[np.ndarray, " node"] | None = None
 
 
 class Outcome(Declaration):
-    """How likely a row's endpoint is, given its arm and stratum.
+    """The link between a stratum's linear predictor, which the prior supplies, and its mean in standard units."""
 
-    The prior supplies a linear predictor for each arm and stratum. An outcome may also have `n_nuisance`
-    parameters that all strata share, such as a log dispersion. They have standard normal priors.
-    The methods must work element by element, because the HMC puts an axis of chains behind every array.
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        jax.tree_util.register_static(cls)
+
+    @abc.abstractmethod
+    def mean(self, predictor: Values) -> Values:
+        """The inverse link."""
+
+    @abc.abstractmethod
+    def predictor(self, mean: Values) -> Values:
+        """The link. It is finite at the ends of the range."""
+
+    def points(self, mean: Values, shape: Points | None) -> Points:
+        """What is averaged over strata, patients and trials: the mean itself, unless the outcome is a curve."""
+        return mean[None]
+
+    def with_complement(self, predictor: Values) -> tuple[Values, Values]:
+        """The first point, and 1 less that."""
+        first = self.points(self.mean(predictor), None)[0]
+        return first, 1 - first
+
+    def shifted(self, points: Values, shift: Values) -> Values:
+        """The points if the predictor were higher by `shift`."""
+        return self.mean(self.predictor(points) + shift)
+
+    def value(self, points: Float[Array, "... point"], measure: Measure) -> Values:
+        """The quantity that effects compare."""
+        return measure.origin + measure.unit * points[..., 0]
+
+    def apart(self, group: Values, contrast: Values, part: Values, rest: Values) -> tuple[Values, Values]:
+        """Of two strata that are a `part` and the `rest` of a group, the first's predictor; and the log Jacobian.
+
+        It only chooses coordinates. They are best if `group` is the predictor of the group's own mean.
+        """
+        return group + rest * contrast, 0 * group
+
+
+class Tallied(Outcome):
+    """An outcome whose patients add up to a total and an exposure, and whose strata mix by their means.
+
+    A mixture of densities would read skewness as strata. Both tallies come divided by the dispersion, so that a total
+    has the variance of a Poisson count, unless the methods are overridden.
     """
 
-    n_nuisance: ClassVar[int] = 0
+    def rates(self, points: Points) -> Points:
+        """The expected total for each unit of exposure, in a group with these points."""
+        return points
 
-    @abc.abstractmethod
-    def mean(self, predictor: Float[Array, "..."]) -> Float[Array, "..."]:
-        """The inverse link. An effect is a contrast of these means."""
+    def log_likelihood(self, total: Values, exposure: Values, rate: Values) -> Values:
+        """It is 0 at its highest, which keeps a sum's digits in float32."""
+        xp, expected = namespace(total, rate), exposure * rate
+        return total * xp.log((expected + 1e-20) / (total + 1e-20)) + total - expected
 
-    @abc.abstractmethod
-    def likelihood(self, y: Any, mean: ByTrial, nuisance: Nuisance) -> Float[Array, "*row trial"]:
-        """The probability or density of `y` in one stratum."""
+    def information(self, total: Values, exposure: Values) -> Values:
+        """Roughly, the Fisher information about the predictor."""
+        return total
 
-    def mixture(
-        self, y: Any, shares: Sequence[ByTrial], means: Sequence[ByTrial], nuisance: Nuisance
-    ) -> Float[Array, "*row trial"]:
-        """The joint probability of `y` and of being in one of these strata. Override it to mix their means instead."""
-        return added(share * self.likelihood(y, mean, nuisance) for share, mean in zip(shares, means, strict=True))
+    def replicate(self, rng: np.random.Generator, exposure: Values, rate: Values) -> Values:
+        """New totals, with the mean and the variance that the likelihood assumes."""
+        return rng.poisson(np.clip(exposure * rate, 0, 1e15)) + 0.0

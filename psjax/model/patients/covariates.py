@@ -20,6 +20,7 @@ from jaxtyping import Float
 from psjax.batching import Shared
 from psjax.data.design import PARTS
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
+from psjax.model.outcomes.outcome import Outcome, Points
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, PatientRows, each_arm
 
 OWN_SD = 0.5
@@ -51,6 +52,18 @@ class Linear(NamedTuple):
     def row_predictors(self, block: Blocks) -> list[ByRow]:
         """Each row's predictor in each stratum."""
         return [jnp.clip(block.times(own, "outcome"), -_WIDEST, _WIDEST) for own in self.predictors]
+
+    def row_points(
+        self, block: Blocks, outcome: Outcome, shape: Float[Array, "z stratum point"] | None
+    ) -> list[Points]:
+        """Each row's points in each stratum."""
+        means = map(outcome.mean, self.row_predictors(block))
+        if shape is None:
+            return [outcome.points(mean, None) for mean in means]
+        by_row = (
+            jnp.where(block.z > 0, treated[:, None], control[:, None]) for control, treated in zip(*shape, strict=True)
+        )
+        return list(map(outcome.points, means, by_row))
 
 
 def linear(blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any, slopes: Slopes) -> Linear:

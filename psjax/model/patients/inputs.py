@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from psjax.data.cohort import Cohort, Data, labels_where, records_of
-from psjax.data.patients import patients_of
+from psjax.data.cohort import Cohort, Data, comparing, labels_where, records_of, without_covariates
+from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.errors import DataError, DataWarning, warn
@@ -32,7 +32,7 @@ def _one_sided(data: Data) -> Data:
         return data
     rows, note = records_of(data), "The design is one-sided, so controls have S = 0, and none counts as missing it."
     rows = rows._replace(s=np.where(rows.z == CONTROL, 0.0, rows.s))
-    return patients_of(rows, data.labels, (*data.notes, note), data.design)
+    return patients_of(rows, data.labels, (*data.notes, note), data.design, data.endpoint)
 
 
 def as_table(data: Data) -> Trials:
@@ -44,6 +44,22 @@ def as_table(data: Data) -> Trials:
         " ".join(["This method takes the table of patients.to_trials().", *table.notes[len(data.notes) :]]), DataWarning
     )
     return table
+
+
+def as_groups(data: Cohort) -> Patients:
+    """The like of that table for an endpoint that is not binary: the trials that show its effect, without covariates."""
+    rows, endpoint = records_of(data), data.endpoint
+    known, arms = rows.take(~np.isnan(rows.y)), np.ndindex(len(data), 2)
+    followed = [endpoint.followed(known.take((known.trial == trial) & (known.z == z))) for trial, z in arms]
+    kept, notes = comparing(data) & np.reshape(followed, (-1, 2)).all(axis=1), []
+    if not kept.all():
+        lost = quoted_list(labels_where(data, ~kept))
+        notes.append(f"This leaves out the trials that do not show {endpoint.quantity} in both arms: {lost}.")
+    if notes := notes + ["This ignores the covariates."] * bool(data.design):
+        warn(" ".join(notes), DataWarning)
+    rows = rows.take(kept[rows.trial])
+    plain = without_covariates((kept.cumsum() - 1)[rows.trial], *rows[1:5])._replace(amounts=rows.amounts)
+    return patients_of(plain, labels_where(data, kept), (*data.notes, *notes), None, endpoint)
 
 
 def check_two_sided(model: Model, user: str, instead: str) -> None:

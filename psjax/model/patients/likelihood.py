@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,11 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.data.cohort import Cohort, Data, Records, design_of, records_of
-from psjax.model.arrays import Array, added, logistic
+from psjax.model.arrays import Array, added
+from psjax.model.outcomes.binary import Binary
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.outcome import Outcome, Tallied
+from psjax.model.outcomes.tallies import group_rates
 from psjax.model.params import Params
 from psjax.model.patients.covariates import Linear, Slopes
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, merged
@@ -30,22 +35,22 @@ def at_mean(params: Params, data: Data, n_strata: int = len(STRATA)) -> AtMean:
             "for them, such as fit.params."
         )
     delta, slopes = params.delta[..., strata], Slopes(*(None if own is None else own[strata] for own in given))
+    if endpoint := endpoint_of(data):
+        delta = endpoint.standard(np.asarray(delta))
     if params.by_trial:
         return AtMean(params.pi[:, strata], delta.mean(axis=0), delta, slopes)
     return AtMean(params.pi[:, strata], delta, None, slopes)
 
 
-def row_cells(point: AtMean, blocks: Blocks) -> Float[Array, "s y block row"]:
-    """P(S = s, Y = y) for each row, given its trial, arm and covariates."""
-    by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial)
+def row_cells(point: AtMean, blocks: Blocks, outcome: Outcome) -> Float[Array, "s y block row"]:
+    """P(S = s, Y = y) for each row, given its trial, arm and covariates. Any other mean stands in for P(Y = 1)."""
+    by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial, outcome)
 
     def of_block(own: Linear, block: Blocks) -> Float[Array, "s y row"]:
         terms, strata = [], PRESENT[len(own.predictors)]
         for u, share, predictor in zip(strata, own.row_shares(block), own.row_predictors(block), strict=True):
-            s, (event, none, *_) = (
-                jnp.where(block.z > 0, SURROGATE[TREATED][u], SURROGATE[CONTROL][u]),
-                logistic(predictor),
-            )
+            s = jnp.where(block.z > 0, SURROGATE[TREATED][u], SURROGATE[CONTROL][u])
+            event, none = outcome.with_complement(predictor)
             terms.append(jnp.stack([1 - s, s])[:, None] * jnp.stack([share * none, share * event]))
         return added(terms)
 
@@ -61,7 +66,7 @@ def possible_cells(records: Records) -> Float[np.ndarray, "s y ..."]:
 @jax.jit
 def log_likelihood_at(point: AtMean, blocks: Blocks, possible: Float[Array, "s y block row"]) -> Float[Array, ""]:
     """The sum over rows of their count times the log probability of what was seen of them."""
-    chance = (row_cells(point, blocks) * possible).sum(axis=(0, 1))
+    chance = (row_cells(point, blocks, Binary()) * possible).sum(axis=(0, 1))
     return (blocks.weight * jnp.log(jnp.where(blocks.weight > 0, chance, 1))).sum()
 
 
@@ -71,16 +76,31 @@ def patients_log_likelihood(params: Params, data: Cohort) -> Float[Array, ""]:
     return log_likelihood_at(at_mean(params, data), as_blocks(rows), possible_cells(rows))
 
 
+@jax.jit
+def _row_rates(point: AtMean, blocks: Blocks, outcome: Tallied) -> Float[Array, "1+point block row"]:
+    by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial, outcome)
+
+    def of_block(own: Linear, block: Blocks) -> Float[Array, "1+point row"]:
+        strata = PRESENT[len(own.predictors)]
+        shares = [block.allowed[u] * share for u, share in zip(strata, own.row_shares(block), strict=True)]
+        return jnp.vstack([added(shares), group_rates(outcome, shares, own.row_points(block, outcome, point.shape))])
+
+    return jax.vmap(of_block, out_axes=1)(by_block, blocks)
+
+
 _row_cells = jax.jit(row_cells)
 
 
-def cells_by_draw(points: AtMean, records: Records) -> Iterator[Float[np.ndarray, "s y row"]]:
-    """`row_cells` of rows that have been `merged`, at each of a list of points in turn."""
+def expected_by_draw(points: AtMean, records: Records, outcome: Outcome) -> Iterator[Float[np.ndarray, "... row"]]:
+    """At each of a list of points in turn, what is expected of rows that have been `merged`.
+
+    That is `row_cells` for a binary endpoint. For another it is the chance of the row's S, and then its rates.
+    """
+    function: Any = _row_rates if isinstance(outcome, Tallied) else _row_cells
     with float64():
         blocks = jax.device_put(as_blocks(arranged(records)))
     for draw in range(len(points.pi)):
         with float64():
-            cells = np.asarray(
-                _row_cells(jax.tree.map(functools.partial(np.take, indices=draw, axis=0), points), blocks)
-            )
-        yield cells.reshape(2, 2, -1)[..., : len(records.z)]
+            point = jax.tree.map(functools.partial(np.take, indices=draw, axis=0), points)
+            found = np.asarray(function(point, blocks, outcome))
+        yield found.reshape(*found.shape[:-2], -1)[..., : len(records.z)]

@@ -1,6 +1,7 @@
 """Which parameters the probabilities of what was seen of some patients determine, by automatic differentiation."""
 
 import functools
+import operator
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,8 @@ from jaxtyping import Bool, Float
 
 from psjax.data.cohort import Data, Records, design_of, hidden_cells, n_comparing, records_of, without_covariates
 from psjax.model.arrays import Array
+from psjax.model.outcomes.endpoint import outcome_of
+from psjax.model.outcomes.outcome import Measure, Outcome
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.likelihood import row_cells
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, merged
@@ -23,7 +26,7 @@ from psjax.runtime import in_float64
 
 PRECISION = float(np.sqrt(np.finfo(float).eps))
 _VALUES_AT_ONCE = 500_000  # rows times parameters
-_EDGE = 1e-5
+_EDGE, _WIDEST = 1e-5, 11.5  # of a share, and of a predictor
 
 
 class Steps(NamedTuple):
@@ -56,7 +59,7 @@ def _no_steps(structure: Structure, point: AtMean) -> Steps:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _jacobian(
-    structure: Structure, point: AtMean, blocks: Blocks, hidden: Bool[Array, "z s y"]
+    structure: Structure, point: AtMean, blocks: Blocks, hidden: Bool[Array, "z s y"], outcome: Outcome
 ) -> Float[Array, "cell parameter"]:
     """Of each row's cells, or of the margin that it shows."""
     origin, unravel = ravel_pytree(_no_steps(structure, point))
@@ -64,7 +67,7 @@ def _jacobian(
     shown = (blocks.weight > 0) & ~(in_arm & (blocks.s_seen * blocks.y_seen > 0))
 
     def seen(free: jax.Array) -> Array:
-        cells = row_cells(jax.tree.map(jnp.add, point, _changes(structure, unravel(free))), blocks)
+        cells = row_cells(jax.tree.map(jnp.add, point, _changes(structure, unravel(free))), blocks, outcome)
         cells = jnp.where(blocks.s_seen > 0, cells, cells.sum(axis=0, keepdims=True))
         return (jnp.where(blocks.y_seen > 0, cells, cells.sum(axis=1, keepdims=True)) * shown).ravel()
 
@@ -83,9 +86,11 @@ def _effect_gradients(structure: Structure, point: AtMean, people: Population) -
 
 
 @in_float64
-def rank_at(structure: Structure, point: AtMean, records: Records, tolerance: float = PRECISION) -> Rank:
+def rank_at(structure: Structure, point: AtMean, records: Records, data: Data, tolerance: float = PRECISION) -> Rank:
     """The rank near a point. One on the boundary is moved just inside, since covariates act on logarithms."""
-    point = point._replace(pi=np.maximum(point.pi, _EDGE), centre=np.clip(point.centre, _EDGE, 1 - _EDGE))
+    outcome = outcome_of(data)
+    centre = outcome.mean(np.clip(outcome.predictor(np.asarray(point.centre)), -_WIDEST, _WIDEST))
+    point = point._replace(pi=np.maximum(point.pi, _EDGE), centre=centre)
     rows = arranged(merged(records._replace(s=0 * records.s, y=0 * records.y)))
     blocks, (origin, unravel) = as_blocks(rows), ravel_pytree(_no_steps(structure, point))
     hidden = hidden_cells(records.cells(len(point.pi)))
@@ -93,12 +98,16 @@ def rank_at(structure: Structure, point: AtMean, records: Records, tolerance: fl
     width = min(max(_VALUES_AT_ONCE // len(origin), len(origin)) // length + 1, n_blocks)
     for start in range(0, n_blocks, width):
         places = np.arange(start, start + width)
-        part = Blocks(*(values[places % n_blocks] for values in blocks))
-        jacobian = _jacobian(structure, point, part._replace(weight=part.weight * (places < n_blocks)[:, None]), hidden)
+        part = jax.tree.map(operator.itemgetter(places % n_blocks), blocks)
+        jacobian = _jacobian(
+            structure, point, part._replace(weight=part.weight * (places < n_blocks)[:, None]), hidden, outcome
+        )
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, jacobian]), mode="r"))
     singular_values, directions = np.linalg.svd(triangle)[1:]
     null = directions[singular_values <= tolerance * singular_values[0]]
-    gradients = np.asarray(_effect_gradients(structure, point, population(records, None)))
+    # A curve is read at its one point, and every other endpoint in standard units.
+    plain = Measure(nodes=np.ones((1, 1)), weights=np.ones(1))
+    gradients = np.asarray(_effect_gradients(structure, point, population(records, data)._replace(measure=plain)))
     moves = jax.device_get(jax.vmap(lambda free: _changes(structure, unravel(free)))(null))
     return Rank(singular_values, moves, np.linalg.norm(null @ gradients.T, axis=0) > np.sqrt(PRECISION))
 
@@ -112,18 +121,18 @@ def identified_by(data: Data, model: Model) -> dict[str, str]:
     if len(data) > 1 and not hidden and (enough or not design_of(data)):
         return {}
     rows, estimated = records_of(data), np.array(model.structure.estimated)
-    plain = _determined(without_covariates(*rows[:5]), len(data), model) if enough and hidden else enough & estimated
-    adjusted = _determined(rows, len(data), model) if design_of(data) and (estimated & ~plain).any() else plain
+    plain = _determined(without_covariates(*rows[:5]), data, model) if enough and hidden else enough & estimated
+    adjusted = _determined(rows, data, model) if design_of(data) and (estimated & ~plain).any() else plain
     sources = np.select([~estimated, plain, adjusted], ["assumed", "assumptions", "covariates"], "prior").tolist()
     named = dict(zip(model.strata, sources, strict=True))
     return named if len(data) == 1 else {name: source for name, source in named.items() if source != "assumptions"}
 
 
-def _determined(records: Records, n_trials: int, model: Model) -> Bool[np.ndarray, " stratum"]:
+def _determined(records: Records, data: Data, model: Model) -> Bool[np.ndarray, " stratum"]:
     """The effects that the Jacobian pins down. Its rank is the same at almost every point."""
     rng, structure = np.random.default_rng(0), model.structure
     shapes = ((structure.n_strata, terms.shape[1]) for terms in (records.strata, records.outcome))
     slopes = Slopes(*(rng.normal(0, 0.7, shape) if shape[1] else None for shape in shapes))
     outcomes = by_arm_and_stratum(structure, rng.uniform(0.15, 0.85, structure.n_outcomes))
-    point = AtMean(rng.dirichlet(np.full(structure.n_strata, 5), n_trials), outcomes, None, slopes)
-    return ~rank_at(structure, point, records).effects_move
+    point = AtMean(rng.dirichlet(np.full(structure.n_strata, 5), len(data)), outcomes, None, slopes)
+    return ~rank_at(structure, point, records, data).effects_move

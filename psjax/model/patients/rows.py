@@ -19,6 +19,8 @@ from psjax.batching import Shared, on_cpu
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import Array, added
+from psjax.model.outcomes.endpoint import Endpoint
+from psjax.model.outcomes.tallies import rounded, with_tallies
 from psjax.model.strata import SURROGATE
 
 ByRow = Float[Array, "*block row"]
@@ -37,6 +39,7 @@ class Blocks(NamedTuple):
         y: 0 where it is missing.
         allowed: Whether each stratum could show the row's S. A missing S allows all four.
         strata, outcome: Whether the row is in each of `arms`, and then that formula's terms.
+        tallies: For an endpoint that is not binary, the totals and then the exposures.
     """
 
     arms: Int[Array, "*block arm"]
@@ -49,6 +52,7 @@ class Blocks(NamedTuple):
     allowed: Float[Array, "*block stratum row"]
     strata: Float[Array, "*block column row"]
     outcome: Float[Array, "*block column row"]
+    tallies: Float[Array, "*block tally row"] | Any = None
 
     def terms(self, part: str) -> Float[Array, "*block term row"]:
         """The terms of the formula for the "strata" or the "outcome"."""
@@ -109,7 +113,8 @@ def merged(records: Records) -> Records:
     columns = pd.DataFrame(np.column_stack([*records[:4], records.covariates]))
     kind = columns.groupby(list(columns), dropna=False, sort=True).ngroup().to_numpy()
     first = np.unique(kind, return_index=True)[1]
-    return records.take(first)._replace(weight=np.bincount(kind, records.weight))
+    weight, *amounts = (np.bincount(kind, column) for column in (records.weight, *records.amounts.T))
+    return records.take(first)._replace(weight=weight, amounts=np.reshape(amounts, (-1, len(first))).T)
 
 
 def _rounded_up(size: float, steps: int) -> int:
@@ -125,7 +130,7 @@ def arranged(records: Records) -> Records:
     length = _rounded_up(max(n_rows, _SHORTEST), 4) if alone else _USUAL
     places = np.arange(_rounded_up(n_rows / length, 8) * length).reshape(-1, length)
     rows = records.take(places.clip(max=n_rows - 1))
-    return rows._replace(weight=rows.weight * (places < n_rows))
+    return rows._replace(weight=rows.weight * (places < n_rows), amounts=rows.amounts * (places < n_rows)[..., None])
 
 
 def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
@@ -142,14 +147,25 @@ def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
     return Blocks(arms, *(np.ascontiguousarray(array, np.float64) for array in arrays))
 
 
-def patient_rows(records: Records, n_trials: int) -> PatientRows:
+def kinds_of(records: Records, endpoint: Endpoint | None) -> Records:
+    """The rows `merged`. Those whose endpoint is not binary are alike whatever its value, and have their tallies."""
+    return merged(with_tallies(records, endpoint) if endpoint else records)
+
+
+def patient_rows(records: Records, n_trials: int, endpoint: Endpoint | None = None) -> PatientRows:
     """The density's rows. Each is taken relative to how common its cell is, which keeps the sum's digits in float32."""
-    cells, rows = records.cells(n_trials), arranged(merged(records))
+    cells, rows = records.cells(n_trials), arranged(kinds_of(records, endpoint))
     complete = cells[:, :, :UNSEEN, :UNSEEN] + 0.25
     chance = np.pad(complete / complete.sum(axis=(2, 3), keepdims=True), ((0, 0), (0, 0), (0, 1), (0, 1)))
     chance[:, :, UNSEEN] = chance.sum(axis=2)
     chance[..., UNSEEN] = chance.sum(axis=3)
     without, events = np.moveaxis(cells[..., :UNSEEN], -1, 0)
     information = (without * events / (without + events + 1)).sum(axis=(1, 2))
+    if endpoint:
+        chance[...] = chance[..., UNSEEN:]
     blocks = as_blocks(rows, 1 / chance.ravel()[rows.cell()])
+    if endpoint:
+        blocks = blocks._replace(tallies=rounded(np.ascontiguousarray(rows.amounts.swapaxes(1, 2))))
+        by_row = endpoint.outcome.information(*np.split(blocks.tallies, 2, axis=1)).sum(axis=1)
+        information = np.bincount(rows.trial.ravel(), by_row.ravel(), n_trials)
     return PatientRows(Shared(blocks), cells[:, :, :UNSEEN].sum(axis=-1), cells.sum(axis=(1, 2, 3)), information)

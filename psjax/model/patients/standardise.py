@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import map_lanes
-from psjax.data.cohort import Records
-from psjax.data.design import Design
-from psjax.model.arrays import Array, logistic, logit
+from psjax.data.cohort import Data, Records, design_of
+from psjax.model.arrays import Array
+from psjax.model.outcomes.outcome import Measure, Outcome
+from psjax.model.outcomes.endpoint import endpoint_of, measure_of, outcome_of
 from psjax.model.patients.covariates import Linear, Slopes, linear
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, each_block, merged
-from psjax.model.strata import CONTROL, TREATED
+from psjax.model.strata import CONTROL, PRESENT, SURROGATE, TREATED
 
 _DRAWS_AT_ONCE = 250
 
@@ -26,13 +27,20 @@ class AtMean(NamedTuple):
     centre: Float[Array, "*batch z stratum"]
     by_trial: Float[Array, "*batch trial z stratum"] | None
     slopes: Slopes
+    shape: Float[Array, "*batch z stratum point"] | None = None
 
 
 class Population(NamedTuple):
-    """The patients to average over, all put in the control arm, with the features that describe them."""
+    """The patients to average over, all put in the control arm, with the features that describe them.
+
+    For an endpoint that is not binary, `assigned` is the part of each trial that is in each arm.
+    """
 
     blocks: Blocks
     features: Float[Array, "block feature row"]
+    outcome: Outcome
+    measure: Measure
+    assigned: Float[Array, "trial z"] | None
 
 
 class Averages(NamedTuple):
@@ -42,6 +50,8 @@ class Averages(NamedTuple):
         typical: The outcomes if every trial were a typical one.
         pooled: The outcomes as they are.
         composition: The mean of each feature in each stratum.
+        typical_points, pooled_points: For an endpoint that is not binary, the points that those are the values of.
+        group_points: Its points among the patients of each arm who have S = 0, those who have S = 1, and all.
     """
 
     pi: Float[Array, "*batch trial stratum"]
@@ -50,56 +60,60 @@ class Averages(NamedTuple):
     typical: Float[Array, "*batch z stratum"]
     pooled: Float[Array, "*batch z stratum"]
     composition: Float[Array, "*batch stratum feature"]
+    typical_points: Float[Array, "*batch z stratum point"] | None = None
+    pooled_points: Float[Array, "*batch z stratum point"] | None = None
+    group_points: Float[Array, "*batch z 3 point"] | None = None
 
 
-def population(records: Records, design: Design | None) -> Population:
-    """These patients, by their trial and covariates alone."""
-    unseen = np.full(len(records.z), np.nan)
+def population(records: Records, data: Data) -> Population:
+    """Patients such as those of `data`, by their trial and covariates alone."""
+    unseen, design, arms = np.full(len(records.z), np.nan), design_of(data), data.cells.sum(axis=(2, 3))
     rows = arranged(merged(records._replace(z=0 * records.z, s=unseen, y=unseen)))
     flat = rows.covariates.reshape(rows.weight.size, -1)
-    features = (design.feature_values(flat) if design else flat[:, :0]).reshape(*rows.weight.shape, -1)
-    return Population(as_blocks(rows), np.ascontiguousarray(features.swapaxes(1, 2)))
+    features = (design.feature_values(flat) if design and flat.size else flat[:, :0]).reshape(*rows.weight.shape, -1)
+    assigned = arms / np.maximum(arms.sum(axis=1, keepdims=True), 1e-300) if endpoint_of(data) else None
+    described = (outcome_of(data), measure_of(data), assigned)
+    return Population(as_blocks(rows), np.ascontiguousarray(features.swapaxes(1, 2)), *described)
 
 
-def linear_at(blocks: Blocks, point: AtMean, outcomes: Float[Array, "*trial z stratum"]) -> Linear:
-    """The `Linear` of a point, with these outcome probabilities."""
-    log_odds = logit(_inside(jnp.moveaxis(outcomes, (-2, -1), (0, 1))))
-    return linear(blocks, list(point.pi.T), log_odds, point.slopes)
+def linear_at(blocks: Blocks, point: AtMean, means: Float[Array, "*trial z stratum"], outcome: Outcome) -> Linear:
+    """The `Linear` of a point, with these means."""
+    return linear(blocks, list(point.pi.T), outcome.predictor(jnp.moveaxis(means, (-2, -1), (0, 1))), point.slopes)
 
 
 def averages(point: AtMean, people: Population) -> Averages:
     """The averages at one point. It can be traced. A trial with none of these patients gets zeros."""
-    kinds = [point.centre, *([] if point.by_trial is None else [point.by_trial])]
-    linears = [
-        linear_at(people.blocks, point, outcomes[..., [z, z], :]) for outcomes in kinds for z in (CONTROL, TREATED)
-    ]
+    kinds, outcome = [point.centre, *([] if point.by_trial is None else [point.by_trial])], people.outcome
+    cases = [(means[..., [z, z], :], z) for means in kinds for z in (CONTROL, TREATED)]
+    linears = [linear_at(people.blocks, point, means, outcome) for means, _ in cases]
 
-    def of_block(
-        arms: list[Linear], own: Population
-    ) -> tuple[Float[Array, "arm sum stratum"], Float[Array, "stratum feature"]]:
-        members = [own.blocks.weight * share for share in arms[0].row_shares(own.blocks)]
-        risks = ([logistic(values)[0] for values in arm.row_predictors(own.blocks)] for arm in arms)
-        sums = [members, *([each * risk for each, risk in zip(members, arm, strict=True)] for arm in risks)]
-        in_arm = own.blocks.strata[: len(own.blocks.arms)]
-        by_arm = jnp.array([[in_arm @ values for values in by_stratum] for by_stratum in sums])
-        return jnp.moveaxis(by_arm, -1, 0), jnp.stack([own.features @ each for each in members])
+    def of_block(arms: list[Linear], block: Blocks, features: Float[Array, "feature row"]) -> tuple[Array, ...]:
+        members, in_arm = block.weight * jnp.stack(arms[0].row_shares(block)), block.strata[: len(block.arms)]
+        means = outcome.mean(jnp.array([arm.row_predictors(block) for arm in arms]))
+        shape = (
+            None if point.shape is None else jnp.moveaxis(jnp.concatenate([point.shape] * len(kinds)), -1, 0)[..., None]
+        )
+        sums = (members * outcome.points(means, shape)) @ in_arm.T
+        return in_arm @ members.T, sums.transpose(3, 1, 2, 0), members @ features.T
 
-    by_arm, features = each_block(of_block, linears, people)
-    sums = jnp.zeros((len(point.pi), *by_arm.shape[2:])).at[people.blocks.arms // 2].add(by_arm)
-    patients, typical, own = sums[:, 0], sums[:, 1:3], sums[:, -2:]
-    everyone = patients.sum(axis=0)
-    return Averages(
+    *by_arm, features = each_block(of_block, linears, people.blocks, people.features)
+    patients, sums = (jnp.zeros((len(point.pi), *own.shape[2:])).at[people.blocks.arms // 2].add(own) for own in by_arm)
+    everyone, own = patients.sum(axis=0), sums[:, -2:]
+    typical, pooled = (_ratio(part.sum(axis=0), everyone[:, None]) for part in (sums[:, :2], own))
+    by_trial, *values = (
+        outcome.value(points, people.measure) for points in (_ratio(own, patients[:, None, :, None]), typical, pooled)
+    )
+    pi, composition = (
         _ratio(patients, patients.sum(axis=1, keepdims=True)),
-        _ratio(own, patients[:, None]),
-        everyone / everyone.sum(),
-        _ratio(typical.sum(axis=0), everyone),
-        _ratio(own.sum(axis=0), everyone),
         _ratio(features.sum(axis=0), everyone[:, None]),
     )
-
-
-def _inside(probability: Array) -> Array:
-    return jnp.clip(probability, 1e-300, 1 - jnp.finfo(probability.dtype).epsneg)
+    found = Averages(pi, by_trial, everyone / everyone.sum(), *values, composition)
+    if people.assigned is None:
+        return found
+    shown = np.array(SURROGATE)[:, PRESENT[len(everyone)]]
+    weight = people.assigned[..., None, None] * np.stack([1 - shown, shown, 1 + 0 * shown], axis=1)
+    groups = _ratio(jnp.einsum("rzgu,rzup->zgp", weight, own), jnp.einsum("rzgu,ru->zg", weight, patients)[..., None])
+    return found._replace(typical_points=typical, pooled_points=pooled, group_points=groups)
 
 
 def _ratio(part: Array, whole: Array) -> Array:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.data.cohort import Data, design_of, event_rate, records_of
+from psjax.data.cohort import Cohort, Data, design_of, event_rate, records_of
 from psjax.data.design import PARTS, Design
 from psjax.display import OWN_WORDS, Block, Vocabulary
 from psjax.errors import DataError, visible
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import Population, population
 from psjax.model.spec import Model
@@ -32,7 +33,9 @@ def people(data: Data, over: Any = None) -> Population:
     """The patients to standardise to: those read, or those of a frame."""
     from psjax.reading.patients.population import population_of  # those who only hold counts need not load the reader
 
-    return population(records_of(data) if over is None else population_of(over, data), design_of(data))
+    if over is not None:
+        return population(population_of(over, data), data)
+    return population(records_of(data if design_of(data) else Cohort(data.cells, data.labels, (), None)), data)
 
 
 def needed_design(data: Data) -> Design:
@@ -49,6 +52,8 @@ def in_own_units(slopes: Slopes, data: Data, model: Model) -> tuple[pd.Index, Fl
         if own is None:
             continue
         reference = model.strata.index(STRATA[NEVER]) if part == "strata" else None
+        if part == "outcome" and (endpoint := endpoint_of(data)):
+            own = own * endpoint.slope_unit
         for place, stratum in enumerate(model.strata):
             if place != reference:
                 labels += [(part, stratum, name) for name in terms.names]
@@ -64,6 +69,8 @@ def feature_index(data: Data, model: Model) -> pd.Index:
 
 def ratio_scale(data: Data) -> str | None:
     """The ratio to show beside a difference, if a value of the endpoint is rare. Risks near 1 have no useful ratio."""
+    if endpoint_of(data):
+        return None
     rate = event_rate(data)
     return "risk_ratio" if rate < RARE else "odds_ratio" if rate > 1 - RARE else None
 

@@ -15,12 +15,11 @@ import jax.numpy as jnp
 from psjax.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Uniform, added, logistic, namespace
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
+from psjax.model.outcomes.outcome import Outcome
 from psjax.model.priors.paper import Predictors
 from psjax.model.shares.free import Patients
-from psjax.model.shares.plackett import plackett
 from psjax.model.shares.random_effects import Drawn
 from psjax.model.spec import Structure
-from psjax.model.strata import compatible
 
 SPREADS = ("tau_a", "tau_t", "tau_psi", "tau_b", "sigma")
 POPULATION = (*SPREADS, "a0", "t0", "psi0", "mean_a", "gamma")
@@ -51,6 +50,7 @@ class RandomEffectsPrior:
     """The prior of `Model(random_effects=True)`. `information` and the knees only choose the coordinates."""
 
     structure: Structure = dataclasses.field(metadata=STATIC)
+    outcome: Outcome
     tau_b: Spread
     sigma: Spread
     information: ByTrial
@@ -77,21 +77,14 @@ class RandomEffectsPrior:
         """The central predictors, and the log Jacobian.
 
         Two strata share each observed group. The data fix the group's rate tightly and the contrast between the two
-        loosely, so those are the coordinates. Exclusion ties the groups together, and leaves no such pairs.
+        loosely, so those are the coordinates.
         """
         centre, log_jacobian = list(x), jnp.zeros_like(x[0])
-        if self.structure.exclusion:
-            return centre, log_jacobian
         pooled = [total(shares.weight * share) for share in shares.pi]
-        for z, index in enumerate(self.structure.outcome_index):
-            for pair in (strata for s in (0, 1) if len(strata := compatible(z, s, len(pooled))) == 2):
-                (first, second), (one, other) = (index[u] for u in pair), (pooled[u] for u in pair)
-                rate, not_rate, log_rate, log_not_rate = logistic(x[first])
-                part, rest = one / (one + other), other / (one + other)
-                (a, b, c, d), _, _ = plackett(part, rest, rate, not_rate, x[second])
-                log_jacobian += log_rate + log_not_rate - jnp.log(a * b / part + c * d / rest)
-                centre[first] = jnp.log(a / b)
-                centre[second] = centre[first] - x[second]
+        for (first, second), strata in self.structure.mixed_pairs:
+            one, other = (pooled[u] for u in strata)
+            centre[first], own = self.outcome.apart(x[first], x[second], one / (one + other), other / (one + other))
+            centre[second], log_jacobian = centre[first] - x[second], log_jacobian + own
         return centre, log_jacobian
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
@@ -108,11 +101,11 @@ class RandomEffectsPrior:
 
 
 def random_effects_prior(
-    structure: Structure, information: ByTrial, between_trials: Scalar, departure: Scalar
+    structure: Structure, outcome: Outcome, information: ByTrial, between_trials: Scalar, departure: Scalar
 ) -> RandomEffectsPrior:
     """The prior for trials with this information about their prognosis."""
     # A knee is about the least spread that the data can tell from none. A departure has a quarter of the patients.
     resolution = (information**2).sum(axis=-1) ** 0.5
     tau_b = Spread(between_trials, (resolution + 4 / between_trials**2) ** -0.5)
     sigma = Spread(departure, (resolution / 4 + 4 / departure**2) ** -0.5)
-    return RandomEffectsPrior(structure, tau_b, sigma, information)
+    return RandomEffectsPrior(structure, outcome, tau_b, sigma, information)

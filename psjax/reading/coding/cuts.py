@@ -65,6 +65,15 @@ def measure(table: Table, position: int, keyword: str, given: Cut, *, signed: bo
     return Measurements(numbers, cut, shown, notes + _undeclared_codes(table, position, numbers))
 
 
+def uncut(table: Table, position: int, *, signed: bool) -> tuple[Float[np.ndarray, " row"], str, list[Note]]:
+    """A column as it is, with its unit in words, if that is known. Durations are in days."""
+    if (days := as_days(table, position)) is not None:
+        check_range(table, position, days, signed=signed)
+        return days, " in days", []
+    numbers, unit = as_numbers(table, position, signed=signed), table.traits_of(position).unit
+    return numbers, f" in {unit}" if unit else "", _undeclared_codes(table, position, numbers)
+
+
 def _as_duration(keyword: str, days: float) -> str:
     return option(keyword, datetime.timedelta(days=max(min(days, 1e8), -1e8)))
 

@@ -1,4 +1,4 @@
-"""Code a landmark's flag: 1 for an event and 0 for censoring."""
+"""Code the flag of a survival time: 1 for an event and 0 for censoring."""
 
 import re
 
@@ -18,7 +18,7 @@ from psjax.reading.cells.codings import (
 )
 from psjax.reading.cells.table import Column
 from psjax.reading.cells.values import folded, is_missing, meaning
-from psjax.reading.landmark import Landmark
+from psjax.reading.landmark import Followed
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import counted, option
 
@@ -27,7 +27,7 @@ _DEATH = r"death|dead|died|deceased|fatal|end of life|graft"
 EVENTS = Question("an event", "censoring", "event_value", "censor_value", (_CENSORING,), many_zeros=True)
 
 
-def code_events(flag: Column, rule: Landmark) -> tuple[Coded, list[Note]]:
+def code_events(flag: Column, rule: Followed) -> tuple[Coded, list[Note]]:
     """The flag, and the note of any value that may be a competing event."""
     if rule.censor is not None and rule.event_value is None and rule.censor_value is None:
         return _as_cnsr(flag), []

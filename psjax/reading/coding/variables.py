@@ -26,6 +26,7 @@ from psjax.reading.cells.texts import as_column
 from psjax.reading.coding.arms import Assigned
 from psjax.reading.coding.cuts import in_units, measure
 from psjax.reading.coding.events import EVENTS, code_events
+from psjax.reading.coding.measurement import Measurement, Values
 from psjax.reading.landmark import Landmark, Threshold
 from psjax.reading.notes import Note, caution
 from psjax.reading.options import ROLE_WORDS, Options
@@ -48,6 +49,7 @@ class Measured:
         events: With a total, how many of a row's patients have `value`. The rest have the other one.
         for_blanks: How to make a value of the blanks, if the column looks like a box that is ticked or left empty.
         blanks_as_no: The keyword that would count a coded column's blanks as 0, if it has any.
+        whole: An endpoint that is not binary. `value` then says only whether it is other than 0.
     """
 
     value: Int8[np.ndarray, " row"]
@@ -59,6 +61,7 @@ class Measured:
     notes: Sequence[Note] = ()
     for_blanks: str = ""
     blanks_as_no: str = ""
+    whole: Values | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,6 +94,10 @@ def code_variables(assigned: Assigned, layout: Layout, options: Options) -> Code
 
 def _measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:
     rule, position = getattr(options, role), layout.roles[role]
+    if isinstance(rule, Measurement):
+        own = rule.read(table, layout.roles)
+        value = (own.y != 0).astype(np.int8)
+        return Measured(value, own.missing, own.coding, notes=own.notes, for_blanks=own.for_blanks, whole=own)
     if isinstance(rule, Threshold):
         return _at_threshold(table, position, rule)
     if isinstance(rule, Landmark):

@@ -5,6 +5,7 @@ import numpy as np
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
 from psjax.errors import DataError, DataWarning, warn
+from psjax.reading.coding.measurement import Measurement
 from psjax.reading.notes import Note
 from psjax.reading.options import Options
 from psjax.reading.tally import Tally, sentences, without_trials
@@ -14,7 +15,8 @@ from psjax.reading.wording import for_patients, option
 def check_tally(tally: Tally, options: Options) -> Tally:
     """The trials that can be analysed."""
     tally = _complete_trials(tally, options)
-    for name, others in (("surrogate", (0, 1, 3)), ("endpoint", (0, 1, 2))):
+    binary = {"surrogate": (0, 1, 3)} | ({} if isinstance(options.outcome, Measurement) else {"endpoint": (0, 1, 2)})
+    for name, others in binary.items():
         seen = tally.counts.sum(axis=others)[:UNSEEN]
         for value in np.flatnonzero((seen == 0) & seen.any()):
             warn(f"The {name} is {1 - value} for every patient. Check how it is coded. {tally.coding}", DataWarning)

@@ -52,7 +52,8 @@ def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counte
     if count is None:
         # The number of rows in each cell shows what a row is. If it is a patient, they are the counts as well.
         counts = _add_up(coded, arm, uncounted, None)
-        count = implied_count(table, layout, counts) if options.count is None else None
+        binary = coded.variables["outcome"].whole is None
+        count = implied_count(table, layout, counts, binary) if options.count is None else None
     if count is not None:
         patients = as_numbers(table, count)
         missing[table.names[count]] = np.isnan(patients)

@@ -33,7 +33,7 @@ def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
         if doubt := blanks_that_mean_no(counted, role):
             return f"{doubt} Otherwise fill in the gaps: without those rows, nearly all are 1."
         seen = remaining.sum(axis=_OTHER_AXES[role]) > 0
-        if seen.sum() == 1 and any(rows.any() for rows in variable.missing.values()):
+        if seen.sum() == 1 and not variable.whole and any(rows.any() for rows in variable.missing.values()):
             return f"Fill them in: without those rows, the {ROLE_WORDS[role]} would be {seen.argmax()} for everyone."
     remedy = option("missing", "drop")
     if not complete.all() and options.incomplete_trials != "drop":

@@ -43,18 +43,22 @@ def named_count(table: Table, layout: Layout, options: Options) -> int | None:
     return layout.counts[0] if is_named else None
 
 
-def implied_count(table: Table, layout: Layout, rows: RowsInCells) -> int | None:
-    """The position of the counts, or None for one row a patient, given the number of rows in each cell."""
-    if layout.patient is not None and not (layout.counts and _like_cells(rows)):
+def implied_count(table: Table, layout: Layout, rows: RowsInCells, binary: bool) -> int | None:
+    """The position of the counts, or None for one row a patient, given the number of rows in each cell.
+
+    Only with a `binary` endpoint can those numbers show that the rows are cells.
+    """
+    like_cells = binary and _like_cells(rows)
+    if layout.patient is not None and not (layout.counts and like_cells):
         return None
     if not layout.counts:
-        if rows.any() and _like_cells(rows):
+        if rows.any() and like_cells:
             _question_cells_without_counts(table, layout, rows)
         return None
     [position] = layout.counts
     # A table that leaves out its empty cells has no count of 0, and a nodal stage in tiny centres does.
     like_a_stage = rows.any() and _is_sparse(rows) and {0.0} <= _values(table, position) <= {0.0, 1.0, 2.0, 3.0, 4.0}
-    if _like_cells(rows) and not like_a_stage and (layout.patient is None or rows.max() <= 1):
+    if like_cells and not like_a_stage and (layout.patient is None or rows.max() <= 1):
         return position
     if not _could_count(table, position):
         return None

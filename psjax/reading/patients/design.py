@@ -24,9 +24,13 @@ def with_design(
     formulas: Mapping[str, Formula],
     trial: str | None,
     count: str | None,
+    amount: str | None,
 ) -> tuple[Records, Design, list[Note]]:
-    """The rows with their covariates and the columns of both formulas. `trial` and `count` name those columns."""
-    if taken := [name for name in covariates if name in COLUMNS]:
+    """The rows with their covariates and the columns of both formulas. `trial` and `count` name those columns.
+
+    `amount` is the column that `Patients.to_frame` adds for the endpoint.
+    """
+    if taken := [name for name in covariates if name in (*COLUMNS, amount)]:
         raise DataError(f"A covariate cannot be called {quoted_list(taken)}, as psjax's own column is. Rename it.")
     for name, (values, levels) in covariates.items():
         if np.ptp(values) == 0:

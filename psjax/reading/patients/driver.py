@@ -15,6 +15,7 @@ from psjax.reading.assembly import assemble, open_tables
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Rows, Table
 from psjax.reading.coding.digits import code_digits
+from psjax.reading.coding.measurement import Measurement
 from psjax.reading.counting.checking import check_tally
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
@@ -24,7 +25,7 @@ from psjax.reading.options import Options
 from psjax.reading.patients.covariates import Covariate, read_covariates
 from psjax.reading.patients.design import with_design
 from psjax.reading.patients.gaps import check_seen, missing_by_arm, unseen_values, without_covariate
-from psjax.reading.patients.weights import weigh_rows
+from psjax.reading.patients.weights import unweighted_rows, weigh_rows
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.sources.tables import frame_source
 from psjax.reading.tally import Tally, sentences
@@ -62,13 +63,19 @@ def _table_to_patients(table: Table, layout: Layout, options: Options) -> Patien
     trial = np.array([place.get(label, -1) for label in found.tally.labels])[found.records.trial]
     rows = (trial >= 0) & (found.records.weight > 0)
     records, design = found.records._replace(trial=trial).take(rows), None
-    notes = [*check_seen(tally.counts, tally.labels), *missing_by_arm(tally.counts, tally.labels)]
+    notes, endpoint = check_seen(tally.counts, tally.labels), None
+    if isinstance(options.outcome, Measurement):
+        records, endpoint, remarks = options.outcome.learn(records, tally.labels)
+        notes += remarks
+    notes += missing_by_arm(records.cells(len(tally.labels)), tally.labels)
     if options.formulas:
         covariates = {name: own.among(found.source[rows]) for name, own in found.covariates.items()}
         named_by = table.names[layout.labels[0]] if layout.labels else None
-        records, design, doubts = with_design(records, covariates, options.formulas, named_by, found.count_column)
+        records, design, doubts = with_design(
+            records, covariates, options.formulas, named_by, found.count_column, endpoint and endpoint.amount
+        )
         notes += doubts
-    return patients_of(records, tally.labels, sentences(tally._replace(notes=(*tally.notes, *notes))), design)
+    return patients_of(records, tally.labels, sentences(tally._replace(notes=(*tally.notes, *notes))), design, endpoint)
 
 
 def _covariates(
@@ -95,7 +102,9 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Found:
     s, y = (np.where(unseen[role], np.nan, variable.value) for role, variable in variables.items())
     weight = np.ones(len(s)) if patients is None else patients
     every = without_covariates(assigned.trial.astype(int), assigned.z.astype(int), s, y, weight)
-    records, source, unfollowed, weighting = weigh_rows(kept, every)
+    if whole := variables["outcome"].whole:
+        every = every._replace(y=np.where(unseen["outcome"], np.nan, whole.y), amounts=whole.amount[:, None])
+    records, source, unfollowed, weighting = (unweighted_rows if whole else weigh_rows)(kept, every)
     if (events := variables["outcome"].events) is not None:
         records, source = _events_apart(records, np.nan_to_num(events[source])), np.tile(source, 2)
 

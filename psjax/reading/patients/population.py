@@ -43,7 +43,7 @@ def population_of(frame: Any, data: Data) -> Records:
     strata, outcome = (apply_terms(terms, covariates, len(table)) for terms in (design.strata, design.outcome))
     values, unseen = np.column_stack([own.values for own in covariates.values()]), np.full(len(table), np.nan)
     first = np.zeros(len(table), int)
-    rows = Records(first, first, unseen, unseen, weight, values, strata, outcome)
+    rows = Records(first, first, unseen, unseen, weight, values, strata, outcome, values[:, :0])
     if len(data) > 1 and (position := _find(table, design.trial, "trial")) is not None:
         return rows._replace(trial=_trials(table, position, data.labels))
     if len(data) > 1 and len(data) * len(table) > _MOST_ROWS:

@@ -18,7 +18,7 @@ from psjax.reading.cells.table import Rows
 from psjax.reading.coding.variables import CENSORED, Measured
 from psjax.reading.counting.missing import Kept
 from psjax.reading.counting.weighting import weigh_censored
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, amount
 
 
 def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
@@ -47,6 +47,14 @@ def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows,
         )
         sources.append(rows)
     return Records(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(sources), unfollowed, notes
+
+
+def unweighted_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
+    """The same for an endpoint that is not binary, which has no table to weight: a censored surrogate is missing."""
+    censored, source = kept.rows & (records.s == CENSORED), np.flatnonzero(kept.rows)
+    text = f"Censored before the surrogate's landmark, and so without it: {amount(censored, kept.counted.patients)}."
+    known = records._replace(s=np.where(censored, np.nan, records.s)).take(source)
+    return known, source, np.zeros(len(kept.tally.labels), bool), (Note(text),) * bool(censored.any())
 
 
 def _weighted_cells(

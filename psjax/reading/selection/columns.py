@@ -10,8 +10,9 @@ from psjax.data.trials import CELL_NAMES, UNRECORDED_NAMES
 from psjax.errors import DataError
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.values import name_key
+from psjax.reading.coding.measurement import Measurement
 from psjax.reading.join import Join
-from psjax.reading.landmark import Landmark, Threshold
+from psjax.reading.landmark import Followed, Landmark, Threshold
 from psjax.reading.options import COUNT_NAMES, DEFAULT_NAMES, PATIENT_NAME, ROLE_WORDS, Options
 from psjax.reading.selection.catalogue import Catalogue, find_column
 from psjax.reading.selection.names import TRIAL_LABELS, is_watched, names_a_patient, names_a_trial
@@ -19,6 +20,7 @@ from psjax.reading.wording import about, option
 
 # In a table of patients these may be a nodal stage or a serial number.
 _POSSIBLE_COUNT_NAMES = ("n", "patients", "number")
+_DERIVED = Landmark | Threshold | Measurement
 _VARIABLES = ("treatment", "surrogate", "outcome")
 
 
@@ -67,7 +69,7 @@ def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, found: Ma
     roles = {role: positions[0] for role, positions in found.items()}
     for (one, here), (other, there) in itertools.combinations(roles.items(), 2):
         # One survival time may give both landmarks, and one measurement both thresholds.
-        shared = all(isinstance(getattr(options, r.split("_")[0]), Landmark | Threshold) for r in (one, other))
+        shared = all(isinstance(getattr(options, r.split("_")[0]), _DERIVED) for r in (one, other))
         if here == there and not (shared and one.split("_")[0] != other.split("_")[0]):
             raise DataError(
                 f"Column {quoted(names[here])} is given as both {_flag(one)} and {_flag(other)}. Name one for each."
@@ -77,7 +79,8 @@ def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, found: Ma
         spare = {i: name_key(name) for i, name in enumerate(catalogue.sources[0].names) if i not in roles.values()}
         counts = [i for i, key in spare.items() if key in COUNT_NAMES]
         counts = counts or [i for i, key in spare.items() if key in _POSSIBLE_COUNT_NAMES]
-    measured = [roles[role] for role in _VARIABLES if isinstance(getattr(options, role), Landmark | Threshold)]
+    measured = [roles[role] for role in _VARIABLES if isinstance(getattr(options, role), _DERIVED)]
+    measured += [roles["outcome_exposure"]] if "outcome_exposure" in roles else []
     measured += [roles["outcome"]] * ("total" in roles)
     twins = [(first, twin) for first, *others in found.values() for twin in others]
     labels = [roles["trial"]] if "trial" in roles else []
@@ -96,13 +99,16 @@ def _with_events(catalogue: Catalogue, role: str, rule: object, found: Mapping[s
         beside = {key: [at for at in found[key] if catalogue.table_of(at) in both] for key in (role, flag)}
         return {**found, **(beside if both else {})}
     with about(role):
-        if isinstance(rule, Landmark) and events is None:
+        if isinstance(rule, Followed) and events is None:
+            user = "landmark" if isinstance(rule, Landmark) else "survival time"
             raise DataError(
-                f"Column {name} holds times alone, so the landmark needs exactly one of {option('event')} (a column "
+                f"Column {name} holds times alone, so the {user} needs exactly one of {option('event')} (a column "
                 f"that is 1 for an event) and {option('censor')} (a column that is 0 for an event, as CDISC's CNSR is)."
             )
-        if events is not None and not isinstance(rule, Landmark):
-            raise DataError(f"Column {name} holds censored times. Pass it as a landmark, with {option('at')}.")
+        if events is not None and not isinstance(rule, Followed):
+            raise DataError(
+                f"Column {name} holds censored times. Pass it as a landmark, with {option('at')}, or as a Survival."
+            )
     return {**found, **({} if events is None else {f"{role}_event": [events]})}
 
 

@@ -1,4 +1,4 @@
-"""Draws with covariates: standardised to patients, while the parameters at the mean covariates are kept beside them."""
+"""Draws with covariates, or of an endpoint that is not binary: standardised to patients, beside the parameters."""
 
 from typing import Any
 
@@ -6,15 +6,21 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
-from psjax.data.cohort import Data
+from psjax.data.cohort import Data, design_of
 from psjax.errors import visible
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import AtMean, Averages, standardise
-from psjax.model.patients.tables import needed_design, people
+from psjax.model.patients.tables import people
 from psjax.model.spec import Model
 
 SLOPES = ("strata_slopes", "outcome_slopes")
+POINTS = {
+    "typical_points": ("z", "stratum", "point"),
+    "pooled_points": ("z", "stratum", "point"),
+    "group_points": ("z", "group", "point"),
+}
 Variables = dict[str, tuple[tuple[str, ...], Any]]
 
 
@@ -37,8 +43,11 @@ def standardised(points: AtMean, data: Data, model: Model, over: Any = None) -> 
     }
     if model.outcomes_differ:
         variables["delta"] = (("trial", "z", "stratum"), found.by_trial)
+    if endpoint_of(data):
+        variables |= {name: (dims, getattr(found, name)) for name, dims in POINTS.items()}
+    elif model.outcomes_differ:
         variables["mu"] = (("z", "stratum"), scipy.special.logit(found.typical.clip(1e-300, 1 - 1e-16)))
-    return variables
+    return {name: variable for name, variable in variables.items() if variable[1].size}
 
 
 def at_mean_variables(points: AtMean) -> Variables:
@@ -49,13 +58,15 @@ def at_mean_variables(points: AtMean) -> Variables:
         "delta_by_trial_at_mean": (("trial", "z", "stratum"), points.by_trial),
         "strata_slopes": (("stratum", "strata_term"), points.slopes.strata),
         "outcome_slopes": (("stratum", "outcome_term"), points.slopes.outcome),
+        "shape": (("z", "stratum", "point"), points.shape),
     }
     return {name: variable for name, variable in variables.items() if variable[1] is not None}
 
 
 def term_labels(data: Data) -> dict[str, list[str]]:
     """The labels of the axes that covariates add."""
-    design = needed_design(data)
+    if (design := design_of(data)) is None:
+        return {}
     names = {"feature": design.features, "strata_term": design.strata.names, "outcome_term": design.outcome.names}
     return {axis: [visible(name) for name in own] for axis, own in names.items() if own}
 
@@ -68,7 +79,8 @@ def point_draws(draws: xr.Dataset) -> AtMean:
 
     if "pi_at_mean" in draws:
         slopes = Slopes(*map(values, SLOPES))
-        return AtMean(values("pi_at_mean"), values("delta_at_mean"), values("delta_by_trial_at_mean"), slopes)
+        means = values("delta_at_mean"), values("delta_by_trial_at_mean")
+        return AtMean(values("pi_at_mean"), *means, slopes, values("shape"))
     if "mu" in draws:
         return AtMean(values("pi"), scipy.special.expit(values("mu")), values("delta"), Slopes())
     return AtMean(values("pi"), values("delta"), None, Slopes())

@@ -8,11 +8,12 @@ import scipy.special
 import xarray as xr
 from jaxtyping import Float
 
-from psjax.bayes.covariates import Variables, at_mean_variables, standardised, term_labels
+from psjax.bayes.draws.covariates import Variables, at_mean_variables, standardised, term_labels
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data
 from psjax.model.arrays import Array
 from psjax.model.density import Parameters
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import AtMean
@@ -27,16 +28,16 @@ def _by_chain(values: Float[Array, "draw ... chain"]) -> Float[np.ndarray, "chai
     return np.moveaxis(np.asarray(values), -1, 0).astype(np.float64)
 
 
-def points_of(raw: Parameters, structure: Structure) -> AtMean:
+def points_of(raw: Parameters, structure: Structure, binary: bool) -> AtMean:
     """An engine's draws in float64, with the chain and the draw in front."""
     assert raw.pi is not None
     pi = np.ascontiguousarray(raw.pi.transpose(3, 0, 2, 1), np.float64)
     below_one = 1 - float(np.finfo(raw.centre.dtype).epsneg)  # a draw that rounded to 1 would have infinite odds
-    centre = by_arm_and_stratum(structure, np.minimum(_by_chain(raw.centre), below_one))
+    centre = by_arm_and_stratum(structure, np.minimum(_by_chain(raw.centre), below_one if binary else np.inf))
     by_trial = None if raw.by_trial is None else by_arm_and_stratum(structure, _by_chain(raw.by_trial).swapaxes(2, 3))
-    return AtMean(
-        pi / pi.sum(axis=-1, keepdims=True), centre, by_trial, jax.tree.map(_by_chain, raw.slopes or Slopes())
-    )
+    shape = None if raw.shape is None else _by_chain(raw.shape)[:, :, np.array(structure.outcome_index)]
+    slopes = jax.tree.map(_by_chain, raw.slopes or Slopes())
+    return AtMean(pi / pi.sum(axis=-1, keepdims=True), centre, by_trial, slopes, shape)
 
 
 def _as_they_are(raw: Parameters, points: AtMean, structure: Structure) -> Variables:
@@ -58,8 +59,8 @@ def _as_they_are(raw: Parameters, points: AtMean, structure: Structure) -> Varia
 def labelled(chains: Chains, trials: Data, model: Model, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
     """The draws and sampler statistics of one set of trials."""
     structure, raw = model.structure, chains.draws
-    points = points_of(raw, structure)
-    if raw.slopes is None:
+    points = points_of(raw, structure, binary := not endpoint_of(trials))
+    if raw.slopes is None and binary:
         variables, terms = _as_they_are(raw, points, structure), {}
     else:
         variables, terms = standardised(points, trials, model) | at_mean_variables(points), term_labels(trials)

@@ -1,0 +1,1 @@
+"""From an engine's arrays to draws that describe patients."""

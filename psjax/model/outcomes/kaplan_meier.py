@@ -1,0 +1,44 @@
+"""The Kaplan-Meier estimate, for rows with weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+ByTime = Float[np.ndarray, " time"]
+
+
+class Curve(NamedTuple):
+    """At each time that has an event.
+
+    Attributes:
+        cumulative: Minus the log of `survival`, but finite where the last patients all have an event.
+        variance: That time's term in Greenwood's formula.
+    """
+
+    times: ByTime
+    events: ByTime
+    survival: ByTime
+    cumulative: ByTime
+    variance: ByTime
+
+    def at_knots(self, knots: Float[np.ndarray, " knot"], values: ByTime, first: float) -> Float[np.ndarray, " side"]:
+        """A step function at the start, just before and at each knot, and at the end."""
+        steps = np.append(first, values)
+        sides = [steps[np.searchsorted(self.times, knots, side)] for side in ("left", "right")]  # type: ignore[call-overload]
+        return np.concatenate([steps[:1], np.transpose(sides).ravel(), steps[-1:]])
+
+
+def kaplan_meier(
+    time: Float[np.ndarray, " row"], event: Float[np.ndarray, " row"], weight: Float[np.ndarray, " row"]
+) -> Curve:
+    """A patient who is censored at the time of an event was at risk of it."""
+    times, place = np.unique(time, return_inverse=True)
+    events, at_risk = np.bincount(place, weight * event), np.bincount(place, weight)[::-1].cumsum()[::-1]
+    times, events, at_risk = (values[events > 0] for values in (times, events, at_risk))
+    left = np.maximum(at_risk - events, 0)
+    some = left > 1e-9 * at_risk
+    cumulative = np.log1p(events / np.where(some, left, 0.5)).cumsum()
+    return Curve(
+        times, events, (left / at_risk).cumprod(), cumulative, events / (at_risk * np.where(some, left, np.inf))
+    )

@@ -1,0 +1,328 @@
+"""A right-censored time to an event.
+
+Time is measured on a clock, the cumulative hazard of all patients together, so that its unit cannot matter. A grid cuts
+that clock into intervals with equal numbers of events. Within one, each hazard is a constant multiple of the pooled
+hazard, and the strata's curves are mixed at its ends. Events and time at risk by interval are then all that is needed.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from psjax.data.cohort import Records
+from psjax.data.quoting import quoted
+from psjax.errors import DataError, check_choice, check_number
+from psjax.model.arrays import Array, namespace
+from psjax.model.outcomes.dispersion import ByRow
+from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
+from psjax.model.outcomes.kaplan_meier import kaplan_meier
+from psjax.model.outcomes.outcome import Measure, Points, Tallied, Values
+from psjax.reading.cells.blocks import uncoded
+from psjax.reading.cells.codings import remedy_for_blanks
+from psjax.reading.cells.table import Table
+from psjax.reading.cells.texts import as_column
+from psjax.reading.coding import measurement
+from psjax.reading.coding.cuts import uncut
+from psjax.reading.coding.events import EVENTS, code_events
+from psjax.reading.landmark import Followed
+from psjax.reading.notes import Note, caution
+from psjax.reading.wording import counted, option
+
+INTERVALS = 6
+_LAST = 0.97  # the part of the events before the grid's last point, beyond which the last multiple goes on
+_KNOTS, _NODES = 100, 24  # of the clock, and of the integral for a restricted mean
+_JUST = 1 + 1e-9  # so that a change of unit cannot move an event across a time that is named
+
+
+@dataclasses.dataclass(frozen=True)
+class Survival(Declared, Followed):
+    """A time to an event, as the `outcome=` of `read_patients`. Hazards need not be proportional.
+
+    Effects compare the chance of being event-free at a time, or the restricted mean time up to it. Censoring is taken
+    to be unrelated to prognosis, given the trial, the arm, the surrogate and any covariates.
+
+    Args:
+        time: The column of times from randomisation. Durations are read as days.
+        event, censor, event_value, censor_value: As for `Landmark`.
+        assessed: When S is assessed, in the unit of `time`. S = 1 then means "event-free at that time, and positive":
+            a patient with an earlier event has S = 0, and one who is censored earlier lacks S. Nobody is left out.
+        better: "higher" if a longer time is the good one, as to death; "lower" for a time to recovery.
+
+    >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "years": [1, 4, 2, 5], "died": [1, 1, 1, 0]}
+    >>> ps.Patients.from_frame(rows, trial=False, outcome=Survival(time="years", event="died")).endpoint.quantity
+    'P(event-free at 2)'
+    """
+
+    time: str
+    _: dataclasses.KW_ONLY
+    event: str | None = None
+    censor: str | None = None
+    event_value: object = None
+    censor_value: object = None
+    assessed: float | None = None
+    better: str = "higher"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_flag("A survival time")
+        if self.assessed is not None:
+            check_number("assessed", self.assessed, 0, math.inf)
+
+    def columns(self) -> dict[str, object]:
+        return {"outcome": self.time, "outcome_event": self.event, "outcome_censor": self.censor}
+
+    def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
+        name, (time, unit, notes) = table.names[roles["outcome"]], uncut(table, roles["outcome"], signed=False)
+        flag = as_column(table, roles["outcome_event" if self.censor is None else "outcome_censor"])
+        event, competing = code_events(flag, self)
+        missing = {name: np.isnan(time), flag.name: uncoded(event.codes)}
+        marks = f"is {' or '.join(map(quoted, event.texts[1]))}" if event.texts[1] else "shows none"
+        coding = f"{quoted(name)} is a survival time{unit} (event: {quoted(flag.name)} {marks})"
+        remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
+        return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy)
+
+    def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Curves", list[Note]]:
+        name, assessed = str(self.time), None if self.assessed is None else float(self.assessed)
+        notes, known = check_events(rows, labels, name), rows.take(~np.isnan(rows.y))
+        if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
+            raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
+        if assessed is None:
+            notes += _immortal_time(known)
+        elif assessed >= end:
+            raise DataError(
+                f"{option('assessed', assessed)} is not within follow-up, which ends at {end:g}. Give it in the unit "
+                f"of {quoted(name)}."
+            )
+        else:
+            rows, changes = _as_assessed(rows, assessed)
+            notes += changes
+        return rows, _curves(name, self.better, assessed, end, rows.take(~np.isnan(rows.y))), notes
+
+    def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
+        refuse_unused("Survival", given, "spread")
+        if self.assessed is not None:
+            raise ValueError("A Scenario takes S as known at once. Leave assessed out.")
+        if not ((means > 0) & (means < 1)).all():
+            raise ValueError("delta has a value outside (0, 1). For a Survival, pass chances of being event-free.")
+        at = 1.0 if given.at is None else check_number("at", given.at, 0, math.inf, closed=False)
+        if given.follow_up and given.follow_up[1] <= at:
+            raise ValueError(f"follow_up ends at {given.follow_up[1]:g}, and at is {at:g}. Follow patients for longer.")
+        return World(None, at, given.follow_up or (2 * at, 2 * at))
+
+    def draw(self, rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:
+        assert world.follow_up is not None and world.at is not None
+        time, end = rng.exponential(-world.at / np.log(means)), rng.uniform(*world.follow_up, len(means))
+        return 1.0 * (time <= end), np.minimum(time, end)
+
+
+class Hazards(Tallied):
+    """A stratum's mean is its hazard over the pooled one, and its points are its curve at the ends of the intervals.
+
+    Its shape is the cumulative hazard there if that mean is 1. An exposure is the parts of an interval spent at risk.
+    """
+
+    def mean(self, predictor: Values) -> Values:
+        return namespace(predictor).exp(predictor)
+
+    def predictor(self, mean: Values) -> Values:
+        return namespace(mean).log(mean + 1e-300)
+
+    def points(self, mean: Values, shape: Points | None) -> Points:
+        return namespace(mean, shape).exp(-mean[None] if shape is None else -mean * shape)
+
+    def rates(self, points: Points) -> Points:
+        xp = namespace(points)
+        logs = xp.log(points + 1e-30)
+        return xp.maximum(xp.concatenate([xp.zeros_like(logs[:1]), logs[:-1]]) - logs, 0) + 1e-9
+
+    def shifted(self, points: Values, shift: Values) -> Values:
+        return points ** namespace(points).exp(shift)
+
+    def value(self, points: Float[Array, "... point"], measure: Measure) -> Values:
+        assert measure.nodes is not None
+        xp = namespace(points, measure)
+        return xp.exp(xp.log(points + 1e-300) @ measure.nodes.T) @ measure.weights
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Curves(Endpoint):
+    """The clock, its grid, and the time that effects are about.
+
+    Attributes:
+        end: The last time at which both arms have a patient at risk.
+        scale: "survival" for the chance of being event-free `at` that time, or "rmst" for the mean time up to it.
+        chosen: Whether the user chose `at`. By default it is the time by which half of the events had happened.
+        times, clock: Knots. Each time comes twice: before its events and after them.
+        grid: The ends of the intervals, on the clock.
+        observed: The Kaplan-Meier curves at the knots, NaN beyond a group's follow-up.
+    """
+
+    outcome = Hazards()
+    amount = "time"
+    link = "the log hazard"
+    scales = ("survival", "rmst")
+
+    assessed: float | None
+    end: float
+    at: float
+    scale: str
+    chosen: bool
+    times: Float[np.ndarray, " knot"]
+    clock: Float[np.ndarray, " knot"]
+    grid: Float[np.ndarray, " point+1"]
+    observed: Float[np.ndarray, "z s knot"]
+
+    @property
+    def quantity(self) -> str:
+        at = f"{self.at:.{6 if self.chosen else 4}g}"
+        return f"the mean event-free time up to {at}" if self.scale == "rmst" else f"P(event-free at {at})"
+
+    @property
+    def margin_rule(self) -> str:
+        return "a twentieth of the time that the mean is restricted to" if self.scale == "rmst" else "as for any chance"
+
+    @property
+    def room(self) -> float:
+        measure = self.measure()
+        pooled = float(self.outcome.value(np.exp(-self.grid[1:]), measure))
+        return min(pooled, measure.span - pooled)
+
+    def describe(self) -> str:
+        default = " That is the time by which half of the events had happened; at= names another." * (not self.chosen)
+        return f"Effects compare {self.quantity}, in the unit of {quoted(self.name)}; {self.better} is better.{default}"
+
+    def measured(self, at: float | None, scale: str | None) -> "Curves":
+        check_choice("scale", scale or self.scale, self.scales)
+        time = self.at if at is None else check_number("at", at, 0, math.inf, closed=False)
+        if time > self.end * _JUST:
+            raise ValueError(
+                f"at is {time:g}, which is beyond follow-up: the last time at which both arms have a patient at risk "
+                f"is {self.end:.6g}. Pass an earlier one, in the unit of {quoted(self.name)}."
+            )
+        return dataclasses.replace(self, at=time, scale=scale or self.scale, chosen=self.chosen or at is not None)
+
+    def measure(self) -> Measure:
+        if self.scale == "survival":
+            return Measure(nodes=self.nodes(np.array([self.at])), weights=np.ones(1))
+        edges = np.union1d(self.times[self.times < self.at], np.linspace(0, self.at, 4 * _NODES))
+        clock, width = np.interp((edges[1:] + edges[:-1]) / 2, self.times, self.clock), np.diff(edges)
+        node = ((_NODES - 0.5) * np.expm1(-clock) / min(np.expm1(-clock[-1]), -1e-300)).astype(int)
+        weights = np.bincount(node, width, _NODES)
+        places = np.bincount(node, width * clock, _NODES) / np.maximum(weights, 1e-300)
+        return Measure(span=self.at, nodes=self._nodes(places), weights=weights)
+
+    def nodes(self, times: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
+        """The weights that give the log of a curve at these times from the logs of its points."""
+        return self._nodes(np.interp(times * _JUST, self.times, self.clock))
+
+    def _nodes(self, clock: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
+        return -np.diff(self._spent(clock), append=0)
+
+    def _spent(self, clock: ByRow) -> Float[np.ndarray, "row point"]:
+        """The part of each interval that lies before these places on the clock."""
+        width = np.diff(self.grid)
+        return ((clock[:, None] - self.grid[:-1]) / np.where(width > 0, width, np.inf)).clip(
+            0, [*[1] * (INTERVALS - 1), np.inf]
+        )
+
+    def base(self) -> Float[np.ndarray, "s point"]:
+        """No patient with S = 1 has an event before S is assessed."""
+        before = -1 if self.assessed is None else np.interp(self.assessed * _JUST, self.times, self.clock) * (1 + 1e-6)
+        return np.diff(self.grid) * np.stack([np.ones(INTERVALS), self.grid[1:] > before])
+
+    def standard(self, values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+        return -np.log((values / self.measure().span).clip(1e-300, 1))
+
+    def tallies(self, rows: Records) -> tuple[Float[np.ndarray, "row point"], Float[np.ndarray, "row point"]]:
+        time = rows.amounts[:, 0]
+        after, before = np.interp(time, self.times, self.clock), np.interp(-time, -self.times[::-1], self.clock[::-1])
+        # Tied events are taken to be spread over their jump, as a constant hazard would spread them.
+        jump = np.maximum(after - before, 1e-12)
+        clock = np.where(rows.y > 0, before + (1 - jump / np.expm1(jump)), after)
+        interval = (np.searchsorted(self.grid, np.where(rows.y > 0, after, clock)) - 1).clip(0, INTERVALS - 1)
+        events = rows.y[:, None] * (interval[:, None] == np.arange(INTERVALS))
+        return events * rows.weight[:, None], self._spent(clock) * rows.weight[:, None]
+
+    def followed(self, rows: Records) -> bool:
+        time = rows.amounts[:, 0]
+        return bool(len(time) and (time.max() * _JUST >= self.at or rows.y[time == time.max()].all()))
+
+    def moments(self, rows: Records) -> tuple[float, float]:
+        curve = kaplan_meier(rows.amounts[:, 0], rows.y, rows.weight)
+        seen = curve.times <= self.at * _JUST
+        heights = np.append(1, curve.survival[seen])
+        areas = heights * np.diff([0, *curve.times[seen], self.at])
+        # What follows each event time, by Greenwood's formula: the curve's last height, or the area under it.
+        after = areas[::-1].cumsum()[::-1] if self.scale == "rmst" else np.full(len(heights), heights[-1])
+        return float(after[0]), float((after[1:] ** 2 * curve.variance[seen]).sum() * rows.weight.sum())
+
+
+def _curves(name: str, better: str, assessed: float | None, end: float, rows: Records) -> Curves:
+    time = rows.amounts[:, 0]
+    pooled = kaplan_meier(time, rows.y, rows.weight)
+    happened = pooled.events.cumsum() / pooled.events.sum()
+
+    def when(parts: np.ndarray) -> np.ndarray:
+        return pooled.times[np.searchsorted(happened * _JUST, parts).clip(max=len(happened) - 1)]
+
+    early = pooled.times <= (-1 if assessed is None else assessed * _JUST)
+    first, number = happened[early].max(initial=0), INTERVALS - early.any()
+    ends = np.union1d(
+        pooled.times[early][-1:], when(first + (1 - first) * np.minimum(np.arange(1, number + 1) / number, _LAST))
+    )
+    knots = pooled.times if len(happened) <= _KNOTS else np.union1d(when(np.linspace(0, 1, _KNOTS)), ends)
+    knots = np.union1d(knots, pooled.times[~early][:1])  # so that the clock stands still up to the first later event
+    times = np.concatenate([[0], knots.repeat(2), [time.max()]])
+    clock, observed = pooled.at_knots(knots, pooled.cumulative, 0), np.full((2, 2, len(times)), np.nan)
+    for z, s in np.ndindex(2, 2):
+        if (group := (rows.z == z) & (rows.s == s)).any():
+            own = kaplan_meier(time[group], rows.y[group], rows.weight[group])
+            observed[z, s] = np.where(times <= time[group].max(), own.at_knots(knots, own.survival, 1), np.nan)
+    grid = np.pad(np.interp(ends, times, clock), (INTERVALS + 1 - len(ends), 0))
+    later = when(np.array([0.5, first + (1 - first) / 2]))
+    at = float(min(later[0] if later[0] > (assessed or 0) else later[1], end)) or end
+    return Curves(name, better, assessed, end, at, "survival", False, times, clock, grid, observed)
+
+
+def _as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
+    """S as "event-free when it is assessed, and positive"."""
+    time = rows.amounts[:, 0]
+    early, lost = (rows.y == 1) & (time <= assessed * _JUST), (rows.y == 0) & (time * _JUST < assessed)
+    n_early, n_lost, n_positive = (rows.weight[own].sum() for own in (early, lost, early & (rows.s == 1)))
+    text = (
+        f"S is assessed at {assessed:g}, so S = 1 means event-free then and positive. An event by then gives S = 0 "
+        f"({counted(n_early, 'patient')}), and censoring before then leaves S missing ({counted(n_lost, 'patient')})."
+    )
+    notes = [Note(text)]
+    if n_positive:
+        finding = (
+            f"Recorded with S = 1, but given S = 0 for an event by {assessed:g}: {counted(n_positive, 'patient')}."
+        )
+        notes.append(caution(finding, f"If S was known sooner, pass an earlier {option('assessed')}."))
+    return rows._replace(s=np.select([early, lost], [0, np.nan], rows.s)), notes
+
+
+def _immortal_time(rows: Records) -> list[Note]:
+    """A warning if S = 1 is far rarer among the first events than among the next, more than chance explains."""
+    events = rows.take(rows.y > 0)
+    events = events.take(np.argsort(events.amounts[:, 0], kind="stable"))
+    time, so_far, positive = events.amounts[:, 0], events.weight.cumsum(), (events.weight * (events.s == 1)).cumsum()
+    for part in (0.4, 0.2, 0.1, 0.05, 0.025):
+        first, both = (
+            np.searchsorted(time, time[np.searchsorted(so_far, share * so_far[-1])], "right") - 1
+            for share in (part, min(4 * part, 0.8))
+        )
+        n, seen = so_far[first], positive[first]
+        later = (positive[both] - seen) / (so_far[both] - n) if both > first else 0
+        if seen < n * later / 4 and scipy.special.betainc(n - seen, seen + 1, 1 - later) < 2e-4:
+            finding = (
+                f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time {time[first]:.3g}), "
+                f"against {later:.0%} of the next. That is immortal time: a patient must live to be assessed, so S = 1 "
+                "means alive then as well, and S foretells the endpoint partly by its definition."
+            )
+            return [caution(finding, f"Say when S is assessed, with {option('assessed')}.")]
+    return []

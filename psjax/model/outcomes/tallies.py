@@ -1,0 +1,102 @@
+"""Patients with an endpoint that is not binary, added up by trial, arm and surrogate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from psjax.data.cohort import Data, Records, records_of
+from psjax.data.trials import UNSEEN
+from psjax.model.arrays import Array, added
+from psjax.model.outcomes.dispersion import groups_of
+from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
+from psjax.model.outcomes.outcome import Points, Tallied, Values
+from psjax.model.shares.free import Patients
+
+GROUPS = ((0, 0), (0, 1), (1, 0), (1, 1), (0, UNSEEN), (1, UNSEEN))
+"""Each arm with a value of S. The last two are left out if nobody lacks S."""
+_PLACES = [3 * z + s for z, s in GROUPS]
+
+
+class TalliedRows(NamedTuple):
+    """The density's rows without covariates. As in the paper's table, the trial is the last axis.
+
+    Each group's probability is multiplied by `scale`, which only adds a constant to the log density.
+    """
+
+    weight: Float[Array, "*batch group trial"]
+    scale: Float[Array, "*batch group trial"]
+    total: Float[Array, "*batch group point trial"]
+    exposure: Float[Array, "*batch group point trial"]
+    patients: Patients
+    sizes: Float[Array, "*batch trial"]
+    information: Float[Array, "*batch trial"]
+
+
+def group_rates(outcome: Tallied, shares: Sequence[Values], points: Sequence[Points]) -> Points:
+    """The expected totals for a unit of exposure, in a group that has these shares of the strata."""
+    whole = added(shares) + 1e-30
+    return outcome.rates(added(share / whole * own for share, own in zip(shares, points, strict=True)))
+
+
+def with_tallies(rows: Records, endpoint: Endpoint) -> Records:
+    """The rows with their totals and exposures as `amounts`, which add up when like rows are merged."""
+    known = ~np.isnan(rows.y)
+    tallies = np.hstack(endpoint.tallies(rows.take(known)))
+    amounts = np.zeros((len(known), tallies.shape[1]))
+    amounts[known] = tallies
+    return rows._replace(y=0 * rows.y, amounts=amounts)
+
+
+def rounded(tallies: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """Without the last digits, in which a change of unit shows. A sampler would magnify them."""
+    return np.round(tallies, 9).astype(np.float32).astype(np.float64)
+
+
+def tallied_rows(cases: Sequence[Data]) -> TalliedRows:
+    """A batch, with the rows of each of several sets of patients."""
+    n_groups = len(GROUPS) if any(data.cells[:, :, UNSEEN].any() for data in cases) else 4
+    return jax.tree.map(lambda *parts: np.stack(parts), *(_tallied(data, _PLACES[:n_groups]) for data in cases))
+
+
+def _tallied(data: Data, places: list[int]) -> TalliedRows:
+    endpoint = endpoint_of(data)
+    assert endpoint is not None
+    rows, patients = with_tallies(records_of(data), endpoint), data.cells.sum(axis=-1)
+    sums = np.array([np.bincount(groups_of(rows), column, patients.size) for column in rows.amounts.T])
+    total, exposure = rounded(sums).reshape(2, -1, len(data), 6).transpose(0, 3, 1, 2)[:, places]
+    known = patients[..., :UNSEEN] + 0.5
+    scale = np.pad(known.sum(axis=-1, keepdims=True) / known, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+    weight, scale = (values.reshape(-1, 6).T[places] for values in (patients, scale))
+    information = endpoint.outcome.information(total, exposure).sum(axis=(0, 1))
+    return TalliedRows(weight, scale, total, exposure, patients[..., :UNSEEN], patients.sum(axis=(1, 2)), information)
+
+
+class Moments(NamedTuple):
+    """The endpoint's quantity in each group, without any model. S has a third value, for those who lack it.
+
+    Attributes:
+        known: The patients whose endpoint is known.
+        variance: That of a group's mean times those patients, pooled over trials.
+    """
+
+    known: Float[np.ndarray, "trial z s"]
+    means: Float[np.ndarray, "trial z s"]
+    variance: Float[np.ndarray, "z s"]
+
+
+def moments_of(data: Data) -> Moments:
+    """They need the patients' rows."""
+    endpoint, rows = endpoint_of(data), records_of(data)
+    assert endpoint is not None
+    rows, known = rows.take(~np.isnan(rows.y)), data.cells[..., :UNSEEN].sum(axis=-1)
+    group, found = groups_of(rows), np.zeros((known.size, 2))
+    order = np.argsort(group, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        found[group[members[0]]] = endpoint.moments(rows.take(members))
+    means, variance = found.T.reshape(2, *known.shape)
+    # One patient's worth of the variance of everyone keeps an empty or constant group from having none.
+    pooled = ((known * variance).sum(axis=0) + endpoint.moments(rows)[1]) / ((known - 1).clip(0).sum(axis=0) + 1)
+    return Moments(known, means, pooled)
