@@ -83,7 +83,7 @@ class Tallied(Outcome):
     def log_likelihood(self, total: Values, exposure: Values, rate: Values) -> Values:
         """It is 0 at its highest, which keeps a sum's digits in float32."""
         xp, expected = namespace(total, rate), exposure * rate
-        return total * xp.log((expected + 1e-20) / (total + 1e-20)) + total - expected
+        return total * xp.log(expected / xp.where(total > 0, total, 1) + 1e-15) + total - expected
 
     def information(self, total: Values, exposure: Values) -> Values:
         """Roughly, the Fisher information about the predictor."""

@@ -311,17 +311,17 @@ def _immortal_time(rows: Records) -> list[Note]:
     events = rows.take(rows.y > 0)
     events = events.take(np.argsort(events.amounts[:, 0], kind="stable"))
     time, so_far, positive = events.amounts[:, 0], events.weight.cumsum(), (events.weight * (events.s == 1)).cumsum()
-    for part in (0.4, 0.2, 0.1, 0.05, 0.025):
+    for part in (0.025, 0.05, 0.1, 0.2):
         first, both = (
             np.searchsorted(time, time[np.searchsorted(so_far, share * so_far[-1])], "right") - 1
-            for share in (part, min(4 * part, 0.8))
+            for share in (part, 4 * part)
         )
         n, seen = so_far[first], positive[first]
         later = (positive[both] - seen) / (so_far[both] - n) if both > first else 0
         if seen < n * later / 4 and scipy.special.betainc(n - seen, seen + 1, 1 - later) < 2e-4:
             finding = (
                 f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time {time[first]:.3g}), "
-                f"against {later:.0%} of the next. That is immortal time: a patient must live to be assessed, so S = 1 "
+                f"against {later:.0%} of the next. That looks like immortal time: a patient must live to be assessed, so S = 1 "
                 "means alive then as well, and S foretells the endpoint partly by its definition."
             )
             return [caution(finding, f"Say when S is assessed, with {option('assessed')}.")]
