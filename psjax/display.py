@@ -98,6 +98,11 @@ def interval(estimate: float, lower: float, upper: float) -> str:
     return "{} ({} to {})".format(*numbers(estimate, lower, upper))
 
 
+def brief(value: float) -> str:
+    """A margin, which may have been computed, to three digits."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def percent(probability: float) -> str:
     """A simulated probability, which is never known to be exactly 0 or 1."""
     if 0.945 <= probability < 0.95:  # rounding must not carry it over the usual threshold

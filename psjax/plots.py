@@ -3,6 +3,7 @@
 A stratum has the same colour and marker throughout, and the colours suit colour-blind readers.
 """
 
+from psjax.report.curves import survival
 from psjax.report.figures import bounds, effects, sensitivity, strata, study, validation
 
-__all__ = ["bounds", "effects", "sensitivity", "strata", "study", "validation"]
+__all__ = ["bounds", "effects", "sensitivity", "strata", "study", "survival", "validation"]

@@ -6,22 +6,25 @@ from collections.abc import Iterator
 import scipy.special
 
 from psjax.analysis.conclusion import discordant_trials, threshold_for_any
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.endpoints import about_endpoint
+from psjax.analysis.evidence import MOST_CROSS_VALIDATED, Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found, from_message
 from psjax.analysis.patients import about_patients
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
-from psjax.data.cohort import Cohort
+from psjax.data.cohort import Cohort, comparing, n_comparing
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
 from psjax.model.likelihood import log_likelihood
-from psjax.model.strata import UNMOVED
+from psjax.model.outcomes.endpoint import sign_of
+from psjax.model.rates import surrogate_rates
+from psjax.model.strata import CONTROL, TREATED, UNMOVED
 
 
 def caveats(evidence: Evidence, *sensitivities: Finding) -> tuple[Finding, ...]:
     """The caveats, each once, with those from the sensitivity curves in their place."""
     before, after = (
-        (_direction, _fit, _identification, _signs, _criteria, _instrument, about_patients),
+        (_direction, _fit, _identification, _signs, _criteria, _instrument, about_patients, about_endpoint),
         (_validation, _computation, _assumptions),
     )
     findings = [*(rule(evidence) for rule in before), sensitivities, *(rule(evidence) for rule in after)]
@@ -37,14 +40,21 @@ def validation_warnings(evidence: Evidence) -> list[Finding]:
 
 def _direction(evidence: Evidence) -> Iterator[Finding]:
     # The monotone model cannot show this.
-    gain = evidence.models["non_monotone"].posterior.draws["ace_surrogate"].mean("trial")
-    if (gain < 0).mean() >= THRESHOLD:
+    if evidence.models:
+        chance = (evidence.models["non_monotone"].posterior.draws["ace_surrogate"].mean("trial") < 0).mean()
+    else:
+        counts = evidence.trials.counts[comparing(evidence.trials)]
+        rates = surrogate_rates(counts, prior=0.5)
+        variance = (rates * (1 - rates) / counts.sum(axis=(2, 3))).sum()
+        chance = scipy.special.ndtr((rates[:, CONTROL] - rates[:, TREATED]).sum() / max(variance, 1e-300) ** 0.5)
+    if chance >= THRESHOLD:
         yield found("arms_may_be_swapped")
 
 
 def _fit(evidence: Evidence) -> Iterator[Finding]:
-    main, varying = evidence.primary, evidence.models["hierarchical"]
+    main = evidence.primary
     if main.rejected:
+        varying = evidence.models["hierarchical"]
         yield found("poor_fit", model=main.model, alternative=varying.model, p_value=varying.weakness.check.p_value)
     elif main.weakness.check.p_value < FIT_LEVEL:
         yield found("predictive_check_doubts", model=main.model, p_value=main.weakness.check.p_value)
@@ -56,7 +66,7 @@ def _identification(evidence: Evidence) -> Iterator[Finding]:
     main = evidence.primary
     # With random effects the harmed count by their share, and the answers allow for their effect being unknown.
     if weak := tuple(name for name in main.weakness.weak if not (main.model.random_effects and name == "harmed")):
-        alike = main.weakness.diversity < MIN_DIVERSITY and len(evidence.table) > 1
+        alike = main.weakness.diversity < MIN_DIVERSITY and n_comparing(evidence.trials) > 1
         yield found("weakly_identified", strata=weak, trials_alike=alike)
     if main.identification and main.identification.unidentified_effects:
         yield found("rank_lost", strata=main.identification.unidentified_effects)
@@ -82,7 +92,7 @@ def _criteria(evidence: Evidence) -> Iterator[Finding]:
     criteria, posterior, by_paper = evidence.primary.surrogacy, evidence.primary.posterior, evidence.options.by_paper
     if criteria is None:
         return
-    if posterior.summary().at["helped", "upper"] < 0:
+    if (sign_of(evidence.trials) * posterior.summary().loc["helped", ["lower", "upper"]] < 0).all():
         yield found("helped_negative")
     elif by_paper and not criteria.model.monotone and criteria.p_offset < THRESHOLD:
         yield found("offset_in_doubt", p_offset=criteria.p_offset)
@@ -98,10 +108,11 @@ def _criteria(evidence: Evidence) -> Iterator[Finding]:
 
 def _instrument(evidence: Evidence) -> Iterator[Finding]:
     """What the data say against the assumptions of the instrumental-variable estimate."""
-    restricted, monotone = evidence.complier_fit, evidence.models["monotone"].fit
-    if restricted is None:
+    if (restricted := evidence.complier_fit) is None:
         return
-    if monotone is None:
+    if not evidence.models:
+        yield found("assumed_untested", assumption="exclusion")
+    elif (monotone := evidence.models["monotone"].fit) is None:
         yield found("exclusion_untested")
     elif evidence.chosen != "monotone" or evidence.main.rejected:
         yield found("instrument_model_doubted")
@@ -125,7 +136,7 @@ def _validation(evidence: Evidence) -> Iterator[Finding]:
     validation = evidence.cross_validation
     if validation is None:
         if evidence.options.assesses_surrogate:
-            yield found("not_cross_validated", too_many=len(evidence.table) > evidence.primary.model.min_trials)
+            yield found("not_cross_validated", too_many=n_comparing(evidence.trials) > MOST_CROSS_VALIDATED)
         return
     table = validation.summary()
     covered = int(table["covered"].sum())
@@ -153,12 +164,14 @@ def _computation(evidence: Evidence) -> Iterator[Finding]:
 
 def _assumptions(evidence: Evidence) -> Iterator[Finding]:
     if evidence.primary.model.monotone and not evidence.primary.model.one_sided:
-        without = evidence.models["non_monotone"].surrogacy
-        if evidence.monotonicity_test is None:
+        if not evidence.models:
+            yield found("assumed_untested", assumption="monotonicity")
+        elif evidence.monotonicity_test is None:
             yield found("monotonicity_untested")
         elif not evidence.options.by_paper:
             yield found("monotonicity_assumed", p_monotonicity=evidence.monotonicity_test.p_value)
         else:
+            without = evidence.models["non_monotone"].surrogacy
             yield found("monotonicity_unproved", p_no_paradox=without.p_no_paradox if without else None)
     if evidence.options.assesses_surrogate:
         yield found("coding_assumed")

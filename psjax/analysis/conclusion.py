@@ -5,6 +5,7 @@ from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.data.cohort import Data, event_rate
+from psjax.model.outcomes.endpoint import endpoint_of, sign_of
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.surrogate.criteria import Surrogacy
 
@@ -43,7 +44,9 @@ def obstacle(evidence: Evidence) -> Finding | None:
 
 
 def rarer_rate(trials: Data) -> float:
-    """The share of patients who have the rarer value of the endpoint."""
+    """The share of patients who have the rarer value of the endpoint, or the like room that another endpoint leaves."""
+    if endpoint := endpoint_of(trials):
+        return endpoint.room
     rate = event_rate(trials)
     return min(rate, 1 - rate)
 
@@ -56,7 +59,8 @@ def threshold_for_any(trials: Data) -> float:
 def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
     """The trials in which treatment surely moved the surrogate in this direction and the endpoint in the other."""
     draws = posterior.draws
-    opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * draws["ace_outcome"] < 0)
+    benefit = sign_of(posterior.trials) * draws["ace_outcome"]
+    opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * benefit < 0)
     chances = opposed.mean(["chain", "draw"]).values
     return tuple(label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= needed)
 

@@ -23,6 +23,7 @@ MODELS = ("auto", "paper")
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
+MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +74,10 @@ class ModelResults:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Evidence:
-    """The results that a verdict is drawn from. `models` are the paper's, and `chosen` is the best of them."""
+    """The results that a verdict is drawn from. `models` are the paper's, and `chosen` is the best of them.
+
+    They take a binary endpoint. With another there are none, and no bounds or test of monotonicity either.
+    """
 
     trials: Data
     options: Options
@@ -99,8 +103,8 @@ class Evidence:
 
     @property
     def main(self) -> ModelResults:
-        """The results of the chosen one of the paper's models."""
-        return self.models[self.chosen]
+        """The results of the chosen one of the paper's models; without those, the primary results."""
+        return self.models[self.chosen] if self.models or not self._primary else self._primary
 
 
 def _rejected(test: GoodnessOfFit | None) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psjax.analysis.evidence import Evidence, ModelResults, Options, choose_model
+from psjax.analysis.evidence import MOST_CROSS_VALIDATED, Evidence, ModelResults, Options, choose_model
 from psjax.batching import lane_width, parallel_map
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import hmc_chains
@@ -25,6 +25,8 @@ from psjax.data.trials import UNSEEN, Trials
 from psjax.errors import PsjaxWarning
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.patients.inputs import as_groups
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
@@ -40,7 +42,6 @@ _SIGMA = 0.2
 _SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
 _HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 _SCALES: dict[str, Any] = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
-_MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
 class _Likelihood(NamedTuple):
@@ -141,65 +142,94 @@ class _Run:
         return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
 
     def missing_curve(self, model: Model, name: str) -> Sensitivity | None:
-        if MISSING[name] not in partly_missing(self.trials):
+        if MISSING[name] not in partly_missing(self.trials) or endpoint_of(self.trials):
             return None
         return sensitivity(self.trials, model, **{name: _SHIFTS}, **self.sampling(model))  # type: ignore[arg-type]
 
     def validation(self, model: Model) -> CrossValidation | None:
-        most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
-        if not (self.options.assesses_surrogate and model.min_trials < len(self.trials) <= most):
+        most, folds = (math.inf, FOLDS) if model.random_effects else (MOST_CROSS_VALIDATED, None)
+        if not self.options.assesses_surrogate:
             return None
-        return cross_validate(self.trials, model, folds=folds, **self.sampling(model))
+        data = as_groups(self.trials) if isinstance(self.trials, Cohort) else self.trials
+        if not model.min_trials < len(data) <= most:
+            return None
+        return cross_validate(data, model, folds=folds, **self.sampling(model))
 
 
 def gather_evidence(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
-    """Runs everything, in two rounds of parallel steps. Warnings stay on the results, for the verdict.
+    """Runs everything, in two rounds. Warnings stay on the results, for the verdict."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PsjaxWarning)
+        return (_without_table if endpoint_of(data) else _with_table)(data, options, report)
 
-    The primary model is given the data as they are, and the paper's models their table.
-    """
+
+def _together(report: Callable[[float], object], part: float, *steps: Callable[[], Any]) -> list[Any]:
+    """Steps that are this part of the work. Neighbours should use different programs, to compile side by side."""
+
+    def reported(step: Callable[[], Any]) -> Any:
+        result = step()
+        report(part / len(steps))
+        return result
+
+    return parallel_map(reported, steps)
+
+
+def _instrument(primary: Model | None) -> Model:
+    return _INSTRUMENT.replace(one_sided=bool(primary and primary.one_sided))
+
+
+def _without_table(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
+    """For an endpoint that is not binary, which the paper's models do not take."""
+    run, model = _Run(data, options), primary_model(options, data)
+    assert model is not None
+    posterior = run.posterior(model)
+    report(0.3)
+    validation, primary, threshold, complier, *by_scale = _together(
+        report,
+        0.7,
+        lambda: run.validation(model),
+        lambda: run.checked(run.likelihood(model), posterior),
+        lambda: typical_threshold(posterior, options.seed) if options.assesses_surrogate else None,
+        lambda: None if options.assesses_surrogate else run.fitted(_instrument(model)),
+        *(functools.partial(run.scale_curve, model, name) for name in _SCALES),
+    )
+    curves = {curve.parameter: curve for curve in by_scale if curve}
+    return Evidence(data, options, {}, "", None, {}, curves, validation, threshold, complier, _primary=primary)
+
+
+def _with_table(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
+    """The primary model is given the data as they are, and the paper's models their table."""
     trials = data.to_trials() if isinstance(data, Cohort) else data
     run, own, monotone, free = _Run(trials, options), _Run(data, options), Model(monotone=True), Model()
     wanted = primary_model(options, data)
-    instrument = _INSTRUMENT.replace(one_sided=bool(wanted and wanted.one_sided))
-
-    def together(*steps: Callable[[], Any]) -> list[Any]:
-        def reported(step: Callable[[], Any]) -> Any:
-            result = step()
-            report(0.5 / len(steps))
-            return result
-
-        return parallel_map(reported, steps)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsjaxWarning)
-        # Neighbouring steps use different programs, so that they compile side by side.
-        primary, likely_free, post_free, post_monotone, test, by_harmed, likely_monotone = together(
-            lambda: wanted and own.checked(own.likelihood(wanted), own.posterior(wanted)),
-            lambda: run.likelihood(free),
-            lambda: run.posterior(free),
-            lambda: run.posterior(monotone),
-            run.monotonicity,
-            lambda: run.curve(free, harmed=_HARMED),
-            lambda: run.likelihood(monotone),
-        )
-        chosen = choose_model(likely_monotone.goodness, test)
-        main = post_monotone if chosen == "monotone" else post_free
-        varying = model_to_vary(main.model, trials)
-        # The Gibbs sampler has no form that covers sigma = 0 as well.
-        sigmas = _SIGMAS[options.method == "gibbs" :]
-        basis = primary.posterior if primary else main
-        hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier, *by_scale = together(
-            lambda: run.checked(_Likelihood(), run.posterior(varying.replace(sigma=_SIGMA))),
-            lambda: run.checked(likely_free, post_free),
-            lambda: run.checked(likely_monotone, post_monotone),
-            lambda: run.curve(varying, sigma=sigmas),
-            lambda: run.validation(basis.model),
-            lambda: typical_threshold(basis, options.seed) if options.assesses_surrogate else None,
-            lambda: None if options.assesses_surrogate else own.fitted(instrument),
-            *(functools.partial(own.scale_curve, basis.model, name) for name in _SCALES),
-            *(functools.partial(own.missing_curve, basis.model, name) for name in MISSING),
-        )
-        limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
+    together = functools.partial(_together, report, 0.5)
+    primary, likely_free, post_free, post_monotone, test, by_harmed, likely_monotone = together(
+        lambda: wanted and own.checked(own.likelihood(wanted), own.posterior(wanted)),
+        lambda: run.likelihood(free),
+        lambda: run.posterior(free),
+        lambda: run.posterior(monotone),
+        run.monotonicity,
+        lambda: run.curve(free, harmed=_HARMED),
+        lambda: run.likelihood(monotone),
+    )
+    chosen = choose_model(likely_monotone.goodness, test)
+    main = post_monotone if chosen == "monotone" else post_free
+    varying = model_to_vary(main.model, trials)
+    # The Gibbs sampler has no form that covers sigma = 0 as well.
+    sigmas = _SIGMAS[options.method == "gibbs" :]
+    basis = primary.posterior if primary else main
+    hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier, *by_scale = together(
+        lambda: run.checked(_Likelihood(), run.posterior(varying.replace(sigma=_SIGMA))),
+        lambda: run.checked(likely_free, post_free),
+        lambda: run.checked(likely_monotone, post_monotone),
+        lambda: run.curve(varying, sigma=sigmas),
+        lambda: run.validation(basis.model),
+        lambda: typical_threshold(basis, options.seed) if options.assesses_surrogate else None,
+        lambda: None if options.assesses_surrogate else own.fitted(_instrument(wanted)),
+        *(functools.partial(own.scale_curve, basis.model, name) for name in _SCALES),
+        *(functools.partial(own.missing_curve, basis.model, name) for name in MISSING),
+    )
+    limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
     models = {"monotone": checked_monotone, "non_monotone": checked_free, "hierarchical": hierarchical}
     curves = {curve.parameter: curve for curve in (*by_scale, by_sigma, by_harmed) if curve}
     return Evidence(

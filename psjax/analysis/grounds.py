@@ -6,6 +6,7 @@ from psjax.analysis.conclusion import complier_effect, obstacle
 from psjax.analysis.evidence import MONOTONICITY_LEVEL, Evidence, ModelResults
 from psjax.analysis.findings import Finding, by_stratum, found, from_message
 from psjax.analysis.patients import about_effects
+from psjax.data.cohort import n_comparing
 
 
 def grounds(evidence: Evidence) -> tuple[Finding, ...]:
@@ -50,7 +51,7 @@ def effects(main: ModelResults) -> Finding:
 
 def instrument(evidence: Evidence) -> Iterator[Finding]:
     """For non-compliance, the instrumental-variable estimate."""
-    if evidence.complier_fit and evidence.main.fit:  # with one trial it is the headline
+    if evidence.complier_fit and n_comparing(evidence.trials) > 1:  # with one trial it is the headline
         yield found("complier_effect", **complier_effect(evidence))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from psjax.analysis.questions.decision import Basis, answers, decide
 from psjax.batching import lane_width, parallel_map, take_lanes
-from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
 from psjax.bayes.draws.labelling import labelled
+from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.together import Outcomes, outcomes_of
 from psjax.checks.goodness import FIT_LEVEL, predictive_check

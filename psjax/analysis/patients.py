@@ -36,6 +36,10 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
         poor := table["adjusted_p_value"] < FIT_LEVEL
     ).any():
         yield found("covariates_fit_badly", covariates=tuple(table.index[poor]))
+    if data.design and primary.model.random_effects:
+        yield found("scales_not_varied")
+    if data.endpoint:  # it has no table, and its own rules for what is missing
+        return
     if any((lacking := n_missing(data)).values()):
         yield found("missing_at_random", n_surrogate=round(lacking["surrogate"]), n_outcome=round(lacking["outcome"]))
     for parameter, variable in MISSING.items():
@@ -44,8 +48,6 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
         elif lacking[variable]:
             yield found("missing_in_whole_groups", variable=variable)
     yield found("table_beside", n_trials=len(evidence.table), adjusted=bool(data.design))
-    if data.design and primary.model.random_effects:
-        yield found("scales_not_varied")
 
 
 def _signs(evidence: Evidence, parameter: str) -> Iterator[Finding]:

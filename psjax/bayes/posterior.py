@@ -13,13 +13,13 @@ from jaxtyping import Float
 
 from psjax.batching import parallel_map
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.draws.covariates import SLOPES, compared, point_draws
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
+from psjax.bayes.draws.covariates import SLOPES, compared, point_draws
+from psjax.bayes.draws.labelling import SAMPLE, labelled
 from psjax.bayes.draws.points import compared_points, points_by
 from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
-from psjax.bayes.draws.labelling import SAMPLE, labelled
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data, design_of, trial_sizes
 from psjax.data.trials import Trials
@@ -27,7 +27,7 @@ from psjax.display import Block, Result, warning_blocks
 from psjax.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
 from psjax.frozen import copy_table
 from psjax.model.outcomes.endpoint import endpoint_of, measured
-from psjax.model.outcomes.scales import contrast, on_scale, without_loose_ratios
+from psjax.model.outcomes.scales import contrast, loose_ratios, on_scale, without_ratios
 from psjax.model.params import Params
 from psjax.model.patients.inputs import as_data
 from psjax.model.patients.rank import identified_by
@@ -131,7 +131,7 @@ class Posterior(Result):
         else:
             outcomes = compared(standardise(point_draws(self.draws), people(data, over)), self.model)
         table = _diagnosed(contrast(outcomes, scale), index, level)
-        return without_loose_ratios(table, outcomes, level) if scale == "ratio" else table
+        return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
 
     def means(
         self, *, by: str = "stratum", level: float = 0.95, at: float | None = None, scale: str | None = None

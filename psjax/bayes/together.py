@@ -2,7 +2,7 @@
 
 import dataclasses
 import operator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,9 +11,9 @@ from jaxtyping import Float
 from psjax.batching import take_lanes
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
 from psjax.bayes.draws.covariates import compared
+from psjax.bayes.draws.labelling import points_of
 from psjax.bayes.engines import check_engine, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
 from psjax.bayes.jobs import Job
-from psjax.bayes.draws.labelling import points_of
 from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data, design_of
 from psjax.display import progress_bar
@@ -92,7 +92,7 @@ def standardised_outcomes(job: Job, chains: Chains, data: list[Data], model: Mod
     populations, outcomes = [people(each) for each in data], []
     for case, before in enumerate(outcomes_of(job, chains)):
         raw = take_lanes(chains.draws, job.chains * case + np.arange(job.chains))
-        own = standardise(
+        own: Any = standardise(
             points_of(raw, job.density.structure, not endpoint_of(data[0])), populations[case % len(data)]
         )
         ace, by_trial = (effect(values, "difference") for values in (compared(own, model), own.by_trial))

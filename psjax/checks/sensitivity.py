@@ -16,6 +16,7 @@ from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import Message, check_choice, check_level, check_number
 from psjax.model.density import Shifts
+from psjax.model.outcomes.endpoint import endpoint_of, measured
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
 from psjax.runtime import Seed, as_seed, generator
@@ -95,6 +96,8 @@ def sensitivity(
     missing_outcome: float | Iterable[float] | None = None,
     missing_surrogate: float | Iterable[float] | None = None,
     arms: str = "opposite",
+    at: float | None = None,
+    scale: str | None = None,
     level: float = 0.95,
     method: str = "hmc",
     chains: int | None = None,
@@ -120,13 +123,13 @@ def sensitivity(
         arms: Where that departure applies: to the "treated", to "control", to "both", or "opposite" for the treated
             with its negative for the controls, which moves the effects most.
         level: The probability of the intervals.
-        method, chains, draws, seed, progress: As for `sample`.
+        at, scale, method, chains, draws, seed, progress: As for `sample`.
 
     >>> sensitivity(ps.example_trials(), harmed=(1, 0.5)).summary().index.names
     FrozenList(['harmed', 'stratum'])
     """
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
-    trials = as_data(trials, model)
+    trials = measured(as_data(trials, model), at, scale)
     given = (sigma, harmed, between_trials, departure, association, missing_outcome, missing_surrogate)
     parameter, values = _varied(model, dict(zip(MEANINGS, given, strict=True)))
     cases = {f"{parameter} = {value}": _at(model, parameter, value) for value in values}
@@ -180,6 +183,10 @@ def _shifts(data: Data, parameter: str, values: list[float], arms: str) -> Shift
     check_choice("arms", arms, ARMS)
     if parameter not in MISSING:
         return None
+    if endpoint_of(data):
+        raise ValueError(
+            f"{parameter} is for a binary endpoint. To try it, read this one with a Landmark or a Threshold."
+        )
     if MISSING[parameter] not in partly_missing(data):
         lacking = n_missing(data)[MISSING[parameter]]
         cause = "it is missing only for whole groups, who have nobody to differ from" if lacking else "nobody lacks it"

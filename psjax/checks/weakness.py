@@ -4,8 +4,10 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+import scipy.special
 from jaxtyping import Float
 
+from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior, population_draws, typical_draws
 from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_check
 from psjax.checks.identification import decomposed, jacobian
@@ -14,9 +16,10 @@ from psjax.data.cohort import Data, comparing
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
+from psjax.model.outcomes.endpoint import Endpoint, endpoint_of, measure_of
 from psjax.model.priors.paper import effect_variance
 from psjax.model.rates import rate_diversity
-from psjax.model.spec import Model
+from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import free_outcomes, with_four_strata
 from psjax.runtime import Seed
@@ -56,6 +59,8 @@ class WeakIdentification(Result):
         `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
         With random effects, the priors of the other parameters stay in place for that. It counts only patients
         who have both S and Y, and gives no credit to the additive form of any covariates.
+        For an endpoint that is not binary, the last two limits are times 20 default margins, and `contraction` compares
+        the squares of the widths of 90% intervals.
         In the paper's models, every estimated effect is weak when `diversity` is under 3 and several trials are needed.
         """
         return copy_table(self._table)
@@ -91,21 +96,36 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.array(model.structure.estimated)
-    data_se, conditioning = (_linearised_errors if model.random_effects else _standard_errors)(posterior)
+    endpoint, span = endpoint_of(trials), measure_of(trials).span
+    data_se, conditioning = (_linearised_errors if model.random_effects or endpoint else _standard_errors)(posterior)
     diversity = rate_diversity(trials.counts[comparing(trials)])
     columns = {
-        "contraction": 1 - ace.var(axis=0) / effect_variance(model.structure),
+        "contraction": 1
+        - (_left(endpoint, model, ace) if endpoint else ace.var(axis=0) / effect_variance(model.structure)),
         "prior_shift": _prior_shift(posterior, ace),
         "data_se": data_se,
     }
     table = pd.DataFrame(columns, pd.Index(model.strata, name="stratum"))
-    weak = (table["contraction"] < MIN_CONTRACTION) | (table["prior_shift"] > MAX_PRIOR_SHIFT) | (data_se > MAX_DATA_SE)
+    weak = (table["contraction"] < MIN_CONTRACTION) | (table["prior_shift"] > MAX_PRIOR_SHIFT * span)
+    weak |= data_se > MAX_DATA_SE * span
     # Chance differences between many trials can pass for information, as many weak instruments do.
     table["weak"] = estimated & (
         weak | (model.min_trials > 1 and not model.random_effects and diversity < MIN_DIVERSITY)
     )
     check = predictive_check(posterior, replicates=replicates, seed=seed)
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
+
+
+def _left(endpoint: Endpoint, model: Model, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, " stratum"]:
+    """The posterior's spread over the prior's. A rate has no variance under its prior, so it takes quantiles."""
+    parts, outcome, base = (np.arange(200) + 0.5) / 200, endpoint.outcome, endpoint.base()
+    predictors = MU_LIMIT * (2 * parts - 1) if model.structure.logit_uniform else scipy.special.logit(parts)
+    points = outcome.points(outcome.mean(predictors), None if base is None else base[0].cumsum()[:, None])
+    values = outcome.value(points.T, endpoint.measure())
+    after, before = (
+        np.ptp(np.quantile(own, [0.05, 0.95], axis=0), axis=0) for own in (ace, (values[:, None] - values).ravel())
+    )
+    return (after / max(before, 1e-300)) ** 2
 
 
 def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, "stratum"]:
@@ -121,7 +141,11 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
         between = sum((drawn[name] / prior.between_trials) ** 2 for name in drawn if name.startswith("tau"))
         association = [drawn["psi0"] / prior.association[1]] if "psi0" in drawn else []
         shares = np.transpose([between, (drawn["sigma"] / prior.departure) ** 2, *association])
-    centre = typical_draws(posterior).reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
+    if endpoint := endpoint_of(posterior.trials):
+        centre = scipy.special.expit(endpoint.outcome.predictor(point_draws(posterior.draws).centre))
+    else:
+        centre = typical_draws(posterior)
+    centre = centre.reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
     terms = np.hstack([shares, np.log(centre).sum(axis=2), np.log1p(-centre).sum(axis=2)])
     return 0.5 * abs((ace - ace.mean(axis=0)).T @ (terms - terms.mean(axis=0)) / len(ace)).max(axis=1)
 

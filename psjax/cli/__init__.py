@@ -19,7 +19,7 @@ from psjax.errors import visible
 
 # The shell's codes for a process that SIGINT or SIGPIPE ended.
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
-_ANALYSIS = ("model", "setting", "margin", "method", "draws", "bootstrap", "seed")
+_ANALYSIS = ("model", "setting", "margin", "at", "scale", "method", "draws", "bootstrap", "seed")
 _KINDS = ("valid", "useless", "direct", "paradox")
 _MODELS: dict[str, dict[str, Any]] = {
     "monotone": {"monotone": True},
@@ -31,6 +31,7 @@ _EXAMPLES = """examples:
   psjax analyze --example valid --html report.html
   psjax read trials.xlsx --treatment arm --treated Drug
   psjax analyze patients.csv --outcome years --outcome-event died --outcome-at 5
+  psjax analyze patients.csv --outcome years --outcome-event died --assessed 0.25 --at 2
   psjax analyze trial.csv --no-trial --covariates "age + C(stage)" --setting noncompliance
   psjax read adsl.xpt --where ITTFL=Y --join adrs.xpt --join-where PARAMCD=BOR --trial STUDYID ...
 """
@@ -158,7 +159,16 @@ def _parser() -> argparse.ArgumentParser:
     basis = "random effects (auto, the default), the paper's models, or these assumptions with any random effects"
     add("--model", choices=("auto", "paper", *_MODELS), help=f"what the verdict rests on: {basis}")
     add("--setting", choices=("surrogate", "noncompliance"), help="what S is (default: surrogate)")
-    add("--margin", type=float, metavar="X", help="the largest effect that counts as none (default: 0.05)")
+    add(
+        "--margin",
+        type=float,
+        metavar="X",
+        help="the largest effect that counts as none, in the endpoint's units (default for a probability: 0.05)",
+    )
+    add("--at", type=float, metavar="TIME", help="for a survival time, when the arms are compared")
+    add(
+        "--scale", choices=("survival", "rmst"), help="compare survival then (the default), or the mean time up to then"
+    )
     add("--method", choices=("hmc", "nuts", "gibbs"), help="the sampler (default: hmc)")
     add("--draws", type=int, metavar="N", help="draws kept from each chain")
     add("--bootstrap", type=int, metavar="N", help="replicates for each simulated p-value (default: 500)")

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _ROLES = {"surrogate": "the surrogate", "outcome": "the endpoint"}
 _LANDMARK = ("at", "event", "censor", "event_value", "censor_value")
 _THRESHOLD = ("above", "at_least", "below", "at_most")
+_FOLLOWED = tuple(f"outcome_{name}" for name in _LANDMARK[1:])
+_KINDS = {"survival": (*_FOLLOWED, "assessed"), "continuous": (), "count": ("exposure",)}
 _JOIN_KEYWORDS = {
     "name": "what to call it, in a column such as pfs.AVAL",
     "patient": "its column of ids, if that has another name",
@@ -21,7 +23,7 @@ _JOIN_KEYWORDS = {
 
 
 def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
-    """Add a flag for each keyword of the readers, `Join`, `Landmark` and `Threshold`, and return their names."""
+    """Add a flag for each keyword of the readers and of the objects that they take, and return their names."""
     names: list[str] = []
 
     def add(group: Any, flag: str, metavar: str | None, text: str, **settings: Any) -> None:
@@ -76,13 +78,22 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
             flag, words = name.replace("_", "-"), name.replace("_", " ")
             add(group, f"--{role}-{flag}", "X", f"{noun} is 1 if {words} X", type=_number_or_duration)
 
+    about = "A survival time needs only --outcome-event or --outcome-censor, without --outcome-at."
+    group = command.add_argument_group("endpoints that are not binary", about)
+    add(group, "--outcome-kind", None, "what --outcome is (default: by its other flags)", choices=tuple(_KINDS))
+    add(
+        group, "--better", None, "the good direction (default: higher; for a count, lower)", choices=("higher", "lower")
+    )
+    add(group, "--exposure", "COLUMN", "each patient's time at risk, for a count")
+    add(group, "--assessed", "TIME", "when the surrogate is assessed, for a survival time", type=float)
+
     group = command.add_argument_group("covariates", 'Each takes a formula of baseline columns: "age + C(stage)".')
     add(group, "--covariates", "FORMULA", "of both the strata and the endpoint")
     add(group, "--strata-covariates", "FORMULA", "of the strata, in place of those")
     add(group, "--outcome-covariates", "FORMULA", "of the endpoint, in place of those")
     add(group, "--missing-covariates", None, "rows that lack one (default: raise)", choices=("raise", "drop"))
 
-    about = "With covariates or either keep, rows are read as patients, and both defaults are keep; otherwise raise."
+    about = "With covariates, either keep, or an endpoint that is not binary, both default to keep; otherwise raise."
     group = command.add_argument_group("gaps and files", about)
     choices = ("raise", "drop", "keep")
     add(group, "--missing", None, "rows with a missing value", choices=choices)
@@ -107,17 +118,38 @@ def trials_from(options: argparse.Namespace) -> "Data":
     if censored and not any(f"{role}_at" in given for role in _ROLES):
         raise psjax.DataError("--censored applies to a landmark. Add --surrogate-at or --outcome-at, or leave it out.")
     with as_flags():
+        with about("outcome"):
+            whole = _declare(given)
         for role in _ROLES:
             with about(role):
                 _derive(given, role, censored or "weight")
         given["join"] = [Join(**join) for join in given.get("join", ())]
         both = given.pop("covariates", None)
         formulas = {part: given.pop(f"{part}_covariates", both) for part in ("strata", "outcome")}
-        if any(formulas.values()) or "keep" in (given.get("missing"), given.get("incomplete_trials")):
+        if whole or any(formulas.values()) or "keep" in (given.get("missing"), given.get("incomplete_trials")):
             return read_patients(options.file, covariates=formulas, **given)
         if "missing_covariates" in given:
             raise psjax.DataError("--missing-covariates applies to covariates. Add --covariates, or leave it out.")
         return read_trials(options.file, **given)
+
+
+def _declare(given: dict[str, Any]) -> bool:
+    """Replace the flags of an endpoint that is not binary by the object that they describe, if there are any."""
+    implied = [kind for kind, own in _KINDS.items() if "outcome_at" not in given and any(name in given for name in own)]
+    kind = given.pop("outcome_kind", next(iter(implied), None))
+    own = ("better", *_KINDS[kind]) if kind else ()
+    binary = [f"outcome_{name}" for name in (*_LANDMARK, *_THRESHOLD)] if kind else []
+    if foreign := [name for name in ("better", "exposure", "assessed", *binary) if name in given and name not in own]:
+        remedy = "Leave it out, or pass another --outcome-kind" + "; --at names the time of the effects" * (
+            foreign[0] == "outcome_at"
+        )
+        raise psjax.DataError(
+            f"--{foreign[0].replace('_', '-')} has no meaning for a {kind or 'binary'} endpoint. {remedy}."
+        )
+    if kind:
+        keywords = {name.removeprefix("outcome_"): given.pop(name) for name in own if name in given}
+        given["outcome"] = getattr(psjax, kind.capitalize())(given.get("outcome", "y"), **keywords)
+    return bool(kind)
 
 
 def _derive(given: dict[str, Any], role: str, censored: str) -> None:

@@ -25,7 +25,7 @@ class Patients(Cohort):
     They also have the attributes and methods of `Cohort`: `n_patients`, `labels`, `notes`, `cells` and `to_trials`.
     """
 
-    _rows: Float[np.ndarray, "row column"]
+    _rows: Float[np.ndarray, "row column"] = dataclasses.field(kw_only=True)
 
     def __init__(
         self,

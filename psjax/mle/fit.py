@@ -23,7 +23,7 @@ from psjax.errors import (
     warn,
 )
 from psjax.mle.barrier import lbfgs_maxima
-from psjax.mle.patients.search import as_params, find_maxima, point_at, settled
+from psjax.mle.patients.search import as_params, at_wall, find_maxima, levelled, point_at, settled
 from psjax.mle.result import FIT_WARNINGS, Fit
 from psjax.mle.table.em import em_maxima
 from psjax.mle.table.moments import moment_estimate
@@ -33,6 +33,7 @@ from psjax.mle.table.search import FULL_STEPS, climb, newton_maxima
 from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array
 from psjax.model.likelihood import log_likelihood
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import Params, checked_params, effect
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.inputs import as_data
@@ -59,7 +60,7 @@ def fit(
         model: By default the non-monotone model. One with `sigma` > 0 is Bayesian only.
         method: "optax" (L-BFGS in logit space), "newton" (on the probability scale; the fastest) or "em"
             (the paper's, accelerated) for the maximum; "moments" for a closed form, which is noisier. Covariates,
-            missing values, a lone arm and a one-sided model take "optax" alone.
+            missing values, a lone arm, an endpoint that is not binary and a one-sided model take "optax" alone.
         starts: How many starting points to follow to a maximum. The likelihood can have several.
         seed: For the starting points.
 
@@ -112,7 +113,7 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
     if method != "optax":
         raise ValueError(
             f'method="{method}" is for the paper\'s table and models, and has no form for covariates, missing values, '
-            'a lone arm or one_sided=True. Use "optax".'
+            'a lone arm, an endpoint that is not binary or one_sided=True. Use "optax".'
         )
     sources = {} if model.outcomes_differ else identified_by(data, model)
     if "prior" in sources.values() or "covariates" not in sources.values():
@@ -128,12 +129,22 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
             end for end, value in zip(maxima.ends, maxima.values, strict=True) if value >= maxima.values[0] - 1e-6
         )
         points = [jax.device_get(point_at(maxima.density, end)) for end in highest]
-    best, value, converged = settled(points[0], data, model.structure)
+    endpoint = endpoint_of(data)
+    best, value, converged = (
+        levelled(maxima, points[0], data) if endpoint else settled(points[0], data, model.structure)
+    )
     found = [standardise(point, everyone) for point in (best, *points[1:])]
-    tied = effect(np.array([own.pooled for own in found]), "difference")
-    notes = _warn(model, converged, tied, *_doubts(data, model, best.slopes, sources))
-    averages = found[0]._asdict() if design_of(data) else None
-    params = checked_params(as_params(best))
+    tied = effect(np.array([own.pooled for own in found]), "difference") / everyone.measure.span
+    doubts, kept = list(_doubts(data, model, best.slopes, sources)), found[0]._asdict()
+    if endpoint:
+        if (far := at_wall(maxima)).any():
+            doubts.append(FIT_WARNINGS.message("mean_runs_away", strata=tuple(itertools.compress(model.strata, far))))
+        kept |= {"centre": best.centre, "shape": best.shape}
+        own = endpoint.outcome.points(best.centre, None if best.shape is None else np.moveaxis(best.shape, -1, 0))
+        best = best._replace(centre=endpoint.outcome.value(np.moveaxis(own, 0, -1), everyone.measure))
+    notes = _warn(model, converged, tied, *doubts)
+    averages = {name: part for name, part in kept.items() if part is not None} if design_of(data) or endpoint else None
+    params = checked_params(as_params(best), binary=not endpoint)
     return Fit(
         data,
         model,

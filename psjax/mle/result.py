@@ -17,9 +17,11 @@ from psjax.mle.patients.search import Maxima, find_maxima
 from psjax.mle.table.optimality import at_edge
 from psjax.mle.table.profile import profile_intervals
 from psjax.mle.table.score import Point
-from psjax.model.params import Params, effect
+from psjax.model.outcomes.endpoint import endpoint_of, quantity_of
+from psjax.model.outcomes.scales import contrast, on_scale, without_ratios
+from psjax.model.params import Params
 from psjax.model.patients.likelihood import at_mean
-from psjax.model.patients.standardise import standardise
+from psjax.model.patients.standardise import AtMean, standardise
 from psjax.model.patients.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
@@ -34,7 +36,7 @@ class Fit(Result):
 
     Attributes:
         params: The estimate. With covariates it has their slopes, and its `ace` is not that of `summary`.
-        log_likelihood: Its log-likelihood.
+        log_likelihood: Its log-likelihood. For an endpoint that is not binary it is a working one, up to a constant.
         converged: Whether it meets the conditions for a maximum, on the probability scale. A
             moment estimate has nothing to converge, so it is True.
         warnings: What the user was warned of, in plain words.
@@ -52,7 +54,7 @@ class Fit(Result):
     converged: bool
     warnings: tuple[str, ...] = ()
     projected: bool = False
-    _intervals: dict[tuple[float, str], np.ndarray] = dataclasses.field(default_factory=dict)
+    _intervals: dict[tuple[Any, ...], np.ndarray] = dataclasses.field(default_factory=dict)
     versions: dict[str, str] = dataclasses.field(default_factory=versions)
     identified_by: dict[str, str] = dataclasses.field(default_factory=dict)
     _averages: dict[str, np.ndarray] | None = None
@@ -68,18 +70,28 @@ class Fit(Result):
         """Whether any probability is estimated as 0 or 1, where chi-square references are approximate."""
         return bool(self.boundary)
 
-    def summary(self, *, level: float = 0.95, scale: str = "difference", over: Any = None) -> pd.DataFrame:
+    def summary(
+        self, *, level: float = 0.95, scale: str = "difference", at: float | None = None, over: Any = None
+    ) -> pd.DataFrame:
         """Each stratum's effect on the endpoint, with its profile-likelihood interval.
 
         `scale` is "difference", "risk_ratio" or "odds_ratio". A ratio may be infinite, and is NaN
         where both of its terms are estimated as 0. The interval does not depend on `method`, so a
-        moment estimate can lie outside it. `over` is as for `Posterior.summary`.
+        moment estimate can lie outside it. `at`, `over` and other endpoints' scales are as for `Posterior.summary`.
         """
-        estimate, key = effect(self._averaged("pooled", over), scale), (check_level(level), scale)
+        (data, scale), level = on_scale(self.trials, at, scale), check_level(level)
+        if endpoint := endpoint_of(data):
+            outcomes = endpoint.outcome.value(self._averaged("pooled_points", over), endpoint.measure())
+        else:
+            outcomes = self._averaged("pooled", over)
+        key = (level, scale, *[quantity_of(data)] * bool(endpoint))
         if over is None and key not in self._intervals:
-            self._intervals[key] = self._profile(*key, None)
-        lower, upper = (self._intervals[key] if over is None else self._profile(*key, over)).T
-        return self._by_stratum({"estimate": estimate, "lower": lower, "upper": upper})
+            self._intervals[key] = self._profile(data, level, scale, None)
+        lower, upper = (self._intervals[key] if over is None else self._profile(data, level, scale, over)).T
+        table = self._by_stratum({"estimate": contrast(outcomes, scale), "lower": lower, "upper": upper})
+        if scale == "ratio" and (opposed := outcomes.prod(axis=0) < 0).any():  # no ratio lies between such means
+            return without_ratios(table, opposed)
+        return table
 
     def shares(self, *, over: Any = None) -> pd.DataFrame:
         """The estimate of each stratum's part of all patients, or of those in `over`. A posterior has intervals."""
@@ -87,9 +99,7 @@ class Fit(Result):
 
     def coefficients(self) -> pd.DataFrame:
         """The estimates of `Posterior.coefficients`, which has intervals."""
-        index, values = in_own_units(
-            at_mean(self.params, self.trials, len(self.model.strata)).slopes, self.trials, self.model
-        )
+        index, values = in_own_units(self._point().slopes, self.trials, self.model)
         return pd.DataFrame({"estimate": values}, index)
 
     def composition(self) -> pd.DataFrame:
@@ -100,8 +110,8 @@ class Fit(Result):
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, model, seed and versions, that `load` reads back.
 
-        It holds the rows of `Patients` only if `patients` is true. With covariates, intervals that have not been
-        computed yet need them; those that are printed are computed now.
+        It holds the rows of `Patients` only if `patients` is true. With covariates or an endpoint that is not binary,
+        intervals that have not been computed yet need them; those that are printed are computed now.
         """
         if self._averages and not patients:
             self._blocks()
@@ -110,28 +120,30 @@ class Fit(Result):
     def _by_stratum(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=pd.Index(self.model.strata, name="stratum"), copy=True)
 
+    def _point(self) -> AtMean:
+        point, kept = at_mean(self.params, self.trials, len(self.model.strata)), self._averages or {}
+        return point._replace(centre=kept.get("centre", point.centre), shape=kept.get("shape"))
+
     def _averaged(self, name: str, over: Any) -> np.ndarray:
         """A field of `Averages`."""
         if over is not None:
-            return getattr(
-                standardise(at_mean(self.params, self.trials, len(self.model.strata)), people(self.trials, over)), name
-            )
+            return getattr(standardise(self._point(), people(self.trials, over)), name)
         if self._averages:
             return self._averages[name]
         share = np.average(self.params.pi, axis=0, weights=trial_sizes(self.trials))
         return np.asarray({"pooled": self.params.delta, "share": share}[name])[..., self.model.structure.strata]
 
-    def _profile(self, level: float, scale: str, over: Any) -> np.ndarray:
+    def _profile(self, data: Data, level: float, scale: str, over: Any) -> np.ndarray:
         if isinstance(self.trials, Trials) and not self.model.one_sided:
             return profile_intervals(self.trials.counts, self.model, level, scale, self.seed)
         if not self._maxima:
             self._maxima.append(find_maxima(self.trials, self.model, None, self.seed))
-        return standardised_intervals(self._maxima[0], people(self.trials, over), level, scale)
+        return standardised_intervals(self._maxima[0], people(data, over), level, scale)
 
     def _boundary(self, words: Vocabulary) -> tuple[str, ...]:
         edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
         names = [words.name(stratum) for stratum in STRATA]
-        outcomes = [f"delta[z={z}, {names[u]}]" for z, u, _ in np.argwhere(edge.delta)]
+        outcomes = [f"delta[z={z}, {names[u]}]" for z, u, _ in np.argwhere(edge.delta) if not endpoint_of(self.trials)]
         shares = [f"pi[{self.trials.labels[r]}, {names[u]}]" for u, r, _ in np.argwhere(edge.pi)]
         return (*outcomes, *shares)
 
@@ -169,6 +181,14 @@ def slopes_run_away(words: Vocabulary, covariates: Sequence[str]) -> str:
     return (
         f"A coefficient of {listing(covariates)} grows without bound, because some stratum is estimated to have no "
         "such patients, or none with an event. So no maximum is quite reached. Prefer a posterior."
+    )
+
+
+@FIT_WARNINGS.add
+def mean_runs_away(words: Vocabulary, strata: Sequence[str]) -> str:
+    return (
+        f"The mean in {words.patients(*strata)} grows without bound as the share shrinks, so the estimate there is "
+        "arbitrary. Prefer a posterior."
     )
 
 

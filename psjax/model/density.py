@@ -130,11 +130,14 @@ class Density:
         means = [own if own.ndim == pi[0].ndim else for_each_row(own, n_trials) for own in means]
         shapes = [None] * len(means) if shapes is None else [own[:, None] for own in shapes]
         points = self._by_arm(list(map(outcome.points, means, shapes)))
-        for (z, s), weight, scale, *tallies in zip(GROUPS, *map(jnp.unstack, rows[:4]), strict=False):
+        for (z, s), weight, scale, totals, exposures in zip(GROUPS, *map(jnp.unstack, rows[:4]), strict=False):
             if allowed := range(len(pi)) if s == UNSEEN else compatible(z, s, len(pi)):
                 shares = [pi[u] for u in allowed]
                 rates = group_rates(outcome, shares, [points[z][u] for u in allowed])
-                terms += [_weighted_log(weight, scale * added(shares)), *outcome.log_likelihood(*tallies, rates)]
+                terms += [
+                    _weighted_log(weight, scale * added(shares)),
+                    *outcome.log_likelihood(totals, exposures, rates),
+                ]
         return total(added(terms))
 
     def _of_patients(
@@ -216,7 +219,7 @@ def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Any], blo
     shares = [block.allowed[u] * share for u, share in zip(strata, own.row_shares(block), strict=True)]
     if isinstance(outcome, Tallied):
         rates = group_rates(outcome, shares, own.row_points(block, outcome, shape))
-        of_endpoint = outcome.log_likelihood(*jnp.split(block.tallies, 2), rates)
+        of_endpoint = outcome.log_likelihood(block.tallies[: len(rates)], block.tallies[len(rates) :], rates)
         return total(_weighted_log(block.weight, block.scale * added(shares)) + added(of_endpoint))
     means = [outcome.mean(each) for each in own.row_predictors(block)]
     chances = odds.chances(block) if odds else []

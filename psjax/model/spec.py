@@ -133,7 +133,7 @@ class Structure(NamedTuple):
         """The free outcomes and the strata of each observed group that has two. Exclusion ties the groups together."""
         groups = [(z, compatible(z, s, self.n_strata)) for z in (CONTROL, TREATED) for s in (0, 1)]
         pairs = [(tuple(self.outcome_index[z][u] for u in strata), strata) for z, strata in groups if len(strata) == 2]
-        return [] if self.exclusion else pairs
+        return [] if self.exclusion else [*pairs]
 
 
 @jax.tree_util.register_pytree_with_keys_class

@@ -14,6 +14,7 @@ from psjax.checks.identification import MAX_TRIALS
 from psjax.data.cohort import Cohort, Data
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import DataError, check_choice, check_count
+from psjax.model.outcomes.endpoint import measured
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import Model, as_model
 from psjax.report.plain import evidence_dict, plain
@@ -22,7 +23,7 @@ from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import setting_of
 from psjax.runtime import Seed, as_seed
 from psjax.storage import versions, write
-from psjax.surrogate.criteria import check_margin
+from psjax.surrogate.criteria import MARGIN, check_margin
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -33,7 +34,8 @@ class Analysis(Result, Evidence):
         verdict: The `conclusion`, its `headline`, three `answers`, `findings` and `caveats`, and the same as codes.
         primary: The results that the verdict rests on: the `posterior`, `modes`, `weakness` and `surrogacy` and, if
             the model has a maximum, the `fit`, `goodness` and `identification`.
-        models: The same for the paper's models: "monotone", "non_monotone" and "hierarchical".
+        models: The same for the paper's models: "monotone", "non_monotone" and "hierarchical". They, the test
+            and the bounds take a binary endpoint, and are empty for another.
         chosen: The key of the one of those that the data support; `main` is its results.
         monotonicity_test: The test of monotonicity, given three trials.
         bounds: For "monotone" and "non_monotone".
@@ -101,7 +103,9 @@ def analyze(
     *,
     model: str | Model = "auto",
     setting: str = "surrogate",
-    margin: float = 0.05,
+    margin: float = MARGIN,
+    at: float | None = None,
+    scale: str | None = None,
     method: str = "hmc",
     draws: int | None = None,
     bootstrap: int = 500,
@@ -114,26 +118,28 @@ def analyze(
     The paper's models are fitted beside it. What would be warnings become the verdict's caveats.
 
     Args:
-        trials: `Trials` or `Patients`. S = 1 and Y = 1 should be the good outcomes.
+        trials: `Trials` or `Patients`. S = 1 should be good, and so should Y = 1 unless the endpoint has `better=`.
         model: What the verdict rests on: "auto" for `Model(random_effects=True)`, "paper" for the paper's models
             and criteria alone, or a `Model`. For one trial, "auto" is `Model()`, or for non-compliance
             `Model(monotone=True, exclusion=True)`.
         setting: "surrogate", or "noncompliance" where S is the treatment taken: the strata then have
             that field's names, and surrogacy is left out.
-        margin: The largest effect, as a difference in probability, that counts as none.
+        margin: The largest effect that counts as none, in the endpoint's units. `surrogacy` lists the defaults.
+        at, scale: For a `Survival` endpoint, what the effects compare: "survival" at that time, or the restricted mean
+            ("rmst") up to it.
         method: The sampler, as for `sample`. With "gibbs", random effects are sampled by "hmc".
         draws: The draws kept from each of its chains.
         bootstrap: Replicates for each simulated p-value; at least 100.
         seed: An int or a JAX key.
         progress: Show a bar once the run has taken two seconds.
     """
-    trials = as_data(trials, model if isinstance(model, Model) else None)
+    trials = measured(as_data(trials, model if isinstance(model, Model) else None), at, scale)
     if not isinstance(model, Model) and not (isinstance(model, str) and model in MODELS):
         raise ValueError(f'model is {model!r}. Pass "auto", "paper" or a Model, such as Model(random_effects=True).')
     if isinstance(trials, Cohort) and model == "paper":
         raise ValueError(
-            'model="paper" takes no covariates, missing values or lone arms. Pass "auto" or a Model, such as '
-            "Model(monotone=True); or analyse patients.to_trials()."
+            'model="paper" takes no covariates, missing values or lone arms, and only a binary endpoint. Pass "auto" '
+            "or a Model, such as Model(monotone=True); or analyse patients.to_trials()."
         )
     check_choice("setting", setting, SETTINGS)
     check_choice("method", method, ENGINES)
@@ -143,7 +149,7 @@ def analyze(
         )
     draws = None if draws is None else check_count("draws", draws, 4)
     bootstrap, model = check_count("bootstrap", bootstrap, 100), as_model(model) if isinstance(model, Model) else model
-    options = Options(setting, check_margin(margin), method, draws, bootstrap, as_seed(seed), model)
+    options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
     with progress_bar("Analysing", progress) as bar:
         evidence = gather_evidence(trials, options, bar.update)
     verdict = word_verdict(judge(evidence), setting_of(evidence))

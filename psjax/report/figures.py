@@ -1,6 +1,7 @@
 """The figures. Each function draws on `ax` if given one, and returns the matplotlib figure."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,39 +14,12 @@ from matplotlib.ticker import PercentFormatter
 
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.checks.sensitivity import ARM_WORDS, MEANINGS, Sensitivity
+from psjax.data.cohort import Data
 from psjax.errors import check_choice, check_level, check_type, visible
-from psjax.model.strata import STRATA
+from psjax.model.outcomes.endpoint import quantity_of
+from psjax.report.drawing import COLOURS, LITERAL, MARKERS, Names, figure_of, plain_axes, stratum_name, subplots
 from psjax.simulation.study import Study
 from psjax.surrogate.validation import CrossValidation
-
-# Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers
-# repeat the distinction for print in grey.
-COLOURS = dict(zip(STRATA, ("#0072B2", "#009E73", "#E69F00", "#CC79A7"), strict=True))
-_MARKERS = dict(zip(STRATA, "o^sv", strict=True))
-_EFFECT = "Effect on P(Y = 1)"
-# For a user's text: a dollar sign is not mathematics, and a backslash is not a command.
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-Names = Mapping[str, str] | None
-
-
-def _subplots(size: tuple[float, float], **layout: Any) -> tuple[Figure, Any]:
-    import matplotlib.pyplot as plt  # only here: the report's page must not start a GUI backend
-
-    return plt.subplots(figsize=size, layout="constrained", **layout)
-
-
-def _axes(ax: Axes | None, size: tuple[float, float] = (7.5, 3.8)) -> Axes:
-    axes = _subplots(size)[1] if ax is None else ax
-    axes.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
-def _figure(ax: Axes) -> Figure:
-    return ax.figure.figure  # the axes may be in a subfigure, whose own `figure` is the outermost
-
-
-def _name(stratum: str, names: Names) -> str:
-    return visible((names or {}).get(stratum, stratum))
 
 
 def _legend(ax: Axes, lines: Sequence[Line2D] = ()) -> None:
@@ -57,7 +31,7 @@ def _legend(ax: Axes, lines: Sequence[Line2D] = ()) -> None:
         handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0.2
     )
     for text, line in zip(legend.get_texts()[len(others) :], lines, strict=True):
-        text.set(text=line.get_label(), **_LITERAL)
+        text.set(text=line.get_label(), **LITERAL)
 
 
 def _label_trials(ax: Axes, labels: Sequence[str]) -> None:
@@ -65,7 +39,7 @@ def _label_trials(ax: Axes, labels: Sequence[str]) -> None:
     texts = [text if len(text) <= 24 else text[:23] + "…" for text in (visible(labels[at]) for at in shown)]
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(texts) * (1 + max(map(len, texts))) > 80
-    ax.set_xticks(shown, texts, **_LITERAL, **(slant if crowded else {}))
+    ax.set_xticks(shown, texts, **LITERAL, **(slant if crowded else {}))
     ax.set(xlabel="Trial", xlim=(-0.6, len(labels) - 0.4))
 
 
@@ -80,30 +54,34 @@ def _side_by_side(ax: Axes, table: pd.DataFrame, names: Names) -> list[Any]:
         x, colour = np.arange(len(groups)) + 0.18 * (order - (len(present) - 1) / 2), COLOURS[stratum]
         if "estimate" in rows:
             ax.vlines(x, rows["lower"], rows["upper"], colour, linewidth=1.4)
-            lines += ax.plot(x, rows["estimate"], _MARKERS[stratum], color=colour, markersize=4.5)
+            lines += ax.plot(x, rows["estimate"], MARKERS[stratum], color=colour, markersize=4.5)
             continue
         if "ci_lower" in rows:
             ax.vlines(x, rows["ci_lower"], rows["ci_upper"], colour, linestyles="dotted", linewidth=1.2)
         ax.vlines(x, rows["lower"], rows["upper"], colour, linewidth=2.4)
         ends = np.concatenate([rows["lower"], rows["upper"]])
-        lines += ax.plot(np.tile(x, 2), ends, _MARKERS[stratum], color=colour, markersize=4)
+        lines += ax.plot(np.tile(x, 2), ends, MARKERS[stratum], color=colour, markersize=4)
         for at in x[rows["lower"].isna()]:
             ax.annotate("none", (at, 0), color="0.35", fontsize=6.5, rotation=90, ha="center", va="bottom")
     for line, stratum in zip(lines, present, strict=True):
-        line.set_label(_name(stratum, names))
+        line.set_label(stratum_name(stratum, names))
     _legend(ax, lines)
     return groups
 
 
-def _zero_line(ax: Axes) -> None:
+def _effect_on(data: Data) -> str:
+    return visible(f"Effect on {quantity_of(data)}")
+
+
+def _zero_line(ax: Axes, label: str) -> None:
     ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
-    ax.set_ylabel(_EFFECT)
+    ax.set_ylabel(textwrap.fill(label, 36), **LITERAL)
 
 
 def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
     """The posterior of each stratum's effect, with its median and interval. `names` renames the strata."""
     check_posterior(posterior)
-    table, ax = posterior.summary(level=level), _axes(ax)
+    table, ax = posterior.summary(level=level), plain_axes(ax)
     for row, (stratum, estimate, lower, upper) in enumerate(table[["estimate", "lower", "upper"]].itertuples()):
         draws, colour = posterior.draws["ace"].sel(stratum=stratum).values.ravel(), COLOURS[stratum]
         if upper > lower:
@@ -112,53 +90,54 @@ def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95
             x, y = (edges[1:] + edges[:-1]) / 2, 0.72 * height / height.max() - row
             ax.fill_between(x, -row, y, color=colour, alpha=0.45, linewidth=0)
         ax.hlines(-row, lower, upper, colour, linewidth=2.5)
-        ax.plot(estimate, -row, _MARKERS[stratum], color=colour, markeredgecolor="black", markeredgewidth=0.6)
+        ax.plot(estimate, -row, MARKERS[stratum], color=colour, markeredgecolor="black", markeredgewidth=0.6)
     ax.axvline(0, color="0.4", linewidth=0.8, zorder=0)
-    ax.set_yticks(-np.arange(len(table)), [_name(name, names) for name in table.index], **_LITERAL)
-    ax.set(xlabel=f"{_EFFECT}: posterior, median and {level:.0%} interval", ylim=(0.7 - len(table), 0.9))
-    return _figure(ax)
+    ax.set_yticks(-np.arange(len(table)), [stratum_name(name, names) for name in table.index], **LITERAL)
+    ax.set_xlabel(f"{_effect_on(posterior.trials)}: posterior, median and {level:.0%} interval", **LITERAL)
+    ax.set_ylim(0.7 - len(table), 0.9)
+    return figure_of(ax)
 
 
 def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
     """Each trial's shares of the strata: medians and intervals."""
     check_posterior(posterior)
-    tail, ax = (1 - check_level(level)) / 2, _axes(ax)
+    tail, ax = (1 - check_level(level)) / 2, plain_axes(ax)
     ends = np.quantile(posterior.draws["pi"].values, [0.5, tail, 1 - tail], axis=(0, 1)).reshape(3, -1).T
     index = pd.MultiIndex.from_product([posterior.trials.labels, posterior.model.strata], names=["trial", "stratum"])
     _label_trials(ax, _side_by_side(ax, pd.DataFrame(ends, index, ["estimate", "lower", "upper"]), names))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(ylabel=f"Share of patients ({level:.0%} interval)", ylim=(0, None))
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) -> Figure:
     """The result of `psjax.bounds`, by trial. Bootstrap intervals are dotted."""
     if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["trial", "stratum"]:
         raise TypeError('table must be the result of psjax.bounds(trials), or analysis.bounds["non_monotone"].')
-    ax = _axes(ax)
+    ax = plain_axes(ax)
     _label_trials(ax, _side_by_side(ax, table, names))
-    _zero_line(ax)
-    ax.set(ylim=(-1.07, 1.07), ylabel=f"Bounds on the e{_EFFECT[1:]}")
-    return _figure(ax)
+    _zero_line(ax, "Bounds on the effect on P(Y = 1)")
+    ax.set_ylim(-1.07, 1.07)
+    return figure_of(ax)
 
 
 def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
     """The effects' medians and intervals at each value of a sensitivity analysis."""
     check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
-    ax = _axes(ax)
+    ax = plain_axes(ax)
     values = _side_by_side(ax, result.summary(), names)
-    _zero_line(ax)
+    _zero_line(ax, _effect_on(result.trials))
     ax.set_xticks(range(len(values)), [f"{value:g}" for value in values])
-    weight = f"Prior weight on {_name('harmed', names)} (1 is flat, 0 is monotonicity)"
+    weight = f"Prior weight on {stratum_name('harmed', names)} (1 is flat, 0 is monotonicity)"
     labels = {"sigma": "Spread between trials, sigma (0 is homogeneity)", "harmed": weight}
     if result.arms:
         letter = "Y" if result.parameter == "missing_outcome" else "S"
         labels[result.parameter] = (
             f"Log odds ratio of {letter} = 1 where it is missing (0 is at random),\n{ARM_WORDS[result.arms]}"
         )
-    ax.set_xlabel(labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior")), **_LITERAL)
+    ax.set_xlabel(labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior")), **LITERAL)
     ax.set_xlim(-0.5, len(values) - 0.5)
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
@@ -166,7 +145,7 @@ def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
     check_type(
         "result", result, CrossValidation, "Pass the result of psjax.cross_validate, or analysis.cross_validation."
     )
-    table, ax = result.summary(), _axes(ax)
+    table, ax = result.summary(), plain_axes(ax)
     x = np.arange(len(table))
     ax.vlines(x, table["lower"], table["upper"], "0.8", linewidth=7, label=f"{result.level:.0%} prediction interval")
     ax.plot(x, table["estimate"], "_", color="0.25", markersize=12, label="predicted")
@@ -177,9 +156,9 @@ def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
         if (chosen := table["covered"].to_numpy() == covered).any():
             ax.plot(x[chosen], table["observed"][chosen], marker, color=colour, markersize=5.5, label=label)
     _label_trials(ax, list(table.index))
-    _zero_line(ax)
+    _zero_line(ax, _effect_on(result.trials))
     _legend(ax)
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None = None) -> Figure:
@@ -191,17 +170,17 @@ def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None =
     summary = result.summary()
     check_choice("stratum", stratum, list(summary.index.unique("stratum")))
     table = summary.xs(stratum, level="stratum")
-    panels: Any = _subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
+    panels: Any = subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
     if np.shape(panels) != (3,):
         raise ValueError("This figure has three panels. Pass three axes, as from plt.subplots(ncols=3).")
     rows = -np.arange(len(table))
     measures = (("bias", f"Bias in {stratum}", 0), ("rmse", "RMSE", 0), ("coverage", "Coverage", result.level))
     for panel, (name, title, target) in zip(panels, measures, strict=True):
-        style: dict[str, Any] = {"fmt": _MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
-        _axes(panel).errorbar(table[name], rows, xerr=2 * table[f"{name}_se"], **style)
+        style: dict[str, Any] = {"fmt": MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
+        plain_axes(panel).errorbar(table[name], rows, xerr=2 * table[f"{name}_se"], **style)
         panel.axvline(target, color="0.4", linewidth=0.8, zorder=0)
         panel.set(xlabel=title, ylim=(0.4 - len(table), 0.6), yticks=rows)
         panel.tick_params(labelleft=panel is panels[0])
         panel.grid(axis="y", color="0.93")
-    panels[0].set_yticks(rows, list(map(visible, table.index)), fontsize=8.5, **_LITERAL)
-    return _figure(panels[0])
+    panels[0].set_yticks(rows, list(map(visible, table.index)), fontsize=8.5, **LITERAL)
+    return figure_of(panels[0])

@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 from psjax.analysis.evidence import Evidence
 from psjax.display import as_html
 from psjax.errors import visible
+from psjax.model.outcomes.survival import Curves
 from psjax.report import figures
+from psjax.report.curves import survival
 from psjax.report.sections import answer_lines, sections
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import Setting, estimand, setting_of, strata_key
@@ -42,7 +44,6 @@ def _image(draw: Callable[..., object]) -> str:
 def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable[..., object]]]:
     """For each section, its figures by caption."""
     main, model = evidence.primary.posterior, evidence.primary.model.describe()
-    bounded = "monotone" if main.model.monotone else "non_monotone"
 
     def drawing(function: Callable[..., object], result: object) -> Callable[..., object]:
         return functools.partial(function, result, names=words.names)
@@ -52,11 +53,6 @@ def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable
             f"The effect of treatment within each stratum, under the {model}.": drawing(figures.effects, main),
             "How each trial's patients divide among the strata.": drawing(figures.strata, main),
         },
-        "Bounds": {
-            f"Each trial's bounds, {'with' if main.model.monotone else 'without'} monotonicity.": drawing(
-                figures.bounds, evidence.bounds[bounded]
-            )
-        },
         "Sensitivity": {
             f"The effects under the {curve.model.describe()}, {_CURVES.get(name, f'by {curve.meaning}')}.": drawing(
                 figures.sensitivity, curve
@@ -64,6 +60,15 @@ def _figures(evidence: Evidence, words: Setting) -> dict[str, dict[str, Callable
             for name, curve in evidence.sensitivity.items()
         },
     }
+    if evidence.bounds:
+        caption = f"Each trial's bounds, {'with' if main.model.monotone else 'without'} monotonicity."
+        bounds = evidence.bounds["monotone" if main.model.monotone else "non_monotone"]
+        found["Bounds"] = {caption: drawing(figures.bounds, bounds)}
+    if isinstance(words.endpoint, Curves):
+        caption = "Each stratum's survival curve under each assignment, with 95% bands."
+        found["Effects"][caption] = drawing(functools.partial(survival, by="stratum"), main)
+        caption = "The fitted curves over the Kaplan-Meier curves, by arm and value of S."
+        found["Checks"] = {caption: drawing(functools.partial(survival, by="surrogate"), main)}
     if evidence.cross_validation:
         caption = "Each trial's effect on the endpoint, predicted without seeing it."
         found["Validation"] = {caption: functools.partial(figures.validation, evidence.cross_validation)}

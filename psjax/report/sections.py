@@ -8,6 +8,7 @@ from psjax.analysis.caveats import validation_warnings
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.findings import THRESHOLD, from_message
 from psjax.analysis.tipping import criteria_table, tipping_table
+from psjax.bayes.posterior import Posterior
 from psjax.checks.bounds import CONTRADICTED, EMPTY
 from psjax.data.cohort import Cohort, design_of
 from psjax.display import Block, listing, numbers, warning_blocks
@@ -51,6 +52,10 @@ def verdict_blocks(verdict: Verdict) -> list[Block]:
 def sections(evidence: Evidence) -> list[Section]:
     """Everything after the verdict. The primary posterior's warnings are among its caveats, and are not repeated."""
     parts = {"Effects": _effects, "Checks": _checks, "Bounds": _bounds, "Sensitivity": _sensitivity}
+    if not evidence.bounds:
+        del parts["Bounds"]
+    if not evidence.sensitivity:
+        del parts["Sensitivity"]
     if design_of(evidence.trials):
         parts = {"Effects": _effects, "Covariates": _covariates} | parts
     if evidence.options.assesses_surrogate:
@@ -62,7 +67,9 @@ def sections(evidence: Evidence) -> list[Section]:
 
 def _all_models(evidence: Evidence) -> dict[str, ModelResults]:
     """The paper's models by their keys, after the primary one if that is another."""
-    return ({} if evidence.primary is evidence.main else {"primary": evidence.primary}) | evidence.models
+    return (
+        {} if evidence.models and evidence.primary is evidence.main else {"primary": evidence.primary}
+    ) | evidence.models
 
 
 def _strata_across(cells: pd.Series, words: Setting) -> pd.DataFrame:
@@ -93,9 +100,23 @@ def _effects(evidence: Evidence, words: Setting) -> list[Block]:
         blocks += [text, table.rename(index=words.name)]
         if results is evidence.primary:
             blocks += _renamed(ratio_blocks(evidence.trials, posterior.summary), words)
+            blocks += _by_arm(posterior, words)
         if results is not evidence.primary and not evidence.options.by_paper:
             own = (warning for warning in map(from_message, posterior.warnings) if warning.code != "too_few_trials")
             blocks += warning_blocks(word(warning, words) for warning in own)  # the verdict has said the other
+    return blocks
+
+
+def _by_arm(posterior: Posterior, words: Setting) -> list[Block]:
+    """What the effects are differences of, and for a survival time the effects on its other scale."""
+    if (endpoint := words.endpoint) is None:
+        return []
+    table = _strata_across(_intervals(posterior.means()), words).rename(index={0: "control", 1: "treatment"})
+    blocks: list[Block] = [f"Under each assignment, {words.quantity}:", table.rename_axis(index="arm")]
+    for scale in endpoint.scales:
+        if (other := endpoint.measured(None, scale).quantity) != words.quantity:
+            effects = posterior.summary(scale=scale)[["estimate", "lower", "upper"]]
+            blocks += [f"The effects on {other}:", effects.rename(index=words.name)]
     return blocks
 
 
@@ -104,14 +125,14 @@ def _renamed(blocks: list[Block], words: Setting) -> list[Block]:
 
 
 def _covariates(evidence: Evidence, words: Setting) -> list[Block]:
-    posterior = evidence.primary.posterior
+    posterior, link = evidence.primary.posterior, words.endpoint.link if words.endpoint else "the log-odds of Y = 1"
     blocks: list[Block] = [
         "Each stratum's share of all patients:",
         posterior.shares(),
         "Who is in each stratum: the mean of each covariate, or the share at each level.",
         _strata_across(_intervals(posterior.composition()), words),
         f"For one unit of each term, the change in the log of a stratum's share over that of {words.patients('never')} "
-        "(strata), and in the log-odds of Y = 1 within the stratum (outcome):",
+        f"(strata), and in {link} within the stratum (outcome):",
         posterior.coefficients(),
     ]
     return [*_renamed(blocks[:3], words), blocks[3], *_renamed(blocks[4:], words)]

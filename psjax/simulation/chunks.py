@@ -1,16 +1,18 @@
 """One chunk of one scenario's replicates: the unit that is sent to a worker and saved in a checkpoint."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from psjax.bayes.engines import sampler_settings
+from psjax.bayes.diagnostics import diagnose
+from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
 from psjax.bayes.many import sample_tables
+from psjax.bayes.together import standardised_outcomes
 from psjax.mle.many import described
 from psjax.mle.table.search import maximise_tables
 from psjax.runtime import generator
-from psjax.simulation.scenario import Scenario, replicate_tables
+from psjax.simulation.scenario import Scenario, replicate_patients, replicate_tables
 
 Rows = dict[str, np.ndarray]
 """Columns of the per-replicate table, each as [replicate, stratum]."""
@@ -19,6 +21,7 @@ COLUMNS = ("estimate", "median", "lower", "upper", "ess_bulk", "r_hat", "fit_con
 """Those of `run_chunk`, in order. A checkpoint holds these, so a change needs a new format."""
 
 _CHAINS = 2  # each replicate still needs 400 effective draws, and a study averages over its replicates
+_AT_ONCE = 32  # replicates whose patients are in memory together
 
 
 class Options(NamedTuple):
@@ -59,16 +62,38 @@ def padded_size(scenario: Scenario) -> int:
     return len(scenario.alpha) | 1
 
 
-def sampled(chunk: Chunk) -> tuple[np.ndarray, xr.Dataset]:
-    """A chunk's tables and their posteriors."""
+def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
+    """A chunk's tables, if its endpoint is binary, and their posteriors."""
     scenario, options = chunk.scenario, chunk.options
+    rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
+    if scenario.outcome:
+        parts = (chunk.indices[start : start + _AT_ONCE] for start in range(0, len(chunk.indices), _AT_ONCE))
+        return None, xr.concat([_of_patients(chunk, indices, rng) for indices in parts], "replicate")
     tables = replicate_tables(scenario, chunk.indices, options.seed)
     tables = np.pad(tables, [(0, 0), (0, padded_size(scenario) - tables.shape[1]), *[(0, 0)] * 3])
     settings = sampler_settings(
         options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws
     )
-    rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
     return tables, sample_tables(tables, scenario.model, settings, rng)
+
+
+def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.Dataset:
+    """As `sample_tables` gives them."""
+    model, options = chunk.scenario.model, chunk.options
+    cases: list[Any] = replicate_patients(chunk.scenario, indices, options.seed)
+    cells = np.stack([patients.cells for patients in cases])
+    settings = sampler_settings(options.method, [model], cells, many=True, chains=_CHAINS, draws=options.draws)
+    job = make_job(settings, [model], cases, rng)
+    mixed = run_until_mixed(job)
+    outcomes = standardised_outcomes(job, mixed.chains, cases, model)
+    kept = {
+        name: np.stack([getattr(own, name) for own in outcomes])
+        for name in ("ace", "share")[: 1 + model.random_effects]
+    }
+    variables: dict[str, Any] = {name: (("replicate", "chain", "draw", "stratum"), own) for name, own in kept.items()}
+    for name, values in zip(("ess_bulk", "r_hat"), diagnose(np.moveaxis(kept["ace"], -1, 1)), strict=True):
+        variables[name] = (("replicate", "stratum"), values)
+    return xr.Dataset(variables | {"converged": ("replicate", mixed.converged)})
 
 
 def intervals(posteriors: xr.Dataset, level: float) -> np.ndarray:
@@ -84,8 +109,8 @@ def run_chunk(chunk: Chunk) -> Rows:
     """Simulates, fits and samples a chunk, and keeps only each replicate's summaries."""
     model, (tables, posteriors) = chunk.scenario.model, sampled(chunk)
     median, lower, upper = intervals(posteriors, chunk.options.level)
-    estimate, fitted = median, np.ones(len(tables), bool)
-    if not model.outcomes_differ:
+    estimate, fitted = median, np.ones(len(median), bool)
+    if tables is not None and not model.outcomes_differ:
         fits = described(maximise_tables(tables, model, chunk.options.seed), tables, model)
         estimate, fitted = fits["ace"].values, fits["converged"].values
     columns = {

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psjax.display import Block, Result
+from psjax.display import Block, Result, brief
 from psjax.errors import check_count, check_level, check_number
 from psjax.frozen import copy_table
 from psjax.model.params import Params
 from psjax.runtime import Seed
 from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
 from psjax.simulation.executors import as_executor
-from psjax.simulation.scenario import Scenario, as_scenarios
+from psjax.simulation.scenario import Scenario, as_scenarios, replicate_patients
 from psjax.simulation.study import CHUNK_SIZE, checked_options, gather
-from psjax.surrogate.criteria import check_margin, probabilities
+from psjax.surrogate.criteria import MARGIN, check_margin, probabilities
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +44,7 @@ class Plan(Result):
         return [
             f"Expected widths of {self.level:.0%} intervals:",
             self._table.filter(regex="^width_").rename(columns=lambda name: name.removeprefix("width_")),
-            f"The chance of a posterior probability of {self.threshold:g} or more, at the margin {self.margin:g}:",
+            f"The chance of a posterior probability of {self.threshold:g} or more, at the margin {brief(self.margin)}:",
             self._table.filter(regex="^power_.*(?<!_se)$|^failures").rename(
                 columns=lambda name: name.removeprefix("power_")
             ),
@@ -54,7 +54,7 @@ class Plan(Result):
 def plan(
     scenario: Scenario | Iterable[Scenario],
     *,
-    margin: float = 0.05,
+    margin: float = MARGIN,
     n_trials: int | Iterable[int] | None = None,
     n: float | Iterable[float] | None = None,
     threshold: float = 0.95,
@@ -70,7 +70,8 @@ def plan(
 
     Args:
         scenario: The assumed effects and trials. Several scenarios give a row each.
-        margin: The largest effect that counts as none, as for `surrogacy`.
+        margin: The largest effect that counts as none, as for `surrogacy`. A default in the endpoint's units is that
+            of the first scenario's first replicate.
         n_trials: Numbers of trials to try. The scenario's trials are taken in order, and repeated if needed.
         n: Mean numbers of patients a trial to try.
         threshold: The posterior probability that establishes a criterion.
@@ -79,7 +80,7 @@ def plan(
     >>> plan(ps.paper_scenarios()[8], n=(500, 2000), replicates=16).summary()["n"].tolist()
     [500.0, 2000.0]
     """
-    margin, threshold = check_margin(margin), check_number("threshold", threshold, 0, 1, closed=False)
+    threshold = check_number("threshold", threshold, 0, 1, closed=False)
     designs = as_scenarios(
         _resized(each, number, size)
         for each in as_scenarios(scenario)
@@ -87,6 +88,12 @@ def plan(
         for size in _each(n)
     )
     options = checked_options(replicates, seed, check_level(level), "hmc", None, CHUNK_SIZE)
+    if len({type(design.outcome) for design in designs}) > 1:
+        raise ValueError(
+            "The scenarios have different kinds of endpoint, which one margin cannot serve. Plan each apart."
+        )
+    first = replicate_patients(designs[0], range(1), options.seed)[0] if designs[0].outcome else None
+    margin = check_margin(margin, first)
     work = functools.partial(_assess, margin, threshold)
     lines = []
     for design, rows in zip(
@@ -116,12 +123,14 @@ def _resized(scenario: Scenario, n_trials: int | None, n: float | None) -> Scena
     sizes = scenario.sizes[order] * (1 if n is None else check_number("n", n, 2, np.inf) / scenario.sizes[order].mean())
     params = Params(params.pi[order], params.delta[order] if params.by_trial else params.delta)
     name = f"{scenario.name}: as {len(order)} of {sizes.mean():g}"
-    return Scenario(scenario.model, params, alpha=scenario.alpha[order], n=sizes, truth=scenario.truth, name=name)
+    kept = {"truth": scenario.truth, "outcome": scenario.outcome, **scenario.world._asdict()}
+    return Scenario(scenario.model, params, alpha=scenario.alpha[order], n=sizes, name=name, **kept)
 
 
 def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:
     _, posteriors = sampled(chunk)
-    ace = posteriors["ace"].values
+    outcome = chunk.scenario.outcome
+    ace = posteriors["ace"].values * (-1 if outcome and outcome.better == "lower" else 1)
     shape = (len(ace), -1, ace.shape[-1])
     share = posteriors["share"].values.reshape(shape) if "share" in posteriors else None
     chances = probabilities(ace.reshape(shape), margin, share)

@@ -6,19 +6,23 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.data.cohort import without_covariates
+from psjax.data.patients import Patients, patients_of
 from psjax.display import Block, Result
 from psjax.errors import check_count, check_type, visible
 from psjax.model.likelihood import cell_probabilities
+from psjax.model.outcomes.endpoint import Declared, World, refuse_unused
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.patients.inputs import check_two_sided
 from psjax.model.spec import Model, as_model
-from psjax.model.strata import in_order
+from psjax.model.strata import SURROGATE, in_order
 from psjax.runtime import Seed, as_seed, generator
 
 
@@ -37,6 +41,13 @@ class Scenario(Result):
             `params`, averaged over trials if they differ: for a model with random effects, over all the
             patients of each stratum.
         name: Its label in results.
+        outcome: A `Survival`, `Continuous` or `Count`, in place of a binary endpoint. `params.delta` then holds the
+            chances of being event-free at `at`, the means or the rates. Times are exponential, scores normal and counts
+            negative binomial, and each replicate is `Patients`.
+        spread: A score's standard deviation within a stratum, or a count's variance over its mean. By default 1.
+        at: The time that a survival time's `delta` and effects are about. By default 1.
+        follow_up: The time of censoring or the exposure: one number, or the ends of a uniform range. By default twice
+            `at`, or 1.
 
     >>> params = Params(pi=[[0.7, 0.2, 0.1, 0], [0.1, 0.2, 0.7, 0]], delta=[[0.5] * 4, [0.75] * 4])
     >>> Scenario(Model(monotone=True), params, n=200).truth
@@ -49,6 +60,8 @@ class Scenario(Result):
     n: float | Float[np.ndarray, "trial"]
     truth: Float[np.ndarray, "stratum"]
     name: str
+    outcome: Declared | None
+    world: World
 
     def __init__(
         self,
@@ -59,18 +72,33 @@ class Scenario(Result):
         n: ArrayLike = 500,
         truth: ArrayLike | None = None,
         name: str | None = None,
+        outcome: Declared | None = None,
+        spread: float | None = None,
+        at: float | None = None,
+        follow_up: ArrayLike | None = None,
     ) -> None:
-        model, params = as_model(model), checked_params(params)
+        model, params = as_model(model), checked_params(params, binary=outcome is None)
+        world = _world(outcome, params, World(spread, at, _range(follow_up)))
         check_two_sided(model, "Scenario", "sample_many on your own tables")
         check_without_slopes(params)
         n_trials, n_strata = len(params.pi), len(model.strata)
         rates, sizes = _per_trial("alpha", alpha, n_trials, 0, 1), _per_trial("n", n, n_trials, 1, 1e12)
         effects = np.array(_true_effects(model, params, sizes) if truth is None else in_order("truth", truth), float)
-        if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= 1).all():
-            raise ValueError(f"truth is {truth!r}. Pass an effect from -1 to 1 for each of {', '.join(model.strata)}.")
+        most, wanted = (np.finfo(float).max, "an effect") if outcome else (1, "an effect from -1 to 1")
+        if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= most).all():
+            raise ValueError(f"truth is {truth!r}. Pass {wanted} for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False
         label = f"{model.describe()}, {n_trials} trials of {sizes.mean():g}" if name is None else str(name)
-        values = (model, params, rates, sizes if np.ndim(n) else sizes[0].item(), effects[:n_strata], label)
+        values = (
+            model,
+            params,
+            rates,
+            sizes if np.ndim(n) else sizes[0].item(),
+            effects[:n_strata],
+            label,
+            outcome,
+            world,
+        )
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
@@ -83,13 +111,33 @@ class Scenario(Result):
     def fingerprint(self) -> str:
         """A digest of what generates the data, and of nothing else."""
         parts = (self.params.pi, self.params.delta, self.alpha, self.sizes)
-        return hashlib.sha256(json.dumps([(part.round(10) + 0.0).tolist() for part in parts]).encode()).hexdigest()
+        other = [type(self.outcome).__name__, *self.world] if self.outcome else []
+        text = json.dumps([*((part.round(10) + 0.0).tolist() for part in parts), *other])
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def _blocks(self) -> list[Block]:
         index = pd.RangeIndex(1, len(self.alpha) + 1, name="trial")
         table = pd.DataFrame(self.params.pi, index, Model().strata).assign(alpha=self.alpha, n=self.sizes)
         truth = ", ".join(f"{name} {value:.3g}" for name, value in zip(self.model.strata, self.truth, strict=True))
         return [f'Scenario "{self.name}", fitted with the {self.model.describe()}. True effects: {truth}.', table]
+
+
+def _range(given: ArrayLike | None) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    ends = np.array(given, float)
+    if ends.shape not in {(), (2,)} or not 0 <= ends.flat[0] <= ends.flat[-1] < np.inf or not ends.any():
+        raise ValueError(f"follow_up is {given!r}. Pass a time above 0, or the shortest and the longest.")
+    return float(ends.flat[0]), float(ends.flat[-1])
+
+
+def _world(outcome: Declared | None, params: Params, given: World) -> World:
+    if outcome is None:
+        refuse_unused("binary", given, *World._fields)
+        return given
+    if not isinstance(outcome, Declared):
+        raise TypeError(f'outcome is {outcome!r}. Pass a Survival, a Continuous or a Count, such as Continuous("y").')
+    return outcome.world(np.asarray(params.delta)[..., np.asarray(params.pi).any(axis=0)], given)
 
 
 def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, "trial"]) -> Float[np.ndarray, "stratum"]:
@@ -120,23 +168,45 @@ def as_scenarios(given: Scenario | Iterable[Scenario]) -> tuple[Scenario, ...]:
     return scenarios
 
 
-def simulate(
-    scenario: Scenario, *, replicates: int = 200, seed: Seed = 0
-) -> Float[np.ndarray, "replicate trial z s y"]:
-    """Tables of counts from a scenario. Each depends only on the seed, the scenario and its own index.
+def simulate(scenario: Scenario, *, replicates: int = 200, seed: Seed = 0) -> Any:
+    """Tables from a scenario, as `counts[replicate, trial, z, s, y]`; with an `outcome`, a list of `Patients`.
+
+    Each depends only on the seed, the scenario and its own index.
 
     >>> counts = simulate(paper_scenarios()[0], replicates=3)
     >>> counts.shape, counts.sum(axis=(1, 2, 3, 4))
     ((3, 2, 2, 2, 2), array([200., 200., 200.]))
     """
     check_type("scenario", scenario, Scenario, "Make one with Scenario(model, params) or paper_scenarios().")
-    return replicate_tables(scenario, range(check_count("replicates", replicates)), as_seed(seed))
+    replicate = replicate_patients if scenario.outcome else replicate_tables
+    return replicate(scenario, range(check_count("replicates", replicates)), as_seed(seed))
+
+
+def replicate_patients(scenario: Scenario, indices: range, seed: int) -> list[Patients]:
+    """The replicates with these indices, for an endpoint that is not binary."""
+    outcome, world, pi = scenario.outcome, scenario.world, np.asarray(scenario.params.pi)
+    assert outcome is not None
+    delta, labels = np.broadcast_to(scenario.params.delta, (len(pi), 2, 4)), [str(r + 1) for r in range(len(pi))]
+    expected, found = _arms(scenario)[..., None] * pi[:, None], []
+    for index in indices:
+        rng = generator(seed, f"simulate {scenario.fingerprint[:16]}", index)
+        patients = rng.multinomial(round(scenario.sizes.sum()), expected.ravel() / expected.sum())
+        trial, z, u = np.unravel_index(np.arange(expected.size).repeat(patients), expected.shape)
+        y, amount = outcome.draw(rng, delta[trial, z, u], world)
+        rows = without_covariates(trial, z, np.array(SURROGATE)[z, u], y, np.ones(len(y)))
+        rows, endpoint, notes = outcome.learn(rows._replace(amounts=amount[:, None]), labels)
+        told = ["Simulated data, not real patients.", *(note.text for note in notes)]
+        found.append(patients_of(rows, labels, told, None, endpoint.measured(world.at, None)))
+    return found
+
+
+def _arms(scenario: Scenario) -> Float[np.ndarray, "trial z"]:
+    return scenario.sizes[:, None] * np.stack([1 - scenario.alpha, scenario.alpha], axis=1)
 
 
 def replicate_tables(scenario: Scenario, indices: range, seed: int) -> Float[np.ndarray, "replicate trial z s y"]:
     """The replicates with these indices."""
-    arms = scenario.sizes[:, None] * np.stack([1 - scenario.alpha, scenario.alpha], axis=1)
-    expected = np.asarray(cell_probabilities(scenario.params)) * arms[..., None, None]
+    expected = np.asarray(cell_probabilities(scenario.params)) * _arms(scenario)[..., None, None]
     patients, chances = round(scenario.sizes.sum()), expected.ravel() / expected.sum()
     stream = f"simulate {scenario.fingerprint[:16]}"
     tables = [generator(seed, stream, index).multinomial(patients, chances) for index in indices]

@@ -34,8 +34,9 @@ class Study(Result):
     def to_frame(self) -> pd.DataFrame:
         """One row for each scenario, replicate and stratum.
 
-        `estimate` is the maximum-likelihood estimate (where trials differ, the posterior median), and `median`,
-        `lower` and `upper` describe the posterior. There are also the `truth` and each fit's diagnostics.
+        `estimate` is the maximum-likelihood estimate (where trials differ or the endpoint is not binary, the posterior
+        median), and `median`, `lower` and `upper` describe the posterior. There are also the `truth` and each fit's
+        diagnostics.
         """
         return copy_table(self._table)
 
@@ -103,8 +104,8 @@ def study(
     """
     cases, options = as_scenarios(scenarios), checked_options(replicates, seed, level, method, draws, chunk_size)
     for scenario in cases:
-        check_engine(method, scenario.model)
-        if not scenario.model.outcomes_differ:
+        check_engine(method, scenario.model, bool(scenario.outcome))
+        if not (scenario.model.outcomes_differ or scenario.outcome):
             check_estimable(scenario.model, len(scenario.alpha))
     executor = as_executor(executor)
     folder = None if checkpoint is None else Checkpoint(checkpoint, cases, options)

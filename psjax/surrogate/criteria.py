@@ -1,20 +1,31 @@
 """Causal necessity and sufficiency (Definition 1), and the surrogate paradox (Section 4)."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.bayes.posterior import Posterior, check_posterior
+from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.cohort import Data
-from psjax.display import Block, Result, warning_blocks
+from psjax.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
 from psjax.errors import check_level, check_number
+from psjax.model.outcomes.endpoint import NEGLIGIBLE, endpoint_of, measured, sign_of
+from psjax.model.outcomes.outcome import Measure
+from psjax.model.params import effect
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED, with_always
 
 Effects = Float[np.ndarray, "*batch draw stratum"]
+
+
+class _Unstated(float):
+    """A margin that the user did not pass. An endpoint that is not binary then has its own."""
+
+
+MARGIN = _Unstated(NEGLIGIBLE)
 
 
 def harmed_weight(share: Effects) -> Float[np.ndarray, "*batch draw"]:
@@ -58,9 +69,20 @@ def interval_rules(ace: Effects, level: float) -> dict[str, Float[np.ndarray, "*
     }
 
 
-def check_margin(margin: float) -> float:
-    """An equivalence margin, as a difference in probability."""
-    return check_number("margin", margin, 0, 1, closed=False)
+def check_margin(margin: float | None, data: Data | None = None) -> float:
+    """An equivalence margin, in the endpoint's units."""
+    endpoint = endpoint_of(data) if data else None
+    if margin is MARGIN or margin is None:
+        return endpoint.margin if endpoint else float(MARGIN)
+    measure = endpoint.measure() if endpoint else Measure()
+    return check_number("margin", margin, 0, math.inf if measure.unbounded else measure.span, closed=False)
+
+
+def default_margin(words: Vocabulary, margin: float, rule: str) -> str:
+    """That the margin was not the user's."""
+    return (
+        f"The margin of {brief(margin)} is a default: {rule}. Pass the largest effect that would not matter clinically."
+    )
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -104,8 +126,11 @@ class Surrogacy(Result):
                 "" if self.model.monotone else " and helped + harmed, weighed by its share, >= 0",
             )
         rows = {
-            "necessity": (self.p_necessity, f"{'|always| and ' * (not self.model.one_sided)}|never| < {self.margin:g}"),
-            "sufficiency": (self.p_sufficiency, f"{moved} > {self.margin:g}"),
+            "necessity": (
+                self.p_necessity,
+                f"{'|always| and ' * (not self.model.one_sided)}|never| < {brief(self.margin)}",
+            ),
+            "sufficiency": (self.p_sufficiency, f"{moved} > {brief(self.margin)}"),
             "offset": (self.p_offset, f"helped > 0{offset}"),
             "no paradox": (self.p_no_paradox, "necessity and offset together"),
         }
@@ -117,6 +142,7 @@ class Surrogacy(Result):
     def _body(self) -> list[Block]:
         return [
             f"Surrogate criteria under the {self.model.describe()}.",
+            *self._units(),
             self.summary(),
             f"By the paper's rules on {self.level:.0%} intervals, necessity is "
             f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
@@ -124,28 +150,53 @@ class Surrogacy(Result):
             *["Necessity is assumed by exclusion=True, not learned from the data."] * self.model.exclusion,
         ]
 
+    def _units(self) -> list[str]:
+        if (endpoint := endpoint_of(self.trials)) is None:
+            return []
+        change = "rise" if endpoint.sign > 0 else "fall"
+        text = f"A stratum's name stands for its benefit: the {change} in {endpoint.quantity}."
+        return [
+            text,
+            *[default_margin(OWN_WORDS, self.margin, endpoint.margin_rule)] * (self.margin == endpoint.margin),
+        ]
 
-def surrogacy(posterior: Posterior, *, margin: float = 0.05, level: float = 0.95) -> Surrogacy:
+
+def surrogacy(
+    posterior: Posterior,
+    *,
+    margin: float = MARGIN,
+    level: float = 0.95,
+    at: float | None = None,
+    scale: str | None = None,
+) -> Surrogacy:
     """The criteria for a principal surrogate, by the paper's rules and as posterior probabilities.
 
-    Y = 1 and S = 1 are taken to be the good outcomes. With `sigma` > 0 the effects are those of a
+    S = 1 is taken to be good, and so is Y = 1 or what `better=` says. With `sigma` > 0 the effects are those of a
     typical trial, and with random effects those of all a stratum's patients.
 
     Args:
         posterior: The result of `sample`.
-        margin: The largest effect, as a difference in probability, that counts as none.
+        margin: The largest effect that counts as none, in the endpoint's units. By default it is 0.05 of a probability,
+            a tenth of a score's standard deviation or of the overall rate, or a twentieth of a restricted mean's time.
         level: The probability of the intervals in the paper's rules.
+        at, scale: For a survival time, as for `sample`.
 
     >>> surrogacy(ps.sample(ps.example_trials(), Model(), method="hmc")).sufficiency_shown
     True
     """
     check_posterior(posterior)
-    margin, level = check_margin(margin), check_level(level)
-    ace = posterior.draws["ace"].values.reshape(-1, len(posterior.model.strata))
+    data = measured(posterior.trials, at, scale)
+    margin, level = check_margin(margin, data), check_level(level)
+    ace = (
+        posterior.draws["ace"].values
+        if data is posterior.trials
+        else effect(centre_draws(posterior, data), "difference")
+    )
+    ace = sign_of(data) * ace.reshape(-1, len(posterior.model.strata))
     found: dict[str, Any] = {name: bool(room >= 0) for name, room in interval_rules(ace, level).items()}
     share = posterior.draws["share"].values.reshape(ace.shape) if posterior.model.random_effects else None
     found |= {name: float(chance) for name, chance in probabilities(ace, margin, share).items()}
-    return Surrogacy(posterior.trials, posterior.model, margin, level, **found, warnings=posterior.warnings)
+    return Surrogacy(data, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 
 def outcome_effect_bounds(

@@ -6,7 +6,9 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
+from psjax.data.cohort import Data
 from psjax.errors import DataError
+from psjax.model.outcomes.endpoint import measure_of, outcome_of
 from psjax.model.params import effect
 from psjax.model.priors.paper import log_dirichlet
 from psjax.model.rates import harmed_range, shares_from_rates
@@ -14,7 +16,7 @@ from psjax.model.shares.plackett import plackett_cells
 from psjax.model.shares.random_effects import coordinates_of
 from psjax.model.spec import MIN_CONCENTRATION, Model
 from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER, with_always
-from psjax.model.transforms import by_arm_and_stratum, free_outcomes
+from psjax.model.transforms import by_arm_and_stratum
 
 _MAX_BATCHES = 30
 _FEWEST_EFFECTIVE = 200
@@ -37,17 +39,17 @@ class Arm(NamedTuple):
 class Learned(NamedTuple):
     """What earlier trials say of a new one: the outcomes of a typical trial and, with random effects, the spreads."""
 
-    centre: Float[np.ndarray, "chain draw z stratum"]
+    centre: Float[np.ndarray, "chain draw z stratum *point"]
     population: dict[str, Float[np.ndarray, "chain draw"]]
 
 
 def draw_trial(
-    model: Model, learned: Learned, treated: Arm, control: Arm, rng: np.random.Generator
+    model: Model, data: Data, learned: Learned, treated: Arm, control: Arm, rng: np.random.Generator
 ) -> tuple[Float[np.ndarray, "draw stratum"], Float[np.ndarray, "draw z stratum"]]:
-    """A new trial's four shares and its outcome probabilities, once for each draw of what was learned."""
-    centre = learned.centre.reshape(-1, *learned.centre.shape[-2:])
+    """A new trial's four shares and its outcomes, once for each draw of what was learned from the `data`."""
+    centre = learned.centre.reshape(-1, *learned.centre.shape[2:])
     if not model.random_effects:
-        delta = _with_departures(model, centre, 0, model.sigma, rng) if model.hierarchical else centre
+        delta = _with_departures(model, data, centre, 0, model.sigma, rng)
         return draw_shares(model, treated, control, len(delta), rng), delta
     size, known = len(centre), {name: values.ravel() for name, values in learned.population.items()}
     # The treatment is new, so its rates have a flat prior and not the earlier trials'.
@@ -60,18 +62,22 @@ def draw_trial(
     if not model.one_sided:
         expected = known["gamma"] * (coordinates_of(shares.T[: len(model.strata)].clip(_EDGE))[0] - known["mean_a"])
     prognosis = rng.normal(expected, known["tau_b"])
-    return shares, _with_departures(model, centre, prognosis[:, None], known["sigma"][:, None], rng)
+    return shares, _with_departures(model, data, centre, prognosis[:, None], known["sigma"][:, None], rng)
 
 
 def _with_departures(
     model: Model,
-    centre: Float[np.ndarray, "draw z stratum"],
+    data: Data,
+    centre: Float[np.ndarray, "draw z stratum *point"],
     shift: Float[np.ndarray, "draw 1"] | float,
     sigma: Float[np.ndarray, "draw 1"] | float,
     rng: np.random.Generator,
 ) -> Float[np.ndarray, "draw z stratum"]:
-    log_odds = scipy.special.logit(free_outcomes(model.structure, centre)) + shift
-    return np.asarray(by_arm_and_stratum(model.structure, scipy.special.expit(rng.normal(log_odds, sigma))))
+    outcome, points = outcome_of(data), centre.reshape(*centre.shape[:3], -1)
+    if model.outcomes_differ:
+        shifts = rng.normal(shift, sigma, (len(centre), model.structure.n_outcomes))
+        points = np.asarray(outcome.shifted(points, by_arm_and_stratum(model.structure, shifts)[..., None]))
+    return np.asarray(outcome.value(points, measure_of(data)))
 
 
 def draw_shares(

@@ -17,6 +17,7 @@ from psjax.bayes.posterior import Posterior, check_posterior, population_draws, 
 from psjax.data.cohort import Data, design_of
 from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
 from psjax.errors import DataError, DataWarning, check_level, check_number, warn
+from psjax.model.outcomes.endpoint import endpoint_of, measured, quantity_of, sign_of
 from psjax.model.patients.standardise import standardise
 from psjax.model.patients.tables import people
 from psjax.model.spec import Model
@@ -29,11 +30,11 @@ _DRAWS = 16_000
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
-    """The result of `predict`, for the true effect on P(Y = 1) in the new trial's population.
+    """The result of `predict`, for the true effect on the endpoint in the new trial's population.
 
     Attributes:
         estimate: The median, with its interval from `lower` to `upper`.
-        p_benefit: The probability that the effect is positive.
+        p_benefit: The probability that the effect is a benefit: positive, unless lower is better.
         worst_lower: With `worst_upper`, the interval if the new trial's `harmed` share, which its data
             cannot tell, is as extreme as its surrogate rates allow.
         worst_p_benefit: The probability of benefit at the least favourable share.
@@ -57,6 +58,7 @@ class Prediction(Result):
 
     def _blocks(self) -> list[Block]:
         estimate, lower, upper = numbers(self.estimate, self.lower, self.upper)
+        endpoint = quantity_of(self.trials) if endpoint_of(self.trials) else "the endpoint"
         worst = (
             f"At the extremes of the unknown harmed share: {' to '.join(numbers(self.worst_lower, self.worst_upper))}, "
             f"and at worst the probability of benefit is {percent(self.worst_p_benefit)}."
@@ -66,7 +68,7 @@ class Prediction(Result):
                 *self.treated, *self.control
             )
             + f" under the {self.model.describe()}.",
-            f"Effect on the endpoint: {estimate} ({self.level:.0%} interval {lower} to {upper}). "
+            f"Effect on {endpoint}: {estimate} ({self.level:.0%} interval {lower} to {upper}). "
             f"Probability of benefit: {percent(self.p_benefit)}.",
             *[worst] * (not self.model.monotone),
             _carry_over(self.trials),
@@ -110,13 +112,20 @@ def _learned(posterior: Posterior, over: Any = None) -> Learned:
     centre, pi = typical_draws(posterior), None
     if over is not None:
         found = standardise(point_draws(posterior.draws), people(posterior.trials, over))
-        centre, pi = np.asarray(found.typical), np.asarray(found.pi)
+        centre, pi = (
+            np.asarray(found.typical_points if endpoint_of(posterior.trials) else found.typical),
+            np.asarray(found.pi),
+        )
     repeats = math.ceil(_DRAWS / (centre.shape[0] * centre.shape[1]))
     return jax.tree.map(lambda values: values.repeat(repeats, axis=0), Learned(centre, population_draws(posterior, pi)))
 
 
-def _effects(model: Model, learned: Learned, treated: Arm, control: Arm, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    return outcome_effects(*draw_trial(model, learned, treated, control, generator(seed, "predict")))
+def _benefits(
+    model: Model, data: Data, learned: Learned, treated: Arm, control: Arm, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`outcome_effects`, with the sign that makes a benefit positive."""
+    shares, delta = draw_trial(model, data, learned, treated, control, generator(seed, "predict"))
+    return outcome_effects(shares, sign_of(data) * delta)
 
 
 def _carry_over(data: Data) -> str:
@@ -155,6 +164,8 @@ def predict(
     treated: tuple[float, float],
     control: tuple[float, float],
     over: Any = None,
+    at: float | None = None,
+    scale: str | None = None,
     level: float = 0.95,
     seed: Seed = 0,
 ) -> Prediction:
@@ -171,6 +182,7 @@ def predict(
         control: The same for its control arm.
         over: With covariates, a frame of the new trial's patients, as for `Posterior.summary`. By default they are
             taken to be like the patients read.
+        at, scale: For a survival time, as for `sample`.
         level: The probability of the intervals.
         seed: An int or a JAX key.
 
@@ -181,15 +193,18 @@ def predict(
     check_posterior(posterior)
     treated, control = _as_arm("treated", treated), _as_arm("control", control)
     seed, level = as_seed(seed), check_level(level)
-    effects, (least, most) = _effects(posterior.model, _learned(posterior, over), Arm(*treated), Arm(*control), seed)
-    tail = (1 - level) / 2
-    lower, estimate, upper = np.quantile(effects, [tail, 0.5, 1 - tail]).tolist()
+    data, tail = measured(posterior.trials, at, scale), (1 - level) / 2
+    effects, (least, most) = _benefits(
+        posterior.model, data, _learned(posterior, over), Arm(*treated), Arm(*control), seed
+    )
+    lower, estimate, upper = np.quantile(sign_of(data) * effects, [tail, 0.5, 1 - tail]).tolist()
+    worst = sorted(sign_of(data) * float(end) for end in (np.quantile(least, tail), np.quantile(most, 1 - tail)))
     notes: tuple[str, ...] = ()
     if posterior.model.monotone and not posterior.model.one_sided and not _gain_is_shown(Arm(*treated), Arm(*control)):
         notes = (PREDICTION_MESSAGES.message("gain_not_shown"),)
         warn(notes[0], DataWarning)
     return Prediction(
-        posterior.trials,
+        data,
         posterior.model,
         seed,
         treated,
@@ -199,22 +214,30 @@ def predict(
         lower,
         upper,
         p_benefit=float((effects > 0).mean()),
-        worst_lower=float(np.quantile(least, tail)),
-        worst_upper=float(np.quantile(most, 1 - tail)),
+        worst_lower=worst[0],
+        worst_upper=worst[1],
         worst_p_benefit=float((least > 0).mean()),
         warnings=(*posterior.warnings, *notes),
     )
 
 
 def threshold_effect(
-    posterior: Posterior, *, control_rate: float, n: float | None = None, level: float = 0.95, seed: Seed = 0
+    posterior: Posterior,
+    *,
+    control_rate: float,
+    n: float | None = None,
+    at: float | None = None,
+    scale: str | None = None,
+    level: float = 0.95,
+    seed: Seed = 0,
 ) -> ThresholdEffect:
-    """The smallest effect on the surrogate from which on the interval of `predict` lies above zero.
+    """The smallest effect on the surrogate from which on the interval of `predict` shows a benefit.
 
     Args:
         posterior: The result of `sample` on the validation trials.
         control_rate: P(S = 1) in the new trial's control arm; 0 in a one-sided design.
         n: Patients in each arm of the new trial; None for so many that its rates are exact.
+        at, scale: For a survival time, as for `sample`.
         level: The probability of the interval.
         seed: An int or a JAX key.
 
@@ -226,21 +249,21 @@ def threshold_effect(
     rate, seed = check_number("control_rate", control_rate, 0, 1, closed=posterior.model.one_sided), as_seed(seed)
     n, level = None if n is None else check_number("n", n, 1, math.inf), check_level(level)
     known: dict[float, np.ndarray] = {}
-    learned = _learned(posterior)
+    data, learned = measured(posterior.trials, at, scale), _learned(posterior)
 
     def arms(gain: float) -> tuple[Arm, Arm]:
         return Arm((rate + gain) * (n or 1), n), Arm(rate * (n or 1), n)
 
     def lower_limits(gain: float) -> np.ndarray:
         if gain not in known:
-            effects, (least, _) = _effects(posterior.model, learned, *arms(gain), seed)
+            effects, (least, _) = _benefits(posterior.model, data, learned, *arms(gain), seed)
             known[gain] = np.quantile([effects, least], (1 - level) / 2, axis=1)
         return known[gain]
 
     grid = np.linspace(0, (1 - rate) * (1 - 1e-9), 7)
     estimate, worst = (
-        _last_crossing(lambda at: lower_limits(at)[0], grid),
-        _last_crossing(lambda at: lower_limits(at)[1], grid),
+        _last_crossing(lambda gain: lower_limits(gain)[0], grid),
+        _last_crossing(lambda gain: lower_limits(gain)[1], grid),
     )
     exists, monotone = not math.isnan(estimate), posterior.model.monotone
     reason = PREDICTION_MESSAGES.message(
@@ -254,7 +277,7 @@ def threshold_effect(
         could_be_chance=monotone and not posterior.model.one_sided and exists and not _gain_is_shown(*arms(estimate)),
     )
     found = (exists, estimate, worst, reason, posterior.warnings)
-    return ThresholdEffect(posterior.trials, posterior.model, seed, rate, n, level, *found)
+    return ThresholdEffect(data, posterior.model, seed, rate, n, level, *found)
 
 
 def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> float:
@@ -296,7 +319,7 @@ def threshold(
     if estimate is None:
         text = (
             f"{setting}, there is no threshold effect: even at the largest possible effect on the surrogate "
-            f"({1 - control_rate:.2f}), the {level:.0%} interval for the effect on the endpoint is not above zero."
+            f"({1 - control_rate:.2f}), the {level:.0%} interval for the effect on the endpoint shows no benefit."
         )
     elif estimate == 0:
         text = f"{setting}, benefit is predicted even with no effect on the surrogate."

@@ -8,8 +8,9 @@ import pandas as pd
 
 from psjax.checks.sensitivity import MISSING, Sensitivity
 from psjax.errors import check_number, check_type
+from psjax.model.outcomes.endpoint import sign_of
 from psjax.model.spec import Model
-from psjax.surrogate.criteria import check_margin, interval_rules, probabilities
+from psjax.surrogate.criteria import MARGIN, check_margin, interval_rules, probabilities
 
 
 def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -19,6 +20,7 @@ def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tupl
     shape = (len(index), -1, len(result.model.strata))
     draws, share = (ordered[name].values.reshape(shape) if name in ordered else None for name in ("ace", "share"))
     assert draws is not None
+    draws = sign_of(result.trials) * draws
     rules, chances = (
         pd.DataFrame(interval_rules(draws, result.level), index),
         pd.DataFrame(probabilities(draws, margin, share), index),
@@ -26,7 +28,7 @@ def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tupl
     return pd.concat([rules >= 0, chances], axis=1), pd.concat([rules, chances - threshold], axis=1)
 
 
-def tipping_points(result: Sensitivity, *, margin: float = 0.05, threshold: float = 0.95) -> pd.DataFrame:
+def tipping_points(result: Sensitivity, *, margin: float = MARGIN, threshold: float = 0.95) -> pd.DataFrame:
     """Where each conclusion of `surrogacy` first changes along a sensitivity analysis.
 
     The curve starts at the smallest value, or at the largest prior weight on `harmed`. A probability
@@ -43,7 +45,9 @@ def tipping_points(result: Sensitivity, *, margin: float = 0.05, threshold: floa
     ['holds', 'tipping_point']
     """
     check_type("result", result, Sensitivity, "Pass the result of sensitivity(trials, model).")
-    _, room = criteria_curve(result, check_margin(margin), check_number("threshold", threshold, 0, 1, closed=False))
+    _, room = criteria_curve(
+        result, check_margin(margin, result.trials), check_number("threshold", threshold, 0, 1, closed=False)
+    )
     curves = [room]
     if result.parameter in MISSING:
         room = room.join(_room_for_signs(result))

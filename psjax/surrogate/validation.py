@@ -10,19 +10,18 @@ from jaxtyping import Float, Int
 
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import Outcomes, sample_together
-from psjax.data.cohort import Data
-from psjax.data.trials import Trials
+from psjax.data.cohort import Cohort, Data, records_of, trial_sizes
+from psjax.data.patients import patients_of
 from psjax.display import Block, Phrasebook, Result, Vocabulary, number, numbers, trials_named, warning_blocks
 from psjax.errors import DataError, DataWarning, IdentificationError, check_count, check_level, warn
 from psjax.frozen import copy_table
-from psjax.model.likelihood import mixture
-from psjax.model.patients.inputs import as_data, as_table
-from psjax.model.rows import proportions
+from psjax.model.outcomes.endpoint import measured
+from psjax.model.patients.inputs import as_data, as_groups, as_table
 from psjax.model.spec import Model, as_model
-from psjax.model.strata import CONTROL, TREATED
 from psjax.model.tables import leaving_out
 from psjax.runtime import Seed, as_seed, generator
-from psjax.surrogate.new_trial import Arm, Learned, draw_trial
+from psjax.surrogate.new_trial import Learned
+from psjax.surrogate.observed import observe, replicate_effect
 
 VALIDATION_WARNINGS = Phrasebook()
 FOLDS = 10
@@ -56,7 +55,7 @@ class CrossValidation(Result):
         folds: The number of refits; None if each trial was left out alone.
     """
 
-    trials: Trials
+    trials: Data
     model: Model
     seed: int
     level: float
@@ -110,6 +109,8 @@ def cross_validate(
     model: Model | None = None,
     *,
     folds: int | None = None,
+    at: float | None = None,
+    scale: str | None = None,
     level: float = 0.95,
     method: str = "hmc",
     chains: int | None = None,
@@ -120,10 +121,11 @@ def cross_validate(
     """Predicts each trial's observed effect on the endpoint from its surrogate and the other trials.
 
     The intervals include the sampling noise of the endpoint. All refits run in one batch. Of `Patients` it takes
-    `to_trials()`.
+    `to_trials()`. With an endpoint that is not binary it likewise takes the trials that show the effect, without
+    covariates. A survival time's observed effect is from the Kaplan-Meier curves of each arm and value of S.
 
     Args:
-        trials, model, level, method, chains, draws, seed, progress: As for `sample`.
+        trials, model, at, scale, level, method, chains, draws, seed, progress: As for `sample`.
         folds: The number of refits, each without its own group of trials. By default each trial is left out alone.
             With random effects and over 30 trials there are 10 folds, so that time grows only as the trials do.
 
@@ -134,8 +136,8 @@ def cross_validate(
     True
     """
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
-    trials = as_table(as_data(trials, model))
-    counts = trials.counts
+    trials = measured(as_data(trials, model), at, scale)
+    trials = as_groups(trials) if isinstance(trials, Cohort) and trials.endpoint else as_table(trials)
     if len(trials) <= model.min_trials:
         raise IdentificationError(
             f"There are too few trials to cross-validate: the {model.describe()} needs {model.min_trials} after one is "
@@ -145,7 +147,7 @@ def cross_validate(
     names = ["leaving out " + trials_named(np.array(trials.labels)[fold == own]) for own in range(fold.max() + 1)]
     rng = generator(seed, "cross_validate")
     (*refits, whole), notes = sample_together(
-        np.concatenate([leaving_out(counts, fold), counts[None]]),
+        _cases(trials, fold),
         dict.fromkeys([*names, "all trials"], model),
         rng,
         method=method,
@@ -160,7 +162,16 @@ def cross_validate(
     return result
 
 
-def fold_of_each(trials: Trials, model: Model, folds: int | None) -> Int[np.ndarray, "trial"]:
+def _cases(data: Data, fold: Int[np.ndarray, "trial"]) -> Float[np.ndarray, "case trial z s y"] | list[Data]:
+    """The data without each fold in turn, and then whole."""
+    if not isinstance(data, Cohort):
+        return np.concatenate([leaving_out(data.counts, fold), data.counts[None]])
+    rows = records_of(data)
+    each = (rows.take(fold[rows.trial] != own) for own in range(fold.max() + 1))
+    return [*(patients_of(rest, data.labels, (), None, data.endpoint) for rest in each), data]
+
+
+def fold_of_each(trials: Data, model: Model, folds: int | None) -> Int[np.ndarray, "trial"]:
     """The refit that leaves each trial out. Trials are dealt out by size, so that the folds are alike."""
     n_trials = len(trials)
     if folds is None:
@@ -176,7 +187,7 @@ def fold_of_each(trials: Trials, model: Model, folds: int | None) -> Int[np.ndar
 
 
 def validated(
-    trials: Trials,
+    trials: Data,
     model: Model,
     seed: int,
     level: float,
@@ -186,17 +197,16 @@ def validated(
     notes: tuple[str, ...] = (),
 ) -> CrossValidation:
     """The result, given for each trial the refit that left it out, and the effects from all trials."""
-    counts, index, rows = trials.counts, pd.Index(trials.labels, name="trial"), []
-    for label, table, refit in zip(trials.labels, counts, refits, strict=True):
+    seen, index, rows = observe(trials), pd.Index(trials.labels, name="trial"), []
+    for place, (label, refit) in enumerate(zip(trials.labels, refits, strict=True)):
         try:
-            rows.append(_observed_effects(model, table, Learned(refit.centre, refit.population), rng))
+            rows.append(replicate_effect(model, trials, seen, place, Learned(refit.centre, refit.population), rng))
         except DataError:
             notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trial=label),)
             rows.append(np.full(refit.ace[..., 0].size, np.nan))
 
-    difference = np.diff(proportions(counts), axis=1)[:, 0]
-    surrogate, observed = difference[:, 1].sum(axis=-1), difference[..., 1].sum(axis=-1)
-    regression, by_line = _regress(surrogate, observed, counts.sum(axis=(1, 2, 3)))
+    surrogate, observed = seen.gain, seen.effect
+    regression, by_line = _regress(surrogate, observed, trial_sizes(trials))
     shifts = np.array([np.median(refit.ace, axis=(0, 1)) for refit in refits]) - np.median(ace, axis=(0, 1))
     summary = interval_table(np.array(rows), index, level)
     summary.insert(0, "observed", observed)
@@ -219,22 +229,6 @@ def trial_not_predicted(words: Vocabulary, trial: str) -> str:
         f"Trial {trial} contradicts the model too much to be predicted, so it counts as not covered "
         "and there is no overall error."
     )
-
-
-def _observed_effects(
-    model: Model, table: Float[np.ndarray, "z s y"], learned: Learned, rng: np.random.Generator
-) -> Float[np.ndarray, "draw"]:
-    """Predictive draws of a trial's observed difference in Y, given its patients by arm and surrogate."""
-    groups = table.sum(axis=-1)
-    treated, control = (Arm(groups[z, 1], groups[z].sum()) for z in (TREATED, CONTROL))
-    shares, delta = draw_trial(model, learned, treated, control, rng)
-    cells = np.reshape(mixture(shares.T[model.structure.strata], delta.transpose(1, 2, 0)), (2, 2, 2, -1))
-    chance = cells[:, :, 1] / np.maximum(cells.sum(axis=2), 1e-300)
-    patients = np.maximum(np.rint(groups), 1).astype(np.int64)[..., None]
-    rates = (rng.binomial(patients, chance) / patients * (groups / groups.sum(axis=1, keepdims=True))[..., None]).sum(
-        axis=1
-    )
-    return rates[TREATED] - rates[CONTROL]
 
 
 def _regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, "trial"]]:

@@ -11,10 +11,16 @@ from psjax.surrogate.criteria import offset_effect
 
 
 class Draws(NamedTuple):
-    """The strata's effects and shares."""
+    """The strata's effects and shares. `ace` has been multiplied by `sign`, so that a benefit is positive."""
 
     ace: Float[np.ndarray, "draw stratum"]
     share: Float[np.ndarray, "draw stratum"]
+    sign: int = 1
+
+    def size(self, benefits: Float[np.ndarray, " draw"]) -> dict[str, float]:
+        """The median and the interval, as an effect with its own sign."""
+        limits = np.quantile(self.sign * benefits, [0.5, 0.025, 0.975]).tolist()
+        return dict(zip(("estimate", "lower", "upper"), limits, strict=True))
 
     @property
     def direct(self) -> Float[np.ndarray, "draw"]:
@@ -32,13 +38,10 @@ class Draws(NamedTuple):
         return self.share[:, HELPED] - self.share[:, HARMED:].sum(axis=1)
 
 
-def draws_of(ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"]) -> Draws:
+def draws_of(ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"], sign: int = 1) -> Draws:
     """Chains joined end to end. In a one-sided design, `always` has no share and no effect."""
-    return Draws(*(with_always(values.reshape(-1, values.shape[-1])) for values in (ace, share)))
-
-
-def _interval(values: Float[np.ndarray, "draw"]) -> dict[str, float]:
-    return dict(zip(("estimate", "lower", "upper"), np.quantile(values, [0.5, 0.025, 0.975]).tolist(), strict=True))
+    ace, share = (with_always(values.reshape(-1, values.shape[-1])) for values in (ace, share))
+    return Draws(sign * ace, share, sign)
 
 
 def necessity(draws: Draws, margin: float) -> Ruling:
@@ -48,7 +51,7 @@ def necessity(draws: Draws, margin: float) -> Ruling:
     """
     p_always, p_never = (abs(draws.ace[:, UNMOVED]) < margin).mean(axis=0).tolist()
     shown = p_always if draws.share[:, ALWAYS].any() else None
-    numbers = {"margin": margin, "p_always": shown, "p_never": p_never} | _interval(draws.direct)
+    numbers = {"margin": margin, "p_always": shown, "p_never": p_never} | draws.size(draws.direct)
     if min(p_always, p_never) >= THRESHOLD:
         return Ruling("yes", found("no_direct_effect", **numbers))
     effects = {(STRATA[u],): draws.ace[:, u] for u in UNMOVED} | {tuple(STRATA[u] for u in UNMOVED): draws.direct}
@@ -57,15 +60,15 @@ def necessity(draws: Draws, margin: float) -> Ruling:
     }
     strata = max(beyond, key=beyond.__getitem__)
     if beyond[strata] >= THRESHOLD:
-        size = _interval(effects[strata])
+        size = draws.size(effects[strata])
         return Ruling("no", found("direct_effect", strata=strata, margin=margin, p_beyond=beyond[strata], **size))
     return Ruling("unknown", found("direct_effect_open", **numbers))
 
 
 def sufficiency(draws: Draws, margin: float) -> Ruling:
     """The harmed count by their share: they decide where they are many, and need not be known where they are few."""
-    helped, size = draws.ace[:, HELPED], _interval(draws.ace[:, HELPED])
-    both = float(((helped > margin) & (offset_effect(*draws) >= 0)).mean())
+    helped, size = draws.ace[:, HELPED], draws.size(draws.ace[:, HELPED])
+    both = float(((helped > margin) & (offset_effect(draws.ace, draws.share) >= 0)).mean())
     if both >= THRESHOLD:
         return Ruling("yes", found("surrogate_helps", margin=margin, p_sufficiency=both, **size))
     if (chance := float((helped < -margin).mean())) >= THRESHOLD:
@@ -73,7 +76,7 @@ def sufficiency(draws: Draws, margin: float) -> Ruling:
     # A loss through the surrogate counts if it is as large as a negligible effect in all the moved would make it.
     lost = (draws.gain > 0) & (draws.indirect < -margin * draws.gain)
     if (chance := float(lost.mean())) >= THRESHOLD:
-        return Ruling("no", found("harmed_outweigh", p_beyond=chance, **_interval(draws.indirect)))
+        return Ruling("no", found("harmed_outweigh", p_beyond=chance, **draws.size(draws.indirect)))
     if (chance := float((helped < margin).mean())) >= THRESHOLD:
         return Ruling("no", found("surrogate_idle", margin=margin, p_beyond=chance, **size))
     p_helped = float((helped > margin).mean())

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from psjax.analysis.findings import THRESHOLD, Ruling, found
 from psjax.model.rates import surrogate_rates
+from psjax.surrogate.observed import observe
 from psjax.surrogate.validation import CrossValidation
 
 _COVERAGE_LEVEL = 0.01
@@ -27,12 +28,11 @@ class Skill(NamedTuple):
 
 def skill(validation: CrossValidation) -> Skill:
     """Trials are paired, and each counts by its precision."""
-    table, counts = validation.summary(), validation.trials.counts
-    guess, reliability = _guess(counts, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
+    table, counts, seen = validation.summary(), validation.trials.counts, observe(validation.trials)
+    guess, reliability = _guess(counts, seen.means, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
     precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
     without = precision * abs(guess - table["observed"].to_numpy())
-    rate = (counts[..., 1].sum() + 1) / (counts.sum() + 2)
-    scale = max(without.mean(), (rate * (1 - rate)) ** 0.5 / 4)  # a guess that chance left exact is no standard
+    scale = max(without.mean(), seen.total_variance**0.5 / 4)  # a guess that chance left exact is no standard
     # A trial that could not be predicted is no gain.
     removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / scale
     error, quantile = removed.std(ddof=1) / len(table) ** 0.5, scipy.special.stdtrit(len(table) - 1, THRESHOLD)
@@ -40,7 +40,10 @@ def skill(validation: CrossValidation) -> Skill:
 
 
 def _guess(
-    counts: Float[np.ndarray, "trial z s y"], observed: Float[np.ndarray, "trial"], gain: Float[np.ndarray, "trial"]
+    counts: Float[np.ndarray, "trial z s y"],
+    means: Float[np.ndarray, "trial z s"],
+    observed: Float[np.ndarray, "trial"],
+    gain: Float[np.ndarray, "trial"],
 ) -> tuple[Float[np.ndarray, "trial"], float]:
     """Each trial's effect if the surrogate's true effect were no guide, and how much of the gains' spread is real.
 
@@ -57,7 +60,7 @@ def _guess(
     reliability = real / (real + noise)
     groups = counts.sum(axis=-1)
     information = (groups + 1e-9).prod(axis=-1) / arms
-    contrast = np.diff(counts[..., 1] / (groups + 1e-9), axis=-1)[..., 0]
+    contrast = means[..., 1] - means[..., 0]
     chance_part = np.average(contrast, weights=information) * (1 - reliability) * (gain - others(gain))
     return others(observed) + chance_part, float(np.average(reliability, weights=weight))
 

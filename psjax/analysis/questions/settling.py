@@ -16,11 +16,12 @@ from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.decision import Basis, causal_answers
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.checks.information import linearised
-from psjax.data.cohort import comparing, n_comparing, trial_sizes
+from psjax.data.cohort import n_comparing, trial_sizes
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED
 from psjax.surrogate.criteria import harmed_weight
+from psjax.surrogate.observed import observe
 
 # Fewer than three would be credited with a variety that they cannot have.
 _NUMBERS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
@@ -117,17 +118,14 @@ def _prediction(basis: Basis) -> Outlook:
     """Each draw's trials give a line from the effect on the surrogate to that on the endpoint, and so a skill."""
     assert basis.validation is not None
     seen, counts, draws = skill(basis.validation), basis.validation.trials.counts, basis.posterior.draws
-    predicted = comparing(basis.posterior.trials)
+    predicted = np.isin(basis.posterior.trials.labels, basis.validation.trials.labels)
     gain, effect = (
         draws[name].values[..., predicted].reshape(-1, len(counts)) for name in ("ace_surrogate", "ace_outcome")
     )
     spread = gain.var(axis=1) + 1e-12
     explained = ((gain - gain.mean(axis=1, keepdims=True)) * effect).mean(axis=1) ** 2 / spread
-    rates, groups = surrogate_rates(counts, prior=0.5), counts.sum(axis=-1) + 1
-    by_surrogate, by_endpoint = (
-        4 * np.mean(rates * (1 - rates)),
-        4 * ((counts + 0.5).prod(axis=-1) / groups).sum() / groups.sum(),
-    )
+    rates = surrogate_rates(counts, prior=0.5)
+    by_surrogate, by_endpoint = 4 * np.mean(rates * (1 - rates)), 4 * observe(basis.validation.trials).within_variance
     # A "no" also takes one on sufficiency.
     can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
     idle, shown = can_refute & (basis.draws.ace[:, HELPED] < basis.margin), _sufficiency(basis)

@@ -15,6 +15,7 @@ from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
+from psjax.data.cohort import n_comparing
 from psjax.data.trials import Trials
 from psjax.model.spec import RANDOM_EFFECTS_SCALES
 from psjax.model.strata import with_always
@@ -36,7 +37,7 @@ def judge_by_questions(evidence: Evidence) -> Judgement:
     if evidence.options.assesses_surrogate:
         rulings = with_remedies(basis, answers(basis))
         conclusion, headline = decide(basis, rulings)
-    elif len(evidence.table) == 1:
+    elif n_comparing(evidence.trials) == 1:
         conclusion, headline = "not_assessed", found("complier_effect_unchecked", **complier_effect(evidence))
     else:
         conclusion, headline = "not_assessed", obstacle(basis) or found("strata_estimated", model=primary.model)
@@ -74,7 +75,7 @@ def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> It
                 if "share" in at
                 else basis.draws.share.mean(axis=0) + 0 * with_always(at["ace"].values)
             )
-            there = causal_answers(basis, draws_of(at["ace"].values, share))
+            there = causal_answers(basis, draws_of(at["ace"].values, share, basis.draws.sign))
             for question, (answer, *_) in zip(QUESTIONS, there, strict=False):
                 if answer != rulings[question].answer:
                     changed.setdefault((question, answer), _change(parameter, point, question, answer))

@@ -11,8 +11,8 @@ import xarray as xr
 from jaxtyping import Float
 
 from psjax.bayes.draws.covariates import point_draws
-from psjax.bayes.engines import MAX_DRAW_BYTES
 from psjax.bayes.draws.labelling import SAMPLE
+from psjax.bayes.engines import MAX_DRAW_BYTES
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
 from psjax.errors import DataError, check_choice

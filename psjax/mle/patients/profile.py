@@ -2,7 +2,7 @@
 
 A maximum of the log-likelihood less a multiple of (effect - target)^2 is the best point for the effect that it has,
 and so lies exactly on the profile. From each peak, such points are followed outward until they cross the cut-off.
-Every scale is mapped to a position from -1 to 1, so that a ratio can reach 0 and infinity.
+Every scale is mapped to a position from -1 to 1, so that a ratio or a score can reach 0 and infinity.
 """
 
 import itertools
@@ -30,7 +30,8 @@ _PEAKS, _ROUNDS = 3, 30
 @jax.jit
 def _position(density: Density, people: Population, x: Position, scale: int, stratum: int) -> Float[Array, ""]:
     control, treated = averages(point_at(density, x), people).pooled[:, stratum]
-    wholes = jnp.array([1, treated + control, treated + control - 2 * treated * control])  # by SCALES
+    reach = jnp.sqrt(people.measure.span**2 + people.measure.unbounded * (treated - control) ** 2)
+    wholes = jnp.array([reach, treated + control, treated + control - 2 * treated * control])  # by SCALES
     return (treated - control) / (wholes[scale] + 1e-300)
 
 
@@ -39,7 +40,7 @@ def _drawn_to(
     density: Density, people: Population, x: Position, scale: int, stratum: int, target: float, stiffness: float
 ) -> Position:
     def penalty(at: Position) -> Float[Array, ""]:
-        return stiffness * (_position(density, people, at, scale, stratum) - target) ** 2 + wall(at)
+        return stiffness * (_position(density, people, at, scale, stratum) - target) ** 2 + wall(density, at)
 
     return fading_ascent(density, x, penalty, _PRIOR_WEIGHTS, _LEAST_SLOPE)
 
@@ -85,10 +86,14 @@ def standardised_intervals(
 
     def limit(task: tuple[int, int, Position]) -> float:
         stratum, side, peak = task
-        return _limit(maxima, people, peak, (SCALES.index(scale), stratum), side, cut)
+        return _limit(
+            maxima, people, peak, (SCALES.index("risk_ratio" if scale == "ratio" else scale), stratum), side, cut
+        )
 
     found = np.reshape(parallel_map(limit, itertools.product(estimated, (-1, 1), peaks)), (len(estimated), 2, -1))
     positions = np.zeros((structure.n_strata, 2))
     positions[estimated] = np.transpose([found[:, 0].min(axis=1), found[:, 1].max(axis=1)])
     with np.errstate(divide="ignore"):
-        return positions if scale == "difference" else (1 + positions) / (1 - positions)
+        if scale == "difference":
+            return people.measure.span * positions / np.sqrt(1 - people.measure.unbounded * positions**2)
+        return (1 + positions) / (1 - positions)

@@ -1,21 +1,24 @@
 """The maxima of the likelihood of patients, by L-BFGS from several starts."""
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from psjax.batching import parallel_map
 from psjax.data.cohort import Data, records_of
 from psjax.mle.barrier import fading_ascent
-from psjax.model.arrays import Array
+from psjax.model.arrays import Array, added
 from psjax.model.density import Density, Position, patient_density
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.outcome import Tallied
 from psjax.model.params import Params
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.likelihood import log_likelihood_at, possible_cells
-from psjax.model.patients.rows import arranged, as_blocks, merged
+from psjax.model.patients.rows import arranged, as_blocks, kinds_of, merged
 from psjax.model.patients.standardise import AtMean
 from psjax.model.spec import Model, Prior, Structure
 from psjax.model.strata import STRATA
@@ -40,7 +43,9 @@ def point_at(density: Density, x: Position) -> AtMean:
     """The parameters at these coordinates."""
     found = density.parameters(x)
     assert found.pi is not None
-    return AtMean(found.pi.T, by_arm_and_stratum(density.structure, found.centre), None, found.slopes or Slopes())
+    shape = None if found.shape is None else found.shape[np.array(density.structure.outcome_index)]
+    centre = by_arm_and_stratum(density.structure, found.centre)
+    return AtMean(found.pi.T, centre, None, found.slopes or Slopes(), shape)
 
 
 @jax.jit
@@ -49,26 +54,29 @@ def height(density: Density, x: Position) -> Float[Array, ""]:
     return density.terms(x)[0]
 
 
-def wall(x: Position) -> Float[Array, ""] | float:
+def wall(density: Density, x: Position) -> Float[Array, ""] | float:
     """A penalty that keeps each log-odds at the mean covariates to what a probability can hold.
 
-    Where a covariate separates the events of a stratum, its slope runs away and takes that log-odds with it.
+    Where a covariate separates the events of a stratum, its slope runs away and takes that log-odds with it. The mean
+    of any other endpoint can run away in a stratum whose share vanishes.
     """
-    if x.slopes is None or x.slopes.outcome is None:
+    if not isinstance(density.outcome, Tallied) and (x.slopes is None or x.slopes.outcome is None):
         return 0.0
-    return (jnp.maximum(abs(x.prior.centre) - _WIDEST, 0) ** 2).sum()
+    return added((jnp.maximum(abs(own) - _WIDEST, 0) ** 2).sum() for own in jax.tree.leaves((x.prior.centre, x.shapes)))
 
 
 @jax.jit
 def _climbed(density: Density, start: Position) -> Position:
-    return fading_ascent(density, start, wall)
+    return fading_ascent(density, start, functools.partial(wall, density))
 
 
 def find_maxima(data: Data, model: Model, starts: int | None, seed: int) -> Maxima:
     """The ends from `starts` random starts."""
     density, rng = patient_density(model.replace(prior=Prior()), data, logits=True), generator(seed, "patients")
     if starts is None:
-        starts = (12 if model.monotone else 32) // (3 if len(merged(records_of(data)).z) > _MANY_ROWS else 1)
+        starts = (12 if model.monotone else 32) // (
+            3 if len(kinds_of(records_of(data), endpoint_of(data)).z) > _MANY_ROWS else 1
+        )
 
     def climb(start: Position) -> tuple[Position, float]:
         end = _climbed(density, start)
@@ -102,6 +110,27 @@ def settled(point: AtMean, data: Data, structure: Structure) -> tuple[AtMean, fl
     edge = point._replace(pi=pi / pi.sum(axis=1, keepdims=True), centre=centre)
     there = float(_value_and_slopes(edge, *seen)[0])
     return (edge, there, bool(converged)) if there > value - _EDGE else (point, float(value), bool(converged))
+
+
+@jax.jit
+def _steepest(density: Density, x: Position) -> Float[Array, ""]:
+    slope = jax.grad(lambda at: density.terms(at)[0] - wall(density, at))(x)
+    return jnp.abs(density.flatten(slope)).max()
+
+
+@in_float64
+def levelled(maxima: Maxima, point: AtMean, data: Data) -> tuple[AtMean, float, bool]:
+    """The same for an endpoint that is not binary. The fading prior has kept its logits from saturating too soon."""
+    pi, steepest = np.where(point.pi < _EDGE, 0, point.pi), float(_steepest(maxima.density, maxima.ends[0]))
+    converged = bool(steepest < 0.001 * np.sqrt(data.cells.sum()))
+    return point._replace(pi=pi / pi.sum(axis=1, keepdims=True)), float(maxima.values[0]), converged
+
+
+def at_wall(maxima: Maxima) -> Bool[np.ndarray, " stratum"]:
+    """The strata in which a mean has run away. A rate of 0 is only a boundary."""
+    x, outcome = maxima.ends[0].prior.centre, maxima.density.outcome
+    far = (abs(x) > _WIDEST - 1) & (abs(outcome.points(outcome.mean(x), None)[0]) > _WIDEST - 1)
+    return np.asarray(by_arm_and_stratum(maxima.density.structure, far).any(axis=0))
 
 
 def as_params(point: AtMean) -> Params:

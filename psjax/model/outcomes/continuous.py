@@ -92,7 +92,7 @@ class Means(Tallied):
     def information(self, total: Values, exposure: Values) -> Values:
         return exposure
 
-    def replicate(self, rng: np.random.Generator, exposure: Values, rate: Values) -> Values:
+    def replicate(self, rng: np.random.Generator, exposure: Values, rate: Values) -> Float[np.ndarray, "..."]:
         return rng.normal(exposure * rate, np.sqrt(exposure))
 
 

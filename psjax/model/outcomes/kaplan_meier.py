@@ -25,7 +25,7 @@ class Curve(NamedTuple):
     def at_knots(self, knots: Float[np.ndarray, " knot"], values: ByTime, first: float) -> Float[np.ndarray, " side"]:
         """A step function at the start, just before and at each knot, and at the end."""
         steps = np.append(first, values)
-        sides = [steps[np.searchsorted(self.times, knots, side)] for side in ("left", "right")]  # type: ignore[call-overload]
+        sides = [steps[np.searchsorted(self.times, knots, side)] for side in ("left", "right")]
         return np.concatenate([steps[:1], np.transpose(sides).ravel(), steps[-1:]])
 
 

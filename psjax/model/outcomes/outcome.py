@@ -1,7 +1,7 @@
 """What the density asks of an endpoint. Every method works element by element, with NumPy or JAX."""
 
 import abc
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -44,7 +44,7 @@ class Outcome(Declaration):
     def predictor(self, mean: Values) -> Values:
         """The link. It is finite at the ends of the range."""
 
-    def points(self, mean: Values, shape: Points | None) -> Points:
+    def points(self, mean: Values, shape: Points | None) -> Any:
         """What is averaged over strata, patients and trials: the mean itself, unless the outcome is a curve."""
         return mean[None]
 
@@ -57,7 +57,7 @@ class Outcome(Declaration):
         """The points if the predictor were higher by `shift`."""
         return self.mean(self.predictor(points) + shift)
 
-    def value(self, points: Float[Array, "... point"], measure: Measure) -> Values:
+    def value(self, points: Float[Array, "... point"], measure: Measure) -> Any:
         """The quantity that effects compare."""
         return measure.origin + measure.unit * points[..., 0]
 
@@ -89,6 +89,6 @@ class Tallied(Outcome):
         """Roughly, the Fisher information about the predictor."""
         return total
 
-    def replicate(self, rng: np.random.Generator, exposure: Values, rate: Values) -> Values:
+    def replicate(self, rng: np.random.Generator, exposure: Values, rate: Values) -> Float[np.ndarray, "..."]:
         """New totals, with the mean and the variance that the likelihood assumes."""
         return rng.poisson(np.clip(exposure * rate, 0, 1e15)) + 0.0

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from psjax.data.cohort import Data
 from psjax.display import listing
@@ -30,13 +30,15 @@ def contrast(outcomes: Float[np.ndarray, "... z stratum"], scale: str) -> Float[
     return effect(outcomes, "risk_ratio" if scale == "ratio" else scale)
 
 
-def without_loose_ratios(
-    table: pd.DataFrame, outcomes: Float[np.ndarray, "... z stratum"], level: float
-) -> pd.DataFrame:
-    """A ratio has no interval where the mean under control could be of either sign, so it is NaN, with a warning."""
-    control = outcomes[..., CONTROL, :].reshape(-1, len(table))
-    loose = np.minimum((control <= 0).mean(axis=0), (control >= 0).mean(axis=0)) > (1 - level) / 4
+def loose_ratios(outcomes: Float[np.ndarray, "chain draw z stratum"], level: float) -> Bool[np.ndarray, " stratum"]:
+    """Where the mean under control could be of either sign, so that a ratio has no interval."""
+    control = outcomes[..., CONTROL, :]
+    return np.minimum((control <= 0).mean(axis=(0, 1)), (control >= 0).mean(axis=(0, 1))) > (1 - level) / 4
+
+
+def without_ratios(table: pd.DataFrame, loose: Bool[np.ndarray, " stratum"]) -> pd.DataFrame:
+    """A summary with NaN in these strata, and a warning if there are any."""
     if loose.any():
         strata = listing(table.index[loose])
-        warn(f"There is no ratio in {strata}, whose mean under control may be 0. Use the difference.", DataWarning)
+        warn(f"There is no ratio in {strata}, whose means may differ in sign. Use the difference.", DataWarning)
     return table.mask(np.broadcast_to(loose[:, None], table.shape))

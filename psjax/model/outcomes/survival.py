@@ -91,7 +91,8 @@ class Survival(Declared, Followed):
         if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
         if assessed is None:
-            notes += _immortal_time(known)
+            if finding := immortal_time(rows):
+                notes.append(caution(finding, f"Say when S is assessed, with {option('assessed')}."))
         elif assessed >= end:
             raise DataError(
                 f"{option('assessed', assessed)} is not within follow-up, which ends at {end:g}. Give it in the unit "
@@ -215,6 +216,10 @@ class Curves(Endpoint):
         places = np.bincount(node, width * clock, _NODES) / np.maximum(weights, 1e-300)
         return Measure(span=self.at, nodes=self._nodes(places), weights=weights)
 
+    def curves(self, points: Float[np.ndarray, "... point"], times: ByRow) -> Float[np.ndarray, "... row"]:
+        """The chance of being event-free at these times."""
+        return np.exp(np.log(points + 1e-300) @ self.nodes(times).T)
+
     def nodes(self, times: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
         """The weights that give the log of a curve at these times from the logs of its points."""
         return self._nodes(np.interp(times * _JUST, self.times, self.clock))
@@ -306,8 +311,8 @@ def _as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
     return rows._replace(s=np.select([early, lost], [0, np.nan], rows.s)), notes
 
 
-def _immortal_time(rows: Records) -> list[Note]:
-    """A warning if S = 1 is far rarer among the first events than among the next, more than chance explains."""
+def immortal_time(rows: Records) -> str:
+    """If S = 1 is far rarer among the first events than among the next, more than chance explains, that finding."""
     events = rows.take(rows.y > 0)
     events = events.take(np.argsort(events.amounts[:, 0], kind="stable"))
     time, so_far, positive = events.amounts[:, 0], events.weight.cumsum(), (events.weight * (events.s == 1)).cumsum()
@@ -319,10 +324,9 @@ def _immortal_time(rows: Records) -> list[Note]:
         n, seen = so_far[first], positive[first]
         later = (positive[both] - seen) / (so_far[both] - n) if both > first else 0
         if seen < n * later / 4 and scipy.special.betainc(n - seen, seen + 1, 1 - later) < 2e-4:
-            finding = (
-                f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time {time[first]:.3g}), "
-                f"against {later:.0%} of the next. That looks like immortal time: a patient must live to be assessed, so S = 1 "
-                "means alive then as well, and S foretells the endpoint partly by its definition."
+            return (
+                f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time "
+                f"{time[first]:.3g}), against {later:.0%} of the next. That looks like immortal time: a patient must "
+                "live to be assessed, so S = 1 means event-free then as well, and foretells the endpoint by definition."
             )
-            return [caution(finding, f"Say when S is assessed, with {option('assessed')}.")]
-    return []
+    return ""

@@ -1,12 +1,14 @@
 """The data that a function was given, checked against the model."""
 
 import numpy as np
+from jaxtyping import Bool
 
 from psjax.data.cohort import Cohort, Data, comparing, labels_where, records_of, without_covariates
 from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.errors import DataError, DataWarning, warn
+from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
 from psjax.pytrees import as_trials, is_table
@@ -46,12 +48,19 @@ def as_table(data: Data) -> Trials:
     return table
 
 
+def followed_trials(data: Data) -> Bool[np.ndarray, " trial"]:
+    """The trials in which each arm shows the quantity of an endpoint that is not binary."""
+    rows, endpoint = records_of(data), endpoint_of(data)
+    assert endpoint is not None
+    known = rows.take(~np.isnan(rows.y))
+    arms = (known.take((known.trial == trial) & (known.z == z)) for trial, z in np.ndindex(len(data), 2))
+    return np.asarray(np.reshape(list(map(endpoint.followed, arms)), (-1, 2)).all(axis=1))
+
+
 def as_groups(data: Cohort) -> Patients:
-    """The like of that table for an endpoint that is not binary: the trials that show its effect, without covariates."""
+    """Its like for an endpoint that is not binary: the trials that show the effect, without covariates."""
     rows, endpoint = records_of(data), data.endpoint
-    known, arms = rows.take(~np.isnan(rows.y)), np.ndindex(len(data), 2)
-    followed = [endpoint.followed(known.take((known.trial == trial) & (known.z == z))) for trial, z in arms]
-    kept, notes = comparing(data) & np.reshape(followed, (-1, 2)).all(axis=1), []
+    kept, notes = comparing(data) & followed_trials(data), []
     if not kept.all():
         lost = quoted_list(labels_where(data, ~kept))
         notes.append(f"This leaves out the trials that do not show {endpoint.quantity} in both arms: {lost}.")

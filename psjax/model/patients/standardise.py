@@ -11,8 +11,8 @@ from jaxtyping import Float
 from psjax.batching import map_lanes
 from psjax.data.cohort import Data, Records, design_of
 from psjax.model.arrays import Array
-from psjax.model.outcomes.outcome import Measure, Outcome
 from psjax.model.outcomes.endpoint import endpoint_of, measure_of, outcome_of
+from psjax.model.outcomes.outcome import Measure, Outcome
 from psjax.model.patients.covariates import Linear, Slopes, linear
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, each_block, merged
 from psjax.model.strata import CONTROL, PRESENT, SURROGATE, TREATED
@@ -100,14 +100,14 @@ def averages(point: AtMean, people: Population) -> Averages:
     patients, sums = (jnp.zeros((len(point.pi), *own.shape[2:])).at[people.blocks.arms // 2].add(own) for own in by_arm)
     everyone, own = patients.sum(axis=0), sums[:, -2:]
     typical, pooled = (_ratio(part.sum(axis=0), everyone[:, None]) for part in (sums[:, :2], own))
-    by_trial, *values = (
+    by_trial, centre, overall = (
         outcome.value(points, people.measure) for points in (_ratio(own, patients[:, None, :, None]), typical, pooled)
     )
     pi, composition = (
         _ratio(patients, patients.sum(axis=1, keepdims=True)),
         _ratio(features.sum(axis=0), everyone[:, None]),
     )
-    found = Averages(pi, by_trial, everyone / everyone.sum(), *values, composition)
+    found = Averages(pi, by_trial, everyone / everyone.sum(), centre, overall, composition)
     if people.assigned is None:
         return found
     shown = np.array(SURROGATE)[:, PRESENT[len(everyone)]]

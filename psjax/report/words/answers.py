@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, interval, percent
+from psjax.display import Phrasebook, brief, interval, percent
 from psjax.report.words.settings import Setting
 
 ANSWERS = Phrasebook()
@@ -29,7 +29,7 @@ _REMEDIES = {
 def _direct(words: Setting, size: str, margin: float, p_always: float | None, p_never: float) -> str:
     always = "" if p_always is None else f"{percent(p_always)} in {words.patients('always')} and "
     return (
-        f"Where it leaves the surrogate unchanged, its effect is {size}. That is under {margin:g} in size with "
+        f"Where it leaves the surrogate unchanged, its effect is {size}. That is under {brief(margin)} in size with "
         f"probability {always}{percent(p_never)} in {words.patients('never')}"
     )
 
@@ -67,7 +67,7 @@ def direct_effect(
 ) -> str:
     return (
         f"In {words.patients(*strata)}, whose surrogate it leaves unchanged, its effect is "
-        f"{interval(estimate, lower, upper)}: over {margin:g} in size with probability {percent(p_beyond)}."
+        f"{interval(estimate, lower, upper)}: over {brief(margin)} in size with probability {percent(p_beyond)}."
     )
 
 
@@ -81,19 +81,20 @@ def surrogate_helps(
     words: Setting, margin: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"{_helped(interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is over "
-        f"{margin:g}, and {_OUTWEIGHS}."
+        f"{_helped(interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is "
+        f"{words.benefit('over', margin)}, and {_OUTWEIGHS}."
     )
 
 
 @ANSWERS.add
 def surrogate_hurts(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
-    return f"{_helped(interval(estimate, lower, upper))}: under -{margin:g} with probability {percent(p_beyond)}."
+    return surrogate_idle(words, -margin, p_beyond, estimate, lower, upper)
 
 
 @ANSWERS.add
 def surrogate_idle(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
-    return f"{_helped(interval(estimate, lower, upper))}: under {margin:g} with probability {percent(p_beyond)}."
+    size = _helped(interval(estimate, lower, upper))
+    return f"{size}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
 
 
 @ANSWERS.add
@@ -110,8 +111,8 @@ def benefit_open(
     words: Setting, margin: float, p_helped: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"{_helped(interval(estimate, lower, upper))}. That is over {margin:g} with probability {percent(p_helped)}, "
-        f"and with {percent(p_sufficiency)} it also {_OUTWEIGHS}; a yes takes 95%."
+        f"{_helped(interval(estimate, lower, upper))}. That is {words.benefit('over', margin)} with probability "
+        f"{percent(p_helped)}, and with {percent(p_sufficiency)} it also {_OUTWEIGHS}; a yes takes 95%."
     )
 
 
@@ -162,4 +163,5 @@ def settled_by_first_trials(words: Setting, n_trials: int) -> str:
 
 @ANSWERS.add
 def settled_by_another_analysis(words: Setting, cause: str) -> str:
-    return f"{_REMEDIES[cause]}."
+    wide = cause == "endpoint_too_rare" and words.endpoint
+    return "It takes a smaller margin." if wide else f"{_REMEDIES[cause]}."

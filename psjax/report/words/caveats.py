@@ -90,6 +90,10 @@ def sign_rests_on_prior(words: Setting, stratum: str, lower: float, upper: float
 
 @CAVEATS.add
 def helped_negative(words: Setting) -> str:
+    if words.endpoint:
+        return (
+            f"The effect in {words.patients('helped')} is a harm. Check that S = 1 is good, and which way Y is better."
+        )
     return f"The effect in {words.patients('helped')} is negative. Check that S and Y are coded in the same direction."
 
 
@@ -103,6 +107,8 @@ def offset_in_doubt(words: Setting, p_offset: float) -> str:
 
 @CAVEATS.add
 def paradox_if_recoded(words: Setting, trials: Sequence[str]) -> str:
+    if words.endpoint:
+        return f"In {trials_named(trials)}, treatment worsened the surrogate and improved the endpoint."
     return (
         f"In {trials_named(trials)}, treatment lowered P(S = 1) and raised P(Y = 1). If 1 marks the bad events, "
         "that is the surrogate paradox."
@@ -200,12 +206,16 @@ def monotonicity_assumed(words: Setting, p_monotonicity: float) -> str:
 
 @CAVEATS.add
 def coding_assumed(words: Setting) -> str:
+    if words.endpoint:
+        good = f"S = 1 as good, and a {words.endpoint.better} value of {words.quantity} as better"
+        return f"The verdict takes {good}. With either the other way round it can be reversed."
     return "The verdict takes S = 1 and Y = 1 as the good outcomes. With bad events coded 1 it can be reversed."
 
 
 @CAVEATS.add
 def homogeneity_assumed(words: Setting, predicts: bool) -> str:
-    text = "The method assumes that, within a stratum and arm, the endpoint is as likely in one trial as in another."
+    alike = "has the same mean" if words.endpoint else "is as likely"
+    text = f"The method assumes that, within a stratum and arm, the endpoint {alike} in one trial as in another."
     return f"{text} No data can show that this will hold for a new treatment." if predicts else text
 
 

@@ -84,7 +84,7 @@ def effects(
     uppers: Sequence[float],
 ) -> str:
     each = each_stratum(words, strata, medians, lowers, uppers)
-    return f"Effects on P(Y = 1) under the {model.describe()}, with 95% credible intervals: {each}."
+    return f"Effects on {words.quantity} under the {model.describe()}, with 95% credible intervals: {each}."
 
 
 @GROUNDS.add

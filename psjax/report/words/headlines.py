@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, percent, trials_named
+from psjax.display import Phrasebook, brief, percent, trials_named
 from psjax.model.spec import Model
 from psjax.report.words.answers import CLAIMS
 from psjax.report.words.grounds import complier_effect
@@ -41,10 +41,15 @@ def not_converged(words: Setting) -> str:
 
 @HEADLINES.add
 def endpoint_too_rare(words: Setting, rate: float, margin: float) -> str:
+    if words.endpoint:
+        return (
+            f"{words.no_answer}: {words.quantity} leaves room for effects of only about {brief(rate)}, too little for "
+            f"one of {brief(margin)} to count as negligible (choose a smaller margin)."
+        )
     share = f"{rate:.1%}" if rate >= 0.001 else f"{100 * rate:.2g}%"
     return (
         f"{words.no_answer}: only {share} of patients have the rarer value of the endpoint, too few for an effect "
-        f"of {margin:g} to count as negligible (choose a smaller margin)."
+        f"of {brief(margin)} to count as negligible (choose a smaller margin)."
     )
 
 
@@ -61,13 +66,13 @@ def necessity_refuted(words: Setting, monotone: bool) -> str:
 
 @HEADLINES.add
 def sufficiency_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    reason = f"treatment can change it while changing the endpoint by less than {margin:g}"
+    reason = f"treatment can change it while changing the endpoint by less than {brief(margin)}"
     return f"{_the(monotone)} {_INVALID}: {reason}."
 
 
 @HEADLINES.add
 def benefit_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    return f"{_the(monotone)} {_INVALID}: improving it does not improve the endpoint by as much as {margin:g}."
+    return f"{_the(monotone)} {_INVALID}: improving it does not improve the endpoint by as much as {brief(margin)}."
 
 
 @HEADLINES.add

@@ -3,7 +3,9 @@
 import dataclasses
 
 from psjax.analysis.evidence import Evidence
-from psjax.display import Vocabulary
+from psjax.data.quoting import quoted
+from psjax.display import Vocabulary, brief
+from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
 from psjax.model.strata import STRATA
 
 
@@ -17,6 +19,7 @@ class Setting(Vocabulary):
         event: S as an intercurrent event.
         no_answer: The opening of a headline that concludes nothing.
         not_monotone: What it means that monotonicity fails.
+        endpoint: One that is not binary.
     """
 
     title: str
@@ -24,6 +27,23 @@ class Setting(Vocabulary):
     event: str
     no_answer: str
     not_monotone: str
+    endpoint: Endpoint | None = None
+
+    @property
+    def quantity(self) -> str:
+        """What effects compare."""
+        return self.endpoint.quantity if self.endpoint else "P(Y = 1)"
+
+    @property
+    def lower_is_better(self) -> bool:
+        """Whether a benefit is a negative effect."""
+        return bool(self.endpoint and self.endpoint.sign < 0)
+
+    def benefit(self, side: str, margin: float) -> str:
+        """That the benefit is "over" or "under" a margin, said of the effect with its own sign."""
+        if self.lower_is_better:
+            side, margin = {"over": "under", "under": "over"}[side], -margin
+        return f"{side} {brief(margin)}"
 
 
 SURROGATE = Setting(
@@ -47,18 +67,22 @@ NONCOMPLIANCE = Setting(
 
 def setting_of(evidence: Evidence) -> Setting:
     """The vocabulary for this analysis."""
-    return SURROGATE if evidence.options.assesses_surrogate else NONCOMPLIANCE
+    words = SURROGATE if evidence.options.assesses_surrogate else NONCOMPLIANCE
+    return dataclasses.replace(words, endpoint=endpoint_of(evidence.trials))
 
 
 def estimand(words: Setting) -> dict[str, str]:
     """The estimand, by the attributes of ICH E9(R1)."""
+    endpoint = words.endpoint
     return {
         "Treatment": "Assignment to treatment (Z = 1) against assignment to control (Z = 0).",
         "Population": "The patients of these trials who belong to each principal stratum, taken in turn.",
-        "Variable": "Whether the endpoint is reached (Y = 1).",
+        "Variable": f"{quoted(endpoint.name)} (Y), in which {endpoint.better} is better."
+        if endpoint
+        else "Whether the endpoint is reached (Y = 1).",
         "Intercurrent event": f"The principal stratum strategy is used for {words.event} (S). Strata are defined by "
         "the value S would take under each assignment, so no patient's stratum is observed.",
-        "Population-level summary": "The difference in P(Y = 1) between the two assignments, within the stratum.",
+        "Population-level summary": f"The difference in {words.quantity} between the assignments, within the stratum.",
     }
 
 

@@ -1,0 +1,59 @@
+"""The caveats that an endpoint which is not binary brings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.special
+
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import Finding, found
+from psjax.data.cohort import Data, comparing, labels_where, n_missing, records_of
+from psjax.data.trials import UNSEEN
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.survival import Curves, immortal_time
+from psjax.model.outcomes.tallies import moments_of
+from psjax.model.patients.inputs import followed_trials
+
+_LEVEL = 0.01
+
+
+def about_endpoint(evidence: Evidence) -> Iterator[Finding]:
+    """Most serious first."""
+    data, options = evidence.trials, evidence.options
+    if (endpoint := endpoint_of(data)) is None:
+        return
+    if isinstance(endpoint, Curves):
+        yield from _about_times(data, endpoint)
+    if options.assesses_surrogate and options.margin == endpoint.margin:
+        yield found("default_margin", margin=options.margin, rule=endpoint.margin_rule)
+    if any((lacking := n_missing(data)).values()):
+        numbers = {"n_surrogate": round(lacking["surrogate"]), "n_outcome": round(lacking["outcome"])}
+        if lacking["surrogate"] and not isinstance(endpoint, Curves):
+            yield found("missing_unrelated_to_endpoint", contradicted=_differ_without_surrogate(data), **numbers)
+        else:
+            yield found("missing_at_random", **numbers)
+        yield found("missing_not_varied")
+    yield found("no_table_beside", adjusted=bool(evidence.cross_validation and data.design))  # type: ignore[union-attr]
+
+
+def _about_times(data: Data, endpoint: Curves) -> Iterator[Finding]:
+    if endpoint.assessed is not None:
+        yield found("surrogate_assessed", time=endpoint.assessed, too_early=endpoint.at <= endpoint.assessed)
+    elif immortal_time(records_of(data)):
+        yield found("immortal_time")
+    if short := labels_where(data, comparing(data) & ~followed_trials(data)):
+        yield found("trials_end_sooner", trials=short, time=endpoint.at)
+    if not endpoint.chosen:
+        yield found("default_time", time=endpoint.at)
+    yield found("censoring_assumed")
+
+
+def _differ_without_surrogate(data: Data) -> bool:
+    """Whether, within trials, the patients of an arm who lack S have another mean than those who have it."""
+    (known, means, variance), patients = moments_of(data), data.cells[:, :, :UNSEEN].sum(axis=-1) + 1e-300
+    parts = patients / patients.sum(axis=-1, keepdims=True)
+    gap = means[..., UNSEEN] - (parts * means[..., :UNSEEN]).sum(axis=-1)
+    noise = variance / (known + 1e-300)
+    weight = (known[..., UNSEEN] > 0) / (noise[..., UNSEEN] + (parts**2 * noise[..., :UNSEEN]).sum(axis=-1))
+    z = (weight * gap).sum(axis=0) / np.sqrt(weight.sum(axis=0) + 1e-300)
+    return bool(4 * scipy.special.ndtr(-abs(z).max()) < _LEVEL)

@@ -1,0 +1,75 @@
+"""The words for what an endpoint that is not binary brings to a verdict."""
+
+from collections.abc import Sequence
+
+from psjax.display import Phrasebook, brief, trials_named
+from psjax.report.words.settings import Setting
+from psjax.surrogate.criteria import default_margin
+
+ENDPOINTS = Phrasebook()
+ENDPOINTS.add(default_margin)
+
+
+@ENDPOINTS.add
+def immortal_time(words: Setting) -> str:
+    return (
+        "The first patients to have an event hardly ever have S = 1, which looks like immortal time. S = 1 then means "
+        "event-free when assessed as well, so part of the effect through S is there by definition. Say when S is "
+        "assessed, with assessed=."
+    )
+
+
+@ENDPOINTS.add
+def surrogate_assessed(words: Setting, time: float, too_early: bool) -> str:
+    text = (
+        f"S = 1 means event-free at {time:g} and positive, and effects run from randomisation. Preventing an "
+        "earlier event can then improve S by definition: the verdict is on that composite, and not on the marker alone."
+    )
+    return text + " The effects are about a time before S is known, so compare the arms later." * too_early
+
+
+@ENDPOINTS.add
+def trials_end_sooner(words: Setting, trials: Sequence[str], time: float) -> str:
+    return (
+        f"Follow-up ends before {brief(time)} in an arm of {trials_named(trials)}. There the curves go on in the shape "
+        "of the other trials', and no prediction is checked."
+    )
+
+
+@ENDPOINTS.add
+def default_time(words: Setting, time: float) -> str:
+    return f"The time of {brief(time)} is a default, chosen from these data. Pass the one in the protocol, with at=."
+
+
+@ENDPOINTS.add
+def censoring_assumed(words: Setting) -> str:
+    return "Censoring is taken to be unrelated to prognosis, given the trial, the arm, S and any covariates."
+
+
+@ENDPOINTS.add
+def missing_unrelated_to_endpoint(words: Setting, n_surrogate: int, n_outcome: int, contradicted: bool) -> str:
+    text = (
+        f"S is missing for {n_surrogate:,} of the patients and Y for {n_outcome:,}. Lacking Y may depend on S, but "
+        "lacking S is taken to be unrelated to Y, given the trial, the arm and any covariates."
+    )
+    return (
+        text
+        + " Those who lack S do differ in Y. Unless covariates explain that, the effects are biased." * contradicted
+    )
+
+
+@ENDPOINTS.add
+def missing_not_varied(words: Setting) -> str:
+    return "No departure from missing at random was tried: that takes the endpoint cut in two."
+
+
+@ENDPOINTS.add
+def no_table_beside(words: Setting, adjusted: bool) -> str:
+    text = "The paper's models and the bounds take a binary endpoint, and are not shown."
+    return text + " The cross-validation ignores the covariates." * adjusted
+
+
+@ENDPOINTS.add
+def assumed_untested(words: Setting, assumption: str) -> str:
+    name = "The exclusion restriction" if assumption == "exclusion" else "Monotonicity"
+    return f"{name} is assumed. Its test takes a binary endpoint, so it was not run."

@@ -1,0 +1,85 @@
+"""What each trial shows on its own, and what it might have shown given its surrogate, for any endpoint."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from psjax.data.cohort import Data
+from psjax.data.trials import UNSEEN
+from psjax.model.likelihood import mixture
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.tallies import moments_of
+from psjax.model.spec import Model
+from psjax.model.strata import CONTROL, TREATED
+from psjax.surrogate.new_trial import Arm, Learned, draw_trial
+
+
+class Observed(NamedTuple):
+    """The groups of each trial. S has a third value, for those who lack it.
+
+    Attributes:
+        known: The patients whose endpoint is known.
+        noise: The variance of a group's mean times those patients. None for a binary endpoint, whose mean fixes it.
+        total_variance, within_variance: Of one patient's endpoint: about the mean of all, and about their group's.
+    """
+
+    patients: Float[np.ndarray, "trial z s"]
+    known: Float[np.ndarray, "trial z s"]
+    means: Float[np.ndarray, "trial z s"]
+    noise: Float[np.ndarray, "z s"] | None
+    total_variance: float
+    within_variance: float
+
+    @property
+    def weights(self) -> Float[np.ndarray, "trial z s"]:
+        """Each group's part in its arm's mean."""
+        seen = self.patients * (self.known > 0)
+        return seen / seen.sum(axis=-1, keepdims=True)
+
+    @property
+    def effect(self) -> Float[np.ndarray, " trial"]:
+        """The effect on the endpoint."""
+        return np.diff((self.weights * self.means).sum(axis=-1))[:, 0]
+
+    @property
+    def gain(self) -> Float[np.ndarray, " trial"]:
+        """The effect on the surrogate."""
+        return np.diff(self.patients[..., 1] / self.patients[..., :UNSEEN].sum(axis=-1))[:, 0]
+
+
+def observe(data: Data) -> Observed:
+    """Of trials that all have both arms."""
+    patients = data.cells.sum(axis=-1)
+    if endpoint_of(data):
+        known, means, noise = moments_of(data)
+        within = float(np.average(noise, weights=known.sum(axis=0)))
+        return Observed(patients, known, means, noise, within, within)
+    counts, groups = data.counts, data.counts.sum(axis=-1) + 1
+    rate, within = (counts[..., 1].sum() + 1) / (counts.sum() + 2), ((counts + 0.5).prod(axis=-1) / groups).sum()
+    means = data.cells[..., 1] / np.where(patients > 0, patients, 1)
+    return Observed(patients, patients, means, None, rate * (1 - rate), within / groups.sum())
+
+
+def replicate_effect(
+    model: Model, data: Data, seen: Observed, trial: int, learned: Learned, rng: np.random.Generator
+) -> Float[np.ndarray, " draw"]:
+    """Predictive draws of a trial's observed effect on the endpoint, given its patients by arm and surrogate."""
+    groups, known = seen.patients[trial, :, :UNSEEN], seen.known[trial, ..., None]
+    treated, control = (Arm(groups[z, 1], groups[z].sum()) for z in (TREATED, CONTROL))
+    shares, delta = draw_trial(model, data, learned, treated, control, rng)
+    strata = shares.T[model.structure.strata]
+    # The cells of Y = 1 are each group's share times its mean, whatever the endpoint.
+    totals, sizes = (
+        np.reshape(mixture(strata, own), (2, 2, 2, -1))[:, :, 1]
+        for own in (delta.transpose(1, 2, 0), 1 + 0 * delta.transpose(1, 2, 0))
+    )
+    means = totals / np.maximum(sizes, 1e-300)
+    if seen.noise is None:
+        patients = np.maximum(np.rint(known[:, :UNSEEN]), 1).astype(np.int64)
+        drawn = rng.binomial(patients, means.clip(0, 1)) / patients
+    else:
+        means = np.concatenate([means, totals.sum(axis=1, keepdims=True)], axis=1)
+        drawn = rng.normal(means, np.sqrt(seen.noise[..., None] / np.where(known > 0, known, 1)))
+    by_arm = (drawn * seen.weights[trial, :, : drawn.shape[1], None]).sum(axis=1)
+    return by_arm[TREATED] - by_arm[CONTROL]
