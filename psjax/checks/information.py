@@ -75,7 +75,7 @@ def _tangent(
         measure_of(posterior.trials),
         typical_draws(posterior)[chosen],
     )
-    above, below = (outcome.value(outcome.shifted(points, np.array(step)), measure) for step in (0.01, -0.01))
+    above, below = (outcome.value(outcome.shifted(points, np.array([step])), measure) for step in (0.01, -0.01))
     slopes = with_always((above - below) / 0.02 / measure.span)
     slopes = free_outcomes(posterior.model.replace(one_sided=False).structure, slopes)[:, None] + _EDGE**2
     variance = moments_of(posterior.trials).variance[:, :UNSEEN] / measure.span**2

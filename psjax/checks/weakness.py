@@ -120,7 +120,7 @@ def _left(endpoint: Endpoint, model: Model, ace: Float[np.ndarray, "draw stratum
     """The posterior's spread over the prior's. A rate has no variance under its prior, so it takes quantiles."""
     parts, outcome, base = (np.arange(200) + 0.5) / 200, endpoint.outcome, endpoint.base()
     predictors = MU_LIMIT * (2 * parts - 1) if model.structure.logit_uniform else scipy.special.logit(parts)
-    points = outcome.points(outcome.mean(predictors), None if base is None else base[0].cumsum()[:, None])
+    points = outcome.points(outcome.mean(predictors), None if base is None else base[0, :, None])
     values = outcome.value(points.T, endpoint.measure())
     after, before = (
         np.ptp(np.quantile(own, [0.05, 0.95], axis=0), axis=0) for own in (ace, (values[:, None] - values).ravel())

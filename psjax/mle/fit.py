@@ -140,7 +140,7 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
         if (far := at_wall(maxima)).any():
             doubts.append(FIT_WARNINGS.message("mean_runs_away", strata=tuple(itertools.compress(model.strata, far))))
         kept |= {"centre": best.centre, "shape": best.shape}
-        own = endpoint.outcome.points(best.centre, None if best.shape is None else np.moveaxis(best.shape, -1, 0))
+        own = endpoint.outcome.points(best.centre, None if best.shape is None else best.shape.transpose(2, 0, 1))
         best = best._replace(centre=endpoint.outcome.value(np.moveaxis(own, 0, -1), everyone.measure))
     notes = _warn(model, converged, tied, *doubts)
     averages = {name: part for name, part in kept.items() if part is not None} if design_of(data) or endpoint else None

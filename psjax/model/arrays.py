@@ -47,6 +47,15 @@ def added(terms: Iterable[Float[Array, "..."]]) -> Float[Array, "..."]:
     return sum(rest, first)
 
 
+def premultiplied(
+    matrix: Float[np.ndarray, "row column"], values: Float[Array, "column ..."]
+) -> Float[Array, "row ..."]:
+    """A constant matrix times the first axis of an array, in the array's precision."""
+    if namespace(values) is np:
+        return np.tensordot(matrix, values, 1)
+    return jnp.tensordot(jnp.asarray(matrix, values.dtype), values, 1, precision="highest")
+
+
 def logit(p: Float[Array, "..."]) -> Float[Array, "..."]:
     """The log-odds."""
     return namespace(p).log(p / (1 - p))

@@ -30,7 +30,7 @@ from psjax.model.patients.rows import Blocks, PatientRows, over_blocks, patient_
 from psjax.model.patients.selection import Odds, Selection, selection_of
 from psjax.model.priors.paper import PaperPrior, Predictors
 from psjax.model.priors.random_effects import RandomEffectsPrior, random_effects_prior
-from psjax.model.priors.shapes import Shapes
+from psjax.model.priors.shapes import Shaped, Shapes
 from psjax.model.rows import CELLS, TableRows, table_rows
 from psjax.model.shares.free import Margins, Shares, Softmax
 from psjax.model.shares.random_effects import RandomShares, random_shares
@@ -64,7 +64,7 @@ class Parameters(NamedTuple):
 
     With random effects, `share` is each stratum's part of all patients, `pooled` is the mean over those patients, and
     `population` holds what the trials are drawn from. With `slopes`, all are at the mean covariates. An outcome that is
-    a curve has its `shape`.
+    a curve has its `shape`, and each trial's `tilt`.
     """
 
     pi: Float[Array, "stratum trial"] | None
@@ -75,6 +75,7 @@ class Parameters(NamedTuple):
     pooled: Float[Array, "outcome"] | None = None
     population: dict[str, Float[Array, ""]] | None = None
     slopes: Slopes | None = None
+    tilt: Float[Array, " trial"] | None = None
 
     @property
     def compared(self) -> Float[Array, "outcome"]:
@@ -124,12 +125,12 @@ class Density:
         )
         return total(added(terms))
 
-    def _of_tallies(self, rows: TalliedRows, pi: ByStratum, means: Any, shapes: Any) -> Float[Array, ""]:
+    def _of_tallies(self, rows: TalliedRows, pi: ByStratum, means: Any, shapes: Shaped | None) -> Float[Array, ""]:
         outcome, n_trials, terms = self.outcome, len(pi[0]), []
         assert isinstance(outcome, Tallied)
         means = [own if own.ndim == pi[0].ndim else for_each_row(own, n_trials) for own in means]
-        shapes = [None] * len(means) if shapes is None else [own[:, None] for own in shapes]
-        points = self._by_arm(list(map(outcome.points, means, shapes)))
+        curves = [(own[:, None], shapes.tilt) for own in shapes.hazards] if shapes else [()] * len(means)
+        points = self._by_arm([outcome.points(mean, *curve) for mean, curve in zip(means, curves, strict=True)])
         for (z, s), weight, scale, totals, exposures in zip(GROUPS, *map(jnp.unstack, rows[:4]), strict=False):
             if allowed := range(len(pi)) if s == UNSEEN else compatible(z, s, len(pi)):
                 shares = [pi[u] for u in allowed]
@@ -141,14 +142,14 @@ class Density:
         return total(added(terms))
 
     def _of_patients(
-        self, rows: PatientRows, pi: Any, free: Any, shapes: Any, x: Position
+        self, rows: PatientRows, pi: Any, free: Any, shapes: Shaped | None, x: Position
     ) -> tuple[Float[Array, ""], Any]:
         """The log-likelihood, and the log prior of what patients add."""
         slopes, slope_prior = self.covariates(x.slopes) if self.covariates and x.slopes else (Slopes(), 0)
         blocks = rows.blocks.value
         odds, odds_prior = self.selection(x.selection, blocks) if self.selection else (None, 0)
-        shape = None if shapes is None else for_each_row(jnp.array(self._by_arm(shapes)), len(blocks.arms))
-        by_block = (linear(blocks, pi, self._by_arm(free), slopes), odds, shape)
+        shape = None if shapes is None else for_each_row(jnp.array(self._by_arm(shapes.hazards)), len(blocks.arms))
+        by_block = (linear(blocks, pi, self._by_arm(free), slopes, shapes and shapes.tilt), odds, shape)
         return over_blocks(functools.partial(_of_block, self.outcome), by_block, blocks), slope_prior + odds_prior
 
     def _by_arm(self, free: Any) -> list[list[Array]]:
@@ -169,15 +170,16 @@ class Density:
             )
             pooled = jnp.stack([total(patients[u] * mean) / share[u] for (_, u), mean in pairs])
         centre, by_trial = (jnp.stack(means) if isinstance(means, list) else means for means in (centre, by_trial))
-        shape = None if shapes is None else jnp.stack(shapes)
-        return Parameters(jnp.stack(pi), centre, by_trial, shape, share, pooled, population, slopes)
+        shape, tilt = (jnp.stack(shapes.hazards), shapes.tilt) if shapes else (None, None)
+        population = population and population | (shapes.population if shapes else {})
+        return Parameters(jnp.stack(pi), centre, by_trial, shape, share, pooled, population, slopes, tilt)
 
     def _constrain(self, x: Position) -> tuple[Any, Predictors, Any, Float[Array, ""]]:
         shares: Any = self.shares(x.shares)
         predictors, log_prior = self.prior(x.prior, shares)
         if self.shapes is None:
             return shares.pi, predictors, None, log_prior
-        shapes, own_prior = self.shapes(x.shapes, [total(self.rows.sizes * share) for share in shares.pi])
+        shapes, own_prior = self.shapes(x.shapes, shares, self.rows.sizes, self.prior)
         return shares.pi, predictors, shapes, log_prior + own_prior
 
     def initial(self, uniform: Uniform) -> Position:
@@ -185,15 +187,15 @@ class Density:
         patients = self.rows.patients
         x = Position(self.shares.initial(patients, uniform), self.prior.initial(patients, uniform))
         slopes = self.covariates.initial(self.rows.sizes, uniform) if self.covariates else None
-        selection, shapes = (part and part.initial(uniform) for part in (self.selection, self.shapes))
-        return x._replace(shapes=shapes, slopes=slopes, selection=selection)
+        shapes = self.shapes and self.shapes.initial(self.rows.sizes, uniform)
+        return x._replace(shapes=shapes, slopes=slopes, selection=self.selection and self.selection.initial(uniform))
 
     def scale(self) -> Position:
         """Rough posterior standard deviations of the coordinates, for a sampler to start from."""
         x = Position(self.shares.scale(self.rows.patients), self.prior.scale(self.rows.patients))
         slopes = self.covariates.scale(self.rows.sizes) if self.covariates else None
-        selection, shapes = (part and part.scale() for part in (self.selection, self.shapes))
-        return x._replace(shapes=shapes, slopes=slopes, selection=selection)
+        shapes = self.shapes and self.shapes.scale(self.rows.sizes)
+        return x._replace(shapes=shapes, slopes=slopes, selection=self.selection and self.selection.scale())
 
     def flatten(self, x: Position) -> Float[Array, "free"]:
         """A position as one vector."""

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from psjax.errors import check_choice, check_number, check_type
-from psjax.model.strata import CONTROL, PRESENT, STRATA, TREATED, UNMOVED, compatible, in_order, span
+from psjax.model.strata import CONTROL, PRESENT, STRATA, SURROGATE, TREATED, UNMOVED, compatible, in_order, span
 
 MU_LIMIT = 5.0
 """Section 7 gives each mean log-odds a uniform prior from -5 to 5."""
@@ -127,6 +127,11 @@ class Structure(NamedTuple):
         """The first (z, stratum) of each free outcome probability."""
         pairs = [(z, u) for z in (CONTROL, TREATED) for u in range(self.n_strata)]
         return tuple(next(p for p in pairs if self.outcome_index[p[0]][p[1]] == k) for k in range(self.n_outcomes))
+
+    @property
+    def free_surrogates(self) -> tuple[int, ...]:
+        """The value of S that goes with each free outcome."""
+        return tuple(SURROGATE[z][PRESENT[self.n_strata][u]] for z, u in self.free_pairs)
 
     @property
     def mixed_pairs(self) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:

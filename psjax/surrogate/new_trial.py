@@ -58,25 +58,29 @@ def draw_trial(
     else:
         p, q = (arm.rates(rng, size).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
         shares = np.transpose(plackett_cells(p, 1 - p, q, 1 - q, rng.normal(known["psi0"], known["tau_psi"]))[0])
-    expected = np.zeros(size)
+    level = np.zeros(size)
     if not model.one_sided:
-        expected = known["gamma"] * (coordinates_of(shares.T[: len(model.strata)].clip(_EDGE))[0] - known["mean_a"])
-    prognosis = rng.normal(expected, known["tau_b"])
-    return shares, _with_departures(model, data, centre, prognosis[:, None], known["sigma"][:, None], rng)
+        level = coordinates_of(shares.T[: len(model.strata)].clip(_EDGE))[0] - known["mean_a"]
+    prognosis = rng.normal(known.get("gamma", 0) * level, known["tau_b"])[:, None]
+    if "kappa" in known:
+        prognosis = prognosis * (1 + known["kappa"][:, None] * (2 * np.array(model.structure.free_surrogates) - 1))
+    tilt = rng.normal(known["tilt_slope"] * level, known["tilt_sd"])[:, None, None] if "tilt_sd" in known else None
+    return shares, _with_departures(model, data, centre, prognosis, known["sigma"][:, None], rng, tilt)
 
 
 def _with_departures(
     model: Model,
     data: Data,
     centre: Float[np.ndarray, "draw z stratum *point"],
-    shift: Float[np.ndarray, "draw 1"] | float,
+    shift: Float[np.ndarray, "draw #outcome"] | float,
     sigma: Float[np.ndarray, "draw 1"] | float,
     rng: np.random.Generator,
+    tilt: Float[np.ndarray, "draw 1 1"] | None = None,
 ) -> Float[np.ndarray, "draw z stratum"]:
     outcome, points = outcome_of(data), centre.reshape(*centre.shape[:3], -1)
     if model.outcomes_differ:
         shifts = rng.normal(shift, sigma, (len(centre), model.structure.n_outcomes))
-        points = np.asarray(outcome.shifted(points, by_arm_and_stratum(model.structure, shifts)[..., None]))
+        points = np.asarray(outcome.shifted(points, by_arm_and_stratum(model.structure, shifts)[..., None], tilt))
     return np.asarray(outcome.value(points, measure_of(data)))
 
 

@@ -59,6 +59,7 @@ def at_mean_variables(points: AtMean) -> Variables:
         "strata_slopes": (("stratum", "strata_term"), points.slopes.strata),
         "outcome_slopes": (("stratum", "outcome_term"), points.slopes.outcome),
         "shape": (("z", "stratum", "point"), points.shape),
+        "tilt": (("trial",), points.tilt),
     }
     return {name: variable for name, variable in variables.items() if variable[1] is not None}
 
@@ -80,7 +81,7 @@ def point_draws(draws: xr.Dataset) -> AtMean:
     if "pi_at_mean" in draws:
         slopes = Slopes(*map(values, SLOPES))
         means = values("delta_at_mean"), values("delta_by_trial_at_mean")
-        return AtMean(values("pi_at_mean"), *means, slopes, values("shape"))
+        return AtMean(values("pi_at_mean"), *means, slopes, values("shape"), values("tilt"))
     if "mu" in draws:
         return AtMean(values("pi"), scipy.special.expit(values("mu")), values("delta"), Slopes())
     return AtMean(values("pi"), values("delta"), None, Slopes())

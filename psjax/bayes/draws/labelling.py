@@ -37,7 +37,9 @@ def points_of(raw: Parameters, structure: Structure, binary: bool) -> AtMean:
     by_trial = None if raw.by_trial is None else by_arm_and_stratum(structure, _by_chain(raw.by_trial).swapaxes(2, 3))
     shape = None if raw.shape is None else _by_chain(raw.shape)[:, :, np.array(structure.outcome_index)]
     slopes = jax.tree.map(_by_chain, raw.slopes or Slopes())
-    return AtMean(pi / pi.sum(axis=-1, keepdims=True), centre, by_trial, slopes, shape)
+    return AtMean(
+        pi / pi.sum(axis=-1, keepdims=True), centre, by_trial, slopes, shape, jax.tree.map(_by_chain, raw.tilt)
+    )
 
 
 def _as_they_are(raw: Parameters, points: AtMean, structure: Structure) -> Variables:

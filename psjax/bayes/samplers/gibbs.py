@@ -42,11 +42,11 @@ def _impute(
     allowed = [compatible(cell.z, cell.s, structure.n_strata) for cell in cells]
     mixed = [index for index, strata in enumerate(allowed) if len(strata) == 2]
 
-    def chance(index: int, which: int) -> Array:
+    def of_stratum(index: int, which: int) -> Array:
         cell, u = cells[index], allowed[index][which]
         return joint(cell.y, [state.pi[u]], [delta[structure.outcome_index[cell.z][u]]])  # type: ignore[return-value]
 
-    first, second = (jnp.stack([chance(index, which) for index in mixed]) for which in (0, 1))
+    first, second = (jnp.stack([of_stratum(index, which) for index in mixed]) for which in (0, 1))
     # jax.random.binomial never returns for -0.0, and gives NaN just outside [0, 1].
     chance = jnp.clip(first / jnp.maximum(first + second, 1e-300), 1e-300, 1)
     drawn = jax.random.binomial(key, jnp.stack([counts[index] for index in mixed]), chance)

@@ -129,7 +129,7 @@ def levelled(maxima: Maxima, point: AtMean, data: Data) -> tuple[AtMean, float, 
 def at_wall(maxima: Maxima) -> Bool[np.ndarray, " stratum"]:
     """The strata in which a mean has run away. A rate of 0 is only a boundary."""
     x, outcome = maxima.ends[0].prior.centre, maxima.density.outcome
-    far = (abs(x) > _WIDEST - 1) & (abs(outcome.points(outcome.mean(x), None)[0]) > _WIDEST - 1)
+    far = (abs(x) > _WIDEST - 1) & (abs(outcome.points(outcome.mean(x))[0]) > _WIDEST - 1)
     return np.asarray(by_arm_and_stratum(maxima.density.structure, far).any(axis=0))
 
 

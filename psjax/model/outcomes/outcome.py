@@ -44,17 +44,17 @@ class Outcome(Declaration):
     def predictor(self, mean: Values) -> Values:
         """The link. It is finite at the ends of the range."""
 
-    def points(self, mean: Values, shape: Points | None) -> Any:
+    def points(self, mean: Values, shape: Points | None = None, tilt: Values | None = None) -> Any:
         """What is averaged over strata, patients and trials: the mean itself, unless the outcome is a curve."""
         return mean[None]
 
     def with_complement(self, predictor: Values) -> tuple[Values, Values]:
         """The first point, and 1 less that."""
-        first = self.points(self.mean(predictor), None)[0]
+        first = self.points(self.mean(predictor))[0]
         return first, 1 - first
 
-    def shifted(self, points: Values, shift: Values) -> Values:
-        """The points if the predictor were higher by `shift`."""
+    def shifted(self, points: Values, shift: Values, tilt: Values | None = None) -> Values:
+        """The points if the predictor were higher by `shift`, and a curve had a trial's `tilt`."""
         return self.mean(self.predictor(points) + shift)
 
     def value(self, points: Float[Array, "... point"], measure: Measure) -> Any:

@@ -16,11 +16,12 @@ from jaxtyping import Float
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_choice, check_number
-from psjax.model.arrays import Array, namespace
+from psjax.model.arrays import Array, namespace, premultiplied
 from psjax.model.outcomes.dispersion import ByRow
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
 from psjax.model.outcomes.kaplan_meier import kaplan_meier
 from psjax.model.outcomes.outcome import Measure, Points, Tallied, Values
+from psjax.model.priors.shapes import cosines
 from psjax.reading.cells.blocks import uncoded
 from psjax.reading.cells.codings import remedy_for_blanks
 from psjax.reading.cells.table import Table
@@ -123,7 +124,7 @@ class Survival(Declared, Followed):
 class Hazards(Tallied):
     """A stratum's mean is its hazard over the pooled one, and its points are its curve at the ends of the intervals.
 
-    Its shape is the cumulative hazard there if that mean is 1. An exposure is the parts of an interval spent at risk.
+    Its shape is each interval's hazard if that mean is 1. An exposure is the parts of an interval spent at risk.
     """
 
     def mean(self, predictor: Values) -> Values:
@@ -132,16 +133,22 @@ class Hazards(Tallied):
     def predictor(self, mean: Values) -> Values:
         return namespace(mean).log(mean + 1e-300)
 
-    def points(self, mean: Values, shape: Points | None) -> Points:
-        return namespace(mean, shape).exp(-mean[None] if shape is None else -mean * shape)
+    def points(self, mean: Values, shape: Points | None = None, tilt: Values | None = None) -> Points:
+        xp = namespace(mean, shape)
+        if shape is None:
+            return xp.exp(-mean[None])
+        if tilt is not None:
+            shape = shape * xp.exp(premultiplied(cosines(INTERVALS)[:, :1], tilt[None]))
+        return xp.exp(-mean * premultiplied(np.tri(INTERVALS), shape))
 
     def rates(self, points: Points) -> Points:
         xp = namespace(points)
         logs = xp.log(points + 1e-30)
         return xp.maximum(xp.concatenate([xp.zeros_like(logs[:1]), logs[:-1]]) - logs, 0) + 1e-9
 
-    def shifted(self, points: Values, shift: Values) -> Values:
-        return points ** namespace(points).exp(shift)
+    def shifted(self, points: Values, shift: Values, tilt: Values | None = None) -> Values:
+        hazards = np.moveaxis(np.diff(-np.log(points + 1e-300), prepend=0), -1, 0)
+        return np.moveaxis(np.asarray(self.points(np.exp(shift[..., 0]), hazards, tilt)), 0, -1)
 
     def value(self, points: Float[Array, "... point"], measure: Measure) -> Values:
         assert measure.nodes is not None
@@ -216,9 +223,9 @@ class Curves(Endpoint):
         places = np.bincount(node, width * clock, _NODES) / np.maximum(weights, 1e-300)
         return Measure(span=self.at, nodes=self._nodes(places), weights=weights)
 
-    def curves(self, points: Float[np.ndarray, "... point"], times: ByRow) -> Float[np.ndarray, "... row"]:
+    def curves(self, points: Float[np.ndarray, "... point"], when: ByRow) -> Float[np.ndarray, "... row"]:
         """The chance of being event-free at these times."""
-        return np.exp(np.log(points + 1e-300) @ self.nodes(times).T)
+        return np.exp(np.log(points + 1e-300) @ self.nodes(when).T)
 
     def nodes(self, times: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
         """The weights that give the log of a curve at these times from the logs of its points."""

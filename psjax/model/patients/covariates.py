@@ -40,6 +40,11 @@ class Linear(NamedTuple):
 
     shares: list[Coefficients]
     predictors: list[Coefficients]
+    tilt: Coefficients | None = None
+
+    def row_tilts(self, block: Blocks) -> ByRow:
+        """The tilt of each row's curves."""
+        return jnp.zeros_like(block.z) if self.tilt is None else block.times(self.tilt)
 
     def row_shares(self, block: Blocks) -> list[ByRow]:
         """Each row's chance of each stratum."""
@@ -59,14 +64,16 @@ class Linear(NamedTuple):
         """Each row's points in each stratum."""
         means = map(outcome.mean, self.row_predictors(block))
         if shape is None:
-            return [outcome.points(mean, None) for mean in means]
+            return [outcome.points(mean) for mean in means]
         by_row = (
             jnp.where(block.z > 0, treated[:, None], control[:, None]) for control, treated in zip(*shape, strict=True)
         )
-        return list(map(outcome.points, means, by_row))
+        return [outcome.points(mean, own, self.row_tilts(block)) for mean, own in zip(means, by_row, strict=True)]
 
 
-def linear(blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any, slopes: Slopes) -> Linear:
+def linear(
+    blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any, slopes: Slopes, tilt: Any = None
+) -> Linear:
     """From each stratum's share in each trial, and its predictor as `[z][stratum]`, in each trial or in all."""
     logs, n_trials = [jnp.log(own + jnp.finfo(own.dtype).tiny) for own in map(jnp.asarray, pi)], len(pi[0])
     strata, outcome = ([None] * len(pi) if own is None else list(own) for own in slopes)
@@ -75,7 +82,8 @@ def linear(blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any
         for log, slope in zip(logs[1:], strata[1:], strict=True)
     ]
     by_arm = (each_arm(arms, n_trials) for arms in zip(*predictors, strict=True))
-    return Linear(shares, list(map(blocks.coefficients, by_arm, outcome)))
+    tilts = None if tilt is None else blocks.coefficients(each_arm([tilt] * 2, n_trials))
+    return Linear(shares, list(map(blocks.coefficients, by_arm, outcome)), tilts)
 
 
 def whitening(terms: Float[Array, "block term row"], weight: ByRow) -> Float[np.ndarray, "term term"] | None:

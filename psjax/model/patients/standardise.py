@@ -28,6 +28,7 @@ class AtMean(NamedTuple):
     by_trial: Float[Array, "*batch trial z stratum"] | None
     slopes: Slopes
     shape: Float[Array, "*batch z stratum point"] | None = None
+    tilt: Float[Array, "*batch trial"] | None = None
 
 
 class Population(NamedTuple):
@@ -77,8 +78,9 @@ def population(records: Records, data: Data) -> Population:
 
 
 def linear_at(blocks: Blocks, point: AtMean, means: Float[Array, "*trial z stratum"], outcome: Outcome) -> Linear:
-    """The `Linear` of a point, with these means."""
-    return linear(blocks, list(point.pi.T), outcome.predictor(jnp.moveaxis(means, (-2, -1), (0, 1))), point.slopes)
+    """The `Linear` of a point, with these means: each trial's own, or a typical one's."""
+    predictors = outcome.predictor(jnp.moveaxis(means, (-2, -1), (0, 1)))
+    return linear(blocks, list(point.pi.T), predictors, point.slopes, point.tilt if means.ndim > 2 else None)
 
 
 def averages(point: AtMean, people: Population) -> Averages:
@@ -93,7 +95,8 @@ def averages(point: AtMean, people: Population) -> Averages:
         shape = (
             None if point.shape is None else jnp.moveaxis(jnp.concatenate([point.shape] * len(kinds)), -1, 0)[..., None]
         )
-        sums = (members * outcome.points(means, shape)) @ in_arm.T
+        tilts = jnp.stack([arm.row_tilts(block) for arm in arms])[:, None]
+        sums = (members * outcome.points(means, shape, tilts)) @ in_arm.T
         return in_arm @ members.T, sums.transpose(3, 1, 2, 0), members @ features.T
 
     *by_arm, features = each_block(of_block, linears, people.blocks, people.features)

@@ -3,7 +3,8 @@
     predictor = mu[z, u] + gamma (a[r] - mean a) + tau_b eta[r] + sigma e[r, z, u],    eta, e ~ N(0, 1)
     mu ~ Logistic(0, 1)    gamma ~ N(0, 1)    tau_b ~ HalfNormal(between_trials)    sigma ~ HalfNormal(departure)
 
-The second and third terms are the trial's prognosis.
+The second and third terms are the trial's prognosis. For an endpoint that is not binary it is multiplied by 1 + kappa
+where S = 1 and by 1 - kappa where S = 0, with kappa ~ N(0, 0.25): no link makes prognosis act alike at every level.
 """
 
 import dataclasses
@@ -15,15 +16,19 @@ import jax.numpy as jnp
 from psjax.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Uniform, added, logistic, namespace
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
-from psjax.model.outcomes.outcome import Outcome
+from psjax.model.outcomes.outcome import Outcome, Tallied
 from psjax.model.priors.paper import Predictors
 from psjax.model.shares.free import Patients
 from psjax.model.shares.random_effects import Drawn
 from psjax.model.spec import Structure
 
 SPREADS = ("tau_a", "tau_t", "tau_psi", "tau_b", "sigma")
-POPULATION = (*SPREADS, "a0", "t0", "psi0", "mean_a", "gamma")
-"""What the trials are drawn from, besides mu. A monotone model has nothing of psi, and a one-sided one nothing of a."""
+POPULATION = (*SPREADS, "a0", "t0", "psi0", "mean_a", "gamma", "kappa", "tilt_slope", "tilt_sd")
+"""What the trials are drawn from, besides mu. A monotone model has nothing of psi, and a one-sided one nothing of a.
+
+A binary endpoint has no kappa, and only a survival time has tilts.
+"""
+KAPPA_SD = 0.25
 
 
 class Coordinates(NamedTuple):
@@ -35,6 +40,7 @@ class Coordinates(NamedTuple):
     sigma: Scalar
     prognosis: ByTrial
     departures: tuple[ByTrial, ...]
+    kappa: Scalar | None = None
 
 
 class Spread(NamedTuple):
@@ -64,13 +70,22 @@ class RandomEffectsPrior:
         prognosis, own_density = trial_values(x.prognosis, expected, tau_b, guess)
         # The data fix mu plus the mean prognosis, so that sum is the coordinate. The Jacobian is 1.
         (centre, log_jacobian), mean_prognosis = self._centre(x.centre, shares), total(shares.weight * prognosis)
-        mu, sigmas = [value - mean_prognosis for value in centre], for_each_row(sigma, n_trials)
-        by_trial = [for_each_row(m, n_trials) + prognosis + sigmas * e for m, e in zip(mu, x.departures, strict=True)]
+        by_s = [(mean_prognosis, prognosis)] * 2
+        if x.kappa is not None:
+            by_s = [
+                (each * mean_prognosis, for_each_row(each, n_trials) * prognosis) for each in (1 - x.kappa, 1 + x.kappa)
+            ]
+        means, shifts = zip(*(by_s[s] for s in self.structure.free_surrogates), strict=True)
+        mu, sigmas = [value - mean for value, mean in zip(centre, means, strict=True)], for_each_row(sigma, n_trials)
+        by_trial = [
+            for_each_row(m, n_trials) + b + sigmas * e for m, b, e in zip(mu, shifts, x.departures, strict=True)
+        ]
         density = shares.log_density + log_jacobian + tau_density + sigma_density - x.gamma**2 / 2
+        density -= 0 if x.kappa is None else (x.kappa / KAPPA_SD) ** 2 / 2
         density += added(added(logistic(value)[2:]) for value in mu)
         density += total(own_density - added(e**2 for e in x.departures) / 2)
         population = shares.population | ({} if shares.level is None else {"gamma": x.gamma})
-        population |= {"tau_b": tau_b, "sigma": sigma}
+        population |= {"tau_b": tau_b, "sigma": sigma} | ({} if x.kappa is None else {"kappa": x.kappa})
         return Predictors(mu, computed_once(by_trial, self.information), population), density
 
     def _centre(self, x: tuple[Scalar, ...], shares: Drawn) -> tuple[list[Scalar], Scalar]:
@@ -90,14 +105,19 @@ class RandomEffectsPrior:
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
         """A start spread widely over the outcomes."""
         x = jax.tree.map(lambda leaf: 2 * uniform(leaf.shape) - 1, self.scale(patients))
-        return x._replace(centre=tuple(1.5 * value for value in x.centre), gamma=x.gamma / 2)
+        return x._replace(
+            centre=tuple(1.5 * value for value in x.centre),
+            gamma=x.gamma / 2,
+            kappa=None if x.kappa is None else x.kappa * KAPPA_SD,
+        )
 
     def scale(self, patients: Patients) -> Coordinates:
         """Rough posterior standard deviations of the coordinates, from the number of patients alone."""
         xp, n_outcomes = namespace(patients), self.structure.n_outcomes
         rough, ones = 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5, xp.ones_like(self.information)
         spread = xp.full_like(rough, 0.3)
-        return Coordinates((rough,) * n_outcomes, rough, spread, spread, ones, (ones,) * n_outcomes)
+        kappa = spread / 2 if isinstance(self.outcome, Tallied) else None
+        return Coordinates((rough,) * n_outcomes, rough, spread, spread, ones, (ones,) * n_outcomes, kappa)
 
 
 def random_effects_prior(
