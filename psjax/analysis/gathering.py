@@ -11,7 +11,7 @@ import pandas as pd
 from psjax.analysis.evidence import MOST_CROSS_VALIDATED, Evidence, ModelResults, Options, choose_model
 from psjax.batching import lane_width, parallel_map
 from psjax.bayes.cautions import beyond_log_odds_prior
-from psjax.bayes.engines import hmc_chains
+from psjax.bayes.engines import hmc_chains, patient_chains
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.sample import sample
 from psjax.checks.bounds import bounds
@@ -116,6 +116,8 @@ class _Run:
         if draw.keywords["method"] != "hmc" or self.options.draws:
             return draw()
         if isinstance(self.trials, Cohort):
+            if endpoint_of(self.trials) and not design_of(self.trials):
+                draw = functools.partial(draw, draws=_KEPT // patient_chains(self.trials), thin=3)
             return first if (first := draw()).converged else draw(thin=6, warmup=500)
         # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
         draws = _KEPT // hmc_chains(model, len(self.trials))

@@ -21,6 +21,7 @@ from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
 PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted", "adjusted")
+FLAGS += ("too_early", "contradicted")
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),
@@ -88,6 +89,9 @@ EXAMPLE = {
     "sources": ("assumed", "assumptions"),
     "n_surrogate": 1200,
     "n_outcome": 30,
+    "time": 0.25,
+    "rule": "a tenth of the rate in all patients",
+    "assumption": "exclusion",
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),

@@ -191,7 +191,11 @@ class Curves(Endpoint):
 
     @property
     def margin_rule(self) -> str:
-        return "a twentieth of the time that the mean is restricted to" if self.scale == "rmst" else "as for any chance"
+        return (
+            "a twentieth of the time that the mean is restricted to"
+            if self.scale == "rmst"
+            else "that for any probability"
+        )
 
     @property
     def room(self) -> float:
@@ -286,7 +290,9 @@ def _curves(name: str, better: str, assessed: float | None, end: float, rows: Re
     ends = np.union1d(
         pooled.times[early][-1:], when(first + (1 - first) * np.minimum(np.arange(1, number + 1) / number, _LAST))
     )
-    knots = pooled.times if len(happened) <= _KNOTS else np.union1d(when(np.linspace(0, 1, _KNOTS)), ends)
+    # Knots are even in events, and also in time, so that a long thin tail keeps its steps.
+    spaced = pooled.times[np.searchsorted(pooled.times * _JUST, np.linspace(0, pooled.times[-1], _KNOTS // 2))]
+    knots = pooled.times if len(happened) <= _KNOTS else np.unique([*when(np.linspace(0, 1, _KNOTS)), *spaced, *ends])
     knots = np.union1d(knots, pooled.times[~early][:1])  # so that the clock stands still up to the first later event
     times = np.concatenate([[0], knots.repeat(2), [time.max()]])
     clock, observed = pooled.at_knots(knots, pooled.cumulative, 0), np.full((2, 2, len(times)), np.nan)

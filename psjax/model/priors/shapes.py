@@ -6,7 +6,7 @@
 
 Each cosine has the mean 0 and the mean square 1 over the intervals. So smooth departures, such as hazards that cross or
 fade, are shrunk less than rough ones. With random effects each trial has a tilt, toward early events or late ones.
-Without it, a difference in shape between trials could only be put down to their strata, and intervals would be too narrow.
+Without it, a difference in shape between trials could only be put down to their strata.
 """
 
 import dataclasses
@@ -36,7 +36,7 @@ class Coordinates(NamedTuple):
 
 
 class Shaped(NamedTuple):
-    """Each free outcome's hazard in each interval at a predictor of 0, the trials' tilts, and what those are drawn from."""
+    """Each free outcome's hazard in each interval at a predictor of 0, and the trials' tilts with their population."""
 
     hazards: list[Float[Array, " point"]]
     tilt: ByTrial | None
