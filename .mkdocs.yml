@@ -16,10 +16,12 @@ nav:
       - notebooks/5-simulation-study.ipynb
       - notebooks/6-your-own-study.ipynb
       - notebooks/7-one-trial.ipynb
+      - notebooks/8-survival-times.ipynb
   - Manual:
       - method.md
       - input.md
       - patients.md
+      - endpoints.md
       - verdict.md
       - engines.md
       - studies.md
@@ -51,7 +53,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
             extensions: [.ci/fence_examples.py]
-            filters: ["!^_", "!^(flag|rule|structure)$"]
+            filters: ["!^_", "!^(flag|rule|structure|check_flag|beside|columns|read|learn|world|draw)$"]
             heading_level: 3
             merge_init_into_class: true
             show_bases: false

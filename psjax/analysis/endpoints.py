@@ -50,7 +50,7 @@ def _about_times(data: Data, endpoint: Curves) -> Iterator[Finding]:
 
 def _differ_without_surrogate(data: Data) -> bool:
     """Whether, within trials, the patients of an arm who lack S have another mean than those who have it."""
-    (known, means, variance), patients = moments_of(data), data.cells[:, :, :UNSEEN].sum(axis=-1) + 1e-300
+    (known, means, variance, _), patients = moments_of(data), data.cells[:, :, :UNSEEN].sum(axis=-1) + 1e-300
     parts = patients / patients.sum(axis=-1, keepdims=True)
     gap = means[..., UNSEEN] - (parts * means[..., :UNSEEN]).sum(axis=-1)
     noise = variance / (known + 1e-300)

@@ -16,7 +16,7 @@ from psjax.data.cohort import Data, comparing
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.outcomes.endpoint import Endpoint, endpoint_of, measure_of
+from psjax.model.outcomes.endpoint import NEGLIGIBLE, Endpoint, endpoint_of
 from psjax.model.priors.paper import effect_variance
 from psjax.model.rates import rate_diversity
 from psjax.model.spec import MU_LIMIT, Model
@@ -96,7 +96,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.array(model.structure.estimated)
-    endpoint, span = endpoint_of(trials), measure_of(trials).span
+    span = endpoint.margin / NEGLIGIBLE if (endpoint := endpoint_of(trials)) else 1
     data_se, conditioning = (_linearised_errors if model.random_effects or endpoint else _standard_errors)(posterior)
     diversity = rate_diversity(trials.counts[comparing(trials)])
     columns = {

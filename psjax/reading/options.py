@@ -63,6 +63,8 @@ class Options:
         """The options among a reader's arguments."""
         given = {field.name: arguments[field.name] for field in dataclasses.fields(cls) if field.name in arguments}
         given["join"] = _as_joins(given["join"])
+        if isinstance(given["outcome"], Measurement):
+            given["outcome"] = given["outcome"].beside(given["surrogate"])
         return cls(**given)
 
     @property

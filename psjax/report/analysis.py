@@ -139,7 +139,8 @@ def analyze(
     if isinstance(trials, Cohort) and model == "paper":
         raise ValueError(
             'model="paper" takes no covariates, missing values or lone arms, and only a binary endpoint. Pass "auto" '
-            "or a Model, such as Model(monotone=True); or analyse patients.to_trials()."
+            "or a Model, such as Model(monotone=True)"
+            + ("." if trials.endpoint else "; or analyse patients.to_trials().")
         )
     check_choice("setting", setting, SETTINGS)
     check_choice("method", method, ENGINES)

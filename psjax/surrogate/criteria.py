@@ -177,7 +177,7 @@ def surrogacy(
     Args:
         posterior: The result of `sample`.
         margin: The largest effect that counts as none, in the endpoint's units. By default it is 0.05 of a probability,
-            a tenth of a score's standard deviation or of the overall rate, or a twentieth of a restricted mean's time.
+            or a tenth of a score's standard deviation, of the overall rate, or of the mean time lost before `at`.
         level: The probability of the intervals in the paper's rules.
         at, scale: For a survival time, as for `sample`.
 

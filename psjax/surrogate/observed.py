@@ -22,6 +22,7 @@ class Observed(NamedTuple):
         known: The patients whose endpoint is known.
         noise: The variance of a group's mean times those patients. None for a binary endpoint, whose mean fixes it.
         total_variance, within_variance: Of one patient's endpoint: about the mean of all, and about their group's.
+        arms: The means of any arms that cannot be had from their groups', and otherwise NaN.
     """
 
     patients: Float[np.ndarray, "trial z s"]
@@ -30,6 +31,7 @@ class Observed(NamedTuple):
     noise: Float[np.ndarray, "z s"] | None
     total_variance: float
     within_variance: float
+    arms: Float[np.ndarray, "trial z"] | float = np.nan
 
     @property
     def weights(self) -> Float[np.ndarray, "trial z s"]:
@@ -40,7 +42,7 @@ class Observed(NamedTuple):
     @property
     def effect(self) -> Float[np.ndarray, " trial"]:
         """The effect on the endpoint."""
-        return np.diff((self.weights * self.means).sum(axis=-1))[:, 0]
+        return np.diff(np.where(np.isnan(self.arms), (self.weights * self.means).sum(axis=-1), self.arms))[:, 0]
 
     @property
     def gain(self) -> Float[np.ndarray, " trial"]:
@@ -52,9 +54,9 @@ def observe(data: Data) -> Observed:
     """Of trials that all have both arms."""
     patients = data.cells.sum(axis=-1)
     if endpoint_of(data):
-        known, means, noise = moments_of(data)
+        known, means, noise, arms = moments_of(data)
         within = float(np.average(noise, weights=known.sum(axis=0)))
-        return Observed(patients, known, means, noise, within, within)
+        return Observed(patients, known, means, noise, within, within, arms)
     counts, groups = data.counts, data.counts.sum(axis=-1) + 1
     rate, within = (counts[..., 1].sum() + 1) / (counts.sum() + 2), ((counts + 0.5).prod(axis=-1) / groups).sum()
     means = data.cells[..., 1] / np.where(patients > 0, patients, 1)

@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+import warnings
 
 import jax
 import numpy as np
@@ -119,6 +120,30 @@ def test_the_pooled_hazard_fits_every_interval_however_tied_the_times(step):
     assert events.sum() == frame.y.sum() and (step > 0.1 or np.ptp(events) < 0.02 * events.mean())
 
 
+def test_a_group_that_falls_far_faster_than_the_rest_keeps_its_own_curve_through_ties_and_before_assessment():
+    rng = np.random.default_rng(0)
+    z, s = rng.integers(2, size=(2, 20_000))
+    time = rng.exponential(0.25 + 3 * s)
+    for times, assessed in ((np.ceil(2 * time) / 2, None), (time, 0.5)):
+        rows = {"z": z, "s": s * (times > 0.5), "t": times, "y": 1}
+        with warnings.catch_warnings(action="ignore"):
+            patients = ps.Patients.from_frame(
+                rows, trial=False, outcome=ps.Survival(time="t", event="y", assessed=assessed)
+            )
+        events, exposure = (own[rows["s"] == 0].sum(axis=0) for own in patients.endpoint.tallies(records_of(patients)))
+        first = events.nonzero()[0][0]
+        assert np.exp(-events[first] / exposure[first]) == pytest.approx((times[rows["s"] == 0] > 0.5).mean(), abs=1e-3)
+
+
+def test_early_dropout_in_one_arm_makes_no_observed_effect():
+    rng = np.random.default_rng(0)
+    (z, s), time = rng.integers(2, size=(2, 40_000)), rng.exponential(size=40_000)
+    end = np.where(rng.random(40_000) < 0.2 * z, 0.1, 9)
+    rows = {"z": z, "s": s * (time > 0.3), "t": np.minimum(time, end), "y": time < end}
+    patients = ps.Patients.from_frame(rows, trial=False, outcome=ps.Survival(time="t", event="y", assessed=0.3))
+    assert abs(observe(measured(patients, 1.5, None)).effect[0]) < 0.015
+
+
 def test_without_censoring_the_moments_of_a_time_are_those_of_plain_means():
     time = np.random.default_rng(0).exponential(size=500)
     rows = {"z": np.arange(500) % 2, "s": np.arange(500) // 2 % 2, "years": time, "y": 1}
@@ -156,7 +181,7 @@ def test_simulated_patients_have_the_scenarios_means_and_spread(outcome, options
     params = ps.Params([[0.3, 0.3, 0.4, 0]], [[0.8, 0.2, 0.3, 0.5], [0.7, 0.6, 0.1, 0.5]])
     scenario = ps.Scenario(ps.Model(monotone=True), params, n=60_000, outcome=outcome, **options)
     first, second = ps.simulate(scenario, replicates=2)
-    known, means, noise = moments_of(first)
+    known, means, noise, _ = moments_of(first)
     expected = np.array([[(0.06 + 0.12) / 0.7, 0.8], [0.1, 0.65]])
     assert (abs(means[0, :, :2] - expected) < 4 * np.sqrt(noise[:, :2] / known[0, :, :2])).all()
     np.testing.assert_allclose([noise[0, 1], noise[1, 0]], [variance(0.8), variance(0.1)], rtol=0.2)

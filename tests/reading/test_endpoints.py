@@ -47,6 +47,8 @@ def with_one(column, value):
         (SCORE, with_one("score", 1e200), "too large"),
         (SCORE, {"score": 0.1}, "0.1 for every patient"),
         (SCORE, {"score": np.nan}, "nothing to compare"),
+        (SCORE, {"score": FRAME.s + FRAME.z}, "not a group's mean or total"),
+        (ps.Count("falls"), {"falls": FRAME.s + 2}, "not a group's mean or total"),
         (COUNT, with_one("falls", 1.5), "1.5 in .* no whole number"),
         (COUNT, with_one("falls", -1), "not negative"),
         (COUNT, with_one("years", 0), '"years" is 0 in .* no rate without exposure'),
@@ -63,6 +65,9 @@ def test_a_value_that_cannot_be_is_refused_by_name(outcome, changes, message):
     ("call", "message"),
     [
         (lambda: ps.Continuous("score", better="more"), 'better="higher" or better="lower"'),
+        (lambda: ps.Survival(time="days", event="cured", assessed=7, better="lower"), "are the best"),
+        (lambda: ps.analyze(read(SURVIVAL), at=pd.Timedelta(days=1)), "durations are read as days"),
+        (lambda: ps.analyze(read(COUNT), scale="ratio"), "is for summary"),
         (lambda: ps.Count([1, 2]), "name of a column"),
         (lambda: ps.Survival(time="AVAL", event="CNSR"), 'censor="CNSR"'),
         (lambda: ps.Trials.from_frame(FRAME, outcome=SCORE), "read_patients"),
@@ -94,6 +99,28 @@ def test_an_arm_without_events_is_warned_of_and_one_trials_is_noted(outcome, col
 def test_a_code_for_a_missing_score_is_questioned():
     with pytest.warns(ps.DataWarning, match="-999 makes up over half of the variance"):
         read(SCORE, **with_one("score", -999))
+    with pytest.warns(ps.DataWarning, match="-999 makes up over half of the variance"):
+        read(SCORE, score=FRAME.score.mask(FRAME.index < 60, -999))
+
+
+def test_a_count_that_is_blank_but_never_zero_is_questioned():
+    with pytest.warns(ps.DataWarning, match="sometimes missing and never 0"):
+        read(COUNT, falls=FRAME.falls.mask(FRAME.falls == 0))
+
+
+@pytest.mark.parametrize("missing", ["keep", "drop", "raise"])
+def test_a_blank_surrogate_after_an_early_event_is_no_missing_value(missing):
+    frame = FRAME.assign(died=1, s=FRAME.s.mask(FRAME.years < 0.5))
+    patients = ps.Patients.from_frame(
+        frame, outcome=ps.Survival(time="years", event="died", assessed=0.5), missing=missing
+    )
+    np.testing.assert_array_equal(patients.to_frame()["s"], frame.s.fillna(0))
+
+
+def test_the_default_time_is_after_the_events_at_zero():
+    assert (
+        read(SURVIVAL, died=1, years=np.repeat([0, 1, 2, 3], [240, 100, 40, 20])[RNG.permutation(N)]).endpoint.at == 1
+    )
 
 
 def test_every_value_comes_back_and_a_gap_in_either_column_is_a_missing_endpoint():
@@ -141,8 +168,9 @@ def test_assessed_makes_a_composite_surrogate_and_leaves_nobody_out():
 
 def test_a_surrogate_that_is_censored_before_its_landmark_is_missing():
     alive = ps.Landmark(time="years", event="died", at=0.5)
-    outcome = ps.Survival(time="years", event="died", assessed=0.5)
-    s = ps.Patients.from_frame(FRAME, surrogate=alive, outcome=outcome).to_frame()["s"]
+    patients = ps.Patients.from_frame(FRAME, surrogate=alive, outcome=SURVIVAL)
+    s = patients.to_frame()["s"]
+    assert patients.endpoint.assessed == 0.5
     np.testing.assert_array_equal(s, np.where(FRAME.years > 0.5, 1, np.where(FRAME.died, 0, np.nan)))
 
 

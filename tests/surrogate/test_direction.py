@@ -50,7 +50,8 @@ def test_a_saved_curve_can_be_read_at_any_time_within_follow_up():
     early, late = (posterior.means(at=at).estimate for at in (0.5, 3))
     area = posterior.means(at=3, scale="rmst").estimate
     assert (early > late).all() and (3 * late < area).all() and (area < 3).all()
-    assert ps.surrogacy(posterior, at=3, scale="rmst").margin == pytest.approx(0.15)
+    lost = 3 - posterior.means(by="arm", at=3, scale="rmst").estimate.mean()
+    assert ps.surrogacy(posterior, at=3, scale="rmst").margin == pytest.approx(lost / 10, rel=0.02)
     with pytest.raises(ValueError, match="beyond follow-up"):
         posterior.summary(at=6)
 

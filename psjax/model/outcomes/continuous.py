@@ -10,7 +10,7 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_number
 from psjax.model.arrays import namespace
-from psjax.model.outcomes.dispersion import ByRow, dispersions, group_mean, groups_of
+from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean, groups_of
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, refuse_unused
 from psjax.model.outcomes.outcome import Measure, Tallied, Values
 from psjax.reading.cells.table import Table
@@ -60,9 +60,10 @@ class Continuous(Declared):
         centre, variance = _moments(known)
         if variance**0.5 <= 1e-12 * abs(centre):
             raise DataError(f"{quoted(name)} is {centre:g} for every patient, so there is nothing to compare.")
-        notes, farthest = [], known.y[abs(known.y - centre).argmax()]
+        notes, farthest = check_spread(rows, name), known.y[abs(known.y - centre).argmax()]
         holders = known.weight[known.y == farthest].sum() / known.weight.sum()
-        if holders < 0.05 and holders * (farthest - centre) ** 2 > _FAR * variance:
+        rest = _moments(known.take(known.y != farthest))[1]
+        if rest and holders * (farthest - centre) ** 2 > _FAR * variance and (farthest - centre) ** 2 > 50 * rest:
             finding = f"The one value {farthest:g} makes up over half of the variance of {quoted(name)}."
             notes.append(caution(finding, "If it is a slip, or a code for a missing value, leave those cells blank."))
         return rows, Scores(name, self.better, centre, variance**0.5), notes

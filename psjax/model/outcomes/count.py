@@ -10,13 +10,13 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_number
 from psjax.model.arrays import namespace
-from psjax.model.outcomes.dispersion import ByRow, dispersions, group_mean, groups_of
+from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean, groups_of
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
 from psjax.model.outcomes.outcome import Measure, Tallied, Values
 from psjax.reading.cells.table import Table
 from psjax.reading.coding import measurement
 from psjax.reading.coding.cuts import uncut
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
 
@@ -65,6 +65,10 @@ class Count(Declared):
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Counts", list[Note]]:
         notes, per = check_events(rows, labels, str(self.column)), None if self.exposure is None else str(self.exposure)
+        notes += check_spread(rows, str(self.column))
+        if np.isnan(rows.y).any() and not (rows.y == 0).any():
+            finding = f"{quoted(str(self.column))} is sometimes missing and never 0."
+            notes.append(caution(finding, "If a blank, or a patient who is not listed, means no events, fill in 0."))
         return rows, Counts(str(self.column), self.better, per, _moments(rows.take(~np.isnan(rows.y)))[0]), notes
 
     def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
@@ -101,6 +105,7 @@ class Counts(Endpoint):
     outcome = Rates()
     amount = "exposure"
     link = "the log rate"
+    shows_ratio = True
 
     per: str | None
     rate: float

@@ -10,7 +10,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from psjax.data.cohort import Records
+from psjax.data.quoting import quoted
 from psjax.data.trials import UNSEEN
+from psjax.errors import DataError
+from psjax.reading.notes import Note, caution
 
 ByRow = Float[np.ndarray, " row"]
 _BORROWED = 5  # patients' worth of the variance of all groups together
@@ -20,6 +23,23 @@ _STEPS = 8
 def groups_of(rows: Records) -> Int[np.ndarray, " row"]:
     """Each row's place among the trials, the arms and the three values of S."""
     return (2 * rows.trial + rows.z) * 3 + np.nan_to_num(rows.s, nan=UNSEEN).astype(int)
+
+
+def check_spread(rows: Records, name: str) -> list[Note]:
+    """Refuse a table of means or totals, which has no spread to estimate. Note what a missing S must be like."""
+    known = rows.take(~np.isnan(rows.y))
+    _, first, group = np.unique(groups_of(known), return_index=True, return_inverse=True)
+    values, notes = np.column_stack([known.y, known.amounts]), []
+    if (values == values[first[group]]).all():
+        finding = f"All the patients of each trial, arm and value of S have the same {quoted(name)}."
+        remedy = (
+            "Each row must hold patients' own values, and not a group's mean or total, since their spread is needed."
+        )
+        if known.weight.sum() > len(first):
+            raise DataError(f"{finding} {remedy}")
+        notes += [caution(finding, remedy)] if known.trial.max() else []
+    text = "With this endpoint, lacking S must also be unrelated to it, given the trial, the arm and any covariates."
+    return notes + [Note(text)] * bool(np.isnan(known.s).any())
 
 
 def dispersions(rows: Records, fit: Callable[[ByRow], tuple[ByRow, ByRow]], usual: float) -> ByRow:

@@ -36,12 +36,14 @@ class Endpoint(Frozen, abc.ABC):
     Attributes:
         amount: The name of each row's follow-up or exposure, if that means anything.
         link: What a slope of the predictor changes, in words.
+        shows_ratio: Whether results print ratios beside the differences.
         scales: Those that choose the quantity, beside "difference" and "ratio".
     """
 
     outcome: ClassVar[Tallied]
     amount: ClassVar[str | None] = None
     link: ClassVar[str]
+    shows_ratio: ClassVar[bool] = False
     scales: ClassVar[tuple[str, ...]] = ()
 
     name: str
@@ -104,6 +106,7 @@ class Endpoint(Frozen, abc.ABC):
 
     def measured(self, at: float | None, scale: str | None) -> "Endpoint":
         """The same endpoint with another `quantity`."""
+        check_quantity(scale)
         if at is not None or scale is not None:
             raise ValueError(f"{_only_for_times(at, scale)}, and {quoted(self.name)} is none. Leave it out.")
         return self
@@ -197,6 +200,12 @@ def measured(data: _Data, at: Any, scale: str | None) -> _Data:
     other = copy.copy(data)
     vars(other)["endpoint"] = endpoint.measured(at, scale)
     return other
+
+
+def check_quantity(scale: str | None) -> None:
+    """Refuse a contrast, where only what is contrasted can be chosen."""
+    if scale in ("difference", "ratio"):
+        raise ValueError(f'scale="{scale}" is for summary. Everything else works with differences: leave it out.')
 
 
 def _only_for_times(at: float | None, scale: str | None) -> str:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
+ByRow = Float[np.ndarray, " row"]
 ByTime = Float[np.ndarray, " time"]
 
 
@@ -29,9 +30,7 @@ class Curve(NamedTuple):
         return np.concatenate([steps[:1], np.transpose(sides).ravel(), steps[-1:]])
 
 
-def kaplan_meier(
-    time: Float[np.ndarray, " row"], event: Float[np.ndarray, " row"], weight: Float[np.ndarray, " row"]
-) -> Curve:
+def kaplan_meier(time: ByRow, event: ByRow, weight: ByRow) -> Curve:
     """A patient who is censored at the time of an event was at risk of it."""
     times, place = np.unique(time, return_inverse=True)
     events, at_risk = np.bincount(place, weight * event), np.bincount(place, weight)[::-1].cumsum()[::-1]
@@ -42,3 +41,13 @@ def kaplan_meier(
     return Curve(
         times, events, (left / at_risk).cumprod(), cumulative, events / (at_risk * np.where(some, left, np.inf))
     )
+
+
+def risk_sets(group: Int[np.ndarray, " row"], time: ByRow, event: ByRow, weight: ByRow) -> tuple[ByRow, ByRow]:
+    """For each row, the events in its group at its own time, and those of the group who were at risk then."""
+    distinct, rank = np.unique(time, return_inverse=True)
+    kinds, place = np.unique(group * len(distinct) + rank, return_inverse=True)
+    later = np.append(np.bincount(place, weight)[::-1].cumsum()[::-1], 0)
+    beyond = later[np.searchsorted(kinds, (group + 1) * len(distinct))]
+    events = np.bincount(place, weight * event)[place]
+    return events, np.maximum(later[place] - beyond, events)

@@ -6,6 +6,7 @@ hazard, and the strata's curves are mixed at its ends. Events and time at risk b
 """
 
 import dataclasses
+import datetime
 import math
 from collections.abc import Mapping, Sequence
 
@@ -17,9 +18,9 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_choice, check_number
 from psjax.model.arrays import Array, namespace, premultiplied
-from psjax.model.outcomes.dispersion import ByRow
-from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
-from psjax.model.outcomes.kaplan_meier import kaplan_meier
+from psjax.model.outcomes.dispersion import ByRow, groups_of
+from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, check_quantity, refuse_unused
+from psjax.model.outcomes.kaplan_meier import kaplan_meier, risk_sets
 from psjax.model.outcomes.outcome import Measure, Points, Tallied, Values
 from psjax.model.priors.shapes import cosines
 from psjax.reading.cells.blocks import uncoded
@@ -27,9 +28,9 @@ from psjax.reading.cells.codings import remedy_for_blanks
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.coding import measurement
-from psjax.reading.coding.cuts import uncut
+from psjax.reading.coding.cuts import in_units, uncut
 from psjax.reading.coding.events import EVENTS, code_events
-from psjax.reading.landmark import Followed
+from psjax.reading.landmark import Followed, Landmark
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import counted, option
 
@@ -51,6 +52,7 @@ class Survival(Declared, Followed):
         event, censor, event_value, censor_value: As for `Landmark`.
         assessed: When S is assessed, in the unit of `time`. S = 1 then means "event-free at that time, and positive":
             a patient with an earlier event has S = 0, and one who is censored earlier lacks S. Nobody is left out.
+            A surrogate that is a `Landmark` of the same times is assessed then.
         better: "higher" if a longer time is the good one, as to death; "lower" for a time to recovery.
 
     >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "years": [1, 4, 2, 5], "died": [1, 1, 1, 0]}
@@ -71,7 +73,18 @@ class Survival(Declared, Followed):
         super().__post_init__()
         self.check_flag("A survival time")
         if self.assessed is not None:
-            check_number("assessed", self.assessed, 0, math.inf)
+            _as_time("assessed", self.assessed)
+            if self.better == "lower":
+                raise DataError(
+                    f"{option('assessed')} gives S = 0 to patients with an early event, who with "
+                    f"{option('better', 'lower')} are the best. Leave it out, and give them their S in the file."
+                )
+
+    def beside(self, surrogate: object) -> "Survival":
+        if not isinstance(surrogate, Landmark) or (surrogate.time, surrogate.flag) != (self.time, self.flag):
+            return self
+        unsaid = self.assessed is None and self.better == "higher"
+        return dataclasses.replace(self, assessed=in_units(surrogate.cut)) if unsaid else self
 
     def columns(self) -> dict[str, object]:
         return {"outcome": self.time, "outcome_event": self.event, "outcome_censor": self.censor}
@@ -84,7 +97,8 @@ class Survival(Declared, Followed):
         marks = f"is {' or '.join(map(quoted, event.texts[1]))}" if event.texts[1] else "shows none"
         coding = f"{quoted(name)} is a survival time{unit} (event: {quoted(flag.name)} {marks})"
         remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
-        return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy)
+        early = None if self.assessed is None else (event.codes == 1) & (time <= self.assessed * _JUST)
+        return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy, early)
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Curves", list[Note]]:
         name, assessed = str(self.time), None if self.assessed is None else float(self.assessed)
@@ -93,7 +107,8 @@ class Survival(Declared, Followed):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
         if assessed is None:
             if finding := immortal_time(rows):
-                notes.append(caution(finding, f"Say when S is assessed, with {option('assessed')}."))
+                remedy = f"Say when S is assessed, with {option('assessed')}."
+                notes.append(caution(finding, remedy if self.better == "higher" else "Check how such patients got S."))
         elif assessed >= end:
             raise DataError(
                 f"{option('assessed', assessed)} is not within follow-up, which ends at {end:g}. Give it in the unit "
@@ -163,7 +178,8 @@ class Curves(Endpoint):
     Attributes:
         end: The last time at which both arms have a patient at risk.
         scale: "survival" for the chance of being event-free `at` that time, or "rmst" for the mean time up to it.
-        chosen: Whether the user chose `at`. By default it is the time by which half of the events had happened.
+        chosen: Whether the user chose `at`. By default it is when half of the events had happened, or half of those
+            after time 0 and `assessed` if that is later than those; and at most `end`.
         times, clock: Knots. Each time comes twice: before its events and after them.
         grid: The ends of the intervals, on the clock.
         observed: The Kaplan-Meier curves at the knots, NaN beyond a group's follow-up.
@@ -190,9 +206,13 @@ class Curves(Endpoint):
         return f"the mean event-free time up to {at}" if self.scale == "rmst" else f"P(event-free at {at})"
 
     @property
+    def margin(self) -> float:
+        return self.room / 10 if self.scale == "rmst" else super().margin
+
+    @property
     def margin_rule(self) -> str:
         return (
-            "a twentieth of the time that the mean is restricted to"
+            "a tenth of the mean time lost by then, or of that kept if it is less"
             if self.scale == "rmst"
             else "that for any probability"
         )
@@ -204,12 +224,13 @@ class Curves(Endpoint):
         return min(pooled, measure.span - pooled)
 
     def describe(self) -> str:
-        default = " That is the time by which half of the events had happened; at= names another." * (not self.chosen)
+        default = " That time is a default, chosen from the times of the events." * (not self.chosen)
         return f"Effects compare {self.quantity}, in the unit of {quoted(self.name)}; {self.better} is better.{default}"
 
     def measured(self, at: float | None, scale: str | None) -> "Curves":
+        check_quantity(scale)
         check_choice("scale", scale or self.scale, self.scales)
-        time = self.at if at is None else check_number("at", at, 0, math.inf, closed=False)
+        time = self.at if at is None else _as_time("at", at)
         if time > self.end * _JUST:
             raise ValueError(
                 f"at is {time:g}, which is beyond follow-up: the last time at which both arms have a patient at risk "
@@ -245,9 +266,13 @@ class Curves(Endpoint):
             0, [*[1] * (INTERVALS - 1), np.inf]
         )
 
+    def _place(self, assessed: float) -> float:
+        """The end of the interval before S is assessed."""
+        return float(self.grid[abs(self.grid - np.interp(assessed * _JUST, self.times, self.clock)).argmin()])
+
     def base(self) -> Float[np.ndarray, "s point"]:
         """No patient with S = 1 has an event before S is assessed."""
-        before = -1 if self.assessed is None else np.interp(self.assessed * _JUST, self.times, self.clock) * (1 + 1e-6)
+        before = -1 if self.assessed is None else self._place(self.assessed)
         return np.diff(self.grid) * np.stack([np.ones(INTERVALS), self.grid[1:] > before])
 
     def standard(self, values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
@@ -256,10 +281,14 @@ class Curves(Endpoint):
     def tallies(self, rows: Records) -> tuple[Float[np.ndarray, "row point"], Float[np.ndarray, "row point"]]:
         time = rows.amounts[:, 0]
         after, before = np.interp(time, self.times, self.clock), np.interp(-time, -self.times[::-1], self.clock[::-1])
-        # Tied events are taken to be spread over their jump, as a constant hazard would spread them.
-        jump = np.maximum(after - before, 1e-12)
-        clock = np.where(rows.y > 0, before + (1 - jump / np.expm1(jump)), after)
-        interval = (np.searchsorted(self.grid, np.where(rows.y > 0, after, clock)) - 1).clip(0, INTERVALS - 1)
+        if self.assessed is not None:  # S = 0 is partly defined by an event before then, so when it came says nothing
+            early = (rows.y > 0) & (time <= self.assessed * _JUST)
+            before, after = np.where(early, 0, before), np.where(early, self._place(self.assessed), after)
+        # Tied events are taken to be spread over their jump as a constant hazard of their group would spread them.
+        (fallen, at_risk), jump = risk_sets(groups_of(rows), after, rows.y, rows.weight), after - before
+        hazard = -np.log1p(-(fallen - np.expm1(-jump)) / (at_risk + 1)) + 1e-6
+        clock = np.where(rows.y > 0, before + jump * (1 / hazard - 1 / np.expm1(hazard)), after)
+        interval = (np.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
         events = rows.y[:, None] * (interval[:, None] == np.arange(INTERVALS))
         return events * rows.weight[:, None], self._spent(clock) * rows.weight[:, None]
 
@@ -275,6 +304,12 @@ class Curves(Endpoint):
         # What follows each event time, by Greenwood's formula: the curve's last height, or the area under it.
         after = areas[::-1].cumsum()[::-1] if self.scale == "rmst" else np.full(len(heights), heights[-1])
         return float(after[0]), float((after[1:] ** 2 * curve.variance[seen]).sum() * rows.weight.sum())
+
+
+def _as_time(name: str, given: object) -> float:
+    if isinstance(given, datetime.timedelta | np.timedelta64):
+        raise ValueError(f"{name} is a duration. Pass a number in the unit of the times; durations are read as days.")
+    return check_number(name, given, 0, math.inf, closed=name == "assessed")
 
 
 def _curves(name: str, better: str, assessed: float | None, end: float, rows: Records) -> Curves:
@@ -301,8 +336,9 @@ def _curves(name: str, better: str, assessed: float | None, end: float, rows: Re
             own = kaplan_meier(time[group], rows.y[group], rows.weight[group])
             observed[z, s] = np.where(times <= time[group].max(), own.at_knots(knots, own.survival, 1), np.nan)
     grid = np.pad(np.interp(ends, times, clock), (INTERVALS + 1 - len(ends), 0))
-    later = when(np.array([0.5, first + (1 - first) / 2]))
-    at = float(min(later[0] if later[0] > (assessed or 0) else later[1], end)) or end
+    start = (assessed or 0) * _JUST
+    halves = when(np.array([0.5, (1 + happened[pooled.times <= start].max(initial=0)) / 2]))
+    at = float(min([*halves[halves > start], end][0], end))
     return Curves(name, better, assessed, end, at, "survival", False, times, clock, grid, observed)
 
 

@@ -80,11 +80,13 @@ class Moments(NamedTuple):
     Attributes:
         known: The patients whose endpoint is known.
         variance: That of a group's mean times those patients, pooled over trials.
+        arms: That of each arm as one group, where one of its groups is not followed for long enough; otherwise NaN.
     """
 
     known: Float[np.ndarray, "trial z s"]
     means: Float[np.ndarray, "trial z s"]
     variance: Float[np.ndarray, "z s"]
+    arms: Float[np.ndarray, "trial z"]
 
 
 def moments_of(data: Data) -> Moments:
@@ -93,10 +95,13 @@ def moments_of(data: Data) -> Moments:
     assert endpoint is not None
     rows, known = rows.take(~np.isnan(rows.y)), data.cells[..., :UNSEEN].sum(axis=-1)
     group, found = groups_of(rows), np.zeros((known.size, 2))
-    order = np.argsort(group, kind="stable")
+    order, arms = np.argsort(group, kind="stable"), np.full(known.size // 3, np.nan)
     for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        found[group[members[0]]] = endpoint.moments(rows.take(members))
+        place, own = group[members[0]], rows.take(members)
+        found[place] = endpoint.moments(own)
+        if not endpoint.followed(own):
+            arms[place // 3] = endpoint.moments(rows.take(group // 3 == place // 3))[0]
     means, variance = found.T.reshape(2, *known.shape)
     # One patient's worth of the variance of everyone keeps an empty or constant group from having none.
     pooled = ((known * variance).sum(axis=0) + endpoint.moments(rows)[1]) / ((known - 1).clip(0).sum(axis=0) + 1)
-    return Moments(known, means, pooled)
+    return Moments(known, means, pooled, arms.reshape(-1, 2))

@@ -68,9 +68,12 @@ def feature_index(data: Data, model: Model) -> pd.Index:
 
 
 def ratio_scale(data: Data) -> str | None:
-    """The ratio to show beside a difference, if a value of the endpoint is rare. Risks near 1 have no useful ratio."""
-    if endpoint_of(data):
-        return None
+    """The ratio to show beside a difference, for a rate, or if a value of the endpoint is rare.
+
+    Risks near 1 have no useful ratio.
+    """
+    if endpoint := endpoint_of(data):
+        return "ratio" if endpoint.shows_ratio else None
     rate = event_rate(data)
     return "risk_ratio" if rate < RARE else "odds_ratio" if rate > 1 - RARE else None
 
@@ -80,6 +83,8 @@ def ratio_blocks(data: Data, summary: Callable[..., pd.DataFrame]) -> list[Block
     if (scale := ratio_scale(data)) is None:
         return []
     ratios = summary(scale=scale)[["estimate", "lower", "upper"]]
+    if endpoint_of(data):
+        return ["The same effects as ratios:", ratios]
     return [f"One value of the endpoint is rare, so here are the same effects as {scale.replace('_', ' ')}s:", ratios]
 
 

@@ -244,6 +244,11 @@ def _ask(column: Column, values: Mapping[Meaning, str], question: Question) -> d
         numbers = all(isinstance(key, float) for key in values)
         if len(texts) > 8 or numbers:
             remedy += ". A measurement needs a threshold instead, and a survival time a landmark"
+            if question.one == "outcome_positive":
+                whole = spelled(
+                    python="read_patients with Continuous, Count or Survival", command_line="--outcome-kind"
+                )
+                remedy += f"; to keep such an endpoint whole, use {whole}"
         if numbers and question.one == "outcome_positive":
             remedy += f". A number of events needs {option('total')}"
     raise DataError(f"{found} {remedy}.")

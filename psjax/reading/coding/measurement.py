@@ -13,7 +13,10 @@ from psjax.reading.notes import Note
 
 
 class Values(NamedTuple):
-    """Every row's endpoint, with its follow-up or exposure as `amount`. The rest are as for `Measured`."""
+    """Every row's endpoint, with its follow-up or exposure as `amount`. The rest are as for `Measured`.
+
+    `ruled_out` marks the rows whose endpoint shows that S is 0, so that a blank there is no missing value.
+    """
 
     y: Float[np.ndarray, " row"]
     amount: Float[np.ndarray, " row"]
@@ -21,10 +24,15 @@ class Values(NamedTuple):
     coding: str
     notes: Sequence[Note]
     for_blanks: str = ""
+    ruled_out: Rows | None = None
 
 
 class Measurement(abc.ABC):
     """The `outcome=` of a reader of patients."""
+
+    def beside(self, surrogate: object) -> "Measurement":
+        """The same, with anything that the reader's `surrogate=` implies."""
+        return self
 
     @abc.abstractmethod
     def columns(self) -> dict[str, object]:

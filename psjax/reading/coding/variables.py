@@ -9,7 +9,7 @@ from jaxtyping import Float, Int8
 
 from psjax.data.quoting import quoted, quoted_list
 from psjax.errors import DataError
-from psjax.reading.cells.blocks import blocks, uncoded
+from psjax.reading.cells.blocks import any_of, blocks, uncoded
 from psjax.reading.cells.codings import (
     MISSING,
     QUESTIONS,
@@ -84,12 +84,21 @@ def code_variables(assigned: Assigned, layout: Layout, options: Options) -> Code
     for role in ROLE_WORDS:
         with about(role):
             variables[role] = _measure(assigned.table, layout, options, role)
+    if (whole := variables["outcome"].whole) and whole.ruled_out is not None:
+        variables["surrogate"] = _filled(variables["surrogate"], whole.ruled_out)
     missing = dict(assigned.missing)
     for variable in variables.values():
         for name, rows in variable.missing.items():
             # Two landmarks may share a column.
             missing[name] = rows | missing[name] if name in missing else rows
     return CodedRows(assigned, variables, missing)
+
+
+def _filled(variable: Measured, rows: Rows) -> Measured:
+    """With 0 in those of some rows that lack it."""
+    value = variable.value * ~(rows & any_of(variable.missing.values(), len(rows)))
+    missing = {name: absent & ~rows for name, absent in variable.missing.items()}
+    return dataclasses.replace(variable, value=value, missing=missing)
 
 
 def _measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:

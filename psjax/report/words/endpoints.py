@@ -15,7 +15,7 @@ def immortal_time(words: Setting) -> str:
     return (
         "The first patients to have an event hardly ever have S = 1, which looks like immortal time. S = 1 then means "
         "event-free when assessed as well, so part of the effect through S is there by definition. Say when S is "
-        "assessed, with assessed=."
+        "assessed."
     )
 
 
@@ -38,7 +38,7 @@ def trials_end_sooner(words: Setting, trials: Sequence[str], time: float) -> str
 
 @ENDPOINTS.add
 def default_time(words: Setting, time: float) -> str:
-    return f"The time of {brief(time)} is a default, chosen from these data. Pass the one in the protocol, with at=."
+    return f"The time of {brief(time)} is a default, chosen from these data. Pass the one in the protocol."
 
 
 @ENDPOINTS.add

@@ -32,6 +32,8 @@ def effect_ratios(
     uppers: Sequence[float],
 ) -> str:
     each = each_stratum(words, strata, medians, lowers, uppers)
+    if words.endpoint:
+        return f"As ratios, those effects are: {each}."
     return f"One value of the endpoint is rare. As {scale.replace('_', ' ')}s, those effects are: {each}."
 
 
