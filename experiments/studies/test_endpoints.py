@@ -36,8 +36,8 @@ def test_both_samplers_agree_and_another_unit_changes_only_the_unit(tmp_path):
     hmc, other = (ps.sample(own, INSTRUMENT, method="hmc") for own in (first, second))
     np.testing.assert_allclose(other.draws["ace"], 1.8 * hmc.draws["ace"], atol=1e-9)
     np.testing.assert_allclose(other.means()[["lower", "upper"]], 32 + 1.8 * hmc.means()[["lower", "upper"]])
-    slopes = other.coefficients().loc["outcome", "estimate"]
-    np.testing.assert_allclose(slopes, 1.8 * hmc.coefficients().loc["outcome", "estimate"])
+    slopes = other.coefficients()["estimate"].sort_index()["outcome"]
+    np.testing.assert_allclose(slopes, 1.8 * hmc.coefficients()["estimate"].sort_index()["outcome"])
     np.testing.assert_allclose(slopes, -1.8, atol=0.6)
     assert (
         disagreement(ps.sample(first, INSTRUMENT, method="nuts", draws=500, warmup=300).draws["ace"], hmc.draws["ace"])
