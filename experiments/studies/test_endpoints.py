@@ -89,6 +89,7 @@ def test_colorectal_goes_from_survival_times_to_a_verdict_in_one_command(data_di
     # The reference's landmark analysis at the same time gives 0.525 (0.048 to 0.845) and -0.009 (-0.101 to 0.097).
     effects = analysis.posterior.summary()["estimate"]
     assert 0.048 < effects["helped"] < 0.845 and -0.101 < effects["never"] < 0.097
+    assert not analysis.primary.modes.multimodal and analysis.posterior.converged
     assert analysis.cross_validation.coverage > 0.85 and analysis.to_dict() == result
     assert (
         analysis.to_html() == (tmp_path / "report.html").read_text(encoding="utf-8")

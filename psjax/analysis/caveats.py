@@ -7,7 +7,7 @@ import scipy.special
 
 from psjax.analysis.conclusion import discordant_trials, threshold_for_any
 from psjax.analysis.endpoints import about_endpoint
-from psjax.analysis.evidence import MOST_CROSS_VALIDATED, Evidence
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found, from_message
 from psjax.analysis.patients import about_patients
 from psjax.checks.goodness import FIT_LEVEL
@@ -17,6 +17,7 @@ from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
 from psjax.model.likelihood import log_likelihood
 from psjax.model.outcomes.endpoint import sign_of
+from psjax.model.patients.inputs import n_predictable
 from psjax.model.rates import surrogate_rates
 from psjax.model.strata import CONTROL, TREATED, UNMOVED
 
@@ -136,7 +137,9 @@ def _validation(evidence: Evidence) -> Iterator[Finding]:
     validation = evidence.cross_validation
     if validation is None:
         if evidence.options.assesses_surrogate:
-            yield found("not_cross_validated", too_many=n_comparing(evidence.trials) > MOST_CROSS_VALIDATED)
+            yield found(
+                "not_cross_validated", too_many=n_predictable(evidence.trials) > evidence.primary.model.min_trials
+            )
         return
     table = validation.summary()
     covered = int(table["covered"].sum())

@@ -23,7 +23,6 @@ MODELS = ("auto", "paper")
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
-MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
 @dataclasses.dataclass(frozen=True)

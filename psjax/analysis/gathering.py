@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psjax.analysis.evidence import MOST_CROSS_VALIDATED, Evidence, ModelResults, Options, choose_model
+from psjax.analysis.evidence import Evidence, ModelResults, Options, choose_model
 from psjax.batching import lane_width, parallel_map
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import hmc_chains, patient_chains
@@ -42,6 +42,7 @@ _SIGMA = 0.2
 _SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
 _HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 _SCALES: dict[str, Any] = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
+_MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
 class _Likelihood(NamedTuple):
@@ -149,7 +150,7 @@ class _Run:
         return sensitivity(self.trials, model, **{name: _SHIFTS}, **self.sampling(model))  # type: ignore[arg-type]
 
     def validation(self, model: Model) -> CrossValidation | None:
-        most, folds = (math.inf, FOLDS) if model.random_effects else (MOST_CROSS_VALIDATED, None)
+        most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
         if not self.options.assesses_surrogate:
             return None
         data = as_groups(self.trials) if isinstance(self.trials, Cohort) else self.trials

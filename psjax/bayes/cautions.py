@@ -105,8 +105,9 @@ def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: flo
 
 
 @SAMPLING_WARNINGS.add
-def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int) -> str:
-    other = "the other sampler, or raise warmup" if model.random_effects else 'method="gibbs", which cannot diverge'
+def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int, of_patients: bool = False) -> str:
+    lacks_gibbs = model.random_effects or model.one_sided or of_patients
+    other = "the other sampler, or raise warmup" if lacks_gibbs else 'method="gibbs", which cannot diverge'
     return (
         f"The posterior of the {model.describe()} had {divergences} divergent draws of {n_draws:,}: the "
         f"sampler may have missed part of it. Compare with {other}."

@@ -21,7 +21,7 @@ from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
 from psjax.bayes.samplers.chains import Chains
-from psjax.data.cohort import Data, design_of, trial_sizes
+from psjax.data.cohort import Cohort, Data, design_of, trial_sizes
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
@@ -221,7 +221,8 @@ class Posterior(Result):
         if ess.min() < MIN_ESS:
             problems.append(message("few_effective_draws", variable=ess.idxmin(), ess=float(ess.min())))
         if too_divergent(self.sample_stats["diverging"].values, self.method):
-            problems.append(message("divergent_draws", divergences=self.divergences, n_draws=n_draws))
+            counts = {"divergences": self.divergences, "n_draws": n_draws}
+            problems.append(message("divergent_draws", **counts, of_patients=isinstance(self.trials, Cohort)))
         return problems
 
     def _blocks(self) -> list[Block]:

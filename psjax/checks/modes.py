@@ -11,6 +11,8 @@ from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.cohort import Data
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.params import effect
 from psjax.model.spec import Model
 
 _BINS, _WINDOW = 96, 8
@@ -64,6 +66,10 @@ def posterior_modes(posterior: Posterior) -> Modes:
     """
     check_posterior(posterior)
     effects, centre = posterior.draws["ace"].values, centre_draws(posterior)
+    if endpoint := endpoint_of(posterior.trials):
+        # The prior alone piles an unknown curve up at 0, so modes are counted on the scale of the predictor.
+        centre = np.asarray(endpoint.outcome.predictor(endpoint.standard(centre)))
+        effects = effect(centre, "difference")
     draws = np.concatenate([effects, centre.reshape(*effects.shape[:2], -1)], axis=-1)
     modes = [count_modes(values) for values in np.moveaxis(draws, -1, 0)]
     index = pd.Index(_labels(posterior.model, OWN_WORDS), name="parameter")

@@ -61,7 +61,9 @@ class Scenario(Result):
     truth: Float[np.ndarray, "stratum"]
     name: str
     outcome: Declared | None
-    world: World
+    spread: float | None
+    at: float | None
+    follow_up: tuple[float, float] | None
 
     def __init__(
         self,
@@ -106,6 +108,11 @@ class Scenario(Result):
     def sizes(self) -> Float[np.ndarray, "trial"]:
         """`n` for each trial."""
         return np.broadcast_to(self.n, self.alpha.shape)
+
+    @property
+    def world(self) -> World:
+        """`spread`, `at` and `follow_up` together."""
+        return World(self.spread, self.at, self.follow_up)
 
     @functools.cached_property
     def fingerprint(self) -> str:

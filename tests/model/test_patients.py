@@ -102,7 +102,7 @@ def random_point(rng, n_trials):
 
 
 def test_the_public_likelihood_equals_enumeration_and_that_of_trials():
-    frame, (pi, _, delta, slopes) = cohort(60, 3), random_point(np.random.default_rng(2), 3)
+    frame, (pi, _, delta, slopes, *_) = cohort(60, 3), random_point(np.random.default_rng(2), 3)
     params = ps.Params(pi, delta, strata_slopes=slopes.strata, outcome_slopes=slopes.outcome)
     patients = ps.Patients.from_frame(frame, covariates=FORMULAS)
     assert ps.log_likelihood(params, patients) == pytest.approx(enumerated(frame, pi, delta, slopes), rel=1e-11)

@@ -21,7 +21,7 @@ from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
 PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted", "adjusted")
-FLAGS += ("too_early", "contradicted")
+FLAGS += ("too_early", "contradicted", "of_patients")
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from psjax.analysis.conclusion import discordant_trials, rarer_rate, threshold_for_any
-from psjax.analysis.evidence import MOST_CROSS_VALIDATED
 from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, pooled_shares
 from psjax.data.cohort import n_comparing
 from psjax.model.outcomes.endpoint import sign_of
+from psjax.model.patients.inputs import n_predictable
 from psjax.model.strata import HARMED, STRATA
 from psjax.surrogate.validation import CrossValidation
 
@@ -59,7 +59,7 @@ def answers(basis: Basis) -> dict[str, Ruling]:
     first, second = causal_answers(basis, basis.draws)
     third = Ruling(
         "unknown",
-        found("not_cross_validated", too_many=n_comparing(basis.posterior.trials) > MOST_CROSS_VALIDATED),
+        found("not_cross_validated", too_many=n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials),
     )
     if basis.validation:
         third = prediction(basis.validation, insufficient=second.answer == "no")

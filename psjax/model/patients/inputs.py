@@ -57,6 +57,11 @@ def followed_trials(data: Data) -> Bool[np.ndarray, " trial"]:
     return np.asarray(np.reshape(list(map(endpoint.followed, arms)), (-1, 2)).all(axis=1))
 
 
+def n_predictable(data: Data) -> int:
+    """The trials that show an effect to check a prediction against."""
+    return int((comparing(data) & (followed_trials(data) if endpoint_of(data) else True)).sum())
+
+
 def as_groups(data: Cohort) -> Patients:
     """Its like for an endpoint that is not binary: the trials that show the effect, without covariates."""
     rows, endpoint = records_of(data), data.endpoint
