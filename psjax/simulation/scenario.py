@@ -99,7 +99,7 @@ class Scenario(Result):
             effects[:n_strata],
             label,
             outcome,
-            world,
+            *world,
         )
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
