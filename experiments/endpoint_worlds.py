@@ -33,23 +33,28 @@ def _scores(name, level, stratum, rng):
     return level + rng.lognormal(0, spread) - np.exp(spread**2 / 2)
 
 
-def survival(shift, time):
+def survival(shift, time, arms):
     """P(alive at `time`) by arm, stratum and patient."""
-    cured = expit(logit(CURED)[..., None] + shift)
-    rate = np.log(2) * (time / MEDIANS[..., None]) ** SHAPES[..., None] * np.exp(-shift / 2)
+    cured = expit(logit(CURED)[arms, :, None] + shift)
+    rate = np.log(2) * (time / MEDIANS[arms, :, None]) ** SHAPES[arms, :, None] * np.exp(-shift / 2)
     return cured + (1 - cured) * np.exp(-rate)
 
 
-def restricted_mean(shift, time):
+def restricted_mean(shift, time, arms):
     """Its integral from 0, by Gauss and Legendre's rule in the root of time."""
     nodes, weights = np.polynomial.legendre.leggauss(12)
     return sum(
-        w * time * (x + 1) / 2 * survival(shift, time * ((x + 1) / 2) ** 2) for x, w in zip(nodes, weights, strict=True)
+        w * time * (x + 1) / 2 * survival(shift, time * ((x + 1) / 2) ** 2, arms)
+        for x, w in zip(nodes, weights, strict=True)
     )
 
 
-def simulate(name, rng, n_trials=10, size=1000, frailty=0.0):
-    """The patients, and the true effect in each stratum's patients, by scale. `frailty` is the effect of `older`."""
+def simulate(name, rng, n_trials=10, size=1000, frailty=0.0, useless=False):
+    """The patients, and the true effect in each stratum's patients, by scale. `frailty` is the effect of `older`.
+
+    A `useless` surrogate foretells the endpoint as well as any, but every stratum fares as it does under control.
+    """
+    arms = np.array([0, 0 if useless else 1])
     n = n_trials * size
     trial, z, older, patient = (
         np.arange(n_trials).repeat(size),
@@ -65,21 +70,21 @@ def simulate(name, rng, n_trials=10, size=1000, frailty=0.0):
     shift = 0.3 * prognosis + 0.15 * level - frailty * older + 0.05 * direct * np.array([0, 1])[:, None, None]
     own, years = (z, stratum, patient), rng.uniform(0.5, 2, n)
     if name == "crossing":
-        means = {"difference": survival(shift, AT), "rmst": restricted_mean(shift, AT)}
+        means = {"difference": survival(shift, AT, arms), "rmst": restricted_mean(shift, AT, arms)}
         each = shift[z, 0, patient]
-        time = MEDIANS[z, stratum] * (rng.exponential(size=n) * np.exp(each / 2) / np.log(2)) ** (
-            1 / SHAPES[z, stratum]
+        time = MEDIANS[arms[z], stratum] * (rng.exponential(size=n) * np.exp(each / 2) / np.log(2)) ** (
+            1 / SHAPES[arms[z], stratum]
         )
-        time[rng.random(n) < expit(logit(CURED[z, stratum]) + each)] = np.inf
+        time[rng.random(n) < expit(logit(CURED[arms[z], stratum]) + each)] = np.inf
         end = np.minimum(rng.uniform(1, 5, n), rng.exponential(20, n))
         y, years = 1 * (time <= end), np.minimum(time, end)
     elif name == "counts":  # four in ten never have an event, and the rest differ widely in their rates
-        means = {"difference": np.exp(0.3 - LEVELS[..., None] - shift)}
+        means = {"difference": np.exp(0.3 - LEVELS[arms, :, None] - shift)}
         y = rng.poisson(
             years * means["difference"][own] * (rng.random(n) < 0.6) / 0.6 * rng.weibull(0.9, n) / gamma(1 + 1 / 0.9)
         )
     else:
-        means = {"difference": LEVELS[..., None] + shift}
+        means = {"difference": LEVELS[arms, :, None] + shift}
         y = _scores(name, means["difference"][own], stratum, rng)
     truth = {scale: (shares * (each[1] - each[0])).sum(axis=1) / shares.sum(axis=1) for scale, each in means.items()}
     return pd.DataFrame(
