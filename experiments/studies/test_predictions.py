@@ -23,7 +23,7 @@ def test_intervals_cover_in_simulation_from_the_prior(sigma):
     ranks = []
     for post, table, truth in zip(posteriors, counts[:, 3], cells[:, 3], strict=True):
         arms = Arm(table[1, 1].sum(), 100), Arm(table[0, 1].sum(), 100)
-        effects, _ = outcome_effects(*draw_trial(model, Learned(post.centre, {}), *arms, rng))
+        effects, _ = outcome_effects(*draw_trial(model, ps.Trials(table[None]), Learned(post.centre, {}), *arms, rng))
         ranks.append((effects < truth[1, :, 1].sum() - truth[0, :, 1].sum()).mean())
     assert abs((abs(np.array(ranks) - 0.5) <= 0.475).mean() - 0.95) < 3 * np.sqrt(0.95 * 0.05 / size)
     assert scipy.stats.kstest(ranks, "uniform").pvalue > 1e-3
