@@ -9,8 +9,9 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.data.cohort import Data, comparing, labels_where, n_missing, records_of
 from psjax.data.trials import UNSEEN
+from psjax.model.outcomes.assessment import immortal_time
 from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.survival import Curves, immortal_time
+from psjax.model.outcomes.survival import Curves
 from psjax.model.outcomes.tallies import moments_of
 from psjax.model.patients.inputs import followed_trials
 

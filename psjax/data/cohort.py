@@ -45,6 +45,14 @@ class Records(NamedTuple):
         """Some of the rows."""
         return Records(*(column[rows] for column in self))
 
+    def known(self) -> "Records":
+        """Those whose endpoint is known."""
+        return self.take(~np.isnan(self.y))
+
+    def group(self) -> Int[np.ndarray, " row"]:
+        """Each row's place among the trials, the arms and the three values of S."""
+        return self.cell() // 3
+
     def cell(self) -> Int[np.ndarray, " row"]:
         """Each row's place in the flattened `Cohort.cells`."""
         s, y = (np.where(np.isnan(values), UNSEEN, values != 0) for values in (self.s, self.y))

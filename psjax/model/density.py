@@ -218,7 +218,7 @@ def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Any], blo
     """The log-likelihood of a block of patients. A missing S allows every stratum, and a missing Y counts as 1."""
     own, odds, shape = parameters
     strata = PRESENT[len(own.predictors)]
-    shares = [block.allowed[u] * share for u, share in zip(strata, own.row_shares(block), strict=True)]
+    shares = own.allowed_shares(block)
     if isinstance(outcome, Tallied):
         rates = group_rates(outcome, shares, own.row_points(block, outcome, shape))
         of_endpoint = outcome.log_likelihood(block.tallies[: len(rates)], block.tallies[len(rates) :], rates)

@@ -10,7 +10,7 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_number
 from psjax.model.arrays import namespace
-from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean, groups_of
+from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, refuse_unused
 from psjax.model.outcomes.outcome import Measure, Tallied, Values
 from psjax.reading.cells.table import Table
@@ -56,7 +56,7 @@ class Continuous(Declared):
         return measurement.Values(y, np.ones(len(y)), {name: np.isnan(y)}, f"{quoted(name)} is a score{unit}", notes)
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Scores", list[Note]]:
-        known, name = rows.take(~np.isnan(rows.y)), str(self.column)
+        known, name = rows.known(), str(self.column)
         centre, variance = _moments(known)
         if variance**0.5 <= 1e-12 * abs(centre):
             raise DataError(f"{quoted(name)} is {centre:g} for every patient, so there is nothing to compare.")
@@ -127,7 +127,7 @@ class Scores(Endpoint):
         return Measure(self.centre, self.slope_unit, span=2 * self.sd, unbounded=1.0)
 
     def tallies(self, rows: Records) -> tuple[Float[np.ndarray, "row point"], Float[np.ndarray, "row point"]]:
-        y, group, ones = self.standard(rows.y), groups_of(rows), np.ones(len(rows.y))
+        y, group, ones = self.standard(rows.y), rows.group(), np.ones(len(rows.y))
 
         def fit(offset: ByRow) -> tuple[ByRow, ByRow]:
             return y - offset - group_mean(group, y - offset, rows.weight, ones), ones

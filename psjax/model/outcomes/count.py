@@ -10,7 +10,7 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_number
 from psjax.model.arrays import namespace
-from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean, groups_of
+from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
 from psjax.model.outcomes.outcome import Measure, Tallied, Values
 from psjax.reading.cells.table import Table
@@ -69,7 +69,7 @@ class Count(Declared):
         if np.isnan(rows.y).any() and not (rows.y == 0).any():
             finding = f"{quoted(str(self.column))} is sometimes missing and never 0."
             notes.append(caution(finding, "If a blank, or a patient who is not listed, means no events, fill in 0."))
-        return rows, Counts(str(self.column), self.better, per, _moments(rows.take(~np.isnan(rows.y)))[0]), notes
+        return rows, Counts(str(self.column), self.better, per, _moments(rows.known())[0]), notes
 
     def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
         refuse_unused("Count", given, "at")
@@ -86,12 +86,6 @@ class Count(Declared):
 
 class Rates(Tallied):
     """The log link, for a rate over that of all patients."""
-
-    def mean(self, predictor: Values) -> Values:
-        return namespace(predictor).exp(predictor)
-
-    def predictor(self, mean: Values) -> Values:
-        return namespace(mean).log(mean + 1e-300)
 
     def apart(self, group: Values, contrast: Values, part: Values, rest: Values) -> tuple[Values, Values]:
         xp = namespace(group)
@@ -127,7 +121,7 @@ class Counts(Endpoint):
         return Measure(unit=self.rate, span=2 * self.rate, unbounded=1.0)
 
     def tallies(self, rows: Records) -> tuple[Float[np.ndarray, "row point"], Float[np.ndarray, "row point"]]:
-        exposure, group = rows.amounts[:, 0] * self.rate, groups_of(rows)
+        exposure, group = rows.amounts[:, 0] * self.rate, rows.group()
 
         def fit(offset: ByRow) -> tuple[ByRow, ByRow]:
             tilted = exposure * np.exp(offset)

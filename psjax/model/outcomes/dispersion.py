@@ -11,7 +11,6 @@ from jaxtyping import Float, Int
 
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
-from psjax.data.trials import UNSEEN
 from psjax.errors import DataError
 from psjax.reading.notes import Note, caution
 
@@ -20,15 +19,10 @@ _BORROWED = 5  # patients' worth of the variance of all groups together
 _STEPS = 8
 
 
-def groups_of(rows: Records) -> Int[np.ndarray, " row"]:
-    """Each row's place among the trials, the arms and the three values of S."""
-    return (2 * rows.trial + rows.z) * 3 + np.nan_to_num(rows.s, nan=UNSEEN).astype(int)
-
-
 def check_spread(rows: Records, name: str) -> list[Note]:
     """Refuse a table of means or totals, which has no spread to estimate. Note what a missing S must be like."""
-    known = rows.take(~np.isnan(rows.y))
-    _, first, group = np.unique(groups_of(known), return_index=True, return_inverse=True)
+    known = rows.known()
+    _, first, group = np.unique(known.group(), return_index=True, return_inverse=True)
     values, notes = np.column_stack([known.y, known.amounts]), []
     if (values == values[first[group]]).all():
         finding = f"All the patients of each trial, arm and value of S have the same {quoted(name)}."
@@ -49,7 +43,7 @@ def dispersions(rows: Records, fit: Callable[[ByRow], tuple[ByRow, ByRow]], usua
         fit: Given what the covariates add to each predictor, each row's residual and its assumed variance.
         usual: The dispersion to lean on where no two patients are alike.
     """
-    group, terms, weight = groups_of(rows), rows.outcome, rows.weight
+    group, terms, weight = rows.group(), rows.outcome, rows.weight
     residual, variance = fit(np.zeros(len(group)))
     offset = np.zeros(len(group))
     for _ in range(_STEPS if terms.shape[1] else 0):  # Newton's method, with each group's own mean profiled out

@@ -73,8 +73,14 @@ class Tallied(Outcome):
     """An outcome whose patients add up to a total and an exposure, and whose strata mix by their means.
 
     A mixture of densities would read skewness as strata. Both tallies come divided by the dispersion, so that a total
-    has the variance of a Poisson count, unless the methods are overridden.
+    has the variance of a Poisson count, and the link is the log, unless the methods are overridden.
     """
+
+    def mean(self, predictor: Values) -> Values:
+        return namespace(predictor).exp(predictor)
+
+    def predictor(self, mean: Values) -> Values:
+        return namespace(mean).log(mean + 1e-300)
 
     def rates(self, points: Points) -> Points:
         """The expected total for each unit of exposure, in a group with these points."""

@@ -11,14 +11,14 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import scipy.special
 from jaxtyping import Float
 
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.errors import DataError, check_choice, check_number
 from psjax.model.arrays import Array, namespace, premultiplied
-from psjax.model.outcomes.dispersion import ByRow, groups_of
+from psjax.model.outcomes.assessment import JUST, as_assessed, immortal_time
+from psjax.model.outcomes.dispersion import ByRow
 from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, check_quantity, refuse_unused
 from psjax.model.outcomes.kaplan_meier import kaplan_meier, risk_sets
 from psjax.model.outcomes.outcome import Measure, Points, Tallied, Values
@@ -32,12 +32,11 @@ from psjax.reading.coding.cuts import in_units, uncut
 from psjax.reading.coding.events import EVENTS, code_events
 from psjax.reading.landmark import Followed, Landmark
 from psjax.reading.notes import Note, caution
-from psjax.reading.wording import counted, option
+from psjax.reading.wording import option
 
 INTERVALS = 6
 _LAST = 0.97  # the part of the events before the grid's last point, beyond which the last multiple goes on
 _KNOTS, _NODES = 100, 24  # of the clock, and of the integral for a restricted mean
-_JUST = 1 + 1e-9  # so that a change of unit cannot move an event across a time that is named
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,12 +96,12 @@ class Survival(Declared, Followed):
         marks = f"is {' or '.join(map(quoted, event.texts[1]))}" if event.texts[1] else "shows none"
         coding = f"{quoted(name)} is a survival time{unit} (event: {quoted(flag.name)} {marks})"
         remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
-        early = None if self.assessed is None else (event.codes == 1) & (time <= self.assessed * _JUST)
+        early = None if self.assessed is None else (event.codes == 1) & (time <= self.assessed * JUST)
         return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy, early)
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Curves", list[Note]]:
         name, assessed = str(self.time), None if self.assessed is None else float(self.assessed)
-        notes, known = check_events(rows, labels, name), rows.take(~np.isnan(rows.y))
+        notes, known = check_events(rows, labels, name), rows.known()
         if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
         if assessed is None:
@@ -115,9 +114,9 @@ class Survival(Declared, Followed):
                 f"of {quoted(name)}."
             )
         else:
-            rows, changes = _as_assessed(rows, assessed)
+            rows, changes = as_assessed(rows, assessed)
             notes += changes
-        return rows, _curves(name, self.better, assessed, end, rows.take(~np.isnan(rows.y))), notes
+        return rows, _curves(name, self.better, assessed, end, rows.known()), notes
 
     def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
         refuse_unused("Survival", given, "spread")
@@ -141,12 +140,6 @@ class Hazards(Tallied):
 
     Its shape is each interval's hazard if that mean is 1. An exposure is the parts of an interval spent at risk.
     """
-
-    def mean(self, predictor: Values) -> Values:
-        return namespace(predictor).exp(predictor)
-
-    def predictor(self, mean: Values) -> Values:
-        return namespace(mean).log(mean + 1e-300)
 
     def points(self, mean: Values, shape: Points | None = None, tilt: Values | None = None) -> Points:
         xp = namespace(mean, shape)
@@ -231,7 +224,7 @@ class Curves(Endpoint):
         check_quantity(scale)
         check_choice("scale", scale or self.scale, self.scales)
         time = self.at if at is None else _as_time("at", at)
-        if time > self.end * _JUST:
+        if time > self.end * JUST:
             raise ValueError(
                 f"at is {time:g}, which is beyond follow-up: the last time at which both arms have a patient at risk "
                 f"is {self.end:.6g}. Pass an earlier one, in the unit of {quoted(self.name)}."
@@ -254,7 +247,7 @@ class Curves(Endpoint):
 
     def nodes(self, times: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
         """The weights that give the log of a curve at these times from the logs of its points."""
-        return self._nodes(np.interp(times * _JUST, self.times, self.clock))
+        return self._nodes(np.interp(times * JUST, self.times, self.clock))
 
     def _nodes(self, clock: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:
         return -np.diff(self._spent(clock), append=0)
@@ -268,7 +261,7 @@ class Curves(Endpoint):
 
     def _place(self, assessed: float) -> float:
         """The end of the interval before S is assessed."""
-        return float(self.grid[abs(self.grid - np.interp(assessed * _JUST, self.times, self.clock)).argmin()])
+        return float(self.grid[abs(self.grid - np.interp(assessed * JUST, self.times, self.clock)).argmin()])
 
     def base(self) -> Float[np.ndarray, "s point"]:
         """No patient with S = 1 has an event before S is assessed."""
@@ -282,10 +275,10 @@ class Curves(Endpoint):
         time = rows.amounts[:, 0]
         after, before = np.interp(time, self.times, self.clock), np.interp(-time, -self.times[::-1], self.clock[::-1])
         if self.assessed is not None:  # S = 0 is partly defined by an event before then, so when it came says nothing
-            early = (rows.y > 0) & (time <= self.assessed * _JUST)
+            early = (rows.y > 0) & (time <= self.assessed * JUST)
             before, after = np.where(early, 0, before), np.where(early, self._place(self.assessed), after)
         # Tied events are taken to be spread over their jump as a constant hazard of their group would spread them.
-        (fallen, at_risk), jump = risk_sets(groups_of(rows), after, rows.y, rows.weight), after - before
+        (fallen, at_risk), jump = risk_sets(rows.group(), after, rows.y, rows.weight), after - before
         hazard = -np.log1p(-(fallen - np.expm1(-jump)) / (at_risk + 1)) + 1e-6
         clock = np.where(rows.y > 0, before + jump * (1 / hazard - 1 / np.expm1(hazard)), after)
         interval = (np.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
@@ -294,11 +287,11 @@ class Curves(Endpoint):
 
     def followed(self, rows: Records) -> bool:
         time = rows.amounts[:, 0]
-        return bool(len(time) and (time.max() * _JUST >= self.at or rows.y[time == time.max()].all()))
+        return bool(len(time) and (time.max() * JUST >= self.at or rows.y[time == time.max()].all()))
 
     def moments(self, rows: Records) -> tuple[float, float]:
         curve = kaplan_meier(rows.amounts[:, 0], rows.y, rows.weight)
-        seen = curve.times <= self.at * _JUST
+        seen = curve.times <= self.at * JUST
         heights = np.append(1, curve.survival[seen])
         areas = heights * np.diff([0, *curve.times[seen], self.at])
         # What follows each event time, by Greenwood's formula: the curve's last height, or the area under it.
@@ -318,15 +311,15 @@ def _curves(name: str, better: str, assessed: float | None, end: float, rows: Re
     happened = pooled.events.cumsum() / pooled.events.sum()
 
     def when(parts: np.ndarray) -> np.ndarray:
-        return pooled.times[np.searchsorted(happened * _JUST, parts).clip(max=len(happened) - 1)]
+        return pooled.times[np.searchsorted(happened * JUST, parts).clip(max=len(happened) - 1)]
 
-    early = pooled.times <= (-1 if assessed is None else assessed * _JUST)
+    early = pooled.times <= (-1 if assessed is None else assessed * JUST)
     first, number = happened[early].max(initial=0), INTERVALS - early.any()
     ends = np.union1d(
         pooled.times[early][-1:], when(first + (1 - first) * np.minimum(np.arange(1, number + 1) / number, _LAST))
     )
     # Knots are even in events, and also in time, so that a long thin tail keeps its steps.
-    spaced = pooled.times[np.searchsorted(pooled.times * _JUST, np.linspace(0, pooled.times[-1], _KNOTS // 2))]
+    spaced = pooled.times[np.searchsorted(pooled.times * JUST, np.linspace(0, pooled.times[-1], _KNOTS // 2))]
     knots = pooled.times if len(happened) <= _KNOTS else np.unique([*when(np.linspace(0, 1, _KNOTS)), *spaced, *ends])
     knots = np.union1d(knots, pooled.times[~early][:1])  # so that the clock stands still up to the first later event
     times = np.concatenate([[0], knots.repeat(2), [time.max()]])
@@ -336,46 +329,7 @@ def _curves(name: str, better: str, assessed: float | None, end: float, rows: Re
             own = kaplan_meier(time[group], rows.y[group], rows.weight[group])
             observed[z, s] = np.where(times <= time[group].max(), own.at_knots(knots, own.survival, 1), np.nan)
     grid = np.pad(np.interp(ends, times, clock), (INTERVALS + 1 - len(ends), 0))
-    start = (assessed or 0) * _JUST
+    start = (assessed or 0) * JUST
     halves = when(np.array([0.5, (1 + happened[pooled.times <= start].max(initial=0)) / 2]))
     at = float(min([*halves[halves > start], end][0], end))
     return Curves(name, better, assessed, end, at, "survival", False, times, clock, grid, observed)
-
-
-def _as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
-    """S as "event-free when it is assessed, and positive"."""
-    time = rows.amounts[:, 0]
-    early, lost = (rows.y == 1) & (time <= assessed * _JUST), (rows.y == 0) & (time * _JUST < assessed)
-    n_early, n_lost, n_positive = (rows.weight[own].sum() for own in (early, lost, early & (rows.s == 1)))
-    text = (
-        f"S is assessed at {assessed:g}, so S = 1 means event-free then and positive. An event by then gives S = 0 "
-        f"({counted(n_early, 'patient')}), and censoring before then leaves S missing ({counted(n_lost, 'patient')})."
-    )
-    notes = [Note(text)]
-    if n_positive:
-        finding = (
-            f"Recorded with S = 1, but given S = 0 for an event by {assessed:g}: {counted(n_positive, 'patient')}."
-        )
-        notes.append(caution(finding, f"If S was known sooner, pass an earlier {option('assessed')}."))
-    return rows._replace(s=np.select([early, lost], [0, np.nan], rows.s)), notes
-
-
-def immortal_time(rows: Records) -> str:
-    """If S = 1 is far rarer among the first events than among the next, more than chance explains, that finding."""
-    events = rows.take(rows.y > 0)
-    events = events.take(np.argsort(events.amounts[:, 0], kind="stable"))
-    time, so_far, positive = events.amounts[:, 0], events.weight.cumsum(), (events.weight * (events.s == 1)).cumsum()
-    for part in (0.025, 0.05, 0.1, 0.2):
-        first, both = (
-            np.searchsorted(time, time[np.searchsorted(so_far, share * so_far[-1])], "right") - 1
-            for share in (part, 4 * part)
-        )
-        n, seen = so_far[first], positive[first]
-        later = (positive[both] - seen) / (so_far[both] - n) if both > first else 0
-        if seen < n * later / 4 and scipy.special.betainc(n - seen, seen + 1, 1 - later) < 2e-4:
-            return (
-                f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time "
-                f"{time[first]:.3g}), against {later:.0%} of the next. That looks like immortal time: a patient must "
-                "live to be assessed, so S = 1 means event-free then as well, and foretells the endpoint by definition."
-            )
-    return ""

@@ -10,7 +10,6 @@ from jaxtyping import Float
 from psjax.data.cohort import Data, Records, records_of
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import Array, added
-from psjax.model.outcomes.dispersion import groups_of
 from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
 from psjax.model.outcomes.outcome import Points, Tallied, Values
 from psjax.model.shares.free import Patients
@@ -65,7 +64,7 @@ def _tallied(data: Data, places: list[int]) -> TalliedRows:
     endpoint = endpoint_of(data)
     assert endpoint is not None
     rows, patients = with_tallies(records_of(data), endpoint), data.cells.sum(axis=-1)
-    sums = np.array([np.bincount(groups_of(rows), column, patients.size) for column in rows.amounts.T])
+    sums = np.array([np.bincount(rows.group(), column, patients.size) for column in rows.amounts.T])
     total, exposure = rounded(sums).reshape(2, -1, len(data), 6).transpose(0, 3, 1, 2)[:, places]
     known = patients[..., :UNSEEN] + 0.5
     scale = np.pad(known.sum(axis=-1, keepdims=True) / known, ((0, 0), (0, 0), (0, 1)), constant_values=1)
@@ -93,8 +92,8 @@ def moments_of(data: Data) -> Moments:
     """They need the patients' rows."""
     endpoint, rows = endpoint_of(data), records_of(data)
     assert endpoint is not None
-    rows, known = rows.take(~np.isnan(rows.y)), data.cells[..., :UNSEEN].sum(axis=-1)
-    group, found = groups_of(rows), np.zeros((known.size, 2))
+    rows, known = rows.known(), data.cells[..., :UNSEEN].sum(axis=-1)
+    group, found = rows.group(), np.zeros((known.size, 2))
     order, arms = np.argsort(group, kind="stable"), np.full(known.size // 3, np.nan)
     for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
         place, own = group[members[0]], rows.take(members)

@@ -22,6 +22,7 @@ from psjax.data.design import PARTS
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
 from psjax.model.outcomes.outcome import Outcome, Points
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, PatientRows, each_arm
+from psjax.model.strata import PRESENT
 
 OWN_SD = 0.5
 """Of a stratum's own part of an outcome slope."""
@@ -53,6 +54,13 @@ class Linear(NamedTuple):
         odds = [jnp.exp(logit - highest) for logit in (0, *logits)]
         whole = added(odds)
         return [own / whole for own in odds]
+
+    def allowed_shares(self, block: Blocks) -> list[ByRow]:
+        """The same, with 0 for a stratum that could not show the row's S."""
+        return [
+            block.allowed[u] * share
+            for u, share in zip(PRESENT[len(self.predictors)], self.row_shares(block), strict=True)
+        ]
 
     def row_predictors(self, block: Blocks) -> list[ByRow]:
         """Each row's predictor in each stratum."""

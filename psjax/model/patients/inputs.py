@@ -52,7 +52,7 @@ def followed_trials(data: Data) -> Bool[np.ndarray, " trial"]:
     """The trials in which each arm shows the quantity of an endpoint that is not binary."""
     rows, endpoint = records_of(data), endpoint_of(data)
     assert endpoint is not None
-    known = rows.take(~np.isnan(rows.y))
+    known = rows.known()
     arms = (known.take((known.trial == trial) & (known.z == z)) for trial, z in np.ndindex(len(data), 2))
     return np.asarray(np.reshape(list(map(endpoint.followed, arms)), (-1, 2)).all(axis=1))
 

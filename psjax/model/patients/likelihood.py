@@ -81,8 +81,7 @@ def _row_rates(point: AtMean, blocks: Blocks, outcome: Tallied) -> Float[Array, 
     by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial, outcome)
 
     def of_block(own: Linear, block: Blocks) -> Float[Array, "1+point row"]:
-        strata = PRESENT[len(own.predictors)]
-        shares = [block.allowed[u] * share for u, share in zip(strata, own.row_shares(block), strict=True)]
+        shares = own.allowed_shares(block)
         return jnp.vstack([added(shares), group_rates(outcome, shares, own.row_points(block, outcome, point.shape))])
 
     return jax.vmap(of_block, out_axes=1)(by_block, blocks)

@@ -86,8 +86,8 @@ def linear_at(blocks: Blocks, point: AtMean, means: Float[Array, "*trial z strat
 def averages(point: AtMean, people: Population) -> Averages:
     """The averages at one point. It can be traced. A trial with none of these patients gets zeros."""
     kinds, outcome = [point.centre, *([] if point.by_trial is None else [point.by_trial])], people.outcome
-    cases = [(means[..., [z, z], :], z) for means in kinds for z in (CONTROL, TREATED)]
-    linears = [linear_at(people.blocks, point, means, outcome) for means, _ in cases]
+    cases = [means[..., [z, z], :] for means in kinds for z in (CONTROL, TREATED)]
+    linears = [linear_at(people.blocks, point, means, outcome) for means in cases]
 
     def of_block(arms: list[Linear], block: Blocks, features: Float[Array, "feature row"]) -> tuple[Array, ...]:
         members, in_arm = block.weight * jnp.stack(arms[0].row_shares(block)), block.strata[: len(block.arms)]
