@@ -69,6 +69,17 @@ def _access_list(file: pathlib.Path | int) -> bytes | None:
         raise
 
 
+def check_folder(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that is not, and cannot become, a folder to write in."""
+    target = pathlib.Path(expanded(path))
+    if target.exists() and not target.is_dir():
+        raise NotADirectoryError(f"Cannot write in {visible(path)}: it is a file. Name a folder.")
+    if not target.exists():
+        check_writable(target)
+    elif not os.access(target, os.W_OK):
+        raise PermissionError(f"Cannot write in {visible(path)}: it is not writable. Choose another folder.")
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that cannot become a file, saying why."""
     target = pathlib.Path(expanded(path))

@@ -42,11 +42,32 @@ class Vocabulary:
     Attributes:
         names: For each stratum that goes by another name, that name: "complier".
         plurals: The same for its patients: "compliers".
+        given: The user's names for any of the "treatment", the "surrogate" and the "outcome".
     """
 
     names: Mapping[str, str] = dataclasses.field(default_factory=dict)
     plurals: Mapping[str, str] = dataclasses.field(default_factory=dict)
     rates: str = "surrogate rates"
+    given: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def surrogate(self) -> str:
+        """S, in a sentence."""
+        return self.given.get("surrogate", "the surrogate")
+
+    @property
+    def outcome(self) -> str:
+        """Y, in a sentence."""
+        return self.given.get("outcome", "the endpoint")
+
+    @property
+    def positive(self) -> str:
+        """To follow "with"."""
+        return "S = 1"
+
+    def noun(self, role: str) -> str:
+        """The "surrogate" or the "outcome"."""
+        return self.surrogate if role == "surrogate" else self.outcome
 
     def name(self, stratum: str) -> str:
         """A stratum as a label."""
@@ -59,6 +80,26 @@ class Vocabulary:
     def patients(self, *strata: str) -> str:
         """Strata as groups of patients, to follow "the effect in"."""
         return listing(self.plurals.get(stratum, stratum) for stratum in strata)
+
+    def term(self, variable: str) -> str:
+        """A variable of the draws, or what a sensitivity analysis varies."""
+        return variable
+
+    def effect_in(self, stratum: str) -> str:
+        """An effect, as a parameter."""
+        return f"ace[{stratum}]"
+
+    def outcome_in(self, z: int, stratum: str) -> str:
+        """An outcome's probability, as a parameter."""
+        return f"delta[z={z}, {stratum}]"
+
+    def share_in(self, trial: str, stratum: str) -> str:
+        """A share, as a parameter."""
+        return f"pi[{trial}, {stratum}]"
+
+    def remedy(self, code: str, plain: str) -> str:
+        """Of two ways to say something, the one that names arguments."""
+        return code
 
 
 OWN_WORDS = Vocabulary()
@@ -93,9 +134,26 @@ def numbers(*values: float) -> list[str]:
     return [number(value, _decimals(values)) for value in values]
 
 
+def rounded(estimate: float, lower: float, upper: float) -> list[str]:
+    """An estimate and its limits, to the decimal that gives the interval's width two digits.
+
+    Up to two more are kept where a limit would otherwise read as 0 or 1, which are the values of no effect.
+    """
+    width = upper - lower
+    if not (math.isfinite(width) and width > _ROUNDING):
+        return numbers(estimate, lower, upper)
+    fewest = max(1 - math.floor(math.log10(width)), 0)
+
+    def keeps_its_side(decimals: int) -> bool:
+        return all(limit in (0, 1) or round(limit, decimals) not in (0, 1) for limit in (lower, upper))
+
+    decimals = next(filter(keeps_its_side, range(fewest, fewest + 3)), fewest)
+    return [number(value, decimals) for value in (estimate, lower, upper)]
+
+
 def interval(estimate: float, lower: float, upper: float) -> str:
-    """As in "0.100 (0.050 to 0.150)"."""
-    return "{} ({} to {})".format(*numbers(estimate, lower, upper))
+    """As in "0.10 (0.05 to 0.15)"."""
+    return "{} ({} to {})".format(*rounded(estimate, lower, upper))
 
 
 def brief(value: float) -> str:

@@ -5,6 +5,18 @@ A stratum has the same colour and marker throughout, and the colours suit colour
 
 from psjax.report.plotting.curves import survival
 from psjax.report.plotting.figures import bounds, effects, sensitivity, strata, study, validation
+from psjax.report.plotting.rows import answer, forest
 from psjax.report.plotting.scatter import trial_level
 
-__all__ = ["bounds", "effects", "sensitivity", "strata", "study", "survival", "trial_level", "validation"]
+__all__ = [
+    "answer",
+    "bounds",
+    "effects",
+    "forest",
+    "sensitivity",
+    "strata",
+    "study",
+    "survival",
+    "trial_level",
+    "validation",
+]

@@ -1,6 +1,7 @@
 """The options of `analyze`, and the results that its verdict is drawn from."""
 
 import dataclasses
+import warnings
 
 import pandas as pd
 
@@ -11,12 +12,15 @@ from psjax.checks.modes import Modes
 from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
 from psjax.data.cohort import Data
+from psjax.data.effects import TrialEffects
 from psjax.data.trials import Trials
+from psjax.errors import DataError, PsjaxWarning
 from psjax.mle.result import Fit
 from psjax.model.spec import Model
 from psjax.pytrees import as_trials, is_table
 from psjax.surrogate.criteria import Surrogacy
 from psjax.surrogate.prediction import ThresholdEffect
+from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
@@ -106,6 +110,18 @@ class Evidence:
     def main(self) -> ModelResults:
         """The results of the chosen one of the paper's models; without those, the primary results."""
         return self.models[self.chosen] if self.models or not self._primary else self._primary
+
+
+def observed_effects(evidence: Evidence) -> TrialEffects | None:
+    """Each trial's own two effects. None if no trial gives both, or if that takes rows which were not saved."""
+    if evidence.trial_level:
+        return evidence.trial_level.effects
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PsjaxWarning)  # they stay in the notes
+            return trial_effects(evidence.trials)
+    except DataError:
+        return None
 
 
 def _rejected(test: GoodnessOfFit | None) -> bool:

@@ -59,8 +59,8 @@ def warn_about_data(
 def flat_prior_decides(words: Vocabulary, model: Model) -> str:
     return (
         f"Under the {model.describe()}, the sign of the effect in {words.patients('helped')} comes from the flat prior "
-        "on the strata's shares, and more trials would not correct that. Model(random_effects=True) learns the shares "
-        "from the trials."
+        "on the strata's shares, and more trials would not correct that. "
+        f"{words.remedy('Model(random_effects=True)', 'The random-effects model')} learns the shares from the trials."
     )
 
 
@@ -76,7 +76,8 @@ def too_few_trials(words: Vocabulary, model: Model, n_trials: int) -> str:
 def prior_excludes_data(words: Vocabulary, limit: float) -> str:
     return (
         f"The prior on the log-odds allows no outcome probability within {limit:.1%} of 0 or 1, and the data show "
-        'one, so the effects may be biased. Pass prior=Prior(outcome="uniform").'
+        "one, so the effects may be biased. "
+        + words.remedy('Pass prior=Prior(outcome="uniform").', "A uniform prior on the probabilities would not be.")
     )
 
 
@@ -84,23 +85,26 @@ def prior_excludes_data(words: Vocabulary, limit: float) -> str:
 def counts_rounded(words: Vocabulary, n_counts: int) -> str:
     return (
         f"The Gibbs sampler imputes whole patients, so {n_counts:,} fractional counts were rounded. "
-        'The methods "nuts" and "hmc" use them as they are.'
+        + words.remedy('The methods "nuts" and "hmc"', "The other samplers")
+        + " use them as they are."
     )
 
 
 @SAMPLING_WARNINGS.add
 def chains_disagree(words: Vocabulary, model: Model, variable: str, r_hat: float) -> str:
     return (
-        f"The posterior of the {model.describe()} has chains that disagree (R-hat {r_hat:.3f} for {variable}; "
-        f"it should be under {MAX_R_HAT}). Do not rely on it yet: raise draws, thin or warmup."
+        f"The posterior of the {model.describe()} has chains that disagree (R-hat {r_hat:.3f} for "
+        f"{words.term(variable)}; it should be under {MAX_R_HAT}). Do not rely on it yet: "
+        + words.remedy("raise draws, thin or warmup.", "it takes more draws.")
     )
 
 
 @SAMPLING_WARNINGS.add
 def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: float) -> str:
     return (
-        f"The posterior of the {model.describe()} has only {ess:.0f} effective draws of {variable} "
-        f"({MIN_ESS} are needed), so its intervals would change with the seed. Raise draws or thin."
+        f"The posterior of the {model.describe()} has only {ess:.0f} effective draws of {words.term(variable)} "
+        f"({MIN_ESS} are needed), so its intervals would change with the seed. "
+        + words.remedy("Raise draws or thin.", "It takes more draws.")
     )
 
 
@@ -108,6 +112,7 @@ def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: flo
 def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int, of_patients: bool = False) -> str:
     lacks_gibbs = model.random_effects or model.one_sided or of_patients
     other = "the other sampler, or raise warmup" if lacks_gibbs else 'method="gibbs", which cannot diverge'
+    other = words.remedy(other, "another sampler")
     return (
         f"The posterior of the {model.describe()} had {divergences} divergent draws of {n_draws:,}: the "
         f"sampler may have missed part of it. Compare with {other}."
@@ -121,4 +126,6 @@ def poor_mixing(words: Vocabulary, cases: Sequence[str]) -> str:
 
 @SAMPLING_WARNINGS.add
 def poor_mixing_on_curve(words: Vocabulary, parameter: str, points: Sequence[float]) -> str:
-    return poor_mixing(words, [f"{words.name(parameter)} = {point}" for point in points])
+    return poor_mixing(
+        words, [words.remedy(f"{parameter} = {point}", f"{words.term(parameter)} at {point}") for point in points]
+    )

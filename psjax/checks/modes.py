@@ -50,8 +50,7 @@ def several_modes(words: Vocabulary, model: Model, parameters: Sequence[str]) ->
 
 def _labels(model: Model, words: Vocabulary) -> list[str]:
     """The effects, and then the outcome probabilities by arm."""
-    names = [words.name(stratum) for stratum in model.strata]
-    return [*(f"ace[{name}]" for name in names), *(f"delta[z={z}, {name}]" for z in (0, 1) for name in names)]
+    return [*map(words.effect_in, model.strata), *(words.outcome_in(z, name) for z in (0, 1) for name in model.strata)]
 
 
 def posterior_modes(posterior: Posterior) -> Modes:

@@ -2,24 +2,40 @@
 
 import argparse
 import contextlib
+import dataclasses
 import functools
 import io
+import itertools
 import json
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import psjax
-from psjax.atomic import check_writable, expanded
+from psjax.atomic import check_folder, check_writable, expanded
 from psjax.cli.reader_flags import add_reader_options, trials_from
 from psjax.cores import spare_address_space
 from psjax.errors import visible
 
 # The shell's codes for a process that SIGINT or SIGPIPE ended.
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
-_ANALYSIS = ("model", "setting", "margin", "at", "scale", "method", "draws", "bootstrap", "seed")
+_NAMED = {"treatment": "adjuvant chemotherapy", "surrogate": "tumour response", "outcome": "survival at 5 years"}
+_OUTPUTS = {"--html": 1, "--save": 1, "--csv": 1, "--json": 0, "--full": 0, "--save-patients": 0}  # and their values
+_ANALYSIS = (
+    "model",
+    "setting",
+    "margin",
+    "at",
+    "scale",
+    "method",
+    "draws",
+    "bootstrap",
+    "seed",
+    *(f"{role}_name" for role in _NAMED),
+)
 _KINDS = ("valid", "useless", "direct", "paradox", "effects")
 _MODELS: dict[str, dict[str, Any]] = {
     "monotone": {"monotone": True},
@@ -46,9 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     spare_address_space()
     options = _parser().parse_args(arguments)
+    options.typed = sys.argv[1:] if arguments is None else list(arguments)
+    tell_once = functools.cache(_tell)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
             # Standard output carries the result alone, whatever a library prints on the way.
             with contextlib.redirect_stdout(sys.stderr):
                 text = options.run(options)
@@ -85,14 +103,7 @@ def _read(options: argparse.Namespace) -> str:
 
 def _analyze(options: argparse.Namespace) -> str:
     _tell("simulating example trials" if options.example else f"reading {options.file}")
-    for path in filter(None, (options.html, options.save)):
-        check_writable(path)  # now, and not after the work is done
-        if any(_same_file(path, file) for file in (options.file, *(join["source"] for join in options.join or ()))):
-            raise ValueError(f"{path} is a data file, and would be overwritten. Name another file.")
-    if options.save_patients and not options.save:
-        raise ValueError("--save-patients applies to --save. Add that, or leave it out.")
-    if _same_file(options.html, options.save):
-        raise ValueError("--html and --save name the same file. Give each its own.")
+    _check_outputs(options)  # now, and not after the work is done
     # A file is read before JAX is loaded, so that a mistake in it is reported at once.
     trials = None if options.example else trials_from(options)
     psjax.configure()
@@ -104,12 +115,58 @@ def _analyze(options: argparse.Namespace) -> str:
     if options.model in _MODELS:
         given["model"] = psjax.Model(random_effects=len(trials) > 1, **_MODELS[options.model])
     analysis: Any = psjax.analyze(trials, **given)
+    if options.html or options.save or options.full:
+        analysis = dataclasses.replace(analysis, origin=dataclasses.replace(analysis.origin, command=_command(options)))
     save = functools.partial(analysis.save, patients=True) if options.save_patients else analysis.save
     for path, write in ((options.html, analysis.to_html), (options.save, save)):
         if path:
             write(path)
             _tell(f"wrote {path}")
-    return _as_json(analysis.to_dict()) if options.json else str(analysis)
+    if options.csv:
+        _tell(f"wrote {len(analysis.to_csv(options.csv))} tables in {options.csv}")
+    if options.json:
+        return _as_json(analysis.to_dict())
+    return analysis.to_text(full=True) if options.full else str(analysis)
+
+
+def _data_files(options: argparse.Namespace) -> list[str]:
+    return [*filter(None, [options.file]), *(join["source"] for join in options.join or ())]
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    for path in filter(None, (options.html, options.save)):
+        check_writable(path)
+        if any(_same_file(path, file) for file in _data_files(options)):
+            raise ValueError(f"{path} is a data file, and would be overwritten. Name another file.")
+    if options.csv:
+        check_folder(options.csv)
+        if any(
+            _same_file(options.csv, os.path.dirname(os.path.realpath(expanded(file)))) for file in _data_files(options)
+        ):
+            raise ValueError(f"{options.csv} holds a data file, which a table could overwrite. Name a new folder.")
+    if options.save_patients and not options.save:
+        raise ValueError("--save-patients applies to --save. Add that, or leave it out.")
+    if options.full and options.json:
+        raise ValueError("--full applies to text, and the JSON always has everything. Leave one of them out.")
+    paths = [(flag, getattr(options, flag)) for flag in ("html", "save", "csv")]
+    for (first, one), (second, other) in itertools.combinations(paths, 2):
+        if _same_file(one, other):
+            raise ValueError(f"--{first} and --{second} name the same file. Give each its own.")
+
+
+def _command(options: argparse.Namespace) -> str:
+    """As it was typed, but for where things are on this computer, since a report is sent to others."""
+    files, typed, kept = _data_files(options), iter(options.typed), []
+    for word in typed:
+        flag, equals, value = word.partition("=")
+        if flag in _OUTPUTS:
+            if _OUTPUTS[flag] and not equals:
+                next(typed)
+        elif flag == "--join" and equals:
+            kept.append(f"--join={os.path.basename(value)}")
+        else:
+            kept.append(os.path.basename(word) if word in files else word)
+    return shlex.join(["psjax", *kept])
 
 
 def _same_file(first: str | None, second: str | None) -> bool:
@@ -157,7 +214,11 @@ def _parser() -> argparse.ArgumentParser:
 
     analyze = add_command("analyze", _analyze, "estimate the principal effects and judge the surrogate")
     add = analyze.add_argument
+    add("--full", action="store_true", help="print everything, and not only the short answer")
     add("--html", metavar="REPORT", help="also write the report as one self-contained page")
+    add("--csv", metavar="FOLDER", help="also write the report's tables there, one file each")
+    for role, example in _NAMED.items():
+        add(f"--{role}-name", metavar="NAME", help=f'what the text calls it, such as "{example}"')
     add("--save", metavar="FILE", help="also keep the whole analysis, for psjax.load")
     add("--save-patients", action="store_true", help="keep each patient's row in that file too")
     basis = "random effects (auto, the default), the paper's models, or these assumptions with any random effects"

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from psjax.data.design import Design
+from psjax.data.origin import origin_of, with_origin
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.display import Block, Result
@@ -135,7 +136,9 @@ class Cohort(Result):
             lost = quoted_list(labels_where(self, ~kept))
             notes.append(f"This table leaves out the trials without complete rows in both arms: {lost}.")
         notes += ["This table ignores the covariates."] * bool(self.design)
-        return Trials(counts, labels_where(self, kept), notes=notes)
+        origin = origin_of(self)
+        origin = dataclasses.replace(origin, call=origin.call and f"{origin.call}.to_trials()")
+        return with_origin(Trials(counts, labels_where(self, kept), notes=notes), origin)
 
     def _records(self) -> Records:
         if self.design or self.endpoint:

@@ -11,6 +11,7 @@ from jaxtyping import Float
 import psjax
 from psjax.data.cohort import Cohort, Records
 from psjax.data.design import Design
+from psjax.data.origin import recorded
 from psjax.errors import DataError
 
 COLUMNS = ("trial", "z", "s", "y", "count")
@@ -43,6 +44,7 @@ class Patients(Cohort):
         self.__post_init__()
 
     @classmethod
+    @recorded
     def from_frame(
         cls,
         frame: Any,

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 import psjax
 from psjax.data import limits
+from psjax.data.origin import recorded, with_origin
 from psjax.data.quoting import quoted_list
 from psjax.display import Block, Result
 from psjax.errors import DataError, check_type
@@ -55,6 +56,7 @@ class Trials(Result):
         object.__setattr__(self, "notes", (notes,) if isinstance(notes, str) else tuple(map(str, notes)))
 
     @classmethod
+    @recorded
     def from_frame(
         cls,
         frame: Any,
@@ -111,8 +113,8 @@ class Trials(Result):
         # Reading is built on this module, and those who only hold counts need not load it.
         from psjax.reading.driver import read_frame
 
-        counts, labels, notes = read_frame(frame, keywords=locals())
-        return cls(counts, labels, notes=notes)
+        counts, labels, notes, origin = read_frame(frame, keywords=locals())
+        return with_origin(cls(counts, labels, notes=notes), origin)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a cell, with the columns trial, z, s, y and count."""

@@ -142,9 +142,10 @@ class Fit(Result):
 
     def _boundary(self, words: Vocabulary) -> tuple[str, ...]:
         edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
-        names = [words.name(stratum) for stratum in STRATA]
-        outcomes = [f"delta[z={z}, {names[u]}]" for z, u, _ in np.argwhere(edge.delta) if not endpoint_of(self.trials)]
-        shares = [f"pi[{self.trials.labels[r]}, {names[u]}]" for u, r, _ in np.argwhere(edge.pi)]
+        outcomes = [
+            words.outcome_in(z, STRATA[u]) for z, u, _ in np.argwhere(edge.delta) if not endpoint_of(self.trials)
+        ]
+        shares = [words.share_in(self.trials.labels[r], STRATA[u]) for u, r, _ in np.argwhere(edge.pi)]
         return (*outcomes, *shares)
 
     def _blocks(self) -> list[Block]:

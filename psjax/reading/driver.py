@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from psjax.data.origin import Origin
 from psjax.reading.assembly import assemble, open_tables
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table
@@ -31,9 +32,9 @@ from psjax.reading.selection.repeats import check_one_row_each
 from psjax.reading.selection.tidy import set_aside_totals
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.sources.tables import frame_source
-from psjax.reading.tally import Tally, sentences
+from psjax.reading.tally import Tally, account, sentences
 
-Parts = tuple[Float[np.ndarray, "trial z s y"], list[str], list[str]]  # counts, labels and notes
+Parts = tuple[Float[np.ndarray, "trial z s y"], list[str], list[str], Origin]  # with the labels and notes
 
 
 def read_file(path: str | os.PathLike[str], options: Options, encoding: str | None, sheet: str | None) -> Parts:
@@ -55,7 +56,7 @@ def _table_to_trials(table: Table, layout: Layout, options: Options) -> Parts:
     tally_rows = _tally_trials if layout.cells else _tally_patients
     tally = tally_rows(table, layout, options)
     tally = check_tally(tally, options)
-    return tally.counts, tally.labels, sentences(tally)
+    return tally.counts, tally.labels, sentences(tally), account(tally)
 
 
 def _tally_patients(table: Table, layout: Layout, options: Options) -> Tally:

@@ -1,5 +1,7 @@
 """What the stages record for the user, and the phrases that several of them share."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +42,14 @@ def assumed_encoding() -> Note:
 def blank_rows(rows: int) -> Note:
     """The entry for blank rows within a table."""
     return Note("", rows=rows, reason="blank")
+
+
+def rows_gone(notes: Iterable[Note]) -> dict[str, int]:
+    """The rows that go no further, by the reason."""
+    gone: Counter[str] = Counter()
+    for note in notes:
+        gone[note.reason] += note.rows
+    return dict(+gone)
 
 
 def amount(rows: Bool[np.ndarray, " row"], patients: Float[np.ndarray, " row"] | None) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import psjax
+from psjax.data.origin import recorded, with_origin
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
 from psjax.reading.driver import read_file
@@ -13,6 +14,7 @@ from psjax.reading.patients.driver import patients_in_file
 from psjax.reading.wording import check_name
 
 
+@recorded
 def read_trials(
     path: str | os.PathLike[str],
     *,
@@ -53,10 +55,11 @@ def read_trials(
     options = Options.among(locals())
     check_name("encoding", encoding)
     check_name("sheet", sheet)
-    counts, labels, notes = read_file(path, options, encoding, sheet)
-    return Trials(counts, labels, notes=notes)
+    counts, labels, notes, origin = read_file(path, options, encoding, sheet)
+    return with_origin(Trials(counts, labels, notes=notes), origin)
 
 
+@recorded
 def read_patients(
     path: str | os.PathLike[str],
     *,

@@ -1,14 +1,14 @@
 """`Tally`: the value in which the routes for patients, cells and whole trials meet."""
 
 import itertools
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from psjax.data.origin import Origin
 from psjax.display import listing
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, rows_gone
 
 
 class Tally(NamedTuple):
@@ -39,11 +39,13 @@ def sentences(tally: Tally) -> list[str]:
     return [tally.coding + _account(tally), *(note.text for note in tally.notes if note.text)]
 
 
+def account(tally: Tally) -> Origin:
+    """What became of the rows."""
+    return Origin(rows_used=int(tally.rows.sum()), left_out=rows_gone(tally.notes))
+
+
 def _account(tally: Tally) -> str:
-    gone: Counter[str] = Counter()
-    for note in tally.notes:
-        gone[note.reason] += note.rows
-    if not gone.total():
+    if not (gone := rows_gone(tally.notes)):
         return ""
-    used, reasons = int(tally.rows.sum()), [f"{rows:,} {reason}" for reason, rows in gone.items() if rows]
-    return f" Rows: {used + gone.total():,} read, less {listing(reasons, len(reasons))}, leaving {used:,}."
+    used, reasons = int(tally.rows.sum()), [f"{rows:,} {reason}" for reason, rows in gone.items()]
+    return f" Rows: {used + sum(gone.values()):,} read, less {listing(reasons, len(reasons))}, leaving {used:,}."

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options
 from psjax.analysis.gathering import gather_evidence
@@ -12,6 +12,7 @@ from psjax.bayes.posterior import Posterior
 from psjax.checks.identification import MAX_TRIALS
 from psjax.data.cohort import Cohort, Data
 from psjax.data.effects import TrialEffects
+from psjax.data.origin import Origin
 from psjax.display import progress_bar
 from psjax.errors import DataError, check_choice, check_count
 from psjax.model.outcomes.endpoint import measured
@@ -20,23 +21,21 @@ from psjax.model.spec import Model, as_model
 from psjax.report.effects import EffectsAnalysis, analyze_effects
 from psjax.report.plain import evidence_dict
 from psjax.report.reported import Reported
-from psjax.report.sections import Section, sections
+from psjax.report.sections.subject import Subject
+from psjax.report.started import checksum_of, started
 from psjax.report.verdict import Verdict, word_verdict
-from psjax.report.words.settings import setting_of
+from psjax.report.words.settings import checked_names, setting_of
 from psjax.runtime import Seed, as_seed
 from psjax.storage import versions, write
 from psjax.surrogate.criteria import MARGIN, check_margin
 from psjax.surrogate.trial_level.fitting import METHODS
 
-if TYPE_CHECKING:
-    from psjax.report.page import Page
-
-_OF_EFFECTS = ("method", "draws", "seed", "progress")
+_OF_EFFECTS = ("method", "draws", "seed", "progress", "treatment_name", "surrogate_name", "outcome_name")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Reported, Evidence):
-    """The result of `analyze`. Print it, or write it with `to_html`.
+    """The result of `analyze`. Print it for the short answer, or write the report with `to_html`.
 
     Attributes:
         verdict: The `conclusion`, its `headline`, three `answers`, `findings` and `caveats`, and the same as codes.
@@ -53,10 +52,14 @@ class Analysis(Reported, Evidence):
         threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         trial_level: The view across trials, given three. None for non-compliance and for `model="paper"`.
         complier_fit: For non-compliance, the fit under monotonicity and exclusion.
+        names: Those given for the "treatment", the "surrogate" and the "outcome".
+        origin: The `call` and the `files` that gave the data, what became of the rows, and the data's `checksum`.
     """
 
     verdict: Verdict
     versions: dict[str, str]
+    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
+    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
 
     @property
     def seed(self) -> int:
@@ -79,13 +82,13 @@ class Analysis(Reported, Evidence):
         """
         write(self, path, patients)
 
-    def _sections(self) -> list[Section]:
-        return sections(self)
-
-    def _page(self) -> "Page":
-        from psjax.report.page import evidence_page
-
-        return evidence_page(self)
+    def _subject(self) -> Subject:
+        words, origin = setting_of(self, self.names), self.origin
+        if not origin.checksum:  # saved by 0.1.0
+            origin = dataclasses.replace(origin, checksum=checksum_of(self.trials))
+        return Subject(
+            self.trials, self, self.trial_level, self.verdict, words, self.names, origin, self.seed, self.versions
+        )
 
 
 @overload
@@ -102,10 +105,21 @@ def analyze(
     bootstrap: int = ...,
     seed: Seed = ...,
     progress: bool = ...,
+    treatment_name: str | None = ...,
+    surrogate_name: str | None = ...,
+    outcome_name: str | None = ...,
 ) -> Analysis: ...
 @overload
 def analyze(
-    trials: TrialEffects, *, method: str = ..., draws: int | None = ..., seed: Seed = ..., progress: bool = ...
+    trials: TrialEffects,
+    *,
+    method: str = ...,
+    draws: int | None = ...,
+    seed: Seed = ...,
+    progress: bool = ...,
+    treatment_name: str | None = ...,
+    surrogate_name: str | None = ...,
+    outcome_name: str | None = ...,
 ) -> EffectsAnalysis: ...
 def analyze(
     trials: Data | TrialEffects,
@@ -120,13 +134,16 @@ def analyze(
     bootstrap: int = 500,
     seed: Seed = 0,
     progress: bool = True,
+    treatment_name: str | None = None,
+    surrogate_name: str | None = None,
+    outcome_name: str | None = None,
 ) -> Analysis | EffectsAnalysis:
     """The whole analysis, with a verdict in plain words.
 
     It samples the random-effects model and probes it: its fit, its priors, identification and cross-validation.
     The paper's models and the trial-level model are fitted beside it. What would be warnings become the verdict's
     caveats. `TrialEffects` get the trial-level model alone, in an `EffectsAnalysis`, and take only `method`, `draws`,
-    `seed` and `progress`.
+    `seed`, `progress` and the names.
 
     Args:
         trials: `Trials`, `Patients` or `TrialEffects`. S = 1 should be good, and so should Y = 1 unless the endpoint
@@ -145,15 +162,18 @@ def analyze(
         bootstrap: Replicates for each simulated p-value; at least 100.
         seed: An int or a JAX key.
         progress: Show a bar once the run has taken two seconds.
+        treatment_name, surrogate_name, outcome_name: What the text calls them. Name what is coded 1, as it would stand
+            in a sentence: "adjuvant chemotherapy", "tumour response", "survival at 5 years".
     """
+    names = checked_names(treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name)
     if isinstance(trials, TrialEffects):
         given = locals()
         for name, default in analyze.__kwdefaults__.items():  # type: ignore[union-attr]
             if name not in _OF_EFFECTS and given[name] != default:
                 raise ValueError(f"{name} is for patients or counts, and a table of effects has neither. Leave it out.")
         check_choice("method", method, ("hmc", *METHODS))
-        return analyze_effects(trials, "bayes" if method == "hmc" else method, draws, as_seed(seed), progress)
-    trials = measured(as_data(trials, model if isinstance(model, Model) else None), at, scale)
+        return analyze_effects(trials, "bayes" if method == "hmc" else method, draws, as_seed(seed), progress, names)
+    read, trials = trials, measured(as_data(trials, model if isinstance(model, Model) else None), at, scale)
     if not isinstance(model, Model) and not (isinstance(model, str) and model in MODELS):
         raise ValueError(f'model is {model!r}. Pass "auto", "paper" or a Model, such as Model(random_effects=True).')
     if isinstance(trials, Cohort) and model == "paper":
@@ -173,5 +193,5 @@ def analyze(
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
     with progress_bar("Analysing", progress) as bar:
         evidence = gather_evidence(trials, options, bar.update)
-    verdict = word_verdict(judge(evidence), setting_of(evidence))
-    return Analysis(**vars(evidence), verdict=verdict, versions=versions())
+    verdict = word_verdict(judge(evidence), setting_of(evidence, names))
+    return Analysis(**vars(evidence), verdict=verdict, versions=versions(), names=names, origin=started(read))

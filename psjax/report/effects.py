@@ -3,22 +3,21 @@
 import dataclasses
 import os
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from psjax.analysis.gathering import across_trials
 from psjax.analysis.questions.across import judge_effects
 from psjax.data.effects import TrialEffects
+from psjax.data.origin import Origin
 from psjax.errors import PsjaxWarning
 from psjax.report.plain import plain, trial_level_dict
 from psjax.report.reported import Reported
-from psjax.report.sections import Section, effects_sections
+from psjax.report.sections.subject import Subject
+from psjax.report.started import started
 from psjax.report.verdict import Verdict, word_verdict
-from psjax.report.words.settings import SURROGATE
+from psjax.report.words.settings import setting_of_effects
 from psjax.storage import versions, write
 from psjax.surrogate.trial_level.result import TrialLevel
-
-if TYPE_CHECKING:
-    from psjax.report.page import Page
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -28,11 +27,14 @@ class EffectsAnalysis(Reported):
     Attributes:
         trial_level: The fit, for its `summary`, `predict`, `threshold_effect`, `cross_validate` and `criteria`.
         verdict: As for `Analysis`. Necessity and sufficiency are always unknown, so the conclusion is never "valid".
+        names, origin: As for `Analysis`.
     """
 
     trial_level: TrialLevel
     verdict: Verdict
     versions: dict[str, str]
+    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
+    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
 
     @property
     def trials(self) -> TrialEffects:
@@ -52,20 +54,19 @@ class EffectsAnalysis(Reported):
         """Writes a netCDF file, with the effects, draws, seed and versions, that `load` reads back."""
         write(self, path)
 
-    def _sections(self) -> list[Section]:
-        return effects_sections(self.trial_level)
-
-    def _page(self) -> "Page":
-        from psjax.report.page import effects_page
-
-        return effects_page(self.trial_level)
+    def _subject(self) -> Subject:
+        words = setting_of_effects(self.trials, self.names)
+        return Subject(
+            self.trials, None, self.trial_level, self.verdict, words, self.names, self.origin, self.seed, self.versions
+        )
 
 
 def analyze_effects(
-    effects: TrialEffects, method: str, draws: int | None, seed: int, progress: bool
+    effects: TrialEffects, method: str, draws: int | None, seed: int, progress: bool, names: dict[str, str]
 ) -> EffectsAnalysis:
     """What would be warnings become the verdict's caveats."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PsjaxWarning)
         meta = across_trials(effects, seed, method, draws, progress)
-    return EffectsAnalysis(meta, word_verdict(judge_effects(meta), SURROGATE), versions())
+    verdict = word_verdict(judge_effects(meta), setting_of_effects(effects, names))
+    return EffectsAnalysis(meta, verdict, versions(), names=names, origin=started(effects))

@@ -1,16 +1,24 @@
-"""What every analysis does with its verdict and its sections: print them, and write them as a page."""
+"""What every analysis does with its verdict and its evidence: print them, and write them as a page or as tables."""
 
+import dataclasses
+import html
 import os
-from typing import TYPE_CHECKING, Any, overload
+import pathlib
+from typing import Any, Self, overload
+
+import pandas as pd
 
 from psjax.atomic import replacing
-from psjax.display import Block, Result
+from psjax.data.origin import Origin
+from psjax.display import Result
+from psjax.report.document import Table, unfolded
+from psjax.report.formats import spreadsheet, text
 from psjax.report.plain import plain
-from psjax.report.sections import Section, verdict_blocks
-from psjax.report.verdict import Verdict
-
-if TYPE_CHECKING:
-    from psjax.report.page import Page
+from psjax.report.sections import sections
+from psjax.report.sections.subject import Subject
+from psjax.report.summary import summarise
+from psjax.report.verdict import Verdict, reworded
+from psjax.report.words.settings import checked_names
 
 
 class Reported(Result):
@@ -18,6 +26,8 @@ class Reported(Result):
 
     verdict: Verdict
     versions: dict[str, str]
+    names: dict[str, str]
+    origin: Origin
 
     @property
     def seed(self) -> int:
@@ -29,32 +39,63 @@ class Reported(Result):
         """The verdict's caveats."""
         return self.verdict.caveats
 
+    def with_names(
+        self, *, treatment_name: str | None = None, surrogate_name: str | None = None, outcome_name: str | None = None
+    ) -> Self:
+        """The same analysis, speaking of these names as if `analyze` had been given them. Nothing is run again."""
+        names = checked_names(treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name)
+        if self.verdict.coded_headline is None:
+            raise ValueError(
+                "The verdict of an analysis saved by psjax 0.1.0 is fixed text. Run analyze on its .trials again."
+            )
+        origin = dataclasses.replace(self.origin, command="")  # which would no longer give this report
+        named = dataclasses.replace(self, names=self.names | names, origin=origin)  # type: ignore[type-var]
+        return dataclasses.replace(named, verdict=reworded(self.verdict, named._subject().words))  # type: ignore[type-var]
+
+    def to_text(self, *, full: bool = False) -> str:
+        """The short answer, of at most 35 lines, which is also what `print` gives. With `full`, the whole report."""
+        subject = self._subject()
+        if full:
+            return text.full(summarise(subject), sections(subject))
+        return text.short(summarise(subject))
+
     @overload
     def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
     @overload
     def to_html(self, path: str | os.PathLike[str], *, title: str | None = None) -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str | None:
         """Writes the report to `path` as one self-contained page. Without a path, it returns the page."""
-        from psjax.report.page import render  # matplotlib is slow to import
+        from psjax.report.formats.page import render  # matplotlib is slow to import
 
-        page = render(self._page(), self._sections(), self.verdict, self.versions, title)
+        subject = self._subject()
+        page = render(summarise(subject), sections(subject), self.verdict.conclusion, title or subject.words.title)
         if path is None:
             return page
         with replacing(path) as temporary:
             temporary.write_text(page, encoding="utf-8")
         return None
 
-    def _sections(self) -> list[Section]:
-        raise NotImplementedError
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The report's tables by name, with their numbers unrounded and each limit of an interval in its own column."""
+        parts = unfolded(part for section in sections(self._subject()) for part in section.parts)
+        return {part.key: part.to_frame() for part in parts if isinstance(part, Table)}
 
-    def _page(self) -> "Page":
+    def to_csv(self, folder: str | os.PathLike[str]) -> list[pathlib.Path]:
+        """Writes each of `tables` to a file of its name in `folder`, which is made if need be, and returns the paths.
+
+        Text that begins as a formula does, with =, +, - or @, gets an apostrophe in front.
+        """
+        return spreadsheet.write_tables(self.tables(), folder)
+
+    def _subject(self) -> Subject:
         raise NotImplementedError
 
     def _head(self) -> dict[str, Any]:
-        return plain({"verdict": self.verdict, "warnings": self.warnings, "seed": self.seed, "versions": self.versions})
+        known = {name: getattr(self, name) for name in ("verdict", "warnings", "seed", "versions", "names", "origin")}
+        return plain(known)
 
-    def _blocks(self) -> list[Block]:
-        blocks: list[Block] = ["VERDICT", *verdict_blocks(self.verdict)]
-        for title, body in self._sections():
-            blocks += ["", title.upper(), *body]
-        return [*blocks, "", f"Seed {self.seed}; psjax {self.versions['psjax']}, jax {self.versions['jax']}."]
+    def __repr__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.to_text())}</pre>"

@@ -6,7 +6,7 @@ from typing import Any
 from psjax.analysis.findings import Finding, Judgement, Ruling
 from psjax.errors import visible
 from psjax.frozen import Frozen
-from psjax.report.words.answers import QUESTIONS
+from psjax.report.words.answers import asked
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
 
@@ -85,7 +85,19 @@ def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
     )
 
 
+def reworded(verdict: Verdict, words: Setting) -> Verdict:
+    """The same findings in other words. A verdict that has no codes stays as it is."""
+    if verdict.coded_headline is None:
+        return verdict
+    rulings = {
+        question: Ruling(each.answer, each.coded_reason, each.coded_would_settle)
+        for question, each in verdict.answers.items()
+    }
+    coded = (verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats)
+    return word_verdict(Judgement(verdict.conclusion, *coded, rulings), words)
+
+
 def _answer(question: str, ruling: Ruling, words: Setting) -> Answer:
     answer, reason, remedy = ruling
     would_settle = word(remedy, words) if remedy else None
-    return Answer(QUESTIONS[question], answer, word(reason, words), would_settle, reason, remedy)
+    return Answer(visible(asked(words, question)), answer, word(reason, words), would_settle, reason, remedy)

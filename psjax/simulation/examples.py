@@ -6,6 +6,7 @@ from jaxtyping import Float
 
 from psjax.data.cohort import records_of
 from psjax.data.effects import TrialEffects
+from psjax.data.origin import recorded
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import Trials
 from psjax.errors import check_choice
@@ -40,6 +41,7 @@ _KINDS = {
 _N_TRIALS = 20
 
 
+@recorded
 def example_trials(kind: str | None = None) -> Trials:
     """Simulated trials that resemble an adjuvant cancer meta-analysis. Their notes give the true effects.
 
@@ -68,6 +70,7 @@ def example_trials(kind: str | None = None) -> Trials:
     return Trials(np.reshape(counts, (-1, 2, 2, 2)), labels, notes=[note])
 
 
+@recorded
 def example_patients() -> Patients:
     """One simulated trial of 4,000 patients with non-compliance, covariates and some endpoints missing at random.
 
@@ -95,6 +98,7 @@ def example_patients() -> Patients:
     return patients_of(records_of(read), read.labels, [note, *read.notes[1:]], read.design)
 
 
+@recorded
 def example_effects() -> TrialEffects:
     """Simulated hazard ratios for progression-free and overall survival in 24 trials. The notes give the true line.
 

@@ -19,7 +19,16 @@ def _records(node: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _from_1(description: Any) -> None:
-    """Version 2 has no private names. It adds a fit's versions, codes, random effects, patients and effects."""
+    """Version 2 has no private names. It adds versions, codes, random effects, patients, effects and origins."""
+    unknown: dict[str, Any] = {
+        "call": "",
+        "checksum": "",
+        "command": "",
+        "files": [],
+        "rows_used": None,
+        "left_out": {"dict": []},
+    }
+    origin = {"class": "Origin", "at": "/origin", "fields": unknown | {"configured": False}}
     added: dict[str, dict[str, Any]] = {
         "Prior": {"between_trials": 1.0, "departure": 0.25, "association": [2.0, 2.0]},
         "Model": {"random_effects": False, "one_sided": False},
@@ -30,7 +39,7 @@ def _from_1(description: Any) -> None:
         "Sensitivity": {"arms": None},
         "CrossValidation": {"folds": None},
         "Options": {"model": "paper"},
-        "Analysis": {"primary": None, "trial_level": None},
+        "Analysis": {"primary": None, "trial_level": None, "names": {"dict": []}, "origin": origin},
         # The verdict stays as it was given. Later rules might find something else, so it gets no codes.
         "Verdict": {"coded_headline": None, "coded_findings": [], "coded_caveats": [], "answers": {"dict": []}},
     }

@@ -75,6 +75,12 @@ _PEOPLE: dict[str, Kind] = {
 _ENDPOINT: dict[str, Kind] = {"name": TEXT, "better": TEXT}
 _SOURCES = DictOf(TEXT, TEXT)
 _ABOUT: dict[str, Kind] = {"trials": _DATA, "model": "Model"}
+_REPORTED: dict[str, Kind] = {
+    "verdict": "Verdict",
+    "versions": _VERSIONS,
+    "names": DictOf(TEXT, TEXT),
+    "origin": "Origin",
+}
 
 RESULTS = ("Fit", "Posterior", "Analysis", "TrialLevel", "EffectsAnalysis")
 """The records that can be a whole file."""
@@ -326,8 +332,17 @@ RECORDS = {
         },
         attributes={"maximum": "_maximum", "validations": "_validations"},
     ),
-    "EffectsAnalysis": Record(
-        "psjax:EffectsAnalysis", {"trial_level": "TrialLevel", "verdict": "Verdict", "versions": _VERSIONS}
+    "EffectsAnalysis": Record("psjax:EffectsAnalysis", {"trial_level": "TrialLevel", **_REPORTED}),
+    "File": Record("psjax.data.origin:File", {"name": TEXT, "size": INTEGER, "sha256": TEXT}),
+    "Origin": Record(
+        "psjax.data.origin:Origin",
+        {
+            **dict.fromkeys(("call", "checksum", "command"), TEXT),
+            "files": ListOf("File"),
+            "rows_used": (INTEGER, NULL),
+            "left_out": DictOf(TEXT, INTEGER),
+            "configured": FLAG,
+        },
     ),
     "Options": Record(
         "psjax.analysis.evidence:Options",
@@ -393,8 +408,7 @@ RECORDS = {
             "complier_fit": ("Fit", NULL),
             "primary": ("ModelResults", NULL),  # null where it is the chosen one of `models`
             "trial_level": ("TrialLevel", NULL),
-            "verdict": "Verdict",
-            "versions": _VERSIONS,
+            **_REPORTED,
         },
         attributes={"primary": "_primary"},
     ),

@@ -315,21 +315,23 @@ def threshold(
     could_be_chance: bool,
 ) -> str:
     size = f"{n:,.0f} patients an arm" if n else "a very large trial"
-    setting = f"With S = 1 in {control_rate:.0%} of controls and {size}"
+    setting = f"With {words.positive} in {control_rate:.0%} of controls and {size}"
     if estimate is None:
         text = (
-            f"{setting}, there is no threshold effect: even at the largest possible effect on the surrogate "
-            f"({1 - control_rate:.2f}), the {level:.0%} interval for the effect on the endpoint shows no benefit."
+            f"{setting}, there is no threshold effect: even at the largest possible effect on {words.surrogate} "
+            f"({1 - control_rate:.2f}), the {level:.0%} interval for the effect on {words.outcome} shows no benefit."
         )
     elif estimate == 0:
-        text = f"{setting}, benefit is predicted even with no effect on the surrogate."
+        text = f"{setting}, benefit is predicted even with no effect on {words.surrogate}."
     else:
-        text = f"{setting}, an effect on the surrogate of {estimate:.3f} or more predicts benefit on the endpoint"
+        text = (
+            f"{setting}, an effect on {words.surrogate} of {estimate:.3f} or more predicts benefit on {words.outcome}"
+        )
         needed = "none is enough" if worst_estimate is None else f"it takes {worst_estimate:.3f}"
-        text += "." if monotone else f"; at the least favourable {words.name('harmed')} share {needed}."
+        text += "." if monotone else f"; at the least favourable share of {words.patients('harmed')} {needed}."
     if could_be_chance:
         text += (
             " So small an effect could be chance in a trial of this size: the threshold rests on monotonicity, which "
-            "takes for granted that the new treatment cannot make the surrogate worse."
+            f"takes for granted that the new treatment cannot make {words.surrogate} worse."
         )
     return text

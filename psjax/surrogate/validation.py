@@ -205,12 +205,15 @@ def validated(
 ) -> CrossValidation:
     """The result, given for each trial the refit that left it out, and the effects from all trials."""
     seen, index, rows = observe(trials), pd.Index(trials.labels, name="trial"), []
+    contrary = []
     for place, (label, refit) in enumerate(zip(trials.labels, refits, strict=True)):
         try:
             rows.append(replicate_effect(model, trials, seen, place, Learned(refit.centre, refit.population), rng))
         except DataError:
-            notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trial=label),)
+            contrary.append(label)
             rows.append(np.full(refit.ace[..., 0].size, np.nan))
+    if contrary:
+        notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trials=tuple(contrary)),)
 
     surrogate, observed = seen.gain, seen.effect
     regression, by_line = regress(surrogate, observed, trial_sizes(trials))
@@ -231,9 +234,9 @@ def validated(
 
 
 @VALIDATION_WARNINGS.add
-def trial_not_predicted(words: Vocabulary, trial: str) -> str:
+def trial_not_predicted(words: Vocabulary, trials: Sequence[str]) -> str:
     return (
-        f"Trial {trial} contradicts the model too much to be predicted, so it counts as not covered "
+        f"The model cannot predict {trials_named(trials)}, whose data contradict it. That counts as not covered, "
         "and there is no overall error."
     )
 

@@ -16,15 +16,16 @@ def as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
     early, lost = (rows.y == 1) & (time <= assessed * JUST), (rows.y == 0) & (time * JUST < assessed)
     n_early, n_lost, n_positive = (rows.weight[own].sum() for own in (early, lost, early & (rows.s == 1)))
     text = (
-        f"S is assessed at {assessed:g}, so S = 1 means event-free then and positive. An event by then gives S = 0 "
-        f"({counted(n_early, 'patient')}), and censoring before then leaves S missing ({counted(n_lost, 'patient')})."
+        f"The surrogate is assessed at {assessed:g}, so it takes being event-free then to be positive. An event by "
+        f"then makes it negative ({counted(n_early, 'patient')}), and censoring before then leaves it missing "
+        f"({counted(n_lost, 'patient')})."
     )
     notes = [Note(text)]
     if n_positive:
         finding = (
-            f"Recorded with S = 1, but given S = 0 for an event by {assessed:g}: {counted(n_positive, 'patient')}."
+            f"Recorded as positive, but made negative by an event by {assessed:g}: {counted(n_positive, 'patient')}."
         )
-        notes.append(caution(finding, f"If S was known sooner, pass an earlier {option('assessed')}."))
+        notes.append(caution(finding, f"If the surrogate was known sooner, pass an earlier {option('assessed')}."))
     return rows._replace(s=np.select([early, lost], [0, np.nan], rows.s)), notes
 
 
@@ -42,8 +43,9 @@ def immortal_time(rows: Records) -> str:
         later = (positive[both] - seen) / (so_far[both] - n) if both > first else 0
         if seen < n * later / 4 and scipy.special.betainc(n - seen, seen + 1, 1 - later) < 2e-4:
             return (
-                f"S = 1 in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to time "
-                f"{time[first]:.3g}), against {later:.0%} of the next. That looks like immortal time: a patient must "
-                "live to be assessed, so S = 1 means event-free then as well, and foretells the endpoint by definition."
+                f"The surrogate is positive in only {seen:,.0f} of the first {n:,.0f} patients with an event (up to "
+                f"time {time[first]:.3g}), against {later:.0%} of the next. That looks like immortal time: a patient "
+                "must live to be assessed, so positive means event-free then, and foretells the endpoint by "
+                "definition."
             )
     return ""

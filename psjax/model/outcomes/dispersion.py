@@ -25,14 +25,14 @@ def check_spread(rows: Records, name: str) -> list[Note]:
     _, first, group = np.unique(known.group(), return_index=True, return_inverse=True)
     values, notes = np.column_stack([known.y, known.amounts]), []
     if (values == values[first[group]]).all():
-        finding = f"All the patients of each trial, arm and value of S have the same {quoted(name)}."
+        finding = f"All the patients of each trial, arm and surrogate value have the same {quoted(name)}."
         remedy = (
             "Each row must hold patients' own values, and not a group's mean or total, since their spread is needed."
         )
         if known.weight.sum() > len(first):
             raise DataError(f"{finding} {remedy}")
         notes += [caution(finding, remedy)] if known.trial.max() else []
-    text = "With this endpoint, lacking S must also be unrelated to it, given the trial, the arm and any covariates."
+    text = "Lacking the surrogate must also be unrelated to this endpoint, given the trial, the arm and any covariates."
     return notes + [Note(text)] * bool(np.isnan(known.s).any())
 
 

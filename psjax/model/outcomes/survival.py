@@ -195,8 +195,18 @@ class Curves(Endpoint):
 
     @property
     def quantity(self) -> str:
-        at = f"{self.at:.{6 if self.chosen else 4}g}"
-        return f"the mean event-free time up to {at}" if self.scale == "rmst" else f"P(event-free at {at})"
+        return self.in_words if self.scale == "rmst" else f"P(event-free at {self._when})"
+
+    @property
+    def in_words(self) -> str:
+        """The `quantity` without symbols."""
+        if self.scale == "rmst":
+            return f"the mean event-free time up to {self._when}"
+        return f"the chance of being event-free at time {self._when}"
+
+    @property
+    def _when(self) -> str:
+        return f"{self.at:.{6 if self.chosen else 4}g}"
 
     @property
     def margin(self) -> float:

@@ -32,7 +32,7 @@ def _one_sided(data: Data) -> Data:
         )
     if not (isinstance(data, Cohort) and data.cells[:, CONTROL, UNSEEN].any()):
         return data
-    rows, note = records_of(data), "The design is one-sided, so controls have S = 0, and none counts as missing it."
+    rows, note = records_of(data), "The design is one-sided, so no control counts as missing the surrogate."
     rows = rows._replace(s=np.where(rows.z == CONTROL, 0.0, rows.s))
     return patients_of(rows, data.labels, (*data.notes, note), data.design, data.endpoint)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from psjax.data.effects import ROLES, WIDEST, TrialEffects
+from psjax.data.origin import Origin, recorded, with_origin
 from psjax.data.quoting import quoted, quoted_list
 from psjax.errors import DataError
 from psjax.reading.assembly import open_tables
@@ -36,7 +37,7 @@ from psjax.reading.effects.rows import (
     with_whole_header,
     without_pooled,
 )
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, rows_gone
 from psjax.reading.selection.conditions import select_rows
 from psjax.reading.selection.sheets import choose_source
 from psjax.reading.sources.damage import within_memory
@@ -48,6 +49,7 @@ _MEASURE = re.compile(
 )
 
 
+@recorded
 def read_effects(
     path: Any,
     *,
@@ -182,7 +184,8 @@ def _effects(table: Table, places: Mapping[str, int], given: Mapping[str, Any]) 
     keywords |= {"surrogate_scale": x.scale, "outcome_scale": y.scale, "checked": True}
     keywords["notes"] = [note.text for note in (*table.notes, *notes, *more) if note.text]
     keywords |= dict(zip((*ROLES, "surrogate_se", "outcome_se"), (*rows.estimates.T, *rows.errors.T), strict=True))
-    return TrialEffects(correlation=rows.correlation, labels=rows.labels, **keywords)
+    origin = Origin(rows_used=len(table), left_out=rows_gone(table.notes))
+    return with_origin(TrialEffects(correlation=rows.correlation, labels=rows.labels, **keywords), origin)
 
 
 def _variable(header: str, role: str) -> str | None:

@@ -16,7 +16,7 @@ from psjax.reading.effects.cells import cells_of, texts_of
 from psjax.reading.effects.columns import Wanted
 from psjax.reading.effects.comparisons import is_pooled
 from psjax.reading.effects.printed import is_absent
-from psjax.reading.notes import Note, caution
+from psjax.reading.notes import Note, blank_rows, caution
 from psjax.reading.wording import option
 
 _PROSE = re.compile(r"[:;=]|^[*\u2020#]|(?:[^\W\d]+\W+){3}[^\W\d]")
@@ -55,8 +55,10 @@ def data_rows(table: Table, places: Mapping[str, int]) -> Table:
     for rows, kind in ((headers, "a repeated header"), (footnotes, "text below the table")):
         if rows.any():
             more = " and others" * int(rows.sum() > 1)
-            table = table.noting(Note(f"Skipped as {kind}: {table.row_name(rows)}{more}."))
-    table = table.without(headers | footnotes | blank)
+            table = table.noting(
+                Note(f"Skipped as {kind}: {table.row_name(rows)}{more}.", False, int(rows.sum()), f"of {kind}")
+            )
+    table = table.without(headers | footnotes | blank).noting(blank_rows(int(blank.sum())))
     if not len(table):
         raise DataError("The table has a header but no rows of data. Check that it is the table you mean.")
     check_trial_count(len(table))
@@ -93,7 +95,8 @@ def without_pooled(table: Table, places: Mapping[str, int]) -> Table:
     pooled = np.array(list(map(is_pooled, labels)), bool)
     if pooled.all():
         raise DataError(f"Every row is a pooled estimate, by its label. Name the trials with {option('trial')}.")
-    notes = [Note(f"Set aside as pooled estimates: {quoted_list(labels[pooled])}.")] * bool(pooled.any())
+    text = f"Set aside as pooled estimates: {quoted_list(labels[pooled])}."
+    notes = [Note(text, False, int(pooled.sum()), "of pooled estimates")] * bool(pooled.any())
     return table.without(pooled).noting(*notes)
 
 
@@ -114,6 +117,7 @@ def complete_rows(table: Table, places: Mapping[str, int], wanted: Wanted) -> Ta
         )
         raise DataError(f"An effect or its error is missing in trial {named}. {remedy}.")
     finding = f"Left out for lack of an effect or its error: {named}."
+    note = caution(finding, "Trials that report only one effect may differ from the rest.")
     return table.without(lacking).noting(
-        caution(finding, "Trials that report only one effect may differ from the rest.")
+        note._replace(rows=int(lacking.sum()), reason="without an effect or its error")
     )

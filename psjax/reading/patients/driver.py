@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from psjax.data.cohort import Cohort, Records, records_of, without_covariates
+from psjax.data.origin import with_origin
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import UNSEEN
 from psjax.reading.assembly import assemble, open_tables
@@ -28,7 +29,7 @@ from psjax.reading.patients.gaps import check_seen, missing_by_arm, unseen_value
 from psjax.reading.patients.weights import unweighted_rows, weigh_rows
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.sources.tables import frame_source
-from psjax.reading.tally import Tally, sentences
+from psjax.reading.tally import Tally, account, sentences
 
 
 class _Found(NamedTuple):
@@ -75,7 +76,8 @@ def _table_to_patients(table: Table, layout: Layout, options: Options) -> Patien
             records, covariates, options.formulas, named_by, found.count_column, endpoint and endpoint.amount
         )
         notes += doubts
-    return patients_of(records, tally.labels, sentences(tally._replace(notes=(*tally.notes, *notes))), design, endpoint)
+    tally = tally._replace(notes=(*tally.notes, *notes))
+    return with_origin(patients_of(records, tally.labels, sentences(tally), design, endpoint), account(tally))
 
 
 def _covariates(

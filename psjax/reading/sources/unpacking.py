@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 from psjax.atomic import expanded
+from psjax.data.origin import note_file
 from psjax.errors import DataError
 from psjax.reading import limits
 from psjax.reading.sources.damage import reading_as
@@ -49,6 +50,7 @@ def open_file(path: str | os.PathLike[str]) -> Contents:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot open {name}: {reason}. Pass the path of a file that you can read.") from None
     size = len(data)
+    note_file(name, data)
     for signature, unpack in _COMPRESSIONS.items():
         if re.match(signature, data):
             with reading_as("a compressed file"), unpack(io.BytesIO(data)) as stream:

@@ -13,7 +13,7 @@ from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.errors import check_choice, check_level, visible
 from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.outcomes.survival import Curves
-from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, plain_axes, stratum_name, subplots
+from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, panels_of, stratum_name, subplots
 
 _ARMS: Any = (("control", "dashed"), ("treatment", "solid"))
 _TIMES, _DRAWS = 120, 2000
@@ -40,28 +40,34 @@ def survival(
         check_choice("by", by, ("stratum", "surrogate"))
     kinds = ("stratum", "surrogate") if by is None else (by,)
     ax = subplots((8.5, 3.1 * len(kinds)))[1] if ax is None else ax
-    figure, place = figure_of(ax), ax.get_subplotspec()
-    if place is None:
-        raise ValueError("This figure has several panels. Pass axes from plt.subplots, whose place they can share.")
-    holder, fall = ax.figure, -np.expm1(-endpoint.clock)
-    ax.remove()
+    figure, fall = figure_of(ax), -np.expm1(-endpoint.clock)
+    rows = panels_of(ax, [len(posterior.model.strata) if kind == "stratum" else len(_ARMS) for kind in kinds])
     last = min(max(endpoint.times[np.searchsorted(fall, _LATEST * fall[-1])], 1.05 * endpoint.at), endpoint.end)
     times = np.linspace(0, last, _TIMES)
-    rows: Any = place.subgridspec(len(kinds), 1)
-    for kind, row in zip(kinds, rows, strict=True):
+    for kind, panels in zip(kinds, rows, strict=True):
         points, index = points_by(posterior.draws, posterior.model, kind)
         curves = endpoint.curves(points[:: max(len(points) // _DRAWS, 1)], times)
         bands = dict(zip(index, np.quantile(curves, [0.5, tail, 1 - tail], axis=0).swapaxes(0, 1), strict=True))
         titles = posterior.model.strata if kind == "stratum" else [name.capitalize() for name, _ in _ARMS]
-        panels = [plain_axes(holder.add_subplot(cell)) for cell in row.subgridspec(1, len(titles))]
         for panel, title in zip(panels, titles, strict=True):
             panel.axvline(endpoint.at, color="0.6", linewidth=0.8, linestyle="dotted", zorder=0)
             panel.set(xlim=(0, last), ylim=(0, 1.02))
             panel.set_title(stratum_name(title, names), fontsize="medium", **LITERAL)
             panel.set_xlabel(visible(endpoint.name), **LITERAL)
             panel.tick_params(labelleft=panel is panels[0])
-        panels[0].set_ylabel(f"P(event-free), {level:.0%} band")
-        (_strata if kind == "stratum" else _check)(panels, times, bands, endpoint)
+        panels[0].set_ylabel(f"Event-free, with {level:.0%} band")
+        if kind == "stratum":
+            _strata(panels, times, bands)
+        else:
+            _check(
+                panels,
+                times,
+                bands,
+                endpoint,
+                ("fitted, without", "fitted, with")
+                if "surrogate" in (names or ())
+                else ("fitted, S = 0", "fitted, S = 1"),
+            )
     return figure
 
 
@@ -70,18 +76,20 @@ def _band(panel: Axes, times: Float[np.ndarray, " time"], band: Float[np.ndarray
     panel.plot(times, band[0], linewidth=1.5, **style)
 
 
-def _strata(panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray], endpoint: Curves) -> None:
+def _strata(panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray]) -> None:
     for panel, stratum in zip(panels, dict.fromkeys(stratum for _, stratum in bands), strict=True):
         for z, (name, line) in enumerate(_ARMS):
             _band(panel, times, bands[z, stratum], color=COLOURS[stratum] if z else "0.35", linestyle=line, label=name)
     keys = [Line2D([], [], color="0.2", linestyle=line, label=name) for name, line in _ARMS]
-    panels[0].legend(handles=keys, frameon=False, fontsize="small")
+    panels[0].legend(handles=keys, frameon=False, fontsize="small", handlelength=1.4, borderaxespad=0)
 
 
-def _check(panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray], endpoint: Curves) -> None:
+def _check(
+    panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray], endpoint: Curves, labels: tuple[str, str]
+) -> None:
     for (z, s), band in bands.items():
         style = {"color": ("#D55E00", "#0072B2")[s], "linestyle": _ARMS[s][1]}
-        _band(panels[z], times, band, label=f"fitted, S = {s}", **style)
+        _band(panels[z], times, band, label=labels[s], **style)
         label = "Kaplan-Meier" if s else None
         panels[z].plot(endpoint.times, endpoint.observed[z, s], color="black", linewidth=0.7, label=label)
     panels[1].legend(frameon=False, fontsize="small")

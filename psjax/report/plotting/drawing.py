@@ -1,12 +1,18 @@
 """What all figures share: the strata's colours and markers, and plain axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from psjax.data.cohort import Data
+from psjax.data.effects import Axis
 from psjax.errors import visible
+from psjax.model.outcomes.endpoint import quantity_of
 from psjax.model.strata import STRATA
 
 # Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers
@@ -16,6 +22,8 @@ MARKERS = dict(zip(STRATA, "o^sv", strict=True))
 # For a user's text: a dollar sign is not mathematics, and a backslash is not a command.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 Names = Mapping[str, str] | None
+"""Other names for the strata. A report also passes its words for the "surrogate" and for the effects' "quantity"."""
+_TICKS = ((1, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 7, 8, 9), (1, 1.25, 1.5, 2, 3, 4, 6, 8), (1, 2, 5), (1,))
 
 
 def subplots(size: tuple[float, float], **layout: Any) -> tuple[Figure, Any]:
@@ -28,6 +36,46 @@ def plain_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 3.8)) -> Axes:
     axes = subplots(size)[1] if ax is None else ax
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def panels_of(ax: Axes, columns: Sequence[int]) -> list[list[Axes]]:
+    """Rows of so many panels, which take the place of the axes."""
+    if (place := ax.get_subplotspec()) is None:
+        raise ValueError("This figure has several panels. Pass axes from plt.subplots, whose place they can share.")
+    holder = ax.figure
+    ax.remove()
+    rows: Any = place.subgridspec(len(columns), 1)
+    return [
+        [plain_axes(holder.add_subplot(cell)) for cell in row.subgridspec(1, n)]
+        for row, n in zip(rows, columns, strict=True)
+    ]
+
+
+def set_scale(ax: Axes, side: str, axis: Axis, span: Float[np.ndarray, " 2"], most_ticks: int = 9) -> None:
+    """The limits and ticks of the "x" or "y" axis, for effects. That of a ratio is logarithmic."""
+    ticks, (low, high) = getattr(ax, f"{side}axis"), axis.shown(span.clip(-300, 300) if axis.is_ratio else span)
+    if axis.is_ratio:
+        ax.set(**{f"{side}scale": "log"})
+        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+        each = ([at for at in np.outer(decades, steps).ravel() if low <= at <= high] for steps in _TICKS)
+        chosen = next((values for values in each if len(values) <= most_ticks), None)
+        if chosen is not None:
+            ticks.set_major_locator(FixedLocator(chosen) if len(chosen) > 2 else MaxNLocator(min(most_ticks, 6)))
+        ticks.set_minor_locator(NullLocator())
+        ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        ticks.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 5, 10]))
+    ax.set(**{f"{side}lim": (low, high)})
+
+
+def shortened(label: str) -> str:
+    """A trial's name. A long one loses its middle, since names often differ only at the end."""
+    text = visible(label)
+    return text if len(text) <= 26 else f"{text[:15]}…{text[-10:]}"
+
+
+def effect_on(data: Data, names: Names) -> str:
+    return visible(f"Effect on {(names or {}).get('quantity', quantity_of(data))}")
 
 
 def figure_of(ax: Axes) -> Figure:

@@ -14,16 +14,16 @@ from matplotlib.ticker import PercentFormatter
 
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.checks.sensitivity import ARM_WORDS, MEANINGS, Sensitivity
-from psjax.data.cohort import Data
 from psjax.errors import check_choice, check_level, check_type, visible
-from psjax.model.outcomes.endpoint import quantity_of
 from psjax.report.plotting.drawing import (
     COLOURS,
     LITERAL,
     MARKERS,
     Names,
+    effect_on,
     figure_of,
     plain_axes,
+    shortened,
     stratum_name,
     subplots,
 )
@@ -37,17 +37,26 @@ def _legend(ax: Axes, lines: Sequence[Line2D] = ()) -> None:
     # The user's labels are set afterwards, since matplotlib leaves out one that starts with an underscore.
     handles, labels = zip(*others, *((line, "-") for line in lines), strict=True)
     legend = ax.legend(
-        handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0.2
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        frameon=False,
+        borderaxespad=0.2,
+        columnspacing=1,
+        handletextpad=0.3,
+        fontsize=9,
     )
     for text, line in zip(legend.get_texts()[len(others) :], lines, strict=True):
         text.set(text=line.get_label(), **LITERAL)
 
 
 def _label_trials(ax: Axes, labels: Sequence[str]) -> None:
-    shown = range(0, len(labels), 1 + len(labels) // 50)
-    texts = [text if len(text) <= 24 else text[:23] + "…" for text in (visible(labels[at]) for at in shown)]
+    shown = range(0, len(labels), 1 + len(labels) // 32)
+    texts = [shortened(labels[at]) for at in shown]
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    crowded = len(texts) * (1 + max(map(len, texts))) > 80
+    crowded = len(texts) * (1 + max(map(len, texts))) > 64
     ax.set_xticks(shown, texts, **LITERAL, **(slant if crowded else {}))
     ax.set(xlabel="Trial", xlim=(-0.6, len(labels) - 0.4))
 
@@ -78,13 +87,9 @@ def _side_by_side(ax: Axes, table: pd.DataFrame, names: Names) -> list[Any]:
     return groups
 
 
-def _effect_on(data: Data) -> str:
-    return visible(f"Effect on {quantity_of(data)}")
-
-
 def _zero_line(ax: Axes, label: str) -> None:
     ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
-    ax.set_ylabel(textwrap.fill(label, 36), **LITERAL)
+    ax.set_ylabel(textwrap.fill(label, 28), **LITERAL)
 
 
 def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
@@ -102,7 +107,7 @@ def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95
         ax.plot(estimate, -row, MARKERS[stratum], color=colour, markeredgecolor="black", markeredgewidth=0.6)
     ax.axvline(0, color="0.4", linewidth=0.8, zorder=0)
     ax.set_yticks(-np.arange(len(table)), [stratum_name(name, names) for name in table.index], **LITERAL)
-    ax.set_xlabel(f"{_effect_on(posterior.trials)}: posterior, median and {level:.0%} interval", **LITERAL)
+    ax.set_xlabel(f"{effect_on(posterior.trials, names)}: posterior, median and {level:.0%} interval", **LITERAL)
     ax.set_ylim(0.7 - len(table), 0.9)
     return figure_of(ax)
 
@@ -125,7 +130,7 @@ def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) 
         raise TypeError('table must be the result of psjax.bounds(trials), or analysis.bounds["non_monotone"].')
     ax = plain_axes(ax)
     _label_trials(ax, _side_by_side(ax, table, names))
-    _zero_line(ax, "Bounds on the effect on P(Y = 1)")
+    _zero_line(ax, visible(f"Bounds on the effect on {(names or {}).get('quantity', 'P(Y = 1)')}"))
     ax.set_ylim(-1.07, 1.07)
     return figure_of(ax)
 
@@ -135,7 +140,7 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = N
     check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
     ax = plain_axes(ax)
     values = _side_by_side(ax, result.summary(), names)
-    _zero_line(ax, _effect_on(result.trials))
+    _zero_line(ax, effect_on(result.trials, names))
     ax.set_xticks(range(len(values)), [f"{value:g}" for value in values])
     weight = f"Prior weight on {stratum_name('harmed', names)} (1 is flat, 0 is monotonicity)"
     labels = {"sigma": "Spread between trials, sigma (0 is homogeneity)", "harmed": weight}
@@ -144,28 +149,40 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = N
         labels[result.parameter] = (
             f"Log odds ratio of {letter} = 1 where it is missing (0 is at random),\n{ARM_WORDS[result.arms]}"
         )
-    ax.set_xlabel(labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior")), **LITERAL)
+    label = labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior"))
+    if names and (given := names.get(f"by {result.parameter}")):
+        label = textwrap.fill(visible(given), 68)
+    ax.set_xlabel(label, **LITERAL)
     ax.set_xlim(-0.5, len(values) - 0.5)
     return figure_of(ax)
 
 
-def validation(result: CrossValidation, *, ax: Axes | None = None) -> Figure:
+def validation(result: CrossValidation, *, ax: Axes | None = None, names: Names = None) -> Figure:
     """Each trial's observed effect on the endpoint against its prediction from the other trials."""
     check_type(
         "result", result, CrossValidation, "Pass the result of psjax.cross_validate, or analysis.cross_validation."
     )
     table, ax = result.summary(), plain_axes(ax)
     x = np.arange(len(table))
-    ax.vlines(x, table["lower"], table["upper"], "0.8", linewidth=7, label=f"{result.level:.0%} prediction interval")
-    ax.plot(x, table["estimate"], "_", color="0.25", markersize=12, label="predicted")
+    ax.vlines(
+        x, table["lower"], table["upper"], "0.8", linewidth=min(7, 300 / len(x)), label=f"{result.level:.0%} interval"
+    )
+    ax.plot(x, table["estimate"], "_", color="0.25", markersize=min(12, 400 / len(x)), label="predicted")
     for covered, marker, colour, label in (
         (True, "o", "black", "observed"),
-        (False, "X", "#D55E00", "observed, outside"),
+        (False, "X", "#D55E00", "outside"),
     ):
         if (chosen := table["covered"].to_numpy() == covered).any():
-            ax.plot(x[chosen], table["observed"][chosen], marker, color=colour, markersize=5.5, label=label)
+            ax.plot(
+                x[chosen],
+                table["observed"][chosen],
+                marker,
+                color=colour,
+                markersize=5.5 if len(x) < 60 or not covered else 2.5,
+                label=label,
+            )
     _label_trials(ax, list(table.index))
-    _zero_line(ax, _effect_on(result.trials))
+    _zero_line(ax, effect_on(result.trials, names))
     _legend(ax)
     return figure_of(ax)
 

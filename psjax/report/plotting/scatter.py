@@ -1,31 +1,32 @@
 """The figure of trials' effects on the endpoint against those on the surrogate."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
 from psjax.data.effects import Axis, Z
 from psjax.errors import check_level, check_type, visible
-from psjax.report.plotting.drawing import LITERAL, figure_of, plain_axes
+from psjax.report.plotting.drawing import LITERAL, figure_of, plain_axes, set_scale, shortened
 from psjax.surrogate.trial_level.result import TrialLevel
 
 _BLUE, _VERMILION = "#0072B2", "#D55E00"
 _MOST_NAMED = 30
-_TICKS = ((1, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 7, 8, 9), (1, 1.25, 1.5, 2, 3, 4, 6, 8), (1, 2, 5), (1,))
 Span = Float[np.ndarray, " 2"]
 
 
-def trial_level(meta: TrialLevel, *, ax: Axes | None = None, level: float = 0.95) -> Figure:
+def trial_level(
+    meta: TrialLevel, *, ax: Axes | None = None, level: float = 0.95, titles: Sequence[str] | None = None
+) -> Figure:
     """Each trial's two effects, with the line, the band for a new trial's true effect, and the threshold effect.
 
     A circle's area grows with the precision on the endpoint. Ratios have logarithmic axes. The 30 most precise trials
-    are named, as far as there is room.
+    are named, as far as there is room. `titles` are those of the two axes.
     """
     check_type("meta", meta, TrialLevel, "Pass the result of psjax.trial_level, or analysis.trial_level.")
     effects, ax, level = meta.effects, plain_axes(ax, (7.5, 5.2)), check_level(level)
@@ -51,8 +52,8 @@ def trial_level(meta: TrialLevel, *, ax: Axes | None = None, level: float = 0.95
     places = np.column_stack([x.shown(effects.surrogate), y.shown(effects.outcome)])
     circles: dict[str, Any] = {"c": "white", "edgecolors": "0.15", "alpha": 0.8, "zorder": 3}
     ax.scatter(places[:, 0], places[:, 1], areas, label="trial, larger if precise", **circles)
-    _set_axis(ax, "x", x, across)
-    _set_axis(ax, "y", y, up)
+    _set_axis(ax, "x", x, across, titles[0] if titles else None)
+    _set_axis(ax, "y", y, up, titles[1] if titles else None)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0.2, markerscale=0.6)
     _name_trials(ax, effects.labels, places, areas)
     return figure_of(ax)
@@ -64,21 +65,11 @@ def _span(values: Float[np.ndarray, " value"], errors: Float[np.ndarray, " trial
     return ends + max(0.12 * np.ptp(ends), Z * float(np.median(errors)) / 2) * np.array([-1, 1])
 
 
-def _set_axis(ax: Axes, side: str, axis: Axis, span: Span) -> None:
-    ticks, (low, high) = getattr(ax, f"{side}axis"), axis.shown(span.clip(-300, 300) if axis.is_ratio else span)
-    if axis.is_ratio:
-        ax.set(**{f"{side}scale": "log"})
-        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-        each = ([at for at in np.outer(decades, steps).ravel() if low <= at <= high] for steps in _TICKS)
-        chosen = next((values for values in each if len(values) <= 9), None)
-        if chosen is not None:
-            ticks.set_major_locator(FixedLocator(chosen) if len(chosen) > 2 else MaxNLocator(6))
-        ticks.set_minor_locator(NullLocator())
-        ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.set(**{f"{side}lim": (low, high)})
-    label = f"{axis.measure.capitalize()} {'for' if axis.is_ratio else 'in'} {axis.noun}"
-    lines = [*textwrap.wrap(visible(label), 64 if side == "x" else 46), f"({axis.better} is better)"]
-    ticks.set_label_text("\n".join(lines), **LITERAL)
+def _set_axis(ax: Axes, side: str, axis: Axis, span: Span, title: str | None) -> None:
+    set_scale(ax, side, axis, span)
+    label = title or f"{axis.measure.capitalize()} {'for' if axis.is_ratio else 'in'} {axis.noun}"
+    lines = [*textwrap.wrap(visible(label), 56 if side == "x" else 38), f"({axis.better} is better)"]
+    getattr(ax, f"{side}axis").set_label_text("\n".join(lines), **LITERAL)
 
 
 def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "trial 2"], areas: np.ndarray) -> None:
@@ -92,7 +83,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
     ]
     taken: list[Bbox] = []
     for trial in np.argsort(-areas, kind="stable")[:_MOST_NAMED]:
-        text, radius = visible(labels[trial]), areas[trial] ** 0.5 / 2 + 2
+        text, radius = shortened(labels[trial]), areas[trial] ** 0.5 / 2 + 2
         style: dict[str, Any] = {
             "textcoords": "offset points",
             "fontsize": 7.5,
@@ -101,7 +92,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
             "in_layout": False,
         }
         style["bbox"] = {"facecolor": "white", "alpha": 0.55, "linewidth": 0, "pad": 0.5}
-        name = ax.annotate(text if len(text) <= 24 else text[:23] + "…", places[trial], (0, 0), **style, **LITERAL)
+        name = ax.annotate(text, places[trial], (0, 0), **style, **LITERAL)
         width, height = np.array(name.get_window_extent().size) * 72 / figure.dpi
         options: list[tuple[int, int, Any, Bbox]] = []
         for right, above in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)):

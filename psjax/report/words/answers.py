@@ -3,48 +3,62 @@
 from collections.abc import Sequence
 
 from psjax.display import Phrasebook, brief, interval, percent
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import Setting, opening
 
 ANSWERS = Phrasebook()
-QUESTIONS = {
-    "necessity": "Does treatment act on the endpoint only through the surrogate?",
-    "sufficiency": "Does improving the surrogate improve the endpoint?",
-    "prediction": "Would the surrogate have predicted a trial that was left out?",
-}
-CLAIMS = {
-    "necessity": "treatment acts on the endpoint only through the surrogate",
-    "sufficiency": "improving the surrogate improves the endpoint",
-}
-_OUTWEIGHS = "outweighs any loss where the surrogate worsens, for a treatment like these that raises it on balance"
 _REMEDIES = {
     "not_converged": "It takes more draws",
     "model_rejected": "It takes a model that fits",
     "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
     "endpoint_too_rare": "It takes a smaller margin, or an endpoint with more events",
     "necessity_assumed": "It takes a model without exclusion",
-    "not_cross_validated": "It takes a call of cross_validate",
+    "not_cross_validated": "It takes a cross-validation, which can be run on its own",
 }
+
+
+def asked(words: Setting, question: str) -> str:
+    """One of the three questions."""
+    return {
+        "necessity": f"Does {words.treatment} act on {words.outcome} only through {words.surrogate}?",
+        "sufficiency": f"Does improving {words.surrogate} improve {words.outcome}?",
+        "prediction": f"Would {words.surrogate} have predicted a trial that was left out?",
+    }[question]
+
+
+def claim(words: Setting, question: str, *, again: bool = False) -> str:
+    """What a yes to one of the first two says. `again` is for a sentence that has just named the surrogate."""
+    surrogate = "it" if again and words.as_surrogate else words.surrogate
+    return {
+        "necessity": f"{words.treatment} acts on {words.outcome} only through {surrogate}",
+        "sufficiency": f"improving {surrogate} improves {words.outcome}",
+    }[question]
+
+
+def _outweighs(words: Setting) -> str:
+    return f"outweighs any loss where {words.surrogate} worsens, for a treatment like these that raises it on balance"
 
 
 def _direct(words: Setting, size: str, margin: float, p_always: float | None, p_never: float) -> str:
     always = "" if p_always is None else f"{percent(p_always)} in {words.patients('always')} and "
     return (
-        f"Where it leaves the surrogate unchanged, its effect is {size}. That is under {brief(margin)} in size with "
-        f"probability {always}{percent(p_never)} in {words.patients('never')}"
+        f"Where it leaves {words.surrogate} unchanged, its effect is {size}. That is under {brief(margin)} in size "
+        f"with probability {always}{percent(p_never)} in {words.patients('never')}"
     )
 
 
-def _helped(size: str) -> str:
-    return f"Where treatment improves the surrogate, its effect is {size}"
+def _helped(words: Setting, size: str) -> str:
+    return f"Where {words.treatment} improves {words.surrogate}, its effect is {size}"
 
 
 def _left_out(n_covered: int, n_trials: int, level: float) -> str:
     return f"{n_covered} of {n_trials} left-out trials fell inside their {level:.0%} prediction interval"
 
 
-def _skill(estimate: float, lower: float, upper: float) -> str:
+def _skill(words: Setting, estimate: float, lower: float, upper: float) -> str:
     estimate, lower, upper = (round(100 * part) for part in (estimate, lower, upper))
-    return f"the surrogate removed {estimate}% (90% interval {lower}% to {upper}%) of the error of a guess without it"
+    return (
+        f"{words.surrogate} removed {estimate}% (90% interval {lower}% to {upper}%) of the error of a guess without it"
+    )
 
 
 @ANSWERS.add
@@ -66,14 +80,14 @@ def direct_effect(
     words: Setting, strata: Sequence[str], margin: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"In {words.patients(*strata)}, whose surrogate it leaves unchanged, its effect is "
+        f"In {words.patients(*strata)}, whose {words.marker} it leaves unchanged, its effect is "
         f"{interval(estimate, lower, upper)}: over {brief(margin)} in size with probability {percent(p_beyond)}."
     )
 
 
 @ANSWERS.add
 def necessity_assumed(words: Setting) -> str:
-    return "The model has exclusion=True, and so assumes it."
+    return "The model assumes it, by the exclusion restriction."
 
 
 @ANSWERS.add
@@ -81,8 +95,8 @@ def surrogate_helps(
     words: Setting, margin: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"{_helped(interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is "
-        f"{words.benefit('over', margin)}, and {_OUTWEIGHS}."
+        f"{_helped(words, interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is "
+        f"{words.benefit('over', margin)}, and {_outweighs(words)}."
     )
 
 
@@ -93,16 +107,16 @@ def surrogate_hurts(words: Setting, margin: float, p_beyond: float, estimate: fl
 
 @ANSWERS.add
 def surrogate_idle(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
-    size = _helped(interval(estimate, lower, upper))
+    size = _helped(words, interval(estimate, lower, upper))
     return f"{size}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
 
 
 @ANSWERS.add
 def harmed_outweigh(words: Setting, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
     return (
-        "Treatment improves the surrogate in more patients than it worsens it, yet with probability "
-        f"{percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} to the effect "
-        "in everyone."
+        f"{opening(words.treatment)} improves {words.surrogate} in more patients than it worsens it, yet with "
+        f"probability {percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} "
+        "to the effect in everyone."
     )
 
 
@@ -111,8 +125,8 @@ def benefit_open(
     words: Setting, margin: float, p_helped: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"{_helped(interval(estimate, lower, upper))}. That is {words.benefit('over', margin)} with probability "
-        f"{percent(p_helped)}, and with {percent(p_sufficiency)} it also {_OUTWEIGHS}; a yes takes 95%."
+        f"{_helped(words, interval(estimate, lower, upper))}. That is {words.benefit('over', margin)} with probability "
+        f"{percent(p_helped)}, and with {percent(p_sufficiency)} it also {_outweighs(words)}; a yes takes 95%."
     )
 
 
@@ -125,21 +139,25 @@ def predictions_miss(words: Setting, n_covered: int, n_trials: int, level: float
 def predictions_better(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_left_out(n_covered, n_trials, level)}, and {_skill(estimate, lower, upper)}."
+    return f"{_left_out(n_covered, n_trials, level)}, and {_skill(words, estimate, lower, upper)}."
 
 
 @ANSWERS.add
 def predictions_no_better(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}: too little to matter."
+    return (
+        f"{_left_out(n_covered, n_trials, level)}, but {_skill(words, estimate, lower, upper)}: too little to matter."
+    )
 
 
 @ANSWERS.add
 def predictions_open(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_left_out(n_covered, n_trials, level)}, but {_skill(estimate, lower, upper)}, which settles nothing."
+    return (
+        f"{_left_out(n_covered, n_trials, level)}, but {_skill(words, estimate, lower, upper)}, which settles nothing."
+    )
 
 
 @ANSWERS.add
@@ -152,7 +170,7 @@ def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
 def settled_by_no_number(words: Setting, n_trials: int, size: int) -> str:
     return (
         f"No number of trials like these is likely to settle it, not even {n_trials:,} more of {size:,} patients. It "
-        "takes larger trials, or treatments that differ more in their effect on the surrogate."
+        f"takes larger trials, or treatments that differ more in their effect on {words.surrogate}."
     )
 
 

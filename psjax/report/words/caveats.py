@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from psjax.checks.modes import several_modes
-from psjax.checks.sensitivity import MEANINGS
 from psjax.display import Phrasebook, numbers, p_text, percent, trials_named
 from psjax.model.spec import Model
-from psjax.report.words.answers import CLAIMS
+from psjax.report.words.answers import claim
 from psjax.report.words.settings import Setting
 
 CAVEATS = Phrasebook()
@@ -38,8 +37,8 @@ def _change(words: Setting, criterion: str, lost: bool) -> str:
 @CAVEATS.add
 def arms_may_be_swapped(words: Setting) -> str:
     return (
-        "On average S = 1 is rarer under treatment than under control. Check that the arms are not swapped, and "
-        "how S is coded."
+        f"On average {words.positive} is rarer under treatment than under control. Check that the arms are not "
+        f"swapped, and how {words.surrogate} is coded."
     )
 
 
@@ -66,7 +65,10 @@ def trials_fit_badly(words: Setting, trials: Sequence[str]) -> str:
 
 @CAVEATS.add
 def weakly_identified(words: Setting, strata: Sequence[str], trials_alike: bool) -> str:
-    text = f"The effects are weakly identified ({words.listed(strata)}): their intervals owe much to the prior."
+    text = (
+        f"The data say little about the effect in {words.patients(*strata)} (it is weakly identified): the interval "
+        "owes much to the prior."
+    )
     if trials_alike:
         text += f" The trials' {words.rates} hardly differ, and the method learns only from such differences."
     return text
@@ -92,26 +94,31 @@ def sign_rests_on_prior(words: Setting, stratum: str, lower: float, upper: float
 def helped_negative(words: Setting) -> str:
     if words.endpoint:
         return (
-            f"The effect in {words.patients('helped')} is a harm. Check that S = 1 is good, and which way Y is better."
+            f"The effect in {words.patients('helped')} is a harm. Check that {words.positive} is good, and which way "
+            f"{words.outcome} is better."
         )
-    return f"The effect in {words.patients('helped')} is negative. Check that S and Y are coded in the same direction."
+    return (
+        f"The effect in {words.patients('helped')} is negative. Check that {words.surrogate} and {words.outcome} are "
+        "coded in the same direction."
+    )
 
 
 @CAVEATS.add
 def offset_in_doubt(words: Setting, p_offset: float) -> str:
     return (
         f"The probability that the effect in {words.patients('helped')} offsets that in {words.patients('harmed')} is "
-        f"only {percent(p_offset)}. If it does not, a treatment could improve the surrogate and worsen the endpoint."
+        f"only {percent(p_offset)}. If it does not, a treatment could improve {words.surrogate} and worsen "
+        f"{words.outcome}."
     )
 
 
 @CAVEATS.add
 def paradox_if_recoded(words: Setting, trials: Sequence[str]) -> str:
     if words.endpoint:
-        return f"In {trials_named(trials)}, treatment worsened the surrogate and improved the endpoint."
+        return f"In {trials_named(trials)}, {words.treatment} worsened {words.surrogate} and improved {words.outcome}."
     return (
-        f"In {trials_named(trials)}, treatment lowered P(S = 1) and raised P(Y = 1). If 1 marks the bad events, "
-        "that is the surrogate paradox."
+        f"In {trials_named(trials)}, treatment made {words.positive} rarer and {words.reached} commoner. If those are "
+        "bad events, that is the surrogate paradox."
     )
 
 
@@ -152,7 +159,7 @@ def exclusion_rejected(words: Setting, p_value: float) -> str:
 
 @CAVEATS.add
 def lost_under_log_odds_prior(words: Setting, criterion: str) -> str:
-    return f"With a prior that is flat on the log-odds of the endpoint, {_change(words, criterion, lost=True)}."
+    return f"With a prior that is flat on the log-odds of {words.outcome}, {_change(words, criterion, lost=True)}."
 
 
 @CAVEATS.add
@@ -160,14 +167,15 @@ def tipping_point(words: Setting, parameter: str, point: float, criterion: str, 
     if parameter == "sigma":
         condition = f"If outcomes within strata differ between trials (sigma of {point:.2f} or more)"
     else:
-        weight = f"a weight on {words.name('harmed')} of {point:.2f} or less; flat is 1"
+        weight = f"a weight on {words.patients('harmed')} of {point:.2f} or less; flat is 1"
         condition = f"Under a prior that leans toward monotonicity ({weight})"
     return f"{condition}, {_change(words, criterion, lost)}."
 
 
 @CAVEATS.add
 def answer_changes(words: Setting, parameter: str, point: float, question: str, answer: str) -> str:
-    return f'With {MEANINGS[parameter]} at {point:g}, the answer on whether {CLAIMS[question]} becomes "{answer}".'
+    change = f'the answer on whether {claim(words, question)} becomes "{answer}"'
+    return f"With {words.meaning(parameter)} at {point:g}, {change}."
 
 
 @CAVEATS.add
@@ -207,15 +215,18 @@ def monotonicity_assumed(words: Setting, p_monotonicity: float) -> str:
 @CAVEATS.add
 def coding_assumed(words: Setting) -> str:
     if words.endpoint:
-        good = f"S = 1 as good, and a {words.endpoint.better} value of {words.quantity} as better"
+        good = f"{words.positive} as good, and a {words.endpoint.better} value of {words.quantity} as better"
         return f"The verdict takes {good}. With either the other way round it can be reversed."
-    return "The verdict takes S = 1 and Y = 1 as the good outcomes. With bad events coded 1 it can be reversed."
+    return (
+        f"The verdict takes {words.positive} and {words.reached} as good outcomes. If they are bad events, it can be "
+        "reversed."
+    )
 
 
 @CAVEATS.add
 def homogeneity_assumed(words: Setting, predicts: bool) -> str:
     alike = "has the same mean" if words.endpoint else "is as likely"
-    text = f"The method assumes that, within a stratum and arm, the endpoint {alike} in one trial as in another."
+    text = f"The method assumes that, within a stratum and arm, {words.outcome} {alike} in one trial as in another."
     return f"{text} No data can show that this will hold for a new treatment." if predicts else text
 
 
@@ -223,10 +234,11 @@ def homogeneity_assumed(words: Setting, predicts: bool) -> str:
 def direct_effects_unrelated(words: Setting, predicts: bool) -> str:
     text = "The method assumes that a trial's direct effects are unrelated to its shares of the strata."
     consequence = (
-        "If treatments that move the surrogate more also do more by other routes, a useless surrogate can look valid, "
-        "and these data cannot show it."
+        f"If treatments that move {words.surrogate} more also do more by other routes, a useless surrogate can look "
+        "valid, and these data cannot show it."
     )
-    return f"{text} {consequence}" if predicts else text
+    bias = f"If assignment does more by other routes where {words.patients('helped')} are many, their effect is biased."
+    return f"{text} {consequence if predicts else bias}"
 
 
 @CAVEATS.add

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.display import Phrasebook, brief, trials_named
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.criteria import default_margin
 
 ENDPOINTS = Phrasebook()
@@ -13,19 +13,20 @@ ENDPOINTS.add(default_margin)
 @ENDPOINTS.add
 def immortal_time(words: Setting) -> str:
     return (
-        "The first patients to have an event hardly ever have S = 1, which looks like immortal time. S = 1 then means "
-        "event-free when assessed as well, so part of the effect through S is there by definition. Say when S is "
-        "assessed."
+        f"The first patients to have an event hardly ever have {words.positive}, which looks like immortal time: a "
+        f"patient must live to be assessed, so part of the effect through {words.surrogate} is there by definition. "
+        "Say when it is assessed."
     )
 
 
 @ENDPOINTS.add
 def surrogate_assessed(words: Setting, time: float, too_early: bool) -> str:
     text = (
-        f"S = 1 means event-free at {time:g} and positive, and effects run from randomisation. Preventing an "
-        "earlier event can then improve S by definition: the verdict is on that composite, and not on the marker alone."
+        f"Only a patient who is event-free at {time:g} can have {words.positive}, and effects run from randomisation. "
+        "Preventing an earlier event can then improve it by definition: the verdict is on that composite, and not on "
+        "the marker alone."
     )
-    return text + " The effects are about a time before S is known, so compare the arms later." * too_early
+    return text + " The effects are about a time before it is known, so compare the arms later." * too_early
 
 
 @ENDPOINTS.add
@@ -43,24 +44,29 @@ def default_time(words: Setting, time: float) -> str:
 
 @ENDPOINTS.add
 def censoring_assumed(words: Setting) -> str:
-    return "Censoring is taken to be unrelated to prognosis, given the trial, the arm, S and any covariates."
+    return (
+        f"Censoring is taken to be unrelated to prognosis, given the trial, the arm, {words.surrogate} and any "
+        "covariates."
+    )
 
 
 @ENDPOINTS.add
 def missing_unrelated_to_endpoint(words: Setting, n_surrogate: int, n_outcome: int, contradicted: bool) -> str:
     text = (
-        f"S is missing for {n_surrogate:,} of the patients and Y for {n_outcome:,}. Lacking Y may depend on S, but "
-        "lacking S is taken to be unrelated to Y, given the trial, the arm and any covariates."
+        f"{opening(words.surrogate)} is missing for {n_surrogate:,} of the patients and {words.outcome} for "
+        f"{n_outcome:,}. Lacking the second may depend on the first, but lacking the first is taken to be unrelated "
+        "to the second, given the trial, the arm and any covariates."
     )
     return (
         text
-        + " Those who lack S do differ in Y. Unless covariates explain that, the effects are biased." * contradicted
+        + " Those who lack the first do differ in the second. Unless covariates explain that, the effects are biased."
+        * contradicted
     )
 
 
 @ENDPOINTS.add
 def missing_not_varied(words: Setting) -> str:
-    return "No departure from missing at random was tried: that takes the endpoint cut in two."
+    return f"No departure from missing at random was tried: that takes {words.outcome} cut in two."
 
 
 @ENDPOINTS.add

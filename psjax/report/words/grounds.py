@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.checks.goodness import FIT_LEVEL
-from psjax.display import Phrasebook, interval, numbers, p_text, percent
+from psjax.display import Phrasebook, interval, p_text, percent, rounded
 from psjax.model.spec import Model
 from psjax.report.words.settings import Setting
 
@@ -89,7 +89,7 @@ def effects(
 
 @GROUNDS.add
 def complier_effect(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    size, least, most = numbers(estimate, lower, upper)
+    size, least, most = rounded(estimate, lower, upper)
     return (
         "Assuming monotonicity and the exclusion restriction, as an instrumental-variable analysis does, the effect "
         f"in {words.patients('helped')} is {size} (95% profile interval {least} to {most})."
@@ -99,15 +99,15 @@ def complier_effect(words: Setting, estimate: float, lower: float, upper: float)
 @GROUNDS.add
 def necessity(words: Setting, margin: float, p_necessity: float) -> str:
     return (
-        "Causal necessity (where treatment leaves the surrogate unchanged, it changes the endpoint by under "
-        f"{margin:g}): probability {percent(p_necessity)}."
+        f"Causal necessity (where {words.treatment} leaves {words.surrogate} unchanged, it changes {words.outcome} by "
+        f"under {margin:g}): probability {percent(p_necessity)}."
     )
 
 
 @GROUNDS.add
 def sufficiency(words: Setting, margin: float, p_sufficiency: float) -> str:
     return (
-        f"Causal sufficiency (where it changes the surrogate, it changes the endpoint by over {margin:g}): "
+        f"Causal sufficiency (where it changes {words.surrogate}, it changes {words.outcome} by over {margin:g}): "
         f"probability {percent(p_sufficiency)}."
     )
 

@@ -4,19 +4,40 @@ from collections.abc import Sequence
 
 from psjax.display import Phrasebook, brief, percent, trials_named
 from psjax.model.spec import Model
-from psjax.report.words.answers import CLAIMS
+from psjax.report.words.answers import claim
 from psjax.report.words.grounds import complier_effect
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import Setting, opening
 
 HEADLINES = Phrasebook()
-_INVALID = "surrogate is not valid"
-_PARADOX = "surrogate can mislead (the surrogate paradox)"
-_RESERVED = "The surrogate meets the criteria but is not established"
 
 
-def _the(monotone: bool) -> str:
+def _given(words: Setting, monotone: bool, text: str) -> str:
     """A conclusion under the monotone model opens with that condition."""
-    return "If treatment makes no patient's surrogate worse, the" if monotone else "The"
+    return f"If {words.treatment} makes no patient's {words.marker} worse, {text}" if monotone else opening(text)
+
+
+def _invalid(words: Setting, monotone: bool) -> str:
+    return _given(words, monotone, f"{words.surrogate} is not valid{words.as_surrogate}")
+
+
+def _paradox(words: Setting, monotone: bool) -> str:
+    return _given(words, monotone, f"{words.surrogate} can mislead (the surrogate paradox)")
+
+
+def _valid(words: Setting, monotone: bool) -> str:
+    return _given(
+        words,
+        monotone,
+        f"the data support {words.surrogate} as {'a valid surrogate' if words.as_surrogate else 'valid'}",
+    )
+
+
+def _reserved(words: Setting) -> str:
+    return f"{opening(words.surrogate)} meets the criteria but is not established{words.as_surrogate}"
+
+
+def _open(words: Setting) -> str:
+    return f"{opening(words.surrogate)} is neither established nor ruled out{words.as_surrogate}"
 
 
 @HEADLINES.add
@@ -48,52 +69,58 @@ def endpoint_too_rare(words: Setting, rate: float, margin: float) -> str:
         )
     share = f"{rate:.1%}" if rate >= 0.001 else f"{100 * rate:.2g}%"
     return (
-        f"{words.no_answer}: only {share} of patients have the rarer value of the endpoint, too few for an effect "
+        f"{words.no_answer}: only {share} of patients have the rarer value of {words.outcome}, too few for an effect "
         f"of {brief(margin)} to count as negligible (choose a smaller margin)."
     )
 
 
 @HEADLINES.add
 def weak_effects(words: Setting, strata: Sequence[str]) -> str:
-    return f"{words.no_answer}: the effects are weakly identified ({words.listed(strata)})."
+    return f"{words.no_answer}: the effect is weakly identified in {words.patients(*strata)}."
 
 
 @HEADLINES.add
 def necessity_refuted(words: Setting, monotone: bool) -> str:
-    reason = "treatment changes the endpoint in patients whose surrogate it does not change"
-    return f"{_the(monotone)} {_INVALID}: {reason}."
+    reason = f"{words.treatment} changes {words.outcome} in patients whose {words.marker} it does not change"
+    return f"{_invalid(words, monotone)}: {reason}."
 
 
 @HEADLINES.add
 def sufficiency_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    reason = f"treatment can change it while changing the endpoint by less than {brief(margin)}"
-    return f"{_the(monotone)} {_INVALID}: {reason}."
+    reason = f"{words.treatment} can change it while changing {words.outcome} by less than {brief(margin)}"
+    return f"{_invalid(words, monotone)}: {reason}."
 
 
 @HEADLINES.add
 def benefit_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    return f"{_the(monotone)} {_INVALID}: improving it does not improve the endpoint by as much as {brief(margin)}."
+    return f"{_invalid(words, monotone)}: improving it does not improve {words.outcome} by as much as {brief(margin)}."
 
 
 @HEADLINES.add
 def necessity_not_tested(words: Setting) -> str:
-    return f"The surrogate cannot be established by this model, which assumes that {CLAIMS['necessity']}."
+    return (
+        f"{opening(words.surrogate)} cannot be established by this model, which assumes that "
+        f"{claim(words, 'necessity', again=True)}."
+    )
 
 
 @HEADLINES.add
 def paradox_seen(words: Setting, monotone: bool, trials: Sequence[str]) -> str:
-    return f"{_the(monotone)} {_PARADOX}: in {trials_named(trials)}, treatment improved it and worsened the endpoint."
+    return (
+        f"{_paradox(words, monotone)}: in {trials_named(trials)}, {words.treatment} improved it and worsened "
+        f"{words.outcome}."
+    )
 
 
 @HEADLINES.add
 def offset_refuted(words: Setting, monotone: bool) -> str:
-    return f"{_the(monotone)} {_PARADOX}: a treatment that improves it could still worsen the endpoint."
+    return f"{_paradox(words, monotone)}: a treatment that improves it could still worsen {words.outcome}."
 
 
 @HEADLINES.add
 def criteria_not_met(words: Setting, needed: float, p_no_paradox: float, p_sufficiency: float) -> str:
     return (
-        f"The surrogate is neither established nor ruled out. Establishing it takes a probability of {needed:.0%}: "
+        f"{_open(words)}. Establishing it takes a probability of {needed:.0%}: "
         f"the conditions that rule out the surrogate paradox have {percent(p_no_paradox)}, and causal sufficiency "
         f"has {percent(p_sufficiency)}."
     )
@@ -101,41 +128,50 @@ def criteria_not_met(words: Setting, needed: float, p_no_paradox: float, p_suffi
 
 @HEADLINES.add
 def check_failed(words: Setting) -> str:
-    return f"{_RESERVED}: the model fails a check."
+    return f"{_reserved(words)}: the model fails a check."
 
 
 @HEADLINES.add
 def direct_harm(words: Setting) -> str:
-    return f"{_RESERVED}: treatment does some direct harm, which could outweigh a small gain on the surrogate."
+    return (
+        f"{_reserved(words)}: {words.treatment} does some direct harm, which could outweigh a small gain on "
+        f"{words.surrogate}."
+    )
 
 
 @HEADLINES.add
 def surrogate_lowered(words: Setting) -> str:
-    return f"{_RESERVED}: treatment lowers it on average, and the criteria speak only of treatments that raise it."
+    return (
+        f"{_reserved(words)}: {words.treatment} lowers it on average, and the criteria speak only of treatments that "
+        "raise it."
+    )
 
 
 @HEADLINES.add
 def no_threshold(words: Setting) -> str:
-    return f"{_RESERVED}: no effect on it would be enough to predict benefit."
+    return f"{_reserved(words)}: no effect on it would be enough to predict benefit."
 
 
 @HEADLINES.add
 def criteria_met(words: Setting, monotone: bool, p_no_paradox: float) -> str:
     return (
-        f"{_the(monotone)} data support the surrogate as valid: the probability of necessity and of the other "
+        f"{_valid(words, monotone)}: the probability of necessity and of the other "
         f"conditions against the surrogate paradox is {percent(p_no_paradox)}."
     )
 
 
 @HEADLINES.add
 def questions_open(words: Setting, questions: Sequence[str]) -> str:
-    unknown = " or ".join(f"whether {CLAIMS[question]}" for question in questions)
-    return f"The surrogate is neither established nor ruled out: these trials cannot tell {unknown}."
+    unknown = " or ".join(f"whether {claim(words, question, again=True)}" for question in questions)
+    return f"{_open(words)}: these trials cannot tell {unknown}."
 
 
 @HEADLINES.add
 def questions_met(words: Setting, monotone: bool, predicted: bool) -> str:
-    text = f"{_the(monotone)} data support the surrogate as valid: {CLAIMS['necessity']}, and {CLAIMS['sufficiency']}."
+    text = (
+        f"{_valid(words, monotone)}: {claim(words, 'necessity', again=True)}, and "
+        f"{claim(words, 'sufficiency', again=True)}."
+    )
     return f"{text} It {'predicted' if predicted else 'has yet to be shown to predict'} trials that were left out."
 
 

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 
 from psjax.display import Phrasebook, listing
 from psjax.model.patients.tables import what_identifies
-from psjax.report.words.answers import CLAIMS
+from psjax.report.words.answers import claim
 from psjax.report.words.grounds import each_stratum
 from psjax.report.words.settings import Setting
 
 PATIENTS = Phrasebook()
 PATIENTS.add(what_identifies)
-_LETTERS = {"surrogate": "S", "outcome": "Y"}
 
 
-def _departure(variable: str, point: float) -> str:
-    letter, treated, control = _LETTERS[variable], math.exp(point), math.exp(-point)
+def _departure(words: Setting, variable: str, point: float) -> str:
+    value, treated, control = (
+        words.positive if variable == "surrogate" else words.reached,
+        math.exp(point),
+        math.exp(-point),
+    )
     return (
-        f"the odds of {letter} = 1 where it is missing are {treated:.2f} times those where it is seen under treatment, "
+        f"the odds of {value} where it is missing are {treated:.2f} times those where it is seen under treatment, "
         f"and {control:.2f} times under control"
     )
 
@@ -34,7 +37,7 @@ def effect_ratios(
     each = each_stratum(words, strata, medians, lowers, uppers)
     if words.endpoint:
         return f"As ratios, those effects are: {each}."
-    return f"One value of the endpoint is rare. As {scale.replace('_', ' ')}s, those effects are: {each}."
+    return f"One value of {words.outcome} is rare. As {scale.replace('_', ' ')}s, those effects are: {each}."
 
 
 @PATIENTS.add
@@ -44,7 +47,10 @@ def effects_standardised(words: Setting, covariates: Sequence[str]) -> str:
 
 @PATIENTS.add
 def may_be_one_sided(words: Setting) -> str:
-    return "No control has S = 1. If none could, a one-sided model leaves out the two strata that cannot exist."
+    return (
+        f"No control has {words.positive}. If none could, a one-sided model leaves out the two strata that cannot "
+        "exist."
+    )
 
 
 @PATIENTS.add
@@ -57,9 +63,7 @@ def covariates_fit_badly(words: Setting, covariates: Sequence[str]) -> str:
 
 @PATIENTS.add
 def missing_at_random(words: Setting, n_surrogate: int, n_outcome: int) -> str:
-    lacking = [
-        f"{letter} for {n:,}" for letter, n in zip(_LETTERS.values(), (n_surrogate, n_outcome), strict=True) if n
-    ]
+    lacking = [f"{noun} for {n:,}" for noun, n in ((words.surrogate, n_surrogate), (words.outcome, n_outcome)) if n]
     return (
         f"Values are missing ({listing(lacking)} of the patients). They are taken to be missing at random given the "
         "trial, the arm, any covariates and the value that was seen, which no data can show."
@@ -69,25 +73,29 @@ def missing_at_random(words: Setting, n_surrogate: int, n_outcome: int) -> str:
 @PATIENTS.add
 def missing_tipping_point(words: Setting, variable: str, stratum: str, point: float, lost: bool) -> str:
     change = "no longer excludes" if lost else "excludes"
-    return f"If {_departure(variable, point)}, the credible interval for {words.patients(stratum)} {change} zero."
+    return (
+        f"If {_departure(words, variable, point)}, the credible interval for {words.patients(stratum)} {change} zero."
+    )
 
 
 @PATIENTS.add
 def missing_changes_no_sign(words: Setting, variable: str, point: float) -> str:
-    return f"No interval gains or loses zero even if {_departure(variable, point)}, or the other way round."
+    return f"No interval gains or loses zero even if {_departure(words, variable, point)}, or the other way round."
 
 
 @PATIENTS.add
 def missing_in_whole_groups(words: Setting, variable: str) -> str:
     return (
-        f"Where {_LETTERS[variable]} is missing, a whole group lacks it, so there is no departure from missing at "
+        f"Where {words.noun(variable)} is missing, a whole group lacks it, so there is no departure from missing at "
         "random to try. Such patients are taken to be as the model expects from the rest."
     )
 
 
 @PATIENTS.add
 def missing_changes_answer(words: Setting, variable: str, point: float, question: str, answer: str) -> str:
-    return f'If {_departure(variable, point)}, the answer on whether {CLAIMS[question]} becomes "{answer}".'
+    return (
+        f'If {_departure(words, variable, point)}, the answer on whether {claim(words, question)} becomes "{answer}".'
+    )
 
 
 @PATIENTS.add
@@ -99,7 +107,7 @@ def table_beside(words: Setting, n_trials: int, adjusted: bool) -> str:
 
 @PATIENTS.add
 def scales_not_varied(words: Setting) -> str:
-    return "With covariates, the priors of the random effects are not varied here: sensitivity does that on request."
+    return "With covariates, the priors of the random effects are not varied here. That can be run on its own."
 
 
 @PATIENTS.add

@@ -1,38 +1,100 @@
-"""The vocabularies of the two settings: a surrogate endpoint, and non-compliance."""
+"""The vocabularies of the two settings, a surrogate endpoint and non-compliance, with the user's names."""
 
 import dataclasses
+from collections.abc import Mapping
 
 from psjax.analysis.evidence import Evidence
+from psjax.checks.sensitivity import MEANINGS
+from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted
-from psjax.display import Vocabulary, brief
+from psjax.display import Vocabulary, brief, listing
+from psjax.errors import visible
 from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
+from psjax.model.outcomes.survival import Curves
 from psjax.model.strata import STRATA
+
+ARMS = ("control", "treatment")
+_LONGEST_NAME = 60
+_TERMS = {
+    "ace": "the effects",
+    "pi": "the strata's shares",
+    "delta": "the outcomes within strata",
+    "mu": "a typical trial's outcomes",
+    **dict.fromkeys(("tau_a", "tau_t", "tau_psi", "tau_b", "sigma"), "a spread between trials"),
+    **dict.fromkeys(("strata_slopes", "outcome_slopes"), "the covariates' coefficients"),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Setting(Vocabulary):
-    """A vocabulary, with the phrases that only a report needs.
+    """A vocabulary for those who read a report: it has no letter for a variable, and no name from the code.
 
     Attributes:
         title: Of the page.
-        role: What S is.
-        event: S as an intercurrent event.
-        no_answer: The opening of a headline that concludes nothing.
-        not_monotone: What it means that monotonicity fails.
+        role, positive_role: What S is called without a name, and what it is to have S = 1.
+        members: For each stratum, when its patients have S = 1.
         endpoint: One that is not binary.
     """
 
     title: str
     role: str
-    event: str
-    no_answer: str
-    not_monotone: str
+    positive_role: str
+    members: Mapping[str, str]
     endpoint: Endpoint | None = None
+
+    @property
+    def treatment(self) -> str:
+        """Z, as the subject of a sentence."""
+        return self.given.get("treatment", "treatment")
+
+    @property
+    def surrogate(self) -> str:
+        """S, with any article."""
+        return self.given.get("surrogate", f"the {self.role}")
+
+    @property
+    def marker(self) -> str:
+        """S, to follow "whose" or "patient's"."""
+        return self.given.get("surrogate", self.role)
+
+    @property
+    def positive(self) -> str:
+        """S = 1, to follow "with" or "has"."""
+        return self.given.get("surrogate", self.positive_role)
+
+    @property
+    def as_surrogate(self) -> str:
+        """What makes it clear, after a user's name, in which part S is judged."""
+        return " as a surrogate" * ("surrogate" in self.given)
+
+    @property
+    def reached(self) -> str:
+        """Y = 1."""
+        return self.given.get("outcome", "a positive endpoint")
 
     @property
     def quantity(self) -> str:
         """What effects compare."""
-        return self.endpoint.quantity if self.endpoint else "P(Y = 1)"
+        endpoint, name = self.endpoint, self.given.get("outcome")
+        if endpoint is None:
+            return f"the chance of {self.reached}"
+        if isinstance(endpoint, Curves):
+            return endpoint.in_words + (f" ({name})" if name else "")
+        return (dataclasses.replace(endpoint, name=name) if name else endpoint).quantity
+
+    @property
+    def no_answer(self) -> str:
+        """The opening of a headline that concludes nothing."""
+        if self.names:
+            return "The effects within compliance strata cannot be relied on"
+        return f"{opening(self.surrogate)} cannot be judged{self.as_surrogate}"
+
+    @property
+    def not_monotone(self) -> str:
+        """What it means that monotonicity fails."""
+        if self.names:
+            return "some patients seem to be defiers"
+        return f"{self.treatment} seems to make some patients' {self.marker} worse"
 
     @property
     def lower_is_better(self) -> bool:
@@ -45,13 +107,47 @@ class Setting(Vocabulary):
             side, margin = {"over": "under", "under": "over"}[side], -margin
         return f"{side} {brief(margin)}"
 
+    def patients(self, *strata: str) -> str:
+        """Strata as groups of patients. Their own names are common words, so they go in quotes."""
+        if self.plurals:
+            return super().patients(*strata)
+        return f"the {listing(map(quoted, strata))} {'strata' if strata[1:] else 'stratum'}"
+
+    def meaning(self, parameter: str) -> str:
+        """What a sensitivity analysis varies."""
+        return {
+            "harmed": f"the prior weight on {self.patients('harmed')}",
+            "association": f"the prior mean of the association between a patient's {self.marker} under the two arms",
+            "missing_outcome": f"the log odds ratio of {self.reached} where it is missing, against where it is seen",
+            "missing_surrogate": f"the log odds ratio of {self.positive} where it is missing, against where it is seen",
+        }.get(parameter, MEANINGS[parameter])
+
+    def term(self, variable: str) -> str:
+        """A variable of the draws, or what a sensitivity analysis varies."""
+        return _TERMS.get(variable) or (self.meaning(variable) if variable in MEANINGS else variable)
+
+    def effect_in(self, stratum: str) -> str:
+        """An effect, as a parameter."""
+        return f"the effect in {self.patients(stratum)}"
+
+    def outcome_in(self, z: int, stratum: str) -> str:
+        """An outcome's probability, as a parameter."""
+        return f"the outcome of {self.patients(stratum)} under {ARMS[z]}"
+
+    def share_in(self, trial: str, stratum: str) -> str:
+        """A share, as a parameter."""
+        return f"the share of {self.patients(stratum)} in trial {trial}"
+
+    def remedy(self, code: str, plain: str) -> str:
+        """The one without code."""
+        return plain
+
 
 SURROGATE = Setting(
     title="Surrogate endpoint evaluation",
     role="surrogate",
-    event="the surrogate outcome",
-    no_answer="The surrogate cannot be judged",
-    not_monotone="treatment seems to make some patients' surrogate worse",
+    positive_role="a positive surrogate",
+    members=dict(zip(STRATA, ("either way", "only if treated", "neither way", "only if untreated"), strict=True)),
 )
 NONCOMPLIANCE = Setting(
     names={"always": "always-taker", "helped": "complier", "never": "never-taker", "harmed": "defier"},
@@ -59,37 +155,31 @@ NONCOMPLIANCE = Setting(
     rates="rates of uptake",
     title="Effects under non-compliance",
     role="treatment taken",
-    event="taking the treatment",
-    no_answer="The effects within compliance strata cannot be relied on",
-    not_monotone="some patients seem to be defiers",
+    positive_role="uptake of the treatment",
+    members=dict(zip(STRATA, ("either way", "only if assigned", "neither way", "only if not assigned"), strict=True)),
 )
 
 
-def setting_of(evidence: Evidence) -> Setting:
+def opening(text: str) -> str:
+    """Text that begins a sentence. A name such as "pCR" keeps its case."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def checked_names(**given: str | None) -> dict[str, str]:
+    """The names that were given, by role, from keywords such as `surrogate_name`."""
+    for keyword, name in given.items():
+        if name is not None and not (isinstance(name, str) and 0 < len(visible(name.strip())) <= _LONGEST_NAME):
+            raise ValueError(f"{keyword} is {name!r}. Pass text of 1 to {_LONGEST_NAME} characters, or leave it out.")
+    return {keyword.removesuffix("_name"): name.strip() for keyword, name in given.items() if name is not None}
+
+
+def setting_of(evidence: Evidence, names: Mapping[str, str] | None = None) -> Setting:
     """The vocabulary for this analysis."""
     words = SURROGATE if evidence.options.assesses_surrogate else NONCOMPLIANCE
-    return dataclasses.replace(words, endpoint=endpoint_of(evidence.trials))
+    return dataclasses.replace(words, endpoint=endpoint_of(evidence.trials), given=dict(names or {}))
 
 
-def estimand(words: Setting) -> dict[str, str]:
-    """The estimand, by the attributes of ICH E9(R1)."""
-    endpoint = words.endpoint
-    return {
-        "Treatment": "Assignment to treatment (Z = 1) against assignment to control (Z = 0).",
-        "Population": "The patients of these trials who belong to each principal stratum, taken in turn.",
-        "Variable": f"{quoted(endpoint.name)} (Y), in which {endpoint.better} is better."
-        if endpoint
-        else "Whether the endpoint is reached (Y = 1).",
-        "Intercurrent event": f"The principal stratum strategy is used for {words.event} (S). Strata are defined by "
-        "the value S would take under each assignment, so no patient's stratum is observed.",
-        "Population-level summary": f"The difference in {words.quantity} between the assignments, within the stratum.",
-    }
-
-
-def strata_key(words: Setting) -> str:
-    """What the strata are, in one sentence."""
-    always, helped, never, harmed = map(words.name, STRATA)
-    return (
-        f"The strata: {always} has S = 1 under either assignment, {helped} only under treatment, {never} under "
-        f"neither, and {harmed} only under control."
-    )
+def setting_of_effects(effects: TrialEffects, names: Mapping[str, str]) -> Setting:
+    """For a table of effects, whose own names stand unless others were given."""
+    own = {axis.role: axis.name for axis in effects.axes if axis.name}
+    return dataclasses.replace(SURROGATE, given=own | dict(names))

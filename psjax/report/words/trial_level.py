@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 
-from psjax.data.effects import NOUNS
 from psjax.display import Phrasebook, a, interval, trials_named
 from psjax.report.words.settings import Setting
 from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
 
 TRIAL_LEVEL = Phrasebook()
-_PREDICTS = "the effect on the surrogate predicts the effect on the endpoint"
 _GRADES = {
     "high": "is high",
     "low": "is low",
     "unclear": "is unclear: neither surely high nor surely low",
     "opposed": "has the wrong sign",
 }
+
+
+def _predicts(words: Setting) -> str:
+    return f"the effect on {words.surrogate} predicts the effect on {words.outcome}"
 
 
 def _correlation(estimate: float, lower: float, upper: float) -> str:
@@ -24,8 +26,8 @@ def _correlation(estimate: float, lower: float, upper: float) -> str:
 @TRIAL_LEVEL.add
 def effects_predict(words: Setting, n_trials: int) -> str:
     return (
-        f"Across these {n_trials:,} trials, {_PREDICTS}. Whether treatment works through the surrogate cannot be told "
-        "from a table of effects."
+        f"Across these {n_trials:,} trials, {_predicts(words)}. Whether {words.treatment} works through "
+        f"{words.surrogate} cannot be told from a table of effects."
     )
 
 
@@ -34,22 +36,28 @@ def effects_may_predict(words: Setting, n_trials: int, related: bool) -> str:
     if related:
         return (
             f"Across these {n_trials:,} trials the two effects go together, but not surely closely enough for the "
-            "surrogate to stand in for the endpoint."
+            f"surrogate to stand in for {words.outcome}."
         )
-    return f"These {n_trials:,} trials cannot tell whether {_PREDICTS}."
+    return f"These {n_trials:,} trials cannot tell whether {_predicts(words)}."
 
 
 @TRIAL_LEVEL.add
 def effects_do_not_predict(words: Setting, opposed: bool) -> str:
     if opposed:
-        return "Across these trials, the more a treatment improved the surrogate, the worse it did on the endpoint."
-    return "Across these trials the two effects go together too loosely for the surrogate to stand in for the endpoint."
+        return (
+            f"Across these trials, the more a treatment improved {words.surrogate}, the worse it did on "
+            f"{words.outcome}."
+        )
+    return (
+        f"Across these trials the two effects go together too loosely for {words.surrogate} to stand in for "
+        f"{words.outcome}."
+    )
 
 
 @TRIAL_LEVEL.add
 def effects_unrelated(words: Setting, n_trials: int) -> str:
     return (
-        f"These {n_trials:,} trials differ in their effects on the surrogate, but their effects on the endpoint "
+        f"These {n_trials:,} trials differ in their effects on {words.surrogate}, but their effects on {words.outcome} "
         "are not shown to follow."
     )
 
@@ -57,7 +65,7 @@ def effects_unrelated(words: Setting, n_trials: int) -> str:
 @TRIAL_LEVEL.add
 def endpoint_unmoved(words: Setting, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"The slope is {in_words(estimate, lower, upper)}. The effects on the endpoint may all be the same, which "
+        f"The slope is {in_words(estimate, lower, upper)}. The effects on {words.outcome} may all be the same, which "
         "leaves no correlation to estimate: judge by whether such a slope would matter."
     )
 
@@ -65,8 +73,8 @@ def endpoint_unmoved(words: Setting, estimate: float, lower: float, upper: float
 @TRIAL_LEVEL.add
 def direction_needed(words: Setting, variable: str) -> str:
     return (
-        f"{words.no_answer} until {variable}_better says which way is good: by the default, the treatments did harm to "
-        f"{NOUNS[variable]}."
+        f"{words.no_answer} until it is said which way is good: by the default, the treatments did harm to "
+        f"{words.noun(variable)}."
     )
 
 
@@ -106,7 +114,7 @@ def settled_by_correlation(words: Setting) -> str:
 
 @TRIAL_LEVEL.add
 def settled_by_varied_trials(words: Setting) -> str:
-    return "It takes more large trials, of treatments that differ in their effect on the surrogate."
+    return f"It takes more large trials, of treatments that differ in their effect on {words.surrogate}."
 
 
 @TRIAL_LEVEL.add
@@ -120,8 +128,8 @@ def criteria_counted(words: Setting, n_met: int, n_failed: int, n_rules: int) ->
 @TRIAL_LEVEL.add
 def effect_without_surrogate(words: Setting, measure: str, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"By the line across trials, a treatment that leaves the surrogate unchanged still has {a(measure)} of "
-        f"{interval(estimate, lower, upper)} for the endpoint. A new kind of treatment need not."
+        f"By the line across trials, a treatment that leaves {words.surrogate} unchanged still has {a(measure)} of "
+        f"{interval(estimate, lower, upper)} for {words.outcome}. A new kind of treatment need not."
     )
 
 
@@ -141,8 +149,9 @@ def trials_carry_correlation(words: Setting, trials: Sequence[str]) -> str:
 @TRIAL_LEVEL.add
 def effects_cannot_show(words: Setting) -> str:
     return (
-        "A table of effects cannot show that treatment acts through the surrogate, that improving it helps a patient, "
-        "or that it hurts nobody. The line holds for treatments like these, and trials left unpublished would bias it."
+        f"A table of effects cannot show that {words.treatment} acts through {words.surrogate}, that improving it "
+        "helps a patient, or that it hurts nobody. The line holds for treatments like these, and trials left "
+        "unpublished would bias it."
     )
 
 
@@ -155,24 +164,25 @@ def no_trial_level(words: Setting, too_few: bool) -> str:
 @TRIAL_LEVEL.add
 def across_trials(words: Setting, n_trials: int, grade: str, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"Across {n_trials:,} trials, the correlation of the true effects on the surrogate and on the endpoint is "
-        f"{in_words(estimate, lower, upper)}. By IQWiG's rule it {_GRADES[grade]}."
+        f"Across {n_trials:,} trials, the correlation of the true effects on {words.surrogate} and on {words.outcome} "
+        f"is {in_words(estimate, lower, upper)}. By IQWiG's rule it {_GRADES[grade]}."
     )
 
 
 @TRIAL_LEVEL.add
 def views_differ_by_information(words: Setting) -> str:
     return (
-        "That does not contradict the verdict. A correlation takes many trials whose effects on the surrogate differ "
-        "well beyond their errors, while the causal view also learns from the patients within each."
+        f"That does not contradict the verdict. A correlation takes many trials whose effects on {words.surrogate} "
+        "differ well beyond their errors, while the causal view also learns from the patients within each."
     )
 
 
 @TRIAL_LEVEL.add
 def views_differ_by_scatter(words: Setting) -> str:
     return (
-        "That is weaker than the verdict suggests. Even if treatment acts only through the surrogate, one gain on it "
-        "is worth more in some trials than in others, as prognosis and strata differ. Predict a new trial with care."
+        f"That is weaker than the verdict suggests. Even if {words.treatment} acts only through {words.surrogate}, "
+        "one gain on it is worth more in some trials than in others, as prognosis and strata differ. Predict a new "
+        "trial with care."
     )
 
 
@@ -181,15 +191,15 @@ def views_differ_by_route(words: Setting, shifted: bool) -> str:
     cause = (
         "an effect that is alike in all trials shifts the line and leaves its correlation as it is"
         if shifted
-        else "treatments that do more to the surrogate may also do more by another route, or to other patients"
+        else f"treatments that do more to {words.surrogate} may also do more by another route, or to other patients"
     )
-    return f"So the two effects go together, although the verdict is against the surrogate. Both can hold: {cause}."
+    return f"So the two effects go together, although the verdict is against {words.surrogate}. Both can hold: {cause}."
 
 
 @TRIAL_LEVEL.add
 def views_differ_by_question(words: Setting, predicts: bool) -> str:
     found = "does" if predicts else "does not"
     return (
-        f"That is firmer than the verdict because it asks less: the surrogate {found} predict well for treatments like "
-        "these, whatever the cause."
+        f"That is firmer than the verdict because it asks less: {words.surrogate} {found} predict well for treatments "
+        "like these, whatever the cause."
     )

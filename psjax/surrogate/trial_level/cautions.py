@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from psjax.data.effects import NOUNS, ROLES, TrialEffects
+from psjax.data.effects import ROLES, TrialEffects
 from psjax.display import Phrasebook, Vocabulary, number
 from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, Message, PsjaxWarning
 from psjax.surrogate.trial_level.criteria import strength
@@ -60,8 +60,9 @@ def trial_level_not_converged(words: Vocabulary) -> str:
 @TRIAL_LEVEL_WARNINGS.add
 def direction_doubted(words: Vocabulary, variable: str, better: str) -> str:
     return (
-        f"As read, the treatments on average did harm to {NOUNS[variable]}, in which {better} is taken to be better. "
-        f"If that is the wrong way round, set {variable}_better: the threshold and the criteria depend on it."
+        f"As read, the treatments on average did harm to {words.noun(variable)}, in which {better} is taken to be "
+        f"better. If that is the wrong way round, {words.remedy(f'set {variable}_better', 'say so')}: the threshold "
+        "and the criteria depend on it."
     )
 
 
@@ -76,7 +77,7 @@ def few_trials_for_a_line(words: Vocabulary, n_trials: int) -> str:
 @TRIAL_LEVEL_WARNINGS.add
 def effects_alike(words: Vocabulary, variables: Sequence[str]) -> str:
     return (
-        f"The trials' effects on {' and on '.join(map(NOUNS.__getitem__, variables))} may differ by chance alone, so "
+        f"The trials' effects on {' and on '.join(map(words.noun, variables))} may differ by chance alone, so "
         "they say little about a correlation across trials."
     )
 

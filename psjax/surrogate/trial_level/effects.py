@@ -117,7 +117,7 @@ def _name(data: Data, kept: np.ndarray, which: np.ndarray, text: str, notes: lis
 
 
 def _of_table(data: Data, scale: str, surrogate_scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
-    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with S and Y in each arm", notes)
+    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
     counts = data.to_trials().counts if isinstance(data, Cohort) else data.counts
     if data.cells[kept].sum() > counts.sum() + 1e-6:
         notes.append("Each arm's rates allow for its missing values, and its errors count only its complete rows.")
@@ -138,7 +138,7 @@ def _rates(counts: Float[np.ndarray, "trial z s y"]) -> _Arms:
 def _of_patients(data: Data, scale: str, surrogate_scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
     endpoint, rows = endpoint_of(data), records_of(data)
     assert endpoint is not None
-    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with S and Y in each arm", notes)
+    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
     if scale == "hazard_ratio":
         kept = _keep(data, kept, data.cells[..., 1].sum(axis=-1).min(axis=1) > 0, "an event in each arm", notes)
     else:
@@ -152,9 +152,9 @@ def _of_patients(data: Data, scale: str, surrogate_scale: str, notes: list[str])
     kept = _keep(data, kept, usable, "a finite ratio, which a difference does not need", notes)
     arms, sizes = _Arms(*np.moveaxis(found[kept], -1, 0)), data.cells[kept].sum(axis=-1)
     if sizes[..., UNSEEN].any():
-        notes.append("The effects on S are of the patients who have it, and are biased if lacking it goes with Y.")
+        notes.append("The surrogate's effects are of those who have it: biased, if lacking it goes with the endpoint.")
     empty = (sizes[..., :UNSEEN] == 0).any(axis=(1, 2))
-    _name(data, kept, empty, "For an arm with one value of S, half a patient was added to each value in", notes)
+    _name(data, kept, empty, "For an arm with one surrogate value, half a patient was added to each in", notes)
     groups = sizes[..., :UNSEEN] + 2 * _ADDED * empty[:, None, None]
     s, n = groups[..., 1] / groups.sum(axis=-1), sizes.sum(axis=-1)
     alike = arms.yy <= 1e-20 * arms.y**2
@@ -205,6 +205,6 @@ def _small(data: Data, kept: Bool[np.ndarray, " trial"]) -> list[str]:
     if 2 * (small := int((rarer.min(axis=1) < _SMALL).sum())) <= len(cells):
         return []
     return [
-        f"In {small:,} of the trials an arm has under {_SMALL} patients with the rarer value of S or Y. Their "
+        f"In {small:,} of the trials an arm has under {_SMALL} patients with the rarer value of a variable. Their "
         "estimates are far from normal, so the trial-level model is rough."
     ]

@@ -176,10 +176,10 @@ def trial_threshold_found(
     kind = f"estimated {measure}" if se else f"true {measure}"
     error = f", with a standard error of {numbers(se)[0]}," if se else ""
     return (
-        f"By the line across trials, a benefit on the endpoint is predicted ({100 * level:g}% interval) if the "
-        f"{kind} for the surrogate{error} is {'over' if better == 'higher' else 'under'} {numbers(estimate)[0]}."
+        f"By the line across trials, a benefit on {words.outcome} is predicted ({100 * level:g}% interval) if the "
+        f"{kind} for {words.surrogate}{error} is {'over' if better == 'higher' else 'under'} {numbers(estimate)[0]}."
         + " That is beyond the trials' effects, so it is an extrapolation." * extrapolated
-        + " So a benefit is predicted even with none on the surrogate." * without_effect
+        + f" So a benefit is predicted even with none on {words.surrogate}." * without_effect
     )
 
 
@@ -191,5 +191,5 @@ def trial_threshold_absent(words: Vocabulary, level: float, related: bool) -> st
         )
     return (
         f"The line across trials gives no threshold effect: at {100 * level:g}%, it does not show that a larger "
-        "benefit on the surrogate brings a larger one on the endpoint."
+        f"benefit on {words.surrogate} brings a larger one on {words.outcome}."
     )

@@ -23,7 +23,7 @@ from psjax.surrogate.trial_level.prediction import TrialPrediction, TrialThresho
 from psjax.surrogate.trial_level.validation import TrialValidation, count_folds, validate
 from psjax.surrogate.validation import Regression, regress
 
-_BY = {
+ESTIMATES = {
     "bayes": "Posterior medians with 95% credible intervals",
     "reml": "REML estimates with 95% profile intervals",
     "ml": "Maximum-likelihood estimates with 95% profile intervals",
@@ -141,7 +141,7 @@ class TrialLevel(Result):
     def _body(self) -> list[Block]:
         (x, y), plain = self.effects.axes, self.regression.r_squared
         blocks: list[Block] = [
-            f"The trials' true effects, by the bivariate random-effects model. {_BY[self.method]}"
+            f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[self.method]}"
             f"{'; ratios are on the log scale' * (x.is_ratio or y.is_ratio)}:",
             self.summary(),
         ]

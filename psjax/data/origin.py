@@ -1,0 +1,171 @@
+"""`Origin`: where some data came from, kept so that a report can say how to repeat it."""
+
+import contextvars
+import dataclasses
+import datetime
+import functools
+import hashlib
+import inspect
+import json
+import math
+import os
+import pathlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+_Data = TypeVar("_Data")
+_Arguments = ParamSpec("_Arguments")
+_OPENED: contextvars.ContextVar[list["File"] | None] = contextvars.ContextVar("opened", default=None)
+
+
+@dataclasses.dataclass(frozen=True)
+class File:
+    """A file as it was on disk. Its folder is left out, since a report is sent to others."""
+
+    name: str
+    size: int
+    sha256: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """How some data were come by. What is not known is empty.
+
+    Attributes:
+        call: The Python expression that makes them again.
+        files: Those that were read, the main one first.
+        rows_used: How many of the main table's rows went into the data.
+        left_out: Its other rows, by the reason.
+        checksum: The SHA-256 of the labels and the numbers that were analysed.
+        configured: Whether `configure` had been called by then.
+        command: The command line that analysed them.
+    """
+
+    call: str = ""
+    files: tuple[File, ...] = ()
+    rows_used: int | None = None
+    left_out: dict[str, int] = dataclasses.field(default_factory=dict, hash=False)
+    checksum: str = ""
+    configured: bool = False
+    command: str = ""
+
+
+def origin_of(data: object) -> Origin:
+    """It is no field of the data, so that `dataclasses.replace` cannot hand it on to other numbers."""
+    return vars(data).get("_origin", Origin())
+
+
+def with_origin(data: _Data, origin: Origin) -> _Data:
+    """The same data, which must just have been made."""
+    vars(data)["_origin"] = origin
+    return data
+
+
+def checksum(labels: Iterable[str], *arrays: np.ndarray) -> str:
+    """The SHA-256 of some trials' names and numbers."""
+    found = hashlib.sha256(json.dumps(list(labels)).encode())
+    for array in arrays:
+        found.update(np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes())
+    return found.hexdigest()
+
+
+def note_file(name: str, contents: bytes) -> None:
+    """Tells the `recorded` call under way of a file. A pipe cannot be read a second time for its checksum."""
+    if (files := _OPENED.get()) is not None:
+        files.append(File(pathlib.PurePath(name).name, len(contents), hashlib.sha256(contents).hexdigest()))
+
+
+def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
+    """A decorator for a public function that makes data. Its result keeps the call, and the files that it opened."""
+    signature = inspect.signature(make)
+
+    @functools.wraps(make)
+    def recording(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Data:
+        files: list[File] = []
+        token = _OPENED.set(files)
+        try:
+            data = make(*arguments, **keywords)
+        finally:
+            _OPENED.reset(token)
+        given = signature.bind(*arguments, **keywords).arguments
+        table = [_source(given[name]) for name in ("path", "frame") if name in given]
+        call = spell_call(f"ps.{make.__qualname__}", *table, **_not_default(given, signature, "cls", "path", "frame"))
+        return with_origin(data, dataclasses.replace(origin_of(data), call=call, files=tuple(dict.fromkeys(files))))
+
+    return recording
+
+
+class _Verbatim(str):
+    """Text that is already Python."""
+
+
+def spell_call(function: str, /, *arguments: str, **keywords: Any) -> str:
+    """A call, of arguments that are already spelled and of keywords that are not."""
+    return f"{function}({', '.join([*arguments, *(f'{name}={spell(value)}' for name, value in keywords.items())])})"
+
+
+def spell(value: Any) -> str:
+    """A value as Python, for a program that has imported `psjax as ps`, and `datetime` if that is named."""
+    if isinstance(value, _Verbatim):
+        return str(value)
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        seconds = value / (np.timedelta64(1, "s") if isinstance(value, np.generic) else datetime.timedelta(seconds=1))
+        return (
+            f"datetime.timedelta(seconds={spell(seconds)})"
+            if seconds % 86400
+            else f"datetime.timedelta(days={seconds // 86400:.0f})"
+        )
+    if isinstance(value, np.datetime64 | datetime.date):
+        return repr(value.astype("M8[us]").item() if isinstance(value, np.generic) else _plain_date(value))
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False) if value.isprintable() else repr(str(value))
+    if isinstance(value, float):
+        return repr(float(value)) if math.isfinite(value) else f'float("{value}")'
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{spell(key)}: {spell(each)}" for key, each in value.items()) + "}"
+    if hasattr(value, "tolist"):
+        return spell(value.tolist())
+    if type(value).__module__.startswith("psjax."):
+        return _spell_object(value)
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        parts = [spell(each) for each in value]
+        return f"[{', '.join(sorted(parts) if isinstance(value, set | frozenset) else parts)}]"
+    return repr(value)
+
+
+def _plain_date(value: datetime.date) -> datetime.date:
+    return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
+
+
+def _spell_object(value: Any) -> str:
+    """One of the package's declarations, such as a `Landmark` or a `Model`, whose arguments are its attributes."""
+    signature = inspect.signature(type(value).__init__)
+    given = {name: getattr(value, name) for name in list(signature.parameters)[1:]}
+    if "source" in given:
+        given["source"] = _Verbatim(_source(given["source"], "other_frame"))
+    if "prior" in given and given["prior"] == type(given["prior"])():
+        del given["prior"]
+    return spell_call(f"ps.{type(value).__name__}", **_not_default(given, signature))
+
+
+def _source(value: Any, otherwise: str = "frame") -> str:
+    return spell(pathlib.PurePath(os.fsdecode(value)).name) if isinstance(value, str | os.PathLike) else otherwise
+
+
+def _not_default(given: Mapping[str, Any], signature: inspect.Signature, *skipped: str) -> dict[str, Any]:
+    def is_default(name: str) -> bool:
+        value, default = given[name], signature.parameters[name].default
+        if name == "join" and isinstance(value, list | tuple):
+            return not value
+        plain = isinstance(value, str | float | int | tuple | None) and isinstance(value, bool) == isinstance(
+            default, bool
+        )
+        return plain and value == default
+
+    found = {name: value for name, value in given.items() if name not in skipped and not is_default(name)}
+    if "join" in found:  # a path stands for a Join of that file
+        joins = found["join"] if isinstance(found["join"], list | tuple) else [found["join"]]
+        found["join"] = [_Verbatim(_source(each)) if isinstance(each, str | os.PathLike) else each for each in joins]
+    return found

@@ -1,0 +1,151 @@
+"""What a report is made of. The sections say what it holds, and the formats how that is written."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from psjax.display import percent, rounded
+
+ABSENT = "-"
+
+
+class Column(NamedTuple):
+    """Cells as a reader sees them, and the unrounded `values` behind them by what is added to the heading."""
+
+    cells: list[str]
+    values: dict[str, list[Any]]
+    numeric: bool = True
+
+
+class Table(NamedTuple):
+    """`key` names its CSV file. The first column names the rows, and the cells of `prose` are sentences."""
+
+    key: str
+    caption: str
+    columns: dict[str, Column]
+    prose: bool = False
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The cells, row by row."""
+        return list(zip(*(column.cells for column in self.columns.values()), strict=True))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The values, with each limit of an interval in its own column."""
+        return pd.DataFrame(
+            {name + ending: own for name, column in self.columns.items() for ending, own in column.values.items()}
+        )
+
+
+class Picture(NamedTuple):
+    """A figure that is yet to be drawn, by the function of that name. `alternative` says what it shows, in words."""
+
+    function: str
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any]
+    caption: str
+    alternative: str
+    height: float = 3.3
+
+
+class Heading(NamedTuple):
+    """Of a part of a section."""
+
+    text: str
+
+
+class Items(NamedTuple):
+    """A list. An item may open with some words that stand out."""
+
+    items: Sequence[tuple[str, str]]
+
+
+class Code(NamedTuple):
+    """Lines to be typed or compared. Only here may a name from the code appear."""
+
+    lines: Sequence[str]
+
+
+class Fold(NamedTuple):
+    """Detail that a screen hides until it is asked for."""
+
+    title: str
+    parts: "list[Part]"
+
+
+Part: TypeAlias = str | Table | Picture | Heading | Items | Code | Fold
+
+
+class Section(NamedTuple):
+    """A titled part of the report."""
+
+    title: str
+    parts: list[Part]
+
+
+def unfolded(parts: Iterable[Part]) -> Iterator[Part]:
+    """Every part, with each fold as a heading and what it holds."""
+    for part in parts:
+        if isinstance(part, Fold):
+            yield from (Heading(part.title), *unfolded(part.parts))
+        else:
+            yield part
+
+
+def bullets(texts: Iterable[str]) -> list[Part]:
+    """A list of sentences, or nothing if there are none."""
+    items = [("", text) for text in texts]
+    return [Items(items)] if items else []
+
+
+def texts(values: Iterable[object]) -> Column:
+    """Labels or sentences."""
+    cells = list(map(str, values))
+    return Column(cells, {"": cells}, numeric=False)
+
+
+def figures(values: Iterable[Any], show: Callable[[Any], str]) -> Column:
+    """Numbers, of which any may be absent."""
+    own = [math.nan if value is None else value for value in values]
+    return Column([ABSENT if math.isnan(value) else show(value) for value in own], {"": own})
+
+
+def amounts(values: Iterable[float]) -> Column:
+    """Patients or rows. Weights for censoring can make them fractional."""
+    return figures(values, lambda value: f"{round(value, 2):,.10g}")
+
+
+def chances(values: Iterable[float]) -> Column:
+    """Simulated probabilities."""
+    return figures(values, percent)
+
+
+def flags(values: Iterable[object]) -> Column:
+    """As "yes" and "no"."""
+    return texts("yes" if value else "no" for value in values)
+
+
+def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "") -> str:
+    """An interval in a cell, any part of which a likelihood may lack. With the `unit` "%", shares are percentages."""
+    middle, least, most = (
+        text + unit for text in rounded(*(x * (100 if unit else 1) for x in (estimate, lower, upper)))
+    )
+    if math.isnan(lower) and math.isnan(estimate):
+        return ABSENT
+    limits = "unbounded" if math.isinf(lower) or math.isinf(upper) else f"{least} to {most}"
+    return f"{'not estimable' if math.isnan(estimate) else middle} ({limits})"
+
+
+def intervals(table: pd.DataFrame, unit: str = "") -> Column:
+    """From the columns `estimate`, `lower` and `upper`, each row rounded by its own uncertainty."""
+    estimate, lower, upper = (table[name].tolist() for name in ("estimate", "lower", "upper"))
+    cells = [with_limits(*row, unit=unit) for row in zip(estimate, lower, upper, strict=True)]
+    return Column(cells, {"": estimate, ", lower limit": lower, ", upper limit": upper})
+
+
+def statements(key: str, caption: str, headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> Table:
+    """A table of sentences."""
+    columns = zip(*((name, *rest) for name, rest in rows.items()), strict=True)
+    return Table(key, caption, dict(zip(headings, map(texts, columns), strict=True)), prose=True)

@@ -1,0 +1,1 @@
+"""One report, written three ways: as text, as a page and as CSV files."""

@@ -1,0 +1,60 @@
+"""The report as one HTML page, with no script and nothing to fetch."""
+
+import base64
+import functools
+import importlib.resources
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jinja2
+import markupsafe
+import matplotlib
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from psjax.errors import visible
+from psjax.report.document import Picture, Section
+from psjax.report.plotting import curves, figures, rows, scatter
+from psjax.report.summary import Summary
+
+_DRAWINGS: dict[str, Callable[..., Figure]] = {
+    "answer": rows.answer,
+    "forest": rows.forest,
+    "survival": curves.survival,
+    "trial_level": scatter.trial_level,
+    **{name: getattr(figures, name) for name in ("strata", "bounds", "sensitivity", "validation")},
+}
+_WIDTH, _FIRST_WIDTH = 6.6, 5.6  # inches: narrow, so that the letters can still be read on a phone
+
+
+def _image(picture: Picture, width: float) -> str:
+    """A figure as an SVG data address. Inside an <img>, nothing in it can act on the page."""
+
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "psjax", "text.usetex": False, "axes.unicode_minus": False}
+    with matplotlib.style.context("default"), matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        figure, buffer = Figure(figsize=(width, picture.height), layout="constrained"), io.BytesIO()
+        _DRAWINGS[picture.function](*picture.arguments, ax=figure.subplots(), **picture.keywords)
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _shown(value: object) -> str:
+    return value if isinstance(value, markupsafe.Markup) else visible(value)
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    source = importlib.resources.files("psjax.report.formats").joinpath("page.html").read_text(encoding="utf-8")
+    settings = {"undefined": jinja2.StrictUndefined, "finalize": _shown, "trim_blocks": True, "lstrip_blocks": True}
+    environment = jinja2.Environment(autoescape=True, **settings)  # type: ignore[arg-type]
+    environment.filters |= {"kind": lambda part: type(part).__name__, "image": _image}
+    return environment.from_string(source)
+
+
+def render(summary: Summary, sections: Sequence[Section], conclusion: str, title: str) -> str:
+    """The template escapes all text."""
+    widths = {"width": _WIDTH, "first_width": _FIRST_WIDTH}
+    return _template().render(summary=summary, sections=sections, conclusion=conclusion, title=title, **widths)

@@ -1,0 +1,118 @@
+"""The report as text for a terminal: the short answer, or all of it."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from psjax.display import WIDTH
+from psjax.errors import visible
+from psjax.report.document import Code, Heading, Items, Part, Section, Table, unfolded
+from psjax.report.summary import Summary
+
+MOST_LINES = 35
+_USUAL_LINES, _MOST_CAVEATS = 27, 3
+_GAP = "  "
+
+
+def _wrapped(text: str, mark: str = "", most: int | None = None) -> list[str]:
+    """Every sentence passes here, so no user's text can act on the terminal."""
+    hanging = " " * len(mark)
+    layout = {"initial_indent": mark, "subsequent_indent": hanging, "placeholder": " ...", "max_lines": most}
+    return textwrap.wrap(visible(text), WIDTH, break_on_hyphens=False, **layout)  # type: ignore[arg-type]
+
+
+def short(summary: Summary) -> str:
+    """At most `MOST_LINES`. Beyond the usual length, it adds only the caveats that these very data gave cause for."""
+    for shown in range(min(len(summary.caveats), _MOST_CAVEATS), 1, -1):
+        if len(lines := _short(summary, shown, None)) <= (MOST_LINES if shown <= summary.n_specific else _USUAL_LINES):
+            return "\n".join(lines)
+    attempts = (_short(summary, 1, most) for most in (None, 4, 3, 2, 1))  # very long names cost paragraphs their ends
+    return "\n".join(next(lines for lines in attempts if len(lines) <= MOST_LINES))
+
+
+def _short(summary: Summary, shown: int, most: int | None) -> list[str]:
+    caveats, lines = summary.caveats[:shown], _answer(summary, most)
+    if caveats:
+        part = f" ({len(caveats)} of {summary.n_caveats})" * (summary.n_caveats > len(caveats))
+        lines += ["", f"Main caveat{'s' * (len(caveats) > 1)}{part}:"]
+        lines += (line for text in caveats for line in _wrapped(text, "- ", most))
+    lines += _wrapped(f"Next: {summary.advice} {summary.code}", most=most)
+    return [*lines, "For everything: --full or to_text(full=True). For a page to send: --html or to_html(path)."]
+
+
+def _answer(summary: Summary, most: int | None) -> list[str]:
+    lines = [*_wrapped(summary.question, most=most), *_wrapped(summary.read, most=most), ""]
+    lines += _wrapped(f"{summary.answer.upper()}. {summary.reason}", most=most and most + 2)
+    for place, (question, answer, numbers) in enumerate(summary.points, start=1):
+        asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "
+        apart = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
+        lines += min(apart, _wrapped(f"{asked} {numbers}", mark, most and 2 * most), key=len)
+    return [*lines, *_wrapped(summary.key, most=most), "", *_table(summary.effects, most)]
+
+
+def full(summary: Summary, sections: Sequence[Section]) -> str:
+    """The answer, and then every section without its figures."""
+    lines = [*_answer(summary, None), "", *_wrapped(f"Next: {summary.advice} {summary.code}")]
+    for title, parts in sections:
+        lines += ["", "", title.upper()]
+        for own in filter(None, map(_part, unfolded(parts))):
+            lines += ["", *own]
+    return "\n".join(lines)
+
+
+def _part(part: Part) -> list[str]:
+    match part:
+        case str():
+            return _wrapped(part)
+        case Heading(text):
+            return [visible(text), "-" * len(text)]
+        case Items(items):
+            return [line for item in items for line in _wrapped(" ".join(item).strip(), "- ")]
+        case Code(lines):
+            return [f"    {visible(line)}".rstrip() for line in lines]
+        case Table():
+            return _table(part)
+    return []
+
+
+def _table(table: Table, most: int | None = None) -> list[str]:
+    lines = _wrapped(f"{table.caption}:", most=most)
+    if not table.prose:
+        return [*lines, *_aligned(table, most)]
+    _, *headings = table.columns
+    for name, *cells in table.rows:
+        if len(cells) == 1:
+            lines += _wrapped(f"{name}: {cells[0]}", "- ")
+            continue
+        lines += _wrapped(name, "- ")
+        lines += (line for pair in zip(headings, cells, strict=True) for line in _wrapped(": ".join(pair), "    "))
+    return lines
+
+
+def _aligned(table: Table, most: int | None) -> Iterator[str]:
+    """Headings wrap. Columns that do not fit go on below, beside the first again."""
+    cells = [[visible(cell) for cell in column.cells] for column in table.columns.values()]
+    headings = [visible(heading) for heading in table.columns]
+    least = [
+        min(max(map(len, [*own, *heading.split()])), 2 * WIDTH // 3)
+        for heading, own in zip(headings, cells, strict=True)
+    ]
+    for widest in (WIDTH, 32, 24, 16, 12):
+        widths = [max(width, min(len(heading), widest)) for width, heading in zip(least, headings, strict=True)]
+        if sum(widths) + len(_GAP) * (len(widths) - 1) <= WIDTH:
+            break
+    groups = [[0]]
+    for place in range(1, len(widths)):
+        if groups[-1][1:] and sum(widths[at] + len(_GAP) for at in groups[-1]) + widths[place] > WIDTH:
+            groups.append([0])
+        groups[-1].append(place)
+    pads = [str.rjust if column.numeric else str.ljust for column in table.columns.values()]
+    for group in groups:
+        for row, limit in ((headings, most), *((own, None) for own in zip(*cells, strict=True))):
+            stacks = [textwrap.wrap(row[at], widths[at], max_lines=limit, placeholder="...") for at in group]
+            height = max(map(len, stacks))
+            stacks = [
+                [""] * (height - len(own)) + own if row is headings else own + [""] * (height - len(own))
+                for own in stacks
+            ]
+            for line in zip(*stacks, strict=True):
+                yield _GAP.join(pads[at](text, widths[at]) for at, text in zip(group, line, strict=True)).rstrip()

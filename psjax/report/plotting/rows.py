@@ -1,0 +1,136 @@
+"""Figures with an interval on each row: the strata's effects against the margin, and the trials' forest plot."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from psjax.bayes.posterior import Posterior, check_posterior
+from psjax.data.effects import TrialEffects, Z, check_effects
+from psjax.display import interval, percent
+from psjax.errors import visible
+from psjax.model.outcomes.endpoint import sign_of
+from psjax.report.plotting.drawing import (
+    COLOURS,
+    LITERAL,
+    MARKERS,
+    Names,
+    effect_on,
+    figure_of,
+    panels_of,
+    plain_axes,
+    set_scale,
+    shortened,
+    stratum_name,
+    subplots,
+)
+from psjax.surrogate.criteria import check_margin
+
+
+def answer(
+    posterior: Posterior,
+    *,
+    margin: float | None = None,
+    ax: Axes | None = None,
+    names: Names = None,
+    members: Mapping[str, str] | None = None,
+    instrument: Sequence[float] | None = None,
+) -> Figure:
+    """The figure of a report's first screen: each stratum's effect and share, against the band of negligible effects.
+
+    Args:
+        posterior, ax, names: As for `effects`.
+        margin: The largest effect that counts as none. Without it, there is no band and no side of benefit.
+        members: For each stratum, some words on who is in it.
+        instrument: An instrumental-variable estimate with its lower and upper limit, for a last row.
+    """
+    check_posterior(posterior)
+    table, shares, ax = posterior.summary(), posterior.shares()["estimate"], plain_axes(ax, (6, 3.6))
+    rows: list[Any] = [
+        (name, f"{percent(shares[name])} of patients", *table.loc[name, ["estimate", "lower", "upper"]])
+        for name in table.index
+    ]
+    rows += [("helped", "instrumental variable", *instrument)] if instrument is not None else []
+    ends = [0.0, *(end for row in rows for end in row[2:] if np.isfinite(end))]
+    if margin is not None:
+        margin = check_margin(margin, posterior.trials)
+        ax.axvspan(-margin, margin, color="0.87", linewidth=0, zorder=0)
+        ends += [-1.6 * margin, 1.6 * margin]
+    left, right = np.array([min(ends), max(ends)]) + 0.06 * (np.ptp(ends) or 1) * np.array([-1, 1])
+    for place, (stratum, note, estimate, lower, upper) in enumerate(rows):
+        colour, by_model = COLOURS[stratum], place < len(table)
+        ax.hlines(-place, max(lower, left), min(upper, right), colour, linewidth=3)
+        marker = {"markerfacecolor": colour if by_model else "white", "markeredgecolor": "black", "markersize": 8}
+        ax.plot(estimate, -place, MARKERS[stratum], color=colour, markeredgewidth=0.8, **marker)  # type: ignore[arg-type]
+        assumed = by_model and not posterior.model.structure.estimated[place]
+        middle = np.clip(np.interp(estimate, (left, right), (0, 1)), 0.27, 0.73)
+        size = "0, by assumption" if assumed else interval(estimate, lower, upper)
+        ax.text(middle, 0.2 - place, size, transform=ax.get_yaxis_transform(), ha="center", fontsize=9, bbox=_BACKING)
+        who = (members or {}).get(stratum) if by_model else None
+        _label_row(ax, -place, stratum_name(stratum, names), [*filter(None, [who]), note])
+    ax.axvline(0, color="0.3", linewidth=0.9, zorder=1)
+    ax.set(xlim=(left, right), ylim=(0.5 - len(rows), 0.6), yticks=[])
+    ax.locator_params(axis="x", nbins=6)
+    ax.spines["left"].set_visible(False)
+    ax.set_xlabel(textwrap.fill(effect_on(posterior.trials, names), 46), **LITERAL)
+    sides = ("← lower", "higher →") if margin is None else _SIDES[sign_of(posterior.trials)]
+    for x, side, text in zip((0, 1), ("left", "right"), sides, strict=True):
+        ax.text(x, 1.01, text, transform=ax.transAxes, ha=side, va="bottom", fontsize=9, color="0.3")
+    return figure_of(ax)
+
+
+_SIDES = {1: ("← harm", "benefit →"), -1: ("← benefit", "harm →")}
+_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8}
+
+
+def _label_row(ax: Axes, y: float, name: str, notes: list[str]) -> None:
+    place = {"xy": (0, y), "xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
+    ax.annotate(name, xytext=(-6, 6), va="baseline", fontweight="bold", **place, **LITERAL)  # type: ignore[arg-type]
+    text = "\n".join(map(visible, notes))
+    ax.annotate(text, xytext=(-6, 3), va="top", fontsize=8.5, color="0.3", **place, **LITERAL)  # type: ignore[arg-type]
+
+
+def forest(
+    effects: TrialEffects,
+    *,
+    ax: Axes | None = None,
+    rows: Sequence[int] | None = None,
+    titles: Sequence[str] | None = None,
+) -> Figure:
+    """Each trial by name, with its effects on the surrogate and on the endpoint and their 95% intervals.
+
+    Args:
+        effects: As from `trial_effects` or `read_effects`.
+        ax: The two panels share out its place.
+        rows: The places of the trials to draw. The axes are those for all of them.
+        titles: Of the two panels.
+    """
+    check_effects(effects)
+    shown = np.arange(len(effects)) if rows is None else np.asarray(rows)
+    ax = subplots((7.5, 1.4 + 0.2 * len(shown)))[1] if ax is None else ax
+    figure, y = figure_of(ax), -np.arange(len(shown))
+    (panels,) = panels_of(ax, [2])
+    for place, (panel, axis) in enumerate(zip(panels, effects.axes, strict=True)):
+        centre, error = getattr(effects, axis.role), getattr(effects, f"{axis.role}_se")
+        # One very small trial must not squeeze the rest. Its interval runs off the edge.
+        reach = Z * np.minimum(error, 3 * np.median(error))
+        span = np.array([min((centre - reach).min(), 0), max((centre + reach).max(), 0)])
+        span += 0.04 * np.ptp(span) * np.array([-1, 1])
+        lower, upper = (axis.shown((centre + sign * Z * error).clip(*span)[shown]) for sign in (-1, 1))
+        panel.hlines(y, lower, upper, "0.15", linewidth=1.1)
+        areas = 9 + 50 * (error.min() / error[shown]) ** 2
+        panel.scatter(axis.shown(centre[shown]), y, areas, "#0072B2", marker="s", linewidths=0, zorder=3)
+        panel.axvline(axis.shown(0.0), color="0.45", linewidth=0.8, zorder=1)
+        for row in y[1::2]:
+            panel.axhspan(row - 0.5, row + 0.5, color="0.96", linewidth=0, zorder=0)
+        set_scale(panel, "x", axis, span, most_ticks=5)
+        title = titles[place] if titles else f"{axis.measure.capitalize()} for {axis.noun}"
+        panel.set_title(textwrap.fill(visible(title), 32), fontsize="medium", **LITERAL)
+        panel.set(ylim=(0.4 - len(shown), 0.6), yticks=[])
+        panel.spines["left"].set_visible(False)
+    panels[0].set_yticks(y, [shortened(effects.labels[at]) for at in shown], fontsize=9, **LITERAL)
+    panels[0].tick_params(axis="y", length=0)
+    return figure

@@ -1,0 +1,106 @@
+"""The view across trials: the line, its parameters, and the published criteria."""
+
+import math
+
+import pandas as pd
+
+from psjax.analysis.findings import from_message
+from psjax.display import a, number
+from psjax.report.document import Fold, Heading, Part, Picture, Table, bullets, figures, intervals, statements, texts
+from psjax.report.sections.data import effect_headings
+from psjax.report.sections.strata import answers
+from psjax.report.sections.subject import Subject
+from psjax.report.words.phrasebook import word
+from psjax.report.words.settings import Setting
+from psjax.surrogate.trial_level.criteria import in_words
+from psjax.surrogate.trial_level.result import ESTIMATES, TrialLevel
+
+_ESTIMATE = "Estimate (95% interval)"
+
+
+def section(subject: Subject) -> list[Part]:
+    """For a table of effects, the first screen has the figure and the verdict the warnings."""
+    meta, words, findings = subject.meta, subject.words, subject.findings("across")
+    if meta is None:
+        return bullets(findings)
+    if subject.evidence is None:
+        parts: list[Part] = [*bullets(findings), Heading("The three questions in full"), answers(subject.verdict)]
+    else:
+        said = (word(from_message(text), words) for text in (meta.threshold_effect().reason, *meta.warnings))
+        parts = [*bullets(dict.fromkeys([*findings, *said])), scatter(meta, words)]
+    return [
+        *parts,
+        Heading("The line and the published criteria"),
+        _parameters(meta, words),
+        *_unknown(meta),
+        _criteria(meta),
+    ]
+
+
+def scatter(meta: TrialLevel, words: Setting) -> Picture:
+    """The trials' effects against each other."""
+    rows, titles = meta.summary(), effect_headings(meta.effects, words)
+    caption = "Each circle is a trial. The closer they keep to the line, the better one effect predicts the other."
+    alternative = (
+        f"Scatter plot of {len(meta.effects):,} trials. Across: {titles[0]}. Up: {titles[1]}. The correlation of the "
+        f"true effects is {in_words(*rows.loc['correlation'])}, and the slope {in_words(*rows.loc['slope'])}."
+    )
+    return Picture("trial_level", (meta,), {"titles": titles}, caption, alternative, 4.3)
+
+
+def _shown(meta: TrialLevel, words: Setting) -> pd.DataFrame:
+    """The summary by names in words, with the means and the intercept as a reader is shown them."""
+    (x, y), table = meta.effects.axes, meta.summary()
+    for name, axis in (("mean_surrogate", x), ("mean_outcome", y), ("intercept", y)):
+        table.loc[name] = axis.shown(table.loc[name])
+    log_x, log_y = (" (log scale)" * axis.is_ratio for axis in (x, y))
+    names = {
+        "mean_surrogate": f"Mean {x.measure} for {words.surrogate}",
+        "mean_outcome": f"Mean {y.measure} for {words.outcome}",
+        "sd_surrogate": f"Spread of the true effects on {words.surrogate}{log_x}",
+        "sd_outcome": f"Spread of the true effects on {words.outcome}{log_y}",
+        "correlation": "Correlation across trials",
+        "r2": "R-squared",
+        "intercept": f"Intercept, as {a(y.measure)}",
+        "slope": f"Slope{log_x or log_y}",
+        "residual_sd": f"Spread about the line{log_y}",
+    }
+    return table.assign(name=table.index.map(names))
+
+
+def means(meta: TrialLevel, words: Setting) -> Table:
+    """For the short answer."""
+    rows = _shown(meta, words).loc[["mean_surrogate", "mean_outcome", "r2", "slope"]]
+    return Table("overview", "The trials' true effects", {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
+
+
+def _parameters(meta: TrialLevel, words: Setting) -> Table:
+    rows, plain = _shown(meta, words), meta.regression.r_squared
+    caption = f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[meta.method]}"
+    if math.isfinite(plain):
+        caption += f". A plain regression of the estimates, which counts shared noise, has R-squared {plain:.2f}"
+    return Table("trial-level", caption, {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
+
+
+def _unknown(meta: TrialLevel) -> list[Part]:
+    if (table := meta.by_correlation) is None:
+        return []
+    axis = meta.effects.axes[0]
+    columns = {
+        "Correlation within trials": figures(table.index, "{:g}".format),
+        "Correlation across trials": intervals(table),
+        "Slope": figures(table["slope"], lambda value: number(value, 2)),
+        f"Threshold effect, as {a(axis.measure)}": figures(axis.shown(table["threshold"]), "{:.3g}".format),
+    }
+    caption = "The fit at each value of the unknown correlation within trials"
+    return [Fold("If the correlation within trials were known", [Table("within-correlation", caption, columns)])]
+
+
+def _criteria(meta: TrialLevel) -> Table:
+    logged = " (log scale)" * meta.effects.axes[1].is_ratio
+    rows = {
+        row.rule: (row.status.capitalize(), row.figures + logged * (row.Index in ("intercept", "residual")), row.source)
+        for row in meta.criteria().itertuples()
+    }
+    caption = 'Published criteria. One is "not met" only where the data speak against it'
+    return statements("published-criteria", caption, ("Criterion", "Status", "Found", "Source"), rows)

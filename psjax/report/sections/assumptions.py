@@ -1,0 +1,214 @@
+"""What the answer rests on: each assumption with its check and its sensitivity, and then every caveat."""
+
+from collections.abc import Iterator
+
+from psjax.analysis.evidence import Evidence
+from psjax.checks.goodness import FIT_LEVEL
+from psjax.checks.sensitivity import MISSING
+from psjax.data.cohort import design_of, n_comparing, n_missing
+from psjax.display import listing, number, p_text, rounded
+from psjax.model.outcomes.survival import Curves
+from psjax.report.document import Fold, Heading, Part, Picture, bullets, statements, with_limits
+from psjax.report.sections import checks, sensitivity
+from psjax.report.sections.subject import Subject, figure_names
+from psjax.report.words.brief import by_gravity
+from psjax.report.words.settings import Setting, opening
+from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.surrogate.trial_level.result import TrialLevel
+
+Row = tuple[str, str, str]  # the assumption, its check and its sensitivity
+_UNCHECKABLE, _NOT_VARIED = "These data cannot check it.", "Not varied."
+
+
+def section(subject: Subject) -> list[Part]:
+    """The detail of the checks and of the sensitivity analyses is folded away."""
+    evidence, words, verdict = subject.evidence, subject.words, subject.verdict
+    rows = _of_strata(subject, evidence) if evidence else _of_line(subject, subject.meta)
+    headings = ("Assumption", "Check", "Sensitivity")
+    table = statements("assumptions", "What the answer rests on", headings, {name: rest for name, *rest in rows})
+    order = dict.fromkeys([*by_gravity(verdict.coded_caveats), *range(len(verdict.caveats))])
+    parts: list[Part] = [
+        table,
+        Heading("Every caveat, the gravest first"),
+        *bullets(verdict.caveats[at] for at in order),
+    ]
+    if evidence is None:
+        return parts
+    if compared := subject.findings("paper"):
+        parts += [Heading("Beside the models of Jiang, Ding and Geng (the paper)"), *bullets(compared)]
+    folds = {
+        "Sensitivity analyses": sensitivity.curves(evidence, words),
+        "Checks of each model": [*checks.fit(evidence, words), *_curves_checked(evidence, words)],
+        "The estimates under each model": checks.models(subject, evidence),
+        "Bounds that take no model": checks.bounds(evidence, words),
+    }
+    return [*parts, *(Fold(title, own) for title, own in folds.items() if own)]
+
+
+def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
+    if not isinstance(words.endpoint, Curves):
+        return []
+    caption = f"The fitted curves over the Kaplan-Meier curves, by arm and by whether a patient has {words.positive}."
+    alternative = f"Fitted and observed survival curves. The predictive check has {p_text(_p_fit(evidence))}."
+    keywords = {"by": "surrogate", "names": figure_names(words)}
+    return [Picture("survival", (evidence.primary.posterior,), keywords, caption, alternative, 3.0)]
+
+
+def _p_fit(evidence: Evidence) -> float:
+    return evidence.primary.weakness.check.p_value
+
+
+def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
+    """How far the main effect moves along those of these curves that are of the verdict's model."""
+    words, model, sentences = subject.words, evidence.primary.model, []
+    for parameter in parameters:
+        curve = evidence.sensitivity.get(parameter)
+        if curve is None or any(
+            getattr(curve.model, name) != getattr(model, name) for name in ("random_effects", "monotone", "exclusion")
+        ):
+            continue
+        rows = curve.summary().xs("helped", level="stratum")
+        least, most = (
+            rounded(*rows.loc[at, ["estimate", "lower", "upper"]])[0]
+            for at in (rows["estimate"].idxmin(), rows["estimate"].idxmax())
+        )
+        text = (
+            f"With {words.meaning(parameter)} from {rows.index.min():g} to {rows.index.max():g}, the effect in "
+            f"{words.patients('helped')} is {least}{f' to {most}' * (least != most)}"
+        )
+        named = (parameter, MISSING.get(parameter))
+        changes = any(
+            caveat.code in ("answer_changes", "missing_changes_answer", "tipping_point", "missing_tipping_point")
+            and caveat.values.get("parameter", caveat.values.get("variable")) in named
+            for caveat in subject.verdict.coded_caveats
+        )
+        sentences.append(text + (", and a finding changes: see the caveats." if changes else "."))
+    return " ".join(sentences) or _NOT_VARIED
+
+
+def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
+    words, data, primary = subject.words, evidence.trials, evidence.primary
+    model, weakness, several = primary.model, primary.weakness, n_comparing(data) > 1
+    yield "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", _NOT_VARIED
+    fit = f"The predictive check {'passes' if _p_fit(evidence) >= FIT_LEVEL else 'fails'} ({p_text(_p_fit(evidence))})."
+    if primary.goodness and primary.goodness.bootstrap_p_value is not None and primary.goodness.df:
+        fit += f" The bootstrap test of fit has {p_text(primary.goodness.bootstrap_p_value)}."
+    if weakness.poorly_fitting:
+        fit += f" Fitting badly: {listing(weakness.poorly_fitting)}."
+    if several:
+        alike = (
+            "differ between trials only by normal random effects"
+            if model.outcomes_differ
+            else "are the same in every trial"
+        )
+        yield f"A stratum's outcomes {alike}.", fit, _varied(subject, evidence, "between_trials", "departure", "sigma")
+    if several and model.outcomes_differ and not model.exclusion:
+        yield (
+            "A trial's direct effects are unrelated to its shares of the strata.",
+            _UNCHECKABLE,
+            "It cannot be varied. If it fails, the effects are biased however many patients there are.",
+        )
+    if several and not model.exclusion:
+        weak = (
+            f"Weakly identified: {words.patients(*weakness.weak)}."
+            if weakness.weak
+            else "No effect is weakly identified."
+        )
+        yield (
+            "The trials differ enough in their mix of strata to tell the effects apart.",
+            f"Their {words.rates} vary {weakness.diversity:.1f} times as much as by chance. {weak}",
+            f"A modest change of prior moves the effect in {words.patients('helped')} by "
+            f"{weakness.summary().at['helped', 'prior_shift']:.1g}.",
+        )
+    yield from _monotonicity(subject, evidence)
+    if model.exclusion or evidence.complier_fit:
+        yield _exclusion(subject, evidence)
+    if (design := design_of(data)) and (table := weakness.check.by_covariate) is not None:
+        yield (
+            f"The formula for {listing(design.levels)} has the right form, and is alike in both arms.",
+            f"The predictive check across the covariates has {p_text(table['adjusted_p_value'].min())}, at the least.",
+            _NOT_VARIED,
+        )
+    if lacking := [f"{words.noun(role)} ({n:,.0f} patients)" for role, n in n_missing(data).items() if n]:
+        yield (
+            f"What is missing of {listing(lacking)} is missing at random.",
+            _UNCHECKABLE,
+            _varied(subject, evidence, *MISSING),
+        )
+    if isinstance(words.endpoint, Curves):
+        yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
+    if evidence.options.assesses_surrogate:
+        validation, check = evidence.cross_validation, "The trials were not cross-validated."
+        if validation:
+            covered = validation.summary()["covered"]
+            check = f"{covered.sum()} of {len(covered)} left-out trials fell inside their prediction interval."
+        yield "A new trial is like these.", f"{check} No data can show it of a new kind of treatment.", _NOT_VARIED
+
+
+def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
+    words, posterior, test = subject.words, evidence.primary.posterior, evidence.monotonicity_test
+    check = f"The test of monotonicity, which takes trials to be alike, has {p_text(test.p_value)}." if test else ""
+    if posterior.model.one_sided:
+        yield f"No control can have {words.positive}.", "None has. That none could is a matter of design.", _NOT_VARIED
+    elif posterior.model.monotone:
+        other, moved = evidence.models.get("non_monotone"), _NOT_VARIED
+        if other and len(evidence.trials) >= other.model.min_trials:
+            size = with_limits(*other.posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
+            moved = f"Under the paper's model without it, the effect in {words.patients('helped')} is {size}."
+        yield f"Nobody is among {words.patients('harmed')} (monotonicity).", check or "It was not tested.", moved
+    else:
+        share = with_limits(*posterior.shares().loc["harmed"], unit="%")
+        yield (
+            f"The prior on the share of {words.patients('harmed')} is reasonable. Monotonicity is not assumed"
+            + (", but for the instrumental-variable estimate." if evidence.complier_fit else "."),
+            f"That share is {share}. {check}".strip(),
+            _varied(subject, evidence, "association", "harmed"),
+        )
+
+
+def _exclusion(subject: Subject, evidence: Evidence) -> Row:
+    words, codes, posterior = subject.words, subject.caveat_codes, evidence.primary.posterior
+    claim = f"Assignment acts on {words.outcome} only through {words.surrogate} (exclusion)."
+    check = "It was not tested."
+    if "exclusion_rejected" in codes:
+        check = "A likelihood-ratio test speaks against it."
+    elif "instrument_model_doubted" in codes:
+        check = "Its test takes the paper's monotone model, which the data put in doubt."
+    elif (
+        subject.verdict.coded_headline
+        and evidence.complier_fit
+        and not codes & {"exclusion_untested", "assumed_untested"}
+    ):
+        check = "A likelihood-ratio test does not reject it."
+    if posterior.model.exclusion:
+        return claim, check, _NOT_VARIED
+    size = with_limits(*posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
+    moved = f"The {posterior.model.describe()} does without it, and gives {size} in {words.patients('helped')}."
+    return f"{claim} Only the instrumental-variable estimate assumes it.", check, moved
+
+
+def _of_line(subject: Subject, meta: TrialLevel | None) -> Iterator[Row]:
+    assert meta is not None
+    effects, check, moved = meta.effects, "Three trials are too few to check it.", _NOT_VARIED
+    if len(effects) > FEWEST:
+        table = meta.cross_validate().summary()
+        check = f"{table['covered'].sum()} of {len(table)} left-out trials fell inside their prediction interval."
+        if len(without := table["correlation"].dropna()):
+            moved = f"Without any one, the correlation is {number(without.min(), 2)} to {number(without.max(), 2)}."
+    yield "The true effects are jointly normal across trials, and a new trial is like these.", check, moved
+    yield "The trials are independent, and their estimates normal with the errors given.", _UNCHECKABLE, _NOT_VARIED
+    if meta.by_correlation is None:
+        yield "The correlation of each trial's two estimates is as given.", _UNCHECKABLE, _NOT_VARIED
+    else:
+        found, (low, high) = meta.by_correlation["estimate"].dropna(), effects.correlation_range
+        moved = f"is {number(found.min(), 2)} to {number(found.max(), 2)}" if len(found) else "has no estimate"
+        yield (
+            f"Where it is unknown, the correlation of a trial's two estimates is from {low:g} to {high:g}.",
+            _UNCHECKABLE,
+            f"Over that range the correlation across trials {moved}.",
+        )
+    doubted = "direction_doubted" in subject.caveat_codes
+    better = listing(f"a {axis.better} {axis.measure} for {subject.words.noun(axis.role)}" for axis in effects.axes)
+    check = "The mean effects put it in doubt." if doubted else "It is a matter of definition."
+    yield f"{opening(better)} are benefits.", check, "With one of the two reversed, so is the finding."
+    yield "No trial is missing because of its results.", _UNCHECKABLE, _NOT_VARIED

@@ -1,0 +1,164 @@
+"""The data, from the file's rows to each trial's effects, and the estimand."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+
+from psjax.analysis.evidence import observed_effects
+from psjax.data.cohort import Data, n_missing
+from psjax.data.effects import TrialEffects, Z
+from psjax.data.origin import Origin
+from psjax.data.quoting import quoted
+from psjax.data.trials import UNSEEN
+from psjax.display import listing, number
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.report.document import Fold, Part, Picture, Table, amounts, bullets, figures, intervals, statements, texts
+from psjax.report.sections.subject import MANY, Subject
+from psjax.report.words.settings import ARMS, Setting, opening
+
+_SHOWN, _A_PAGE = 15, 38
+
+
+def section(subject: Subject) -> list[Part]:
+    """What was read, and what each trial shows on its own."""
+    data, words, files = subject.data, subject.words, subject.origin.files
+    size, *notes = data.describe()
+    source = f"Read from {listing([quoted(file.name) for file in files], len(files))}: " * bool(files)
+    parts: list[Part] = [source + size, _flow(data, subject.origin, words), *bullets(notes)]
+    if isinstance(data, TrialEffects):
+        return [*parts, *_by_trial(data, words)]
+    assert subject.evidence is not None
+    if (effects := observed_effects(subject.evidence)) is None:
+        parts.append(
+            "The trials' own effects are not shown: that takes both arms, and for this endpoint the patients' rows."
+        )
+    else:
+        parts += [*bullets(note for note in effects.notes if note not in data.notes), *_by_trial(effects, words)]
+    return [*parts, Fold("The patients of each trial", _counts(data, words))]
+
+
+def _flow(data: Data | TrialEffects, origin: Origin, words: Setting) -> Table:
+    steps: dict[str, float] = {}
+    if origin.rows_used is not None:
+        steps["Rows read"] = origin.rows_used + sum(origin.left_out.values())
+        steps |= {f"Less the rows {_reason(reason)}": rows for reason, rows in origin.left_out.items()}
+        steps["Rows used"] = origin.rows_used
+    steps["Trials analysed"] = len(data)
+    if not isinstance(data, TrialEffects):
+        by_arm = data.cells.sum(axis=(0, 2, 3))
+        steps |= {"Patients analysed": by_arm.sum(), **{f"Assigned to {ARMS[z]}": by_arm[z] for z in (1, 0)}}
+        steps |= {f"Kept, with {words.noun(role)} missing": n for role, n in n_missing(data).items() if n}
+    caption = f"From the {'rows' if origin.rows_used is not None else 'data'} to the analysis"
+    return Table("flow", caption, {"Step": texts(steps), "Number": amounts(steps.values())})
+
+
+def _reason(reason: str) -> str:
+    return f"that are {reason}" if reason in ("blank", "censored", "not selected") else reason
+
+
+def effect_headings(effects: TrialEffects, words: Setting) -> tuple[str, str]:
+    """What each trial's two effects are."""
+    x, y = effects.axes
+    if effects.surrogate_name or x.is_ratio or y.is_ratio or effects.surrogate_better is None:  # as published
+        return opening(f"{x.measure} for {words.surrogate}"), opening(f"{y.measure} for {words.outcome}")
+    return f"Difference in the chance of {words.positive}", f"Difference in {words.quantity}"
+
+
+def _limits(effects: TrialEffects, role: str) -> pd.DataFrame:
+    ends = getattr(effects, role)[:, None] + np.outer(getattr(effects, f"{role}_se"), [0, -Z, Z])
+    return pd.DataFrame(effects.axes[role == "outcome"].shown(ends), columns=["estimate", "lower", "upper"])
+
+
+def _by_trial(effects: TrialEffects, words: Setting) -> list[Part]:
+    headings, n = effect_headings(effects, words), len(effects)
+    surrogate, outcome = _limits(effects, "surrogate"), _limits(effects, "outcome")
+    columns = {
+        "Trial": texts(effects.labels),
+        headings[0]: intervals(surrogate),
+        headings[1] + " (endpoint)" * (headings[0] == headings[1]): intervals(outcome),
+        "Correlation of the two estimates": figures(effects.correlation, lambda value: number(value, 2)),
+    }
+    table = Table("trials", "Each trial's effects, treatment against control, with 95% intervals", columns)
+
+    def forest(rows: np.ndarray, which: str) -> Picture:
+        spans = [
+            f"{heading} runs from {own['estimate'][rows].min():.2g} to {own['estimate'][rows].max():.2g}."
+            for heading, own in zip(headings, (surrogate, outcome), strict=True)
+        ]
+        caption = (
+            f"Both effects in {which}, as randomised, with 95% intervals. A larger square is a more precise trial."
+        )
+        alternative = f"Forest plot of {which}. {' '.join(spans)}"
+        keywords = {"rows": rows, "titles": headings}
+        return Picture("forest", (effects,), keywords, caption, alternative, 1.25 + 0.19 * max(len(rows), 2))
+
+    if n <= MANY:
+        return [forest(np.arange(n), "each trial" if n > 1 else "the trial"), Fold("Those effects as numbers", [table])]
+    precise = np.sort(np.argsort(effects.outcome_se, kind="stable")[:_SHOWN])
+    pages = np.array_split(np.arange(n), math.ceil(n / _A_PAGE))
+    every = [forest(rows, f"trials {rows[0] + 1} to {rows[-1] + 1} of {n:,}") for rows in pages]
+    return [
+        forest(precise, f"the {_SHOWN} most precise of the {n:,} trials"),
+        Fold(f"All {n:,} trials", list(every)),
+        Fold("Those effects as numbers", [table]),
+    ]
+
+
+def _counts(data: Data, words: Setting) -> list[Part]:
+    """A row for each trial and arm."""
+    cells, states = data.cells.reshape(-1, 3, 3), {1: "yes", 0: "no", UNSEEN: "missing"}
+    columns = {"Trial": texts(np.repeat(np.array(data.labels, object), 2)), "Arm": texts(ARMS * len(data))}
+    if endpoint_of(data):
+        caption = f"Patients by whether they have {words.positive}"
+        groups = {state.capitalize(): cells[:, s].sum(axis=-1) for s, state in states.items()}
+        groups[f"Of all, with {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
+    else:
+        caption = f"Patients by whether they have {words.positive}, and then {words.reached}"
+        groups = {
+            f"{states[s].capitalize()}, {states[y]}": cells[:, s, y] for s, y in itertools.product(states, states)
+        }
+    columns |= {name: amounts(own) for name, own in groups.items() if own.any() or "missing" not in name.lower()}
+    return [Table("counts", caption, columns)]
+
+
+def estimand(subject: Subject) -> list[Part]:
+    """By the attributes of ICH E9(R1)."""
+    words, endpoint = subject.words, subject.words.endpoint
+    if isinstance(data := subject.data, TrialEffects):
+        (x, y), each = data.axes, "As each trial defined it."
+        rows = {
+            "Treatment": "Each trial's treatment against its control.",
+            "Population": "Trials like these. The unit is the trial, and not the patient.",
+            "Variable": f"{opening(words.outcome)}, in which a {y.better} {y.measure} is better.",
+            "Intercurrent event": f"{each} A table of effects does not say how.",
+            "Population-level summary": f"The line, across trials, from the true {x.measure} for {words.surrogate} to "
+            f"the true {y.measure} for {words.outcome}, and their correlation.",
+        }
+    else:
+        assert subject.evidence is not None
+        judged = subject.evidence.options.assesses_surrogate
+        whom = (
+            "each principal stratum, taken in turn"
+            if judged
+            else "each compliance stratum, and above all the compliers"
+        )
+        rows = {
+            "Treatment": f"Assignment to {words.treatment} against assignment to control.",
+            "Population": f"The patients of {'these trials' if len(data) > 1 else 'this trial'} who belong to {whom}.",
+            "Variable": (
+                f"{opening(words.given.get('outcome', quoted(endpoint.name)))}, in which {endpoint.better} is better."
+            )
+            if endpoint
+            else f"Whether the patient has {words.reached}.",
+            "Intercurrent event": (
+                f"{opening(words.surrogate)}, by the principal stratum strategy. A stratum is defined by what would "
+                "happen under each assignment, so no patient's stratum is observed."
+            ),
+            "Population-level summary": (
+                f"The difference in {words.quantity}, treatment less control, within the stratum."
+            ),
+        }
+    described = {name: [text] for name, text in rows.items()}
+    return [statements("estimand", "The estimand, in the terms of ICH E9(R1)", ("Attribute", "Here"), described)]

@@ -1,0 +1,199 @@
+"""A methods paragraph for a manuscript. Every statement in it is read from the results."""
+
+from collections.abc import Iterator
+
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import THRESHOLD
+from psjax.bayes.posterior import Posterior
+from psjax.data.cohort import design_of, n_missing
+from psjax.display import a, brief, listing
+from psjax.model.outcomes.continuous import Scores
+from psjax.model.outcomes.survival import Curves
+from psjax.model.spec import MU_LIMIT, Model
+from psjax.report.document import Heading, Part, bullets
+from psjax.report.sections.subject import Subject
+from psjax.report.words.settings import Setting
+from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.surrogate.trial_level.result import TrialLevel
+
+_REFERENCES = {
+    "Angrist, Imbens and Rubin, 1996": "Angrist JD, Imbens GW, Rubin DB (1996). Identification of causal effects using "
+    "instrumental variables. Journal of the American Statistical Association 91, 444-455.",
+    "Burzykowski and Buyse, 2006": "Burzykowski T, Buyse M (2006). Surrogate threshold effect: an alternative measure "
+    "for meta-analytic surrogate endpoint validation. Pharmaceutical Statistics 5, 173-186.",
+    "Buyse et al., 2000": "Buyse M, Molenberghs G, Burzykowski T, Renard D, Geys H (2000). The validation of surrogate "
+    "endpoints in meta-analyses of randomized experiments. Biostatistics 1, 49-67.",
+    "Daniels and Hughes, 1997": "Daniels MJ, Hughes MD (1997). Meta-analysis for the evaluation of potential surrogate "
+    "markers. Statistics in Medicine 16, 1965-1982.",
+    "Frangakis and Rubin, 2002": "Frangakis CE, Rubin DB (2002). Principal stratification in causal inference. "
+    "Biometrics 58, 21-29.",
+    "Jiang, Ding and Geng (2016)": (
+        "Jiang Z, Ding P, Geng Z (2016). Principal causal effect identification and surrogate end point evaluation "
+        "by multiple trials. Journal of the Royal Statistical Society, Series B 78, 829-848."
+    ),
+    "Meng, 1994": "Meng XL (1994). Posterior predictive p-values. Annals of Statistics 22, 1142-1160.",
+    "Vehtari et al., 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC (2021). Rank-normalization, "
+    "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718.",
+}
+_SAMPLERS = {"hmc": "Hamiltonian Monte Carlo", "nuts": "the No-U-Turn sampler", "gibbs": "Gibbs sampling"}
+_LIKELIHOODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
+
+
+def section(subject: Subject) -> list[Part]:
+    """The paragraph, and the works that it cites."""
+    versions = subject.versions
+    sentences = [
+        *(_within_strata(subject.evidence, subject.words) if subject.evidence else ()),
+        *(_across_trials(subject, subject.meta) if subject.meta else ()),
+        f"The analysis used psjax {versions['psjax']} with JAX {versions['jax']}, and the seed {subject.seed}.",
+    ]
+    text = " ".join(sentences)
+    return [text, Heading("References"), *bullets(work for cited, work in _REFERENCES.items() if cited in text)]
+
+
+def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
+    data, posterior, options = evidence.trials, evidence.primary.posterior, evidence.options
+    trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
+    yield (
+        f"We analysed {data.cells.sum():,.0f} patients from {trials} by principal stratification (Frangakis and "
+        f"Rubin, 2002), with strata defined by whether a patient would have {words.positive} under each assignment. "
+        f"Within each stratum we estimated the effect of assignment to {words.treatment} as the difference in "
+        f"{words.quantity}."
+    )
+    yield from _model(
+        posterior.model, words, chosen=evidence.primary is evidence.main and bool(evidence.models) and len(data) > 2
+    )
+    if isinstance(endpoint := words.endpoint, Curves):
+        yield "Hazards were piecewise multiples of the pooled Kaplan-Meier hazard, and did not have to be proportional."
+    elif endpoint:
+        kind = "a normal working likelihood" if isinstance(endpoint, Scores) else "a quasi-Poisson likelihood"
+        yield (
+            f"The strata's means were mixed under {kind}, with a dispersion for each arm and value of "
+            f"{words.surrogate}."
+        )
+    if design := design_of(data):
+        yield (
+            f"Effects were adjusted for {listing(design.levels, len(design.levels))}, and standardised to the "
+            "patients analysed."
+        )
+    if lacking := [f"{words.noun(role)} ({n:,.0f})" for role, n in n_missing(data).items() if n]:
+        yield f"Patients who lacked {' or '.join(lacking)} were kept, and the values taken to be missing at random."
+    yield _sampling(posterior)
+    yield (
+        "Fit was assessed by a posterior predictive check (Meng, 1994) with "
+        f"{evidence.primary.weakness.check.replicates:,} replicates."
+    )
+    if options.assesses_surrogate:
+        yield (
+            f"An effect under {brief(options.margin)} in size counted as negligible, and causal necessity and "
+            f"sufficiency each took a posterior probability of {THRESHOLD} to be established."
+        )
+    if evidence.complier_fit:
+        yield (
+            "The complier effect was also estimated by maximum likelihood under monotonicity and the exclusion "
+            "restriction (Angrist, Imbens and Rubin, 1996), with a profile-likelihood interval."
+        )
+    if validation := evidence.cross_validation:
+        how = f"each of {validation.folds} groups of trials" if validation.folds else "each trial"
+        yield f"Prediction was assessed by leaving out {how} in turn{', without the covariates' * bool(design)}."
+    if varied := [
+        words.meaning(name)
+        for name, curve in evidence.sensitivity.items()
+        if curve.arms or curve.model.random_effects == posterior.model.random_effects
+    ]:
+        yield f"Sensitivity analyses varied {'; '.join(varied[:-1])}{'; and ' * (len(varied) > 1)}{varied[-1]}."
+
+
+def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
+    prior, harmed = model.prior, words.patients("harmed")
+    if model.random_effects:
+        yield (
+            "We extended the model of Jiang, Ding and Geng (2016) with random effects, so that trials could differ in "
+            "their shares of the strata, in prognosis, and in each arm and stratum. It assumes that a trial's direct "
+            "effects are unrelated to its shares."
+        )
+        association = (
+            ""
+            if model.monotone
+            else (
+                f", and the typical log odds ratio between a patient's {words.marker} under the two arms a normal "
+                f"prior with mean {prior.association[0]:g} and standard deviation {prior.association[1]:g}"
+            )
+        )
+        yield (
+            f"Spreads between trials had half-normal priors with scale {prior.between_trials:g} "
+            f"({prior.departure:g} for departures in one arm and stratum){association}."
+        )
+    else:
+        alike = (
+            f", with a standard deviation of {model.sigma:g} between trials in the outcomes' predictor"
+            * model.hierarchical
+        )
+        picked = ", chosen by tests of fit and of monotonicity" * chosen
+        kind = "one-sided" if model.one_sided else "monotone" if model.monotone else "non-monotone"
+        yield f"We used the {kind} model of Jiang, Ding and Geng (2016){alike}{picked}."
+        weights = [prior.strata[("always", "helped", "never", "harmed").index(name)] for name in model.strata]
+        yield f"The strata's shares had a Dirichlet({', '.join(map('{:g}'.format, weights))}) prior."
+    scale = "predictor" if words.endpoint else "log-odds"
+    if model.outcome_prior == "logit_uniform":
+        yield f"Each stratum's outcome had a uniform prior from {-MU_LIMIT:g} to {MU_LIMIT:g} on its {scale}."
+    else:
+        yield f"Each stratum's outcome had a standard logistic prior on its {scale}."
+    assumed = (
+        [f"that no control could have {words.positive}"]
+        if model.one_sided
+        else [f"that nobody was among {harmed} (monotonicity)"] * model.monotone
+    )
+    assumed += [f"that assignment acted only through {words.surrogate} (exclusion)"] * model.exclusion
+    yield (
+        f"We assumed {listing(assumed)}."
+        if assumed
+        else "Neither monotonicity nor exclusion was assumed in this model."
+    )
+
+
+def _sampling(posterior: Posterior) -> str:
+    sizes, worst = posterior.draws.sizes, posterior.diagnostics()
+    return (
+        f"We report posterior medians with 95% equal-tailed intervals, from {sizes['chain']} chains of "
+        f"{sizes['draw']:,} draws by {_SAMPLERS[posterior.method]}. The largest R-hat was {worst['r_hat'].max():.3f}, "
+        f"the smallest effective sample size {worst['ess_bulk'].min():,.0f} (Vehtari et al., 2021), and "
+        f"{posterior.divergences} draws diverged{'' if posterior.converged else ', which falls short of convergence'}."
+    )
+
+
+def _across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
+    words, effects, (x, y) = subject.words, meta.effects, meta.effects.axes
+    logged = ", with ratios on the log scale" * (x.is_ratio or y.is_ratio)
+    yield (
+        f"Across {len(effects):,} trials, the effect on {words.outcome} ({a(y.measure)}) was related to that on "
+        f"{words.surrogate} ({a(x.measure)}) by a bivariate random-effects meta-analysis (Daniels and Hughes, 1997; "
+        f"Buyse et al., 2000){logged}."
+    )
+    short = "" if meta.converged else " It did not converge."
+    if meta.draws is None:
+        yield f"It was fitted by {_LIKELIHOODS[meta.method]}, with 95% profile-likelihood intervals.{short}"
+    else:
+        yield (
+            "It had flat priors on the means, half-Cauchy priors on the spreads and a uniform prior on the angle of "
+            f"the correlation, and was sampled by Hamiltonian Monte Carlo ({meta.draws.sizes['chain']} chains of "
+            f"{meta.draws.sizes['draw']:,} draws).{short}"
+        )
+    if n_unknown := int(effects.unknown.sum()):
+        low, high = effects.correlation_range
+        yield (
+            f"The within-trial correlation was unknown in {n_unknown:,} of them, and was allowed to lie from {low:g} "
+            f"to {high:g}."
+        )
+    else:
+        yield (
+            f"Within-trial correlations were {'estimated from the patients' if subject.evidence else 'taken as given'}."
+        )
+    text = "From that model we sought the surrogate threshold effect (Burzykowski and Buyse, 2006)"
+    if len(effects) > FEWEST:
+        folds = meta.cross_validate().folds
+        text += (
+            f", and checked its predictions by leaving out {f'each of {folds} groups' if folds else 'each trial'} in "
+            "turn"
+        )
+    yield f"{text}."

@@ -1,0 +1,78 @@
+"""What it takes to repeat an analysis, and to know that the input is the same."""
+
+import ast
+from typing import Any
+
+from psjax.analysis.evidence import Evidence
+from psjax.data.origin import spell_call
+from psjax.display import WIDTH
+from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.outcomes.survival import Curves
+from psjax.report.document import Code, Part
+from psjax.report.sections.subject import Subject
+from psjax.surrogate.criteria import check_margin
+
+
+def section(subject: Subject) -> list[Part]:
+    """The call, the checksums, the seed and the versions."""
+    origin = subject.origin
+    where = ", in the folder that holds the data" * bool(origin.files)
+    parts: list[Part] = [f"This repeats the analysis{where}:", Code(program(subject))]
+    if origin.command:
+        parts += ["It was run from the command line as:", Code([origin.command])]
+    if origin.files:
+        sums = [f"{file.sha256}  {file.name}" for file in origin.files]
+        sizes = " and ".join(f"{file.size:,}" for file in origin.files)
+        parts += [f"The SHA-256 checksum of {'each file' if sums[1:] else 'the file'} ({sizes} bytes):", Code(sums)]
+    if origin.checksum:
+        parts += ["The SHA-256 checksum of the labels and numbers that were analysed:", Code([origin.checksum])]
+    return [
+        *parts,
+        f"Seed {subject.seed}. The same seed gives the same result on the same kind of device, with these versions:",
+        Code([", ".join(f"{name} {version}" for name, version in subject.versions.items())]),
+    ]
+
+
+def program(subject: Subject) -> list[str]:
+    """Lines of Python. Data that were not read from a file are left for the user to supply."""
+    origin, keywords = subject.origin, {}
+    if subject.evidence:
+        keywords = _options(subject.evidence)
+    elif subject.meta:
+        draws = subject.meta.draws
+        keywords = {"method": subject.meta.method} if draws is None else {"draws": draws.sizes["draw"]}
+    keywords |= {"seed": subject.seed} | {f"{role}_name": name for role, name in subject.names.items()}
+    read = _laid_out("data", origin.call) if origin.call else ["data = ...  # made in Python: the tables above hold it"]
+    return [
+        *["import datetime"] * ("datetime." in origin.call),
+        "import psjax as ps",
+        "",
+        *["ps.configure()"] * origin.configured,
+        *read,
+        *_laid_out("analysis", spell_call("ps.analyze", "data", **keywords)),
+    ]
+
+
+def _options(evidence: Evidence) -> dict[str, Any]:
+    """Those that are not as by default."""
+    options, endpoint = evidence.options, endpoint_of(evidence.trials)
+    defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
+    defaults |= {"method": "hmc", "draws": None, "bootstrap": 500}
+    found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
+    if isinstance(endpoint, Curves):
+        found |= {"at": endpoint.at} if endpoint.chosen else {}
+        found |= {"scale": endpoint.scale} if endpoint.scale == "rmst" else {}
+    return found
+
+
+def _laid_out(name: str, call: str) -> list[str]:
+    """An assignment, with an argument on each line if it is too long for one."""
+    line = f"{name} = {call}"
+    try:
+        node = ast.parse(call, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError):  # a value of the user's whose repr is not Python
+        return [line]
+    if len(line) <= WIDTH - 4 or not (isinstance(node, ast.Call) and (node.args or node.keywords)):
+        return [line]
+    arguments = (f"    {ast.get_source_segment(call, each)}," for each in (*node.args, *node.keywords))
+    return [f"{name} = {ast.get_source_segment(call, node.func)}(", *arguments, ")"]

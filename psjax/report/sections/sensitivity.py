@@ -1,0 +1,71 @@
+"""Each sensitivity analysis in full."""
+
+import pandas as pd
+
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import THRESHOLD
+from psjax.analysis.tipping import criteria_table, tipping_table
+from psjax.checks.sensitivity import ARM_WORDS
+from psjax.display import listing
+from psjax.report.document import Column, Part, Picture, Table, chances, figures, flags
+from psjax.report.sections.strata import by_stratum
+from psjax.report.sections.subject import figure_names
+from psjax.report.words.settings import Setting, opening
+
+CRITERIA = {
+    "p_necessity": "necessity",
+    "p_sufficiency": "sufficiency",
+    "p_offset": "offset",
+    "p_no_paradox": "no paradox",
+}
+_RULES = {"necessity_not_rejected": "necessity not rejected", "sufficiency_shown": "sufficiency shown"}
+_SCALES = {"sigma": " (0 is homogeneity)", "harmed": " (1 is flat, and 0 would be monotonicity)"}
+
+
+def criteria_key(evidence: Evidence, words: Setting) -> str:
+    """What the criteria in a table are."""
+    return (
+        f"Necessity is that every direct effect is under {evidence.options.margin:.3g} in size, and sufficiency that "
+        f"the effect where {words.surrogate} changes is over that, in either direction. The offset is that "
+        f"{words.patients('helped')} gains, and by enough to make up for {words.patients('harmed')}. With necessity, "
+        "that rules out the surrogate paradox. The paper's own rules ask only whether 95% intervals cover zero."
+    )
+
+
+def criteria_columns(table: pd.DataFrame) -> dict[str, Column]:
+    """From columns named as the fields of `Surrogacy`."""
+    columns = {opening(label): chances(table[name]) for name, label in CRITERIA.items()}
+    return columns | {opening(label): flags(table[name]) for name, label in _RULES.items()}
+
+
+def curves(evidence: Evidence, words: Setting) -> list[Part]:
+    """For each, its figure, its effects, and for a surrogate its criteria."""
+    judged = evidence.options.assesses_surrogate
+    parts: list[Part] = [criteria_key(evidence, words)] * (judged and bool(evidence.sensitivity))
+    for parameter, curve in evidence.sensitivity.items():
+        rows, key = curve.summary(), f"sensitivity-{parameter.replace('_', '-')}"
+        varied = words.meaning(parameter) + (
+            f" ({ARM_WORDS[curve.arms]})" if curve.arms else _SCALES.get(parameter, "")
+        )
+        caption = f"The effects under the {curve.model.describe()}, by {varied}"
+        keywords = {"names": figure_names(words) | {f"by {parameter}": opening(varied)}}
+        parts += [
+            Picture(
+                "sensitivity", (curve,), keywords, f"{caption}.", f"{caption}. The next table has the numbers.", 3.0
+            ),
+            Table(key, caption, {"Value": figures(rows.index.unique(0), "{:g}".format), **by_stratum(rows, words)}),
+        ]
+        if judged:
+            criteria, points = criteria_table(evidence, parameter), tipping_table(evidence, parameter)["tipping_point"]
+            found = listing(f"{_conclusion(name, words)} at {point:.2f}" for name, point in points.dropna().items())
+            caption = (
+                f"The criteria at the same values. Tipping points, with probabilities held to {THRESHOLD:.0%}: "
+                f"{found or 'none in this range'}"
+            )
+            columns = {"Value": figures(criteria.index, "{:g}".format), **criteria_columns(criteria)}
+            parts.append(Table(f"{key}-criteria", caption, columns))
+    return parts
+
+
+def _conclusion(name: str, words: Setting) -> str:
+    return (CRITERIA | _RULES).get(name) or f"the sign in {words.patients(name.removesuffix('_excludes_zero'))}"

@@ -1,0 +1,182 @@
+"""The effects within the strata, who is in them, and the reasons for the three answers."""
+
+import pandas as pd
+
+from psjax.analysis.evidence import Evidence
+from psjax.bayes.posterior import Posterior
+from psjax.data.cohort import design_of
+from psjax.display import brief, percent
+from psjax.model.outcomes.survival import Curves
+from psjax.model.patients.tables import ratio_scale
+from psjax.report.document import (
+    Column,
+    Fold,
+    Heading,
+    Items,
+    Part,
+    Picture,
+    Table,
+    bullets,
+    figures,
+    intervals,
+    texts,
+    with_limits,
+)
+from psjax.report.sections.subject import Subject, figure_names
+from psjax.report.verdict import Verdict
+from psjax.report.words.settings import ARMS, Setting, opening
+
+EFFECT = "Effect (95% interval)"
+
+
+def section(subject: Subject) -> list[Part]:
+    """Under the model that the verdict rests on."""
+    if (evidence := subject.evidence) is None:
+        return []
+    posterior, words = evidence.primary.posterior, subject.words
+    parts: list[Part] = [
+        f"Patients fall into strata by whether they would have {words.positive} with and without assignment to "
+        f"{words.treatment}. Assignment cannot change a patient's stratum, so a comparison within one is causal.",
+        _effects(posterior, words),
+        *_other_scales(posterior, words),
+        *bullets(subject.findings("strata")),
+    ]
+    if isinstance(words.endpoint, Curves):
+        caption = (
+            "Each stratum's curve under each assignment, with 95% bands. The dotted line is when they are compared."
+        )
+        alternative = f"Survival curves by stratum, under treatment and control. {_told(posterior, words)}"
+        keywords = {"by": "stratum", "names": figure_names(words)}
+        parts.append(Picture("survival", (posterior,), keywords, caption, alternative, 2.7))
+    if subject.verdict.answers:
+        parts += [Heading("The three questions in full"), answers(subject.verdict)]
+    if design_of(evidence.trials):
+        parts.append(Fold("The covariates", _covariates(posterior, words)))
+    if len(evidence.trials) > 1:
+        caption = "How each trial's patients divide among the strata, with 95% intervals."
+        alternative = "The share of each stratum in each trial. The table above has the shares in all trials together."
+        shares = Picture("strata", (posterior,), {"names": figure_names(words)}, caption, alternative)
+        parts.append(Fold("The strata in each trial", [shares]))
+    return parts
+
+
+def answers(verdict: Verdict) -> Items:
+    """Each question with its answer and the rest. What the headline or an earlier answer has said is not repeated."""
+    said, items = {verdict.headline}, []
+    for each in verdict.answers.values():
+        rest = [text for text in (each.reason, each.would_settle) if text and text != verdict.headline]
+        items.append((f"{each.question} {each.answer.capitalize()}.", "" if said >= set(rest) else " ".join(rest)))
+        said |= set(rest)
+    return Items(items)
+
+
+def by_stratum(table: pd.DataFrame, words: Setting) -> dict[str, Column]:
+    """Intervals indexed by (anything, stratum), as a column for each stratum."""
+    strata = table.index.unique("stratum")
+    return {opening(words.name(name)): intervals(table.xs(name, level="stratum")) for name in strata}
+
+
+def stratum_column(strata: pd.Index, words: Setting) -> dict[str, Column]:
+    """The column that names the rows."""
+    return {"Stratum": texts(map(words.name, strata))}
+
+
+def _who(strata: pd.Index, words: Setting) -> dict[str, Column]:
+    return stratum_column(strata, words) | {opening(words.positive): texts(map(words.members.__getitem__, strata))}
+
+
+def _caption(posterior: Posterior, words: Setting) -> str:
+    return f"Effects on {words.quantity}, treatment less control, under the {posterior.model.describe()}"
+
+
+def _estimated(posterior: Posterior) -> Column:
+    column = intervals(posterior.summary())
+    cells = zip(column.cells, posterior.model.structure.estimated, strict=True)
+    return column._replace(cells=[cell if estimated else "0 (assumed)" for cell, estimated in cells])
+
+
+def overview(evidence: Evidence, words: Setting) -> Table:
+    """For the short answer."""
+    posterior = evidence.primary.posterior
+    shares = posterior.shares()["estimate"]
+    columns = _who(shares.index, words) | {"Share": figures(shares, percent), EFFECT: _estimated(posterior)}
+    return Table("overview", f"Effects on {words.quantity}, treatment less control", columns)
+
+
+def _effects(posterior: Posterior, words: Setting) -> Table:
+    shares = posterior.shares()
+    columns = _who(shares.index, words) | {"Share of patients": intervals(shares, "%"), EFFECT: _estimated(posterior)}
+    return Table("effects", f"{_caption(posterior, words)}: posterior medians and credible intervals", columns)
+
+
+def _told(posterior: Posterior, words: Setting) -> str:
+    cells = zip(posterior.model.strata, _estimated(posterior).cells, strict=True)
+    return f"Effects on {words.quantity}: {'; '.join(f'{words.name(name)} {cell}' for name, cell in cells)}."
+
+
+def picture(evidence: Evidence, words: Setting) -> Picture:
+    """The figure that carries the answer."""
+    posterior, judged = evidence.primary.posterior, evidence.options.assesses_surrogate
+    keywords = {"names": figure_names(words), "members": words.members}
+    caption, alternative = "Medians and 95% intervals.", _told(posterior, words)
+    if judged:
+        keywords["margin"] = evidence.options.margin  # type: ignore[assignment]
+        unmoved = words.patients(*(name for name in ("always", "never") if name in posterior.model.strata))
+        caption += (
+            f" The grey band is an effect under {brief(evidence.options.margin)} in size. A valid surrogate has "
+            f"{unmoved} inside it, and {words.patients('helped')} beyond it on the side of benefit."
+        )
+    elif evidence.complier_fit:
+        row = evidence.complier_fit.summary().loc["helped", ["estimate", "lower", "upper"]].tolist()
+        keywords["instrument"] = row
+        caption += " The last row is the instrumental-variable estimate, with its profile interval."
+        alternative += f" By instrumental variable, complier {with_limits(*row)}."
+    n_rows = len(posterior.model.strata) + ("instrument" in keywords)
+    return Picture("answer", (posterior,), keywords, caption, alternative, 1.25 + 0.55 * n_rows)
+
+
+def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
+    """What the effects are differences of, and the same effects as ratios or on a survival time's other scale."""
+    columns: dict[str, Column] = {}
+    if endpoint := words.endpoint:
+        means = posterior.means()
+        columns |= {f"Under {ARMS[z]}": intervals(means.xs(z, level=0)) for z in (1, 0)}
+    if scale := ratio_scale(posterior.trials):
+        columns[opening(scale.replace("_", " "))] = intervals(posterior.summary(scale=scale))
+    for scale in endpoint.scales if endpoint else ():
+        other = endpoint.measured(None, scale)  # type: ignore[union-attr]
+        if isinstance(other, Curves) and other.quantity != endpoint.quantity:  # type: ignore[union-attr]
+            columns[f"Effect on {other.in_words}"] = intervals(posterior.summary(scale=scale))
+    if not columns:
+        return []
+    caption = (
+        f"{opening(words.quantity)} in each arm, and other measures"
+        if endpoint
+        else "The same effects as ratios, since one value of the endpoint is rare"
+    )
+    return [Table("other-measures", caption, stratum_column(pd.Index(posterior.model.strata), words) | columns)]
+
+
+def _covariates(posterior: Posterior, words: Setting) -> list[Part]:
+    who, slopes = posterior.composition(), posterior.coefficients()
+    link = words.endpoint.link if words.endpoint else f"the log-odds of {words.reached}"
+    parts, strata, terms = (slopes.index.get_level_values(level) for level in range(3))
+    acts_on = {"strata": "share", "outcome": "endpoint"}
+    return [
+        Table(
+            "composition",
+            "Who is in each stratum: the mean of each covariate, or the share at each level",
+            {"Covariate": texts(who.index.unique(0)), **by_stratum(who, words)},
+        ),
+        Table(
+            "coefficients",
+            f"For one unit of each term, the change in the log of a stratum's share over that of "
+            f"{words.patients('never')}, and in {link} within the stratum",
+            {
+                "Term": texts(terms),
+                "Acts on": texts(map(acts_on.__getitem__, parts)),
+                **stratum_column(strata, words),
+                "Change (95% interval)": intervals(slopes),
+            },
+        ),
+    ]

@@ -1,0 +1,21 @@
+"""What an analysis records of its data and of the process, at the moment when it is run."""
+
+import dataclasses
+
+from psjax.data.cohort import Data, records_of
+from psjax.data.effects import TrialEffects
+from psjax.data.origin import Origin, checksum, origin_of
+from psjax.data.patients import Patients
+from psjax.runtime import chosen_cpu_devices
+
+
+def checksum_of(data: Data | TrialEffects) -> str:
+    """Of the labels, with the counts, the patients' rows or the effects."""
+    if isinstance(data, TrialEffects):
+        return checksum(data.labels, data.to_frame().drop(columns="trial").to_numpy())
+    return checksum(data.labels, *(records_of(data) if isinstance(data, Patients) else [data.cells]))
+
+
+def started(data: Data | TrialEffects) -> Origin:
+    """The data's origin, with the rest filled in."""
+    return dataclasses.replace(origin_of(data), checksum=checksum_of(data), configured=chosen_cpu_devices() is not None)

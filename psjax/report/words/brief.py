@@ -1,0 +1,96 @@
+"""The words of the short answer: each question's numbers in a line, and which caveats come first."""
+
+from collections.abc import Sequence
+
+from psjax.analysis.findings import Finding
+from psjax.data.quoting import quoted
+from psjax.display import Phrasebook, interval, listing, percent
+from psjax.report.words.settings import Setting
+from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
+
+BRIEFLY = Phrasebook()
+"""For the reasons of answers that have numbers. Any other is short enough as it is."""
+
+GRAVE = (
+    *("arms_may_be_swapped", "direction_doubted", "helped_negative", "immortal_time"),
+    *("chains_disagree", "few_effective_draws", "divergent_draws", "trial_level_not_converged"),
+    *("poor_fit", "predictive_check_doubts", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
+)
+"""Caveats that can overturn the answer, and that these very data gave cause for."""
+STANDING = (
+    *("direct_effects_unrelated", "effects_cannot_show", "homogeneity_assumed", "exclusion_untested"),
+    *("monotonicity_untested", "monotonicity_unproved", "monotonicity_assumed", "assumed_untested"),
+    *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique"),
+    *("missing_at_random", "default_time", "default_margin", "censoring_assumed", "coding_assumed"),
+)
+"""Caveats that any such data would get, and those on a maximum, which the answer does not rest on. They come last."""
+REMARKS = (
+    *("table_beside", "no_table_beside", "scales_not_varied", "missing_not_varied", "missing_changes_no_sign"),
+    *("may_be_one_sided", "counts_rounded"),
+)
+"""Caveats that say how the analysis was done, and could not change a decision."""
+
+
+def by_gravity(caveats: Sequence[Finding]) -> list[int]:
+    """The places of the caveats that could change a decision, the gravest first."""
+
+    def rank(place: int) -> tuple[int, int]:
+        code = caveats[place].code
+        return (0, GRAVE.index(code)) if code in GRAVE else (2, STANDING.index(code)) if code in STANDING else (1, 0)
+
+    return sorted((place for place, caveat in enumerate(caveats) if caveat.code not in REMARKS), key=rank)
+
+
+def _helped(size: dict[str, float]) -> str:
+    return f'Effect in "helped" {interval(**size)}'
+
+
+def _left_out(n_covered: int, n_trials: int) -> str:
+    return f"{n_covered} of {n_trials} were inside their intervals"
+
+
+def _direct(words: Setting, margin: float, p_always: float | None, p_never: float, **size: float) -> str:
+    chances = [
+        f"{percent(p)} in {quoted(name)}" for name, p in (("always", p_always), ("never", p_never)) if p is not None
+    ]
+    return f"Direct effect {interval(**size)}; negligible with probability {', '.join(chances)}."
+
+
+def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: float) -> str:
+    return f"{_helped(size)}; a net benefit with probability {percent(p_sufficiency)}."
+
+
+def _skill(words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
+    estimate, lower, upper = (f"{round(100 * size[name])}%" for name in ("estimate", "lower", "upper"))
+    return f"{_left_out(n_covered, n_trials)}; it cut the error by {estimate} (90% interval {lower} to {upper})."
+
+
+def _correlation(words: Setting, related: bool = False, opposed: bool = False, **size: float) -> str:
+    return f"Correlation across trials {in_words(**size)}; over {HIGH} is high, and under {LOW} low."
+
+
+BRIEFLY.update(dict.fromkeys(("no_direct_effect", "direct_effect_open"), _direct))
+BRIEFLY.update(dict.fromkeys(("surrogate_helps", "benefit_open"), _benefit))
+BRIEFLY.update(dict.fromkeys(("predictions_better", "predictions_no_better", "predictions_open"), _skill))
+BRIEFLY.update(dict.fromkeys(("correlation_high", "correlation_low", "correlation_open"), _correlation))
+
+
+@BRIEFLY.add
+def direct_effect(words: Setting, strata: Sequence[str], margin: float, p_beyond: float, **size: float) -> str:
+    where = listing(map(quoted, strata))
+    return f"Direct effect in {where} {interval(**size)}; not negligible with probability {percent(p_beyond)}."
+
+
+@BRIEFLY.add
+def surrogate_hurts(words: Setting, margin: float, p_beyond: float, **size: float) -> str:
+    return f"{_helped(size)}; a harm with probability {percent(p_beyond)}."
+
+
+@BRIEFLY.add
+def surrogate_idle(words: Setting, margin: float, p_beyond: float, **size: float) -> str:
+    return f"{_helped(size)}; no benefit that matters, with probability {percent(p_beyond)}."
+
+
+@BRIEFLY.add
+def harmed_outweigh(words: Setting, p_beyond: float, **size: float) -> str:
+    return f'"helped" and "harmed" together add {interval(**size)}: a loss with probability {percent(p_beyond)}.'
