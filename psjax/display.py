@@ -134,21 +134,26 @@ def numbers(*values: float) -> list[str]:
     return [number(value, _decimals(values)) for value in values]
 
 
-def rounded(estimate: float, lower: float, upper: float) -> list[str]:
-    """An estimate and its limits, to the decimal that gives the interval's width two digits.
+def decimals_for(width: float) -> int:
+    """As many as give an interval's width two digits."""
+    return max(1 - math.floor(math.log10(width)), 0) if _ROUNDING < width < math.inf else 3
 
-    Up to two more are kept where a limit would otherwise read as 0 or 1, which are the values of no effect.
+
+def rounded(estimate: float, lower: float, upper: float) -> list[str]:
+    """An estimate and its limits, to the `decimals_for` their width.
+
+    A limit keeps up to two more if it would otherwise read as 0 or 1, which are the values of no effect.
     """
     width = upper - lower
     if not (math.isfinite(width) and width > _ROUNDING):
         return numbers(estimate, lower, upper)
-    fewest = max(1 - math.floor(math.log10(width)), 0)
+    fewest = decimals_for(width)
 
-    def keeps_its_side(decimals: int) -> bool:
-        return all(limit in (0, 1) or round(limit, decimals) not in (0, 1) for limit in (lower, upper))
+    def limit(value: float) -> str:
+        telling = (decimals for decimals in range(fewest, fewest + 3) if round(value, decimals) not in (0, 1))
+        return number(value, next(telling, fewest))
 
-    decimals = next(filter(keeps_its_side, range(fewest, fewest + 3)), fewest)
-    return [number(value, decimals) for value in (estimate, lower, upper)]
+    return [number(estimate, fewest), limit(lower), limit(upper)]
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from psjax.display import percent, rounded
+from psjax.display import decimals_for, number, percent, rounded
 
 ABSENT = "-"
 
 
 class Column(NamedTuple):
-    """Cells as a reader sees them, and the unrounded `values` behind them by what is added to the heading."""
+    """Cells as a reader sees them, and the unrounded `values` behind them by what is added to the heading.
+
+    Numbers and short words line up on the `right`.
+    """
 
     cells: list[str]
     values: dict[str, list[Any]]
-    numeric: bool = True
+    right: bool = True
 
 
 class Table(NamedTuple):
@@ -103,7 +106,7 @@ def bullets(texts: Iterable[str]) -> list[Part]:
 def texts(values: Iterable[object]) -> Column:
     """Labels or sentences."""
     cells = list(map(str, values))
-    return Column(cells, {"": cells}, numeric=False)
+    return Column(cells, {"": cells}, right=False)
 
 
 def figures(values: Iterable[Any], show: Callable[[Any], str]) -> Column:
@@ -124,24 +127,31 @@ def chances(values: Iterable[float]) -> Column:
 
 def flags(values: Iterable[object]) -> Column:
     """As "yes" and "no"."""
-    return texts("yes" if value else "no" for value in values)
+    return texts("yes" if value else "no" for value in values)._replace(right=True)
 
 
-def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "") -> str:
+def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "", decimals: int | None = None) -> str:
     """An interval in a cell, any part of which a likelihood may lack. With the `unit` "%", shares are percentages."""
-    middle, least, most = (
-        text + unit for text in rounded(*(x * (100 if unit else 1) for x in (estimate, lower, upper)))
-    )
+    values = [value * (100 if unit else 1) for value in (estimate, lower, upper)]
+    shown = rounded(*values) if decimals is None else [number(value, decimals) for value in values]
+    middle, least, most = (text + unit for text in shown)
     if math.isnan(lower) and math.isnan(estimate):
         return ABSENT
     limits = "unbounded" if math.isinf(lower) or math.isinf(upper) else f"{least} to {most}"
     return f"{'not estimable' if math.isnan(estimate) else middle} ({limits})"
 
 
-def intervals(table: pd.DataFrame, unit: str = "") -> Column:
-    """From the columns `estimate`, `lower` and `upper`, each row rounded by its own uncertainty."""
+def common_decimals(table: pd.DataFrame) -> int:
+    """For rows that are compared with each other: those of their typical interval."""
+    widths = (table["upper"] - table["lower"]).dropna()
+    return decimals_for(widths.median() if len(widths) else math.nan)
+
+
+def intervals(table: pd.DataFrame, unit: str = "", *, alike: bool = False) -> Column:
+    """From the columns `estimate`, `lower` and `upper`. Each row is rounded by its own uncertainty, or all `alike`."""
     estimate, lower, upper = (table[name].tolist() for name in ("estimate", "lower", "upper"))
-    cells = [with_limits(*row, unit=unit) for row in zip(estimate, lower, upper, strict=True)]
+    decimals = common_decimals(table) if alike else None
+    cells = [with_limits(*row, unit=unit, decimals=decimals) for row in zip(estimate, lower, upper, strict=True)]
     return Column(cells, {"": estimate, ", lower limit": lower, ", upper limit": upper})
 
 

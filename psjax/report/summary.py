@@ -15,7 +15,7 @@ from psjax.report.words.brief import BRIEFLY, STANDING, by_gravity
 from psjax.report.words.settings import Setting, opening
 
 _ANSWERS = {
-    "valid": "Yes",
+    "valid": "Yes, for treatments like these",
     "invalid": "No",
     "paradox": "No, and it can mislead",
     "inconclusive": "Not known: the evidence is inconclusive",
@@ -130,7 +130,7 @@ def _in_compliers(evidence: Evidence, words: Setting, verdict: Verdict) -> tuple
         answer = "No clear effect" if signs == {0} else "Not clear: it depends on the method"
     size = interval(own["estimate"], own["lower"], own["upper"])
     allows = ", which allows a change either way" * bool(own["lower"] <= 0 <= own["upper"])
-    text = f"In these patients, the compliers, the difference is {size}{allows}."
+    text = f"In these patients, the compliers, the Bayesian estimate of the difference is {size}{allows}."
     if _code(verdict) == "strata_estimated":  # the other headline has this number
         text += (
             " An instrumental-variable analysis, which assumes monotonicity and exclusion, gives "
@@ -158,17 +158,26 @@ def _advice(subject: Subject) -> tuple[str, str]:
                 "Look for a trial that is miscoded, or unlike the rest, before reading anything into the effects.",
                 "",
             )
-    if verdict.conclusion == "not_assessed":
+    if "immortal_time" in subject.caveat_codes:
+        return f"Run it again, saying when {words.surrogate} is assessed:", "Survival(assessed=), or --assessed"
+    if subject.caveat_codes & {"arms_may_be_swapped", "direction_doubted"}:
         return (
-            "Judge from the design whether the assumptions hold, and report this beside the effect as randomised.",
+            f"First check how the arms, {words.surrogate} and {words.outcome} are coded. If they are right: "
+            f"{_by_conclusion(subject)}",
             "",
         )
+    return _by_conclusion(subject), ""
+
+
+def _by_conclusion(subject: Subject) -> str:
+    words, verdict = subject.words, subject.verdict
+    if verdict.conclusion == "not_assessed":
+        return "Judge from the design whether the assumptions hold, and report this beside the effect as randomised."
     if verdict.conclusion in ("invalid", "paradox"):
-        return f"Measure {words.outcome} itself in the next trial.", ""
-    if verdict.conclusion == "valid" or headline.code == "effects_predict":
-        advice = f"For a treatment that works in a new way, confirm on {words.outcome}."
-        return f"{_threshold(subject)} {advice}".strip(), ""
-    return f"Keep measuring {words.outcome}. {_to_settle(verdict)}".strip(), ""
+        return f"Measure {words.outcome} itself in the next trial."
+    if verdict.conclusion == "valid" or _code(verdict) == "effects_predict":
+        return f"{_threshold(subject)} For a treatment that works in a new way, confirm on {words.outcome}.".strip()
+    return f"Keep measuring {words.outcome}. {_to_settle(verdict)}".strip()
 
 
 def _threshold(subject: Subject) -> str:

@@ -45,7 +45,8 @@ def _answer(summary: Summary, most: int | None) -> list[str]:
     for place, (question, answer, numbers) in enumerate(summary.points, start=1):
         asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "
         apart = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
-        lines += min(apart, _wrapped(f"{asked} {numbers}", mark, most and 2 * most), key=len)
+        together = _wrapped(f"{asked} {numbers}", mark, most and 2 * most)
+        lines += together if len(together) < len(apart) else apart
     return [*lines, *_wrapped(summary.key, most=most), "", *_table(summary.effects, most)]
 
 
@@ -105,7 +106,7 @@ def _aligned(table: Table, most: int | None) -> Iterator[str]:
         if groups[-1][1:] and sum(widths[at] + len(_GAP) for at in groups[-1]) + widths[place] > WIDTH:
             groups.append([0])
         groups[-1].append(place)
-    pads = [str.rjust if column.numeric else str.ljust for column in table.columns.values()]
+    pads = [str.rjust if column.right else str.ljust for column in table.columns.values()]
     for group in groups:
         for row, limit in ((headings, most), *((own, None) for own in zip(*cells, strict=True))):
             stacks = [textwrap.wrap(row[at], widths[at], max_lines=limit, placeholder="...") for at in group]

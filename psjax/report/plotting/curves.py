@@ -53,7 +53,7 @@ def survival(
             panel.axvline(endpoint.at, color="0.6", linewidth=0.8, linestyle="dotted", zorder=0)
             panel.set(xlim=(0, last), ylim=(0, 1.02))
             panel.set_title(stratum_name(title, names), fontsize="medium", **LITERAL)
-            panel.set_xlabel(visible(endpoint.name), **LITERAL)
+            panel.set_xlabel("Time" if "quantity" in (names or ()) else visible(endpoint.name), **LITERAL)
             panel.tick_params(labelleft=panel is panels[0])
         panels[0].set_ylabel(f"Event-free, with {level:.0%} band")
         if kind == "stratum":

@@ -29,6 +29,9 @@ from psjax.report.plotting.drawing import (
 )
 from psjax.surrogate.criteria import check_margin
 
+_FEW = 0.02
+_SIDES = {1: ("← harm", "benefit →"), -1: ("← benefit", "harm →")}
+
 
 def answer(
     posterior: Posterior,
@@ -54,7 +57,9 @@ def answer(
         for name in table.index
     ]
     rows += [("helped", "instrumental variable", *instrument)] if instrument is not None else []
-    ends = [0.0, *(end for row in rows for end in row[2:] if np.isfinite(end))]
+    # A stratum that hardly anyone is in has a wide interval, which must not squeeze the rest.
+    reaching = (row[2:] if row[0] == "helped" or shares[row[0]] >= _FEW else row[2:3] for row in rows)
+    ends = [0.0, *(end for own in reaching for end in own if np.isfinite(end))]
     if margin is not None:
         margin = check_margin(margin, posterior.trials)
         ax.axvspan(-margin, margin, color="0.87", linewidth=0, zorder=0)
@@ -63,27 +68,24 @@ def answer(
     for place, (stratum, note, estimate, lower, upper) in enumerate(rows):
         colour, by_model = COLOURS[stratum], place < len(table)
         ax.hlines(-place, max(lower, left), min(upper, right), colour, linewidth=3)
-        marker = {"markerfacecolor": colour if by_model else "white", "markeredgecolor": "black", "markersize": 8}
+        for edge, arrow, beyond in ((left, "<", lower < left), (right, ">", upper > right)):
+            ax.plot([edge] * int(beyond), [-place] * int(beyond), arrow, color=colour, markersize=8, clip_on=False)
+        marker = {"markerfacecolor": colour if by_model else "white", "markeredgecolor": "black", "markersize": 6.5}
         ax.plot(estimate, -place, MARKERS[stratum], color=colour, markeredgewidth=0.8, **marker)  # type: ignore[arg-type]
         assumed = by_model and not posterior.model.structure.estimated[place]
-        middle = np.clip(np.interp(estimate, (left, right), (0, 1)), 0.27, 0.73)
-        size = "0, by assumption" if assumed else interval(estimate, lower, upper)
-        ax.text(middle, 0.2 - place, size, transform=ax.get_yaxis_transform(), ha="center", fontsize=9, bbox=_BACKING)
+        size = "0\n(assumed)" if assumed else interval(estimate, lower, upper).replace(" (", "\n(")
+        ax.annotate(size, (1, -place), (6, 0), ax.get_yaxis_transform(), "offset points", va="center", fontsize=9)
         who = (members or {}).get(stratum) if by_model else None
         _label_row(ax, -place, stratum_name(stratum, names), [*filter(None, [who]), note])
     ax.axvline(0, color="0.3", linewidth=0.9, zorder=1)
     ax.set(xlim=(left, right), ylim=(0.5 - len(rows), 0.6), yticks=[])
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins=5)
     ax.spines["left"].set_visible(False)
     ax.set_xlabel(textwrap.fill(effect_on(posterior.trials, names), 46), **LITERAL)
     sides = ("← lower", "higher →") if margin is None else _SIDES[sign_of(posterior.trials)]
     for x, side, text in zip((0, 1), ("left", "right"), sides, strict=True):
         ax.text(x, 1.01, text, transform=ax.transAxes, ha=side, va="bottom", fontsize=9, color="0.3")
     return figure_of(ax)
-
-
-_SIDES = {1: ("← harm", "benefit →"), -1: ("← benefit", "harm →")}
-_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8}
 
 
 def _label_row(ax: Axes, y: float, name: str, notes: list[str]) -> None:

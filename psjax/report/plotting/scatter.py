@@ -68,7 +68,9 @@ def _span(values: Float[np.ndarray, " value"], errors: Float[np.ndarray, " trial
 def _set_axis(ax: Axes, side: str, axis: Axis, span: Span, title: str | None) -> None:
     set_scale(ax, side, axis, span)
     label = title or f"{axis.measure.capitalize()} {'for' if axis.is_ratio else 'in'} {axis.noun}"
-    lines = [*textwrap.wrap(visible(label), 56 if side == "x" else 38), f"({axis.better} is better)"]
+    lines = textwrap.wrap(
+        visible(f"{label} ({axis.better}\N{NO-BREAK SPACE}is\N{NO-BREAK SPACE}better)"), 58 if side == "x" else 40
+    )
     getattr(ax, f"{side}axis").set_label_text("\n".join(lines), **LITERAL)
 
 

@@ -6,9 +6,9 @@ from psjax.analysis.evidence import Evidence
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.data.cohort import design_of, n_comparing, n_missing
-from psjax.display import listing, number, p_text, rounded
+from psjax.display import listing, number, p_text
 from psjax.model.outcomes.survival import Curves
-from psjax.report.document import Fold, Heading, Part, Picture, bullets, statements, with_limits
+from psjax.report.document import Fold, Heading, Part, Picture, bullets, common_decimals, statements, with_limits
 from psjax.report.sections import checks, sensitivity
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.brief import by_gravity
@@ -68,10 +68,7 @@ def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
         ):
             continue
         rows = curve.summary().xs("helped", level="stratum")
-        least, most = (
-            rounded(*rows.loc[at, ["estimate", "lower", "upper"]])[0]
-            for at in (rows["estimate"].idxmin(), rows["estimate"].idxmax())
-        )
+        least, most = (number(value, common_decimals(rows)) for value in rows["estimate"].agg(["min", "max"]))
         text = (
             f"With {words.meaning(parameter)} from {rows.index.min():g} to {rows.index.max():g}, the effect in "
             f"{words.patients('helped')} is {least}{f' to {most}' * (least != most)}"

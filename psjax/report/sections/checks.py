@@ -60,7 +60,7 @@ def fit(evidence: Evidence, words: Setting) -> list[Part]:
     found = {_title(results, evidence): _checked(results) for results in all_models(evidence).values()}
     lines = list(dict.fromkeys(itertools.chain(*sorted(found.values(), key=len, reverse=True))))
     columns = {
-        title: texts(own.get(line, ABSENT) for line in lines)._replace(numeric=True) for title, own in found.items()
+        title: texts(own.get(line, ABSENT) for line in lines)._replace(right=True) for title, own in found.items()
     }
     caption = (
         f"Fit, local identification and convergence. A small p-value means a poor fit. Simulated ones come from "

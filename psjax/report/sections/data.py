@@ -76,8 +76,8 @@ def _by_trial(effects: TrialEffects, words: Setting) -> list[Part]:
     surrogate, outcome = _limits(effects, "surrogate"), _limits(effects, "outcome")
     columns = {
         "Trial": texts(effects.labels),
-        headings[0]: intervals(surrogate),
-        headings[1] + " (endpoint)" * (headings[0] == headings[1]): intervals(outcome),
+        headings[0]: intervals(surrogate, alike=True),
+        headings[1] + " (endpoint)" * (headings[0] == headings[1]): intervals(outcome, alike=True),
         "Correlation of the two estimates": figures(effects.correlation, lambda value: number(value, 2)),
     }
     table = Table("trials", "Each trial's effects, treatment against control, with 95% intervals", columns)

@@ -29,6 +29,8 @@ def criteria_key(evidence: Evidence, words: Setting) -> str:
         f"the effect where {words.surrogate} changes is over that, in either direction. The offset is that "
         f"{words.patients('helped')} gains, and by enough to make up for {words.patients('harmed')}. With necessity, "
         "that rules out the surrogate paradox. The paper's own rules ask only whether 95% intervals cover zero."
+        + " The verdict's second question asks for sufficiency and the offset together."
+        * (not evidence.options.by_paper)
     )
 
 
@@ -53,7 +55,11 @@ def curves(evidence: Evidence, words: Setting) -> list[Part]:
             Picture(
                 "sensitivity", (curve,), keywords, f"{caption}.", f"{caption}. The next table has the numbers.", 3.0
             ),
-            Table(key, caption, {"Value": figures(rows.index.unique(0), "{:g}".format), **by_stratum(rows, words)}),
+            Table(
+                key,
+                caption,
+                {"Value": figures(rows.index.unique(0), "{:g}".format), **by_stratum(rows, words, alike=True)},
+            ),
         ]
         if judged:
             criteria, points = criteria_table(evidence, parameter), tipping_table(evidence, parameter)["tipping_point"]

@@ -5,7 +5,7 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence
 from psjax.bayes.posterior import Posterior
 from psjax.data.cohort import design_of
-from psjax.display import brief, percent
+from psjax.display import percent
 from psjax.model.outcomes.survival import Curves
 from psjax.model.patients.tables import ratio_scale
 from psjax.report.document import (
@@ -70,10 +70,10 @@ def answers(verdict: Verdict) -> Items:
     return Items(items)
 
 
-def by_stratum(table: pd.DataFrame, words: Setting) -> dict[str, Column]:
+def by_stratum(table: pd.DataFrame, words: Setting, *, alike: bool = False) -> dict[str, Column]:
     """Intervals indexed by (anything, stratum), as a column for each stratum."""
     strata = table.index.unique("stratum")
-    return {opening(words.name(name)): intervals(table.xs(name, level="stratum")) for name in strata}
+    return {opening(words.name(name)): intervals(table.xs(name, level="stratum"), alike=alike) for name in strata}
 
 
 def stratum_column(strata: pd.Index, words: Setting) -> dict[str, Column]:
@@ -118,13 +118,19 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     """The figure that carries the answer."""
     posterior, judged = evidence.primary.posterior, evidence.options.assesses_surrogate
     keywords = {"names": figure_names(words), "members": words.members}
-    caption, alternative = "Medians and 95% intervals.", _told(posterior, words)
+    caption = (
+        f"Patients fall into groups (strata) by when they would have {words.positive}. Each row is the effect of "
+        f"{words.treatment if judged else 'assignment'} within one group, with its 95% interval."
+    )
+    if words.endpoint is None or (isinstance(words.endpoint, Curves) and words.endpoint.scale != "rmst"):
+        caption += " An effect of 0.05 is 5 more patients in 100."
+    alternative = _told(posterior, words)
     if judged:
         keywords["margin"] = evidence.options.margin  # type: ignore[assignment]
         unmoved = words.patients(*(name for name in ("always", "never") if name in posterior.model.strata))
         caption += (
-            f" The grey band is an effect under {brief(evidence.options.margin)} in size. A valid surrogate has "
-            f"{unmoved} inside it, and {words.patients('helped')} beyond it on the side of benefit."
+            f" The grey band holds the negligible effects. A valid surrogate has {unmoved} inside it, and "
+            f"{words.patients('helped')} beyond it on the side of benefit."
         )
     elif evidence.complier_fit:
         row = evidence.complier_fit.summary().loc["helped", ["estimate", "lower", "upper"]].tolist()
@@ -132,7 +138,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
         caption += " The last row is the instrumental-variable estimate, with its profile interval."
         alternative += f" By instrumental variable, complier {with_limits(*row)}."
     n_rows = len(posterior.model.strata) + ("instrument" in keywords)
-    return Picture("answer", (posterior,), keywords, caption, alternative, 1.25 + 0.55 * n_rows)
+    return Picture("answer", (posterior,), keywords, caption, alternative, 1.1 + 0.6 * n_rows)
 
 
 def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:

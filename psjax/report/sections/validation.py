@@ -7,7 +7,19 @@ import pandas as pd
 from psjax.analysis.caveats import validation_warnings
 from psjax.analysis.findings import from_message
 from psjax.display import number
-from psjax.report.document import Column, Fold, Part, Picture, Table, bullets, figures, flags, intervals, texts
+from psjax.report.document import (
+    Column,
+    Fold,
+    Part,
+    Picture,
+    Table,
+    bullets,
+    common_decimals,
+    figures,
+    flags,
+    intervals,
+    texts,
+)
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
@@ -47,17 +59,16 @@ def _left_out(table: pd.DataFrame, folds: int | None, level: float, error: str) 
 
 def _columns(table: pd.DataFrame, words: Setting) -> dict[str, Column]:
     """Observed effects have the decimals of their prediction."""
-    predicted = intervals(table)
-    decimals = [len(cell.partition(" ")[0].partition(".")[2]) or 2 for cell in predicted.cells]
+    decimals = common_decimals(table)
 
     def alike(name: str) -> Column:
-        return Column(list(map(number, table[name], decimals)), {"": table[name].tolist()})
+        return figures(table[name], lambda value: number(value, decimals))
 
     return {
         "Trial": texts(table.index),
         f"Effect on {words.surrogate}": alike("surrogate_effect"),
         f"Observed effect on {words.outcome}": alike("observed"),
-        "Predicted": predicted,
+        "Predicted": intervals(table, alike=True),
         "Inside": flags(table["covered"]),
     }
 
