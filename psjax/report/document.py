@@ -137,6 +137,8 @@ def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "", 
     middle, least, most = (text + unit for text in shown)
     if math.isnan(lower) and math.isnan(estimate):
         return ABSENT
+    if lower == estimate == upper:
+        return f"{values[0]:.3g}{unit}"
     limits = "unbounded" if math.isinf(lower) or math.isinf(upper) else f"{least} to {most}"
     return f"{'not estimable' if math.isnan(estimate) else middle} ({limits})"
 

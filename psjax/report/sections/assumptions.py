@@ -60,13 +60,8 @@ def _p_fit(evidence: Evidence) -> float:
 
 def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
     """How far the main effect moves along those of these curves that are of the verdict's model."""
-    words, model, sentences = subject.words, evidence.primary.model, []
-    for parameter in parameters:
-        curve = evidence.sensitivity.get(parameter)
-        if curve is None or any(
-            getattr(curve.model, name) != getattr(model, name) for name in ("random_effects", "monotone", "exclusion")
-        ):
-            continue
+    words, curves, sentences = subject.words, sensitivity.curves_of_primary(evidence), []
+    for parameter, curve in ((name, curves[name]) for name in parameters if name in curves):
         rows = curve.summary().xs("helped", level="stratum")
         least, most = (number(value, common_decimals(rows)) for value in rows["estimate"].agg(["min", "max"]))
         text = (
@@ -123,7 +118,8 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     if (design := design_of(data)) and (table := weakness.check.by_covariate) is not None:
         yield (
             f"The formula for {listing(design.levels)} has the right form, and is alike in both arms.",
-            f"The predictive check across the covariates has {p_text(table['adjusted_p_value'].min())}, at the least.",
+            f"The predictive check across the covariates has {p_text(table['adjusted_p_value'].min())} for the worst "
+            "of them, allowing for their number.",
             _NOT_VARIED,
         )
     if lacking := [f"{words.noun(role)} ({n:,.0f} patients)" for role, n in n_missing(data).items() if n]:
@@ -178,7 +174,17 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     ):
         check = "A likelihood-ratio test does not reject it."
     if posterior.model.exclusion:
-        return claim, check, _NOT_VARIED
+        if not evidence.models:
+            return claim, check, _NOT_VARIED
+        size = with_limits(
+            *evidence.models["monotone"].posterior.summary().loc["helped", ["estimate", "lower", "upper"]]
+        )
+        moved = f"Without it, the paper's monotone model gives {size} in {words.patients('helped')}"
+        return (
+            claim,
+            check,
+            moved + (", though one trial can only bound that." if n_comparing(evidence.trials) < 2 else "."),
+        )
     size = with_limits(*posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
     moved = f"The {posterior.model.describe()} does without it, and gives {size} in {words.patients('helped')}."
     return f"{claim} Only the instrumental-variable estimate assumes it.", check, moved

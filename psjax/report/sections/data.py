@@ -35,7 +35,9 @@ def section(subject: Subject) -> list[Part]:
             "The trials' own effects are not shown: that takes both arms, and for this endpoint the patients' rows."
         )
     else:
-        parts += [*bullets(note for note in effects.notes if note not in data.notes), *_by_trial(effects, words)]
+        forest, *folds = _by_trial(effects, words)
+        own = " ".join(note for note in effects.notes if note not in data.notes)
+        parts += [forest, *[f"On the trials' own effects, and not those within strata: {own}"] * bool(own), *folds]
     return [*parts, Fold("The patients of each trial", _counts(data, words))]
 
 

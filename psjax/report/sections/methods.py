@@ -11,6 +11,7 @@ from psjax.model.outcomes.continuous import Scores
 from psjax.model.outcomes.survival import Curves
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.report.document import Heading, Part, bullets
+from psjax.report.sections.sensitivity import curves_of_primary
 from psjax.report.sections.subject import Subject
 from psjax.report.words.settings import Setting
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
@@ -73,8 +74,8 @@ def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
         )
     if design := design_of(data):
         yield (
-            f"Effects were adjusted for {listing(design.levels, len(design.levels))}, and standardised to the "
-            "patients analysed."
+            f"Effects were adjusted for {listing(design.levels, len(design.levels))}, with normal priors on the "
+            "coefficients, and standardised to the patients analysed."
         )
     if lacking := [f"{words.noun(role)} ({n:,.0f})" for role, n in n_missing(data).items() if n]:
         yield f"Patients who lacked {' or '.join(lacking)} were kept, and the values taken to be missing at random."
@@ -96,11 +97,7 @@ def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
     if validation := evidence.cross_validation:
         how = f"each of {validation.folds} groups of trials" if validation.folds else "each trial"
         yield f"Prediction was assessed by leaving out {how} in turn{', without the covariates' * bool(design)}."
-    if varied := [
-        words.meaning(name)
-        for name, curve in evidence.sensitivity.items()
-        if curve.arms or curve.model.random_effects == posterior.model.random_effects
-    ]:
+    if varied := [words.meaning(name) for name in curves_of_primary(evidence)]:
         yield f"Sensitivity analyses varied {'; '.join(varied[:-1])}{'; and ' * (len(varied) > 1)}{varied[-1]}."
 
 
@@ -158,7 +155,8 @@ def _sampling(posterior: Posterior) -> str:
         f"We report posterior medians with 95% equal-tailed intervals, from {sizes['chain']} chains of "
         f"{sizes['draw']:,} draws by {_SAMPLERS[posterior.method]}. The largest R-hat was {worst['r_hat'].max():.3f}, "
         f"the smallest effective sample size {worst['ess_bulk'].min():,.0f} (Vehtari et al., 2021), and "
-        f"{posterior.divergences} draws diverged{'' if posterior.converged else ', which falls short of convergence'}."
+        f"{posterior.divergences or 'none'} of the draws "
+        f"diverged{'' if posterior.converged else ', which falls short of convergence'}."
     )
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
 from psjax.analysis.tipping import criteria_table, tipping_table
-from psjax.checks.sensitivity import ARM_WORDS
+from psjax.checks.sensitivity import ARM_WORDS, Sensitivity
+from psjax.data.cohort import Cohort
 from psjax.display import listing
 from psjax.report.document import Column, Part, Picture, Table, chances, figures, flags
 from psjax.report.sections.strata import by_stratum
@@ -20,6 +21,17 @@ CRITERIA = {
 }
 _RULES = {"necessity_not_rejected": "necessity not rejected", "sufficiency_shown": "sufficiency shown"}
 _SCALES = {"sigma": " (0 is homogeneity)", "harmed": " (1 is flat, and 0 would be monotonicity)"}
+
+
+def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
+    """The curves that vary the verdict's model, and not another of the paper's."""
+    model, switches = evidence.primary.model, ("random_effects", "monotone", "exclusion", "one_sided")
+    on_table = isinstance(evidence.trials, Cohort) and not model.random_effects  # those leave out what the table lacks
+    return {
+        parameter: curve
+        for parameter, curve in evidence.sensitivity.items()
+        if all(getattr(curve.model, name) == getattr(model, name) for name in switches) and (curve.arms or not on_table)
+    }
 
 
 def criteria_key(evidence: Evidence, words: Setting) -> str:

@@ -206,5 +206,5 @@ def _small(data: Data, kept: Bool[np.ndarray, " trial"]) -> list[str]:
         return []
     return [
         f"In {small:,} of the trials an arm has under {_SMALL} patients with the rarer value of a variable. Their "
-        "estimates are far from normal, so the trial-level model is rough."
+        "estimates are far from normal, so their intervals and any trial-level model are rough."
     ]
