@@ -131,6 +131,12 @@ def test_a_closed_pipe_is_quiet(file):
         (["--save", "{file}"], "would be overwritten"),
         (["--html", "{folder}/out", "--save", "{folder}/out"], "the same file"),
         (["--margin", "5"], "margin is 5.0"),
+        (["--csv", "{file}"], "it is a file"),
+        (["--csv", "{folder}"], "holds a data file"),
+        (["--csv", "{folder}/absent/tables"], "does not exist"),
+        (["--csv", "{folder}/out", "--html", "{folder}/out"], "the same file"),
+        (["--full", "--json"], "Leave one of them out"),
+        (["--surrogate-name", " "], "text of 1 to 60 characters"),
     ],
 )
 def test_bad_analysis_options_are_refused_before_any_work(file, tmp_path, capsys, monkeypatch, flags, message):

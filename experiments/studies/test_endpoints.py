@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from endpoint_worlds import OUTCOMES, simulate
+from report.browsing import check_in_browser
 from support import disagreement
 
 import psjax as ps
@@ -95,3 +96,5 @@ def test_colorectal_goes_from_survival_times_to_a_verdict_in_one_command(data_di
         analysis.to_html() == (tmp_path / "report.html").read_text(encoding="utf-8")
         and "Kaplan-Meier" in analysis.to_html()
     )
+    assert "(PROVISIONAL: SEE THE MAIN CAVEAT)" in " ".join(str(analysis).split()) and "--assessed" in str(analysis)
+    check_in_browser(tmp_path / "report.html")

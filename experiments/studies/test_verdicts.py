@@ -1,10 +1,13 @@
 """The worlds of experiments/verdicts.py, each of which asserts its own verdict, and the command on real trials."""
 
+import hashlib
+import html
 import re
 
 import numpy as np
 import pytest
 import verdicts
+from report.browsing import check_in_browser
 
 import psjax as ps
 from psjax.analysis.findings import found
@@ -23,9 +26,11 @@ def test_colorectal_matches_the_reference_and_fits_neither_model(data_dir):
 def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
     counts = np.array([[[[300, 150], [20, 30]], [[70, 30], [150, 250]]]])
     analysis = ps.analyze(ps.Trials(counts), setting="noncompliance", bootstrap=100, draws=25, progress=False)
-    assert f"effect in compliers is {(0.56 - 0.36) / (0.8 - 0.1):.3f}" in analysis.verdict.headline
+    assert f"effect in compliers is {(0.56 - 0.36) / (0.8 - 0.1):.2f} " in analysis.verdict.headline
     assert analysis.posterior.identified_by == {"always": "assumed", "helped": "assumptions", "never": "assumed"}
-    assert "trials to be identified" not in str(analysis) and "as much as by chance" not in str(analysis)
+    text = " ".join(analysis.to_text(full=True).split())
+    assert "trials to be identified" not in text and "as much as by chance" not in text
+    assert "IT RAISES THE CHANCE OF A POSITIVE ENDPOINT" in str(analysis)
 
 
 @pytest.fixture
@@ -36,7 +41,8 @@ def command(data_dir, tmp_path, capsys, monkeypatch):
     def run(name, options=""):
         page, saved = tmp_path / "report.html", tmp_path / "analysis.nc"
         assert main(["analyze", str(data_dir / name), "--html", str(page), "--save", str(saved), *options.split()]) == 0
-        return capsys.readouterr().out, page.read_text(encoding="utf-8"), ps.load(saved)
+        check_in_browser(page)
+        return capsys.readouterr().out, html.unescape(page.read_text(encoding="utf-8")), ps.load(saved)
 
     return run
 
@@ -47,21 +53,25 @@ def test_acct_shows_what_the_papers_rules_hide(command):
         "inconclusive",
         "non_monotone",
     ) and text == f"{analysis}\n"
-    assert re.search(r"offsets that in harmed is only (6[6-9]|70)%", page)
+    assert re.search(r"offsets that in the .harmed. stratum is only (6[6-9]|70)%", page)
     assert re.search(r"leans toward monotonicity [^<]* the interval rule for necessity is overturned", page)
 
 
-def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(command):
-    text, page, analysis = command("acct.csv", "--bootstrap 100")
+def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(command, data_dir):
+    text, page, analysis = command("acct.csv", "--bootstrap 100 --full")
     findings = {finding.code: finding.values for finding in analysis.verdict.coded_findings}
     assert analysis.verdict.conclusion == "inconclusive" and "helped" in findings["paper_effects_differ"]["strata"]
     assert findings["differ_by_flat_prior"]["paper_share"] > findings["differ_by_flat_prior"]["share"]
     assert all(answer.would_settle in page for answer in analysis.verdict.answers.values() if answer.would_settle)
-    assert "unrelated to its shares" in " ".join(text.split())
+    assert "unrelated to its shares" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
+    assert (
+        "psjax analyze acct.csv --bootstrap 100\n" in page
+        and hashlib.sha256((data_dir / "acct.csv").read_bytes()).hexdigest() in page
+    )
 
 
 def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
-    text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100")
+    text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100 --full")
     assert analysis.verdict.conclusion == "not_assessed" and analysis.primary.surrogacy is None
     assert analysis.verdict.coded_headline == found("strata_estimated", model=ps.Model(random_effects=True))
     assert analysis.primary.weakness.check.p_value > 0.05 and not analysis.verdict.answers

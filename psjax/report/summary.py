@@ -11,7 +11,7 @@ from psjax.report.sections import across, strata
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
 from psjax.report.words.answers import asked
-from psjax.report.words.brief import BRIEFLY, STANDING, by_gravity
+from psjax.report.words.brief import BRIEFLY, OF_THE_INPUT, STANDING, by_gravity
 from psjax.report.words.settings import Setting, opening
 
 _ANSWERS = {
@@ -73,8 +73,11 @@ def summarise(subject: Subject) -> Summary:
         key, effects, picture = _key(evidence, words), strata.overview(evidence, words), strata.picture(evidence, words)
         if not evidence.options.assesses_surrogate:
             taken = words.given.get("surrogate", "taking the treatment")
-            question = f"What does {taken} do to {words.quantity}, in those who follow their assignment?"
+            question = f"What does {taken} do to {words.quantity}, in those who have it only when assigned to it?"
             answer, reason = _in_compliers(evidence, words, verdict)
+    answer += " (provisional: see the main caveat)" * bool(
+        subject.caveat_codes & {*OF_THE_INPUT} and verdict.conclusion != "undetermined"
+    )
     return Summary(question, _read(subject), answer, reason, points, key, effects, picture, *caveats, *_advice(subject))
 
 
@@ -110,9 +113,12 @@ def _points(subject: Subject) -> Iterator[Point]:
 def _key(evidence: Evidence, words: Setting) -> str:
     if evidence.options.assesses_surrogate:
         margin = brief(evidence.options.margin)
-        return f"A yes takes a probability of {THRESHOLD:.0%}. An effect under {margin} in size is negligible."
+        return (
+            f"A yes needs each probability to reach {THRESHOLD:.0%}. An effect under {margin} in size counts as "
+            "negligible."
+        )
     return (
-        "Monotonicity means that nobody does the opposite of their assignment, and exclusion that assignment acts "
+        "Monotonicity means that nobody would do the opposite of either assignment, and exclusion that assignment acts "
         f"only through {words.surrogate}."
     )
 
@@ -127,10 +133,10 @@ def _in_compliers(evidence: Evidence, words: Setting, verdict: Verdict) -> tuple
     if signs in ({1}, {-1}):
         answer = f"It {'raises' if signs == {1} else 'lowers'} {words.quantity}"
     else:
-        answer = "No clear effect" if signs == {0} else "Not clear: it depends on the method"
+        leaning = {1: "possibly an increase", -1: "possibly a decrease"}
+        answer = f"Not known: {leaning.get(sum(signs), 'it could be an increase or a decrease')}"
     size = interval(own["estimate"], own["lower"], own["upper"])
-    allows = ", which allows a change either way" * bool(own["lower"] <= 0 <= own["upper"])
-    text = f"In these patients, the compliers, the Bayesian estimate of the difference is {size}{allows}."
+    text = f"In these patients, the compliers, the Bayesian estimate of the difference is {size}."
     if _code(verdict) == "strata_estimated":  # the other headline has this number
         text += (
             " An instrumental-variable analysis, which assumes monotonicity and exclusion, gives "
@@ -185,11 +191,14 @@ def _threshold(subject: Subject) -> str:
     if evidence and (own := evidence.threshold_effect) and own.exists and own.estimate:
         size = f" with {own.n:,.0f} patients an arm" if own.n else ""
         gain = f"a gain of {own.estimate:.3f} in the chance of {words.positive}"
-        return f"In a trial like these{size}, {gain} predicts benefit."
+        return f"In a trial like these{size}, {gain} predicts some benefit."
     if evidence is None and meta and (line := meta.threshold_effect()).exists:
         axis = meta.effects.axes[0]
         beyond = f"{'over' if axis.sign > 0 else 'under'} {float(axis.shown(line.estimate)):.3g}"
-        return opening(f"{a(f'true {axis.measure}')} {beyond} for {words.surrogate} predicts benefit.")
+        return opening(
+            f"{a(f'true {axis.measure}')} {beyond} for {words.surrogate} predicts benefit; an estimated one must go "
+            "further."
+        )
     return ""
 
 
@@ -206,6 +215,6 @@ def _to_settle(verdict: Verdict) -> str:
     ]
     if sizes:
         first = "about {1} more trials of {2} patients for question {0}".format(*sizes[0])
-        rest = ("{1} of {2} for question {0}".format(*each) for each in sizes[1:])
-        return f"An even chance of an answer takes {listing([first, *rest])}."
+        rest = ("{1} trials of {2} for question {0}".format(*each) for each in sizes[1:])
+        return f"A 50:50 chance of an answer takes {listing([first, *rest])}."
     return next((f"On question {place}: {text}" for place, (_, text) in remedies.items()), "")

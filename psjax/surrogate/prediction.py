@@ -298,8 +298,8 @@ def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> floa
 @PREDICTION_MESSAGES.add
 def gain_not_shown(words: Vocabulary) -> str:
     return (
-        "The new trial does not show that treatment makes S = 1 commoner. The monotone model assumes that it does, "
-        "so its prediction is optimistic. Predict from a posterior without monotonicity as well."
+        f"The new trial does not show that treatment makes {words.positive} commoner. The monotone model assumes that "
+        "it does, so its prediction is optimistic. Predict from a posterior without monotonicity as well."
     )
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 
 import psjax as ps
 from psjax.analysis.judgement import judge
+from psjax.report.verdict import word_verdict
+from psjax.report.words.settings import setting_of
 
 STRATA = ("always", "helped", "never", "harmed")
 VALID = (0, 0.6, 0, -0.3)
@@ -121,6 +123,11 @@ def clean():
 def judged(*changes):
     """The judgement of `clean` after each set of changes in turn."""
     return judge(functools.reduce(alter, changes, clean()))
+
+
+def reported(evidence):
+    """The analysis with the verdict that its evidence now gives."""
+    return dataclasses.replace(evidence, verdict=word_verdict(judge(evidence), setting_of(evidence, evidence.names)))
 
 
 def mostly(chance, value, otherwise):

@@ -158,12 +158,12 @@ def test_immortal_time_is_seen_and_a_merely_prognostic_surrogate_is_not_taken_fo
 
 
 def test_assessed_makes_a_composite_surrogate_and_leaves_nobody_out():
-    with pytest.warns(ps.DataWarning, match="Recorded with S = 1, but given S = 0"):
+    with pytest.warns(ps.DataWarning, match="Recorded as positive, but made negative"):
         patients = read(ps.Survival(time="years", event="died", assessed=0.5))
     early = FRAME.years <= 0.5
     expected = FRAME.s.mask(early & (FRAME.died == 1), 0).mask(early & (FRAME.died == 0))
     np.testing.assert_array_equal(patients.to_frame()["s"], expected)
-    assert patients.n_patients == N and "S = 1 means event-free then and positive" in " ".join(patients.notes)
+    assert patients.n_patients == N and "it takes being event-free then to be positive" in " ".join(patients.notes)
 
 
 def test_a_surrogate_that_is_censored_before_its_landmark_is_missing():

@@ -31,14 +31,14 @@ def test_a_valid_surrogate(valid):
     assert valid.posterior is valid.primary.posterior and valid.posterior.model == ps.Model(random_effects=True)
     assert valid.cross_validation.model == valid.threshold_effect.model == valid.posterior.model
     assert list(valid.sensitivity) == ["between_trials", "departure", "association", "sigma", "harmed"]
-    assert str(valid).startswith("VERDICT\nThe data support the surrogate as valid")
+    assert "\nYES, FOR TREATMENTS LIKE THESE. The data support the surrogate as valid" in str(valid)
     assert not any("arms are not swapped" in text for text in valid.warnings)
 
 
 def test_both_views_are_given(valid):
     assert valid.trial_level.effects.outcome == pytest.approx(valid.cross_validation.summary()["observed"])
     assert "across_trials" in [finding.code for finding in valid.verdict.coded_findings]
-    assert "TRIAL-LEVEL SURROGACY" in str(valid) and valid.to_dict()["trial_level"]["regression"]["r_squared"] > 0
+    assert "ACROSS TRIALS" in valid.to_text(full=True) and valid.to_dict()["trial_level"]["regression"]["r_squared"] > 0
 
 
 def test_the_dictionary_is_strict_json(valid):
@@ -58,7 +58,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
 
         def handle_starttag(self, tag, attributes):
             self.tags.add(tag)
-            self.sources += [value for name, value in attributes if name in ("src", "href")]
+            self.sources += [value for name, value in attributes if name in ("src", "href") and value[0] != "#"]
 
         def handle_data(self, data):
             self.texts.append(data)
@@ -67,16 +67,16 @@ def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
     page = Page()
     page.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not page.tags & {"script", "link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
-    assert len(page.sources) == 10 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
-    shares = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
-    assert set(HOSTILE[1:]) <= set(shares.itertext())
+    assert len(page.sources) == 11 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
+    forest = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
+    assert set(HOSTILE[1:]) <= set(forest.itertext())
     assert all(part in "".join(page.texts) for part in ("ICH E9(R1)", "Seed 0", f"psjax {ps.__version__}"))
 
 
 def test_an_analysis_survives_saving(valid, tmp_path):
     valid.save(tmp_path / "analysis.nc")
     loaded = ps.load(tmp_path / "analysis.nc")
-    assert loaded.to_dict() == valid.to_dict() and str(loaded) == str(valid)
+    assert loaded.to_dict() == valid.to_dict() and loaded.to_text(full=True) == valid.to_text(full=True)
     assert loaded.verdict.coded_findings == valid.verdict.coded_findings
     assert loaded.posterior.draws.identical(valid.posterior.draws) and loaded.verdict.answers == valid.verdict.answers
 

@@ -111,7 +111,7 @@ def test_the_command_takes_a_table_of_effects_to_a_report(tmp_path, capsys, monk
     assert result == ps.load(kept).to_dict() and result["verdict"]["coded_headline"]["code"] == "effects_predict"
     assert result["trial_level"]["summary"][7]["estimate"] == pytest.approx(0.6, abs=0.01)
     text = page.read_text(encoding="utf-8")
-    assert "&lt;b&gt;x" in text and "<b>x" not in text and text.count("<img") == 1
+    assert "&lt;b&gt;x" in text and "<b>x" not in text and text.count("<img") == 2
     assert cli.main(["analyze", str(table), "--margin", "0.1"]) == 2
     assert "margin is for patients or counts" in capsys.readouterr().err
 

@@ -1,19 +1,20 @@
 """Every code has its words, once and in both settings, and the rules have none."""
 
 import ast
+import dataclasses
 import inspect
 import pathlib
 import re
 
 import numpy as np
 import pytest
-from analysis.altering import MONOTONE, alter, clean, noncompliance
+from analysis.altering import MONOTONE, alter, clean, noncompliance, reported
 
 import psjax as ps
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.judgement import judge
 from psjax.bayes.cautions import SAMPLING_WARNINGS
-from psjax.report.sections import sections
+from psjax.report.sections.checks import bounds
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.phrasebook import PHRASEBOOKS, word
 from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
@@ -48,7 +49,6 @@ EXAMPLE = {
     "upper": 0.375,
     "rate": 0.031,
     "trials": ("A",),
-    "trial": "A",
     "n_trials": 2,
     "n_covered": 1,
     "n_counts": 1200,
@@ -207,23 +207,35 @@ def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
     assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
 
 
-def test_the_chosen_posteriors_warnings_are_printed_only_among_the_caveats():
+def test_a_warning_that_several_results_have_is_printed_once():
     shared, own = (SAMPLING_WARNINGS.message("counts_rounded", n_counts=n) for n in (3, 2))
     holders = ("main.posterior.notes", "main.surrogacy.warnings", "threshold_effect.warnings")
-    text = str(alter(clean(), dict.fromkeys(holders, (shared,)) | {"cross_validation.warnings": (shared, own)}))
-    assert text.count("Warning:") == 1 and "Warning: The Gibbs sampler imputes whole patients, so 2 " in text
+    evidence = alter(clean(), dict.fromkeys(holders, (shared,)) | {"cross_validation.warnings": (shared, own)})
+    text = " ".join(reported(evidence).to_text(full=True).split())
+    assert (text.count("so 3 fractional counts"), text.count("so 2 fractional counts")) == (1, 1)
 
 
 def test_the_boundary_is_named_in_the_settings_words():
     params = ps.Params(np.full((3, 4), 0.25), [[0.5, 0.5, 0, 0.5], [0.5] * 4])
-    text = " ".join(str(alter(clean(), noncompliance() | {"main.fit.params": params})).split())
-    assert "on the boundary: delta[z=0, never-taker])" in text
+    text = " ".join(reported(alter(clean(), noncompliance() | {"main.fit.params": params})).to_text(full=True).split())
+    assert "on the boundary, in the outcome of never-takers under control:" in text
 
 
 @pytest.mark.filterwarnings("ignore::psjax.DataWarning")
 def test_a_missing_bound_says_why_in_its_own_cell():
     same_rates, fewer = [[[5, 5], [5, 5]]] * 2, [[[5, 5], [9, 9]], [[9, 9], [5, 5]]]
     table = ps.bounds(ps.Trials([same_rates, fewer], ["Z", "A"]), monotone=True)
-    shown = dict(sections(alter(clean(), {"bounds.monotone": table})))["Bounds"][-1]
-    assert (list(shown.index), list(shown.columns)) == (["Z", "A"], ["always", "helped", "never"])
-    assert shown.to_numpy().tolist() == [["0.000 to 0.000", "empty", "0.000 to 0.000"], ["contradicted"] * 3]
+    shown = bounds(alter(clean(), {"bounds.monotone": table}), SURROGATE)[-1]
+    assert list(shown.columns) == ["Trial", "Always", "Helped", "Never"]
+    assert shown.rows == [("Z", "0.000 to 0.000", "empty", "0.000 to 0.000"), ("A", *["contradicted"] * 3)]
+
+
+@pytest.mark.parametrize("code", sorted(set(WORDINGS) - {"moments_projected"}))  # never in a report
+def test_given_names_replace_the_letters_and_no_name_from_the_code_is_shown(code):
+    names = {"treatment": "chemo", "surrogate": "pCR", "outcome": "cure"}
+    example = example_for(code)
+    for variant in ({}, *(variant for variant in VARIANTS if set(variant) <= set(example))):
+        text = word(Finding(code, example | variant), dataclasses.replace(SURROGATE, given=names))
+        assert not re.search(r"\b[SYZ]\b|[a-z]_[a-z]|[a-z][=\[(]|[Tt]he (endpoint|surrogate(?! paradox))|PCR", text), (
+            text
+        )

@@ -74,9 +74,13 @@ def answer(
         ax.plot(estimate, -place, MARKERS[stratum], color=colour, markeredgewidth=0.8, **marker)  # type: ignore[arg-type]
         assumed = by_model and not posterior.model.structure.estimated[place]
         size = "0\n(assumed)" if assumed else interval(estimate, lower, upper).replace(" (", "\n(")
-        ax.annotate(size, (1, -place), (6, 0), ax.get_yaxis_transform(), "offset points", va="center", fontsize=9)
+        ax.annotate(size, (1, -place), (9, 0), ax.get_yaxis_transform(), "offset points", va="center", fontsize=9)
         who = (members or {}).get(stratum) if by_model else None
         _label_row(ax, -place, stratum_name(stratum, names), [*filter(None, [who]), note])
+    if members and (surrogate := (names or {}).get("surrogate")):
+        heading = textwrap.fill(visible(f"Would have {surrogate}:"), 22, max_lines=3, placeholder="…")
+        style: dict[str, Any] = {"ha": "right", "va": "bottom", "fontsize": 8.5, "color": "0.3", "style": "italic"}
+        ax.annotate(heading, (0, 1), (-9, -4), "axes fraction", "offset points", **style, **LITERAL)
     ax.axvline(0, color="0.3", linewidth=0.9, zorder=1)
     ax.set(xlim=(left, right), ylim=(0.5 - len(rows), 0.6), yticks=[])
     ax.locator_params(axis="x", nbins=5)
@@ -90,9 +94,9 @@ def answer(
 
 def _label_row(ax: Axes, y: float, name: str, notes: list[str]) -> None:
     place = {"xy": (0, y), "xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
-    ax.annotate(name, xytext=(-6, 6), va="baseline", fontweight="bold", **place, **LITERAL)  # type: ignore[arg-type]
+    ax.annotate(name, xytext=(-9, 6), va="baseline", fontweight="bold", **place, **LITERAL)  # type: ignore[arg-type]
     text = "\n".join(map(visible, notes))
-    ax.annotate(text, xytext=(-6, 3), va="top", fontsize=8.5, color="0.3", **place, **LITERAL)  # type: ignore[arg-type]
+    ax.annotate(text, xytext=(-9, 3), va="top", fontsize=8.5, color="0.3", **place, **LITERAL)  # type: ignore[arg-type]
 
 
 def forest(
@@ -112,6 +116,8 @@ def forest(
     """
     check_effects(effects)
     shown = np.arange(len(effects)) if rows is None else np.asarray(rows)
+    if shown.ndim != 1 or shown.dtype.kind not in "iu" or not np.isin(shown, range(len(effects))).all():
+        raise ValueError(f"rows is {rows!r}. Pass a list of whole numbers from 0 to {len(effects) - 1}.")
     ax = subplots((7.5, 1.4 + 0.2 * len(shown)))[1] if ax is None else ax
     figure, y = figure_of(ax), -np.arange(len(shown))
     (panels,) = panels_of(ax, [2])

@@ -119,8 +119,8 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     posterior, judged = evidence.primary.posterior, evidence.options.assesses_surrogate
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
-        f"Patients fall into groups (strata) by when they would have {words.positive}. Each row is the effect of "
-        f"{words.treatment if judged else 'assignment'} within one group, with its 95% interval."
+        f"Patients fall into groups (strata) by whether they would have {words.positive} in each arm. Each row is the "
+        f"effect of {words.treatment if judged else 'assignment'} within one group, with its 95% interval."
     )
     if words.endpoint is None or (isinstance(words.endpoint, Curves) and words.endpoint.scale != "rmst"):
         caption += " An effect of 0.05 is 5 more patients in 100."
@@ -129,8 +129,8 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
         keywords["margin"] = evidence.options.margin  # type: ignore[assignment]
         unmoved = words.patients(*(name for name in ("always", "never") if name in posterior.model.strata))
         caption += (
-            f" The grey band holds the negligible effects. A valid surrogate has {unmoved} inside it, and "
-            f"{words.patients('helped')} beyond it on the side of benefit."
+            f" The grey band holds the negligible effects. A valid surrogate has nearly all of the bars of {unmoved} "
+            f"inside it, and {words.patients('helped')} beyond it on the side of benefit."
         )
     elif evidence.complier_fit:
         row = evidence.complier_fit.summary().loc["helped", ["estimate", "lower", "upper"]].tolist()
@@ -138,7 +138,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
         caption += " The last row is the instrumental-variable estimate, with its profile interval."
         alternative += f" By instrumental variable, complier {with_limits(*row)}."
     n_rows = len(posterior.model.strata) + ("instrument" in keywords)
-    return Picture("answer", (posterior,), keywords, caption, alternative, 1.1 + 0.6 * n_rows)
+    return Picture("answer", (posterior,), keywords, caption, alternative, 1.25 + 0.58 * n_rows)
 
 
 def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:

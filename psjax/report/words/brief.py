@@ -1,5 +1,6 @@
 """The words of the short answer: each question's numbers in a line, and which caveats come first."""
 
+import functools
 from collections.abc import Sequence
 
 from psjax.analysis.findings import Finding
@@ -11,8 +12,10 @@ from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
 BRIEFLY = Phrasebook()
 """For the reasons of answers that have numbers. Any other is short enough as it is."""
 
+OF_THE_INPUT = ("arms_may_be_swapped", "direction_doubted", "immortal_time")
+"""Caveats that doubt how the data were read, which makes any answer provisional."""
 GRAVE = (
-    *("arms_may_be_swapped", "direction_doubted", "helped_negative", "immortal_time"),
+    *(*OF_THE_INPUT, "helped_negative"),
     *("chains_disagree", "few_effective_draws", "divergent_draws", "trial_level_not_converged"),
     *("poor_fit", "predictive_check_doubts", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
 )
@@ -45,24 +48,21 @@ def _helped(size: dict[str, float]) -> str:
     return f'Effect in "helped" {interval(**size)}'
 
 
-def _left_out(n_covered: int, n_trials: int) -> str:
-    return f"{n_covered} of {n_trials} were inside their intervals"
-
-
 def _direct(words: Setting, margin: float, p_always: float | None, p_never: float, **size: float) -> str:
     chances = [
         f"{percent(p)} in {quoted(name)}" for name, p in (("always", p_always), ("never", p_never)) if p is not None
     ]
-    return f"Direct effect {interval(**size)}; negligible with probability {', '.join(chances)}."
+    return f"Effect by other routes {interval(**size)}; negligible with probability {', '.join(chances)}."
 
 
 def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: float) -> str:
-    return f"{_helped(size)}; a net benefit with probability {percent(p_sufficiency)}."
+    return f'{_helped(size)}; a gain beyond any loss in "harmed" with probability {percent(p_sufficiency)}.'
 
 
-def _skill(words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
+def _skill(finding: str, words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
     estimate, lower, upper = (f"{round(100 * size[name])}%" for name in ("estimate", "lower", "upper"))
-    return f"{_left_out(n_covered, n_trials)}; it cut the error by {estimate} (90% interval {lower} to {upper})."
+    text = f"It cut the error of prediction by {estimate} (90% interval {lower} to {upper})"
+    return text + finding.format(f"{n_covered} of {n_trials}")
 
 
 def _correlation(words: Setting, related: bool = False, opposed: bool = False, **size: float) -> str:
@@ -71,14 +71,16 @@ def _correlation(words: Setting, related: bool = False, opposed: bool = False, *
 
 BRIEFLY.update(dict.fromkeys(("no_direct_effect", "direct_effect_open"), _direct))
 BRIEFLY.update(dict.fromkeys(("surrogate_helps", "benefit_open"), _benefit))
-BRIEFLY.update(dict.fromkeys(("predictions_better", "predictions_no_better", "predictions_open"), _skill))
+BRIEFLY["predictions_better"] = functools.partial(_skill, "; {} came out as predicted.")
+BRIEFLY["predictions_no_better"] = functools.partial(_skill, ": too little to matter.")
+BRIEFLY["predictions_open"] = functools.partial(_skill, ", which settles nothing.")
 BRIEFLY.update(dict.fromkeys(("correlation_high", "correlation_low", "correlation_open"), _correlation))
 
 
 @BRIEFLY.add
 def direct_effect(words: Setting, strata: Sequence[str], margin: float, p_beyond: float, **size: float) -> str:
     where = listing(map(quoted, strata))
-    return f"Direct effect in {where} {interval(**size)}; not negligible with probability {percent(p_beyond)}."
+    return f"Effect by other routes in {where} {interval(**size)}; not negligible with probability {percent(p_beyond)}."
 
 
 @BRIEFLY.add

@@ -67,7 +67,7 @@ def trials_fit_badly(words: Setting, trials: Sequence[str]) -> str:
 def weakly_identified(words: Setting, strata: Sequence[str], trials_alike: bool) -> str:
     text = (
         f"The data say little about the effect in {words.patients(*strata)} (it is weakly identified): the interval "
-        "owes much to the prior."
+        "owes much to prior assumptions."
     )
     if trials_alike:
         text += f" The trials' {words.rates} hardly differ, and the method learns only from such differences."
@@ -141,7 +141,10 @@ def necessity_rejected_by_intervals(words: Setting, margin: float) -> str:
 
 @CAVEATS.add
 def exclusion_untested(words: Setting) -> str:
-    return "The instrumental-variable estimate assumes the exclusion restriction: testing it needs two trials."
+    return (
+        "One trial cannot check the exclusion restriction. If assignment also acts by another route, every estimate "
+        "that assumes it is biased."
+    )
 
 
 @CAVEATS.add
@@ -235,7 +238,7 @@ def direct_effects_unrelated(words: Setting, predicts: bool) -> str:
     text = "The method assumes that a trial's direct effects are unrelated to its shares of the strata."
     consequence = (
         f"If treatments that move {words.surrogate} more also do more by other routes, a useless surrogate can look "
-        "valid, and these data cannot show it."
+        "valid, and these data cannot check that."
     )
     bias = f"If assignment does more by other routes where {words.patients('helped')} are many, their effect is biased."
     return f"{text} {consequence if predicts else bias}"

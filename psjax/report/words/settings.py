@@ -147,7 +147,7 @@ SURROGATE = Setting(
     title="Surrogate endpoint evaluation",
     role="surrogate",
     positive_role="a positive surrogate",
-    members=dict(zip(STRATA, ("either way", "only if treated", "neither way", "only if untreated"), strict=True)),
+    members=dict(zip(STRATA, ("in either arm", "only on treatment", "in neither arm", "only on control"), strict=True)),
 )
 NONCOMPLIANCE = Setting(
     names={"always": "always-taker", "helped": "complier", "never": "never-taker", "harmed": "defier"},
@@ -156,7 +156,9 @@ NONCOMPLIANCE = Setting(
     title="Effects under non-compliance",
     role="treatment taken",
     positive_role="uptake of the treatment",
-    members=dict(zip(STRATA, ("either way", "only if assigned", "neither way", "only if not assigned"), strict=True)),
+    members=dict(
+        zip(STRATA, ("in either arm", "only if assigned", "in neither arm", "only if not assigned"), strict=True)
+    ),
 )
 
 

@@ -35,8 +35,8 @@ def effects_predict(words: Setting, n_trials: int) -> str:
 def effects_may_predict(words: Setting, n_trials: int, related: bool) -> str:
     if related:
         return (
-            f"Across these {n_trials:,} trials the two effects go together, but not surely closely enough for the "
-            f"surrogate to stand in for {words.outcome}."
+            f"Across these {n_trials:,} trials the two effects go together, but not surely closely enough for "
+            f"{words.surrogate} to stand in for {words.outcome}."
         )
     return f"These {n_trials:,} trials cannot tell whether {_predicts(words)}."
 

@@ -1,0 +1,129 @@
+"""The short answer: its size, its rounding, and which caveats and advice it gives."""
+
+import dataclasses
+import functools
+import pathlib
+
+import numpy as np
+import pytest
+from analysis.altering import alter, clean, effects, noncompliance, profile, reported
+
+import psjax as ps
+from psjax.analysis.findings import found
+from psjax.display import interval
+from psjax.report.words.brief import BRIEFLY, GRAVE, REMARKS, STANDING, by_gravity
+from psjax.report.words.phrasebook import PHRASEBOOKS
+
+SAVED = pathlib.Path(__file__).parents[1] / "saved"
+ANALYSES = ["analysis_v1", "two_trials_v1", "noncompliance_v1", "analysis_v2", "paper_v2", "patients_v2", "effects_v2"]
+load = functools.cache(lambda name: ps.load(SAVED / f"{name}.nc"))
+
+
+def flat(analysis):
+    return " ".join(str(analysis).split())
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_it_is_about_25_lines_and_has_the_answer_and_the_effects(name):
+    analysis = load(name)
+    lines = str(analysis).splitlines()
+    assert 18 <= len(lines) <= 35 and max(map(len, lines)) <= 100 and analysis.verdict.headline in flat(analysis)
+    assert analysis.to_text() == repr(analysis) and lines[-1].startswith("For everything: --full")
+    row = (
+        analysis.trial_level.summary().loc["slope"] if "effects" in name else analysis.posterior.summary().loc["helped"]
+    )
+    assert interval(*row[["estimate", "lower", "upper"]]) in flat(analysis)
+    prose = [line for line in analysis.to_text(full=True).splitlines() if "psjax 0." not in line]
+    assert max(map(len, prose)) <= 100
+
+
+@pytest.mark.parametrize("name", [name for name in ANALYSES if name.endswith("v2")])
+@pytest.mark.parametrize("given", ["x" * 60, "word " * 12, "\x1b" * 15])
+def test_no_name_or_caveat_makes_it_longer_than_35_lines(name, given):
+    analysis = load(name).with_names(treatment_name=given, surrogate_name=given, outcome_name=given)
+    long = dataclasses.replace(analysis.verdict, caveats=tuple(text * 9 for text in analysis.verdict.caveats))
+    for each in (analysis, dataclasses.replace(analysis, verdict=long)):
+        lines = str(each).splitlines()
+        assert len(lines) <= 35 and max(map(len, lines)) <= 100 and "\x1b" not in str(each)
+        assert any(line.startswith("Main caveat") for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ((0.5963, -0.0752, 0.8951), "0.60 (-0.08 to 0.90)"),
+        ((0.0212, -0.0231, 0.0544), "0.021 (-0.023 to 0.054)"),
+        ((0.000123, 0.000051, 0.000207), "0.00012 (0.00005 to 0.00021)"),
+        ((41.26, 12.81, 70.44), "41 (13 to 70)"),
+        ((0.0341, 0.00031, 0.0671), "0.034 (0.0003 to 0.067)"),
+        ((0.81, 0.66, 0.997), "0.81 (0.66 to 0.997)"),
+        ((-0.001, -0.2, 0.2), "0.00 (-0.20 to 0.20)"),
+    ],
+)
+def test_rounding_follows_the_uncertainty_and_keeps_a_limits_side(values, text):
+    assert interval(*values) == text
+
+
+def test_rounding_never_costs_more_than_a_twentieth_of_the_width():
+    rng = np.random.default_rng(0)
+    for values in np.sort(rng.normal(size=(500, 3)) * 10.0 ** rng.uniform(-5, 4, (500, 1))):
+        shown = interval(*values[[1, 0, 2]]).replace("(", "").replace(")", "").replace("to", "").split()
+        assert abs(np.array(shown, float) - values[[1, 0, 2]]).max() <= np.ptp(values) / 20
+
+
+def test_caveats_of_these_data_come_before_standing_ones_and_remarks_are_left_out():
+    codes = ["table_beside", "coding_assumed", "weakly_identified", "direct_effects_unrelated", "chains_disagree"]
+    assert [codes[at] for at in by_gravity(list(map(found, codes)))] == [codes[at] for at in (4, 2, 3, 1)]
+    assert {*GRAVE, *STANDING, *REMARKS, *BRIEFLY} <= {code for phrasebook in PHRASEBOOKS for code in phrasebook}
+
+
+@pytest.mark.parametrize(
+    ("changes", "answer", "advice"),
+    [
+        ({}, "YES, FOR TREATMENTS LIKE THESE.", "works in a new way, confirm on the endpoint."),
+        (effects(0.3, 0.6, 0, -0.3), "NO.", "Measure the endpoint itself"),
+        ({"main.surrogacy.p_offset": 0.01}, "NO, AND IT CAN MISLEAD.", "Measure the endpoint itself"),
+        ({"main.surrogacy.p_no_paradox": 0.5}, "NOT KNOWN: THE EVIDENCE IS INCONCLUSIVE.", "Keep measuring"),
+        (
+            {"main.posterior.draws.ace_surrogate": -0.2},
+            "(PROVISIONAL: SEE THE MAIN CAVEAT).",
+            "First check how the arms",
+        ),
+        (
+            {"main.goodness.bootstrap_p_value": 0.001},
+            "NOT KNOWN: THE ANALYSIS CANNOT JUDGE.",
+            "a trial that is miscoded",
+        ),
+    ],
+)
+def test_the_answer_and_the_advice_follow_the_verdict(changes, answer, advice):
+    before, _, after = flat(reported(alter(clean(), changes))).partition("Next:")
+    assert answer in before and advice in after
+
+
+@pytest.mark.parametrize(
+    ("centre", "limits", "answer"),
+    [
+        (0.3, (0.2, 0.4), "IT RAISES"),
+        (-0.3, (-0.4, -0.2), "IT LOWERS"),
+        (0.3, (-0.1, 0.4), "POSSIBLY AN INCREASE"),
+        (0.0, (-0.1, 0.1), "AN INCREASE OR A DECREASE"),
+        (0.3, (-0.4, -0.2), "AN INCREASE OR A DECREASE"),
+    ],
+)
+def test_an_effect_in_compliers_is_called_clear_only_if_both_estimates_show_it(centre, limits, answer):
+    changes = noncompliance() | effects(0, centre, 0, 0) | profile((0, 0), limits, (0, 0), fit="complier_fit")
+    assert answer in flat(reported(alter(clean(), changes)))
+
+
+def test_trials_that_cannot_be_predicted_get_one_warning_between_them(monkeypatch):
+    from psjax.surrogate import validation
+
+    def refuse(*_):
+        raise ps.DataError("contradicted")
+
+    monkeypatch.setattr(validation, "replicate_effect", refuse)
+    trials, ace = ps.example_trials(), np.zeros((1, 4, 4))
+    refit = type("Refit", (), {"ace": ace, "centre": None, "population": None})
+    (warning,) = validation.validated(trials, ps.Model(), 0, 0.95, [refit] * len(trials), ace, None).warnings
+    assert warning.values == {"trials": trials.labels} and "and 2 more" in warning
