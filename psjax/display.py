@@ -81,6 +81,10 @@ class Vocabulary:
         """Strata as groups of patients, to follow "the effect in"."""
         return listing(self.plurals.get(stratum, stratum) for stratum in strata)
 
+    def describe(self, model: Any) -> str:
+        """A `Model`, to follow "the"."""
+        return model.describe()
+
     def term(self, variable: str) -> str:
         """A variable of the draws, or what a sensitivity analysis varies."""
         return variable

@@ -58,8 +58,8 @@ def warn_about_data(
 @SAMPLING_WARNINGS.add
 def flat_prior_decides(words: Vocabulary, model: Model) -> str:
     return (
-        f"Under the {model.describe()}, the sign of the effect in {words.patients('helped')} comes from the flat prior "
-        "on the strata's shares, and more trials would not correct that. "
+        f"Under the {words.describe(model)}, the sign of the effect in {words.patients('helped')} comes from the flat "
+        "prior on the strata's shares, and more trials would not correct that. "
         f"{words.remedy('Model(random_effects=True)', 'The random-effects model')} learns the shares from the trials."
     )
 
@@ -67,7 +67,7 @@ def flat_prior_decides(words: Vocabulary, model: Model) -> str:
 @SAMPLING_WARNINGS.add
 def too_few_trials(words: Vocabulary, model: Model, n_trials: int) -> str:
     return (
-        f"The {model.describe()} needs at least {model.min_trials} trials to be identified. With {n_trials}, its "
+        f"The {words.describe(model)} needs at least {model.min_trials} trials to be identified. With {n_trials}, its "
         "posterior exists but reflects the prior, however many patients there are."
     )
 
@@ -93,7 +93,7 @@ def counts_rounded(words: Vocabulary, n_counts: int) -> str:
 @SAMPLING_WARNINGS.add
 def chains_disagree(words: Vocabulary, model: Model, variable: str, r_hat: float) -> str:
     return (
-        f"The posterior of the {model.describe()} has chains that disagree (R-hat {r_hat:.3f} for "
+        f"The posterior of the {words.describe(model)} has chains that disagree (R-hat {r_hat:.3f} for "
         f"{words.term(variable)}; it should be under {MAX_R_HAT}). Do not rely on it yet: "
         + words.remedy("raise draws, thin or warmup.", "it takes more draws.")
     )
@@ -102,7 +102,7 @@ def chains_disagree(words: Vocabulary, model: Model, variable: str, r_hat: float
 @SAMPLING_WARNINGS.add
 def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: float) -> str:
     return (
-        f"The posterior of the {model.describe()} has only {ess:.0f} effective draws of {words.term(variable)} "
+        f"The posterior of the {words.describe(model)} has only {ess:.0f} effective draws of {words.term(variable)} "
         f"({MIN_ESS} are needed), so its intervals would change with the seed. "
         + words.remedy("Raise draws or thin.", "It takes more draws.")
     )
@@ -114,7 +114,7 @@ def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: 
     other = "the other sampler, or raise warmup" if lacks_gibbs else 'method="gibbs", which cannot diverge'
     other = words.remedy(other, "another sampler")
     return (
-        f"The posterior of the {model.describe()} had {divergences} divergent draws of {n_draws:,}: the "
+        f"The posterior of the {words.describe(model)} had {divergences} divergent draws of {n_draws:,}: the "
         f"sampler may have missed part of it. Compare with {other}."
     )
 

@@ -43,7 +43,7 @@ def several_modes(words: Vocabulary, model: Model, parameters: Sequence[str]) ->
     """That these parameters, named as in `Modes.modes`, have more than one mode."""
     labels = dict(zip(_labels(model, OWN_WORDS), _labels(model, words), strict=True))
     return (
-        f"The posterior of the {model.describe()} has several modes for {listing(map(labels.get, parameters))}. "
+        f"The posterior of the {words.describe(model)} has several modes for {listing(map(labels.get, parameters))}. "
         "Distinct explanations fit the data, and a median between them may describe neither."
     )
 

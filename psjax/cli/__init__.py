@@ -156,16 +156,19 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 def _command(options: argparse.Namespace) -> str:
     """As it was typed, but for where things are on this computer, since a report is sent to others."""
+    from psjax.data.origin import file_names
+
     files, typed, kept = _data_files(options), iter(options.typed), []
+    names = dict(zip(files, file_names(files), strict=True))
     for word in typed:
         flag, equals, value = word.partition("=")
         if flag in _OUTPUTS:
             if _OUTPUTS[flag] and not equals:
                 next(typed)
         elif flag == "--join" and equals:
-            kept.append(f"--join={os.path.basename(value)}")
+            kept.append(f"--join={names[value]}")
         else:
-            kept.append(os.path.basename(word) if word in files else word)
+            kept.append(names.get(word, word))
     return shlex.join(["psjax", *kept])
 
 

@@ -138,6 +138,8 @@ class Cohort(Result):
         notes += ["This table ignores the covariates."] * bool(self.design)
         origin = origin_of(self)
         origin = dataclasses.replace(origin, call=origin.call and f"{origin.call}.to_trials()")
+        if not np.isclose(counts.sum(), self.cells.sum()):  # the rows that were used no longer give these patients
+            origin = dataclasses.replace(origin, rows_used=None, left_out={})
         return with_origin(Trials(counts, labels_where(self, kept), notes=notes), origin)
 
     def _records(self) -> Records:

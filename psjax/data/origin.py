@@ -6,14 +6,17 @@ import datetime
 import functools
 import hashlib
 import inspect
+import itertools
 import json
 import math
 import os
 import pathlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+
+from psjax.atomic import expanded
 
 _Data = TypeVar("_Data")
 _Arguments = ParamSpec("_Arguments")
@@ -22,7 +25,7 @@ _OPENED: contextvars.ContextVar[list["File"] | None] = contextvars.ContextVar("o
 
 @dataclasses.dataclass(frozen=True)
 class File:
-    """A file as it was on disk. Its folder is left out, since a report is sent to others."""
+    """A file as it was on disk. Its name is one of `file_names`."""
 
     name: str
     size: int
@@ -38,6 +41,8 @@ class Origin:
         files: Those that were read, the main one first.
         rows_used: How many of the main table's rows went into the data.
         left_out: Its other rows, by the reason.
+        landmarks: For the "surrogate" and the "outcome", the time at which a survival time was cut in two.
+        weighted: Whether patients censored before then were weighted for, so that the counts are effective sizes.
         checksum: The SHA-256 of the labels and the numbers that were analysed.
         configured: Whether `configure` had been called by then.
         command: The command line that analysed them.
@@ -47,6 +52,8 @@ class Origin:
     files: tuple[File, ...] = ()
     rows_used: int | None = None
     left_out: dict[str, int] = dataclasses.field(default_factory=dict, hash=False)
+    landmarks: dict[str, str] = dataclasses.field(default_factory=dict, hash=False)
+    weighted: bool = False
     checksum: str = ""
     configured: bool = False
     command: str = ""
@@ -74,7 +81,7 @@ def checksum(labels: Iterable[str], *arrays: np.ndarray) -> str:
 def note_file(name: str, contents: bytes) -> None:
     """Tells the `recorded` call under way of a file. A pipe cannot be read a second time for its checksum."""
     if (files := _OPENED.get()) is not None:
-        files.append(File(pathlib.PurePath(name).name, len(contents), hashlib.sha256(contents).hexdigest()))
+        files.append(File(name, len(contents), hashlib.sha256(contents).hexdigest()))
 
 
 def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
@@ -90,9 +97,18 @@ def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
         finally:
             _OPENED.reset(token)
         given = signature.bind(*arguments, **keywords).arguments
-        table = [_source(given[name]) for name in ("path", "frame") if name in given]
-        call = spell_call(f"ps.{make.__qualname__}", *table, **_not_default(given, signature, "cls", "path", "frame"))
-        return with_origin(data, dataclasses.replace(origin_of(data), call=call, files=tuple(dict.fromkeys(files))))
+        joins = given.pop("join", None)
+        joins = [] if joins is None else joins if isinstance(joins, list | tuple) else [joins]
+        main = [given.pop(name) for name in ("path", "frame") if name in given]
+        sources = _sources([*main, *(join if _is_path(join) else join.source for join in joins)])
+        options = _not_default(given, signature, "cls")
+        if joins:  # a path stands for a Join of that file
+            pairs = zip(joins, sources[1:], strict=True)
+            options["join"] = [own if _is_path(join) else _spell_object(join, source=own) for join, own in pairs]
+        call = spell_call(f"ps.{make.__qualname__}", *sources[:1], **options)
+        names = file_names([file.name for file in files])
+        named = dict.fromkeys(dataclasses.replace(file, name=name) for file, name in zip(files, names, strict=True))
+        return with_origin(data, dataclasses.replace(origin_of(data), call=call, files=tuple(named)))
 
     return recording
 
@@ -125,6 +141,8 @@ def spell(value: Any) -> str:
         return repr(float(value)) if math.isfinite(value) else f'float("{value}")'
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{spell(key)}: {spell(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, Iterator):  # the reader has used it up
+        return "..."
     if hasattr(value, "tolist"):
         return spell(value.tolist())
     if type(value).__module__.startswith("psjax."):
@@ -139,33 +157,43 @@ def _plain_date(value: datetime.date) -> datetime.date:
     return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
 
 
-def _spell_object(value: Any) -> str:
+def _spell_object(value: Any, **others: Any) -> _Verbatim:
     """One of the package's declarations, such as a `Landmark` or a `Model`, whose arguments are its attributes."""
     signature = inspect.signature(type(value).__init__)
-    given = {name: getattr(value, name) for name in list(signature.parameters)[1:]}
-    if "source" in given:
-        given["source"] = _Verbatim(_source(given["source"], "other_frame"))
+    given = {name: getattr(value, name) for name in list(signature.parameters)[1:]} | others
     if "prior" in given and given["prior"] == type(given["prior"])():
         del given["prior"]
-    return spell_call(f"ps.{type(value).__name__}", **_not_default(given, signature))
+    return _Verbatim(spell_call(f"ps.{type(value).__name__}", **_not_default(given, signature)))
 
 
-def _source(value: Any, otherwise: str = "frame") -> str:
-    return spell(pathlib.PurePath(os.fsdecode(value)).name) if isinstance(value, str | os.PathLike) else otherwise
+def file_names(paths: Sequence[str]) -> list[str]:
+    """Without their folders, since a report is sent to others. Files of one name keep as many as tell them apart."""
+    parts = [pathlib.PurePath(os.path.abspath(expanded(path))).parts for path in paths]
+
+    def name(own: tuple[str, ...]) -> str:
+        kept = next(n for n in itertools.count(1) if all(own == other or own[-n:] != other[-n:] for other in parts))
+        return "/".join(own[-kept:])
+
+    return list(map(name, parts))
+
+
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _sources(sources: Sequence[Any]) -> list[_Verbatim]:
+    """The main table and those joined to it: a file by its name, and a frame by a variable for the user to fill."""
+    names = iter(file_names([os.fsdecode(source) for source in sources if _is_path(source)]))
+    frames = (f"frame_{place}" if place else "frame" for place in range(len(sources)))
+    return [
+        _Verbatim(spell(next(names)) if _is_path(each) else frame) for each, frame in zip(sources, frames, strict=True)
+    ]
 
 
 def _not_default(given: Mapping[str, Any], signature: inspect.Signature, *skipped: str) -> dict[str, Any]:
-    def is_default(name: str) -> bool:
-        value, default = given[name], signature.parameters[name].default
-        if name == "join" and isinstance(value, list | tuple):
-            return not value
-        plain = isinstance(value, str | float | int | tuple | None) and isinstance(value, bool) == isinstance(
-            default, bool
-        )
-        return plain and value == default
+    def is_default(value: object, default: object) -> bool:
+        plain = isinstance(value, str | float | int | tuple | None)
+        return plain and isinstance(value, bool) == isinstance(default, bool) and value == default
 
-    found = {name: value for name, value in given.items() if name not in skipped and not is_default(name)}
-    if "join" in found:  # a path stands for a Join of that file
-        joins = found["join"] if isinstance(found["join"], list | tuple) else [found["join"]]
-        found["join"] = [_Verbatim(_source(each)) if isinstance(each, str | os.PathLike) else each for each in joins]
-    return found
+    wanted = (name for name in given if name not in skipped)
+    return {name: given[name] for name in wanted if not is_default(given[name], signature.parameters[name].default)}

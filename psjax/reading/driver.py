@@ -56,7 +56,7 @@ def _table_to_trials(table: Table, layout: Layout, options: Options) -> Parts:
     tally_rows = _tally_trials if layout.cells else _tally_patients
     tally = tally_rows(table, layout, options)
     tally = check_tally(tally, options)
-    return tally.counts, tally.labels, sentences(tally), account(tally)
+    return tally.counts, tally.labels, sentences(tally), account(tally, options)
 
 
 def _tally_patients(table: Table, layout: Layout, options: Options) -> Tally:

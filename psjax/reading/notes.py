@@ -20,12 +20,14 @@ class Note(NamedTuple):
         left_out: Whether it tells of absent patients or values, and so may explain a later refusal.
         rows: How many of the table's rows go no further.
         reason: Why they do not, in words that can follow their number.
+        weighted: Whether it tells that censored patients were weighted for.
     """
 
     text: str
     left_out: bool = False
     rows: int = 0
     reason: str = ""
+    weighted: bool = False
 
 
 def caution(finding: str, remedy: str) -> Note:

@@ -1,5 +1,6 @@
 """`Tally`: the value in which the routes for patients, cells and whole trials meet."""
 
+import datetime
 import itertools
 from typing import NamedTuple
 
@@ -8,7 +9,10 @@ from jaxtyping import Bool, Float, Int
 
 from psjax.data.origin import Origin
 from psjax.display import listing
+from psjax.reading.landmark import Landmark
 from psjax.reading.notes import Note, rows_gone
+from psjax.reading.options import Options
+from psjax.reading.wording import counted
 
 
 class Tally(NamedTuple):
@@ -39,9 +43,20 @@ def sentences(tally: Tally) -> list[str]:
     return [tally.coding + _account(tally), *(note.text for note in tally.notes if note.text)]
 
 
-def account(tally: Tally) -> Origin:
+def account(tally: Tally, options: Options) -> Origin:
     """What became of the rows."""
-    return Origin(rows_used=int(tally.rows.sum()), left_out=rows_gone(tally.notes))
+    rules = {"surrogate": options.surrogate, "outcome": options.outcome}
+    cuts = {role: rule.cut for role, rule in rules.items() if isinstance(rule, Landmark)}
+    return Origin(
+        rows_used=int(tally.rows.sum()),
+        left_out=rows_gone(tally.notes),
+        landmarks={role: _as_time(cut) for role, cut in cuts.items()},
+        weighted=any(note.weighted for note in tally.notes),
+    )
+
+
+def _as_time(cut: float | datetime.timedelta) -> str:
+    return counted(cut / datetime.timedelta(days=1), "day") if isinstance(cut, datetime.timedelta) else f"time {cut:g}"
 
 
 def _account(tally: Tally) -> str:

@@ -7,12 +7,13 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding
 from psjax.display import a, brief, interval, listing, percent
 from psjax.report.document import Picture, Table, with_limits
-from psjax.report.sections import across, strata
+from psjax.report.sections import across, data, strata
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
 from psjax.report.words.answers import asked
-from psjax.report.words.brief import BRIEFLY, OF_THE_INPUT, STANDING, by_gravity
+from psjax.report.words.brief import BRIEFLY, PROVISIONAL, by_gravity, is_standing
 from psjax.report.words.settings import Setting, opening
+from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 _ANSWERS = {
     "valid": "Yes, for treatments like these",
@@ -60,7 +61,7 @@ def summarise(subject: Subject) -> Summary:
     """Of any analysis."""
     words, verdict, evidence, meta = subject.words, subject.verdict, subject.evidence, subject.meta
     places = by_gravity(verdict.coded_caveats) if verdict.coded_headline else range(len(verdict.caveats))
-    n_specific = len(places) - sum(caveat.code in STANDING for caveat in verdict.coded_caveats)
+    n_specific = len(places) - sum(map(is_standing, verdict.coded_caveats))
     caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats)
     question, answer = f"Can {words.surrogate} stand in for {words.outcome}?", _ANSWERS.get(verdict.conclusion, "")
     reason, points = verdict.headline, list(_points(subject))
@@ -68,16 +69,19 @@ def summarise(subject: Subject) -> Summary:
         assert meta is not None
         if _code(verdict) == "effects_predict":
             answer = "In part: it predicts well, but is not established"
-        key, effects, picture = "Brackets hold 95% intervals.", across.means(meta, words), across.scatter(meta, words)
+        left_out = (
+            "and by leaving out trials" if len(meta.effects) > FEWEST else "since three are too few to leave one out"
+        )
+        key = f"Question 3 is judged by the correlation across trials, {left_out}."
+        effects, picture = across.means(meta, words), across.scatter(subject, meta)
     else:
         key, effects, picture = _key(evidence, words), strata.overview(evidence, words), strata.picture(evidence, words)
         if not evidence.options.assesses_surrogate:
             taken = words.given.get("surrogate", "taking the treatment")
             question = f"What does {taken} do to {words.quantity}, in those who have it only when assigned to it?"
             answer, reason = _in_compliers(evidence, words, verdict)
-    answer += " (provisional: see the main caveat)" * bool(
-        subject.caveat_codes & {*OF_THE_INPUT} and verdict.conclusion != "undetermined"
-    )
+    if subject.caveat_codes & {*PROVISIONAL} and answer != _ANSWERS["undetermined"]:
+        answer += " (provisional: see the main caveat)"
     return Summary(question, _read(subject), answer, reason, points, key, effects, picture, *caveats, *_advice(subject))
 
 
@@ -86,8 +90,8 @@ def _code(verdict: Verdict) -> str:
 
 
 def _read(subject: Subject) -> str:
-    origin, size = subject.origin, subject.data.describe()[0]
-    if origin.call.startswith("ps.example_"):
+    origin, size = subject.origin, data.size(subject)
+    if "ps.example_" in origin.call and not origin.files:
         return f"Simulated example, not real patients: {size}"
     text = f"{listing([file.name for file in origin.files], 3)}: {size}" if origin.files else size
     if gone := sum(origin.left_out.values()):
@@ -127,6 +131,10 @@ def _in_compliers(evidence: Evidence, words: Setting, verdict: Verdict) -> tuple
     """The answer and its reason. An effect is clear only if the instrumental-variable interval says so too."""
     if verdict.coded_headline and _code(verdict) not in _ESTIMATED:
         return _ANSWERS["undetermined"], verdict.headline
+    if not evidence.primary.posterior.converged:
+        return _ANSWERS[
+            "undetermined"
+        ], f"The sampler did not converge. By maximum likelihood alone: {verdict.headline}"
     assert evidence.complier_fit is not None
     own, instrument = (each.summary().loc["helped"] for each in (evidence.primary.posterior, evidence.complier_fit))
     signs = {int(each["lower"] > 0) - int(each["upper"] < 0) for each in (own, instrument)}
@@ -149,9 +157,12 @@ def _advice(subject: Subject) -> tuple[str, str]:
     """What to do next, and any option that it takes."""
     words, verdict = subject.words, subject.verdict
     headline = verdict.coded_headline or Finding("", {})
-    match headline.code:
-        case "not_converged":
-            return "Run it again with more draws, before reading anything into it:", "draws=2000, or --draws 2000"
+    posterior = subject.evidence.primary.posterior if subject.evidence else None
+    if headline.code == "not_converged" or (posterior and not posterior.converged):
+        run = posterior or subject.meta
+        draws = max(4 * run.draws.sizes["draw"] if run and run.draws is not None else 0, 1000)
+        return "Run it again with more draws, before reading anything into it:", f"draws={draws}, or --draws {draws}"
+    match "model_rejected" if "predictive_check_doubts" in subject.caveat_codes else headline.code:
         case "direction_needed":
             name = headline.values["variable"]
             return "Say which way is good:", f'{name}_better="higher" or "lower", or --{name}-better'
@@ -160,8 +171,13 @@ def _advice(subject: Subject) -> tuple[str, str]:
         case "one_trial" | "more_trials_needed" | "weak_effects":
             return f"Add trials that differ in their {words.rates}.", ""
         case "model_rejected":
+            assumes = bool(
+                posterior
+                and (posterior.model.monotone or not posterior.model.random_effects or posterior.model.exclusion)
+            )
+            other = ", or try a model that assumes less" * assumes
             return (
-                "Look for a trial that is miscoded, or unlike the rest, before reading anything into the effects.",
+                f"Look for data that are miscoded or unlike the rest{other}, before reading anything into the effects.",
                 "",
             )
     if "immortal_time" in subject.caveat_codes:

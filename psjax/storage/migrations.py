@@ -20,15 +20,9 @@ def _records(node: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _from_1(description: Any) -> None:
     """Version 2 has no private names. It adds versions, codes, random effects, patients, effects and origins."""
-    unknown: dict[str, Any] = {
-        "call": "",
-        "checksum": "",
-        "command": "",
-        "files": [],
-        "rows_used": None,
-        "left_out": {"dict": []},
-    }
-    origin = {"class": "Origin", "at": "/origin", "fields": unknown | {"configured": False}}
+    unknown: dict[str, Any] = {"call": "", "checksum": "", "command": "", "files": [], "rows_used": None}
+    unknown |= {"left_out": {"dict": []}, "landmarks": {"dict": []}, "weighted": False, "configured": False}
+    origin = {"class": "Origin", "at": "/origin", "fields": unknown}
     added: dict[str, dict[str, Any]] = {
         "Prior": {"between_trials": 1.0, "departure": 0.25, "association": [2.0, 2.0]},
         "Model": {"random_effects": False, "one_sided": False},

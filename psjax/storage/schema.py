@@ -341,6 +341,8 @@ RECORDS = {
             "files": ListOf("File"),
             "rows_used": (INTEGER, NULL),
             "left_out": DictOf(TEXT, INTEGER),
+            "landmarks": DictOf(TEXT, TEXT),
+            "weighted": FLAG,
             "configured": FLAG,
         },
     ),

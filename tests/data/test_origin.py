@@ -85,6 +85,24 @@ def test_frames_examples_and_effects_have_their_calls(folder):
     assert len(set(map(checksum_of, every))) == len(every)
 
 
+def test_tables_that_are_joined_are_told_apart(folder):
+    frame = pd.read_csv("main.csv")
+    for week, column in ((4, "s"), (12, "y")):
+        (folder / f"week{week}").mkdir()
+        frame[["id", column]].to_csv(folder / f"week{week}" / "lab.csv", index=False)
+    first, s, y = frame.drop(columns=["s", "y"]), frame[["id", "s"]], frame[["id", "y"]]
+    for sources in ((folder / "week4/lab.csv", folder / "week12/lab.csv"), (s, y)):
+        data = ps.Patients.from_frame(first, **ARMS, patient="id", join=list(map(ps.Join, sources)))
+        assert checksum_of(again(data, frame=first, frame_1=s, frame_2=y)) == checksum_of(data)
+
+
+def test_what_is_made_of_other_data_keeps_their_files_and_no_false_count_of_rows(folder):
+    patients = ps.read_patients("main.csv", **ARMS)
+    for made in (patients.to_trials(), ps.trial_effects(patients, scale="odds_ratio")):
+        assert origin_of(made).files == origin_of(patients).files and origin_of(made).rows_used is None
+        assert checksum_of(again(made)) == checksum_of(made)
+
+
 def test_changed_data_claim_no_origin_and_a_copy_keeps_it():
     trials = ps.example_trials()
     assert origin_of(dataclasses.replace(trials, counts=trials.counts + 1)) == Origin()

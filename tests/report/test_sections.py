@@ -17,6 +17,7 @@ from report.test_summary import load
 
 import psjax as ps
 from psjax import cli
+from psjax.data.origin import origin_of
 from psjax.report.sections.provenance import program
 
 NAMES = {"treatment_name": "chemotherapy", "surrogate_name": "pCR", "outcome_name": "cure <at> 5 years"}
@@ -39,7 +40,7 @@ def test_the_page_speaks_of_the_users_names_and_has_no_code_outside_a_code_block
         r"Coding: .*|Meng XL.*|\w+ [A-Z]+, .*\(\d{4}\)\..*", "", text
     )  # the user's columns, and authors' initials
     text = re.sub(r"\w+\(age, df=\d\)(\[\d\])?|stage\[I+\]|True line", "", text)  # the user's formula, and a note
-    assert not re.findall(r"\b[SYZ]\b|\w+_\w+|\w=|\w\[|\bnan\b|\binf\b|\bTrue\b|\bFalse\b", text)
+    assert not re.findall(r"\b[SYZ]\b|\w+_\w+|\w=|\w\[|\bnan\b|sigma|\binf\b|\bTrue\b|\bFalse\b", text)
     assert "pCR" in text and "PCR" not in text and "cure <at> 5 years" in text and "<at>" not in page
     order = [
         "Data",
@@ -96,6 +97,36 @@ def test_the_printed_call_has_the_options_of_the_run(name, monkeypatch):
     exec("\n".join(program(analysis._subject())), {})
     calls[0].apply_defaults()
     assert {name: calls[0].arguments[name] for name in vars(analysis.options)} == vars(analysis.options)
+
+
+def test_a_landmarks_weighting_is_in_the_count_the_assumptions_and_the_methods():
+    rng = np.random.default_rng(0)
+    frame = dict(zip(("z", "s", "died"), rng.integers(2, size=(3, 400)), strict=True)) | {"t": rng.exponential(4, 400)}
+    trials = ps.Trials.from_frame(frame, trial=False, outcome=ps.Landmark(time="t", event="died", at=3))
+    analysis = dataclasses.replace(load("paper_v2"), origin=origin_of(trials))
+    assert "patients in effect, once weighted for censoring, from 400 rows." in str(analysis)
+    assert "Censoring is unrelated" in section(analysis, "ASSUMPTIONS") and "ensor" not in load("paper_v2").to_text(
+        full=True
+    )
+    assert all(words in section(analysis, "METHODS") for words in ("an effective", "beyond time 3", "by weighting"))
+
+
+def test_the_sensitivity_of_another_model_is_not_passed_off_as_the_verdicts():
+    analysis = load("paper_v2")
+    other = alter(analysis, {"main.posterior.model": lambda model: model.replace(prior=ps.Prior(strata=(1, 2, 1, 1)))})
+    assert "Sensitivity analyses varied" in section(analysis, "METHODS")
+    assert "Sensitivity analyses varied" not in section(other, "METHODS")
+
+
+def test_published_differences_are_not_called_chances():
+    changes = {
+        "surrogate_name": None,
+        "surrogate_scale": "difference",
+        "outcome_scale": "difference",
+        "surrogate_better": "lower",
+    }
+    analysis = alter(load("effects_v2"), {"trial_level.effects": lambda own: dataclasses.replace(own, **changes)})
+    assert list(analysis.tables()["trials"])[1] == "Difference for the surrogate"
 
 
 def test_the_command_writes_all_that_is_asked_for_and_its_call_repeats_it(tmp_path, capsys, monkeypatch):

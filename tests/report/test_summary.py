@@ -3,10 +3,11 @@
 import dataclasses
 import functools
 import pathlib
+import re
 
 import numpy as np
 import pytest
-from analysis.altering import alter, clean, effects, noncompliance, profile, reported
+from analysis.altering import alter, clean, effects, first_trials, noncompliance, profile, reported
 
 import psjax as ps
 from psjax.analysis.findings import found
@@ -33,8 +34,7 @@ def test_it_is_about_25_lines_and_has_the_answer_and_the_effects(name):
         analysis.trial_level.summary().loc["slope"] if "effects" in name else analysis.posterior.summary().loc["helped"]
     )
     assert interval(*row[["estimate", "lower", "upper"]]) in flat(analysis)
-    prose = [line for line in analysis.to_text(full=True).splitlines() if "psjax 0." not in line]
-    assert max(map(len, prose)) <= 100
+    assert max(map(len, analysis.to_text(full=True).splitlines())) <= 100
 
 
 @pytest.mark.parametrize("name", [name for name in ANALYSES if name.endswith("v2")])
@@ -46,6 +46,8 @@ def test_no_name_or_caveat_makes_it_longer_than_35_lines(name, given):
         lines = str(each).splitlines()
         assert len(lines) <= 35 and max(map(len, lines)) <= 100 and "\x1b" not in str(each)
         assert any(line.startswith("Main caveat") for line in lines)
+        answers = [answer.answer.upper() for answer in each.verdict.answers.values()]
+        assert re.findall(r"\b(YES|UNKNOWN)[.:]", str(each)) == answers
 
 
 @pytest.mark.parametrize(
@@ -92,7 +94,7 @@ def test_caveats_of_these_data_come_before_standing_ones_and_remarks_are_left_ou
         (
             {"main.goodness.bootstrap_p_value": 0.001},
             "NOT KNOWN: THE ANALYSIS CANNOT JUDGE.",
-            "a trial that is miscoded",
+            "data that are miscoded",
         ),
     ],
 )
@@ -114,6 +116,23 @@ def test_the_answer_and_the_advice_follow_the_verdict(changes, answer, advice):
 def test_an_effect_in_compliers_is_called_clear_only_if_both_estimates_show_it(centre, limits, answer):
     changes = noncompliance() | effects(0, centre, 0, 0) | profile((0, 0), limits, (0, 0), fit="complier_fit")
     assert answer in flat(reported(alter(clean(), changes)))
+
+
+def test_an_assumption_comes_first_only_if_these_data_speak_against_it():
+    standing = found("direct_effects_unrelated")
+    for doubted, passed in (
+        (found("monotonicity_assumed", p_monotonicity=0.04), found("monotonicity_assumed", p_monotonicity=0.4)),
+        (found("correlation_unknown", decides=True), found("correlation_unknown", decides=False)),
+    ):
+        assert (by_gravity([standing, doubted]), by_gravity([passed, standing])) == ([1, 0], [1, 0])
+
+
+def test_one_trial_gives_no_firm_answer_if_the_sampler_or_the_fit_has_failed():
+    assert "THE ANALYSIS CANNOT JUDGE. The sampler did not converge" in flat(load("patients_v2"))
+    assert "draws=1000" in str(load("patients_v2"))
+    changes = noncompliance() | first_trials(1) | {"main.weakness.check.p_value": 0.01}
+    text = flat(reported(alter(clean(), changes)))
+    assert "(PROVISIONAL: SEE THE MAIN CAVEAT)" in text and "Next: Look for data that are miscoded" in text
 
 
 def test_trials_that_cannot_be_predicted_get_one_warning_between_them(monkeypatch):

@@ -236,6 +236,6 @@ def test_given_names_replace_the_letters_and_no_name_from_the_code_is_shown(code
     example = example_for(code)
     for variant in ({}, *(variant for variant in VARIANTS if set(variant) <= set(example))):
         text = word(Finding(code, example | variant), dataclasses.replace(SURROGATE, given=names))
-        assert not re.search(r"\b[SYZ]\b|[a-z]_[a-z]|[a-z][=\[(]|[Tt]he (endpoint|surrogate(?! paradox))|PCR", text), (
-            text
-        )
+        assert not re.search(
+            r"\b[SYZ]\b|[a-z]_[a-z]|[a-z][=\[(]|[Tt]he (endpoint|surrogate(?! paradox))|PCR|sigma", text
+        ), text

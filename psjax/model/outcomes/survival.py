@@ -228,7 +228,10 @@ class Curves(Endpoint):
 
     def describe(self) -> str:
         default = " That time is a default, chosen from the times of the events." * (not self.chosen)
-        return f"Effects compare {self.quantity}, in the unit of {quoted(self.name)}; {self.better} is better.{default}"
+        return (
+            f"Effects compare {self.in_words}, with time in the unit of {quoted(self.name)}; {self.better} is "
+            f"better.{default}"
+        )
 
     def measured(self, at: float | None, scale: str | None) -> "Curves":
         check_quantity(scale)

@@ -91,8 +91,8 @@ def ratio_blocks(data: Data, summary: Callable[..., pd.DataFrame]) -> list[Block
 def additive_form_identifies(words: Vocabulary, model: Model) -> str:
     """The warning of a fit or a posterior where that is so."""
     return (
-        f"Under the {model.describe()}, it is only the additive form of the covariates that tells the strata apart in "
-        "these data, so another formula could give other effects."
+        f"Under the {words.describe(model)}, it is only the additive form of the covariates that tells the strata "
+        "apart in these data, so another formula could give other effects."
     )
 
 

@@ -74,7 +74,7 @@ def weigh_censored(kept: Kept) -> Tally:
             "Choose an earlier landmark; and if death censors the surrogate, count it as an event instead.",
             DataWarning,
         )
-    return tally._replace(counts=counts, notes=(*tally.notes, *map(Note, notes)))
+    return tally._replace(counts=counts, notes=(*tally.notes, *(Note(text, weighted=True) for text in notes)))
 
 
 def _times_repeat(pair: list[Measured]) -> bool:

@@ -77,7 +77,7 @@ def _table_to_patients(table: Table, layout: Layout, options: Options) -> Patien
         )
         notes += doubts
     tally = tally._replace(notes=(*tally.notes, *notes))
-    return with_origin(patients_of(records, tally.labels, sentences(tally), design, endpoint), account(tally))
+    return with_origin(patients_of(records, tally.labels, sentences(tally), design, endpoint), account(tally, options))
 
 
 def _covariates(

@@ -80,5 +80,6 @@ def _weighted_cells(
         patients = np.bincount(counted.arm[kept.rows & rows], records.weight[kept.rows & rows], unfollowed.size)
         cells[:, :, UNSEEN, :UNSEEN] = np.nan_to_num(counts)
         cells[:, :, UNSEEN, UNSEEN] += unfollowed * patients.reshape(unfollowed.shape)
-        notes += (Note(f"Censored patients who also lack the {role} are weighted for among those who lack it."),)
+        text = f"Censored patients who also lack the {role} are weighted for among those who lack it."
+        notes += (Note(text, weighted=True),)
     return after, notes

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from psjax.display import WIDTH
 from psjax.errors import visible
-from psjax.report.document import Code, Heading, Items, Part, Section, Table, unfolded
+from psjax.report.document import Code, Fold, Heading, Items, Part, Section, Table, unfolded
 from psjax.report.summary import Summary
 
 MOST_LINES = 35
@@ -35,8 +35,12 @@ def _short(summary: Summary, shown: int, most: int | None) -> list[str]:
         part = f" ({len(caveats)} of {summary.n_caveats})" * (summary.n_caveats > len(caveats))
         lines += ["", f"Main caveat{'s' * (len(caveats) > 1)}{part}:"]
         lines += (line for text in caveats for line in _wrapped(text, "- ", most))
-    lines += _wrapped(f"Next: {summary.advice} {summary.code}", most=most)
+    lines += _next(summary, most)
     return [*lines, "For everything: --full or to_text(full=True). For a page to send: --html or to_html(path)."]
+
+
+def _next(summary: Summary, most: int | None) -> list[str]:
+    return [*_wrapped(f"Next: {summary.advice}", most=most), *_wrapped(summary.code, "    ")]
 
 
 def _answer(summary: Summary, most: int | None) -> list[str]:
@@ -44,6 +48,8 @@ def _answer(summary: Summary, most: int | None) -> list[str]:
     lines += _wrapped(f"{summary.answer.upper()}. {summary.reason}", most=most and most + 2)
     for place, (question, answer, numbers) in enumerate(summary.points, start=1):
         asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "
+        if most and answer:  # the answer must not be what is cut off
+            asked = f"{answer.upper()}: {question}"
         apart = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
         together = _wrapped(f"{asked} {numbers}", mark, most and 2 * most)
         lines += together if len(together) < len(apart) else apart
@@ -52,10 +58,11 @@ def _answer(summary: Summary, most: int | None) -> list[str]:
 
 def full(summary: Summary, sections: Sequence[Section]) -> str:
     """The answer, and then every section without its figures."""
-    lines = [*_answer(summary, None), "", *_wrapped(f"Next: {summary.advice} {summary.code}")]
+    lines = [*_answer(summary, None), "", *_next(summary, None)]
     for title, parts in sections:
         lines += ["", "", title.upper()]
-        for own in filter(None, map(_part, unfolded(parts))):
+        worded = (part for part in parts if not isinstance(part, Fold) or any(map(_part, part.parts)))
+        for own in filter(None, map(_part, unfolded(worded))):
             lines += ["", *own]
     return "\n".join(lines)
 

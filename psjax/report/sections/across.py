@@ -27,7 +27,7 @@ def section(subject: Subject) -> list[Part]:
         parts: list[Part] = [*bullets(findings), Heading("The three questions in full"), answers(subject.verdict)]
     else:
         said = (word(from_message(text), words) for text in (meta.threshold_effect().reason, *meta.warnings))
-        parts = [*bullets(dict.fromkeys([*findings, *said])), scatter(meta, words)]
+        parts = [*bullets(dict.fromkeys([*findings, *said])), scatter(subject, meta)]
     return [
         *parts,
         Heading("The line and the published criteria"),
@@ -37,9 +37,9 @@ def section(subject: Subject) -> list[Part]:
     ]
 
 
-def scatter(meta: TrialLevel, words: Setting) -> Picture:
+def scatter(subject: Subject, meta: TrialLevel) -> Picture:
     """The trials' effects against each other."""
-    rows, titles = meta.summary(), effect_headings(meta.effects, words)
+    rows, titles = meta.summary(), effect_headings(subject, meta.effects)
     caption = "Each circle is a trial. The closer they keep to the line, the better one effect predicts the other."
     alternative = (
         f"Scatter plot of {len(meta.effects):,} trials. Across: {titles[0]}. Up: {titles[1]}. The correlation of the "
@@ -78,7 +78,7 @@ def _parameters(meta: TrialLevel, words: Setting) -> Table:
     rows, plain = _shown(meta, words), meta.regression.r_squared
     caption = f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[meta.method]}"
     if math.isfinite(plain):
-        caption += f". A plain regression of the estimates, which counts shared noise, has R-squared {plain:.2f}"
+        caption += f". A plain regression weighted by precision, which counts shared noise, has R-squared {plain:.2f}"
     return Table("trial-level", caption, {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
 
 

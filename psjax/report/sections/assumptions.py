@@ -87,13 +87,19 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         fit += f" The bootstrap test of fit has {p_text(primary.goodness.bootstrap_p_value)}."
     if weakness.poorly_fitting:
         fit += f" Fitting badly: {listing(weakness.poorly_fitting)}."
-    if several:
+    if not several:
+        yield "The model fits the trial.", fit, _NOT_VARIED
+    else:
         alike = (
             "differ between trials only by normal random effects"
             if model.outcomes_differ
             else "are the same in every trial"
         )
-        yield f"A stratum's outcomes {alike}.", fit, _varied(subject, evidence, "between_trials", "departure", "sigma")
+        yield (
+            f"The model fits, and a stratum's outcomes {alike}.",
+            fit,
+            _varied(subject, evidence, "between_trials", "departure", "sigma"),
+        )
     if several and model.outcomes_differ and not model.exclusion:
         yield (
             "A trial's direct effects are unrelated to its shares of the strata.",
@@ -128,7 +134,11 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
             _UNCHECKABLE,
             _varied(subject, evidence, *MISSING),
         )
-    if isinstance(words.endpoint, Curves):
+    for caveat in (own for own in subject.verdict.coded_caveats if own.code == "missing_unrelated_to_endpoint"):
+        found = "do differ, which is against it" if caveat.values["contradicted"] else "are not shown to differ"
+        claim = f"Lacking {words.surrogate} is unrelated to {words.outcome}."
+        yield claim, f"In {words.outcome}, those who lack it {found}.", _NOT_VARIED
+    if isinstance(words.endpoint, Curves) or subject.origin.weighted or "censored" in subject.origin.left_out:
         yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
     if evidence.options.assesses_surrogate:
         validation, check = evidence.cross_validation, "The trials were not cross-validated."
@@ -186,7 +196,7 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
             moved + (", though one trial can only bound that." if n_comparing(evidence.trials) < 2 else "."),
         )
     size = with_limits(*posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
-    moved = f"The {posterior.model.describe()} does without it, and gives {size} in {words.patients('helped')}."
+    moved = f"The {words.describe(posterior.model)} does without it, and gives {size} in {words.patients('helped')}."
     return f"{claim} Only the instrumental-variable estimate assumes it.", check, moved
 
 

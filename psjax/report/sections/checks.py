@@ -26,8 +26,8 @@ def all_models(evidence: Evidence) -> dict[str, ModelResults]:
     return {own: evidence.primary} | evidence.models
 
 
-def _title(results: ModelResults, evidence: Evidence) -> str:
-    return opening(results.model.describe()) + " (the verdict's)" * (
+def _title(results: ModelResults, evidence: Evidence, words: Setting) -> str:
+    return opening(words.describe(results.model)) + " (the verdict's)" * (
         results is evidence.primary and bool(evidence.models)
     )
 
@@ -57,7 +57,7 @@ def _checked(results: ModelResults) -> dict[str, str]:
 
 def fit(evidence: Evidence, words: Setting) -> list[Part]:
     """Each model's fit, identification and convergence."""
-    found = {_title(results, evidence): _checked(results) for results in all_models(evidence).values()}
+    found = {_title(results, evidence, words): _checked(results) for results in all_models(evidence).values()}
     lines = list(dict.fromkeys(itertools.chain(*sorted(found.values(), key=len, reverse=True))))
     columns = {
         title: texts(own.get(line, ABSENT) for line in lines)._replace(right=True) for title, own in found.items()
@@ -87,8 +87,8 @@ def fit(evidence: Evidence, words: Setting) -> list[Part]:
         "Weakly identified": flags(table["weak"]),
     }
     caption = (
-        f"How much the data say of each effect, under the {weakness.model.describe()}. The smallest singular value of "
-        f"its Jacobian is {weakness.conditioning:.2g} of the largest"
+        f"How much the data say of each effect, under the {words.describe(weakness.model)}. The smallest singular "
+        f"value of its Jacobian is {weakness.conditioning:.2g} of the largest"
     )
     return [*parts, Table("identification", caption, columns)]
 
@@ -100,7 +100,7 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
         return []
     parts: list[Part] = []
     for key, results in every.items():
-        rows, caption = results.posterior.summary(), _title(results, evidence)
+        rows, caption = results.posterior.summary(), _title(results, evidence, words)
         columns = stratum_column(rows.index, words) | {EFFECT: intervals(rows)}
         if isinstance(evidence.trials, Cohort) and results is not evidence.primary:
             caption += ", given the table of complete trials without covariates"
@@ -109,7 +109,7 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
             if results.fit.on_boundary:
                 caption += f". The maximum is on the boundary, in {listing(results.fit._boundary(words), 3)}"
         parts.append(Table(f"model-{key.replace('_', '-')}", caption, columns))
-    if criteria := {_title(own, evidence): vars(own.surrogacy) for own in every.values() if own.surrogacy}:
+    if criteria := {_title(own, evidence, words): vars(own.surrogacy) for own in every.values() if own.surrogacy}:
         columns = {"Model": texts(criteria), **criteria_columns(pd.DataFrame(criteria.values()))}
         parts.append(
             Table("criteria", "The probability of each criterion, and the paper's rules, under each model", columns)
@@ -129,7 +129,9 @@ def _own_warnings(subject: Subject, evidence: Evidence) -> list[str]:
                 having[warning.code, repr(rest)].append(warning)
     said = []
     for first, *others in having.values():
-        also = listing(f"the {other.values['model'].describe()}" for other in others if "model" in other.values)
+        also = listing(
+            f"the {subject.words.describe(other.values['model'])}" for other in others if "model" in other.values
+        )
         said.append(word(first, subject.words) + f" The same goes for {also}." * bool(also))
     return said
 

@@ -24,21 +24,30 @@ _SHOWN, _A_PAGE = 15, 38
 def section(subject: Subject) -> list[Part]:
     """What was read, and what each trial shows on its own."""
     data, words, files = subject.data, subject.words, subject.origin.files
-    size, *notes = data.describe()
+    _, *notes = data.describe()
     source = f"Read from {listing([quoted(file.name) for file in files], len(files))}: " * bool(files)
-    parts: list[Part] = [source + size, _flow(data, subject.origin, words), *bullets(notes)]
+    parts: list[Part] = [source + size(subject), _flow(data, subject.origin, words), *bullets(notes)]
     if isinstance(data, TrialEffects):
-        return [*parts, *_by_trial(data, words)]
+        return [*parts, *_by_trial(subject, data)]
     assert subject.evidence is not None
     if (effects := observed_effects(subject.evidence)) is None:
         parts.append(
             "The trials' own effects are not shown: that takes both arms, and for this endpoint the patients' rows."
         )
     else:
-        forest, *folds = _by_trial(effects, words)
+        forest, *folds = _by_trial(subject, effects)
         own = " ".join(note for note in effects.notes if note not in data.notes)
         parts += [forest, *[f"On the trials' own effects, and not those within strata: {own}"] * bool(own), *folds]
     return [*parts, Fold("The patients of each trial", _counts(data, words))]
+
+
+def size(subject: Subject) -> str:
+    """How many trials and patients."""
+    text, origin = subject.data.describe()[0], subject.origin
+    if origin.weighted:
+        rows = f", from {origin.rows_used:,} rows" if origin.rows_used else ""
+        return f"{text.removesuffix('.')} in effect, once weighted for censoring{rows}."
+    return text
 
 
 def _flow(data: Data | TrialEffects, origin: Origin, words: Setting) -> Table:
@@ -50,7 +59,10 @@ def _flow(data: Data | TrialEffects, origin: Origin, words: Setting) -> Table:
     steps["Trials analysed"] = len(data)
     if not isinstance(data, TrialEffects):
         by_arm = data.cells.sum(axis=(0, 2, 3))
-        steps |= {"Patients analysed": by_arm.sum(), **{f"Assigned to {ARMS[z]}": by_arm[z] for z in (1, 0)}}
+        steps |= {
+            "Patients analysed" + ", in effect, once weighted for censoring" * origin.weighted: by_arm.sum(),
+            **{f"Assigned to {ARMS[z]}": by_arm[z] for z in (1, 0)},
+        }
         steps |= {f"Kept, with {words.noun(role)} missing": n for role, n in n_missing(data).items() if n}
     caption = f"From the {'rows' if origin.rows_used is not None else 'data'} to the analysis"
     return Table("flow", caption, {"Step": texts(steps), "Number": amounts(steps.values())})
@@ -60,10 +72,10 @@ def _reason(reason: str) -> str:
     return f"that are {reason}" if reason in ("blank", "censored", "not selected") else reason
 
 
-def effect_headings(effects: TrialEffects, words: Setting) -> tuple[str, str]:
+def effect_headings(subject: Subject, effects: TrialEffects) -> tuple[str, str]:
     """What each trial's two effects are."""
-    x, y = effects.axes
-    if effects.surrogate_name or x.is_ratio or y.is_ratio or effects.surrogate_better is None:  # as published
+    words, (x, y) = subject.words, effects.axes
+    if subject.evidence is None:
         return opening(f"{x.measure} for {words.surrogate}"), opening(f"{y.measure} for {words.outcome}")
     return f"Difference in the chance of {words.positive}", f"Difference in {words.quantity}"
 
@@ -73,8 +85,8 @@ def _limits(effects: TrialEffects, role: str) -> pd.DataFrame:
     return pd.DataFrame(effects.axes[role == "outcome"].shown(ends), columns=["estimate", "lower", "upper"])
 
 
-def _by_trial(effects: TrialEffects, words: Setting) -> list[Part]:
-    headings, n = effect_headings(effects, words), len(effects)
+def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
+    headings, n = effect_headings(subject, effects), len(effects)
     surrogate, outcome = _limits(effects, "surrogate"), _limits(effects, "outcome")
     columns = {
         "Trial": texts(effects.labels),

@@ -6,6 +6,7 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
 from psjax.bayes.posterior import Posterior
 from psjax.data.cohort import design_of, n_missing
+from psjax.data.origin import Origin
 from psjax.display import a, brief, listing
 from psjax.model.outcomes.continuous import Scores
 from psjax.model.outcomes.survival import Curves
@@ -13,7 +14,7 @@ from psjax.model.spec import MU_LIMIT, Model
 from psjax.report.document import Heading, Part, bullets
 from psjax.report.sections.sensitivity import curves_of_primary
 from psjax.report.sections.subject import Subject
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -44,7 +45,7 @@ def section(subject: Subject) -> list[Part]:
     """The paragraph, and the works that it cites."""
     versions = subject.versions
     sentences = [
-        *(_within_strata(subject.evidence, subject.words) if subject.evidence else ()),
+        *(_within_strata(subject, subject.evidence) if subject.evidence else ()),
         *(_across_trials(subject, subject.meta) if subject.meta else ()),
         f"The analysis used psjax {versions['psjax']} with JAX {versions['jax']}, and the seed {subject.seed}.",
     ]
@@ -52,20 +53,25 @@ def section(subject: Subject) -> list[Part]:
     return [text, Heading("References"), *bullets(work for cited, work in _REFERENCES.items() if cited in text)]
 
 
-def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
+def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
+    words, origin = subject.words, subject.origin
     data, posterior, options = evidence.trials, evidence.primary.posterior, evidence.options
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     yield (
-        f"We analysed {data.cells.sum():,.0f} patients from {trials} by principal stratification (Frangakis and "
-        f"Rubin, 2002), with strata defined by whether a patient would have {words.positive} under each assignment. "
-        f"Within each stratum we estimated the effect of assignment to {words.treatment} as the difference in "
-        f"{words.quantity}."
+        f"We analysed {'an effective ' * origin.weighted}{data.cells.sum():,.0f} patients from {trials} by principal "
+        "stratification (Frangakis and Rubin, 2002), with strata defined by whether a patient would have "
+        f"{words.positive} under each assignment. Within each stratum we estimated the effect of assignment to "
+        f"{words.treatment} as the difference in {words.quantity}."
     )
+    yield from _landmarks(origin, words)
     yield from _model(
         posterior.model, words, chosen=evidence.primary is evidence.main and bool(evidence.models) and len(data) > 2
     )
     if isinstance(endpoint := words.endpoint, Curves):
         yield "Hazards were piecewise multiples of the pooled Kaplan-Meier hazard, and did not have to be proportional."
+        yield "Censoring was taken to be unrelated to prognosis."
+        if endpoint.assessed is not None:
+            yield f"Only a patient who was event-free at time {endpoint.assessed:g} counted as having {words.positive}."
     elif endpoint:
         kind = "a normal working likelihood" if isinstance(endpoint, Scores) else "a quasi-Poisson likelihood"
         yield (
@@ -79,16 +85,15 @@ def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
         )
     if lacking := [f"{words.noun(role)} ({n:,.0f})" for role, n in n_missing(data).items() if n]:
         yield f"Patients who lacked {' or '.join(lacking)} were kept, and the values taken to be missing at random."
+        if "missing_unrelated_to_endpoint" in subject.caveat_codes:
+            yield f"Lacking {words.surrogate} was also taken to be unrelated to {words.outcome}."
     yield _sampling(posterior)
     yield (
         "Fit was assessed by a posterior predictive check (Meng, 1994) with "
         f"{evidence.primary.weakness.check.replicates:,} replicates."
     )
     if options.assesses_surrogate:
-        yield (
-            f"An effect under {brief(options.margin)} in size counted as negligible, and causal necessity and "
-            f"sufficiency each took a posterior probability of {THRESHOLD} to be established."
-        )
+        yield _rule(evidence, words)
     if evidence.complier_fit:
         yield (
             "The complier effect was also estimated by maximum likelihood under monotonicity and the exclusion "
@@ -99,6 +104,33 @@ def _within_strata(evidence: Evidence, words: Setting) -> Iterator[str]:
         yield f"Prediction was assessed by leaving out {how} in turn{', without the covariates' * bool(design)}."
     if varied := [words.meaning(name) for name in curves_of_primary(evidence)]:
         yield f"Sensitivity analyses varied {'; '.join(varied[:-1])}{'; and ' * (len(varied) > 1)}{varied[-1]}."
+
+
+def _landmarks(origin: Origin, words: Setting) -> Iterator[str]:
+    for role, time in origin.landmarks.items():
+        yield f"{opening(words.noun(role))} was defined as being event-free beyond {time}."
+    if origin.weighted:
+        yield (
+            "Patients censored before a landmark were allowed for by weighting the rest within trial and arm, with "
+            "censoring taken to be unrelated to prognosis, and each arm was scaled to its effective size."
+        )
+    if censored := origin.left_out.get("censored"):
+        yield f"We left out {censored:,} rows that were censored before a landmark."
+
+
+def _rule(evidence: Evidence, words: Setting) -> str:
+    opened = f"An effect under {brief(evidence.options.margin)} in size counted as negligible."
+    if evidence.options.by_paper:
+        return (
+            f"{opened} A valid surrogate took a posterior probability of {THRESHOLD} for causal sufficiency, and the "
+            "same for causal necessity together with the other conditions against the surrogate paradox."
+        )
+    beyond = "" if evidence.primary.model.monotone else f" and made up for any loss in {words.patients('harmed')}"
+    return (
+        f"{opened} Causal necessity took a posterior probability of {THRESHOLD} that each direct effect was "
+        f"negligible. Causal sufficiency took the same probability that the benefit in {words.patients('helped')} was "
+        f"not negligible{beyond}."
+    )
 
 
 def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
@@ -151,12 +183,13 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
 
 def _sampling(posterior: Posterior) -> str:
     sizes, worst = posterior.draws.sizes, posterior.diagnostics()
+    diverged = "" if posterior.method == "gibbs" else f"; {posterior.divergences or 'none'} of the draws diverged"
     return (
         f"We report posterior medians with 95% equal-tailed intervals, from {sizes['chain']} chains of "
-        f"{sizes['draw']:,} draws by {_SAMPLERS[posterior.method]}. The largest R-hat was {worst['r_hat'].max():.3f}, "
-        f"the smallest effective sample size {worst['ess_bulk'].min():,.0f} (Vehtari et al., 2021), and "
-        f"{posterior.divergences or 'none'} of the draws "
-        f"diverged{'' if posterior.converged else ', which falls short of convergence'}."
+        f"{sizes['draw']:,} draws by {_SAMPLERS[posterior.method]}. The largest R-hat was {worst['r_hat'].max():.3f} "
+        f"and the smallest effective sample size {worst['ess_bulk'].min():,.0f} (Vehtari et al., 2021){diverged}."
+        + " That falls short of convergence."
+        * (not posterior.converged)
     )
 
 

@@ -1,6 +1,7 @@
 """What it takes to repeat an analysis, and to know that the input is the same."""
 
 import ast
+import shlex
 from typing import Any
 
 from psjax.analysis.evidence import Evidence
@@ -12,14 +13,16 @@ from psjax.report.document import Code, Part
 from psjax.report.sections.subject import Subject
 from psjax.surrogate.criteria import check_margin
 
+_LONGEST = WIDTH - 6  # which leaves room for an indent, and for a shell's backslash
+
 
 def section(subject: Subject) -> list[Part]:
     """The call, the checksums, the seed and the versions."""
-    origin = subject.origin
+    origin, each = subject.origin, [f"{name} {version}" for name, version in subject.versions.items()]
     where = ", in the folder that holds the data" * bool(origin.files)
     parts: list[Part] = [f"This repeats the analysis{where}:", Code(program(subject))]
     if origin.command:
-        parts += ["It was run from the command line as:", Code([origin.command])]
+        parts += ["It was run from the command line as:", Code(_continued(origin.command))]
     if origin.files:
         sums = [f"{file.sha256}  {file.name}" for file in origin.files]
         sizes = " and ".join(f"{file.size:,}" for file in origin.files)
@@ -29,7 +32,7 @@ def section(subject: Subject) -> list[Part]:
     return [
         *parts,
         f"Seed {subject.seed}. The same seed gives the same result on the same kind of device, with these versions:",
-        Code([", ".join(f"{name} {version}" for name, version in subject.versions.items())]),
+        Code([", ".join(each[start : start + 4]) for start in range(0, len(each), 4)]),
     ]
 
 
@@ -65,6 +68,23 @@ def _options(evidence: Evidence) -> dict[str, Any]:
     return found
 
 
+def _continued(command: str) -> list[str]:
+    """A shell's command, broken before its flags."""
+    phrases: list[str] = []
+    for word in shlex.split(command):
+        if word.startswith("--") or not phrases:
+            phrases.append(shlex.quote(word))
+        else:
+            phrases[-1] += f" {shlex.quote(word)}"
+    lines = phrases[:1]
+    for phrase in phrases[1:]:
+        if len(lines[-1]) + len(phrase) < _LONGEST:
+            lines[-1] += f" {phrase}"
+        else:
+            lines[-1:] = [f"{lines[-1]} \\", f"    {phrase}"]
+    return lines
+
+
 def _laid_out(name: str, call: str) -> list[str]:
     """An assignment, with an argument on each line if it is too long for one."""
     line = f"{name} = {call}"
@@ -72,7 +92,7 @@ def _laid_out(name: str, call: str) -> list[str]:
         node = ast.parse(call, mode="eval").body
     except (SyntaxError, ValueError, RecursionError):  # a value of the user's whose repr is not Python
         return [line]
-    if len(line) <= WIDTH - 4 or not (isinstance(node, ast.Call) and (node.args or node.keywords)):
+    if len(line) <= _LONGEST or not (isinstance(node, ast.Call) and (node.args or node.keywords)):
         return [line]
     arguments = (f"    {ast.get_source_segment(call, each)}," for each in (*node.args, *node.keywords))
     return [f"{name} = {ast.get_source_segment(call, node.func)}(", *arguments, ")"]

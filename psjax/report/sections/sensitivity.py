@@ -30,7 +30,10 @@ def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
     return {
         parameter: curve
         for parameter, curve in evidence.sensitivity.items()
-        if all(getattr(curve.model, name) == getattr(model, name) for name in switches) and (curve.arms or not on_table)
+        if all(getattr(curve.model, name) == getattr(model, name) for name in switches)
+        and curve.model.prior.strata == model.prior.strata
+        and (parameter == "sigma" or curve.model.sigma == model.sigma)
+        and (curve.arms or not on_table)
     }
 
 
@@ -61,7 +64,7 @@ def curves(evidence: Evidence, words: Setting) -> list[Part]:
         varied = words.meaning(parameter) + (
             f" ({ARM_WORDS[curve.arms]})" if curve.arms else _SCALES.get(parameter, "")
         )
-        caption = f"The effects under the {curve.model.describe()}, by {varied}"
+        caption = f"The effects under the {words.describe(curve.model)}, by {varied}"
         keywords = {"names": figure_names(words) | {f"by {parameter}": opening(varied)}}
         parts += [
             Picture(

@@ -86,7 +86,7 @@ def _who(strata: pd.Index, words: Setting) -> dict[str, Column]:
 
 
 def _caption(posterior: Posterior, words: Setting) -> str:
-    return f"Effects on {words.quantity}, treatment less control, under the {posterior.model.describe()}"
+    return f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
 
 
 def _estimated(posterior: Posterior) -> Column:

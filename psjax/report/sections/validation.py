@@ -80,8 +80,10 @@ def _of_strata(validation: CrossValidation, words: Setting) -> list[Part]:
     comparison = (
         " The trials' effects vary too little for a conventional regression across them."
         if math.isnan(line.r_squared)
-        else f" A conventional regression across trials has slope {number(line.slope, 2)}, R-squared "
-        f"{line.r_squared:.2f} and error {line.rmse:.2g}."
+        else (
+            f" A conventional regression across trials, weighted by size, has slope {number(line.slope, 2)}, "
+            f"R-squared {line.r_squared:.2f} and error {line.rmse:.2g}."
+        )
     )
     caption = (
         f"Each trial's effect on {words.outcome}, predicted from its effect on {words.surrogate} and the other trials"

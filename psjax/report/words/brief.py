@@ -3,28 +3,35 @@
 import functools
 from collections.abc import Sequence
 
+from psjax.analysis.evidence import MONOTONICITY_LEVEL
 from psjax.analysis.findings import Finding
 from psjax.data.quoting import quoted
 from psjax.display import Phrasebook, interval, listing, percent
 from psjax.report.words.settings import Setting
-from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
 
 BRIEFLY = Phrasebook()
 """For the reasons of answers that have numbers. Any other is short enough as it is."""
 
-OF_THE_INPUT = ("arms_may_be_swapped", "direction_doubted", "immortal_time")
-"""Caveats that doubt how the data were read, which makes any answer provisional."""
+PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poor_fit", "predictive_check_doubts")
+"""Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (
-    *(*OF_THE_INPUT, "helped_negative"),
     *("chains_disagree", "few_effective_draws", "divergent_draws", "trial_level_not_converged"),
-    *("poor_fit", "predictive_check_doubts", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
+    *(*PROVISIONAL, "helped_negative"),
+    *("exclusion_rejected", "answer_changes", "missing_changes_answer"),
 )
 """Caveats that can overturn the answer, and that these very data gave cause for."""
 STANDING = (
     *("direct_effects_unrelated", "effects_cannot_show", "homogeneity_assumed", "exclusion_untested"),
     *("monotonicity_untested", "monotonicity_unproved", "monotonicity_assumed", "assumed_untested"),
     *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique"),
-    *("missing_at_random", "default_time", "default_margin", "censoring_assumed", "coding_assumed"),
+    *(
+        "missing_at_random",
+        "default_time",
+        "default_margin",
+        "censoring_assumed",
+        "coding_assumed",
+        "correlation_unknown",
+    ),
 )
 """Caveats that any such data would get, and those on a maximum, which the answer does not rest on. They come last."""
 REMARKS = (
@@ -34,12 +41,20 @@ REMARKS = (
 """Caveats that say how the analysis was done, and could not change a decision."""
 
 
+def is_standing(caveat: Finding) -> bool:
+    """Whether these data gave no cause for it."""
+    if caveat.code == "monotonicity_assumed":
+        return bool(caveat.values["p_monotonicity"] >= MONOTONICITY_LEVEL)
+    return caveat.code in STANDING and not caveat.values.get("decides")
+
+
 def by_gravity(caveats: Sequence[Finding]) -> list[int]:
     """The places of the caveats that could change a decision, the gravest first."""
 
     def rank(place: int) -> tuple[int, int]:
-        code = caveats[place].code
-        return (0, GRAVE.index(code)) if code in GRAVE else (2, STANDING.index(code)) if code in STANDING else (1, 0)
+        if is_standing(caveat := caveats[place]):
+            return 2, STANDING.index(caveat.code)
+        return (0, GRAVE.index(caveat.code)) if caveat.code in GRAVE else (1, 0)
 
     return sorted((place for place, caveat in enumerate(caveats) if caveat.code not in REMARKS), key=rank)
 
@@ -65,16 +80,11 @@ def _skill(finding: str, words: Setting, n_covered: int, n_trials: int, level: f
     return text + finding.format(f"{n_covered} of {n_trials}")
 
 
-def _correlation(words: Setting, related: bool = False, opposed: bool = False, **size: float) -> str:
-    return f"Correlation across trials {in_words(**size)}; over {HIGH} is high, and under {LOW} low."
-
-
 BRIEFLY.update(dict.fromkeys(("no_direct_effect", "direct_effect_open"), _direct))
 BRIEFLY.update(dict.fromkeys(("surrogate_helps", "benefit_open"), _benefit))
 BRIEFLY["predictions_better"] = functools.partial(_skill, "; {} came out as predicted.")
 BRIEFLY["predictions_no_better"] = functools.partial(_skill, ": too little to matter.")
 BRIEFLY["predictions_open"] = functools.partial(_skill, ", which settles nothing.")
-BRIEFLY.update(dict.fromkeys(("correlation_high", "correlation_low", "correlation_open"), _correlation))
 
 
 @BRIEFLY.add

@@ -45,14 +45,15 @@ def arms_may_be_swapped(words: Setting) -> str:
 @CAVEATS.add
 def poor_fit(words: Setting, model: Model, alternative: Model, p_value: float) -> str:
     return (
-        f"The {model.describe()} does not fit, so its intervals are too narrow and its estimates may be biased. The "
-        f"{alternative.describe()} lets trials differ; its predictive check, a lenient one, has {p_text(p_value)}."
+        f"The {words.describe(model)} does not fit, so its intervals are too narrow and its estimates may be biased. "
+        f"The {words.describe(alternative)} lets trials differ; its predictive check, a lenient one, has "
+        f"{p_text(p_value)}."
     )
 
 
 @CAVEATS.add
 def predictive_check_doubts(words: Setting, model: Model, p_value: float) -> str:
-    return f"The predictive check doubts the {model.describe()} ({p_text(p_value)})."
+    return f"The predictive check doubts the {words.describe(model)} ({p_text(p_value)})."
 
 
 @CAVEATS.add
@@ -168,7 +169,7 @@ def lost_under_log_odds_prior(words: Setting, criterion: str) -> str:
 @CAVEATS.add
 def tipping_point(words: Setting, parameter: str, point: float, criterion: str, lost: bool) -> str:
     if parameter == "sigma":
-        condition = f"If outcomes within strata differ between trials (sigma of {point:.2f} or more)"
+        condition = f"If outcomes within strata differ between trials (by a spread of {point:.2f} or more)"
     else:
         weight = f"a weight on {words.patients('harmed')} of {point:.2f} or less; flat is 1"
         condition = f"Under a prior that leans toward monotonicity ({weight})"

@@ -12,7 +12,8 @@ COMPARISON = Phrasebook()
 @COMPARISON.add
 def paper_agrees(words: Setting, model: Model, fits: bool) -> str:
     return (
-        f"The paper's {model.describe()} agrees on the effects and their signs{'' if fits else ', but does not fit'}."
+        f"The paper's {words.describe(model)} agrees on the effects and their "
+        f"signs{'' if fits else ', but does not fit'}."
     )
 
 
@@ -30,7 +31,7 @@ def paper_effects_differ(
 ) -> str:
     ours, theirs = map(interval, medians, lowers, uppers), map(interval, paper_medians, paper_lowers, paper_uppers)
     each = (f"{words.name(name)} {paper}, against {own}" for name, paper, own in zip(strata, theirs, ours, strict=True))
-    return f"The paper's {model.describe()} disagrees. It gives {'; '.join(each)}."
+    return f"The paper's {words.describe(model)} disagrees. It gives {'; '.join(each)}."
 
 
 @COMPARISON.add

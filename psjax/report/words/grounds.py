@@ -26,7 +26,7 @@ def _tested(p_value: float) -> str:
 @GROUNDS.add
 def model_checked(words: Setting, model: Model, p_value: float) -> str:
     outcome = "passes" if p_value >= FIT_LEVEL else "fails"
-    return f"This rests on the {model.describe()}, which {outcome} its predictive check ({p_text(p_value)})."
+    return f"This rests on the {words.describe(model)}, which {outcome} its predictive check ({p_text(p_value)})."
 
 
 @GROUNDS.add
@@ -84,7 +84,7 @@ def effects(
     uppers: Sequence[float],
 ) -> str:
     each = each_stratum(words, strata, medians, lowers, uppers)
-    return f"Effects on {words.quantity} under the {model.describe()}, with 95% credible intervals: {each}."
+    return f"Effects on {words.quantity} under the {words.describe(model)}, with 95% credible intervals: {each}."
 
 
 @GROUNDS.add

@@ -47,7 +47,7 @@ def one_trial(words: Setting) -> str:
 
 @HEADLINES.add
 def more_trials_needed(words: Setting, model: Model, n_trials: int) -> str:
-    return f"{words.no_answer}: the {model.describe()} needs {model.min_trials} trials, and there are {n_trials}."
+    return f"{words.no_answer}: the {words.describe(model)} needs {model.min_trials} trials, and there are {n_trials}."
 
 
 @HEADLINES.add
@@ -177,7 +177,7 @@ def questions_met(words: Setting, monotone: bool, predicted: bool) -> str:
 
 @HEADLINES.add
 def strata_estimated(words: Setting, model: Model) -> str:
-    return f"The effects within compliance strata are estimated under the {model.describe()}."
+    return f"The effects within compliance strata are estimated under the {words.describe(model)}."
 
 
 @HEADLINES.add

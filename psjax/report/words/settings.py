@@ -11,6 +11,7 @@ from psjax.display import Vocabulary, brief, listing
 from psjax.errors import visible
 from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
 from psjax.model.outcomes.survival import Curves
+from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 
 ARMS = ("control", "treatment")
@@ -113,9 +114,17 @@ class Setting(Vocabulary):
             return super().patients(*strata)
         return f"the {listing(map(quoted, strata))} {'strata' if strata[1:] else 'stratum'}"
 
+    def describe(self, model: Model) -> str:
+        """A model, to follow "the"."""
+        if not model.hierarchical:
+            return model.describe()
+        plain = model.replace(sigma=0.0)
+        return f"{plain.describe()} {'and' if plain.exclusion else 'with'} a spread of {model.sigma:g} between trials"
+
     def meaning(self, parameter: str) -> str:
         """What a sensitivity analysis varies."""
         return {
+            "sigma": "the spread of the outcomes between trials",
             "harmed": f"the prior weight on {self.patients('harmed')}",
             "association": f"the prior mean of the association between a patient's {self.marker} under the two arms",
             "missing_outcome": f"the log odds ratio of {self.reached} where it is missing, against where it is seen",

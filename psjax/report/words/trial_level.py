@@ -49,8 +49,8 @@ def effects_do_not_predict(words: Setting, opposed: bool) -> str:
             f"{words.outcome}."
         )
     return (
-        f"Across these trials the two effects go together too loosely for {words.surrogate} to stand in for "
-        f"{words.outcome}."
+        f"Across these trials, benefits on the two do not go together closely enough for {words.surrogate} to stand "
+        f"in for {words.outcome}."
     )
 
 

@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float
 
 from psjax.data.cohort import Cohort, Data, Records, comparing, design_of, labels_where, records_of
 from psjax.data.effects import TrialEffects
+from psjax.data.origin import Origin, origin_of, spell_call, with_origin
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
 from psjax.errors import DataError, DataWarning, check_choice, warn
@@ -56,6 +57,7 @@ def trial_effects(
     """
     if isinstance(data, TrialEffects):
         raise TypeError("data are already TrialEffects. Pass them to trial_level.")
+    origin, given = origin_of(data), {"scale": scale, "surrogate_scale": surrogate_scale, "at": at}
     endpoint = endpoint_of(data := as_data(data))
     kinds = endpoint.scales if endpoint else ()
     check_choice(
@@ -75,7 +77,7 @@ def trial_effects(
     notes += _small(data, kept) + ["These effects ignore the covariates."] * bool(design_of(data))
     endpoint = endpoint_of(data)
     better = endpoint.better if endpoint else "higher"
-    return TrialEffects(
+    effects = TrialEffects(
         *(x, y, xx**0.5, yy**0.5, (xy / np.sqrt(xx * yy)).clip(-1, 1), labels_where(data, kept)),
         surrogate_scale=_logged(surrogate_scale),
         outcome_scale=_logged(scale),
@@ -85,6 +87,8 @@ def trial_effects(
         notes=notes,
         checked=True,
     )
+    call = spell_call("ps.trial_effects", origin.call, **{name: own for name, own in given.items() if own is not None})
+    return with_origin(effects, Origin(origin.call and call, origin.files))
 
 
 def _logged(scale: str) -> str:
