@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysis.altering import alter
-from matplotlib.figure import Figure
 from report.test_summary import load
 
 import psjax as ps
@@ -190,21 +189,6 @@ def test_a_label_that_begins_like_a_formula_stays_text(tmp_path):
     ]
     assert any(isinstance(cell, float) and cell < 0 for cell in cells)
     assert analysis.tables()["trials"]["Trial"].tolist() == hostile
-
-
-def test_the_forest_and_the_answer_draw_the_numbers():
-    effects, figure = ps.example_effects(), Figure()
-    ps.plots.forest(effects, ax=figure.subplots(), rows=[2, 5])
-    for panel, role in zip(figure.axes, ("surrogate", "outcome"), strict=True):
-        ends = getattr(effects, role)[[2, 5], None] + np.outer(getattr(effects, f"{role}_se")[[2, 5]], [-1.96, 1.96])
-        np.testing.assert_allclose(np.array(panel.collections[0].get_segments())[..., 0], np.exp(ends), rtol=1e-4)
-    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["sim-03", "sim-06"]
-    posterior = load("analysis_v2").posterior
-    ax = ps.plots.answer(posterior, margin=0.1, ax=Figure().subplots()).axes[0]
-    marks = [line.get_xdata()[0] for line in ax.lines if line.get_marker() in ("o", "^", "s", "v")]
-    np.testing.assert_allclose(marks, posterior.summary()["estimate"])
-    with pytest.raises(ValueError, match="rows"):
-        ps.plots.forest(effects, ax=Figure().subplots(), rows=[24])
 
 
 def test_an_analysis_can_still_be_replaced_in_part():

@@ -59,8 +59,14 @@ def set_scale(ax: Axes, side: str, axis: Axis, span: Float[np.ndarray, " 2"], mo
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
         each = ([at for at in np.outer(decades, steps).ravel() if low <= at <= high] for steps in _TICKS)
         chosen = next((values for values in each if len(values) <= most_ticks), None)
+        if chosen is not None and len(chosen) <= 2:  # even steps instead, with one of them at no effect
+            chosen = [
+                round(1 + at, 12)
+                for at in MaxNLocator(min(most_ticks, 6), steps=[1, 2, 5, 10]).tick_values(low - 1, high - 1)
+                if low <= 1 + at <= high
+            ]
         if chosen is not None:
-            ticks.set_major_locator(FixedLocator(chosen) if len(chosen) > 2 else MaxNLocator(min(most_ticks, 6)))
+            ticks.set_major_locator(FixedLocator(chosen))
         ticks.set_minor_locator(NullLocator())
         ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     else:

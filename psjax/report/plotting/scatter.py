@@ -16,7 +16,7 @@ from psjax.report.plotting.drawing import LITERAL, figure_of, plain_axes, set_sc
 from psjax.surrogate.trial_level.result import TrialLevel
 
 _BLUE, _VERMILION = "#0072B2", "#D55E00"
-_MOST_NAMED = 30
+_MOST_NAMED, _NAMED_IN_A_CROWD = 30, 6
 Span = Float[np.ndarray, " 2"]
 
 
@@ -25,8 +25,8 @@ def trial_level(
 ) -> Figure:
     """Each trial's two effects, with the line, the band for a new trial's true effect, and the threshold effect.
 
-    A circle's area grows with the precision on the endpoint. Ratios have logarithmic axes. The 30 most precise trials
-    are named, as far as there is room. `titles` are those of the two axes.
+    A circle's area grows with the precision on the endpoint. Ratios have logarithmic axes. Up to 30 trials are named
+    as far as there is room; of more, the 6 most precise. `titles` are those of the two axes.
     """
     check_type("meta", meta, TrialLevel, "Pass the result of psjax.trial_level, or analysis.trial_level.")
     effects, ax, level = meta.effects, plain_axes(ax, (7.5, 5.2)), check_level(level)
@@ -84,7 +84,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
         for centre, radius in zip(ax.transData.transform(places), radii, strict=True)
     ]
     taken: list[Bbox] = []
-    for trial in np.argsort(-areas, kind="stable")[:_MOST_NAMED]:
+    for trial in np.argsort(-areas, kind="stable")[: _MOST_NAMED if len(labels) <= _MOST_NAMED else _NAMED_IN_A_CROWD]:
         text, radius = shortened(labels[trial]), areas[trial] ** 0.5 / 2 + 2
         style: dict[str, Any] = {
             "textcoords": "offset points",

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from psjax.analysis.evidence import Evidence
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
@@ -58,15 +60,18 @@ def _p_fit(evidence: Evidence) -> float:
     return evidence.primary.weakness.check.p_value
 
 
+def _span(values: pd.Series, decimals: int) -> str:
+    return " to ".join(dict.fromkeys(number(value, decimals) for value in (values.min(), values.max())))
+
+
 def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
     """How far the main effect moves along those of these curves that are of the verdict's model."""
     words, curves, sentences = subject.words, sensitivity.curves_of_primary(evidence), []
     for parameter, curve in ((name, curves[name]) for name in parameters if name in curves):
         rows = curve.summary().xs("helped", level="stratum")
-        least, most = (number(value, common_decimals(rows)) for value in rows["estimate"].agg(["min", "max"]))
         text = (
             f"With {words.meaning(parameter)} from {rows.index.min():g} to {rows.index.max():g}, the effect in "
-            f"{words.patients('helped')} is {least}{f' to {most}' * (least != most)}"
+            f"{words.patients('helped')} is {_span(rows['estimate'], common_decimals(rows))}"
         )
         named = (parameter, MISSING.get(parameter))
         changes = any(
@@ -207,14 +212,14 @@ def _of_line(subject: Subject, meta: TrialLevel | None) -> Iterator[Row]:
         table = meta.cross_validate().summary()
         check = f"{table['covered'].sum()} of {len(table)} left-out trials fell inside their prediction interval."
         if len(without := table["correlation"].dropna()):
-            moved = f"Without any one, the correlation is {number(without.min(), 2)} to {number(without.max(), 2)}."
+            moved = f"Without any one, the correlation is {_span(without, 2)}."
     yield "The true effects are jointly normal across trials, and a new trial is like these.", check, moved
     yield "The trials are independent, and their estimates normal with the errors given.", _UNCHECKABLE, _NOT_VARIED
     if meta.by_correlation is None:
         yield "The correlation of each trial's two estimates is as given.", _UNCHECKABLE, _NOT_VARIED
     else:
         found, (low, high) = meta.by_correlation["estimate"].dropna(), effects.correlation_range
-        moved = f"is {number(found.min(), 2)} to {number(found.max(), 2)}" if len(found) else "has no estimate"
+        moved = f"is {_span(found, 2)}" if len(found) else "has no estimate"
         yield (
             f"Where it is unknown, the correlation of a trial's two estimates is from {low:g} to {high:g}.",
             _UNCHECKABLE,

@@ -22,7 +22,7 @@ from psjax.report.document import (
     texts,
     with_limits,
 )
-from psjax.report.sections.subject import Subject, figure_names
+from psjax.report.sections.subject import MANY, Subject, figure_names
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import ARMS, Setting, opening
 
@@ -52,7 +52,7 @@ def section(subject: Subject) -> list[Part]:
         parts += [Heading("The three questions in full"), answers(subject.verdict)]
     if design_of(evidence.trials):
         parts.append(Fold("The covariates", _covariates(posterior, words)))
-    if len(evidence.trials) > 1:
+    if 1 < len(evidence.trials) <= MANY:  # with more, no trial can be made out
         caption = "How each trial's patients divide among the strata, with 95% intervals."
         alternative = "The share of each stratum in each trial. The table above has the shares in all trials together."
         shares = Picture("strata", (posterior,), {"names": figure_names(words)}, caption, alternative)

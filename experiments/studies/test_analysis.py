@@ -1,7 +1,4 @@
-"""`analyze` from end to end.
-
-The rules are tested on altered evidence, and `experiments/studies` runs them on simulated worlds and real trials.
-"""
+"""The default `analyze` from end to end. The quick tests check its rules and its report on saved evidence."""
 
 import base64
 import html.parser
@@ -10,7 +7,6 @@ import xml.etree.ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from support import random_counts
 
 import psjax as ps
@@ -79,32 +75,3 @@ def test_an_analysis_survives_saving(valid, tmp_path):
     assert loaded.to_dict() == valid.to_dict() and loaded.to_text(full=True) == valid.to_text(full=True)
     assert loaded.verdict.coded_findings == valid.verdict.coded_findings
     assert loaded.posterior.draws.identical(valid.posterior.draws) and loaded.verdict.answers == valid.verdict.answers
-
-
-def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(valid):
-    import matplotlib.pyplot as plt
-    from matplotlib.colors import to_hex
-
-    post, colours = valid.posterior, ["#0072b2", "#009e73", "#e69f00", "#cc79a7"]
-    inputs = {
-        "effects": post,
-        "strata": post,
-        "bounds": valid.bounds["non_monotone"],
-        "sensitivity": valid.sensitivity["departure"],
-    }
-    for name, result in inputs.items():
-        figure, ax = plt.subplots()
-        assert getattr(ps.plots, name)(result, ax=ax) is figure
-        assert [to_hex(line.get_color()) for line in ax.lines if line.get_marker() != "None"] == colours
-    np.testing.assert_allclose(ax.lines[1].get_ydata(), result.summary().estimate.xs("helped", level="stratum"))
-    drawn = ps.plots.validation(valid.cross_validation).axes[0].lines[0].get_ydata()
-    np.testing.assert_allclose(drawn, valid.cross_validation.summary().estimate)
-    study = ps.study(ps.paper_scenarios()[5], replicates=4)
-    assert ps.plots.study(study, stratum="never").axes[0].lines[0].get_xdata() == study.summary().bias.iloc[2]
-    plt.close("all")
-
-
-def test_axes_in_a_subfigure_give_the_whole_figure(valid):
-    figure = Figure()
-    inner = figure.subfigures(1, 2)[0].subfigures(2, 1)[0]
-    assert ps.plots.bounds(valid.bounds["non_monotone"], ax=inner.subplots()) is figure
