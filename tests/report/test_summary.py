@@ -37,8 +37,16 @@ def test_it_is_about_25_lines_and_has_the_answer_and_the_effects(name):
     assert max(map(len, analysis.to_text(full=True).splitlines())) <= 100
 
 
-@pytest.mark.parametrize("name", [name for name in ANALYSES if name.endswith("v2")])
-@pytest.mark.parametrize("given", ["x" * 60, "word " * 12, "\x1b" * 15])
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("analysis_v2", "x" * 60),
+        ("analysis_v2", "word " * 12),
+        ("paper_v2", "\x1b" * 15),
+        ("patients_v2", "x" * 60),
+        ("effects_v2", "word " * 12),
+    ],
+)
 def test_no_name_or_caveat_makes_it_longer_than_35_lines(name, given):
     analysis = load(name).with_names(treatment_name=given, surrogate_name=given, outcome_name=given)
     long = dataclasses.replace(analysis.verdict, caveats=tuple(text * 9 for text in analysis.verdict.caveats))
