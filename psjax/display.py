@@ -73,10 +73,6 @@ class Vocabulary:
         """A stratum as a label."""
         return self.names.get(stratum, stratum)
 
-    def listed(self, strata: Iterable[str]) -> str:
-        """Several strata as labels."""
-        return listing(map(self.name, strata))
-
     def patients(self, *strata: str) -> str:
         """Strata as groups of patients, to follow "the effect in"."""
         return listing(self.plurals.get(stratum, stratum) for stratum in strata)

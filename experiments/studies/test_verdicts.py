@@ -30,7 +30,7 @@ def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
     assert analysis.posterior.identified_by == {"always": "assumed", "helped": "assumptions", "never": "assumed"}
     text = " ".join(analysis.to_text(full=True).split())
     assert "trials to be identified" not in text and "as much as by chance" not in text
-    assert "IT RAISES THE CHANCE OF A POSITIVE ENDPOINT" in str(analysis)
+    assert f"{(0.56 - 0.36) / (0.8 - 0.1):.2f} (95% profile" in " ".join(str(analysis).split())
 
 
 @pytest.fixture

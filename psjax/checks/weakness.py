@@ -13,7 +13,7 @@ from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_ch
 from psjax.checks.identification import decomposed, jacobian
 from psjax.checks.information import linearised
 from psjax.data.cohort import Data, comparing
-from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
+from psjax.display import Block, Result, listing
 from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.outcomes.endpoint import NEGLIGIBLE, Endpoint, endpoint_of
@@ -70,15 +70,15 @@ class WeakIdentification(Result):
         """The strata whose effects are weakly identified."""
         return tuple(self._table.index[self._table["weak"]])
 
-    def _blocks(self, words: Vocabulary = OWN_WORDS) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         text = (
             f"The Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. Weakly identified: "
-            f"{words.listed(self.weak) or 'none'}. Trials that fit badly: {listing(self.poorly_fitting) or 'none'}."
+            f"{listing(self.weak) or 'none'}. Trials that fit badly: {listing(self.poorly_fitting) or 'none'}."
         )
         if len(self.trials) > 1:
             ratio = f"{self.diversity:.1f} times as much as by chance (in variance)"
-            text = f"The trials' {words.rates} differ {ratio}. {text}"
-        return [f"How much the data say under the {self.model.describe()}:", self._table.rename(index=words.name), text]
+            text = f"The trials' surrogate rates differ {ratio}. {text}"
+        return [f"How much the data say under the {self.model.describe()}:", self._table, text]
 
 
 def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: Seed = 0) -> WeakIdentification:

@@ -186,15 +186,13 @@ class TrialEffects(Result):
         return [size, *(axis.describe() for axis in self.axes), *self.notes]
 
     def _blocks(self) -> list[Block]:
-        return [*self.describe(), *self._body()]
-
-    def _body(self) -> list[Block]:
         cells = {}
         for axis in self.axes:
             ends = getattr(self, axis.role) + np.outer([0, -Z, Z], getattr(self, f"{axis.role}_se"))
             cells[NOUNS[axis.role].removeprefix("the ")] = list(map(interval, *axis.shown(ends)))
         cells["correlation"] = ["unknown" if np.isnan(each) else number(each, 2) for each in self.correlation]
         return [
+            *self.describe(),
             "Each trial's effects with 95% intervals, and the correlation of the two estimates:",
             pd.DataFrame(cells, pd.Index(self.labels, name="trial")),
         ]

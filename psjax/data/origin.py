@@ -61,7 +61,7 @@ class Origin:
 
 def origin_of(data: object) -> Origin:
     """It is no field of the data, so that `dataclasses.replace` cannot hand it on to other numbers."""
-    return vars(data).get("_origin", Origin())
+    return getattr(data, "_origin", Origin())
 
 
 def with_origin(data: _Data, origin: Origin) -> _Data:

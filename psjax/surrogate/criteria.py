@@ -137,9 +137,6 @@ class Surrogacy(Result):
         return pd.DataFrame(rows.values(), pd.Index(list(rows), name="criterion"), ["probability", "meaning"])
 
     def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_blocks(self.warnings)]
-
-    def _body(self) -> list[Block]:
         return [
             f"Surrogate criteria under the {self.model.describe()}.",
             *self._units(),
@@ -148,6 +145,7 @@ class Surrogacy(Result):
             f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
             f"{'shown' if self.sufficiency_shown else 'not shown'}.",
             *["Necessity is assumed by exclusion=True, not learned from the data."] * self.model.exclusion,
+            *warning_blocks(self.warnings),
         ]
 
     def _units(self) -> list[str]:

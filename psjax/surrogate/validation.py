@@ -87,9 +87,6 @@ class CrossValidation(Result):
         return float(self._table["covered"].mean())
 
     def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_blocks(self.warnings)]
-
-    def _body(self) -> list[Block]:
         line = self.regression
         comparison = (
             "The trials' effects vary too little for a trial-level regression."
@@ -103,6 +100,7 @@ class CrossValidation(Result):
             self._table[["surrogate_effect", "observed", "estimate", "lower", "upper", "covered", "influence"]],
             f"{self._table['covered'].sum()} of {len(self._table)} {self.level:.0%} intervals cover the observed "
             f"effect, and the root mean squared error is {numbers(self.rmse)[0]}. {comparison}",
+            *warning_blocks(self.warnings),
         ]
 
 

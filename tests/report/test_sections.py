@@ -158,6 +158,16 @@ def test_the_tables_hold_the_results_unrounded(tmp_path):
     np.testing.assert_array_equal(treated[["Yes, no", "No, yes"]].T, [cells[:, 1, 1, 0], cells[:, 1, 0, 1]])
 
 
+def test_the_tables_replace_their_own_files_and_never_the_users(tmp_path):
+    analysis = load("analysis_v2")
+    (mine := tmp_path / "trials.csv").write_text("Trial,z,s,y\n")
+    with pytest.raises(FileExistsError, match="not a table from psjax"):
+        analysis.to_csv(tmp_path)
+    assert list(tmp_path.iterdir()) == [mine] and mine.read_text() == "Trial,z,s,y\n"
+    assert analysis.to_csv(tmp_path / "new") == analysis.with_names(**NAMES).to_csv(tmp_path / "new")
+    assert "pCR" in (tmp_path / "new" / "trials.csv").read_text(encoding="utf-8-sig")
+
+
 def test_a_label_that_begins_like_a_formula_stays_text(tmp_path):
     analysis = load("effects_v2")
     hostile = [

@@ -114,8 +114,8 @@ def test_the_answer_and_the_advice_follow_the_verdict(changes, answer, advice):
 @pytest.mark.parametrize(
     ("centre", "limits", "answer"),
     [
-        (0.3, (0.2, 0.4), "IT RAISES"),
-        (-0.3, (-0.4, -0.2), "IT LOWERS"),
+        (0.3, (0.2, 0.4), "AN INCREASE. In"),
+        (-0.3, (-0.4, -0.2), "A DECREASE. In"),
         (0.3, (-0.1, 0.4), "POSSIBLY AN INCREASE"),
         (0.0, (-0.1, 0.1), "AN INCREASE OR A DECREASE"),
         (0.3, (-0.4, -0.2), "AN INCREASE OR A DECREASE"),
@@ -123,7 +123,8 @@ def test_the_answer_and_the_advice_follow_the_verdict(changes, answer, advice):
 )
 def test_an_effect_in_compliers_is_called_clear_only_if_both_estimates_show_it(centre, limits, answer):
     changes = noncompliance() | effects(0, centre, 0, 0) | profile((0, 0), limits, (0, 0), fit="complier_fit")
-    assert answer in flat(reported(alter(clean(), changes)))
+    text = flat(reported(alter(clean(), changes)))
+    assert answer in text and ("NOT KNOWN" in text) != answer.endswith("In")
 
 
 def test_an_assumption_comes_first_only_if_these_data_speak_against_it():
@@ -141,6 +142,12 @@ def test_one_trial_gives_no_firm_answer_if_the_sampler_or_the_fit_has_failed():
     changes = noncompliance() | first_trials(1) | {"main.weakness.check.p_value": 0.01}
     text = flat(reported(alter(clean(), changes)))
     assert "(PROVISIONAL: SEE THE MAIN CAVEAT)" in text and "Next: Look for data that are miscoded" in text
+
+
+def test_a_verdict_without_codes_gives_no_firm_answer_from_a_model_that_was_rejected():
+    changes = noncompliance() | {"main.goodness.bootstrap_p_value": 0.001}
+    analysis = alter(reported(alter(clean(), changes)), {"verdict.coded_headline": None, "verdict.coded_caveats": ()})
+    assert "THE ANALYSIS CANNOT JUDGE. The effects within compliance strata cannot be relied on" in flat(analysis)
 
 
 def test_trials_that_cannot_be_predicted_get_one_warning_between_them(monkeypatch):

@@ -26,11 +26,22 @@ def as_text(value: object) -> object:
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: str | os.PathLike[str]) -> list[pathlib.Path]:
     """One file for each. Without the byte-order mark, Excel would not read them as UTF-8."""
     check_folder(folder)
-    place, paths = pathlib.Path(expanded(folder)), []
+    place = pathlib.Path(expanded(folder))
+    paths = {place / f"{key}.csv": table.map(as_text).rename(columns=as_text) for key, table in tables.items()}
+    for path, table in paths.items():
+        if path.exists() and not _is_ours(path, table):  # such as the user's own trials.csv
+            raise FileExistsError(f"Cannot write {visible(path)}: it is not a table from psjax. Name another folder.")
     place.mkdir(exist_ok=True)
-    for key, table in tables.items():
-        paths.append(place / f"{key}.csv")
-        with replacing(paths[-1]) as temporary:
-            safe = table.map(as_text).rename(columns=as_text)
-            safe.to_csv(temporary, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
-    return paths
+    for path, table in paths.items():
+        with replacing(path) as temporary:
+            table.to_csv(temporary, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
+    return list(paths)
+
+
+def _is_ours(path: pathlib.Path, table: pd.DataFrame) -> bool:
+    """Whether a file begins as this table's would."""
+    start = f'"{table.columns[0]}",'.encode("utf-8-sig")
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(start)) == start

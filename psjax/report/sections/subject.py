@@ -47,6 +47,11 @@ class Subject:
         topics = [next((name for name, own in _TOPICS.items() if code in own), "strata") for code in codes]
         return [text for text, own in zip(self.verdict.findings, topics, strict=True) if own == topic]
 
+    @property
+    def headline_code(self) -> str:
+        """Empty for a verdict that was saved without codes."""
+        return self.verdict.coded_headline.code if self.verdict.coded_headline else ""
+
     @functools.cached_property
     def caveat_codes(self) -> set[str]:
         """What has been warned of."""

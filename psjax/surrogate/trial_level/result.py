@@ -136,11 +136,9 @@ class TrialLevel(Result):
         write(self, path)
 
     def _blocks(self) -> list[Block]:
-        return [*self.effects.describe(), *self._body(), self.threshold_effect().reason, *warning_blocks(self.warnings)]
-
-    def _body(self) -> list[Block]:
         (x, y), plain = self.effects.axes, self.regression.r_squared
         blocks: list[Block] = [
+            *self.effects.describe(),
             f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[self.method]}"
             f"{'; ratios are on the log scale' * (x.is_ratio or y.is_ratio)}:",
             self.summary(),
@@ -153,4 +151,4 @@ class TrialLevel(Result):
                 f"and the threshold effect as {a(x.measure)}.",
                 table.assign(threshold=x.shown(table["threshold"])).rename(index="{:g}".format).rename_axis("within"),
             ]
-        return blocks
+        return [*blocks, self.threshold_effect().reason, *warning_blocks(self.warnings)]

@@ -55,9 +55,6 @@ class TrialValidation(Result):
         return float(self._table["covered"].mean())
 
     def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_blocks(self.warnings)]
-
-    def _body(self) -> list[Block]:
         (x, y), table = self.effects.axes, self._table
         shown = y.shown(table[["observed", "estimate", "lower", "upper"]]).join(table[["covered", "correlation"]])
         shown.insert(0, "surrogate", x.shown(table["surrogate_effect"]))
@@ -68,6 +65,7 @@ class TrialValidation(Result):
             shown,
             f"{table['covered'].sum()} of {len(table)} {100 * self.level:g}% intervals cover the observed effect, "
             f"and the root mean squared error is {numbers(self.rmse)[0]}{' on the log scale' * y.is_ratio}.",
+            *warning_blocks(self.warnings),
         ]
 
 
