@@ -101,10 +101,7 @@ class ThresholdEffect(Result):
     warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [
-            f"{self.reason} {_carry_over(self.trials)}",
-            *warning_blocks(self.warnings),
-        ]
+        return [f"{self.reason} {_carry_over(self.trials)}", *warning_blocks(self.warnings)]
 
 
 def _learned(posterior: Posterior, over: Any = None) -> Learned:

@@ -80,8 +80,8 @@ def shortened(label: str) -> str:
     return text if len(text) <= 26 else f"{text[:15]}…{text[-10:]}"
 
 
-def effect_on(data: Data, names: Names) -> str:
-    return visible(f"Effect on {(names or {}).get('quantity', quantity_of(data))}")
+def effect_on(data: Data, names: Names, cause: str = "") -> str:
+    return visible(f"Effect{cause} on {(names or {}).get('quantity', quantity_of(data))}")
 
 
 def figure_of(ax: Axes) -> Figure:

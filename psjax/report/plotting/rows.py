@@ -85,7 +85,9 @@ def answer(
     ax.set(xlim=(left, right), ylim=(0.5 - len(rows), 0.6), yticks=[])
     ax.locator_params(axis="x", nbins=5)
     ax.spines["left"].set_visible(False)
-    ax.set_xlabel(textwrap.fill(effect_on(posterior.trials, names), 46), **LITERAL)
+    ax.set_xlabel(
+        textwrap.fill(effect_on(posterior.trials, names, "" if instrument is None else " of assignment"), 46), **LITERAL
+    )
     sides = ("← lower", "higher →") if margin is None else _SIDES[sign_of(posterior.trials)]
     for x, side, text in zip((0, 1), ("left", "right"), sides, strict=True):
         ax.text(x, 1.01, text, transform=ax.transAxes, ha=side, va="bottom", fontsize=9, color="0.3")
