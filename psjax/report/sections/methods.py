@@ -160,7 +160,7 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
         )
         picked = ", chosen by tests of fit and of monotonicity" * chosen
         kind = "one-sided" if model.one_sided else "monotone" if model.monotone else "non-monotone"
-        yield f"We used the {kind} model of Jiang, Ding and Geng (2016){alike}{picked}."
+        yield f"We used a {kind} model based on Jiang, Ding and Geng (2016){alike}{picked}."
         weights = [prior.strata[("always", "helped", "never", "harmed").index(name)] for name in model.strata]
         yield f"The strata's shares had a Dirichlet({', '.join(map('{:g}'.format, weights))}) prior."
     scale = "predictor" if words.endpoint else "log-odds"
