@@ -71,7 +71,7 @@ class Prediction(Result):
             f"Effect on {endpoint}: {estimate} ({self.level:.0%} interval {lower} to {upper}). "
             f"Probability of benefit: {percent(self.p_benefit)}.",
             *[worst] * (not self.model.monotone),
-            _carry_over(self.trials),
+            carry_over(self.trials),
             *warning_blocks(self.warnings),
         ]
 
@@ -101,7 +101,7 @@ class ThresholdEffect(Result):
     warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [f"{self.reason} {_carry_over(self.trials)}", *warning_blocks(self.warnings)]
+        return [f"{self.reason} {carry_over(self.trials)}", *warning_blocks(self.warnings)]
 
 
 def _learned(posterior: Posterior, over: Any = None) -> Learned:
@@ -125,7 +125,8 @@ def _benefits(
     return outcome_effects(shares, sign_of(data) * delta)
 
 
-def _carry_over(data: Data) -> str:
+def carry_over(data: Data) -> str:
+    """What any prediction from these data assumes."""
     text = "This assumes that the effects within strata carry over to the new trial"
     return (
         f"{text}, and that its patients have the covariates that were standardised to."

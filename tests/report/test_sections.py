@@ -117,6 +117,15 @@ def test_the_sensitivity_of_another_model_is_not_passed_off_as_the_verdicts():
     assert "Sensitivity analyses varied" not in section(other, "METHODS")
 
 
+def test_a_threshold_that_rests_on_covariates_says_so():
+    analysis = alter(
+        load("analysis_v2"), {"verdict.coded_headline": None}
+    )  # without codes, a threshold is always given
+    adjusted = alter(analysis, {"threshold_effect.trials": load("patients_v2").trials})
+    said = ["have the covariates" in section(each, "VALIDATION AND PREDICTION") for each in (analysis, adjusted)]
+    assert said == [False, True]
+
+
 def test_published_differences_are_not_called_chances():
     changes = {
         "surrogate_name": None,

@@ -23,6 +23,7 @@ from psjax.report.document import (
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
+from psjax.surrogate.prediction import carry_over
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
@@ -43,7 +44,7 @@ def section(subject: Subject) -> list[Part]:
         parts += bullets(text for text in said if text not in subject.verdict.caveats)
     if subject.findings("prediction") or not subject.verdict.coded_headline:
         reason = word(from_message(threshold.reason), words)
-        parts.append(f"For a new trial: {reason} This assumes that the effects within strata carry over to it.")
+        parts.append(f"For a new trial: {reason} {carry_over(threshold.trials)}")
     else:
         parts.append("No threshold effect is given for a new trial, since the analysis cannot judge these.")
     return parts
