@@ -186,16 +186,22 @@ class TrialEffects(Result):
         return [size, *(axis.describe() for axis in self.axes), *self.notes]
 
     def _blocks(self) -> list[Block]:
-        cells = {}
-        for axis in self.axes:
-            ends = getattr(self, axis.role) + np.outer([0, -Z, Z], getattr(self, f"{axis.role}_se"))
-            cells[NOUNS[axis.role].removeprefix("the ")] = list(map(interval, *axis.shown(ends)))
+        cells = {
+            NOUNS[axis.role].removeprefix("the "): [interval(*row) for row in shown_intervals(self, axis).to_numpy()]
+            for axis in self.axes
+        }
         cells["correlation"] = ["unknown" if np.isnan(each) else number(each, 2) for each in self.correlation]
         return [
             *self.describe(),
             "Each trial's effects with 95% intervals, and the correlation of the two estimates:",
             pd.DataFrame(cells, pd.Index(self.labels, name="trial")),
         ]
+
+
+def shown_intervals(effects: TrialEffects, axis: Axis) -> pd.DataFrame:
+    """Each trial's `estimate` with its 95% `lower` and `upper` limits, as a reader is shown them."""
+    ends = getattr(effects, axis.role)[:, None] + np.outer(getattr(effects, f"{axis.role}_se"), [0, -Z, Z])
+    return pd.DataFrame(axis.shown(ends), columns=["estimate", "lower", "upper"])
 
 
 def look_like_ratios(estimates: ByTrial) -> bool:

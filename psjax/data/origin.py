@@ -58,6 +58,11 @@ class Origin:
     configured: bool = False
     command: str = ""
 
+    @property
+    def rows_read(self) -> int:
+        """Those used and those left out."""
+        return (self.rows_used or 0) + sum(self.left_out.values())
+
 
 def origin_of(data: object) -> Origin:
     """It is no field of the data, so that `dataclasses.replace` cannot hand it on to other numbers."""

@@ -110,8 +110,8 @@ def texts(values: Iterable[object]) -> Column:
 
 
 def figures(values: Iterable[Any], show: Callable[[Any], str]) -> Column:
-    """Numbers, of which any may be absent."""
-    own = [math.nan if value is None else value for value in values]
+    """Numbers, of which any may be NaN."""
+    own = list(values)
     return Column([ABSENT if math.isnan(value) else show(value) for value in own], {"": own})
 
 

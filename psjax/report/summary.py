@@ -91,7 +91,7 @@ def _read(subject: Subject) -> str:
         return f"Simulated example, not real patients: {size}"
     text = f"{listing([file.name for file in origin.files], 3)}: {size}" if origin.files else size
     if gone := sum(origin.left_out.values()):
-        text += f" Of {gone + (origin.rows_used or 0):,} rows, {gone:,} {'was' if gone == 1 else 'were'} left out."
+        text += f" Of {origin.rows_read:,} rows, {gone:,} {'was' if gone == 1 else 'were'} left out."
     return text
 
 

@@ -86,9 +86,8 @@ def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
 
 
 def reworded(verdict: Verdict, words: Setting) -> Verdict:
-    """The same findings in other words. A verdict that has no codes stays as it is."""
-    if verdict.coded_headline is None:
-        return verdict
+    """The same findings in other words, from their codes."""
+    assert verdict.coded_headline is not None
     rulings = {
         question: Ruling(each.answer, each.coded_reason, each.coded_would_settle)
         for question, each in verdict.answers.items()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.data.cohort import design_of, n_comparing, n_missing
@@ -16,7 +16,6 @@ from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.brief import by_gravity
 from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
-from psjax.surrogate.trial_level.result import TrialLevel
 
 Row = tuple[str, str, str]  # the assumption, its check and its sensitivity
 _UNCHECKABLE, _NOT_VARIED = "These data cannot check it.", "Not varied."
@@ -25,7 +24,7 @@ _UNCHECKABLE, _NOT_VARIED = "These data cannot check it.", "Not varied."
 def section(subject: Subject) -> list[Part]:
     """The detail of the checks and of the sensitivity analyses is folded away."""
     evidence, words, verdict = subject.evidence, subject.words, subject.verdict
-    rows = _of_strata(subject, evidence) if evidence else _of_line(subject, subject.meta)
+    rows = _of_strata(subject, evidence) if evidence else _of_line(subject)
     headings = ("Assumption", "Check", "Sensitivity")
     table = statements("assumptions", "What the answer rests on", headings, {name: rest for name, *rest in rows})
     order = dict.fromkeys([*by_gravity(verdict.coded_caveats), *range(len(verdict.caveats))])
@@ -58,6 +57,10 @@ def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
 
 def _p_fit(evidence: Evidence) -> float:
     return evidence.primary.weakness.check.p_value
+
+
+def _in_helped(results: ModelResults) -> str:
+    return with_limits(*results.posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
 
 
 def _span(values: pd.Series, decimals: int) -> str:
@@ -161,7 +164,7 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     elif posterior.model.monotone:
         other, moved = evidence.models.get("non_monotone"), _NOT_VARIED
         if other and len(evidence.trials) >= other.model.min_trials:
-            size = with_limits(*other.posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
+            size = _in_helped(other)
             moved = f"Under the paper's model without it, the effect in {words.patients('helped')} is {size}."
         yield f"Nobody is among {words.patients('harmed')} (monotonicity).", check or "It was not tested.", moved
     else:
@@ -191,21 +194,20 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     if posterior.model.exclusion:
         if not evidence.models:
             return claim, check, _NOT_VARIED
-        size = with_limits(
-            *evidence.models["monotone"].posterior.summary().loc["helped", ["estimate", "lower", "upper"]]
-        )
+        size = _in_helped(evidence.models["monotone"])
         moved = f"Without it, the paper's monotone model gives {size} in {words.patients('helped')}"
         return (
             claim,
             check,
             moved + (", though one trial can only bound that." if n_comparing(evidence.trials) < 2 else "."),
         )
-    size = with_limits(*posterior.summary().loc["helped", ["estimate", "lower", "upper"]])
+    size = _in_helped(evidence.primary)
     moved = f"The {words.describe(posterior.model)} does without it, and gives {size} in {words.patients('helped')}."
     return f"{claim} Only the instrumental-variable estimate assumes it.", check, moved
 
 
-def _of_line(subject: Subject, meta: TrialLevel | None) -> Iterator[Row]:
+def _of_line(subject: Subject) -> Iterator[Row]:
+    meta = subject.meta
     assert meta is not None
     effects, check, moved = meta.effects, "Three trials are too few to check it.", _NOT_VARIED
     if len(effects) > FEWEST:

@@ -4,11 +4,10 @@ import itertools
 import math
 
 import numpy as np
-import pandas as pd
 
 from psjax.analysis.evidence import observed_effects
 from psjax.data.cohort import Data, n_missing
-from psjax.data.effects import TrialEffects, Z
+from psjax.data.effects import TrialEffects, shown_intervals
 from psjax.data.origin import Origin
 from psjax.data.quoting import quoted
 from psjax.data.trials import UNSEEN
@@ -53,7 +52,7 @@ def size(subject: Subject) -> str:
 def _flow(data: Data | TrialEffects, origin: Origin, words: Setting) -> Table:
     steps: dict[str, float] = {}
     if origin.rows_used is not None:
-        steps["Rows read"] = origin.rows_used + sum(origin.left_out.values())
+        steps["Rows read"] = origin.rows_read
         steps |= {f"Less the rows {_reason(reason)}": rows for reason, rows in origin.left_out.items()}
         steps["Rows used"] = origin.rows_used
     steps["Trials analysed"] = len(data)
@@ -80,14 +79,9 @@ def effect_headings(subject: Subject, effects: TrialEffects) -> tuple[str, str]:
     return f"Difference in the chance of {words.positive}", f"Difference in {words.quantity}"
 
 
-def _limits(effects: TrialEffects, role: str) -> pd.DataFrame:
-    ends = getattr(effects, role)[:, None] + np.outer(getattr(effects, f"{role}_se"), [0, -Z, Z])
-    return pd.DataFrame(effects.axes[role == "outcome"].shown(ends), columns=["estimate", "lower", "upper"])
-
-
 def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
     headings, n = effect_headings(subject, effects), len(effects)
-    surrogate, outcome = _limits(effects, "surrogate"), _limits(effects, "outcome")
+    surrogate, outcome = (shown_intervals(effects, axis) for axis in effects.axes)
     columns = {
         "Trial": texts(effects.labels),
         headings[0]: intervals(surrogate, alike=True),
@@ -141,12 +135,12 @@ def estimand(subject: Subject) -> list[Part]:
     """By the attributes of ICH E9(R1)."""
     words, endpoint = subject.words, subject.words.endpoint
     if isinstance(data := subject.data, TrialEffects):
-        (x, y), each = data.axes, "As each trial defined it."
+        x, y = data.axes
         rows = {
             "Treatment": "Each trial's treatment against its control.",
             "Population": "Trials like these. The unit is the trial, and not the patient.",
             "Variable": f"{opening(words.outcome)}, in which a {y.better} {y.measure} is better.",
-            "Intercurrent event": f"{each} A table of effects does not say how.",
+            "Intercurrent event": "As each trial defined it. A table of effects does not say how.",
             "Population-level summary": f"The line, across trials, from the true {x.measure} for {words.surrogate} to "
             f"the true {y.measure} for {words.outcome}, and their correlation.",
         }

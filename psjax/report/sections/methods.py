@@ -11,6 +11,7 @@ from psjax.display import a, brief, listing
 from psjax.model.outcomes.continuous import Scores
 from psjax.model.outcomes.survival import Curves
 from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets
 from psjax.report.sections.sensitivity import curves_of_primary
 from psjax.report.sections.subject import Subject
@@ -161,7 +162,7 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
         picked = ", chosen by tests of fit and of monotonicity" * chosen
         kind = "one-sided" if model.one_sided else "monotone" if model.monotone else "non-monotone"
         yield f"We used a {kind} model based on Jiang, Ding and Geng (2016){alike}{picked}."
-        weights = [prior.strata[("always", "helped", "never", "harmed").index(name)] for name in model.strata]
+        weights = [prior.strata[STRATA.index(name)] for name in model.strata]
         yield f"The strata's shares had a Dirichlet({', '.join(map('{:g}'.format, weights))}) prior."
     scale = "predictor" if words.endpoint else "log-odds"
     if model.outcome_prior == "logit_uniform":

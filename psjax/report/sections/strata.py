@@ -85,10 +85,6 @@ def _who(strata: pd.Index, words: Setting) -> dict[str, Column]:
     return stratum_column(strata, words) | {opening(words.positive): texts(map(words.members.__getitem__, strata))}
 
 
-def _caption(posterior: Posterior, words: Setting) -> str:
-    return f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
-
-
 def _estimated(posterior: Posterior) -> Column:
     column = intervals(posterior.summary())
     cells = zip(column.cells, posterior.model.structure.estimated, strict=True)
@@ -106,7 +102,8 @@ def overview(evidence: Evidence, words: Setting) -> Table:
 def _effects(posterior: Posterior, words: Setting) -> Table:
     shares = posterior.shares()
     columns = _who(shares.index, words) | {"Share of patients": intervals(shares, "%"), EFFECT: _estimated(posterior)}
-    return Table("effects", f"{_caption(posterior, words)}: posterior medians and credible intervals", columns)
+    caption = f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
+    return Table("effects", f"{caption}: posterior medians and credible intervals", columns)
 
 
 def _told(posterior: Posterior, words: Setting) -> str:
