@@ -6,6 +6,7 @@ import math
 import re
 import sys
 import textwrap
+import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -20,6 +21,7 @@ WIDTH = 100
 _WHOLE_COLUMNS = ("ess_bulk", "ess_tail", "ess_median")
 _EFFECT_COLUMNS = ("estimate", "median", "lower", "upper", "mle", "profile_lower", "profile_upper", "observed")
 _ROUNDING = 1e-9
+_DELAY = 2
 
 
 class Result(Frozen):
@@ -257,10 +259,24 @@ def as_html(blocks: Iterable[Block]) -> str:
     )
 
 
+class _Bar(tqdm):
+    """It appears on time even if nothing has been reported yet, as when a program is compiling."""
+
+    def __init__(self, **options: Any) -> None:
+        self._timer = threading.Timer(_DELAY + 0.1, self.update, [0])
+        super().__init__(delay=_DELAY, **options)
+        if not self.disable:
+            self._timer.start()
+
+    def close(self) -> None:
+        self._timer.cancel()
+        super().close()
+
+
 def progress_bar(description: str, show: bool) -> tqdm:
     """A bar on standard error, updated in fractions of the whole. It appears after two seconds."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
     # The total has room for rounding in the sum of the fractions.
-    style = {"delay": 2, "leave": False, "bar_format": layout, "miniters": 0}
+    style = {"leave": False, "bar_format": layout, "miniters": 0}
     pause = 0.2 if sys.stderr and sys.stderr.isatty() else 2  # a log or a notebook keeps every update
-    return tqdm(total=1 + 1e-9, desc=visible(description), disable=not show, mininterval=pause, **style)
+    return _Bar(total=1 + 1e-9, desc=visible(description), disable=not show, mininterval=pause, **style)

@@ -1,12 +1,14 @@
 """The errors and warnings psjax raises, the escaping of text in them, and the checks on plain arguments."""
 
+import contextlib
+import contextvars
 import math
 import numbers
 import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 # Controls, marks that reorder or break a line, and what UTF-8 or XML cannot hold. Joiners stay: scripts need them.
@@ -84,8 +86,24 @@ class Message(str):
         return dict(self._values)
 
 
+_QUIET = contextvars.ContextVar("quiet", default=False)
+is_quiet = _QUIET.get
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """No warnings from this thread, for results that keep their own. Python's filters are shared by all threads."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str, category: type[PsjaxWarning] = PsjaxWarning) -> None:
     """Warn from the caller's own line, however deep inside the package the cause was found."""
+    if is_quiet():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

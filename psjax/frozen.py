@@ -1,12 +1,38 @@
 """What makes a result immutable below its top level, also after copying or pickling."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+_T = TypeVar("_T")
+
+
+class Once(Generic[_T]):
+    """A value that is computed when it is first called for, by one thread. An interrupted attempt is made again."""
+
+    def __init__(self, compute: Callable[[], _T]) -> None:
+        self._compute, self._lock, self._found = compute, threading.RLock(), list[_T]()
+
+    def __call__(self) -> _T:
+        with self._lock:
+            if not self._found:
+                self._found.append(self._compute())
+        return self._found[0]
+
+    @property
+    def done(self) -> bool:
+        """Whether it has been computed."""
+        return bool(self._found)
+
+
+def later(compute: Callable[[], _T]) -> _T:
+    """For a field of a `Frozen`, or a value in a dict there. It is computed when the field is first read."""
+    return cast(_T, compute if isinstance(compute, Once) else Once(compute))
 
 
 class Frozen:
@@ -14,6 +40,9 @@ class Frozen:
 
     def __post_init__(self) -> None:
         _lock(vars(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: resolved(value) for name, value in vars(self).items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -23,7 +52,20 @@ class Frozen:
 
         def __getattribute__(self, name: str) -> Any:
             value = object.__getattribute__(self, name)
-            return value if name.startswith("_") else _shallow_copy(value)
+            return value if name.startswith("_") else _shallow_copy(resolved(value))
+
+
+def replaced(value: _T, **changes: Any) -> _T:
+    """`dataclasses.replace`, which would compute what was left for `later`."""
+    kept = {field.name: vars(value)[field.name] for field in dataclasses.fields(value)}  # type: ignore[arg-type]
+    return type(value)(**kept | changes)
+
+
+def resolved(value: Any) -> Any:
+    """With all that was left for `later` computed."""
+    if isinstance(value, dict):
+        return {key: resolved(part) for key, part in value.items()}
+    return value() if isinstance(value, Once) else value
 
 
 def copy_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,10 +7,11 @@ import scipy.special
 
 from psjax.analysis.conclusion import discordant_trials, threshold_for_any
 from psjax.analysis.endpoints import about_endpoint
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import Evidence, curves_of, has_table, results_of
 from psjax.analysis.findings import THRESHOLD, Finding, found, from_message
 from psjax.analysis.patients import about_patients
 from psjax.checks.goodness import FIT_LEVEL
+from psjax.checks.sensitivity import MISSING
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.data.cohort import Cohort, comparing, n_comparing
 from psjax.mle.result import Fit
@@ -19,6 +20,7 @@ from psjax.model.likelihood import log_likelihood
 from psjax.model.outcomes.endpoint import sign_of
 from psjax.model.patients.inputs import n_predictable
 from psjax.model.rates import surrogate_rates
+from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
 from psjax.model.strata import CONTROL, TREATED, UNMOVED
 
 
@@ -41,7 +43,7 @@ def validation_warnings(evidence: Evidence) -> list[Finding]:
 
 def _direction(evidence: Evidence) -> Iterator[Finding]:
     # The monotone model cannot show this.
-    if evidence.models:
+    if evidence.options.by_paper:
         chance = (evidence.models["non_monotone"].posterior.draws["ace_surrogate"].mean("trial") < 0).mean()
     else:
         counts = evidence.trials.counts[comparing(evidence.trials)]
@@ -55,7 +57,7 @@ def _direction(evidence: Evidence) -> Iterator[Finding]:
 def _fit(evidence: Evidence) -> Iterator[Finding]:
     main = evidence.primary
     if main.rejected:
-        varying = evidence.models["hierarchical"]
+        varying = results_of(evidence, "hierarchical")
         yield found("poor_fit", model=main.model, alternative=varying.model, p_value=varying.weakness.check.p_value)
     elif main.weakness.check.p_value < FIT_LEVEL:
         yield found("predictive_check_doubts", model=main.model, p_value=main.weakness.check.p_value)
@@ -111,9 +113,12 @@ def _instrument(evidence: Evidence) -> Iterator[Finding]:
     """What the data say against the assumptions of the instrumental-variable estimate."""
     if (restricted := evidence.complier_fit) is None:
         return
-    if not evidence.models:
+    if not has_table(evidence):
         yield found("assumed_untested", assumption="exclusion")
-    elif (monotone := evidence.models["monotone"].fit) is None:
+    elif (
+        n_comparing(evidence.table) < Model(monotone=True).min_trials
+        or (monotone := results_of(evidence, "monotone").fit) is None
+    ):
         yield found("exclusion_untested")
     elif evidence.chosen != "monotone" or evidence.main.rejected:
         yield found("instrument_model_doubted")
@@ -150,14 +155,11 @@ def _validation(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _computation(evidence: Evidence) -> Iterator[Finding]:
-    posteriors = [results.posterior for results in evidence.models.values()]
-    curves = list(evidence.sensitivity.values())
-    if not evidence.options.by_paper:  # the paper's models keep their warnings, and the verdict does not rest on them
-        posteriors, curves = (
-            [evidence.primary.posterior],
-            [curve for curve in curves if curve.model.random_effects or curve.arms],
-        )
-    results = (*posteriors, *curves, evidence.primary.fit, evidence.cross_validation)
+    if evidence.options.by_paper:
+        posteriors, curves = [results.posterior for results in evidence.models.values()], evidence.sensitivity
+    else:  # the paper's models keep their warnings, and the verdict does not rest on them
+        posteriors, curves = [evidence.primary.posterior], curves_of(evidence, (*RANDOM_EFFECTS_SCALES, *MISSING))
+    results = (*posteriors, *curves.values(), evidence.primary.fit, evidence.cross_validation)
     for result in filter(None, results):
         for warning in map(from_message, result.warnings):
             # The verdict itself says which other models these trials are too few for.
@@ -167,7 +169,7 @@ def _computation(evidence: Evidence) -> Iterator[Finding]:
 
 def _assumptions(evidence: Evidence) -> Iterator[Finding]:
     if evidence.primary.model.monotone and not evidence.primary.model.one_sided:
-        if not evidence.models:
+        if not has_table(evidence):
             yield found("assumed_untested", assumption="monotonicity")
         elif evidence.monotonicity_test is None:
             yield found("monotonicity_untested")

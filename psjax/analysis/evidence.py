@@ -1,7 +1,8 @@
 """The options of `analyze`, and the results that its verdict is drawn from."""
 
 import dataclasses
-import warnings
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -13,8 +14,10 @@ from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
+from psjax.data.patients import Patients
 from psjax.data.trials import Trials
-from psjax.errors import DataError, PsjaxWarning
+from psjax.errors import DataError, quietly
+from psjax.frozen import Frozen, resolved
 from psjax.mle.result import Fit
 from psjax.model.spec import Model
 from psjax.pytrees import as_trials, is_table
@@ -24,6 +27,7 @@ from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
+_Evidence = TypeVar("_Evidence", bound="Evidence")
 MODELS = ("auto", "paper")
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
@@ -77,10 +81,11 @@ class ModelResults:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(Frozen):
     """The results that a verdict is drawn from. `models` are the paper's, and `chosen` is the best of them.
 
     They take a binary endpoint. With another there are none, and no bounds or test of monotonicity either.
+    What the short answer does not need may have been left for `later`, so its rules should read no more than they use.
     """
 
     trials: Data
@@ -95,6 +100,10 @@ class Evidence:
     complier_fit: Fit | None
     _primary: ModelResults | None = dataclasses.field(default=None, kw_only=True)
     trial_level: TrialLevel | None = dataclasses.field(default=None, kw_only=True)
+    _finish: Callable[[], None] | None = dataclasses.field(default=None, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return Frozen.__getstate__(completed(self))
 
     @property
     def primary(self) -> ModelResults:
@@ -104,12 +113,37 @@ class Evidence:
     @property
     def table(self) -> Trials:
         """What the paper's models were given: the trials, or `to_trials()` of patients."""
+        if isinstance(self.trials, Patients) and has_table(self):  # so that no model need be run for it
+            with quietly():
+                return self.trials.to_trials()
         return as_trials(self.trials if is_table(self.trials) else self.main.posterior.trials)
 
     @property
     def main(self) -> ModelResults:
         """The results of the chosen one of the paper's models; without those, the primary results."""
-        return self.models[self.chosen] if self.models or not self._primary else self._primary
+        return results_of(self, self.chosen) if has_table(self) or not self._primary else self._primary
+
+
+def completed(evidence: _Evidence) -> _Evidence:
+    """The same evidence, after computing on every core whatever was left for later."""
+    if evidence._finish:
+        evidence._finish()
+    return evidence
+
+
+def has_table(evidence: Evidence) -> bool:
+    """Whether it has the paper's models."""
+    return bool(vars(evidence)["models"])
+
+
+def results_of(evidence: Evidence, name: str) -> ModelResults:
+    """Of one of the paper's models, without computing the others."""
+    return resolved(vars(evidence)["models"][name])
+
+
+def curves_of(evidence: Evidence, names: Collection[str]) -> dict[str, Sensitivity]:
+    """Those of these sensitivity curves that it has, without computing the others."""
+    return {name: resolved(curve) for name, curve in vars(evidence)["sensitivity"].items() if name in names}
 
 
 def observed_effects(evidence: Evidence) -> TrialEffects | None:
@@ -117,8 +151,7 @@ def observed_effects(evidence: Evidence) -> TrialEffects | None:
     if evidence.trial_level:
         return evidence.trial_level.effects
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PsjaxWarning)  # they stay in the notes
+        with quietly():  # they stay in the notes
             return trial_effects(evidence.trials)
     except DataError:
         return None

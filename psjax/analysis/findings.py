@@ -34,8 +34,12 @@ class Ruling(NamedTuple):
     would_settle: Finding | None = None
 
 
-class Judgement(NamedTuple):
-    """A verdict without its words. `headline` is the reason for the conclusion, and `answers` are by question."""
+@dataclasses.dataclass(frozen=True)
+class Judgement(Frozen):
+    """A verdict without its words. `headline` is the reason for the conclusion, and `answers` are by question.
+
+    The `findings` are not in the short answer, and may be left for `later`.
+    """
 
     conclusion: str
     headline: Finding

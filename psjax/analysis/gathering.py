@@ -2,9 +2,8 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -23,7 +22,9 @@ from psjax.checks.weakness import weak_identification
 from psjax.data.cohort import Cohort, Data, design_of, n_comparing, partly_missing
 from psjax.data.effects import TrialEffects
 from psjax.data.trials import UNSEEN, Trials
-from psjax.errors import DataError, IdentificationError, PsjaxWarning
+from psjax.display import progress_bar
+from psjax.errors import DataError, IdentificationError, is_quiet, quietly
+from psjax.frozen import Once, later
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.outcomes.endpoint import endpoint_of
@@ -39,6 +40,7 @@ from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import FOLDS, CrossValidation, cross_validate
 
+_T = TypeVar("_T")
 _KEPT = 8000
 _MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
 _INSTRUMENT = Model(monotone=True, exclusion=True)
@@ -141,24 +143,26 @@ class _Run:
         chains = 10 if self.options.method == "hmc" else None  # six values then fill one block of lanes
         return sensitivity(self.trials, model, **values, chains=chains, **self.sampling(model))
 
-    def scale_curve(self, model: Model, name: str) -> Sensitivity | None:
-        if not model.random_effects or (model.monotone and name == "association") or design_of(self.trials):
-            return None
-        sampling, values = self.sampling(model), _SCALES[name]
-        chains = lane_width(len(self.trials), 64) // len(values) if sampling["method"] == "hmc" else None
-        chains = chains if isinstance(self.trials, Trials) else None
-        return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
+    def varied(self, model: Model) -> list[str]:
+        """The scales of the prior, and the kinds of missing value, that get a curve."""
+        scales = model.random_effects and not design_of(self.trials)
+        lacking = () if endpoint_of(self.trials) else partly_missing(self.trials)
+        names = [name for name in _SCALES if scales and not (model.monotone and name == "association")]
+        return names + [name for name, variable in MISSING.items() if variable in lacking]
 
-    def missing_curve(self, model: Model, name: str) -> Sensitivity | None:
-        if MISSING[name] not in partly_missing(self.trials) or endpoint_of(self.trials):
-            return None
-        return sensitivity(self.trials, model, **{name: _SHIFTS}, **self.sampling(model))  # type: ignore[arg-type]
+    def curve_in(self, model: Model, name: str) -> Sensitivity:
+        sampling, values = self.sampling(model), _SCALES.get(name, _SHIFTS)
+        one_block = name in _SCALES and sampling["method"] == "hmc" and isinstance(self.trials, Trials)
+        chains = lane_width(len(self.trials), 64) // len(values) if one_block else None
+        return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
 
     def validation(self, model: Model) -> CrossValidation | None:
         most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
         if not self.options.assesses_surrogate:
             return None
-        data = as_groups(self.trials) if isinstance(self.trials, Cohort) else self.trials
+        data = self.trials
+        if isinstance(data, Cohort):
+            data = as_groups(data) if data.endpoint else data.to_trials()
         if not model.min_trials < len(data) <= most:
             return None
         return cross_validate(data, model, folds=folds, **self.sampling(model))
@@ -183,97 +187,104 @@ def across_trials(
     return meta
 
 
-def gather_evidence(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
-    """Runs everything, in two rounds. Warnings stay on the results, for the verdict."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsjaxWarning)
-        return (_without_table if endpoint_of(data) else _with_table)(data, options, report)
+class _Steps:
+    """The parts of an analysis. Each runs when it is first needed, and keeps its warnings for the verdict."""
+
+    def __init__(self, progress: bool) -> None:
+        self.progress, self.first, self.rest = progress, list[Once[Any]](), list[Once[Any]]()
+
+    def add(self, compute: Callable[..., _T], *arguments: Any, first: bool = False) -> Once[_T]:
+        """A step. Those that the short answer always needs come `first`."""
+
+        def step() -> _T:
+            with progress_bar("Completing the analysis", self.progress and not is_quiet()), quietly():
+                return compute(*arguments)
+
+        (self.first if first else self.rest).append(once := Once(step))
+        return once
+
+    def run(self, description: str, steps: list[Once[Any]]) -> None:
+        """Side by side, in order. Neighbours should use different programs, so that those compile side by side too."""
+        waiting = [step for step in steps if not step.done]
+
+        def reported(step: Once[Any]) -> None:
+            with quietly():
+                step()
+            bar.update(1 / len(waiting))
+
+        with progress_bar(description, self.progress) as bar:
+            parallel_map(reported, waiting)
 
 
-def _together(report: Callable[[float], object], part: float, *steps: Callable[[], Any]) -> list[Any]:
-    """Steps that are this part of the work. Neighbours should use different programs, to compile side by side."""
-
-    def reported(step: Callable[[], Any]) -> Any:
-        result = step()
-        report(part / len(steps))
-        return result
-
-    return parallel_map(reported, steps)
-
-
-def _instrument(primary: Model | None) -> Model:
-    return _INSTRUMENT.replace(one_sided=bool(primary and primary.one_sided))
-
-
-def _without_table(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
-    """For an endpoint that is not binary, which the paper's models do not take."""
-    run, model = _Run(data, options), primary_model(options, data)
-    assert model is not None
-    posterior = run.posterior(model)
-    report(0.3)
-    across, validation, primary, threshold, complier, *by_scale = _together(
-        report,
-        0.7,
-        run.trial_level,
-        lambda: run.validation(model),
-        lambda: run.checked(run.likelihood(model), posterior),
-        lambda: typical_threshold(posterior, options.seed) if options.assesses_surrogate else None,
-        lambda: None if options.assesses_surrogate else run.fitted(_instrument(model)),
-        *(functools.partial(run.scale_curve, model, name) for name in _SCALES),
-    )
-    curves = {curve.parameter: curve for curve in by_scale if curve}
-    return Evidence(
-        data, options, {}, "", None, {}, curves, validation, threshold, complier, _primary=primary, trial_level=across
-    )
-
-
-def _with_table(data: Data, options: Options, report: Callable[[float], object]) -> Evidence:
-    """The primary model is given the data as they are, and the paper's models their table."""
-    trials = data.to_trials() if isinstance(data, Cohort) else data
-    run, own, monotone, free = _Run(trials, options), _Run(data, options), Model(monotone=True), Model()
-    wanted = primary_model(options, data)
-    together = functools.partial(_together, report, 0.5)
-    primary, likely_free, post_free, post_monotone, test, by_harmed, likely_monotone, across = together(
-        lambda: wanted and own.checked(own.likelihood(wanted), own.posterior(wanted)),
-        lambda: run.likelihood(free),
-        lambda: run.posterior(free),
-        lambda: run.posterior(monotone),
-        run.monotonicity,
-        lambda: run.curve(free, harmed=_HARMED),
-        lambda: run.likelihood(monotone),
-        own.trial_level,
-    )
-    chosen = choose_model(likely_monotone.goodness, test)
-    main = post_monotone if chosen == "monotone" else post_free
-    varying = model_to_vary(main.model, trials)
-    # The Gibbs sampler has no form that covers sigma = 0 as well.
-    sigmas = _SIGMAS[options.method == "gibbs" :]
-    basis = primary.posterior if primary else main
-    hierarchical, checked_free, checked_monotone, by_sigma, validation, threshold, complier, *by_scale = together(
-        lambda: run.checked(_Likelihood(), run.posterior(varying.replace(sigma=_SIGMA))),
-        lambda: run.checked(likely_free, post_free),
-        lambda: run.checked(likely_monotone, post_monotone),
-        lambda: run.curve(varying, sigma=sigmas),
-        lambda: run.validation(basis.model),
-        lambda: typical_threshold(basis, options.seed) if options.assesses_surrogate else None,
-        lambda: None if options.assesses_surrogate else own.fitted(_instrument(wanted)),
-        *(functools.partial(own.scale_curve, basis.model, name) for name in _SCALES),
-        *(functools.partial(own.missing_curve, basis.model, name) for name in MISSING),
-    )
-    limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
-    models = {"monotone": checked_monotone, "non_monotone": checked_free, "hierarchical": hierarchical}
-    curves = {curve.parameter: curve for curve in (*by_scale, by_sigma, by_harmed) if curve}
+def gather_evidence(data: Data, options: Options, full: bool, progress: bool) -> Evidence:
+    """Runs what the short answer rests on or, if `full`, everything. The rest runs when it is first read."""
+    steps, own, wanted = _Steps(progress), _Run(data, options), primary_model(options, data)
+    paper = _NO_TABLE if endpoint_of(data) else _of_table(steps, data, options)
+    posterior = Once(lambda: own.posterior(wanted) if wanted else paper.posterior())
+    first = functools.partial(steps.add, first=True)
+    primary = first(lambda: own.checked(own.likelihood(wanted), posterior()) if wanted else None)
+    surrogate, curves = options.assesses_surrogate, {}
+    validation = first(lambda: own.validation(wanted or paper.posterior().model))
+    if wanted:
+        curves = {name: first(own.curve_in, wanted, name) for name in own.varied(wanted)}
+    threshold = first(lambda: typical_threshold(posterior(), options.seed) if surrogate else None)
+    instrument = _INSTRUMENT.replace(one_sided=bool(wanted and wanted.one_sided))
+    complier = first(lambda: None if surrogate else own.fitted(instrument))
+    across = steps.add(own.trial_level)
+    # The first steps share a program, and so would all wait while it compiles.
+    everything = [primary, *steps.rest, *steps.first[1:]] if wanted else [*steps.rest, *steps.first]
+    steps.run("Analysing", everything if full or not wanted else steps.first)
     return Evidence(
         data,
         options,
-        models,
-        chosen,
-        test,
-        limits,
-        curves,
-        validation,
-        threshold,
-        complier,
-        _primary=primary,
-        trial_level=across,
+        {name: later(results) for name, results in paper.models.items()},
+        later(paper.chosen),
+        later(paper.test),
+        paper.bounds,
+        {name: later(curve) for name, curve in (curves | paper.curves).items()},
+        validation(),
+        threshold(),
+        complier(),
+        _primary=primary(),
+        trial_level=later(across),
+        _finish=Once(lambda: steps.run("Completing the analysis", steps.rest)),
+    )
+
+
+class _Paper(NamedTuple):
+    """The paper's analysis, as steps. `posterior` is that of the `chosen` model."""
+
+    models: dict[str, Once[ModelResults]]
+    chosen: Callable[[], str]
+    posterior: Callable[[], Any]
+    test: Callable[[], MonotonicityTest | None]
+    bounds: dict[str, pd.DataFrame]
+    curves: dict[str, Once[Sensitivity]]
+
+
+_NO_TABLE = _Paper({}, lambda: "", lambda: None, lambda: None, {}, {})
+
+
+def _of_table(steps: _Steps, data: Data, options: Options) -> _Paper:
+    """The primary model is given the data as they are, and the paper's models their table."""
+    with quietly():
+        trials = data.to_trials() if isinstance(data, Cohort) else data
+        limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
+    run, models = _Run(trials, options), {"monotone": Model(monotone=True), "non_monotone": Model()}
+    test = steps.add(run.monotonicity)
+    posteriors = {name: steps.add(run.posterior, model) for name, model in models.items()}
+    likelihoods = {name: steps.add(run.likelihood, model) for name, model in models.items()}
+    by_harmed = steps.add(lambda: run.curve(Model(), harmed=_HARMED))
+    chosen = Once(lambda: choose_model(likelihoods["monotone"]().goodness, test()))
+
+    def varying() -> Model:
+        return model_to_vary(models[chosen()], trials)
+
+    hierarchical = steps.add(lambda: run.checked(_Likelihood(), run.posterior(varying().replace(sigma=_SIGMA))))
+    checked = {name: steps.add(lambda own: run.checked(likelihoods[own](), posteriors[own]()), name) for name in models}
+    # The Gibbs sampler has no form that covers sigma = 0 as well.
+    by_sigma = steps.add(lambda: run.curve(varying(), sigma=_SIGMAS[options.method == "gibbs" :]))
+    curves = {"sigma": by_sigma, "harmed": by_harmed}
+    return _Paper(
+        checked | {"hierarchical": hierarchical}, chosen, lambda: posteriors[chosen()](), test, limits, curves
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import Evidence, curves_of
 from psjax.analysis.findings import Finding, by_stratum, found
 from psjax.analysis.tipping import tipping_table
 from psjax.checks.goodness import FIT_LEVEL
@@ -43,7 +43,7 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
     if any((lacking := n_missing(data)).values()):
         yield found("missing_at_random", n_surrogate=round(lacking["surrogate"]), n_outcome=round(lacking["outcome"]))
     for parameter, variable in MISSING.items():
-        if parameter in evidence.sensitivity:
+        if curves_of(evidence, [parameter]):
             yield from _signs(evidence, parameter)
         elif lacking[variable]:
             yield found("missing_in_whole_groups", variable=variable)
@@ -52,7 +52,7 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
 
 def _signs(evidence: Evidence, parameter: str) -> Iterator[Finding]:
     """The effects whose interval comes to cover zero, or to exclude it, as values depart from missing at random."""
-    curve, table = evidence.sensitivity[parameter], tipping_table(evidence, parameter)
+    curve, table = curves_of(evidence, [parameter])[parameter], tipping_table(evidence, parameter)
     rows = {stratum: table.loc[conclusion] for stratum, conclusion in sign_conclusions(curve.model).items()}
     changing = {stratum: row for stratum, row in rows.items() if not math.isnan(row["tipping_point"])}
     for stratum, (holds, point) in changing.items():

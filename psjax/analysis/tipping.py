@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import Evidence, curves_of
 from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.surrogate.tipping import criteria_curve, tipping_points
 
@@ -18,7 +18,9 @@ def criteria_table(evidence: Evidence, parameter: str) -> pd.DataFrame:
 
 def tipping_table(evidence: Evidence, parameter: str) -> pd.DataFrame:
     """For each criterion, whether it `holds` where that curve starts, and its `tipping_point`."""
-    return tipping_points(evidence.sensitivity[parameter], margin=evidence.options.margin, threshold=THRESHOLD)
+    return tipping_points(
+        curves_of(evidence, [parameter])[parameter], margin=evidence.options.margin, threshold=THRESHOLD
+    )
 
 
 def tipping_caveats(evidence: Evidence) -> Iterator[Finding]:

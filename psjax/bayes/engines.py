@@ -136,11 +136,25 @@ def make_job(
     data: np.ndarray | Data | list[Data],
     rng: np.random.Generator,
     shifts: Shifts | None = None,
+    *,
+    brief: bool = False,
 ) -> Job:
-    """A job with these settings: for a batch of tables or of patients, or for the same patients under each model."""
-    tables = isinstance(data, np.ndarray)
-    density = table_density(models, data) if tables else patient_density(models, data, shifts=shifts)  # type: ignore[arg-type]
-    return Job(density, rng=rng, **settings._asdict())
+    """A job with these settings: for a batch of tables or of patients, or for the same patients under each model.
+
+    A `brief` one can take longer to compile than to run, so with random effects its tables are filled to a usual size.
+    """
+    if not isinstance(data, np.ndarray):
+        return Job(patient_density(models, data, shifts=shifts), rng=rng, **settings._asdict())
+    fills = brief and settings.method == "hmc" and models[0].random_effects
+    spare = usual_size(data.shape[1]) - data.shape[1] if fills else 0
+    tables = np.pad(data, [(0, 0), (0, spare), *[(0, 0)] * 3])
+    return Job(table_density(models, tables), rng=rng, spare_trials=spare, **settings._asdict())
+
+
+def usual_size(n_trials: int) -> int:
+    """The least of 12, 16, 20, 24, 28, 32, 40, 48 and so on that holds so many trials. An empty one changes nothing."""
+    step = max(4, 2 ** (n_trials.bit_length() - 3))
+    return max(12, step * math.ceil(n_trials / step))
 
 
 def _width(job: Job, many: bool) -> int:

@@ -14,7 +14,7 @@ from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.bayes.samplers.nuts import Chain, run_nuts
 from psjax.bayes.samplers.rotation import run_rotated_hmc
 from psjax.model.arrays import Array, namespace
-from psjax.model.density import Density, Parameters, Position
+from psjax.model.density import Density
 from psjax.model.patients.rows import PatientRows
 from psjax.model.priors.paper import PaperPrior
 
@@ -32,7 +32,7 @@ class Job:
 
     `report` is called with each fraction of the job as it is finished. Unless `everything` is set, the HMC
     keeps no draws of single trials. `short_steps` makes the HMC slower and safer, and `shortest_steps` does so again,
-    for NUTS too.
+    for NUTS too. The last `spare_trials` of the density are empty, and only give it a usual size.
     """
 
     density: Density
@@ -47,6 +47,7 @@ class Job:
     dtype: type[np.floating] = np.float64
     short_steps: bool = False
     shortest_steps: bool = False
+    spare_trials: int = 0
 
     @property
     def n_tables(self) -> int:
@@ -56,7 +57,7 @@ class Job:
     @property
     def n_trials(self) -> int:
         """The number of trials in each."""
-        return self.density.rows.patients.shape[1]
+        return self.density.rows.patients.shape[1] - self.spare_trials
 
     def only(self, tables: np.ndarray) -> "Job":
         """The job for some of the tables, reporting nothing."""
@@ -92,10 +93,6 @@ def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
     return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
 
 
-def _without_trials(density: Density, x: Position) -> Parameters:
-    return density.parameters(x)._replace(pi=None, by_trial=None)
-
-
 def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
     acceptance = np.maximum(nuts_acceptance(density), 0.99 * job.shortest_steps)
     chains = Chain(density, density.initial(run.rng.random), acceptance)
@@ -127,7 +124,12 @@ def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
     inputs = (density, density.initial(run.rng.random), density.scale())
     density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
     sampler = run_rotated_hmc if rotates else run_hmc
-    return sampler(density, x, scale, run, tuning, width, Density.parameters if job.everything else _without_trials)
+    draws, statistics = sampler(density, x, scale, run, tuning, width, Density.parameters)
+    if not job.everything:
+        draws = draws._replace(pi=None, by_trial=None)
+    elif job.spare_trials:
+        draws = draws._replace(pi=draws.pi[:, :, : job.n_trials], by_trial=draws.by_trial[:, :, : job.n_trials])
+    return Chains(draws, statistics)
 
 
 ENGINES = {"nuts": _nuts, "gibbs": _gibbs, "hmc": _hmc}

@@ -75,7 +75,8 @@ def sample(
     rng = generator(seed, "sample")
     # One table is worth shorter steps than each of thousands.
     job = dataclasses.replace(
-        make_job(settings, [model], data if isinstance(data, Cohort) else data.counts[None], rng), short_steps=True
+        make_job(settings, [model], data if isinstance(data, Cohort) else data.counts[None], rng, brief=True),
+        short_steps=True,
     )
     with progress_bar(f"Sampling the {model.describe()}", progress) as bar:
         result = run(dataclasses.replace(job, report=bar.update))

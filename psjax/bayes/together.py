@@ -75,7 +75,7 @@ def sample_together(
     sources = identified_by(patients, widest).values() if patients else ()
     notes = warn_about_data(patients or counts[:1], widest, method, sources)
     with progress_bar(f"Sampling {len(cases)} posteriors", progress) as bar:
-        job = make_job(settings, models, data, rng, shifts)
+        job = make_job(settings, models, data, rng, shifts, brief=True)
         job = dataclasses.replace(job, everything=everything, report=bar.update)
         mixed = run_until_mixed(job)
     if not mixed.converged.all():

@@ -114,7 +114,9 @@ def _analyze(options: argparse.Namespace) -> str:
     given = {name: value for name in _ANALYSIS if (value := getattr(options, name)) is not None}
     if options.model in _MODELS:
         given["model"] = psjax.Model(random_effects=len(trials) > 1, **_MODELS[options.model])
-    analysis: Any = psjax.analyze(trials, **given)
+    analysis: Any = psjax.analyze(
+        trials, full=any(getattr(options, flag[2:].replace("-", "_")) for flag in _OUTPUTS), **given
+    )
     if options.html or options.save or options.full:
         analysis = dataclasses.replace(analysis, origin=dataclasses.replace(analysis.origin, command=_command(options)))
     save = functools.partial(analysis.save, patients=True) if options.save_patients else analysis.save

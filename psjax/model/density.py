@@ -117,7 +117,10 @@ class Density:
         return self._of_tallies(self.rows, pi, means, shapes), log_prior
 
     def _of_table(self, rows: TableRows, pi: ByStratum, free: Any) -> Float[Array, ""]:
-        means, cells = self._by_arm(free), zip(CELLS, jnp.unstack(rows.weight), jnp.unstack(rows.scale), strict=True)
+        means, cells = (
+            self._by_arm(_in_each_trial(free, pi)),
+            zip(CELLS, jnp.unstack(rows.weight), jnp.unstack(rows.scale), strict=True),
+        )
         terms = (
             _weighted_log(weight, scale * row_probability(pi, means, z, s, y))
             for (z, s, y), weight, scale in cells
@@ -126,9 +129,8 @@ class Density:
         return total(added(terms))
 
     def _of_tallies(self, rows: TalliedRows, pi: ByStratum, means: Any, shapes: Shaped | None) -> Float[Array, ""]:
-        outcome, n_trials, terms = self.outcome, len(pi[0]), []
+        outcome, means, terms = self.outcome, _in_each_trial(means, pi), []
         assert isinstance(outcome, Tallied)
-        means = [own if own.ndim == pi[0].ndim else for_each_row(own, n_trials) for own in means]
         curves = [(own[:, None], shapes.tilt) for own in shapes.hazards] if shapes else [()] * len(means)
         points = self._by_arm([outcome.points(mean, *curve) for mean, curve in zip(means, curves, strict=True)])
         for (z, s), weight, scale, totals, exposures in zip(GROUPS, *map(jnp.unstack, rows[:4]), strict=False):
@@ -212,6 +214,11 @@ class Density:
             )
         parts = zip(namespace(free).split(free, ends[:-1]), leaves, strict=True)
         return jax.tree.unflatten(structure, [part.reshape(leaf.shape) for part, leaf in parts])
+
+
+def _in_each_trial(means: Any, pi: ByStratum) -> list[Array]:
+    means = means if isinstance(means, list) else jnp.unstack(means)
+    return [own if own.ndim == pi[0].ndim else for_each_row(own, len(pi[0])) for own in means]
 
 
 def _of_block(outcome: Outcome, parameters: tuple[Linear, Odds | None, Any], block: Blocks) -> Float[Array, ""]:

@@ -48,12 +48,12 @@ def _by_conclusion(subject: Subject) -> str:
 
 
 def _threshold(subject: Subject) -> str:
-    words, evidence, meta = subject.words, subject.evidence, subject.meta
+    words, evidence = subject.words, subject.evidence
     if evidence and (own := evidence.threshold_effect) and own.exists and own.estimate:
         size = f" with {own.n:,.0f} patients an arm" if own.n else ""
         gain = f"a gain of {own.estimate:.3f} in the chance of {words.positive}"
         return f"In a trial like these{size}, {gain} predicts some benefit."
-    if evidence is None and meta and (line := meta.threshold_effect()).exists:
+    if evidence is None and (meta := subject.meta) and (line := meta.threshold_effect()).exists:
         axis = meta.effects.axes[0]
         beyond = f"{'over' if axis.sign > 0 else 'under'} {float(axis.shown(line.estimate)):.3g}"
         return opening(

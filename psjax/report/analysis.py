@@ -4,7 +4,7 @@ import dataclasses
 import os
 from typing import Any, overload
 
-from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options
+from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options, completed
 from psjax.analysis.gathering import gather_evidence
 from psjax.analysis.judgement import judge
 from psjax.bayes.engines import ENGINES
@@ -13,8 +13,8 @@ from psjax.checks.identification import MAX_TRIALS
 from psjax.data.cohort import Cohort, Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.display import progress_bar
 from psjax.errors import DataError, check_choice, check_count
+from psjax.frozen import later
 from psjax.model.outcomes.endpoint import measured
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import Model, as_model
@@ -30,7 +30,7 @@ from psjax.storage import versions, write
 from psjax.surrogate.criteria import MARGIN, check_margin
 from psjax.surrogate.trial_level.fitting import METHODS
 
-_OF_EFFECTS = ("method", "draws", "seed", "progress", "treatment_name", "surrogate_name", "outcome_name")
+_OF_EFFECTS = ("method", "draws", "seed", "full", "progress", "treatment_name", "surrogate_name", "outcome_name")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -73,21 +73,29 @@ class Analysis(Reported, Evidence):
 
     def to_dict(self) -> dict[str, Any]:
         """Every result but the draws, as values that `json.dumps` accepts. Strata keep psjax's names."""
-        return self._head() | evidence_dict(self)
+        return completed(self)._head() | evidence_dict(self)
 
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, draws, seed and versions, that `load` reads back.
 
         It holds the rows of `Patients` only if `patients` is true. The report never does.
         """
-        write(self, path, patients)
+        write(completed(self), path, patients)
 
     def _subject(self) -> Subject:
         words, origin = setting_of(self, self.names), self.origin
         if not origin.checksum:  # saved by 0.1.0
             origin = dataclasses.replace(origin, checksum=checksum_of(self.trials))
         return Subject(
-            self.trials, self, self.trial_level, self.verdict, words, self.names, origin, self.seed, self.versions
+            self.trials,
+            self,
+            later(lambda: self.trial_level),
+            self.verdict,
+            words,
+            self.names,
+            origin,
+            self.seed,
+            self.versions,
         )
 
 
@@ -104,6 +112,7 @@ def analyze(
     draws: int | None = ...,
     bootstrap: int = ...,
     seed: Seed = ...,
+    full: bool = ...,
     progress: bool = ...,
     treatment_name: str | None = ...,
     surrogate_name: str | None = ...,
@@ -116,6 +125,7 @@ def analyze(
     method: str = ...,
     draws: int | None = ...,
     seed: Seed = ...,
+    full: bool = ...,
     progress: bool = ...,
     treatment_name: str | None = ...,
     surrogate_name: str | None = ...,
@@ -133,6 +143,7 @@ def analyze(
     draws: int | None = None,
     bootstrap: int = 500,
     seed: Seed = 0,
+    full: bool = False,
     progress: bool = True,
     treatment_name: str | None = None,
     surrogate_name: str | None = None,
@@ -143,7 +154,7 @@ def analyze(
     It samples the random-effects model and probes it: its fit, its priors, identification and cross-validation.
     The paper's models and the trial-level model are fitted beside it. What would be warnings become the verdict's
     caveats. `TrialEffects` get the trial-level model alone, in an `EffectsAnalysis`, and take only `method`, `draws`,
-    `seed`, `progress` and the names.
+    `seed`, `full`, `progress` and the names.
 
     Args:
         trials: `Trials`, `Patients` or `TrialEffects`. S = 1 should be good, and so should Y = 1 unless the endpoint
@@ -161,6 +172,8 @@ def analyze(
         draws: The draws kept from each of its chains.
         bootstrap: Replicates for each simulated p-value; at least 100.
         seed: An int or a JAX key.
+        full: Compute everything now. By default what the short answer does not rest on (the paper's models, the
+            trial-level model and the verdict's `findings`) is computed when it is first used, with the same result.
         progress: Show a bar once the run has taken two seconds.
         treatment_name, surrogate_name, outcome_name: What the text calls them. Name what is coded 1, as it would stand
             in a sentence: "adjuvant chemotherapy", "tumour response", "survival at 5 years".
@@ -191,7 +204,6 @@ def analyze(
     draws = None if draws is None else check_count("draws", draws, 4)
     bootstrap, model = check_count("bootstrap", bootstrap, 100), as_model(model) if isinstance(model, Model) else model
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
-    with progress_bar("Analysing", progress) as bar:
-        evidence = gather_evidence(trials, options, bar.update)
+    evidence = gather_evidence(trials, options, full, progress)
     verdict = word_verdict(judge(evidence), setting_of(evidence, names))
     return Analysis(**vars(evidence), verdict=verdict, versions=versions(), names=names, origin=started(read))

@@ -2,14 +2,13 @@
 
 import dataclasses
 import os
-import warnings
 from typing import Any
 
 from psjax.analysis.gathering import across_trials
 from psjax.analysis.questions.across import judge_effects
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.errors import PsjaxWarning
+from psjax.errors import quietly
 from psjax.report.plain import plain, trial_level_dict
 from psjax.report.reported import Reported
 from psjax.report.sections.subject import Subject
@@ -65,8 +64,7 @@ def analyze_effects(
     effects: TrialEffects, method: str, draws: int | None, seed: int, progress: bool, names: dict[str, str]
 ) -> EffectsAnalysis:
     """What would be warnings become the verdict's caveats."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsjaxWarning)
+    with quietly():
         meta = across_trials(effects, seed, method, draws, progress)
     verdict = word_verdict(judge_effects(meta), setting_of_effects(effects, names))
     return EffectsAnalysis(meta, verdict, versions(), names=names, origin=started(effects))

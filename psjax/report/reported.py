@@ -11,6 +11,7 @@ import pandas as pd
 from psjax.atomic import replacing
 from psjax.data.origin import Origin
 from psjax.display import Result
+from psjax.frozen import replaced
 from psjax.report.document import Table, unfolded
 from psjax.report.formats import spreadsheet, text
 from psjax.report.plain import plain
@@ -49,8 +50,8 @@ class Reported(Result):
                 "The verdict of an analysis saved by psjax 0.1.0 is fixed text. Run analyze on its .trials again."
             )
         origin = dataclasses.replace(self.origin, command="")  # which would no longer give this report
-        named = dataclasses.replace(self, names=self.names | names, origin=origin)  # type: ignore[type-var]
-        return dataclasses.replace(named, verdict=reworded(self.verdict, named._subject().words))  # type: ignore[type-var]
+        named = replaced(self, names=self.names | names, origin=origin)
+        return replaced(named, verdict=reworded(self.verdict, named._subject().words))
 
     def to_text(self, *, full: bool = False) -> str:
         """The short answer, of at most 35 lines, which is also what `print` gives. With `full`, the whole report."""

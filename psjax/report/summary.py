@@ -59,13 +59,14 @@ class Summary(NamedTuple):
 
 def summarise(subject: Subject) -> Summary:
     """Of any analysis."""
-    words, verdict, evidence, meta = subject.words, subject.verdict, subject.evidence, subject.meta
+    words, verdict, evidence = subject.words, subject.verdict, subject.evidence
     places = by_gravity(verdict.coded_caveats) if verdict.coded_headline else range(len(verdict.caveats))
     n_specific = len(places) - sum(map(is_standing, verdict.coded_caveats))
     caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats)
     question, answer = f"Can {words.surrogate} stand in for {words.outcome}?", _ANSWERS.get(verdict.conclusion, "")
     reason, points = verdict.headline, list(_points(subject))
     if evidence is None:
+        meta = subject.meta
         assert meta is not None
         if subject.headline_code == "effects_predict":
             answer = "In part: it predicts well, but is not established"

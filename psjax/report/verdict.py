@@ -5,7 +5,7 @@ from typing import Any
 
 from psjax.analysis.findings import Finding, Judgement, Ruling
 from psjax.errors import visible
-from psjax.frozen import Frozen
+from psjax.frozen import Frozen, later
 from psjax.report.words.answers import asked
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
@@ -76,10 +76,10 @@ def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
     return Verdict(
         conclusion=judgement.conclusion,
         headline=word(judgement.headline, words),
-        findings=tuple(word(finding, words) for finding in judgement.findings),
+        findings=later(lambda: tuple(word(finding, words) for finding in judgement.findings)),
         caveats=tuple(word(caveat, words) for caveat in judgement.caveats),
         coded_headline=judgement.headline,
-        coded_findings=judgement.findings,
+        coded_findings=later(lambda: judgement.findings),
         coded_caveats=judgement.caveats,
         answers={question: _answer(question, ruling, words) for question, ruling in judgement.answers.items()},
     )
@@ -92,7 +92,7 @@ def reworded(verdict: Verdict, words: Setting) -> Verdict:
         question: Ruling(each.answer, each.coded_reason, each.coded_would_settle)
         for question, each in verdict.answers.items()
     }
-    coded = (verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats)
+    coded = (verdict.coded_headline, later(lambda: verdict.coded_findings), verdict.coded_caveats)
     return word_verdict(Judgement(verdict.conclusion, *coded, rulings), words)
 
 

@@ -413,5 +413,6 @@ RECORDS = {
             **_REPORTED,
         },
         attributes={"primary": "_primary"},
+        unsaved=("_finish",),
     ),
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from psjax.analysis.caveats import caveats
 from psjax.analysis.conclusion import complier_effect
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import Evidence, completed, curves_of
 from psjax.analysis.findings import Finding, Judgement, Ruling, found, from_message
 from psjax.analysis.grounds import effects, instrument
 from psjax.analysis.patients import about_effects
@@ -18,6 +18,8 @@ from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.data.cohort import n_comparing
 from psjax.data.trials import Trials
+from psjax.errors import quietly
+from psjax.frozen import later
 from psjax.model.spec import RANDOM_EFFECTS_SCALES
 from psjax.model.strata import with_always
 
@@ -42,29 +44,32 @@ def judge_by_questions(evidence: Evidence) -> Judgement:
         conclusion, headline = "not_assessed", found("complier_effect_unchecked", **complier_effect(evidence))
     else:
         conclusion, headline = "not_assessed", obstacle(basis) or found("strata_estimated", model=primary.model)
+    limits = caveats(evidence, *_changes(evidence, basis, rulings))
+    if rulings and rulings["prediction"].reason.code == "predictions_miss":  # the answer has said it
+        limits = tuple(caveat for caveat in limits if caveat.code != "poor_coverage")
+    return Judgement(conclusion, headline, later(lambda: _findings(evidence, basis, conclusion)), limits, rulings)
+
+
+def _findings(evidence: Evidence, basis: Basis, conclusion: str) -> tuple[Finding, ...]:
+    primary = completed(evidence).primary
     findings = [found("model_checked", model=primary.model, p_value=primary.weakness.check.p_value), effects(primary)]
     findings += [*about_effects(evidence), *instrument(evidence)]
     if evidence.threshold_effect and not obstacle(basis):
         findings.append(from_message(evidence.threshold_effect.reason))
-    findings += [*beside(evidence, conclusion), *comparison(evidence, conclusion)]
-    limits = caveats(evidence, *_changes(evidence, basis, rulings))
-    if rulings and rulings["prediction"].reason.code == "predictions_miss":  # the answer has said it
-        limits = tuple(caveat for caveat in limits if caveat.code != "poor_coverage")
-    return Judgement(conclusion, headline, tuple(findings), limits, rulings)
+    with quietly():
+        return (*findings, *beside(evidence, conclusion), *comparison(evidence, conclusion))
 
 
 def _changes(evidence: Evidence, basis: Basis, rulings: dict[str, Ruling]) -> Iterator[Finding]:
     """Each answer that another prior or other missing values would change, at the nearest value that does."""
     if not rulings or obstacle(basis):
         return
-    if evidence.primary.model == evidence.main.model and isinstance(evidence.trials, Trials):
-        yield from tipping_caveats(evidence)
-    prior = basis.posterior.model.prior
+    model, prior = basis.posterior.model, basis.posterior.model.prior
+    if isinstance(evidence.trials, Trials) and not model.random_effects and model == evidence.main.model:
+        yield from tipping_caveats(completed(evidence))
     own = dict(zip(RANDOM_EFFECTS_SCALES, (prior.between_trials, prior.departure, prior.association[0]), strict=True))
     own |= dict.fromkeys(MISSING, 0.0)
-    for parameter, curve in evidence.sensitivity.items():
-        if parameter not in own:
-            continue
+    for parameter, curve in curves_of(evidence, own).items():
         changed: dict[tuple[str, str], Finding] = {}
         for point in sorted(
             set(curve.draws[parameter].values.tolist()) - {own[parameter]},

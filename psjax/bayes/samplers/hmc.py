@@ -24,6 +24,7 @@ from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Ru
 ITERATIONS = 25
 _DIVERGENCE = 1000.0  # the error in energy that Stan and NumPyro call a divergence
 _JITTER = 0.3  # varying the step lets a chain out of a corner where its usual one is always rejected
+Flat = Float[Array, "coordinate lane"]
 
 
 class Tuning(NamedTuple):
@@ -44,8 +45,8 @@ class Tuning(NamedTuple):
 class State(NamedTuple):
     """Where each lane is, its step size, and the random numbers for its next transition."""
 
-    x: Position
-    gradient: Position
+    x: Flat
+    gradient: Flat
     density: Float[Array, "lane"]
     log_step: Float[Array, "lane"]
     streams: noise.Streams
@@ -63,58 +64,73 @@ class Schedule(NamedTuple):
 class Info(NamedTuple):
     """What a transition reports. `advance` puts the iteration in front."""
 
-    x: Position
+    x: Flat
     energy_error: Float[Array, "lane"]
     density: Float[Array, "lane"]
     energy: Float[Array, "lane"]
 
 
-def _shaped(flat: Float[Array, "coordinate lane"], like: Position) -> Position:
-    leaves, structure = jax.tree.flatten(like)
-    parts = jnp.split(flat, np.cumsum([math.prod(leaf.shape[:-1]) for leaf in leaves[:-1]], dtype=int))
-    return jax.tree.unflatten(structure, [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)])
+class Layout(NamedTuple):
+    """How a density takes its lanes. The loops hold a position as one array, which makes a far smaller program."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+    broadcasts: bool
+
+    @classmethod
+    def of(cls, x: Position, broadcasts: bool) -> "Layout":
+        """From a position that has its lanes last."""
+        leaves, structure = jax.tree.flatten(x)
+        return cls(structure, tuple(leaf.shape[:-1] for leaf in leaves), broadcasts)
+
+    def shaped(self, flat: Flat) -> Position:
+        """The inverse of `flattened`."""
+        parts = jnp.split(flat, np.cumsum([math.prod(shape) for shape in self.shapes[:-1]], dtype=int))
+        leaves = [part.reshape(*shape, -1) for part, shape in zip(parts, self.shapes, strict=True)]
+        return jax.tree.unflatten(self.structure, leaves)
+
+    def each_lane(self, function: Callable[..., Any], density: LogDensity) -> Callable[[Position], Any]:
+        """The function of all lanes at once. One that `broadcasts` over a last axis already is that, and is faster."""
+        mapped = jax.vmap(function, in_axes=(batch_axes(density, -1), -1), out_axes=-1)
+        return functools.partial(function if self.broadcasts else mapped, density)
 
 
-def _each_lane(function: Callable[..., Any], density: LogDensity, broadcasts: bool) -> Callable[[Position], Any]:
-    """The function of all lanes at once. One that `broadcasts` over a last axis already is that, and is faster."""
-    each = function if broadcasts else jax.vmap(function, in_axes=(batch_axes(density, -1), -1), out_axes=-1)
-    return functools.partial(each, density)
+def _written_over(flat: Flat, x: Position) -> Flat:
+    """`flattened`, part by part and in place: XLA does not vectorise what ends in a concatenation."""
+    row = 0
+    for leaf in jax.tree.leaves(x):
+        flat = jax.lax.dynamic_update_slice_in_dim(flat, leaf.reshape(-1, leaf.shape[-1]), row, axis=0)
+        row += math.prod(leaf.shape[:-1])
+    return flat
 
 
-def _kinetic(momentum: Position) -> Float[Array, "lane"]:
-    squares = (leaf.reshape(-1, leaf.shape[-1]) ** 2 for leaf in jax.tree.leaves(momentum))
-    return sum(map(total, squares)) / 2  # type: ignore[return-value]
-
-
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=(0, 1))
 def advance(
-    broadcasts: bool, density: LogDensity, state: State, scale: Float[Array, "coordinate lane"], schedule: Schedule
-) -> tuple[State, Info]:
-    """One transition of every lane for each entry of the schedule. `scale` is the square root of the inverse mass.
+    layout: Layout, record: Record, density: LogDensity, state: State, scale: Flat, schedule: Schedule
+) -> tuple[State, Info, PyTree]:
+    """One transition of every lane, and its record, for each entry of the schedule.
 
+    `scale` is the square root of the inverse mass.
     The loops have their lanes last by hand: vmap around a loop moves them to the front, where they do not vectorise.
     """
-    value_at = _each_lane(lambda own, x: own(x), density, broadcasts)
+    value_at = layout.each_lane(lambda own, x: own(x), density)
     gradient_at = jax.grad(lambda x: value_at(x).sum())
 
     def transition(state: State, now: Schedule) -> tuple[State, Info]:
-        momentum = _shaped(state.normals[2:], state.x)
+        momentum = state.normals[2:]
         jitter, chance = jax.lax.erf(state.normals[:2] / math.sqrt(2))  # uniform on (-1, 1)
-        step = _shaped(scale * (jnp.exp(state.log_step) * (1 + _JITTER * jitter)), state.x)
+        step = scale * (jnp.exp(state.log_step) * (1 + _JITTER * jitter))
 
-        def moved(start: Position, slope: Position, steps: float = 1) -> Position:
-            return jax.tree.map(lambda a, b, size: a + steps * size * b, start, slope, step)
-
-        def leapfrog(_: int, moving: tuple[Position, Position, Position]) -> tuple[Position, Position, Position]:
+        def leapfrog(_: int, moving: tuple[Flat, Flat, Flat]) -> tuple[Flat, Flat, Flat]:
             x, velocity, gradient = moving
-            velocity = moved(velocity, gradient)
-            x = moved(x, velocity)
-            return x, velocity, gradient_at(x)
+            velocity = velocity + step * gradient
+            x = x + step * velocity
+            return x, velocity, _written_over(gradient, gradient_at(layout.shaped(x)))
 
-        start = (state.x, moved(momentum, state.gradient, -0.5), state.gradient)
+        start = (state.x, momentum - step * state.gradient / 2, state.gradient)
         x, velocity, gradient = jax.lax.fori_loop(0, now.leapfrogs, leapfrog, start)
-        value, before = value_at(x), _kinetic(state.normals[2:]) - state.density
-        after = _kinetic(moved(velocity, gradient, 0.5)) - value
+        value, before = value_at(layout.shaped(x)), total(momentum**2) / 2 - state.density
+        after = total((velocity + step * gradient / 2) ** 2) / 2 - value
         error = jnp.where(jnp.isnan(after - before), jnp.inf, after - before)
         acceptance = jnp.exp(-jnp.maximum(error, 0))
         accept = functools.partial(jnp.where, abs(chance) < acceptance)
@@ -124,33 +140,32 @@ def advance(
         normals = noise.as_normal(bits, scale.dtype)
         return State(x, gradient, value, log_step, streams, normals), Info(x, error, value, energy)
 
-    return jax.lax.scan(transition, state, schedule)
+    state, info = jax.lax.scan(transition, state, schedule)
+    return state, info, jax.vmap(lambda x: layout.each_lane(record, density)(layout.shaped(x)))(info.x)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _recorded(broadcasts: bool, record: Record, density: LogDensity, positions: Position) -> PyTree:
-    return jax.vmap(_each_lane(record, density, broadcasts))(positions)
-
-
-def _flat(x: Position, leading: int = 0) -> Float[np.ndarray, "... coordinate lane"]:
-    leaves = map(np.asarray, jax.tree.leaves(x))
-    return np.concatenate([leaf.reshape(*leaf.shape[:leading], -1, leaf.shape[-1]) for leaf in leaves], axis=leading)
+def flattened(x: Position) -> Float[np.ndarray, "coordinate lane"]:
+    """A position that has its lanes last, as one array."""
+    return np.concatenate([np.reshape(leaf, (-1, leaf.shape[-1])) for leaf in jax.tree.leaves(x)])
 
 
 class _Block:
     """The lanes of one call while they run. Spare lanes repeat the real ones."""
 
-    def __init__(self, density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int) -> None:
-        self.run, self.tuning, self.n_lanes = run, tuning, len(jax.tree.leaves(x)[0])
+    def __init__(
+        self, density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int, record: Record
+    ) -> None:
+        self.run, self.tuning, self.record, self.n_lanes = run, tuning, record, len(jax.tree.leaves(x)[0])
         self.density_index = np.arange(width) % self.n_lanes // run.chains
         density, x, scale = batch_last(padded((density, x, scale), width))
-        self.density, self.scale = jax.device_put(density), _flat(scale)
+        self.density, self.layout = jax.device_put(density), Layout.of(x, tuning.broadcasts)
+        self.scale, x = flattened(scale), flattened(x)
         dtype, shape = self.scale.dtype, (len(self.scale) + 2, width)
         self.started = False
         # A density of -inf makes the first proposal, one short blind step, the real start.
         self.state = State(
             x,
-            jax.tree.map(np.zeros_like, x),
+            np.zeros_like(x),
             np.full(width, -np.inf, dtype),  # type: ignore[arg-type]
             np.full(width, -1.5, dtype),  # type: ignore[arg-type]
             noise.streams(run.rng, shape),
@@ -162,17 +177,17 @@ class _Block:
         wanted = self.tuning.trajectory_length / math.exp(np.median(self.state.log_step))
         return min(wanted, fraction * self.tuning.max_leapfrogs)
 
-    def advance(self, learning: float, mean: float) -> tuple[Info, Int[np.ndarray, "iteration"]]:
+    def advance(self, learning: float, mean: float) -> tuple[Info, PyTree, Int[np.ndarray, "iteration"]]:
         """Starts one call's transitions, without waiting for them."""
         leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
         if not self.started:  # whatever it proposes is accepted, so a whole trajectory could end anywhere
             leapfrogs[0], self.started = 1, True
         rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(self.scale.dtype)
         target = np.full(ITERATIONS, self.tuning.target_acceptance, self.scale.dtype)
-        self.state, info = advance(
-            self.tuning.broadcasts, self.density, self.state, self.scale, Schedule(leapfrogs, rates, target)
+        self.state, info, draws = advance(
+            self.layout, self.record, self.density, self.state, self.scale, Schedule(leapfrogs, rates, target)
         )
-        return info, leapfrogs
+        return info, draws, leapfrogs
 
     def pooled(self, values: Float[np.ndarray, "... lane"]) -> Float[np.ndarray, "... lane"]:
         """For each lane, the mean over the chains of its density."""
@@ -197,8 +212,8 @@ class _Block:
         """Learns the mass from the later half of the draws so far; the last call tunes the step alone."""
         moments: list[np.ndarray] = []
         for call in range(calls - 1):
-            info, _ = self.advance(1, self.mean_steps(1 / 4))
-            x = _flat(info.x, leading=1)[0 if call else ITERATIONS // 2 :]
+            info, *_ = self.advance(1, self.mean_steps(1 / 4))
+            x = np.asarray(info.x)[0 if call else ITERATIONS // 2 :]
             mean = x.mean(axis=0)
             moments.append(np.array([mean, np.square(x - mean).mean(axis=0) + np.square(mean, dtype=float)]))
             if call:
@@ -219,18 +234,22 @@ def run_hmc(
     `density`, `x` and `scale`, a first guess at the standard deviations, have an element for each chain in front.
     """
     n_warmup, n_sampling = math.ceil(run.warmup / ITERATIONS), math.ceil(run.draws * run.thin / ITERATIONS)
-    block, parts = _Block(density, x, scale, run, tuning, width), []
+    block, parts = _Block(density, x, scale, run, tuning, width, record), []
     block.warm_up(n_warmup)
     run.report(n_warmup / (n_warmup + n_sampling))
-    steps = block.mean_steps()
+    steps, wanted = block.mean_steps(), np.arange(run.thin - 1, run.draws * run.thin, run.thin)
+    ahead = block.advance(0, steps)
     for call in range(n_sampling):
-        info, leapfrogs = block.advance(0, steps)
+        info, draws, leapfrogs = ahead
+        if call + 1 < n_sampling:  # so that the device need not wait while these draws are taken
+            ahead = block.advance(0, steps)
         n_steps = np.broadcast_to(leapfrogs[:, None], info.energy.shape)
-        parts.append((_recorded(tuning.broadcasts, record, block.density, info.x), *info[1:], n_steps))
-        jax.block_until_ready(parts[call - 1])  # stays one call ahead of the device, so that progress is real
+        kept = wanted[wanted // ITERATIONS == call] % ITERATIONS
+        draws = jax.tree.map(lambda array, kept=kept: np.asarray(array)[kept], draws)
+        parts.append((draws, *map(np.asarray, info[1:]), n_steps))
         run.report(1 / (n_warmup + n_sampling))
     draws, error, value, energy, n_steps = jax.tree.map(
-        lambda *arrays: np.concatenate([np.asarray(array)[..., : block.n_lanes] for array in arrays]), *parts
+        lambda *arrays: np.concatenate([array[..., : block.n_lanes] for array in arrays]), *parts
     )
     statistics = {
         "diverging": error > _DIVERGENCE,
@@ -240,4 +259,4 @@ def run_hmc(
         "energy": energy,
         "lp": value,
     }
-    return Chains(draws, statistics).thinned(run)
+    return Chains(draws, Chains(None, statistics).thinned(run).statistics)

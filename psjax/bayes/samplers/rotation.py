@@ -43,10 +43,12 @@ class Rotated:
 
 @dataclasses.dataclass(frozen=True)
 class _Unrotated:
+    """Keeps `u` as well, so that one program serves both parts of the run."""
+
     record: Record
 
     def __call__(self, rotated: Rotated, u: Float[Array, " coordinate"]) -> Any:
-        return self.record(rotated.density, rotated.position(u))
+        return u, self.record(rotated.density, rotated.position(u))
 
 
 @jax.jit
@@ -77,7 +79,9 @@ def run_rotated_hmc(
     rotated, u = Rotated(density, np.zeros_like(scales), matrix, jax.tree.map(np.zeros_like, x)), _flat(x) / scales
     if run.warmup >= _LEAST_WARMUP:
         first = run._replace(warmup=run.warmup // 2, draws=ITERATIONS, thin=1, report=ignore)
-        draws = run_hmc(rotated, u, np.ones_like(u), first, tuning, width).draws.transpose(2, 0, 1)
+        draws = (
+            run_hmc(rotated, u, np.ones_like(u), first, tuning, width, _Unrotated(record)).draws[0].transpose(2, 0, 1)
+        )
         origin, matrix = rotated.origin.copy(), matrix.copy()
         for start in range(0, n_chains, run.chains):
             own, lanes = map_batched(operator.itemgetter(start), rotated), slice(start, start + run.chains)
@@ -86,4 +90,5 @@ def run_rotated_hmc(
             origin[lanes], matrix[lanes] = own.matrix @ mean, own.matrix @ root
         rotated = dataclasses.replace(rotated, origin=origin, matrix=matrix)
         run = run._replace(warmup=run.warmup - first.warmup - ITERATIONS)
-    return run_hmc(rotated, u, np.ones_like(u), run, tuning, width, _Unrotated(record))
+    chains = run_hmc(rotated, u, np.ones_like(u), run, tuning, width, _Unrotated(record))
+    return chains._replace(draws=chains.draws[1])

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from psjax.batching import computed_once, for_each_row, total
-from psjax.model.arrays import STATIC, Uniform, added, logistic, namespace
+from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
 from psjax.model.outcomes.outcome import Outcome, Tallied
 from psjax.model.priors.paper import Predictors
@@ -82,7 +83,7 @@ class RandomEffectsPrior:
         ]
         density = shares.log_density + log_jacobian + tau_density + sigma_density - x.gamma**2 / 2
         density -= 0 if x.kappa is None else (x.kappa / KAPPA_SD) ** 2 / 2
-        density += added(added(logistic(value)[2:]) for value in mu)
+        density += total(added(logistic(self._stacked(mu))[2:]))
         density += total(own_density - added(e**2 for e in x.departures) / 2)
         population = shares.population | ({} if shares.level is None else {"gamma": x.gamma})
         population |= {"tau_b": tau_b, "sigma": sigma} | ({} if x.kappa is None else {"kappa": x.kappa})
@@ -94,13 +95,21 @@ class RandomEffectsPrior:
         Two strata share each observed group. The data fix the group's rate tightly and the contrast between the two
         loosely, so those are the coordinates.
         """
-        centre, log_jacobian = list(x), jnp.zeros_like(x[0])
+        centre = list(x)
+        if not self.structure.mixed_pairs:
+            return centre, jnp.zeros_like(x[0])
         pooled = [total(shares.weight * share) for share in shares.pi]
-        for (first, second), strata in self.structure.mixed_pairs:
-            one, other = (pooled[u] for u in strata)
-            centre[first], own = self.outcome.apart(x[first], x[second], one / (one + other), other / (one + other))
-            centre[second], log_jacobian = centre[first] - x[second], log_jacobian + own
-        return centre, log_jacobian
+        outcomes, strata = zip(*self.structure.mixed_pairs, strict=True)
+        group, contrast = (self._stacked([x[k] for k in side]) for side in zip(*outcomes, strict=True))
+        one, other = (self._stacked([pooled[u] for u in side]) for side in zip(*strata, strict=True))
+        firsts, log_jacobian = self.outcome.apart(group, contrast, one / (one + other), other / (one + other))
+        for (first, second), value in zip(outcomes, jnp.unstack(computed_once(firsts, self.sigma.scale)), strict=True):
+            centre[first], centre[second] = value, value - x[second]
+        return centre, total(log_jacobian)
+
+    def _stacked(self, values: list[Scalar]) -> Float[Array, "row *batch"]:
+        """As one array, so that what follows is compiled once for them all."""
+        return computed_once(jnp.stack(values), self.sigma.scale)
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
         """A start spread widely over the outcomes."""

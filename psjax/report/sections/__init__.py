@@ -1,5 +1,6 @@
 """The sections of a report, in the order that an assessor asks for them."""
 
+from psjax.analysis.evidence import completed
 from psjax.report.document import Section
 from psjax.report.sections import across, assumptions, data, methods, provenance, strata, validation
 from psjax.report.sections.subject import Subject
@@ -18,4 +19,6 @@ _WRITERS = {
 
 def sections(subject: Subject) -> list[Section]:
     """Those that have anything to say."""
+    if subject.evidence:
+        completed(subject.evidence)
     return [Section(title, parts) for title, write in _WRITERS.items() if (parts := write(subject))]

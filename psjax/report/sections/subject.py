@@ -8,6 +8,7 @@ from psjax.analysis.evidence import Evidence
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
+from psjax.frozen import Frozen
 from psjax.report.verdict import Verdict
 from psjax.report.words.comparison import COMPARISON
 from psjax.report.words.settings import Setting
@@ -28,7 +29,7 @@ _TOPICS: dict[str, Collection[str]] = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Subject:
+class Subject(Frozen):
     """A table of effects has no `evidence`, and an analysis may have no `meta`. `names` are those given to it."""
 
     data: Data | TrialEffects
