@@ -2,7 +2,7 @@
 
 import sys
 
-from psjax.cli import main
+from psjax.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -146,9 +146,10 @@ def for_each_row(values: Float[np.ndarray | jax.Array, "*lane"], n_rows: int) ->
     return jnp.tensordot(jnp.ones(n_rows, values.dtype), values, 0, precision="highest")
 
 
-def computed_once(values: _T, data: Float[np.ndarray | jax.Array, "..."]) -> _T:
-    """The same values, which XLA will store, as it will their gradient. `data` is any finite array of their shape.
+def computed_once(values: _T, data: Float[np.ndarray | jax.Array, "..."] | None = None) -> _T:
+    """The same values, which XLA will store, as it will their gradient.
 
     It repeats cheap arithmetic for each use of a result, and so a long chain many times over, but never a division.
+    `data` is any finite array of their whole shape. Without it they stand in for it, and must be finite themselves.
     """
-    return jax.tree.map(lambda array: array / (1 + 0 * data), values)
+    return jax.tree.map(lambda own: own / (1 + 0 * (jax.lax.stop_gradient(own) if data is None else data)), values)

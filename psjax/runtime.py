@@ -26,6 +26,8 @@ _T = TypeVar("_T")
 # dispatching each operation in it. The samplers' loops are thousands of tiny operations.
 # Earlier versions abort the process when such a loop holds an operation that they would split among threads.
 _FUSED_LOOPS, _FUSED_LOOPS_FROM = "xla_cpu_small_while_loop_byte_threshold=1000000000", (0, 7, 2)
+# Unrolling the operations in such a function makes it take twice as long to compile, and often to run.
+_NO_UNROLLING = "xla_cpu_disable_loop_unrolling"
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # The former runtime, while it lasted, is as fast: it compiles each whole program into one function.
 _WHOLE_PROGRAMS, _WHOLE_PROGRAMS_UNTIL = "--xla_cpu_use_thunk_runtime=false", (0, 7)
@@ -100,7 +102,7 @@ def _with_fast_loops(flags: str) -> str:
         flags = f"{_WHOLE_PROGRAMS} {flags}"
     if jax.__version_info__ >= _FUSED_LOOPS_FROM and lacks(_FUSED_LOOPS):
         before, _, after = flags.partition(_EXTRA_OPTIONS)
-        flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS}{',' * bool(after)}{after}"
+        flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS},{_NO_UNROLLING}{',' * bool(after)}{after}"
     x86 = platform.machine().lower() in ("x86_64", "amd64")
     if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and lacks(_WIDE_VECTORS):
         flags = f"{_WIDE_VECTORS} {flags}"

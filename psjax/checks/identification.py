@@ -7,7 +7,7 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
+import scipy
 from jaxtyping import Float
 
 from psjax.data.cohort import Data, design_of, records_of

@@ -6,7 +6,6 @@ gaps fixed would be wrong wherever they depend on a value that was seen.
 
 import jax
 import numpy as np
-import scipy.sparse
 import scipy.special
 from jaxtyping import Float, Int
 
@@ -93,7 +92,7 @@ def _drawn(
 
 def _groups(
     rows: Records, n_trials: int, posterior: Posterior
-) -> tuple[scipy.sparse.csr_array, Int[np.ndarray, " group"]]:
+) -> tuple["scipy.sparse.csr_array", Int[np.ndarray, " group"]]:
     """The rows in each group, and the trial or covariate that each group is of."""
     design = design_of(posterior.trials)
     groups, parts = [2 * rows.trial + rows.z], np.arange(n_trials).repeat(2).tolist()

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import functools
+import gc
 import io
 import itertools
 import json
@@ -52,6 +53,15 @@ _EXAMPLES = """examples:
   psjax analyze published.csv --effects --surrogate "PFS HR" --outcome "OS HR" --correlation-range 0.3 0.8
   psjax read adsl.xpt --where ITTFL=Y --join adrs.xpt --join-where PARAMCD=BOR --trial STUDYID ...
 """
+
+
+def run() -> int:
+    """`main`, in a process of its own, which need not search for garbage while it imports or when it ends."""
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

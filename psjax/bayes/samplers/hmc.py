@@ -20,6 +20,7 @@ from jaxtyping import Array, Float, Int, PyTree
 from psjax.batching import batch_axes, best_of_groups, take_lanes, total
 from psjax.bayes.samplers import noise
 from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
+from psjax.programs import kept
 
 ITERATIONS = 25
 _DIVERGENCE = 1000.0  # the error in energy that Stan and NumPyro call a divergence
@@ -104,7 +105,6 @@ def _written_over(flat: Flat, x: Position) -> Flat:
     return flat
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
 def advance(
     layout: Layout, record: Record, density: LogDensity, state: State, scale: Flat, schedule: Schedule
 ) -> tuple[State, Info, PyTree]:
@@ -141,7 +141,7 @@ def advance(
         return State(x, gradient, value, log_step, streams, normals), Info(x, error, value, energy)
 
     state, info = jax.lax.scan(transition, state, schedule)
-    return state, info, jax.vmap(lambda x: layout.each_lane(record, density)(layout.shaped(x)))(info.x)
+    return state, info, jax.lax.map(lambda x: layout.each_lane(record, density)(layout.shaped(x)), info.x)
 
 
 def flattened(x: Position) -> Float[np.ndarray, "coordinate lane"]:
@@ -155,10 +155,10 @@ class _Block:
     def __init__(
         self, density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int, record: Record
     ) -> None:
-        self.run, self.tuning, self.record, self.n_lanes = run, tuning, record, len(jax.tree.leaves(x)[0])
+        self.run, self.tuning, self.n_lanes = run, tuning, len(jax.tree.leaves(x)[0])
         self.density_index = np.arange(width) % self.n_lanes // run.chains
         density, x, scale = batch_last(padded((density, x, scale), width))
-        self.density, self.layout = jax.device_put(density), Layout.of(x, tuning.broadcasts)
+        self.density, self.program = jax.device_put(density), kept(advance, Layout.of(x, tuning.broadcasts), record)
         self.scale, x = flattened(scale), flattened(x)
         dtype, shape = self.scale.dtype, (len(self.scale) + 2, width)
         self.started = False
@@ -184,9 +184,7 @@ class _Block:
             leapfrogs[0], self.started = 1, True
         rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(self.scale.dtype)
         target = np.full(ITERATIONS, self.tuning.target_acceptance, self.scale.dtype)
-        self.state, info, draws = advance(
-            self.layout, self.record, self.density, self.state, self.scale, Schedule(leapfrogs, rates, target)
-        )
+        self.state, info, draws = self.program(self.density, self.state, self.scale, Schedule(leapfrogs, rates, target))
         return info, draws, leapfrogs
 
     def pooled(self, values: Float[np.ndarray, "... lane"]) -> Float[np.ndarray, "... lane"]:
@@ -244,8 +242,8 @@ def run_hmc(
         if call + 1 < n_sampling:  # so that the device need not wait while these draws are taken
             ahead = block.advance(0, steps)
         n_steps = np.broadcast_to(leapfrogs[:, None], info.energy.shape)
-        kept = wanted[wanted // ITERATIONS == call] % ITERATIONS
-        draws = jax.tree.map(lambda array, kept=kept: np.asarray(array)[kept], draws)
+        rows = wanted[wanted // ITERATIONS == call] % ITERATIONS
+        draws = jax.tree.map(lambda array, rows=rows: np.asarray(array)[rows], draws)
         parts.append((draws, *map(np.asarray, info[1:]), n_steps))
         run.report(1 / (n_warmup + n_sampling))
     draws, error, value, energy, n_steps = jax.tree.map(

@@ -5,8 +5,7 @@ seen in that group, so once the shares are known, `delta` follows by regression 
 """
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 from jaxtyping import Float
 
 from psjax.errors import IdentificationError

@@ -9,16 +9,19 @@ not constrained to sum to 1: subtracting patients * sum(pi) from the objective h
 A share that starts at 0 stays there, which is how monotonicity is imposed.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
+from psjax.batching import computed_once
 from psjax.mle.table.optimality import rounding_error
 from psjax.mle.table.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.mle.table.ties import Ties
+from psjax.model.arrays import Array, added
 from psjax.model.strata import SURROGATE, TREATED
 
 # By the bytes of a float: how near a probability comes to a bound, and a positive number that is safe to divide by.
@@ -71,41 +74,85 @@ def _eliminate(system: Float[Array, "row column ..."], least: Float[Array, "row 
     return system
 
 
+def _solve(matrix: Float[Array, "row row lane"], right: Float[Array, "row ..."], least: Array) -> list[Array]:
+    """The same as `_eliminate`, row by row. For a small matrix that is several times faster."""
+    left, rows, pivots = [list(row) for row in matrix], list(right), []
+    for k in range(len(rows)):
+        pivots.append(jnp.maximum(jnp.abs(left[k][k]), least[k]))
+        for i in range(k + 1, len(rows)):
+            factor = left[i][k] / pivots[k]
+            left[i], rows[i] = (
+                [a - factor * b for a, b in zip(left[i], left[k], strict=True)],
+                rows[i] - factor * rows[k],
+            )
+    for k in reversed(range(len(rows))):
+        rows[k] = added([rows[k], *(-left[k][j] * rows[j] for j in range(k + 1, len(rows)))]) / pivots[k]
+    return rows
+
+
+class _Sums(NamedTuple):
+    """Over the trials: the outcomes' derivatives, what eliminating the shares takes from those, and the patients."""
+
+    gradient: Float[Array, "z stratum lane"]
+    curvature: Float[Array, "z stratum stratum lane"]
+    less_gradient: Float[Array, "outcome lane"]
+    less_curvature: Float[Array, "outcome outcome lane"]
+    patients: Float[Array, "stratum lane"]
+    gap: Float[Array, "lane"]
+
+
+def _one_trial(point: Point, counts: Counts, damping: Float[Array, "lane"]) -> tuple[_Sums, tuple[list[Array], ...]]:
+    """A trial's part of the sums, and the step of each share: on its own, and against a step in each outcome."""
+    gradient, curvature = derivatives(point, counts)
+    pi, tiny = point.pi[:, 0], _TINY[counts.dtype.itemsize]
+    patients = added(counts[:, 0]) + tiny
+    slope = jnp.where(pi > 0, gradient.pi[:, 0] - patients, 0)
+    extra = (jnp.maximum(-slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, tiny)
+    cross = computed_once(curvature.cross.reshape(4, 8, -1))
+    left = computed_once(curvature.pi[:, :, 0] + jnp.eye(4, dtype=pi.dtype)[..., None] * extra)
+    own, against = computed_once((_solve(left, slope, extra), _solve(left, cross, extra)))
+    less_gradient = added(cross[u] * own[u] for u in range(4))
+    less_curvature = added(cross[u, :, None] * against[u] for u in range(4))
+    gap = functools.reduce(jnp.maximum, slope)
+    return _Sums(gradient.delta, curvature.delta, less_gradient, less_curvature, pi * patients, gap), (own, against)
+
+
 def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lane"]) -> tuple[Point, Array]:
     """The next point, and the gain that moving each parameter downhill to its bound would promise."""
-    pi, x = free
-    gradient, curvature = derivatives(ties.apply(free), counts)
-    floor, tiny = _FLOOR[pi.dtype.itemsize], _TINY[pi.dtype.itemsize]
-    patients = counts.sum(axis=0) + tiny
-    eye = jnp.eye(4, dtype=pi.dtype)
+    (pi, x), floor = free, _FLOOR[counts.dtype.itemsize]
+    delta = ties.outcomes(x)
 
-    pi_slope = jnp.where(pi > 0, gradient.pi - patients, 0)
-    pi_extra = (jnp.maximum(-pi_slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, tiny)
-    right = jnp.concatenate([curvature.cross.reshape(4, 8, *pi.shape[1:]), pi_slope[:, None]], axis=1)
-    left = curvature.pi + eye[..., None, None] * pi_extra
-    solved = _eliminate(jnp.concatenate([left, right], axis=1), pi_extra)
-    removed = sum(right[u, :8, None] * solved[u] for u in range(4)).sum(axis=2)  # type: ignore[union-attr]
-    direct = curvature.delta[:, :, None] * jnp.eye(2, dtype=pi.dtype)[:, None, :, None, None]
-    schur = direct.reshape(8, 8, -1) - removed[:, :8]
-    pull = gradient.delta - removed[:, 8].reshape(x.shape)
+    # Trial by trial, all that is in use stays in the cache, and XLA fuses the whole loop.
+    def add_trial(sums: _Sums, own: tuple[Array, Array]) -> tuple[_Sums, tuple[list[Array], ...]]:
+        part, steps = _one_trial(Point(own[0][:, None], delta), own[1][:, None], damping)
+        return jax.tree.map(jnp.add, sums, part), steps
 
-    x_slope = ties.pull_back(x, gradient.delta)
+    shapes = ((2, 4), (2, 4, 4), (8,), (8, 8), (4,), ())
+    none = _Sums(*(jnp.zeros((*shape, len(damping)), pi.dtype) for shape in shapes))
+    sums, steps = jax.lax.scan(add_trial, none, (pi.swapaxes(0, 1), counts.swapaxes(0, 1)))
+    direct = sums.curvature[:, :, None] * jnp.eye(2, dtype=pi.dtype)[:, None, :, None, None]
+    schur = direct.reshape(8, 8, -1) - sums.less_curvature
+    pull = sums.gradient - sums.less_gradient.reshape(x.shape)
+
+    x_slope = ties.pull_back(x, sums.gradient)
     room = jnp.where(x_slope > 0, 1 - x, x)
-    seen = (pi * patients).sum(axis=1) / 2 + 1e-3
+    seen = sums.patients / 2 + 1e-3
     x_extra = (jnp.abs(x_slope) / room + damping * seen / (x * (1 - x))).reshape(8, -1)
     rows = ties.pull_back(x, schur.reshape(8, *x.shape)).reshape(8, 8, -1)
     reduced = ties.pull_back(x, rows.swapaxes(0, 1).reshape(8, *x.shape)).reshape(8, 8, -1)
-    diagonal = x_extra - ties.bend(x, gradient.delta[TREATED]).reshape(8, -1)
+    diagonal = x_extra - ties.bend(x, sums.gradient[TREATED]).reshape(8, -1)
     reduced += jnp.eye(8, dtype=pi.dtype)[..., None] * diagonal
     system = jnp.concatenate([reduced, ties.pull_back(x, pull).reshape(8, 1, -1)], axis=1)
     x_step = _eliminate(system, x_extra).reshape(x.shape)
 
     moved = jnp.clip(x + x_step, _KEEP * x, 1 - _KEEP * (1 - x)).clip(floor, 1 - floor)
-    delta_step = (ties.outcomes(moved) - ties.outcomes(x)).reshape(8, 1, -1)
-    pi_step = solved[:, 8] - (solved[:, :8] * delta_step).sum(axis=1)
+    delta_step = (ties.outcomes(moved) - delta).reshape(8, -1)
+    pi_step = jnp.stack(
+        [own - added(against[:, k] * delta_step[k] for k in range(8)) for own, against in zip(*steps, strict=True)]
+    )
     shares = jnp.where(pi > 0, jnp.maximum(jnp.maximum(pi + pi_step, _KEEP * pi), floor), 0)
-    gap = pi_slope.max(axis=0).sum(axis=0) + (jnp.abs(x_slope) * room).sum(axis=(0, 1))
-    return Point(shares / shares.sum(axis=0), moved), gap
+    gap = sums.gap + (jnp.abs(x_slope) * room).sum(axis=(0, 1))
+    return Point(shares / added(shares), moved), gap
 
 
 @jax.jit

@@ -6,9 +6,11 @@ a vector operation over contiguous memory.
 
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, Same, namespace
+from psjax.batching import total
+from psjax.model.arrays import Array, Same, added, namespace
 from psjax.model.likelihood import mixture, weighted_log
 from psjax.model.params import Params
 from psjax.model.rows import CELLS
@@ -45,7 +47,8 @@ def lane_cells(point: Point) -> Float[Array, "cell trial lane"]:
 
 def lane_log_likelihood(point: Point, counts: Counts) -> Float[Array, "lane"]:
     """The log-likelihood of each lane."""
-    return weighted_log(counts, lane_cells(point)).sum(axis=(0, 1))
+    by_trial = added(map(weighted_log, counts, mixture(point.pi, point.delta)))
+    return by_trial.sum(axis=0) if namespace(by_trial) is np else total(by_trial)
 
 
 def per_probability(values: Counts, cells: Counts) -> Counts:

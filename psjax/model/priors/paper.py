@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.batching import total
+from psjax.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.shares.free import Patients, Proportions
 from psjax.model.spec import MU_LIMIT, Structure
@@ -35,7 +35,7 @@ class Coordinates(NamedTuple):
     """The prior's unconstrained coordinates. With `sigma` > 0 each trial has standard normal `departures`."""
 
     centre: Float[Array, "*batch outcome"]
-    departures: Float[Array, "*batch outcome trial"] | None
+    departures: tuple[Float[Array, "*batch trial"], ...] | None
 
 
 def log_dirichlet(concentration: Sequence[Array] | Array, log_pi: Sequence[Array] | Array) -> Float[Array, "..."]:
@@ -75,9 +75,12 @@ class PaperPrior:
             mu, centre_density = self._centre(x.centre)
             return Predictors(mu, None), density + total(centre_density)
         # The data fix mu + sigma * mean(departures), so that sum is the coordinate. The Jacobian is 1.
-        mu, centre_density = self._centre(x.centre - self.sigma * x.departures.mean(axis=1))
-        density += total(centre_density) - total(x.departures.reshape(-1, *mu.shape[1:]) ** 2) / 2
-        return Predictors(mu, mu[:, None] + self.sigma * x.departures), density
+        n_trials = len(x.departures[0])
+        mean = jnp.stack([total(own) for own in x.departures]) / n_trials
+        mu, centre_density = self._centre(x.centre - computed_once(self.sigma * mean))
+        density += total(centre_density) - total(added(own**2 for own in x.departures)) / 2
+        pairs = zip(jnp.unstack(computed_once(mu)), x.departures, strict=True)
+        return Predictors(mu, [for_each_row(own, n_trials) + self.sigma * each for own, each in pairs]), density
 
     def _centre(self, x: Float[Array, "outcome"]) -> tuple[Float[Array, "outcome"], Float[Array, "outcome"]]:
         if not self.warped:
@@ -92,17 +95,11 @@ class PaperPrior:
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
         """A start spread widely over the outcomes, which no simple summary of the data fixes."""
-        centre, departures = self._shapes(patients)
-        return Coordinates(4 * uniform(centre) - 2, None if departures is None else 4 * uniform(departures) - 2)
+        return jax.tree.map(lambda leaf: 4 * uniform(leaf.shape) - 2, self.scale(patients))
 
     def scale(self, patients: Patients) -> Coordinates:
         """Rough posterior standard deviations of the coordinates, from the number of patients alone."""
-        xp, (centre, departures) = namespace(patients), self._shapes(patients)
+        xp, n_outcomes = namespace(patients), self.structure.n_outcomes
         rough = 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5
-        ones = None if departures is None else xp.ones(departures, patients.dtype)
-        return Coordinates(xp.broadcast_to(rough[..., None], centre), ones)
-
-    def _shapes(self, patients: Patients) -> tuple[tuple[int, ...], tuple[int, ...] | None]:
-        *batch, n_trials = patients.shape[:-2]
-        centre = (*batch, self.structure.n_outcomes)
-        return centre, (*centre, n_trials) if self.structure.hierarchical else None
+        departures = (xp.ones_like(patients[..., 0, 0]),) * n_outcomes if self.structure.hierarchical else None
+        return Coordinates(xp.broadcast_to(rough[..., None], (*rough.shape, n_outcomes)), departures)

@@ -103,13 +103,13 @@ class RandomEffectsPrior:
         group, contrast = (self._stacked([x[k] for k in side]) for side in zip(*outcomes, strict=True))
         one, other = (self._stacked([pooled[u] for u in side]) for side in zip(*strata, strict=True))
         firsts, log_jacobian = self.outcome.apart(group, contrast, one / (one + other), other / (one + other))
-        for (first, second), value in zip(outcomes, jnp.unstack(computed_once(firsts, self.sigma.scale)), strict=True):
+        for (first, second), value in zip(outcomes, jnp.unstack(computed_once(firsts)), strict=True):
             centre[first], centre[second] = value, value - x[second]
         return centre, total(log_jacobian)
 
     def _stacked(self, values: list[Scalar]) -> Float[Array, "row *batch"]:
         """As one array, so that what follows is compiled once for them all."""
-        return computed_once(jnp.stack(values), self.sigma.scale)
+        return computed_once(jnp.stack(values))
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
         """A start spread widely over the outcomes."""

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-import scipy.optimize
+import scipy
 
 from psjax.data.effects import Axis, TrialEffects
 from psjax.display import Block, Phrasebook, Result, Vocabulary, a, interval, numbers, percent, warning_blocks

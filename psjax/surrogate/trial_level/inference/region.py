@@ -9,7 +9,7 @@ import math
 import warnings
 
 import numpy as np
-import scipy.optimize
+import scipy
 from jaxtyping import Float
 
 from psjax.surrogate.trial_level.inference.density import Case, Point

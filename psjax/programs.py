@@ -1,0 +1,115 @@
+"""Keeps traced programs on disk. JAX keeps compiled ones, but has to trace a function again to find them."""
+
+import contextlib
+import functools
+import hashlib
+import io
+import pathlib
+import pickle
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import jax.export
+
+from psjax.atomic import replacing
+from psjax.batching import default_device
+from psjax.frozen import Once
+
+_DIGEST = 32  # bytes
+# The settings that change what is traced.
+_SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_promotion")
+
+
+def kept(function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
+    """`jax.jit` of a function whose first arguments are `static`, for calls with arrays from outside any trace.
+
+    On a CPU, and if JAX has a folder for compiled programs, its trace is kept there too.
+    """
+
+    def call(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        kinds = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        return _program(function, static, structure, kinds, settings, folder, device)()(leaves)
+
+    config: Any = jax.config
+    settings, device = tuple(getattr(config, name) for name in _SETTINGS), default_device()
+    caches = device.platform == "cpu" and config.jax_enable_compilation_cache and not config.jax_disable_jit
+    folder = config.jax_compilation_cache_dir if caches else None
+    return call
+
+
+@functools.cache
+def _program(
+    function: Callable[..., Any], static: Any, structure: Any, kinds: Any, settings: Any, folder: str | None, _: Any
+) -> Once[Callable[..., Any]]:
+    def of_leaves(leaves: list[Any]) -> Any:
+        return function(*static, *jax.tree.unflatten(structure, leaves))
+
+    def build() -> Callable[..., Any]:
+        if not folder or not (name := _name(function, static, structure, kinds, settings)):
+            return jax.jit(of_leaves)
+        path, shapes = pathlib.Path(folder, name), [jax.ShapeDtypeStruct(*kind) for kind in kinds]
+        if (stored := _read(path)) is None:
+            _write(path, stored := _traced(of_leaves, shapes))
+        traced, results = pickle.loads(stored)
+        exported = jax.export.deserialize(traced)
+        # Compiled now: jit would compile again for each mixture of NumPy arrays and of its own results.
+        return jax.jit(lambda leaves: jax.tree.unflatten(results, exported.call(leaves))).lower(shapes).compile()
+
+    return Once(build)
+
+
+def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
+    """The program from leaves to leaves, with the structure of its results."""
+    structures = []
+
+    def flat(leaves: list[Any]) -> list[Any]:
+        results, structure = jax.tree.flatten(function(leaves))
+        structures.append(structure)
+        return results
+
+    exported = jax.export.export(jax.jit(flat), platforms=["cpu"])(shapes)
+    return pickle.dumps((exported.serialize(), structures[0]))
+
+
+def _name(*signature: Any) -> str | None:
+    """None unless all the code that would be traced is the package's own, and can be named."""
+
+    class Namer(pickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            home = getattr(value, "__module__", None) or ""
+            if callable(value) and home.partition(".")[0] not in (__package__, "jax", "jaxlib", "numpy", "copyreg"):
+                raise pickle.PicklingError
+            return NotImplemented
+
+    namer = Namer(described := io.BytesIO())
+    namer.fast = True  # so that the name does not depend on which equal objects are one object
+    try:
+        namer.dump(signature)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return f"traced-{hashlib.sha256(_code() + described.getvalue()).hexdigest()}"
+
+
+@functools.cache
+def _code() -> bytes:
+    """A digest of the package's source and of JAX's version, so that no change to either finds an old trace."""
+    digest = hashlib.sha256(jax.__version__.encode())
+    for path in sorted(pathlib.Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _read(path: pathlib.Path) -> bytes | None:
+    """None if it is missing or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    return content[_DIGEST:] if content[:_DIGEST] == hashlib.sha256(content[_DIGEST:]).digest() else None
+
+
+def _write(path: pathlib.Path, stored: bytes) -> None:
+    with contextlib.suppress(OSError), replacing(path) as temporary:  # a full disk only costs the next run time
+        temporary.write_bytes(hashlib.sha256(stored).digest() + stored)
