@@ -14,7 +14,7 @@ from tables import markdown
 
 import psjax as ps
 from psjax.bayes.samplers import gibbs, hmc, noise
-from psjax.bayes.samplers.chains import batch_last
+from psjax.bayes.samplers.chains import batch_last, position
 from psjax.mle.table import em, newton
 from psjax.mle.table.score import to_lanes
 from psjax.mle.table.starts import random_starts
@@ -44,18 +44,22 @@ def against_vmap(kernel, *lanes):
 def hmc_inputs(model, counts, rng):
     batch = table_density(model, counts.astype(np.float32))
     density, x = jax.tree.map(np.float32, batch_last((batch, batch.initial(rng.random))))
-    lanes, size = np.zeros(len(counts), np.float32), sum(leaf[..., 0].size for leaf in jax.tree.leaves(x))
-    normals = rng.standard_normal((size + 2, len(counts)), np.float32)
-    return density, hmc.State(x, x, lanes - np.inf, lanes - 5, noise.streams(rng, normals.shape), normals), normals[2:]
+    lanes, flat = np.zeros(len(counts), np.float32), hmc.flattened(x)
+    normals = rng.standard_normal((len(flat) + 2, len(counts)), np.float32)
+    state = hmc.State(flat, flat, lanes - np.inf, lanes - 5, noise.streams(rng, normals.shape), normals)
+    schedule = hmc.Schedule(np.full(200, 12, np.int32), *np.zeros((2, 200), np.float32))
+    kernels = (
+        functools.partial(hmc.advance, hmc.Layout.of(x, flag), position, schedule=schedule) for flag in (True, False)
+    )
+    return *kernels, (density, state, normals[2:])
 
 
 def cases(scenario):
     rng, counts = np.random.default_rng(0), ps.simulate(scenario, replicates=64)
-    schedule = hmc.Schedule(np.full(200, 12, np.int32), *np.zeros((2, 200), np.float32))
-    broadcasting, mapped = (functools.partial(hmc.advance, flag, schedule=schedule) for flag in (True, False))
-    yield "The HMC's loops", against_vmap(broadcasting, *hmc_inputs(ps.Model(), counts, rng))
+    broadcasting, _, inputs = hmc_inputs(ps.Model(), counts, rng)
+    yield "The HMC's loops", against_vmap(broadcasting, *inputs)
     for model in (ps.Model(), ps.Model(sigma=0.2)):
-        inputs = hmc_inputs(model, counts, rng)
+        broadcasting, mapped, inputs = hmc_inputs(model, counts, rng)
         yield f"The density in them, sigma = {model.sigma:g}", ratio((broadcasting, inputs), (mapped, inputs))
 
     start = random_starts(counts, ps.Model(), 1, 0)

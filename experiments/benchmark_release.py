@@ -7,20 +7,18 @@ Each measurement runs in a fresh process, by turns for the two. A ratio above 1 
 """
 
 import argparse
-import json
 import os
 import pathlib
 import re
 import statistics
 import tempfile
 
-from benchmarks import HERE, timed
+from benchmarks import HERE, fresh, timed
 from tables import markdown
 
 
 def measured(checkout, name, *arguments):
-    seconds, output = timed(HERE / "measurements.py", name, json.dumps(arguments), PYTHONPATH=checkout)
-    return json.loads(output) | {"process": seconds}
+    return fresh(name, *arguments, PYTHONPATH=checkout)
 
 
 def batch(checkout, table):
@@ -66,7 +64,7 @@ def analyze(checkout, table):
 
 
 def reading(checkout, table):
-    _, output = timed(HERE / "benchmark_reading.py", "--rows", 5_000_000, PYTHONPATH=checkout)
+    _, output, _ = timed(HERE / "benchmark_reading.py", "--rows", 5_000_000, PYTHONPATH=checkout)
     return {f"Reading {name}": float(time) for name, time in re.findall(r"(.*?) +pandas .* psjax (\S+) s", output)}
 
 

@@ -5,13 +5,13 @@ import itertools
 import json
 import os
 import platform
-import resource
 import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import worlds
 
 import psjax as ps
@@ -139,6 +139,66 @@ def single_plain(path, chain_method):
     return warm_rate(lambda seed: np.asarray(run(read_cells(path), jax.random.key(seed))))
 
 
+def agreeing(draw):
+    """`warm_rate`, with each effect's mean and its Monte Carlo error."""
+    import arviz
+
+    runs = []
+    found = warm_rate(lambda seed: runs.append(draw(seed)) or runs[-1])
+    each = np.moveaxis(np.concatenate(runs), -1, 0)
+    return found | {"means": [own.mean() for own in each], "errors": [float(arviz.mcse(own)) for own in each]}
+
+
+def plain_rate(program, *arguments, **options):
+    import jax
+    from plain_numpyro import four_chains
+
+    jax.config.update("jax_enable_x64", True)
+    run = jax.jit(lambda key: four_chains(program, key, *arguments, **options))
+    return agreeing(lambda seed: np.asarray(run(jax.random.key(seed))))
+
+
+def random_effects_psjax(path):
+    ps.configure(cache=False)
+    trials, model = ps.read_trials(path), ps.Model(random_effects=True)
+    return agreeing(lambda seed: ps.sample(trials, model, method="hmc", seed=seed).draws["ace"].values)
+
+
+def random_effects_plain(path):
+    import plain_numpyro
+
+    return plain_rate(plain_numpyro.random_effects, plain_numpyro.read_cells(path), target_accept_prob=0.9)
+
+
+def vaccinated(path):
+    """The influenza trial or, without its file, a simulated trial of that size."""
+    if path:
+        return pd.read_csv(path)
+    rng, n = np.random.default_rng(0), 2861
+    age, copd, assign = rng.integers(40, 90, n), rng.binomial(1, 0.3, n), rng.binomial(1, 0.5, n)
+    receive = rng.random(n) < 0.06 + 0.002 * age + 0.12 * assign
+    outcome = rng.random(n) < 0.07 + 0.04 * copd - 0.02 * receive
+    return pd.DataFrame({"age": age, "copd": copd, "assign": assign, "receive": 1 * receive, "outcome": 1 * outcome})
+
+
+def covariates_psjax(path):
+    ps.configure(cache=False)
+    columns = {"treatment": "assign", "surrogate": "receive", "outcome": "outcome", "covariates": "age + copd"}
+    patients = ps.Patients.from_frame(vaccinated(path), trial=False, **columns)
+    model = ps.Model(monotone=True, exclusion=True)
+    return agreeing(lambda seed: ps.sample(patients, model, method="hmc", seed=seed).draws["ace"].values[..., 1:2])
+
+
+def covariates_plain(path):
+    from plain_numpyro import with_covariates
+
+    frame = vaccinated(path)
+    x = frame[["age", "copd"]].to_numpy(float)
+    return plain_rate(
+        with_covariates, (x - x.mean(axis=0)) / x.std(axis=0), *frame[["assign", "receive", "outcome"]].to_numpy().T
+    )
+
+
 def single_numba(path):
     counts = ps.read_trials(path).counts
     return warm_rate(lambda seed: one_chain(counts, steps=100_000, seed=seed))
@@ -209,23 +269,31 @@ def scaling_time():
 def peak_memory(replicates):
     ps.configure(cache=False)
     ps.study(ps.paper_scenarios()[FIVE_OF_500], replicates=replicates)
-    return {"megabytes": peak_megabytes()}
+    return {}
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def small_centres(number):
+    return ps.Trials(worlds.simulate(worlds.World("valid", number, 30), 1, seed=0)[0][0])
+
+
+def analyze_centres(number):
+    ps.configure(cache=False)
+    trials = small_centres(number)
+    ps.sample(trials, ps.Model(random_effects=True), method="hmc", draws=4, warmup=0)  # compiles the one program
+    analysis, seconds, _ = clock(lambda: (found := ps.analyze(trials), str(found))[0])
+    return {"seconds": seconds, "converged": analysis.posterior.converged}
 
 
 def centres(number):
     ps.configure(cache=False)
-    trials = ps.Trials(worlds.simulate(worlds.World("valid", number, 30), 1, seed=0)[0][0])
+    trials = small_centres(number)
 
     def draw():
         return ps.sample(trials, ps.Model(random_effects=True), method="hmc", chains=64, draws=125, progress=False)
 
     first, (posterior, seconds, _) = clock(lambda: draw() and None)[1], clock(draw)
     ess = float(posterior.summary()["ess_bulk"].min())
-    return {"seconds": seconds, "compile": first - seconds, "ess": ess, "megabytes": peak_megabytes()}
+    return {"seconds": seconds, "compile": first - seconds, "ess": ess}
 
 
 if __name__ == "__main__":

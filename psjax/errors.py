@@ -125,6 +125,23 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
     return int(value)
 
 
+def check_replicates(replicates: object, bootstrap: object, default: int, minimum: int = 1) -> int:
+    """The number that was given under either name. `bootstrap` is the older, and holds the `default`."""
+    if replicates is None:
+        return check_count("bootstrap", bootstrap, minimum)
+    if bootstrap not in (default, replicates):
+        raise ValueError(
+            "replicates and bootstrap are two names for one number, and they differ. Pass only replicates."
+        )
+    return check_count("replicates", replicates, minimum)
+
+
+def check_own_scale(scale: object, own: Collection[str], remedy: str) -> None:
+    """Refuse any other scale for a summary that was computed on one. None stands for that one."""
+    if scale is not None and not (isinstance(scale, str) and scale in own):
+        raise ValueError(visible(f'scale is {scale!r}, and this result has only "{next(iter(own))}". {remedy}'))
+
+
 def check_number(name: str, value: object, low: float, high: float, *, closed: bool = True) -> float:
     """A finite number from `low` to `high`; the ends are allowed if `closed`."""
     if isinstance(value, bool | str | bytes):

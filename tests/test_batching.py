@@ -17,11 +17,11 @@ def test_the_callers_default_device_is_where_the_work_is_done(monkeypatch):
     def where(_):
         used.update(jax.numpy.zeros(1).devices())
 
-    def first_call(broadcasts, density, *_):
+    def first_call(density, *_):
         used.update(*(leaf.devices() for leaf in jax.tree.leaves(density)))
         raise InterruptedError
 
-    monkeypatch.setattr(hmc, "advance", first_call)
+    monkeypatch.setattr(hmc, "kept", lambda *_: first_call)
     with jax.default_device(chosen):
         batching.parallel_map(where, range(1))
         batching.parallel_map(where, range(4))

@@ -28,6 +28,7 @@ from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
 _Evidence = TypeVar("_Evidence", bound="Evidence")
+REPLICATES = 500
 MODELS = ("auto", "paper")
 SETTINGS = ("surrogate", "noncompliance")
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.

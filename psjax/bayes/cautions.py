@@ -9,11 +9,12 @@ from jaxtyping import Bool, Float
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.data.cohort import Data, n_comparing
 from psjax.display import Phrasebook, Vocabulary, listing
-from psjax.errors import DataWarning, IdentificationWarning, warn
+from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
 from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.patients.tables import additive_form_identifies
 from psjax.model.spec import MU_LIMIT, Model
 
+_GIBBS_CHAINS, _GIBBS_ITERATIONS = 4, 22_000
 SAMPLING_WARNINGS = Phrasebook()
 SAMPLING_WARNINGS.add(additive_form_identifies)
 
@@ -53,6 +54,25 @@ def warn_about_data(
         notes.append(SAMPLING_WARNINGS.message("counts_rounded", n_counts=fractional))
         warn(notes[-1], DataWarning)
     return tuple(notes)
+
+
+def warn_about_run(model: Model, method: str, chains: int, iterations: int) -> tuple[str, ...]:
+    """Warns of a Gibbs run with `sigma` > 0 that is shorter than the one shown to be calibrated."""
+    if method != "gibbs" or not model.hierarchical or (chains >= _GIBBS_CHAINS and iterations >= _GIBBS_ITERATIONS):
+        return ()
+    note = SAMPLING_WARNINGS.message("gibbs_too_short", model=model, chains=chains, iterations=iterations)
+    warn(note, ConvergenceWarning)
+    return (note,)
+
+
+@SAMPLING_WARNINGS.add
+def gibbs_too_short(words: Vocabulary, model: Model, chains: int, iterations: int) -> str:
+    return (
+        f"The Gibbs sampler ran {chains} chain{'s' * (chains > 1)} of {iterations:,} iterations for the "
+        f"{words.describe(model)}. A short chain can stay in one mode and pass its diagnostics, and its intervals are "
+        f"then too narrow. It takes {_GIBBS_CHAINS} chains of {_GIBBS_ITERATIONS:,}"
+        + words.remedy(', or method="hmc".', ", or another sampler.")
+    )
 
 
 @SAMPLING_WARNINGS.add

@@ -40,6 +40,11 @@ class Settings(NamedTuple):
     thin: int
     dtype: type[np.floating]
 
+    @property
+    def iterations(self) -> int:
+        """Of each chain."""
+        return self.warmup + self.draws * self.thin
+
 
 def sampler_settings(
     method: str,

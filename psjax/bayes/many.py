@@ -8,7 +8,7 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike, DTypeLike
 
-from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.bayes.engines import (
     Settings,
@@ -64,6 +64,7 @@ def sample_many(
     )
     check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * (1 + model.random_effects))
     warn_about_data(tables, model, method)
+    warn_about_run(model, method, settings.chains, settings.iterations)
     with progress_bar(f"Sampling {len(tables):,} tables", progress) as bar:
         result = sample_tables(tables, model, settings, generator(seed, "sample_many"), bar.update)
     if failures := int((~result["converged"]).sum()):

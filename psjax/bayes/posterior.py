@@ -125,12 +125,13 @@ class Posterior(Result):
         """
         (data, scale), index = on_scale(self.trials, at, scale), pd.Index(self.model.strata, name="stratum")
         if over is None and data is self.trials and scale == "difference":
-            return _diagnosed(self.draws["ace"].values, index, level)
+            usual = check_level(level) == 0.95
+            return copy_table(self._usual) if usual else diagnosed_table(self.draws["ace"].values, index, level)
         if over is None:
             outcomes = centre_draws(self, data)
         else:
             outcomes = compared(standardise(point_draws(self.draws), people(data, over)), self.model)
-        table = _diagnosed(contrast(outcomes, scale), index, level)
+        table = diagnosed_table(contrast(outcomes, scale), index, level)
         return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
 
     def means(
@@ -168,7 +169,7 @@ class Posterior(Result):
         endpoint, in the mean, the log rate or the log hazard.
         """
         index, values = in_own_units(point_draws(self.draws).slopes, self.trials, self.model)
-        return _diagnosed(values, index, level)
+        return diagnosed_table(values, index, level)
 
     def composition(self, *, level: float = 0.95) -> pd.DataFrame:
         """Who is in each stratum: the mean of each covariate, or the share at each level, by covariate and stratum."""
@@ -199,6 +200,11 @@ class Posterior(Result):
         check need them. So does that check for an endpoint that is not binary.
         """
         write(self, path, patients)
+
+    @functools.cached_property
+    def _usual(self) -> pd.DataFrame:
+        """The summary that every rule and section reads."""
+        return diagnosed_table(self.draws["ace"].values, pd.Index(self.model.strata, name="stratum"), 0.95)
 
     @functools.cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -265,7 +271,8 @@ def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level
     return pd.DataFrame(quantiles, index=index, columns=["estimate", "lower", "upper"])
 
 
-def _diagnosed(draws: Float[np.ndarray, "chain draw row"], index: pd.Index, level: float) -> pd.DataFrame:
+def diagnosed_table(draws: Float[np.ndarray, "chain draw row"], index: pd.Index, level: float) -> pd.DataFrame:
+    """The same for draws by chain, with their effective number and R-hat."""
     values = np.moveaxis(draws, -1, 0)
     table = interval_table(values.reshape(len(values), -1), index, level)
     table["ess_bulk"], table["r_hat"] = diagnose(values)

@@ -4,7 +4,7 @@ import dataclasses
 
 from numpy.typing import DTypeLike
 
-from psjax.bayes.cautions import warn_about_data
+from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import too_divergent
 from psjax.bayes.engines import check_engine, check_size, make_job, patient_chains, run, sampler_settings
 from psjax.bayes.posterior import Posterior, from_chains
@@ -72,6 +72,7 @@ def sample(
     check_size(settings.chains * held * (12 + len(data) * (20 if model.outcomes_differ else 8)))
     sources = identified_by(data, model)
     notes = warn_about_data(data, model, method, sources.values())
+    notes += warn_about_run(model, method, settings.chains, settings.iterations)
     rng = generator(seed, "sample")
     # One table is worth shorter steps than each of thousands.
     job = dataclasses.replace(

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import take_lanes
-from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
+from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data, warn_about_run
 from psjax.bayes.draws.covariates import compared
 from psjax.bayes.draws.labelling import points_of
 from psjax.bayes.engines import check_engine, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
@@ -25,17 +25,20 @@ from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
 from psjax.model.patients.tables import people
 from psjax.model.spec import Model
+from psjax.model.strata import CONTROL
 from psjax.model.transforms import by_arm_and_stratum
 
 
 class Outcomes(NamedTuple):
     """One table's draws: `centre` is `delta`, or expit(`mu`); `by_trial` is each trial's effects, if asked for.
 
+    `control` is the mean that `ace` is measured from.
     `share` and `population` come with random effects. For an endpoint that is not binary, `centre` has its points.
     """
 
     centre: Float[np.ndarray, "chain draw z stratum *point"]
     ace: Float[np.ndarray, "chain draw stratum"]
+    control: Float[np.ndarray, "chain draw stratum"]
     by_trial: Float[np.ndarray, "chain draw #trial stratum"]
     share: Float[np.ndarray, "chain draw stratum"] | None
     population: dict[str, Float[np.ndarray, "chain draw"]]
@@ -74,6 +77,7 @@ def sample_together(
     check_size(len(cases) * settings.chains * settings.draws * (12 + held))
     sources = identified_by(patients, widest).values() if patients else ()
     notes = warn_about_data(patients or counts[:1], widest, method, sources)
+    notes += warn_about_run(widest, method, settings.chains, settings.iterations)
     with progress_bar(f"Sampling {len(cases)} posteriors", progress) as bar:
         job = make_job(settings, models, data, rng, shifts, brief=True)
         job = dataclasses.replace(job, everything=everything, report=bar.update)
@@ -100,7 +104,11 @@ def standardised_outcomes(job: Job, chains: Chains, data: list[Data], model: Mod
             own.typical if own.typical_points is None else own.typical_points,
             own.share if model.random_effects else None,
         )
-        outcomes.append(before._replace(centre=centre, ace=ace, by_trial=by_trial, share=share))
+        outcomes.append(
+            before._replace(
+                centre=centre, ace=ace, control=compared(own, model)[..., CONTROL, :], by_trial=by_trial, share=share
+            )
+        )
     return outcomes
 
 
@@ -117,5 +125,6 @@ def outcomes_of(job: Job, chains: Chains) -> list[Outcomes]:
     if job.everything and raw.by_trial is not None:
         own = effect(by_arm_and_stratum(structure, by_table(raw.by_trial).swapaxes(-2, -1)), "difference")
     rest = jax.tree.map(lambda values: by_table(values).astype(np.float64), (raw.share, raw.population or {}))
-    whole = Outcomes(centre, ace, own, *rest)
+    control = np.asarray(by_arm_and_stratum(structure, by_table(raw.compared))[..., CONTROL, :], np.float64)
+    whole = Outcomes(centre, ace, control, own, *rest)
     return [jax.tree.map(operator.itemgetter(table), whole) for table in range(job.n_tables)]

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 
 from psjax.data.cohort import Data
 from psjax.display import listing
-from psjax.errors import DataWarning, check_count, check_level, warn
+from psjax.errors import DataWarning, check_level, check_replicates, warn
 from psjax.model.patients.inputs import as_table
 from psjax.model.rates import harmed_range, shares_from_rates
 from psjax.model.rows import proportions
@@ -30,14 +30,21 @@ BOOTSTRAP_CAVEAT = (
 
 
 def bounds(
-    trials: Data, *, monotone: bool = False, bootstrap: int = 0, level: float = 0.95, seed: Seed = 0
+    trials: Data,
+    *,
+    monotone: bool = False,
+    replicates: int | None = None,
+    bootstrap: int = 0,
+    level: float = 0.95,
+    seed: Seed = 0,
 ) -> pd.DataFrame:
     """The sharp large-sample bounds on each trial's effects, assuming randomisation alone.
 
     Args:
         trials: The data. One trial is enough. Of `Patients` it takes `to_trials()`.
         monotone: Also assume that nobody is `harmed`.
-        bootstrap: Resamples for the columns `ci_lower` and `ci_upper`, which add sampling error.
+        replicates: Resamples for the columns `ci_lower` and `ci_upper`, which add sampling error.
+        bootstrap: Another name for that.
         level: The confidence level of those columns.
         seed: For the resamples.
 
@@ -58,7 +65,7 @@ def bounds(
     observed = proportions(trials.counts)
     lower, upper, empty, contradicted = _limits(observed, monotone)
     columns = {"lower": lower, "upper": upper}
-    if check_count("bootstrap", bootstrap, 0):
+    if bootstrap := check_replicates(replicates, bootstrap, 0, 0):
         arms = np.broadcast_to(trials.counts.sum(axis=(2, 3)), (bootstrap, len(trials), 2))
         lows, highs, _, _ = _limits(
             proportions(draw_from_cells(generator(as_seed(seed), "bounds"), observed, arms)), monotone

@@ -15,7 +15,7 @@ from psjax.checks.replicating import patient_deviances, tallied_deviances
 from psjax.data.cohort import Data, design_of
 from psjax.data.trials import Trials
 from psjax.display import Block, Result, p_text
-from psjax.errors import check_count, check_type
+from psjax.errors import check_count, check_replicates, check_type
 from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
@@ -50,13 +50,20 @@ class GoodnessOfFit(Result):
     bootstrap_p_value: float | None
     on_boundary: bool
 
+    @property
+    def replicates(self) -> int:
+        """The same as `bootstrap`."""
+        return self.bootstrap
+
     def _blocks(self) -> list[Block]:
         text = f"Fit of the {self.model.describe()}: G2 = {self.statistic:.2f} on {self.df} degrees of freedom"
         text += f", {p_text(self.p_value)}." if self.df else ", so there is no chi-square test."
         if self.bootstrap_p_value is not None:
             text += f" By parametric bootstrap, {_simulated(self.bootstrap_p_value, self.bootstrap)}."
         elif self.on_boundary:
-            text += " The estimate is on the boundary, where the chi-square reference is doubtful: pass bootstrap=1000."
+            text += (
+                " The estimate is on the boundary, where the chi-square reference is doubtful: pass replicates=1000."
+            )
         return [text]
 
 
@@ -101,6 +108,11 @@ class MonotonicityTest(Result):
     p_value: float
     bootstrap: int
 
+    @property
+    def replicates(self) -> int:
+        """The same as `bootstrap`."""
+        return self.bootstrap
+
     def _blocks(self) -> list[Block]:
         return [
             f"Test of monotonicity: likelihood ratio {self.statistic:.2f}, {_simulated(self.p_value, self.bootstrap)}."
@@ -127,11 +139,11 @@ def _refitted(
     return trial_deviances(maximise_tables(tables, model, seed).to_params(), tables)
 
 
-def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: Seed = 0) -> GoodnessOfFit:
+def goodness_of_fit(fit: Fit, *, replicates: int | None = None, bootstrap: int = 0, seed: Seed = 0) -> GoodnessOfFit:
     """The likelihood-ratio test of a fitted model against the saturated one.
 
     Estimates are often on the boundary, where the chi-square reference is only approximate. With
-    `bootstrap`, that many tables are drawn from the fit and refitted.
+    `replicates`, that many tables are drawn from the fit and refitted. `bootstrap` is another name for it.
 
     >>> test = goodness_of_fit(ps.fit(ps.example_trials(), Model(), method="newton"))
     >>> test.df, test.p_value > 0.05
@@ -150,7 +162,7 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: Seed = 0) -> Goodness
         )
     statistic, df = float(trial_deviances(fit.params, trials.counts).sum()), model.degrees_of_freedom(len(trials))
     simulated = None
-    if check_count("bootstrap", bootstrap, 0):
+    if bootstrap := check_replicates(replicates, bootstrap, 0, 0):
         check_two_sided(model, "The bootstrap", "predictive_check")
         tables = _replicates(trials, fit.params, bootstrap, generator(seed, "goodness_of_fit"))
         simulated = float(_p_value(_refitted(tables, model, seed).sum(axis=1), statistic))
@@ -229,21 +241,24 @@ def poorly_fitting(check: PredictiveCheck) -> tuple[str, ...]:
     return tuple(labels[check.by_trial["adjusted_p_value"] < FIT_LEVEL])
 
 
-def monotonicity_test(trials: Data, *, bootstrap: int = 1000, seed: Seed = 0) -> MonotonicityTest:
+def monotonicity_test(
+    trials: Data, *, replicates: int | None = None, bootstrap: int = 1000, seed: Seed = 0
+) -> MonotonicityTest:
     """The likelihood-ratio test of the monotone model against the non-monotone one.
 
     Under monotonicity the `harmed` shares are on the boundary and its outcomes undefined, so no
     chi-square applies: the reference is a bootstrap from the monotone fit. Both models assume
     homogeneity, and where that fails this test can reject although nobody is harmed.
+    There are 1,000 `replicates` by default, and `bootstrap` is another name for them.
 
-    >>> monotonicity_test(ps.example_trials(), bootstrap=200).p_value < 0.05
+    >>> monotonicity_test(ps.example_trials(), replicates=200).p_value < 0.05
     True
     """
     trials = as_table(trials)
-    null, seed = Model(monotone=True), as_seed(seed)
+    null, seed, bootstrap = Model(monotone=True), as_seed(seed), check_replicates(replicates, bootstrap, 1000)
     check_estimable(Model(), len(trials))
     fitted = maximise_tables(trials.counts[None], null, seed, starts=64).to_params()
-    tables = _replicates(trials, fitted, check_count("bootstrap", bootstrap), generator(seed, "monotonicity_test"))
+    tables = _replicates(trials, fitted, bootstrap, generator(seed, "monotonicity_test"))
     tables = np.concatenate([trials.counts[None], tables])
     ratios = np.maximum((_refitted(tables, null, seed) - _refitted(tables, Model(), seed)).sum(axis=1), 0)
     return MonotonicityTest(trials, seed, float(ratios[0]), float(_p_value(ratios[1:], ratios[0])), bootstrap)

@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS
-from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.posterior import interval_table
+from psjax.bayes.posterior import diagnosed_table, interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
 from psjax.display import Block, Result, warning_blocks
-from psjax.errors import Message, check_choice, check_level, check_number
+from psjax.errors import Message, check_choice, check_level, check_number, check_own_scale
 from psjax.model.density import Shifts
 from psjax.model.outcomes.endpoint import endpoint_of, measured
+from psjax.model.outcomes.scales import contrast, loose_ratios, on_scale, own_scales, without_ratios
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
 from psjax.runtime import Seed, as_seed, generator
@@ -49,7 +49,8 @@ class Sensitivity(Result):
 
     Attributes:
         parameter: What was varied, by the name of its argument.
-        draws: `ace` over that parameter, chain, draw and stratum; with random effects also `share`.
+        draws: `ace` over that parameter, chain, draw and stratum, and the `control` mean that it is measured from;
+            with random effects also `share`.
         by_trial: Each trial's own effects, by the parameter, trial and stratum.
         arms: For missing values, the argument of that name.
     """
@@ -69,14 +70,29 @@ class Sensitivity(Result):
         """The parameter in words."""
         return MEANINGS[self.parameter] + (f" ({ARM_WORDS[self.arms]})" if self.arms else "")
 
-    def summary(self, *, level: float | None = None) -> pd.DataFrame:
-        """The effects' medians, intervals and diagnostics, by the parameter's value and stratum."""
-        names = [self.parameter, "stratum"]
-        ace = self.draws["ace"].transpose(*names, ...).values
+    def summary(self, *, level: float | None = None, scale: str = "difference") -> pd.DataFrame:
+        """The effects' medians, intervals and diagnostics, by the parameter's value and stratum.
+
+        `scale` is as for `Posterior.summary`, but "survival" or "rmst" is chosen when `sensitivity` is called.
+        """
+        level, names = self.level if level is None else level, [self.parameter, "stratum"]
         index = pd.MultiIndex.from_product([self.draws[name].values for name in names], names=names)
-        table = interval_table(ace.reshape(len(index), -1), index, self.level if level is None else level)
-        table["ess_bulk"], table["r_hat"] = diagnose(ace.reshape(len(index), *ace.shape[2:]))
-        return table
+
+        def by_row(name: str) -> np.ndarray:
+            values = self.draws[name].transpose(*names, ...).values
+            return values.reshape(len(index), *values.shape[2:])
+
+        if on_scale(self.trials, None, scale)[1] == "difference":
+            check_own_scale(scale, own_scales(self.trials), "Pass that scale to sensitivity.")
+            return diagnosed_table(np.moveaxis(by_row("ace"), 0, -1), index, level)
+        if "control" not in self.draws:
+            raise ValueError(
+                "A curve that psjax 0.1.0 saved has only differences. Run sensitivity on its .trials again."
+            )
+        outcomes = np.stack([by_row("control"), by_row("control") + by_row("ace")]).transpose(2, 3, 0, 1)
+        outcomes = outcomes if endpoint_of(self.trials) else outcomes.clip(1e-300, 1 - 1e-16)
+        table = diagnosed_table(contrast(outcomes, scale), index, level)
+        return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
 
     def _blocks(self) -> list[Block]:
         varied = self.meaning
@@ -142,15 +158,15 @@ def sensitivity(
     notes = tuple(_on_curve(note, parameter, points) for note in notes)
 
     coords = {parameter: [float(value) for value in values], "stratum": list(model.strata)}
-    ace = np.stack([result.ace for result in results])
     cells = pd.MultiIndex.from_product([trials.labels, model.strata], names=["trial", "stratum"])
     tables = []
     for result in results:
-        own = result.by_trial.reshape(ace[0, ..., 0].size, -1).T
+        own = result.by_trial.reshape(result.ace[..., 0].size, -1).T
         table = interval_table(own, pd.RangeIndex(len(own)), level).astype(float)
         tables.append(table.iloc[np.arange(len(cells)) % len(own)].set_axis(cells))
     by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
-    kept = {"ace": ace} | ({"share": np.array([result.share for result in results])} if model.random_effects else {})
+    names = ("ace", "control", "share")[: 2 + model.random_effects]
+    kept = {name: np.stack([getattr(result, name) for result in results]) for name in names}
     dataset = xr.Dataset({name: ((parameter, "chain", "draw", "stratum"), part) for name, part in kept.items()}, coords)
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes, arms if shifts else None)
 

@@ -14,9 +14,11 @@ from psjax.checks.identification import decomposed, jacobian
 from psjax.checks.information import linearised
 from psjax.data.cohort import Data, comparing
 from psjax.display import Block, Result, listing
+from psjax.errors import check_own_scale
 from psjax.frozen import copy_table
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.outcomes.endpoint import NEGLIGIBLE, Endpoint, endpoint_of
+from psjax.model.outcomes.scales import own_scales
 from psjax.model.priors.paper import effect_variance
 from psjax.model.rates import rate_diversity
 from psjax.model.spec import MU_LIMIT, Model
@@ -51,7 +53,7 @@ class WeakIdentification(Result):
     check: PredictiveCheck
     poorly_fitting: tuple[str, ...]
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """For each effect, three measures and whether it is `weak`.
 
         `contraction` is the share of the prior's variance that the posterior has lost (weak under 0.75).
@@ -63,6 +65,9 @@ class WeakIdentification(Result):
         the squares of the widths of 90% intervals.
         In the paper's models, every estimated effect is weak when `diversity` is under 3 and several trials are needed.
         """
+        check_own_scale(
+            scale, own_scales(self.trials), "Its limits are for differences. For ratios, see posterior.summary."
+        )
         return copy_table(self._table)
 
     @property

@@ -33,7 +33,7 @@ _ANALYSIS = (
     "scale",
     "method",
     "draws",
-    "bootstrap",
+    "replicates",
     "seed",
     *(f"{role}_name" for role in _NAMED),
 )
@@ -255,7 +255,13 @@ def _parser() -> argparse.ArgumentParser:
         help="the sampler (default: hmc); for a table of effects, also reml or ml",
     )
     add("--draws", type=int, metavar="N", help="draws kept from each chain")
-    add("--bootstrap", type=int, metavar="N", help="replicates for each simulated p-value (default: 500)")
+    add(
+        "--replicates",
+        "--bootstrap",
+        type=int,
+        metavar="N",
+        help="replicates for each simulated p-value (default: 500)",
+    )
     add("--seed", type=_seed, default=0, help="seed of the random numbers (default: 0)")
     add_command("read", _read, "print the table as it is understood, without analysing it")
     return parser

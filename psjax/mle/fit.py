@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.batching import best_of_groups, take_lanes
-from psjax.data.cohort import Data, design_of, n_comparing, never_seen
+from psjax.data.cohort import Data, design_of, n_comparing, never_seen, trial_sizes
 from psjax.data.design import PARTS
 from psjax.data.trials import Trials
 from psjax.display import OWN_WORDS
@@ -44,6 +44,7 @@ from psjax.model.spec import Model, as_model
 from psjax.runtime import Seed, as_seed, float64
 
 _RUNAWAY = 5.0  # on the log-odds, for one standard deviation of a term
+_NEAR_BOUNDARY, _SMALL_TRIAL = 0.05, 500  # an outcome probability, and patients
 _ENGINES = {"optax": (lbfgs_maxima, 48), "em": (em_maxima, 64), "newton": (newton_maxima, 128)}
 
 
@@ -92,7 +93,7 @@ def fit(
 
     notes = _warn(model, converged, ends.to_params().ace[values >= np.nanmax(values) - 1e-6, : len(model.strata)])
     params = checked_params(Params(best.pi[..., 0].T, best.delta[..., 0]))
-    value = float(log_likelihood(params, trials.counts))
+    value, notes = float(log_likelihood(params, trials.counts)), notes + _about_intervals(trials, model, params)
     return Fit(trials, model, method, seed, params, value, converged, notes, identified_by=identified_by(trials, model))
 
 
@@ -107,6 +108,14 @@ def _warn(model: Model, converged: bool, tied: Float[Array, "maximum stratum"], 
     for message, category in notes:
         warn(message, category)
     return tuple(message for message, _ in notes)
+
+
+def _about_intervals(data: Data, model: Model, params: Params) -> tuple[str, ...]:
+    """A note that stays on the result. It is not raised, since the estimate itself is sound."""
+    delta = params.delta[:, model.structure.strata]
+    near = np.minimum(delta, 1 - delta).min() < _NEAR_BOUNDARY
+    small = np.median(trial_sizes(data)) < _SMALL_TRIAL
+    return (FIT_WARNINGS.message("intervals_may_be_short"),) if near and small else ()
 
 
 def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed: int) -> Fit:
@@ -143,6 +152,7 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
         own = endpoint.outcome.points(best.centre, None if best.shape is None else best.shape.transpose(2, 0, 1))
         best = best._replace(centre=endpoint.outcome.value(np.moveaxis(own, 0, -1), everyone.measure))
     notes = _warn(model, converged, tied, *doubts)
+    notes += () if endpoint else _about_intervals(data, model, as_params(best))
     averages = {name: part for name, part in kept.items() if part is not None} if design_of(data) or endpoint else None
     params = checked_params(as_params(best), binary=not endpoint)
     return Fit(

@@ -39,7 +39,7 @@ class Fit(Result):
         log_likelihood: Its log-likelihood. For an endpoint that is not binary it is a working one, up to a constant.
         converged: Whether it meets the conditions for a maximum, on the probability scale. A
             moment estimate has nothing to converge, so it is True.
-        warnings: What the user was warned of, in plain words.
+        warnings: What speaks against the estimate or its intervals, in plain words.
         projected: Whether a moment estimate had to be moved into the parameter space.
         versions: Of the packages that made it.
         identified_by: As for `Posterior`.
@@ -78,6 +78,7 @@ class Fit(Result):
         `scale` is "difference", "risk_ratio" or "odds_ratio". A ratio may be infinite, and is NaN
         where both of its terms are estimated as 0. The interval does not depend on `method`, so a
         moment estimate can lie outside it. `at`, `over` and other endpoints' scales are as for `Posterior.summary`.
+        The cut-off is for large samples: in small trials, or near 0 or 1, a 95% interval can cover as little as 91%.
         """
         (data, scale), level = on_scale(self.trials, at, scale), check_level(level)
         if endpoint := endpoint_of(data):
@@ -160,13 +161,25 @@ class Fit(Result):
             *identification_blocks(self.model, self.identified_by),
         ]
         if self.on_boundary:
-            blocks.append(f"On the boundary: {listing(self.boundary, 4)}.")
+            blocks.append(
+                f"On the boundary: {listing(self.boundary, 4)}. There the intervals are approximate, and can cover "
+                "less often than they claim."
+            )
         return [*blocks, *warning_blocks(self.warnings)]
 
 
 @FIT_WARNINGS.add
 def short_of_maximum(words: Vocabulary) -> str:
     return "The optimiser stopped short of a maximum. Try more starts or another method."
+
+
+@FIT_WARNINGS.add
+def intervals_may_be_short(words: Vocabulary) -> str:
+    return (
+        "The trials are small and an outcome probability is estimated at or near the boundary, so the "
+        "profile-likelihood intervals may be too short: in simulations, 95% intervals covered as little as 91%. "
+        "Compare a posterior's."
+    )
 
 
 @FIT_WARNINGS.add

@@ -4,16 +4,17 @@ import dataclasses
 import os
 from typing import Any, overload
 
-from psjax.analysis.evidence import MODELS, SETTINGS, Evidence, Options, completed
-from psjax.analysis.gathering import gather_evidence
+from psjax.analysis.evidence import MODELS, REPLICATES, SETTINGS, Evidence, Options, completed
 from psjax.analysis.judgement import judge
+from psjax.analysis.running.gathering import gather_evidence
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.checks.identification import MAX_TRIALS
 from psjax.data.cohort import Cohort, Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.errors import DataError, check_choice, check_count
+from psjax.display import progress_bar
+from psjax.errors import DataError, check_choice, check_count, check_replicates
 from psjax.frozen import later
 from psjax.model.outcomes.endpoint import measured
 from psjax.model.patients.inputs import as_data
@@ -110,6 +111,7 @@ def analyze(
     scale: str | None = ...,
     method: str = ...,
     draws: int | None = ...,
+    replicates: int | None = ...,
     bootstrap: int = ...,
     seed: Seed = ...,
     full: bool = ...,
@@ -141,7 +143,8 @@ def analyze(
     scale: str | None = None,
     method: str = "hmc",
     draws: int | None = None,
-    bootstrap: int = 500,
+    replicates: int | None = None,
+    bootstrap: int = REPLICATES,
     seed: Seed = 0,
     full: bool = False,
     progress: bool = True,
@@ -170,7 +173,8 @@ def analyze(
         method: The sampler, as for `sample`. With "gibbs", random effects are sampled by "hmc".
             `TrialEffects` take "hmc", or "reml" or "ml" in place of a posterior.
         draws: The draws kept from each of its chains.
-        bootstrap: Replicates for each simulated p-value; at least 100.
+        replicates: For each simulated p-value; at least 100, and by default 500.
+        bootstrap: Another name for that.
         seed: An int or a JAX key.
         full: Compute everything now. By default what the short answer does not rest on (the paper's models, the
             trial-level model and the verdict's `findings`) is computed when it is first used, with the same result.
@@ -202,8 +206,11 @@ def analyze(
             f"analyze takes at most {MAX_TRIALS:,} trials, and there are {len(trials):,}. Use fit and sample."
         )
     draws = None if draws is None else check_count("draws", draws, 4)
-    bootstrap, model = check_count("bootstrap", bootstrap, 100), as_model(model) if isinstance(model, Model) else model
+    bootstrap, model = (
+        check_replicates(replicates, bootstrap, REPLICATES, 100),
+        as_model(model) if isinstance(model, Model) else model,
+    )
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
-    evidence = gather_evidence(trials, options, full, progress)
+    evidence = gather_evidence(trials, options, full, lambda show: progress_bar("Analysing", progress and show))
     verdict = word_verdict(judge(evidence), setting_of(evidence, names))
     return Analysis(**vars(evidence), verdict=verdict, versions=versions(), names=names, origin=started(read))

@@ -4,8 +4,8 @@ import dataclasses
 import os
 from typing import Any
 
-from psjax.analysis.gathering import across_trials
 from psjax.analysis.questions.across import judge_effects
+from psjax.analysis.running.parts import across_trials
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.errors import quietly

@@ -3,7 +3,7 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from psjax.analysis.many import judge_many
+from psjax.analysis.running.many import judge_many
 from psjax.data.trials import Trials, as_counts
 from psjax.display import progress_bar
 from psjax.model.patients.inputs import as_data

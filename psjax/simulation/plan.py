@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from psjax.display import Block, Result, brief
-from psjax.errors import check_count, check_level, check_number
+from psjax.errors import check_count, check_level, check_number, check_own_scale
 from psjax.frozen import copy_table
 from psjax.model.params import Params
 from psjax.runtime import Seed
@@ -31,13 +31,14 @@ class Plan(Result):
     level: float
     _table: pd.DataFrame
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """For each design: its `n_trials` and `n`, each stratum's mean interval width, and the power.
 
         `power_necessity`, `power_sufficiency`, `power_both` and `power_no_paradox` are the chances that
         the posterior probability reaches the threshold, each with a Monte Carlo standard error (`_se`).
         `failures` counts replicates whose chains did not converge; they are included.
         """
+        check_own_scale(scale, ["difference"], "The margin and the widths are differences. Leave scale out.")
         return copy_table(self._table)
 
     def _blocks(self) -> list[Block]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from psjax.bayes.engines import ENGINES, check_engine
 from psjax.display import Block, Result, progress_bar
-from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, warn
+from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, check_own_scale, warn
 from psjax.frozen import copy_table
 from psjax.mle.fit import check_estimable
 from psjax.runtime import Seed, as_seed
@@ -40,12 +40,13 @@ class Study(Result):
         """
         return copy_table(self._table)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """By scenario and stratum: the estimate's `bias` and `rmse`, and the interval's `coverage` and `width`.
 
         Each has a Monte Carlo standard error, as `bias_se` and so on. `failures` counts replicates whose
         fit or chains did not converge; they are included in every figure.
         """
+        check_own_scale(scale, ["difference"], "For ratios, fit the tables of simulate.")
         table = self._table
         error = table["estimate"] - table["truth"]
         covered = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])

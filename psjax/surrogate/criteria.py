@@ -11,9 +11,10 @@ from jaxtyping import Float
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
 from psjax.data.cohort import Data
 from psjax.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
-from psjax.errors import check_level, check_number
+from psjax.errors import check_level, check_number, check_own_scale
 from psjax.model.outcomes.endpoint import NEGLIGIBLE, endpoint_of, measured, sign_of
 from psjax.model.outcomes.outcome import Measure
+from psjax.model.outcomes.scales import own_scales
 from psjax.model.params import effect
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED, with_always
@@ -117,8 +118,11 @@ class Surrogacy(Result):
     p_no_paradox: float
     warnings: tuple[str, ...] = ()
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """Each criterion's probability and meaning."""
+        check_own_scale(
+            scale, own_scales(self.trials), "The margin is a difference. For a survival time, pass scale to surrogacy."
+        )
         moved, offset = "|helped| and |harmed|", " and helped + harmed >= 0"
         if self.model.monotone or self.model.random_effects:
             moved, offset = (

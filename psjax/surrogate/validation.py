@@ -14,9 +14,10 @@ from psjax.bayes.together import Outcomes, sample_together
 from psjax.data.cohort import Cohort, Data, records_of, trial_sizes
 from psjax.data.patients import patients_of
 from psjax.display import Block, Phrasebook, Result, Vocabulary, number, numbers, trials_named, warning_blocks
-from psjax.errors import DataError, DataWarning, IdentificationError, check_count, check_level, warn
+from psjax.errors import DataError, DataWarning, IdentificationError, check_count, check_level, check_own_scale, warn
 from psjax.frozen import copy_table
 from psjax.model.outcomes.endpoint import measured
+from psjax.model.outcomes.scales import own_scales
 from psjax.model.patients.inputs import as_data, as_groups, as_table
 from psjax.model.spec import Model, as_model
 from psjax.model.tables import leaving_out
@@ -67,13 +68,18 @@ class CrossValidation(Result):
     warnings: tuple[str, ...]
     folds: int | None = None
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """For each trial, its `observed` effect on the endpoint and the prediction made without it.
 
         Besides `estimate`, `lower` and `upper`: the `error`, whether it is `covered`, the trial's
         `surrogate_effect`, the trial-level `regression`'s prediction, and the trial's `influence`: the
         most that leaving it out moves any effect, in posterior standard deviations.
         """
+        check_own_scale(
+            scale,
+            own_scales(self.trials),
+            "Predictions are of differences. For a survival time, pass scale to cross_validate.",
+        )
         return copy_table(self._table)
 
     @property

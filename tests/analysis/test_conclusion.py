@@ -6,7 +6,7 @@ from analysis.altering import MONOTONE, alter, clean, effects, first_trials, jud
 
 import psjax as ps
 from psjax.analysis.evidence import choose_model
-from psjax.analysis.gathering import model_to_vary
+from psjax.analysis.running.parts import model_to_vary
 
 MISFIT = {"main.goodness.bootstrap_p_value": 0.049}
 MONOTONE_MISFIT = {"models.monotone.goodness.bootstrap_p_value": 0.02}

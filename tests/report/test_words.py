@@ -28,6 +28,8 @@ EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),
     "alternative": ps.Model(sigma=0.2),
+    "chains": 1,
+    "iterations": 3500,
     "margin": 0.05,
     "level": 0.95,
     "needed": 0.95,
@@ -203,7 +205,9 @@ def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
     verdict = word_verdict(judgement, SURROGATE)
     plain = Verdict(verdict.conclusion, verdict.headline, verdict.findings, verdict.caveats)
     assert {verdict} == {plain} and repr(verdict) == repr(plain) and str(verdict) == verdict.headline
-    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {}) == judgement
+    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {}) == tuple(
+        vars(judgement).values()
+    )
     assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from psjax.analysis.conclusion import conclude
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
-from psjax.analysis.gathering import typical_threshold
+from psjax.analysis.running.parts import typical_threshold
 from psjax.bayes.posterior import Posterior, pooled_shares
 from psjax.data.cohort import Cohort
 from psjax.model.strata import HELPED, with_always

@@ -25,6 +25,12 @@ def on_scale(data: _Data, at: float | None, scale: str) -> tuple[_Data, str]:
     return measured(data, at, None), scale
 
 
+def own_scales(data: Data) -> tuple[str, ...]:
+    """The names that a summary may give to the effects as they were computed."""
+    own = getattr(endpoint_of(data), "scale", None)
+    return ("difference", own) if own else ("difference",)
+
+
 def contrast(outcomes: Float[np.ndarray, "... z stratum"], scale: str) -> Float[np.ndarray, "... stratum"]:
     """Treated against control."""
     return effect(outcomes, "risk_ratio" if scale == "ratio" else scale)
@@ -39,6 +45,6 @@ def loose_ratios(outcomes: Float[np.ndarray, "chain draw z stratum"], level: flo
 def without_ratios(table: pd.DataFrame, loose: Bool[np.ndarray, " stratum"]) -> pd.DataFrame:
     """A summary with NaN in these strata, and a warning if there are any."""
     if loose.any():
-        strata = listing(table.index[loose])
+        strata = listing(table.index.get_level_values("stratum")[loose].unique())
         warn(f"There is no ratio in {strata}, whose means may differ in sign. Use the difference.", DataWarning)
     return table.mask(np.broadcast_to(loose[:, None], table.shape))

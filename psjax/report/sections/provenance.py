@@ -4,7 +4,7 @@ import ast
 import shlex
 from typing import Any
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import REPLICATES, Evidence
 from psjax.data.origin import spell_call
 from psjax.display import WIDTH
 from psjax.model.outcomes.endpoint import endpoint_of
@@ -60,8 +60,9 @@ def _options(evidence: Evidence) -> dict[str, Any]:
     """Those that are not as by default."""
     options, endpoint = evidence.options, endpoint_of(evidence.trials)
     defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
-    defaults |= {"method": "hmc", "draws": None, "bootstrap": 500}
+    defaults |= {"method": "hmc", "draws": None}
     found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
+    found |= {"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {}
     if isinstance(endpoint, Curves):
         found |= {"at": endpoint.at} if endpoint.chosen else {}
         found |= {"scale": endpoint.scale} if endpoint.scale == "rmst" else {}

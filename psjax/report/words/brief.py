@@ -15,7 +15,7 @@ BRIEFLY = Phrasebook()
 PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poor_fit", "predictive_check_doubts")
 """Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (
-    *("chains_disagree", "few_effective_draws", "divergent_draws", "trial_level_not_converged"),
+    *("chains_disagree", "few_effective_draws", "divergent_draws", "gibbs_too_short", "trial_level_not_converged"),
     *(*PROVISIONAL, "helped_negative"),
     *("exclusion_rejected", "answer_changes", "missing_changes_answer"),
 )
@@ -23,7 +23,7 @@ GRAVE = (
 STANDING = (
     *("direct_effects_unrelated", "effects_cannot_show", "homogeneity_assumed", "exclusion_untested"),
     *("monotonicity_untested", "monotonicity_unproved", "monotonicity_assumed", "assumed_untested"),
-    *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique"),
+    *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique", "intervals_may_be_short"),
     *(
         "missing_at_random",
         "default_time",

@@ -10,7 +10,7 @@ import scipy
 
 from psjax.data.effects import Axis, TrialEffects
 from psjax.display import Block, Phrasebook, Result, Vocabulary, a, interval, numbers, percent, warning_blocks
-from psjax.errors import DataError, DataWarning, Message, check_level, check_number, warn
+from psjax.errors import DataError, DataWarning, Message, check_level, check_number, check_own_scale, warn
 from psjax.reading.effects.estimates import printed_effect
 from psjax.surrogate.trial_level.criteria import concordant
 from psjax.surrogate.trial_level.inference.bayes import Draws
@@ -41,8 +41,9 @@ class TrialPrediction(Result):
     p_benefit: float
     warnings: tuple[str, ...]
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """The `estimate`, `lower` and `upper` of the "effect", and for a ratio also of the "ratio" itself."""
+        check_own_scale(scale, [self.axes[1].scale], "Pass the scale to trial_effects or read_effects, and fit again.")
         limits = np.array([self.estimate, self.lower, self.upper])
         rows = {"effect": limits} | ({"ratio": self.axes[1].shown(limits)} if self.axes[1].is_ratio else {})
         return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T

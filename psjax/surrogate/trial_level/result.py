@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from psjax.data.effects import TrialEffects
 from psjax.display import Block, Result, a, warning_blocks
-from psjax.errors import check_level
+from psjax.errors import check_level, check_own_scale
 from psjax.storage import write
 from psjax.surrogate.trial_level.criteria import judged
 from psjax.surrogate.trial_level.inference.bayes import Draws
@@ -57,13 +57,16 @@ class TrialLevel(Result):
             return Draws.from_dataset(self.draws)
         return Profile.from_maximum(case_of(self.effects), self.method == "reml", self._maximum)
 
-    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, *, level: float = 0.95, scale: str | None = None) -> pd.DataFrame:
         """The `estimate`, `lower` and `upper` of the true effects' means and spreads, and of the line through them.
 
         The rows are mean_surrogate, mean_outcome, sd_surrogate, sd_outcome, correlation, r2, intercept, slope and
         residual_sd. A limit is at a boundary, such as a correlation of 1, if the data allow that value. For "reml" and
         "ml", the line is unbounded if the effects on the surrogate may not vary, and has no estimate if they do not.
         """
+        check_own_scale(
+            scale, [self.effects.outcome_scale], "Pass the scale to trial_effects or read_effects, and fit again."
+        )
         rows = summarise(self._fit, check_level(level))
         return pd.DataFrame(rows, pd.Index(NAMES, name="parameter"), ["estimate", "lower", "upper"])
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from psjax.data.effects import TrialEffects
 from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, progress_bar, trials_named, warning_blocks
-from psjax.errors import ConvergenceWarning, IdentificationError, check_count, warn
+from psjax.errors import ConvergenceWarning, IdentificationError, check_count, check_own_scale, warn
 from psjax.frozen import copy_table
 from psjax.surrogate.trial_level.inference.bayes import Draws, sample_cases
 from psjax.surrogate.trial_level.inference.density import MOST_CORRELATED, case_of
@@ -36,12 +36,15 @@ class TrialValidation(Result):
     _table: pd.DataFrame
     warnings: tuple[str, ...]
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """For each trial, its `surrogate_effect` and `observed` effect on the endpoint, and the prediction of that.
 
         Besides `estimate`, `lower` and `upper`: the `error`, whether it is `covered`, and the `correlation` across
         trials without it. Ratios are on the log scale.
         """
+        check_own_scale(
+            scale, [self.effects.outcome_scale], "Pass the scale to trial_effects or read_effects, and fit again."
+        )
         return copy_table(self._table)
 
     @property

@@ -1,19 +1,17 @@
-"""Everything that `analyze` computes, and the order in which it does so."""
+"""How `analyze` computes each part of its evidence."""
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psjax.analysis.evidence import Evidence, ModelResults, Options, choose_model
-from psjax.batching import lane_width, parallel_map
+from psjax.analysis.evidence import ModelResults, Options
+from psjax.batching import lane_width
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import hmc_chains, patient_chains
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.sample import sample
-from psjax.checks.bounds import bounds
 from psjax.checks.goodness import GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
 from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import posterior_modes
@@ -22,9 +20,7 @@ from psjax.checks.weakness import weak_identification
 from psjax.data.cohort import Cohort, Data, design_of, n_comparing, partly_missing
 from psjax.data.effects import TrialEffects
 from psjax.data.trials import UNSEEN, Trials
-from psjax.display import progress_bar
-from psjax.errors import DataError, IdentificationError, is_quiet, quietly
-from psjax.frozen import Once, later
+from psjax.errors import DataError, IdentificationError
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.outcomes.endpoint import endpoint_of
@@ -40,19 +36,17 @@ from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import FOLDS, CrossValidation, cross_validate
 
-_T = TypeVar("_T")
+INSTRUMENT = Model(monotone=True, exclusion=True)
 _KEPT = 8000
 _MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
-_INSTRUMENT = Model(monotone=True, exclusion=True)
 _SHIFTS = (-2, -1, 0, 1, 2)
-_SIGMA = 0.2
-_SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
-_HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 _SCALES: dict[str, Any] = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
 _MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
-class _Likelihood(NamedTuple):
+class Likelihood(NamedTuple):
+    """What a model has if it has a maximum."""
+
     fit: Fit | None = None
     goodness: GoodnessOfFit | None = None
     identification: Identification | None = None
@@ -71,7 +65,7 @@ def primary_model(options: Options, data: Data) -> Model | None:
         return None
     if len(data) > 1:
         return Model(random_effects=True)
-    return _INSTRUMENT if not options.assesses_surrogate else Model() if isinstance(data, Cohort) else None
+    return INSTRUMENT if not options.assesses_surrogate else Model() if isinstance(data, Cohort) else None
 
 
 def typical_threshold(posterior: Posterior, seed: int) -> ThresholdEffect:
@@ -83,7 +77,7 @@ def typical_threshold(posterior: Posterior, seed: int) -> ThresholdEffect:
     return threshold_effect(posterior, control_rate=rate, n=size, seed=seed)
 
 
-class _Run:
+class Run:
     """The steps of one analysis of some data. Each uses the same seed, and draws its own stream from it."""
 
     def __init__(self, trials: Data, options: Options) -> None:
@@ -105,19 +99,19 @@ class _Run:
         result.summary()  # computed here, in parallel with the rest, and kept by the result
         return result
 
-    def likelihood(self, model: Model) -> _Likelihood:
+    def likelihood(self, model: Model) -> Likelihood:
         if model.outcomes_differ or n_comparing(self.trials) < model.min_trials:
-            return _Likelihood()
+            return Likelihood()
         result = self.fitted(model)
         if not self.by_table(model):
-            return _Likelihood(result, None, identification(model, result.params, patients=self.trials))
-        test = goodness_of_fit(result, bootstrap=self.options.bootstrap, seed=self.seed)
-        return _Likelihood(result, test, identification(model, result.params))
+            return Likelihood(result, None, identification(model, result.params, patients=self.trials))
+        test = goodness_of_fit(result, replicates=self.options.bootstrap, seed=self.seed)
+        return Likelihood(result, test, identification(model, result.params))
 
     def monotonicity(self) -> MonotonicityTest | None:
         if len(self.trials) < Model().min_trials:
             return None
-        return monotonicity_test(self.trials, bootstrap=self.options.bootstrap, seed=self.seed)
+        return monotonicity_test(self.trials, replicates=self.options.bootstrap, seed=self.seed)
 
     def posterior(self, model: Model) -> Posterior:
         draw = functools.partial(sample, self.trials, model, **self.sampling(model))
@@ -134,7 +128,7 @@ class _Run:
             return first
         return draw(draws=draws, thin=16, warmup=500)
 
-    def checked(self, likelihood: _Likelihood, posterior: Posterior) -> ModelResults:
+    def checked(self, likelihood: Likelihood, posterior: Posterior) -> ModelResults:
         weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.seed)
         criteria = surrogacy(posterior, margin=self.options.margin) if self.options.assesses_surrogate else None
         return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
@@ -185,106 +179,3 @@ def across_trials(
     if len(effects) > FEWEST:
         meta.cross_validate(progress=progress)
     return meta
-
-
-class _Steps:
-    """The parts of an analysis. Each runs when it is first needed, and keeps its warnings for the verdict."""
-
-    def __init__(self, progress: bool) -> None:
-        self.progress, self.first, self.rest = progress, list[Once[Any]](), list[Once[Any]]()
-
-    def add(self, compute: Callable[..., _T], *arguments: Any, first: bool = False) -> Once[_T]:
-        """A step. Those that the short answer always needs come `first`."""
-
-        def step() -> _T:
-            with progress_bar("Completing the analysis", self.progress and not is_quiet()), quietly():
-                return compute(*arguments)
-
-        (self.first if first else self.rest).append(once := Once(step))
-        return once
-
-    def run(self, description: str, steps: list[Once[Any]]) -> None:
-        """Side by side, in order. Neighbours should use different programs, so that those compile side by side too."""
-        waiting = [step for step in steps if not step.done]
-
-        def reported(step: Once[Any]) -> None:
-            with quietly():
-                step()
-            bar.update(1 / len(waiting))
-
-        with progress_bar(description, self.progress) as bar:
-            parallel_map(reported, waiting)
-
-
-def gather_evidence(data: Data, options: Options, full: bool, progress: bool) -> Evidence:
-    """Runs what the short answer rests on or, if `full`, everything. The rest runs when it is first read."""
-    steps, own, wanted = _Steps(progress), _Run(data, options), primary_model(options, data)
-    paper = _NO_TABLE if endpoint_of(data) else _of_table(steps, data, options)
-    posterior = Once(lambda: own.posterior(wanted) if wanted else paper.posterior())
-    first = functools.partial(steps.add, first=True)
-    primary = first(lambda: own.checked(own.likelihood(wanted), posterior()) if wanted else None)
-    surrogate, curves = options.assesses_surrogate, {}
-    validation = first(lambda: own.validation(wanted or paper.posterior().model))
-    if wanted:
-        curves = {name: first(own.curve_in, wanted, name) for name in own.varied(wanted)}
-    threshold = first(lambda: typical_threshold(posterior(), options.seed) if surrogate else None)
-    instrument = _INSTRUMENT.replace(one_sided=bool(wanted and wanted.one_sided))
-    complier = first(lambda: None if surrogate else own.fitted(instrument))
-    across = steps.add(own.trial_level)
-    # The first steps share a program, and so would all wait while it compiles.
-    everything = [primary, *steps.rest, *steps.first[1:]] if wanted else [*steps.rest, *steps.first]
-    steps.run("Analysing", everything if full or not wanted else steps.first)
-    return Evidence(
-        data,
-        options,
-        {name: later(results) for name, results in paper.models.items()},
-        later(paper.chosen),
-        later(paper.test),
-        paper.bounds,
-        {name: later(curve) for name, curve in (curves | paper.curves).items()},
-        validation(),
-        threshold(),
-        complier(),
-        _primary=primary(),
-        trial_level=later(across),
-        _finish=Once(lambda: steps.run("Completing the analysis", steps.rest)),
-    )
-
-
-class _Paper(NamedTuple):
-    """The paper's analysis, as steps. `posterior` is that of the `chosen` model."""
-
-    models: dict[str, Once[ModelResults]]
-    chosen: Callable[[], str]
-    posterior: Callable[[], Any]
-    test: Callable[[], MonotonicityTest | None]
-    bounds: dict[str, pd.DataFrame]
-    curves: dict[str, Once[Sensitivity]]
-
-
-_NO_TABLE = _Paper({}, lambda: "", lambda: None, lambda: None, {}, {})
-
-
-def _of_table(steps: _Steps, data: Data, options: Options) -> _Paper:
-    """The primary model is given the data as they are, and the paper's models their table."""
-    with quietly():
-        trials = data.to_trials() if isinstance(data, Cohort) else data
-        limits = {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}
-    run, models = _Run(trials, options), {"monotone": Model(monotone=True), "non_monotone": Model()}
-    test = steps.add(run.monotonicity)
-    posteriors = {name: steps.add(run.posterior, model) for name, model in models.items()}
-    likelihoods = {name: steps.add(run.likelihood, model) for name, model in models.items()}
-    by_harmed = steps.add(lambda: run.curve(Model(), harmed=_HARMED))
-    chosen = Once(lambda: choose_model(likelihoods["monotone"]().goodness, test()))
-
-    def varying() -> Model:
-        return model_to_vary(models[chosen()], trials)
-
-    hierarchical = steps.add(lambda: run.checked(_Likelihood(), run.posterior(varying().replace(sigma=_SIGMA))))
-    checked = {name: steps.add(lambda own: run.checked(likelihoods[own](), posteriors[own]()), name) for name in models}
-    # The Gibbs sampler has no form that covers sigma = 0 as well.
-    by_sigma = steps.add(lambda: run.curve(varying(), sigma=_SIGMAS[options.method == "gibbs" :]))
-    curves = {"sigma": by_sigma, "harmed": by_harmed}
-    return _Paper(
-        checked | {"hierarchical": hierarchical}, chosen, lambda: posteriors[chosen()](), test, limits, curves
-    )

@@ -1,0 +1,1 @@
+"""Computing the evidence: its parts, and when each is run."""
