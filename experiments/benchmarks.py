@@ -141,7 +141,7 @@ def centres(table):
 
 @functools.cache
 def commands(table, rounds=3):
-    """Each command's median time and greatest memory. The baseline has its turn in each round, as the machine drifts."""
+    """Each command's median time and greatest memory. The baseline has a turn in each round, as machines drift."""
     runs = collections.defaultdict(list)
     for _ in range(rounds):
         runs["plain"].append(timed(HERE / "plain_numpyro.py", table))

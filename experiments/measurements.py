@@ -146,7 +146,10 @@ def agreeing(draw):
     runs = []
     found = warm_rate(lambda seed: runs.append(draw(seed)) or runs[-1])
     each = np.moveaxis(np.concatenate(runs), -1, 0)
-    return found | {"means": [own.mean() for own in each], "errors": [float(arviz.mcse(own)) for own in each]}
+    return found | {
+        "means": [own.mean() for own in each],
+        "errors": [np.asarray(arviz.mcse(own)).item() for own in each],
+    }
 
 
 def plain_rate(program, *arguments, **options):

@@ -123,7 +123,7 @@ def settling(replicates, seed, asked=9):
     """Follows the median advice of a few analyses, on fresh sets of trials."""
     world = World("valid", 10, 1000)
     counts, _ = simulate(world, replicates // 4, seed)
-    verdicts = [ps.analyze(ps.Trials(table), bootstrap=100, progress=False).verdict for table in counts[:asked]]
+    verdicts = [ps.analyze(ps.Trials(table), replicates=100, progress=False).verdict for table in counts[:asked]]
     before = ps.analyze_many(counts, seed=seed, progress=False)
     for question in QUESTIONS:
         remedies = filter(None, (verdict.answers[question].coded_would_settle for verdict in verdicts))

@@ -6,12 +6,13 @@ would cost far more than the sampling in a simulation study.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.special
 import xarray as xr
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -34,9 +35,13 @@ def diagnose(
     half = length // 2
     whole = draws.reshape(-1, chains, length)
     split = np.stack([whole[..., :half], whole[..., length - half :]], axis=2).reshape(len(whole), -1)
-    scores, ordered = _normal_scores(split)
+    order = _flat_order(split)
+    ordered = split.ravel()[order].reshape(split.shape)
     median = (ordered[:, (split.shape[1] - 1) // 2] + ordered[:, split.shape[1] // 2]) / 2
-    folded, _ = _normal_scores(np.abs(split - median[:, None]))
+    distances = np.abs(ordered - median[:, None])
+    outward = _flat_order(distances, "stable")  # they fall and then rise, so this only merges two runs
+    scores = _normal_scores(ordered.ravel(), order, split.shape[1])
+    folded = _normal_scores(distances.ravel()[outward], order[outward], split.shape[1])
     scores, folded = (values.reshape(len(whole), 2 * chains, half) for values in (scores, folded))
     with np.errstate(divide="ignore", invalid="ignore"):
         ess, r_hat = _effective_size(scores), np.fmax(_r_hat(scores), _r_hat(folded))
@@ -50,18 +55,22 @@ def _score_table(size: int) -> Float[np.ndarray, "half_rank"]:
     return scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)).astype(np.float32)
 
 
-def _normal_scores(values: Float[np.ndarray, "quantity draw"]) -> tuple[np.ndarray, np.ndarray]:
-    """Each draw's normal quantile by its rank (ties share their mean rank), and the sorted draws."""
-    size = values.shape[1]
-    order = (np.argsort(values, axis=1) + size * np.arange(len(values))[:, None]).ravel()
-    ordered = values.ravel()[order]
-    new = np.append(True, ordered[1:] != ordered[:-1])
-    new[::size] = True
-    first = np.flatnonzero(new)
-    ties = np.diff(first, append=len(new))
-    scores = np.empty(values.size, np.float32)
-    scores[order] = _score_table(size)[2 * (first % size) + ties - 1].repeat(ties)
-    return scores.reshape(values.shape), ordered.reshape(values.shape)
+def _flat_order(values: Float[np.ndarray, "quantity draw"], kind: Any = None) -> Int[np.ndarray, " place"]:
+    """The places in the flattened array that sort each row."""
+    return (np.argsort(values, axis=1, kind=kind) + values.shape[1] * np.arange(len(values))[:, None]).ravel()
+
+
+def _normal_scores(ordered: Float[np.ndarray, " place"], order: Int[np.ndarray, " place"], size: int) -> np.ndarray:
+    """Each draw's normal quantile by its rank among the `size` of its row. Ties share their mean rank."""
+    table, tied = _score_table(size), ordered[1:] == ordered[:-1]
+    tied[size - 1 :: size] = False
+    by_rank = np.tile(table[::2], len(ordered) // size)
+    first, last = np.flatnonzero(np.diff(tied, prepend=False, append=False)).reshape(-1, 2).T
+    members = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
+    by_rank[members] = table[first % size + last % size].repeat(last - first + 1)
+    scores = np.empty_like(by_rank)
+    scores[order] = by_rank
+    return scores
 
 
 def _r_hat(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, "quantity"]:

@@ -19,11 +19,9 @@ from psjax.errors import check_choice, check_count
 from psjax.model.density import Shifts, patient_density, table_density
 from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.outcomes.tallies import TalliedRows
-from psjax.model.params import effect
 from psjax.model.patients.inputs import check_two_sided
 from psjax.model.patients.rows import PatientRows, arranged, kinds_of
 from psjax.model.spec import Model
-from psjax.model.transforms import by_arm_and_stratum
 
 MAX_DRAW_BYTES = 4 * 2**30
 _TALLY_LANES = 16
@@ -197,7 +195,8 @@ class Mixed(NamedTuple):
 
 def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
     """The effects, in the engine's precision."""
-    ace = effect(by_arm_and_stratum(job.density.structure, chains.draws.compared.transpose(2, 0, 1)), "difference")
+    control, treated = (chains.draws.compared[:, list(arm)] for arm in job.density.structure.outcome_index)
+    ace = (treated - control).transpose(2, 0, 1)
     return ace.reshape(-1, job.chains, *ace.shape[1:])
 
 

@@ -108,7 +108,7 @@ def basis(mean, sd=TIGHT, changes=None, **fields):
     shape = saved().posterior.draws["ace"].shape
     ace = (mean + noise(shape[0] * shape[1]) * sd).reshape(shape)
     posterior = alter(saved().posterior, {"draws.ace": ace, "draws.ace_outcome": 0.1} | (changes or {}))
-    return Basis(posterior, 0.05, True, True, (), None)._replace(**fields)
+    return dataclasses.replace(Basis(posterior, 0.05, True, True, (), None), **fields)
 
 
 def with_counts(change):

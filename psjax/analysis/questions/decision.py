@@ -1,6 +1,7 @@
 """The three answers, and the conclusion that follows from them. The first rule that applies decides."""
 
-from typing import NamedTuple
+import dataclasses
+import functools
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, pooled_shares
+from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
 from psjax.model.outcomes.endpoint import sign_of
 from psjax.model.patients.inputs import n_predictable
@@ -18,7 +20,8 @@ from psjax.surrogate.validation import CrossValidation
 QUESTIONS = ("necessity", "sufficiency", "prediction")
 
 
-class Basis(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Basis:
     """All that the answers rest on. `weak` names the effects whose posterior is not to be trusted."""
 
     posterior: Posterior
@@ -28,7 +31,12 @@ class Basis(NamedTuple):
     weak: tuple[str, ...]
     validation: CrossValidation | None
 
-    @property
+    @functools.cached_property
+    def linear(self) -> Linearised:
+        """The linearised model."""
+        return linearised(self.posterior)
+
+    @functools.cached_property
     def draws(self) -> Draws:
         """The effects and shares."""
         return draws_of(

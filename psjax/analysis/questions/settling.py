@@ -15,7 +15,6 @@ from jaxtyping import Bool, Float
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.decision import Basis, causal_answers
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
-from psjax.checks.information import linearised
 from psjax.data.cohort import n_comparing, trial_sizes
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model
@@ -100,7 +99,7 @@ def _narrowing(
     arms, values = basis.posterior.trials.counts.sum(axis=(2, 3)), basis.draws.ace @ contrasts.T
     centre, variance = values.mean(axis=0), values.var(axis=0)
     reach = np.quantile(values, [1 - THRESHOLD, THRESHOLD], axis=0) - centre
-    linear = linearised(basis.posterior)
+    linear = basis.linear
     present, gradient = linear.information(arms), contrasts @ linear.effects
     before = linear.variance(present, gradient)
     one_more = functools.cache(lambda size: linear.information(np.full((1, 2), size / 2)) / len(arms))
