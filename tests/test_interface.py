@@ -1,13 +1,19 @@
 """What holds for the whole interface: results cannot be changed, and a likely slip gets its remedy."""
 
 import copy
+import inspect
+import pathlib
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import PAPER, random_counts
 
 import psjax as ps
+from psjax.display import Result
+
+SAVED = pathlib.Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -56,3 +62,43 @@ def test_the_likelihood_takes_trials_or_their_counts(example):
 def test_a_likely_slip_gets_its_remedy(example, slip, remedy):
     with pytest.raises((TypeError, ValueError), match=remedy):
         slip(example)
+
+
+def test_replicates_and_bootstrap_are_one_option():
+    trials = ps.Trials(random_counts(PAPER, 100, 0))
+    fit = ps.fit(trials, method="newton")
+    for function, subject in ((ps.goodness_of_fit, fit), (ps.monotonicity_test, trials)):
+        new, old = function(subject, replicates=20), function(subject, bootstrap=20)
+        assert repr(new) == repr(old) and new.replicates == old.bootstrap == 20
+    with pytest.warns(ps.PsjaxWarning):
+        assert ps.bounds(trials, replicates=20).equals(ps.bounds(trials, bootstrap=20))
+    for function in (ps.analyze, ps.bounds, ps.monotonicity_test):
+        with pytest.raises(ValueError, match="two names for one number"):
+            function(trials, replicates=200, bootstrap=300)
+        with pytest.raises(ValueError, match="replicates is -1"):
+            function(trials, replicates=-1)
+
+
+def test_every_summary_takes_a_scale_or_says_how_to_get_it():
+    analysis = ps.load(SAVED / "analysis_v2.nc")
+    meta, primary = ps.load(SAVED / "trial_level_v2.nc"), analysis.primary
+    for result in (primary.weakness, primary.surrogacy, analysis.cross_validation):
+        assert result.summary(scale="difference").equals(result.summary())
+        with pytest.raises(ValueError, match='only "difference"'):
+            result.summary(scale="odds_ratio")
+    for result in (meta, meta.predict(meta.effects.surrogate[0], 0.1)):
+        assert result.summary(scale=meta.effects.outcome_scale).equals(result.summary())
+        with pytest.raises(ValueError, match="Pass the scale to trial_effects"):
+            result.summary(scale="rmst")
+    with pytest.raises(ValueError, match="Run sensitivity on its"):
+        ps.load(SAVED / "analysis_v1.nc").sensitivity["harmed"].summary(scale="risk_ratio")
+
+
+def test_no_summary_lacks_that_option():
+    kinds, summaries = [Result], []
+    for name in ps.__all__:
+        getattr(ps, name)
+    while kinds:
+        kinds += (kind := kinds.pop()).__subclasses__()
+        summaries += [vars(kind)["summary"]] if "summary" in vars(kind) else []
+    assert len(summaries) > 10 and all("scale" in inspect.signature(each).parameters for each in summaries)

@@ -3,6 +3,7 @@
 import base64
 import html.parser
 import json
+import pickle
 import xml.etree.ElementTree
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from support import random_counts
 
 import psjax as ps
+from psjax.analysis.running import parts
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -75,3 +77,21 @@ def test_an_analysis_survives_saving(valid, tmp_path):
     assert loaded.to_dict() == valid.to_dict() and loaded.to_text(full=True) == valid.to_text(full=True)
     assert loaded.verdict.coded_findings == valid.verdict.coded_findings
     assert loaded.posterior.draws.identical(valid.posterior.draws) and loaded.verdict.answers == valid.verdict.answers
+
+
+def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp_path):
+    """The short answer fits none of the paper's models, and the order in which the rest is read changes nothing."""
+    options, asked, sample = {"replicates": 100, "progress": False}, [], parts.sample
+    monkeypatch.setattr(parts, "sample", lambda data, model, **more: asked.append(model) or sample(data, model, **more))
+    with monkeypatch.context() as patch:
+        for name in ("fit", "monotonicity_test", "trial_level"):
+            patch.setattr(parts, name, None)
+        lazy = ps.analyze(valid.trials, **options)
+        assert str(lazy) == str(valid) != str(lazy.with_names(outcome_name="cure")) and lazy.warnings == valid.warnings
+    assert set(asked) == {ps.Model(random_effects=True)}
+    assert lazy.trial_level.converged and lazy.main.fit.converged and len(set(asked)) == 3
+    lazy.save(tmp_path / "lazy.nc")
+    full = ps.analyze(valid.trials, full=True, **options)
+    monkeypatch.setattr(parts, "sample", None)
+    for other in (lazy, ps.load(tmp_path / "lazy.nc"), pickle.loads(pickle.dumps(valid))):
+        assert other.to_dict() == full.to_dict()

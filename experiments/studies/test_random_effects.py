@@ -8,7 +8,7 @@ import numpy as np
 import operating
 import pytest
 from numpyro.infer import MCMC, NUTS
-from support import disagreement, quantile_error
+from support import compilations, disagreement, quantile_error
 from worlds import World, simulate
 
 import psjax as ps
@@ -176,3 +176,14 @@ def test_centres_with_empty_cells_are_ordinary_input():
     assert ((table.lower < truth) & (truth < table.upper)).all() and "always" not in ps.weak_identification(
         posterior
     ).weak
+
+
+def test_empty_trials_save_a_compilation_and_change_no_effect(acct):
+    model = ps.Model(random_effects=True)
+    ps.sample(acct, model, method="hmc", draws=50)
+    few = ps.Trials(acct.counts[:4])
+    with compilations() as compiled:
+        filled = ps.sample(few, model, method="hmc")
+    assert not compiled and filled.draws["pi"].shape[2] == filled.draws["delta"].shape[2] == 4
+    plain = ps.sample_many(few.counts[None], model, chains=64)["ace"].values[0]
+    assert disagreement(filled.draws["ace"].values, plain) < 4

@@ -7,6 +7,8 @@ import scipy.stats
 from support import MONOTONE, PAPER, disagreement, quantile_error, random_counts
 
 import psjax as ps
+from psjax.bayes.cautions import warn_about_run
+from psjax.bayes.engines import sampler_settings, usual_size
 from psjax.bayes.samplers import gibbs, noise
 from psjax.runtime import float64
 
@@ -81,3 +83,22 @@ def test_oversized_and_unknown_requests_are_refused_at_once():
         ps.sample(trials, method="vi")
     with pytest.raises(ValueError, match="float64"):
         ps.sample(trials, dtype="float32")
+
+
+def test_a_short_gibbs_run_of_the_hierarchical_model_is_warned_of():
+    trials, short = ps.Trials(COUNTS), {"method": "gibbs", "chains": 1, "draws": 20, "warmup": 20, "thin": 1}
+    with pytest.warns(ps.ConvergenceWarning) as caught:
+        posterior = ps.sample(trials, ps.Model(sigma=0.3), **short)
+    assert "1 chain of 40 iterations" in str(caught[0].message) and posterior.warnings[0].code == "gibbs_too_short"
+    assert "gibbs_too_short" not in [note.code for note in ps.sample(trials, ps.Model(), **short).warnings]
+    for many in (False, True):
+        usual = sampler_settings("gibbs", [ps.Model(sigma=0.3)], COUNTS[None], many=many)
+        assert not warn_about_run(ps.Model(sigma=0.3), "gibbs", usual.chains, usual.iterations)
+
+
+def test_usual_sizes_are_few_and_waste_little():
+    sizes = {number: usual_size(number) for number in range(1, 1001)}
+    assert all(
+        number <= size <= max(16, 1.25 * number) and sizes.get(size, size) == size for number, size in sizes.items()
+    )
+    assert sorted(set(sizes.values()))[:8] == [12, 16, 20, 24, 28, 32, 40, 48]

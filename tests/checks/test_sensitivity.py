@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from support import MONOTONE, exact_trials, quantile_error, random_counts
@@ -50,3 +52,12 @@ def test_well_separated_trials_are_not_weak_and_the_standard_errors_are_the_mles
     spread = ps.fit_many(random_counts(MONOTONE, 1000, 0, tables=1000), model).ace.std("replicate")
     np.testing.assert_allclose(result.summary().data_se, spread, rtol=4 / np.sqrt(2 * 1000))
     assert result.weak == () and result.poorly_fitting == ()
+
+
+@pytest.mark.parametrize("scale", ["risk_ratio", "odds_ratio"])
+def test_a_curves_ratios_are_those_of_the_posterior(acct, scale):
+    curve = ps.sensitivity(acct, ps.Model(), harmed=(0.25, 1)).summary(scale=scale, level=0.5).loc[1.0]
+    with warnings.catch_warnings(action="ignore"):
+        alone = ps.sample(acct, ps.Model(), method="hmc").summary(scale=scale, level=0.5)
+    for column in ("estimate", "lower", "upper"):
+        assert (abs(curve[column] - alone[column]) < 0.15 * (alone["upper"] - alone["lower"])).all()

@@ -141,3 +141,13 @@ def test_without_events_a_ratio_could_be_anything(scale):
     counts[..., 1] = 0
     table = ps.fit(ps.Trials(counts), ps.Model(), method="newton").summary(scale=scale)
     assert (table.lower == 0).all() and (table.upper == np.inf).all()
+
+
+def test_intervals_near_the_boundary_come_with_a_caution():
+    edge = ps.Params(PAPER.pi, np.where([[0, 1, 0, 0], [0, 0, 0, 0]], 0, PAPER.delta))
+    small, large, inside = (
+        ps.fit(exact_trials(*case), method="newton") for case in ((edge, 100), (edge, 1000), (PAPER, 100))
+    )
+    assert [note.code for note in small.warnings] == ["intervals_may_be_short"] and "91%" in str(small)
+    assert not large.warnings and "cover less often" in " ".join(str(large).split())
+    assert not inside.warnings and "cover" not in str(inside)
