@@ -7,10 +7,12 @@ The method is that of Jiang, Ding and Geng (2016), JRSS B 78, 829-848. The publi
 import importlib
 import pathlib
 import re
+import time
 from typing import Any
 
 __version__ = "0.2.0"
 
+_IMPORTED_AT = time.time()
 _STUB = pathlib.Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
 _HOMES = {name: module for module, name in re.findall(r"^from (\S+) import (\w+)", _STUB, re.MULTILINE)}
 __all__ = sorted(name for name, module in _HOMES.items() if module != __name__)

@@ -41,6 +41,10 @@ def batch_axes(tree: Any, axis: int) -> Any:
     return jax.tree.map(lambda node: None if _is_shared(node) else axis, tree, is_leaf=_is_shared)
 
 
+def ignore(fraction: float) -> None:
+    """Reports no progress."""
+
+
 def default_device() -> jax.Device:
     """Where JAX computes now: the device or platform of `jax.default_device`, or else its first."""
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]

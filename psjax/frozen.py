@@ -1,5 +1,6 @@
 """What makes a result immutable below its top level, also after copying or pickling."""
 
+import copy
 import dataclasses
 import threading
 from collections.abc import Callable
@@ -22,7 +23,11 @@ class Once(Generic[_T]):
         with self._lock:
             if not self._found:
                 self._found.append(self._compute())
+                del self._compute  # and with it whatever the value was computed from
         return self._found[0]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _T:
+        return copy.deepcopy(self(), memo)
 
     @property
     def done(self) -> bool:
@@ -72,10 +77,10 @@ def copy_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table to hand out: no change to it reaches the original."""
     if _COPY_ON_WRITE:
         return table.copy(deep=False)
-    copy = table.copy()
-    # Even a deep copy shares its labels, which `copy.columns.values[0] = ...` would change.
-    copy.index, copy.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
-    return copy
+    own = table.copy()
+    # Even a deep copy shares its labels, which `own.columns.values[0] = ...` would change.
+    own.index, own.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
+    return own
 
 
 def _is_dataset(value: object) -> bool:

@@ -4,13 +4,16 @@ import contextlib
 import functools
 import hashlib
 import io
+import os
 import pathlib
 import pickle
+import sys
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 import jax.export
+import jaxlib.version
 
 from psjax.atomic import replacing
 from psjax.batching import default_device
@@ -24,7 +27,7 @@ _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_
 def kept(function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
     """`jax.jit` of a function whose first arguments are `static`, for calls with arrays from outside any trace.
 
-    On a CPU, and if JAX has a folder for compiled programs, its trace is kept there too.
+    On a CPU, and if JAX has a private folder for compiled programs, its trace is kept there too.
     """
 
     def call(*arguments: Any) -> Any:
@@ -39,7 +42,7 @@ def kept(function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
     return call
 
 
-@functools.cache
+@functools.lru_cache(maxsize=64)
 def _program(
     function: Callable[..., Any], static: Any, structure: Any, kinds: Any, settings: Any, folder: str | None, _: Any
 ) -> Once[Callable[..., Any]]:
@@ -47,17 +50,32 @@ def _program(
         return function(*static, *jax.tree.unflatten(structure, leaves))
 
     def build() -> Callable[..., Any]:
-        if not folder or not (name := _name(function, static, structure, kinds, settings)):
-            return jax.jit(of_leaves)
-        path, shapes = pathlib.Path(folder, name), [jax.ShapeDtypeStruct(*kind) for kind in kinds]
-        if (stored := _read(path)) is None:
-            _write(path, stored := _traced(of_leaves, shapes))
-        traced, results = pickle.loads(stored)
-        exported = jax.export.deserialize(traced)
-        # Compiled now: jit would compile again for each mixture of NumPy arrays and of its own results.
-        return jax.jit(lambda leaves: jax.tree.unflatten(results, exported.call(leaves))).lower(shapes).compile()
+        if folder and _private(folder) and (name := _name(function, static, structure, kinds, settings)):
+            # Keeping is only a saving. Any fault in the function itself shows again under jit.
+            with contextlib.suppress(Exception):
+                return _from_disk(pathlib.Path(folder, name), of_leaves, [jax.ShapeDtypeStruct(*own) for own in kinds])
+        return jax.jit(of_leaves)
 
     return Once(build)
+
+
+def _from_disk(path: pathlib.Path, function: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
+    """The program at this path, where it is first put if need be."""
+    if (stored := _read(path)) is None:
+        _write(path, stored := _traced(function, shapes))
+    traced, results = pickle.loads(stored)
+    exported = jax.export.deserialize(traced)
+    # Compiled now: jit would compile again for each mixture of NumPy arrays and of its own results.
+    return jax.jit(lambda leaves: jax.tree.unflatten(results, exported.call(leaves))).lower(shapes).compile()
+
+
+def _private(folder: str) -> bool:
+    """Whether it is a folder here that nobody else can write to. What is read from it gets run."""
+    try:
+        found = os.stat(folder)
+    except OSError:
+        return False
+    return os.name != "posix" or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
 
 
 def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
@@ -87,17 +105,23 @@ def _name(*signature: Any) -> str | None:
     namer.fast = True  # so that the name does not depend on which equal objects are one object
     try:
         namer.dump(signature)
-    except (pickle.PicklingError, AttributeError, TypeError):
+        code = _code()
+    except (pickle.PicklingError, AttributeError, TypeError, OSError):
         return None
-    return f"traced-{hashlib.sha256(_code() + described.getvalue()).hexdigest()}"
+    return f"traced-{hashlib.sha256(code + described.getvalue()).hexdigest()}" if code else None
 
 
 @functools.cache
-def _code() -> bytes:
-    """A digest of the package's source and of JAX's version, so that no change to either finds an old trace."""
-    digest = hashlib.sha256(jax.__version__.encode())
+def _code() -> bytes | None:
+    """A digest of the package's source and of JAX's versions, so that no change to them finds an old trace.
+
+    None if the source has changed since it was imported, as in an upgrade under a running notebook.
+    """
+    digest = hashlib.sha256(f"{jax.__version__} {jaxlib.version.__version__}".encode())
     for path in sorted(pathlib.Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
+        if max((found := path.stat()).st_mtime, found.st_ctime) > sys.modules[__package__]._IMPORTED_AT:
+            return None
     return digest.digest()
 
 

@@ -41,14 +41,14 @@ _DEVICE_COUNT = re.compile(r"--xla_force_host_platform_device_count=(\d+)")
 def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:
     """Tune JAX for psjax. Optional; call it once, before any JAX computation.
 
-    On the CPU it turns on fused loops, wide vectors and synchronous dispatch, and makes one device for
-    each core. It keeps compiled programs on disk, so that a later process starts sooner. These settings
-    apply to the whole process. Any that you have set through the environment are left alone.
+    On the CPU it turns on fused loops without unrolling, wide vectors and synchronous dispatch, and makes one device
+    for each core. It keeps programs on disk, so that a later process starts sooner. These settings apply to the whole
+    process. Any that you have set through the environment are left alone.
 
     Args:
         devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may
             use, within any CPU quota of its container.
-        cache: A folder for compiled programs; True for `psjax` in the user's cache folder
+        cache: A folder for programs, which nobody else should be able to write to; True for `psjax` in the user's cache folder
             (or `PSJAX_CACHE_DIR`); False for none.
     """
     if devices is not None:

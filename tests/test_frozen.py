@@ -2,6 +2,7 @@ import copy
 import dataclasses
 import pickle
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -31,6 +32,17 @@ def test_a_field_is_computed_when_it_is_read_and_only_then():
 )
 def test_a_copy_is_whole(way):
     assert vars(way(holder([]))) == {"now": 1, "parts": {"a": 2}}
+
+
+def test_a_dictionary_of_the_fields_has_even_the_private_ones():
+    assert dataclasses.asdict(Holder(1, [later(lambda: 2)])) == {"now": 1, "parts": [2]}
+
+
+def test_what_a_value_was_computed_from_is_let_go():
+    source = Holder(1, {})
+    once, alive = Once(source.__repr__), weakref.ref(source)
+    del source
+    assert alive() and once() and not alive()
 
 
 def test_threads_share_one_computation():

@@ -61,3 +61,21 @@ def test_a_damaged_trace_is_replaced(traces, tmp_path, spoil):
 def test_a_folder_that_has_gone_only_costs_time(traces, tmp_path):
     tmp_path.rmdir()
     assert as_a_new_process(ROWS).tolist() == [6, 9]
+
+
+def test_nothing_is_read_from_a_folder_that_others_can_write_to(traces, tmp_path, monkeypatch):
+    as_a_new_process(ROWS)
+    tmp_path.chmod(0o777)
+    monkeypatch.setattr(programs, "_read", None)
+    assert as_a_new_process(ROWS).tolist() == [6, 9] and len(traces) == 1
+
+
+def test_source_that_changed_under_a_running_process_is_not_kept(traces, monkeypatch):
+    monkeypatch.setattr(programs, "_code", programs._code.__wrapped__)
+    monkeypatch.setattr("psjax._IMPORTED_AT", 0)
+    assert as_a_new_process(ROWS).tolist() == [6, 9] and not traces
+
+
+def test_a_trace_that_jax_refuses_only_costs_time(traces, monkeypatch):
+    monkeypatch.setattr(jax.export, "deserialize", None)
+    assert as_a_new_process(ROWS).tolist() == [6, 9]

@@ -48,6 +48,11 @@ class Options:
     model: str | Model = "paper"
 
     @property
+    def replicates(self) -> int:
+        """The same as `bootstrap`."""
+        return self.bootstrap
+
+    @property
     def by_paper(self) -> bool:
         """Whether the verdict is that of the paper's models and criteria."""
         return isinstance(self.model, str) and self.model == "paper"

@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import map_batched
-from psjax.bayes.samplers.chains import Chains, Run, ignore
+from psjax.batching import ignore, map_batched
+from psjax.bayes.samplers.chains import Chains, Run
 from psjax.bayes.samplers.gibbs import run_gibbs
 from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.bayes.samplers.nuts import Chain, run_nuts
@@ -78,6 +79,14 @@ class Job:
             for (part, chains), rng in zip(parts, self.rng.spawn(len(parts)), strict=True)
         ]
 
+    def wanted(self, draws: Any) -> Any:
+        """Of `Parameters` that have the draw in front and the lane last, what this job keeps."""
+        if not self.everything:
+            return draws._replace(pi=None, by_trial=None)
+        if not self.spare_trials:
+            return draws
+        return draws._replace(pi=draws.pi[:, :, : self.n_trials], by_trial=draws.by_trial[:, :, : self.n_trials])
+
     def run_block(self, width: int) -> Chains:
         """Runs a job of at most `width` lanes. Its draws are `Parameters`."""
         density = map_batched(lambda leaf: leaf.repeat(self.chains, axis=0), self.density)
@@ -124,12 +133,7 @@ def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
     inputs = (density, density.initial(run.rng.random), density.scale())
     density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
     sampler = run_rotated_hmc if rotates else run_hmc
-    draws, statistics = sampler(density, x, scale, run, tuning, width, Density.parameters)
-    if not job.everything:
-        draws = draws._replace(pi=None, by_trial=None)
-    elif job.spare_trials:
-        draws = draws._replace(pi=draws.pi[:, :, : job.n_trials], by_trial=draws.by_trial[:, :, : job.n_trials])
-    return Chains(draws, statistics)
+    return sampler(density, x, scale, run._replace(keep=job.wanted), tuning, width, Density.parameters)
 
 
 ENGINES = {"nuts": _nuts, "gibbs": _gibbs, "hmc": _hmc}

@@ -8,6 +8,7 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike, DTypeLike
 
+from psjax.batching import ignore
 from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.bayes.engines import (
@@ -81,7 +82,7 @@ def sample_tables(
     model: Model,
     settings: Settings,
     rng: np.random.Generator,
-    report: Callable[[float], object] = lambda fraction: None,
+    report: Callable[[float], object] = ignore,
 ) -> xr.Dataset:
     """`sample_many` without its checks and warnings."""
     shape, parts = (len(tables), settings.chains, settings.draws, len(model.strata)), []

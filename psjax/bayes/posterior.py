@@ -131,8 +131,7 @@ class Posterior(Result):
             outcomes = centre_draws(self, data)
         else:
             outcomes = compared(standardise(point_draws(self.draws), people(data, over)), self.model)
-        table = diagnosed_table(contrast(outcomes, scale), index, level)
-        return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
+        return contrast_table(outcomes, scale, index, level)
 
     def means(
         self, *, by: str = "stratum", level: float = 0.95, at: float | None = None, scale: str | None = None
@@ -277,6 +276,14 @@ def diagnosed_table(draws: Float[np.ndarray, "chain draw row"], index: pd.Index,
     table = interval_table(values.reshape(len(values), -1), index, level)
     table["ess_bulk"], table["r_hat"] = diagnose(values)
     return table
+
+
+def contrast_table(
+    outcomes: Float[np.ndarray, "chain draw z row"], scale: str, index: pd.Index, level: float
+) -> pd.DataFrame:
+    """The same for the treated against the controls, on a scale."""
+    table = diagnosed_table(contrast(outcomes, scale), index, level)
+    return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
 
 
 def centre_draws(posterior: Posterior, data: Data | None = None) -> Float[np.ndarray, "chain draw z stratum"]:

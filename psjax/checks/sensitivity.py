@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS
-from psjax.bayes.posterior import diagnosed_table, interval_table
+from psjax.bayes.posterior import contrast_table, diagnosed_table, interval_table
 from psjax.bayes.together import sample_together
 from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
 from psjax.display import Block, Result, warning_blocks
 from psjax.errors import Message, check_choice, check_level, check_number, check_own_scale
 from psjax.model.density import Shifts
 from psjax.model.outcomes.endpoint import endpoint_of, measured
-from psjax.model.outcomes.scales import contrast, loose_ratios, on_scale, own_scales, without_ratios
+from psjax.model.outcomes.scales import on_scale, own_scales
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
 from psjax.runtime import Seed, as_seed, generator
@@ -91,8 +91,7 @@ class Sensitivity(Result):
             )
         outcomes = np.stack([by_row("control"), by_row("control") + by_row("ace")]).transpose(2, 3, 0, 1)
         outcomes = outcomes if endpoint_of(self.trials) else outcomes.clip(1e-300, 1 - 1e-16)
-        table = diagnosed_table(contrast(outcomes, scale), index, level)
-        return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
+        return contrast_table(outcomes, scale, index, level)
 
     def _blocks(self) -> list[Block]:
         varied = self.meaning

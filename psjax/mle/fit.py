@@ -188,7 +188,17 @@ def _by_moments(trials: Trials, model: Model, seed: int) -> Fit:
         notes = (FIT_WARNINGS.message("moments_projected", parameters=tuple(projected)),)
         warn(notes[0])
     value = float(log_likelihood(estimate, trials.counts))
-    return Fit(trials, model, "moments", seed, checked_params(estimate), value, True, notes, bool(projected))
+    return Fit(
+        trials,
+        model,
+        "moments",
+        seed,
+        checked_params(estimate),
+        value,
+        True,
+        notes + _about_intervals(trials, model, estimate),
+        bool(projected),
+    )
 
 
 def _finished(point: Point, lanes: np.ndarray, model: Model) -> Point:

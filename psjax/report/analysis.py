@@ -15,7 +15,7 @@ from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.display import progress_bar
 from psjax.errors import DataError, check_choice, check_count, check_replicates
-from psjax.frozen import later
+from psjax.frozen import later, resolved
 from psjax.model.outcomes.endpoint import measured
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import Model, as_model
@@ -213,4 +213,6 @@ def analyze(
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
     evidence = gather_evidence(trials, options, full, lambda show: progress_bar("Analysing", progress and show))
     verdict = word_verdict(judge(evidence), setting_of(evidence, names))
+    if full:
+        resolved(vars(verdict))
     return Analysis(**vars(evidence), verdict=verdict, versions=versions(), names=names, origin=started(read))

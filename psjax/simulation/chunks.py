@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
+from psjax.bayes.engines import Settings, make_job, run_until_mixed, sampler_settings
 from psjax.bayes.many import sample_tables
 from psjax.bayes.together import standardised_outcomes
 from psjax.mle.many import described
@@ -71,10 +71,12 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
         return None, xr.concat([_of_patients(chunk, indices, rng) for indices in parts], "replicate")
     tables = replicate_tables(scenario, chunk.indices, options.seed)
     tables = np.pad(tables, [(0, 0), (0, padded_size(scenario) - tables.shape[1]), *[(0, 0)] * 3])
-    settings = sampler_settings(
-        options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws
-    )
-    return tables, sample_tables(tables, scenario.model, settings, rng)
+    return tables, sample_tables(tables, scenario.model, settings_of(scenario, options, tables), rng)
+
+
+def settings_of(scenario: Scenario, options: Options, tables: np.ndarray) -> Settings:
+    """How a study samples these tables."""
+    return sampler_settings(options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws)
 
 
 def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.Dataset:
@@ -82,7 +84,7 @@ def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.D
     model, options = chunk.scenario.model, chunk.options
     cases: list[Any] = replicate_patients(chunk.scenario, indices, options.seed)
     cells = np.stack([patients.cells for patients in cases])
-    settings = sampler_settings(options.method, [model], cells, many=True, chains=_CHAINS, draws=options.draws)
+    settings = settings_of(chunk.scenario, options, cells)
     job = make_job(settings, [model], cases, rng)
     mixed = run_until_mixed(job)
     outcomes = standardised_outcomes(job, mixed.chains, cases, model)

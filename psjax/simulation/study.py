@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from psjax.bayes.cautions import warn_about_run
 from psjax.bayes.engines import ENGINES, check_engine
 from psjax.display import Block, Result, progress_bar
 from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, check_own_scale, warn
@@ -15,7 +16,7 @@ from psjax.frozen import copy_table
 from psjax.mle.fit import check_estimable
 from psjax.runtime import Seed, as_seed
 from psjax.simulation.checkpoint import Checkpoint
-from psjax.simulation.chunks import Chunk, Options, Rows, chunks_of, run_chunk
+from psjax.simulation.chunks import Chunk, Options, Rows, chunks_of, run_chunk, settings_of
 from psjax.simulation.executors import as_executor, run_chunks
 from psjax.simulation.scenario import Scenario, as_scenarios
 
@@ -106,6 +107,8 @@ def study(
     cases, options = as_scenarios(scenarios), checked_options(replicates, seed, level, method, draws, chunk_size)
     for scenario in cases:
         check_engine(method, scenario.model, bool(scenario.outcome))
+        settings = settings_of(scenario, options, np.zeros((1, 1, 2, 2, 2)))
+        warn_about_run(scenario.model, method, settings.chains, settings.iterations)
         if not (scenario.model.outcomes_differ or scenario.outcome):
             check_estimable(scenario.model, len(scenario.alpha))
     executor = as_executor(executor)

@@ -142,8 +142,7 @@ def cross_validate(
     True
     """
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
-    trials = measured(as_data(trials, model), at, scale)
-    trials = as_groups(trials) if isinstance(trials, Cohort) and trials.endpoint else as_table(trials)
+    trials = as_predicted(measured(as_data(trials, model), at, scale))
     if len(trials) <= model.min_trials:
         raise IdentificationError(
             f"There are too few trials to cross-validate: the {model.describe()} needs {model.min_trials} after one is "
@@ -166,6 +165,11 @@ def cross_validate(
     for message in result.warnings[len(notes) :]:
         warn(message, DataWarning)
     return result
+
+
+def as_predicted(data: Data) -> Data:
+    """What cross-validation works on: the table or, for another endpoint, the trials that show its effect."""
+    return as_groups(data) if isinstance(data, Cohort) and data.endpoint else as_table(data)
 
 
 def misses_too_often(covered: pd.Series, level: float) -> bool:

@@ -1,5 +1,7 @@
 """The three samplers against each other, and against what is known exactly."""
 
+import warnings
+
 import jax
 import numpy as np
 import pytest
@@ -91,6 +93,8 @@ def test_a_short_gibbs_run_of_the_hierarchical_model_is_warned_of():
         posterior = ps.sample(trials, ps.Model(sigma=0.3), **short)
     assert "1 chain of 40 iterations" in str(caught[0].message) and posterior.warnings[0].code == "gibbs_too_short"
     assert "gibbs_too_short" not in [note.code for note in ps.sample(trials, ps.Model(), **short).warnings]
+    with warnings.catch_warnings(action="error"), pytest.raises(ps.ConvergenceWarning, match="ran 2 chains"):
+        ps.study(ps.Scenario(ps.Model(sigma=0.3), PAPER), method="gibbs")
     for many in (False, True):
         usual = sampler_settings("gibbs", [ps.Model(sigma=0.3)], COUNTS[None], many=many)
         assert not warn_about_run(ps.Model(sigma=0.3), "gibbs", usual.chains, usual.iterations)

@@ -6,12 +6,12 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, Judgement, Ruling, found, from_message
+from psjax.analysis.questions.prediction import misses
 from psjax.data.cohort import n_comparing
 from psjax.surrogate.trial_level.cautions import ENOUGH
 from psjax.surrogate.trial_level.criteria import MET, NOT_MET, concordant, strength
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
-from psjax.surrogate.validation import misses_too_often
 
 _PLAINLY_HIGH = 0.5  # an R-squared of the plain regression that a reader would take for surrogacy
 _MOVES = 0.15  # a change in the correlation
@@ -48,11 +48,8 @@ def prediction(meta: TrialLevel) -> Ruling:
     if len(doubted) == 1:  # with both, the sign of the slope means the same
         return Ruling("unknown", found("direction_needed", variable=doubted[0]))
     grade, size, table = _grade(meta), _correlation(meta), meta.by_correlation
-    if len(meta.effects) > FEWEST:
-        validation = meta.cross_validate()
-        if misses_too_often(covered := validation.summary()["covered"], validation.level):
-            seen = {"n_covered": int(covered.sum()), "n_trials": len(covered), "level": validation.level}
-            return Ruling("no", found("predictions_miss", **seen))
+    if len(meta.effects) > FEWEST and (refuted := misses(meta.cross_validate())):
+        return refuted
     grades = (
         set() if table is None else {strength(meta.effects, *each) for each in table[["lower", "upper"]].to_numpy()}
     )

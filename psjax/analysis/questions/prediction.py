@@ -9,6 +9,7 @@ from jaxtyping import Float
 from psjax.analysis.findings import THRESHOLD, Ruling, found
 from psjax.model.rates import surrogate_rates
 from psjax.surrogate.observed import observe
+from psjax.surrogate.trial_level.validation import TrialValidation
 from psjax.surrogate.validation import CrossValidation, misses_too_often
 
 SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
@@ -64,15 +65,26 @@ def _guess(
     return others(observed) + chance_part, float(np.average(reliability, weights=weight))
 
 
+def _coverage(validation: CrossValidation | TrialValidation) -> dict[str, float]:
+    covered = validation.summary()["covered"]
+    return {"n_covered": int(covered.sum()), "n_trials": len(covered), "level": validation.level}
+
+
+def misses(validation: CrossValidation | TrialValidation) -> Ruling | None:
+    """A "no", if the left-out trials are outside their intervals too often."""
+    if misses_too_often(validation.summary()["covered"], validation.level):
+        return Ruling("no", found("predictions_miss", **_coverage(validation)))
+    return None
+
+
 def prediction(validation: CrossValidation, insufficient: bool) -> Ruling:
     """Little data, or treatments that moved it alike, leave any surrogate without skill.
 
     So that is "no" only for one that is shown to be `insufficient`.
     """
-    covered = validation.summary()["covered"]
-    seen = {"n_covered": int(covered.sum()), "n_trials": len(covered), "level": validation.level}
-    if misses_too_often(covered, validation.level):
-        return Ruling("no", found("predictions_miss", **seen))
+    if refuted := misses(validation):
+        return refuted
+    seen = _coverage(validation)
     estimate, error, quantile, reliability = skill(validation)
     lower, upper = estimate - quantile * error, min(estimate + quantile * error, 1)
     size = {"estimate": estimate, "lower": lower, "upper": upper}

@@ -24,7 +24,6 @@ from psjax.errors import DataError, IdentificationError
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.patients.inputs import as_groups
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
@@ -34,7 +33,7 @@ from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.fitting import trial_level
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
-from psjax.surrogate.validation import FOLDS, CrossValidation, cross_validate
+from psjax.surrogate.validation import FOLDS, CrossValidation, as_predicted, cross_validate
 
 INSTRUMENT = Model(monotone=True, exclusion=True)
 _KEPT = 8000
@@ -154,12 +153,10 @@ class Run:
         most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
         if not self.options.assesses_surrogate:
             return None
-        data = self.trials
-        if isinstance(data, Cohort):
-            data = as_groups(data) if data.endpoint else data.to_trials()
+        data = as_predicted(self.trials)
         if not model.min_trials < len(data) <= most:
             return None
-        return cross_validate(data, model, folds=folds, **self.sampling(model))
+        return cross_validate(data, model, folds=folds, **Run(data, self.options).sampling(model))
 
     def trial_level(self) -> TrialLevel | None:
         """On the scale of the effects within strata. The verdict says when there is none."""

@@ -29,9 +29,9 @@ def compared(found: Averages, model: Model) -> np.ndarray:
     return np.asarray(found.pooled if model.random_effects else found.typical)
 
 
-def standardised(points: AtMean, data: Data, model: Model, over: Any = None) -> Variables:
-    """The draws that describe patients, averaged over those read or over those of a frame."""
-    found = standardise(points, people(data, over))
+def standardised(points: AtMean, data: Data, model: Model) -> Variables:
+    """The draws that describe patients, averaged over those read."""
+    found = standardise(points, people(data))
     by_trial = effect(found.by_trial, "difference")
     variables: Variables = {
         "ace": (("stratum",), effect(compared(found, model), "difference")),

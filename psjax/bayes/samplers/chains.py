@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree, Shaped
 
-from psjax.batching import map_batched
+from psjax.batching import ignore, map_batched
 
 Position = Any
 """Unconstrained coordinates: an array, or any pytree of them."""
@@ -27,14 +27,16 @@ def position(density: LogDensity, x: Position) -> Position:
     return x
 
 
-def ignore(fraction: float) -> None:
-    """Reports no progress."""
+def whole(records: PyTree) -> PyTree:
+    """Keeps all that was recorded."""
+    return records
 
 
 class Run(NamedTuple):
     """How long chains run. `warmup` counts iterations; `draws` counts those kept, `thin` apart.
 
     Each `chains` adjacent lanes have the same density. `report` is called with each fraction of the work as it is done.
+    The HMC holds only what `keep` makes of its records, which takes no other program.
     """
 
     chains: int
@@ -43,6 +45,7 @@ class Run(NamedTuple):
     thin: int
     rng: np.random.Generator
     report: Callable[[float], object] = ignore
+    keep: Callable[[PyTree], PyTree] = whole
 
 
 class Chains(NamedTuple):

@@ -243,7 +243,7 @@ def run_hmc(
             ahead = block.advance(0, steps)
         n_steps = np.broadcast_to(leapfrogs[:, None], info.energy.shape)
         rows = wanted[wanted // ITERATIONS == call] % ITERATIONS
-        draws = jax.tree.map(lambda array, rows=rows: np.asarray(array)[rows], draws)
+        draws = jax.tree.map(lambda array, rows=rows: array[rows], run.keep(jax.device_get(draws)))
         parts.append((draws, *map(np.asarray, info[1:]), n_steps))
         run.report(1 / (n_warmup + n_sampling))
     draws, error, value, energy, n_steps = jax.tree.map(

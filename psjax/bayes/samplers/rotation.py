@@ -15,8 +15,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from psjax.batching import map_batched
-from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, ignore
+from psjax.batching import ignore, map_batched
+from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run
 from psjax.bayes.samplers.hmc import ITERATIONS, Tuning, run_hmc
 
 _LEAST_WARMUP = 5 * ITERATIONS
@@ -78,10 +78,10 @@ def run_rotated_hmc(
     matrix = scales[:, None] * np.eye(n_coordinates, dtype=scales.dtype)
     rotated, u = Rotated(density, np.zeros_like(scales), matrix, jax.tree.map(np.zeros_like, x)), _flat(x) / scales
     if run.warmup >= _LEAST_WARMUP:
-        first = run._replace(warmup=run.warmup // 2, draws=ITERATIONS, thin=1, report=ignore)
-        draws = (
-            run_hmc(rotated, u, np.ones_like(u), first, tuning, width, _Unrotated(record)).draws[0].transpose(2, 0, 1)
+        first = run._replace(
+            warmup=run.warmup // 2, draws=ITERATIONS, thin=1, report=ignore, keep=operator.itemgetter(0)
         )
+        draws = run_hmc(rotated, u, np.ones_like(u), first, tuning, width, _Unrotated(record)).draws.transpose(2, 0, 1)
         origin, matrix = rotated.origin.copy(), matrix.copy()
         for start in range(0, n_chains, run.chains):
             own, lanes = map_batched(operator.itemgetter(start), rotated), slice(start, start + run.chains)
@@ -90,5 +90,5 @@ def run_rotated_hmc(
             origin[lanes], matrix[lanes] = own.matrix @ mean, own.matrix @ root
         rotated = dataclasses.replace(rotated, origin=origin, matrix=matrix)
         run = run._replace(warmup=run.warmup - first.warmup - ITERATIONS)
-    chains = run_hmc(rotated, u, np.ones_like(u), run, tuning, width, _Unrotated(record))
-    return chains._replace(draws=chains.draws[1])
+    last = run._replace(keep=lambda records: run.keep(records[1]))
+    return run_hmc(rotated, u, np.ones_like(u), last, tuning, width, _Unrotated(record))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import best_of_groups, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
+from psjax.batching import best_of_groups, ignore, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
 from psjax.mle.table.newton import ascend
 from psjax.mle.table.optimality import snap
 from psjax.mle.table.score import Counts, Point, to_lanes
@@ -55,7 +55,7 @@ def maximise_tables(
     model: Model,
     seed: int,
     starts: int | None = None,
-    report: Callable[[float], object] = lambda fraction: None,
+    report: Callable[[float], object] = ignore,
 ) -> Point:
     """`best_maximum` for any number of tables, in blocks on every core or device."""
 

@@ -16,9 +16,9 @@ from psjax.model.strata import CONTROL
 _Data = TypeVar("_Data", bound=Data)
 
 
-def on_scale(data: _Data, at: float | None, scale: str) -> tuple[_Data, str]:
+def on_scale(data: _Data, at: float | None, scale: str | None) -> tuple[_Data, str]:
     """The data with the quantity that a summary's arguments choose, and the `contrast` to take of it."""
-    endpoint = endpoint_of(data)
+    endpoint, scale = endpoint_of(data), "difference" if scale is None else scale
     check_choice("scale", scale, ("difference", "ratio", *endpoint.scales) if endpoint else SCALES)
     if endpoint and scale in endpoint.scales:
         return measured(data, at, scale), "difference"

@@ -71,7 +71,7 @@ def trial_effects(
         surrogate_scale = scale if scale in SCALES else "odds_ratio"
     check_choice("surrogate_scale", surrogate_scale, SCALES)
     notes = list(data.notes)
-    kept, arms, filled = (_of_patients if endpoint else _of_table)(data, scale, surrogate_scale, notes)
+    kept, arms, filled = _of_patients(data, scale, notes) if endpoint else _of_table(data, notes)
     (x, x_slope), (y, y_slope) = _contrast(arms.s, surrogate_scale, filled.s), _contrast(arms.y, scale, filled.y)
     xx, xy, yy = np.sum([x_slope**2 * arms.ss, x_slope * y_slope * arms.sy, y_slope**2 * arms.yy], axis=-1)
     notes += _small(data, kept) + ["These effects ignore the covariates."] * bool(design_of(data))
@@ -120,7 +120,7 @@ def _name(data: Data, kept: np.ndarray, which: np.ndarray, text: str, notes: lis
         notes.append(f"{text}: {quoted_list(np.array(labels_where(data, kept))[which])}.")
 
 
-def _of_table(data: Data, scale: str, surrogate_scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
+def _of_table(data: Data, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
     kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
     counts = data.to_trials().counts if isinstance(data, Cohort) else data.counts
     if data.cells[kept].sum() > counts.sum() + 1e-6:
@@ -139,7 +139,7 @@ def _rates(counts: Float[np.ndarray, "trial z s y"]) -> _Arms:
     return _Arms(s, y, s * (1 - s) / n, (both - s * y) / n, y * (1 - y) / n)
 
 
-def _of_patients(data: Data, scale: str, surrogate_scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
+def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
     endpoint, rows = endpoint_of(data), records_of(data)
     assert endpoint is not None
     kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)

@@ -14,7 +14,7 @@ from psjax.frozen import copy_table
 from psjax.surrogate.trial_level.inference.bayes import Draws, sample_cases
 from psjax.surrogate.trial_level.inference.density import MOST_CORRELATED, case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile, profile_cases
-from psjax.surrogate.trial_level.inference.quantities import FEWEST, NewTrial
+from psjax.surrogate.trial_level.inference.quantities import FEWEST, OTHER_SCALE, NewTrial
 from psjax.surrogate.validation import FOLDS
 
 REFIT_WARNINGS = Phrasebook()
@@ -42,9 +42,7 @@ class TrialValidation(Result):
         Besides `estimate`, `lower` and `upper`: the `error`, whether it is `covered`, and the `correlation` across
         trials without it. Ratios are on the log scale.
         """
-        check_own_scale(
-            scale, [self.effects.outcome_scale], "Pass the scale to trial_effects or read_effects, and fit again."
-        )
+        check_own_scale(scale, [self.effects.outcome_scale], OTHER_SCALE)
         return copy_table(self._table)
 
     @property

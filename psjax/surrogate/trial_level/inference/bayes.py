@@ -11,9 +11,9 @@ import scipy.special
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Float
 
-from psjax.batching import parallel_map
+from psjax.batching import ignore, parallel_map
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
-from psjax.bayes.samplers.chains import Run, ignore
+from psjax.bayes.samplers.chains import Run
 from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.runtime import generator
 from psjax.surrogate.trial_level.inference.density import Case, Estimates, Point, Spread, evaluate, log_prior, stacked

@@ -22,6 +22,7 @@ NAMES = (
     "slope",
     "residual_sd",
 )
+OTHER_SCALE = "Pass the scale to trial_effects or read_effects, and fit again."
 FEWEST = 3
 _TINY = 1e-100
 
