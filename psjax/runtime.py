@@ -48,8 +48,8 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
     Args:
         devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may
             use, within any CPU quota of its container.
-        cache: A folder for programs, which nobody else should be able to write to; True for `psjax` in the user's cache folder
-            (or `PSJAX_CACHE_DIR`); False for none.
+        cache: A folder for programs, which nobody else should be able to write to; True for `psjax` in the user's
+            cache folder (or `PSJAX_CACHE_DIR`); False for none.
     """
     if devices is not None:
         check_count("devices", devices)

@@ -42,7 +42,8 @@ def test_what_a_value_was_computed_from_is_let_go():
     source = Holder(1, {})
     once, alive = Once(source.__repr__), weakref.ref(source)
     del source
-    assert alive() and once() and not alive()
+    held = alive() is not None
+    assert held and once() and alive() is None
 
 
 def test_threads_share_one_computation():
