@@ -110,9 +110,13 @@ class Draws(NamedTuple):
         if not np.any(variance):
             return float(np.quantile(centre, chance))
         sd = np.sqrt(variance) + 1e-300
-        own = centre + scipy.special.ndtri(chance) * sd  # the mixture's quantile is among its parts'
+        wanted = scipy.special.ndtri(chance)
+        own = centre + wanted * sd  # the mixture's quantile is among its parts'
         return scipy.optimize.brentq(
-            lambda at: scipy.special.ndtr((at - centre) / sd).mean() - chance,
+            # As a normal score it is nearly a straight line, which takes fewer steps.
+            lambda at: (
+                scipy.special.ndtri(scipy.special.ndtr((at - centre) / sd).mean().clip(1e-300, 1 - 1e-16)) - wanted
+            ),
             own.min() - sd.mean(),
             own.max() + sd.mean(),
             xtol=1e-8 * float(np.median(sd)),
