@@ -196,10 +196,9 @@ def covariates_plain(path):
     from plain_numpyro import with_covariates
 
     frame = vaccinated(path)
-    x = frame[["age", "copd"]].to_numpy(float)
-    return plain_rate(
-        with_covariates, (x - x.mean(axis=0)) / x.std(axis=0), *frame[["assign", "receive", "outcome"]].to_numpy().T
-    )
+    rows, both = frame.value_counts(["age", "copd", "assign", "receive", "outcome"]).reset_index(), ["age", "copd"]
+    x = (rows[both] - frame[both].mean()) / frame[both].std(ddof=0)
+    return plain_rate(with_covariates, x.to_numpy(), *rows.drop(columns=both).to_numpy().T, draws=400)
 
 
 def single_numba(path):

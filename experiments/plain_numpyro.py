@@ -77,23 +77,23 @@ def effects(counts, key, strata=4, sigma=0.0, chain_method="vectorized"):
     return mcmc.get_samples(group_by_chain=True)["ace"]
 
 
-def with_covariates(x, z, s, y):
-    """One trial under monotonicity and exclusion. The strata are always, helped and never."""
+def with_covariates(x, z, s, y, count):
+    """One trial under monotonicity and exclusion, with a row for like patients. The strata are always, helped and never."""
     normal, shape = dist.Normal(), (3, x.shape[1])
     pi = numpyro.sample("pi", dist.Dirichlet(jnp.ones(3)))
     shares = jax.nn.softmax(jnp.log(pi) + x @ numpyro.sample("B", normal.expand(shape)).T)
     slopes = numpyro.sample("b", normal.expand(shape[1:])) + 0.5 * numpyro.sample("own", normal.expand(shape))
     mu = numpyro.sample("mu", dist.Logistic(0, 1).expand([4]))
     control, treated = (jax.nn.sigmoid(mu[np.array(arm)] + x @ slopes.T) for arm in ([0, 1, 2], [0, 3, 2]))
-    numpyro.deterministic("ace", jnp.average(treated[:, 1] - control[:, 1], weights=shares[:, 1])[None])
+    numpyro.deterministic("ace", jnp.average(treated[:, 1] - control[:, 1], weights=count * shares[:, 1])[None])
     means = jnp.where(z[:, None] == 1, treated, control)
     chances = SEEN[z, s, :3] * shares * jnp.where(y[:, None] == 1, means, 1 - means)
-    numpyro.factor("patients", jnp.log(chances.sum(axis=1)).sum())
+    numpyro.factor("patients", count @ jnp.log(chances.sum(axis=1)))
 
 
-def four_chains(program, key, *arguments, **options):
-    """As `effects`, one chain after another."""
-    mcmc = MCMC(NUTS(program, **options), num_warmup=1000, num_samples=1000, progress_bar=False)
+def four_chains(program, key, *arguments, draws=1000, **options):
+    """One after another, each with a warm-up as long as its draws, as [chain, draw, stratum]."""
+    mcmc = MCMC(NUTS(program, **options), num_warmup=draws, num_samples=draws, progress_bar=False)
 
     def chain(key):
         mcmc.run(key, *arguments)
