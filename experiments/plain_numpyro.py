@@ -78,7 +78,7 @@ def effects(counts, key, strata=4, sigma=0.0, chain_method="vectorized"):
 
 
 def with_covariates(x, z, s, y, count):
-    """One trial under monotonicity and exclusion, with a row for like patients. The strata are always, helped and never."""
+    """One trial under monotonicity and exclusion, with a row for like patients. Strata: always, helped, never."""
     normal, shape = dist.Normal(), (3, x.shape[1])
     pi = numpyro.sample("pi", dist.Dirichlet(jnp.ones(3)))
     shares = jax.nn.softmax(jnp.log(pi) + x @ numpyro.sample("B", normal.expand(shape)).T)
