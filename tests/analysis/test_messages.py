@@ -36,7 +36,7 @@ def test_a_curve_that_mixes_poorly_names_its_points(monkeypatch):
     notes = []
 
     class Draws:
-        ace, by_trial = np.zeros((2, 4, 4)), np.zeros((2, 4, 1, 4))
+        ace, control, by_trial = np.zeros((2, 4, 4)), np.zeros((2, 4, 4)), np.zeros((2, 4, 1, 4))
 
     def sample_together(data, cases, rng, **options):
         notes.extend([SAMPLING_WARNINGS.message("poor_mixing", cases=tuple(cases)[::2]), "Plain."])

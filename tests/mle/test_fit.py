@@ -24,7 +24,8 @@ REFERENCE = [  # data, monotone, log-likelihood, G2, df, p, effects
 def test_real_trials_match_the_reference(request, method, data, monotone, value, statistic, df, p, effects):
     fit = ps.fit(request.getfixturevalue(data), ps.Model(monotone=monotone), method=method)
     assert fit.log_likelihood == pytest.approx(value, abs=1e-3)
-    assert fit.converged is True and fit.on_boundary is True and not fit.warnings
+    assert fit.converged is True and fit.on_boundary is True
+    assert [note.code for note in fit.warnings] == ["intervals_may_be_short"] * (data == "epidural")  # small trials
     np.testing.assert_allclose(fit.params.ace[: len(effects)], effects, atol=1e-3)
     test = ps.goodness_of_fit(fit)
     assert test.df == df and test.statistic == pytest.approx(statistic, abs=2e-3)

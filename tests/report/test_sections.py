@@ -95,7 +95,8 @@ def test_the_printed_call_has_the_options_of_the_run(name, monkeypatch):
     monkeypatch.setattr(ps, "configure", lambda: None)
     exec("\n".join(program(analysis._subject())), {})
     calls[0].apply_defaults()
-    assert {name: calls[0].arguments[name] for name in vars(analysis.options)} == vars(analysis.options)
+    given = calls[0].arguments | {"bootstrap": calls[0].arguments["replicates"] or 500}
+    assert {name: given[name] for name in vars(analysis.options)} == vars(analysis.options)
 
 
 def test_a_landmarks_weighting_is_in_the_count_the_assumptions_and_the_methods():
