@@ -89,7 +89,8 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
         lazy = ps.analyze(valid.trials, **options)
         assert str(lazy) == str(valid) != str(lazy.with_names(outcome_name="cure")) and lazy.warnings == valid.warnings
     assert set(asked) == {ps.Model(random_effects=True)}
-    assert lazy.trial_level.converged and lazy.main.fit.converged and len(set(asked)) == 3
+    assert lazy.trial_level.converged and lazy.main.fit.converged
+    assert set(asked) == {ps.Model(random_effects=True), ps.Model()}
     lazy.save(tmp_path / "lazy.nc")
     full = ps.analyze(valid.trials, full=True, **options)
     monkeypatch.setattr(parts, "sample", None)
