@@ -92,7 +92,7 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
     assert lazy.trial_level.converged and lazy.main.fit.converged
     assert set(asked) == {ps.Model(random_effects=True), ps.Model()}
     lazy.save(tmp_path / "lazy.nc")
-    full = ps.analyze(valid.trials, full=True, **options)
+    pickled, full = pickle.dumps(valid), ps.analyze(valid.trials, full=True, **options)
     monkeypatch.setattr(parts, "sample", None)
-    for other in (lazy, ps.load(tmp_path / "lazy.nc"), pickle.loads(pickle.dumps(valid))):
+    for other in (lazy, ps.load(tmp_path / "lazy.nc"), pickle.loads(pickled)):
         assert other.to_dict() == full.to_dict()

@@ -180,8 +180,8 @@ def test_centres_with_empty_cells_are_ordinary_input():
 
 def test_empty_trials_save_a_compilation_and_change_no_effect(acct):
     model = ps.Model(random_effects=True)
-    ps.sample(acct, model, method="hmc", draws=50)
-    few = ps.Trials(acct.counts[:4])
+    ps.sample(acct.trials, model, method="hmc", draws=50)
+    few = ps.Trials(acct.trials.counts[:4])
     with compilations() as compiled:
         filled = ps.sample(few, model, method="hmc")
     assert not compiled and filled.draws["pi"].shape[2] == filled.draws["delta"].shape[2] == 4
