@@ -58,7 +58,6 @@ _EXAMPLES = """examples:
 def run() -> int:
     """`main`, in a process of its own, which need not search for garbage while it imports or when it ends."""
     gc.set_threshold(100_000)
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # xarray would import it, and no command uses it
     try:
         return main()
     finally:
