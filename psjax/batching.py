@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.cores import usable_cores
+from psjax.cores import exiting, usable_cores
 from psjax.runtime import chosen_cpu_devices, float64
 
 _A = TypeVar("_A")
@@ -92,7 +92,7 @@ def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
         with float64(), jax.default_device(getattr(_worker, "device", devices[0])):
             return function(task)
 
-    if min(len(tasks), len(devices)) <= 1:
+    if min(len(tasks), len(devices)) <= 1 or exiting():
         return [run(task) for task in tasks]
     pool = ThreadPoolExecutor(len(devices), initializer=lambda: setattr(_worker, "device", next(idle)))
     try:
@@ -156,4 +156,4 @@ def computed_once(values: _T, data: Float[np.ndarray | jax.Array, "..."] | None 
     It repeats cheap arithmetic for each use of a result, and so a long chain many times over, but never a division.
     `data` is any finite array of their whole shape. Without it they stand in for it, and must be finite themselves.
     """
-    return jax.tree.map(lambda own: own / (1 + 0 * (jax.lax.stop_gradient(own) if data is None else data)), values)
+    return jax.tree.map(lambda own: own / (1 + 0 * jax.lax.stop_gradient(own if data is None else data)), values)

@@ -4,6 +4,7 @@ import os
 import pathlib
 import re
 import sys
+import threading
 from collections.abc import Iterator
 
 _ROOT = pathlib.Path("/")
@@ -15,6 +16,11 @@ def usable_cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quotas = (_quota(kind, folder) for kind, folder in _control_groups())
     return min([allowed, *filter(None, quotas)])
+
+
+def exiting() -> bool:
+    """Whether the main thread has ended, as in an `atexit` function. Python then starts no pool of threads."""
+    return not threading.main_thread().is_alive()
 
 
 def _control_groups() -> Iterator[tuple[str, pathlib.Path]]:

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 from tqdm import tqdm
 
+from psjax.cores import exiting
 from psjax.errors import Message, visible
 from psjax.frozen import Frozen
 
@@ -265,7 +266,7 @@ class _Bar(tqdm):
     def __init__(self, **options: Any) -> None:
         self._timer = threading.Timer(_DELAY + 0.1, self.update, [0])
         super().__init__(delay=_DELAY, **options)
-        if not self.disable:
+        if not self.disable and not exiting():
             self._timer.start()
 
     def close(self) -> None:

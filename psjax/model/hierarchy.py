@@ -38,7 +38,7 @@ def half_normal(x: Scalar, scale: Scalar, knee: Scalar) -> tuple[Scalar, Scalar]
     The coordinate is like a logarithm below `knee` and linear above it, so that neither tail is steep.
     """
     softplus = jnp.logaddexp(x, 0)
-    return knee * softplus, x - softplus - (knee * softplus / scale) ** 2 / 2
+    return computed_once(knee * softplus), x - softplus - (knee * softplus / scale) ** 2 / 2
 
 
 def trial_values(x: ByTrial, mean: ByTrial, spread: Scalar, guess: Guess) -> tuple[ByTrial, ByTrial]:

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
+from psjax.batching import computed_once
 from psjax.model.arrays import Array, Declaration, Uniform, logistic, logit, namespace
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.shares.plackett import plackett
@@ -96,9 +97,9 @@ class Margins(Shares):
         log_jacobian = log_p + log_not_p + log_q + log_not_q
         if self.n_strata < len(STRATA):
             logs = (log_not_p + log_q, log_p, log_not_p + log_not_q)
-            return Proportions((not_p * q, p, not_p * not_q), logs, log_jacobian + log_not_p)
+            return Proportions(computed_once((not_p * q, p, not_p * not_q), x[0]), logs, log_jacobian + log_not_p)
         pi, log_pi, log_slope = plackett(p, not_p, q, not_q, x[2])
-        return Proportions(pi, log_pi, log_jacobian + log_slope)
+        return Proportions(computed_once(pi, x[0]), log_pi, log_jacobian + log_slope)
 
     def coordinates(self, pi: Float[Array, "stratum *batch trial"]) -> tuple[Float[Array, "*batch trial"], ...]:
         log = namespace(pi).log
