@@ -4,6 +4,8 @@ import base64
 import html.parser
 import json
 import pickle
+import subprocess
+import sys
 import xml.etree.ElementTree
 
 import numpy as np
@@ -96,3 +98,27 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
     monkeypatch.setattr(parts, "sample", None)
     for other in (lazy, ps.load(tmp_path / "lazy.nc"), pickle.loads(pickled)):
         assert other.to_dict() == full.to_dict()
+
+
+IN_A_FORKED_CHILD = """
+if not os.fork():
+    signal.alarm(120)
+    show()
+    os._exit(0)
+os.wait()
+"""
+
+
+@pytest.mark.parametrize("ending", ["atexit.register(show)", IN_A_FORKED_CHILD], ids=["at exit", "in a forked child"])
+def test_what_was_left_for_later_can_be_read_where_no_thread_or_program_can_run(valid, ending, tmp_path):
+    np.save(tmp_path / "counts.npy", valid.trials.counts)
+    code = """
+import atexit, numpy, os, signal
+import psjax as ps
+ps.configure()
+analysis = ps.analyze(ps.Trials(numpy.load("counts.npy")), replicates=100)
+def show():
+    print(len(analysis.verdict.findings), analysis.chosen, analysis.main.fit.converged, flush=True)
+"""
+    result = subprocess.run([sys.executable, "-c", code + ending], cwd=tmp_path, capture_output=True, text=True)
+    assert result.stdout.split() == [str(len(valid.verdict.findings)), "non_monotone", "True"], result.stderr

@@ -54,7 +54,7 @@ def gather_evidence(data: Data, options: Options, full: bool, bars: Bars) -> Evi
         complier(),
         _primary=primary(),
         trial_level=later(across),
-        _finish=Once(lambda: steps.run(steps.rest)),
+        _finish=steps.leave_the_rest(),
     )
 
 

@@ -1,5 +1,7 @@
 """Steps that run side by side, or one at a time when they are first needed."""
 
+import os
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -10,6 +12,7 @@ from psjax.frozen import Once
 _T = TypeVar("_T")
 Bars = Callable[[bool], Any]
 """Makes a progress bar, or if given False one that stays hidden."""
+_unfinished: "weakref.WeakSet[Steps]" = weakref.WeakSet()
 
 
 class Steps:
@@ -39,3 +42,21 @@ class Steps:
 
         with self.bars(True) as bar:
             parallel_map(reported, waiting)
+
+    def leave_the_rest(self) -> Once[None]:
+        """What runs the steps that remain. A fork does so too: JAX would hang if they ran in the child."""
+        _unfinished.add(self)
+        return Once(self._finish)
+
+    def _finish(self) -> None:
+        self.run(self.rest)
+        _unfinished.discard(self)
+
+
+def _finish_all() -> None:
+    for steps in list(_unfinished):
+        steps._finish()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_finish_all)
