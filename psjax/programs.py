@@ -111,18 +111,23 @@ def _name(*signature: Any) -> str | None:
     return f"traced-{hashlib.sha256(code + described.getvalue()).hexdigest()}" if code else None
 
 
-@functools.cache
 def _code() -> bytes | None:
     """A digest of the package's source and of JAX's versions, so that no change to them finds an old trace.
 
     None if the source has changed since it was imported, as in an upgrade under a running notebook.
     """
+    paths, digest = _source()
+    changed = max(max(found.st_mtime, found.st_ctime) for found in map(os.stat, paths))
+    return None if changed > sys.modules[__package__]._IMPORTED_AT else digest
+
+
+@functools.cache
+def _source() -> tuple[list[pathlib.Path], bytes]:
+    paths = sorted(pathlib.Path(__file__).parent.rglob("*.py"))
     digest = hashlib.sha256(f"{jax.__version__} {jaxlib.version.__version__}".encode())
-    for path in sorted(pathlib.Path(__file__).parent.rglob("*.py")):
+    for path in paths:
         digest.update(path.read_bytes())
-        if max((found := path.stat()).st_mtime, found.st_ctime) > sys.modules[__package__]._IMPORTED_AT:
-            return None
-    return digest.digest()
+    return paths, digest.digest()
 
 
 def _read(path: pathlib.Path) -> bytes | None:

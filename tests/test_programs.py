@@ -71,7 +71,7 @@ def test_nothing_is_read_from_a_folder_that_others_can_write_to(traces, tmp_path
 
 
 def test_source_that_changed_under_a_running_process_is_not_kept(traces, monkeypatch):
-    monkeypatch.setattr(programs, "_code", programs._code.__wrapped__)
+    assert programs._code()
     monkeypatch.setattr("psjax._IMPORTED_AT", 0)
     assert as_a_new_process(ROWS).tolist() == [6, 9] and not traces
 
