@@ -37,15 +37,16 @@ def diagnose(
     split = np.stack([whole[..., :half], whole[..., length - half :]], axis=2).reshape(len(whole), -1)
     order = _flat_order(split)
     ordered = split.ravel()[order].reshape(split.shape)
-    median = (ordered[:, (split.shape[1] - 1) // 2] + ordered[:, split.shape[1] // 2]) / 2
-    distances = np.abs(ordered - median[:, None])
+    with np.errstate(invalid="ignore"):
+        median = (ordered[:, (split.shape[1] - 1) // 2] + ordered[:, split.shape[1] // 2]) / 2
+        distances = np.abs(ordered - median[:, None])
     outward = _flat_order(distances, "stable")  # they fall and then rise, so this only merges two runs
     scores = _normal_scores(ordered.ravel(), order, split.shape[1])
     folded = _normal_scores(distances.ravel()[outward], order[outward], split.shape[1])
     scores, folded = (values.reshape(len(whole), 2 * chains, half) for values in (scores, folded))
     with np.errstate(divide="ignore", invalid="ignore"):
         ess, r_hat = _effective_size(scores), np.fmax(_r_hat(scores), _r_hat(folded))
-    constant, broken = ordered[:, 0] == ordered[:, -1], ~np.isfinite(ordered[:, [0, -1]]).all(axis=1)
+    constant, broken = ordered[:, 0] == ordered[:, -1], ~np.isfinite(whole).all(axis=(1, 2))
     ess, r_hat = np.where(constant, chains * length, ess), np.where(constant, 1, r_hat)
     return np.where(broken, 0, ess).reshape(shape), np.where(broken, np.inf, r_hat).reshape(shape)
 

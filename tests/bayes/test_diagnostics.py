@@ -24,3 +24,11 @@ def test_diagnostics_of_constant_stuck_and_broken_chains():
     draws[1, 0], draws[2, 0, 0] = 1, np.nan
     ess, r_hat = diagnose(draws)
     assert (ess[0], r_hat[0]) == (100, 1) and ess[1] < 10 and r_hat[1] > 2 and (ess[2], r_hat[2]) == (0, np.inf)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("place", [0, 25, slice(None)])
+def test_a_draw_that_is_not_finite_counts_even_where_splitting_leaves_it_out(value, place):
+    draws = np.random.default_rng(0).standard_normal((2, 51))
+    draws[:, place] = value
+    assert diagnose(draws) == (0, np.inf)

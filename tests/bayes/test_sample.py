@@ -6,6 +6,8 @@ from support import compilations, quantile_error
 
 import psjax as ps
 from psjax.bayes.cautions import beyond_log_odds_prior, warn_about_data
+from psjax.bayes.draws.labelling import points_of
+from psjax.model.density import Parameters
 
 METHODS = ["nuts", "hmc"]
 REFERENCE = {  # median, lower and upper by stratum, from at least 4,000 effective draws
@@ -74,6 +76,12 @@ def test_scales_and_levels(posterior):
         np.testing.assert_allclose(row[["lower", "estimate", "upper"]], np.quantile(values, [0.1, 0.5, 0.9]))
     with pytest.raises(ValueError, match="level is 95"):
         posterior.summary(level=95)
+
+
+def test_no_probability_that_rounded_to_one_has_infinite_odds():
+    ones = np.ones((1, 8, 3, 1), np.float32)  # draw, outcome, trial, chain
+    points = points_of(Parameters(ones[:, :4] / 4, ones[:, :, 0], ones), ps.Model(sigma=0.2).structure, binary=True)
+    assert (points.centre == 1 - 2.0**-24).all() and (points.by_trial == 1 - 2.0**-24).all()
 
 
 def test_arviz_gets_every_group(posterior, example):

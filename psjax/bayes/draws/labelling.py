@@ -33,8 +33,12 @@ def points_of(raw: Parameters, structure: Structure, binary: bool) -> AtMean:
     assert raw.pi is not None
     pi = np.ascontiguousarray(raw.pi.transpose(3, 0, 2, 1), np.float64)
     below_one = 1 - float(np.finfo(raw.centre.dtype).epsneg)  # a draw that rounded to 1 would have infinite odds
-    centre = by_arm_and_stratum(structure, np.minimum(_by_chain(raw.centre), below_one if binary else np.inf))
-    by_trial = None if raw.by_trial is None else by_arm_and_stratum(structure, _by_chain(raw.by_trial).swapaxes(2, 3))
+
+    def outcomes(values: Float[np.ndarray, "... outcome"]) -> Float[Array, "... z stratum"]:
+        return by_arm_and_stratum(structure, np.minimum(values, below_one if binary else np.inf))
+
+    centre = outcomes(_by_chain(raw.centre))
+    by_trial = None if raw.by_trial is None else outcomes(_by_chain(raw.by_trial).swapaxes(2, 3))
     shape = None if raw.shape is None else _by_chain(raw.shape)[:, :, np.array(structure.outcome_index)]
     slopes = jax.tree.map(_by_chain, raw.slopes or Slopes())
     return AtMean(
