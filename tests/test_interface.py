@@ -102,3 +102,15 @@ def test_no_summary_lacks_that_option():
         kinds += (kind := kinds.pop()).__subclasses__()
         summaries += [vars(kind)["summary"]] if "summary" in vars(kind) else []
     assert len(summaries) > 10 and all("scale" in inspect.signature(each).parameters for each in summaries)
+
+
+def test_the_ratio_of_a_fit_to_log_ratios_has_its_own_remedy():
+    meta = ps.trial_level(ps.example_effects(), method="reml")
+    with pytest.raises(ValueError, match="take the exponential"):
+        meta.summary(scale=meta.effects.outcome_scale.removeprefix("log_"))
+
+
+def test_what_analyze_takes_for_a_model_or_method_its_parts_take(monkeypatch):
+    monkeypatch.setattr("psjax.report.many.judge_many", lambda trials, model, *more: [{"model": model}])
+    assert ps.analyze_many(np.ones((1, 3, 2, 2, 2)), "auto")["model"][0] == ps.Model(random_effects=True)
+    assert ps.trial_level(ps.example_effects(), method="hmc").method == "bayes"

@@ -18,6 +18,7 @@ from psjax.data.quoting import quoted_list
 from psjax.display import Block, Result
 from psjax.errors import DataError, check_type
 
+ARMS = ("control", "treated")
 CELL_NAMES = tuple("n" + "".join(digits) for digits in itertools.product("01", repeat=3))
 UNRECORDED_NAMES = ("n0s0", "n0s1", "n1s0", "n1s1")
 UNSEEN = 2

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from psjax.analysis.running.many import judge_many
 from psjax.data.trials import Trials, as_counts
 from psjax.display import progress_bar
+from psjax.errors import check_choice
 from psjax.model.patients.inputs import as_data
 from psjax.model.spec import Model, as_model
 from psjax.pytrees import as_trials
@@ -14,7 +15,7 @@ from psjax.surrogate.criteria import check_margin
 
 
 def analyze_many(
-    counts: ArrayLike, model: Model | None = None, *, margin: float = 0.05, seed: Seed = 0, progress: bool = True
+    counts: ArrayLike, model: Model | str | None = None, *, margin: float = 0.05, seed: Seed = 0, progress: bool = True
 ) -> pd.DataFrame:
     """What `analyze` would conclude about the surrogate from each of `counts[replicate, trial, z, s, y]`.
 
@@ -23,7 +24,7 @@ def analyze_many(
 
     Args:
         counts: Tables, such as those of `simulate`.
-        model: A model with random effects; by default `Model(random_effects=True)`.
+        model: A model with random effects; by default, or for "auto", `Model(random_effects=True)`.
         margin, seed, progress: As for `analyze`.
 
     Returns:
@@ -31,7 +32,9 @@ def analyze_many(
         `prediction`; and each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on.
     """
     tables, margin, seed = as_counts(counts, ("replicate", "trial")), check_margin(margin), as_seed(seed)
-    model = Model(random_effects=True) if model is None else as_model(model)
+    if isinstance(model, str):
+        check_choice("model", model, ("auto",))
+    model = Model(random_effects=True) if isinstance(model, str | None) else as_model(model)
     if not model.random_effects:
         raise ValueError("analyze_many is for random effects. Pass Model(random_effects=True), or use study or plan.")
     with progress_bar(f"Analysing {len(tables):,} tables", progress) as bar:

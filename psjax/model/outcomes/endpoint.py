@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from psjax.data.cohort import Cohort, Data, Records
 from psjax.data.quoting import quoted, quoted_list
+from psjax.data.trials import ARMS
 from psjax.errors import DataError
 from psjax.frozen import Frozen
 from psjax.model.outcomes.binary import Binary
@@ -25,7 +26,6 @@ from psjax.reading.wording import check_option
 
 NEGLIGIBLE = 0.05
 """The default margin, as a part of the span."""
-_ARMS = ("control", "treated")
 _Data = TypeVar("_Data", bound=Data)
 
 
@@ -165,7 +165,7 @@ def check_events(rows: Records, labels: Sequence[str], name: str) -> list[Note]:
     if not events.any():
         raise DataError(f"No patient has an event in {quoted(name)}, so there is nothing to compare. Check its coding.")
     if not (by_arm := events.sum(axis=0)).all():
-        finding = f"The {_ARMS[by_arm.argmin()]} arm has no events, so its rate, and any ratio, rest on the prior."
+        finding = f"The {ARMS[by_arm.argmin()]} arm has no events, so its rate, and any ratio, rest on the prior."
         return [caution(finding, "Check how the events and the arms are coded.")]
     empty = [label for label, lacks in zip(labels, ((events == 0) & (known > 0)).any(axis=1), strict=True) if lacks]
     return [Note(f"An arm has no events in trial {quoted_list(empty)}. Such trials are kept.")] * bool(empty)

@@ -44,7 +44,7 @@ def at_mean(params: Params, data: Data, n_strata: int = len(STRATA)) -> AtMean:
 
 def row_cells(point: AtMean, blocks: Blocks, outcome: Outcome) -> Float[Array, "s y block row"]:
     """P(S = s, Y = y) for each row, given its trial, arm and covariates. Any other mean stands in for P(Y = 1)."""
-    by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial, outcome)
+    by_block = linear_at(blocks, point, point.own_means, outcome)
 
     def of_block(own: Linear, block: Blocks) -> Float[Array, "s y row"]:
         terms, strata = [], PRESENT[len(own.predictors)]
@@ -78,7 +78,7 @@ def patients_log_likelihood(params: Params, data: Cohort) -> Float[Array, ""]:
 
 @jax.jit
 def _row_rates(point: AtMean, blocks: Blocks, outcome: Tallied) -> Float[Array, "1+point block row"]:
-    by_block = linear_at(blocks, point, point.centre if point.by_trial is None else point.by_trial, outcome)
+    by_block = linear_at(blocks, point, point.own_means, outcome)
 
     def of_block(own: Linear, block: Blocks) -> Float[Array, "1+point row"]:
         shares = own.allowed_shares(block)

@@ -30,6 +30,11 @@ class AtMean(NamedTuple):
     shape: Float[Array, "*batch z stratum point"] | None = None
     tilt: Float[Array, "*batch trial"] | None = None
 
+    @property
+    def own_means(self) -> Float[Array, "... z stratum"]:
+        """Each trial's outcomes, which are the typical one's unless trials differ."""
+        return self.centre if self.by_trial is None else self.by_trial
+
 
 class Population(NamedTuple):
     """The patients to average over, all put in the control arm, with the features that describe them.

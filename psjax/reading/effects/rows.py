@@ -17,6 +17,7 @@ from psjax.reading.effects.columns import Wanted
 from psjax.reading.effects.comparisons import is_pooled
 from psjax.reading.effects.printed import is_absent
 from psjax.reading.notes import Note, blank_rows, caution
+from psjax.reading.selection.tidy import with_rows
 from psjax.reading.wording import option
 
 _PROSE = re.compile(r"[:;=]|^[*\u2020#]|(?:[^\W\d]+\W+){3}[^\W\d]")
@@ -58,9 +59,7 @@ def data_rows(table: Table, places: Mapping[str, int]) -> Table:
             table = table.noting(
                 Note(f"Skipped as {kind}: {table.row_name(rows)}{more}.", False, int(rows.sum()), f"of {kind}")
             )
-    table = table.without(headers | footnotes | blank).noting(blank_rows(int(blank.sum())))
-    if not len(table):
-        raise DataError("The table has a header but no rows of data. Check that it is the table you mean.")
+    table = with_rows(table.without(headers | footnotes | blank).noting(blank_rows(int(blank.sum()))))
     check_trial_count(len(table))
     return table
 

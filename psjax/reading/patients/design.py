@@ -8,14 +8,13 @@ from psjax.data.cohort import Records
 from psjax.data.design import Design
 from psjax.data.patients import COLUMNS
 from psjax.data.quoting import quoted, quoted_list
+from psjax.data.trials import ARMS
 from psjax.errors import DataError
 from psjax.reading.formulas import Formula
 from psjax.reading.notes import Note, caution
 from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.terms import learn_terms
 from psjax.reading.wording import counted
-
-_ARMS = ("control", "treated")
 
 
 def with_design(
@@ -54,7 +53,7 @@ def _in_one_arm(records: Records, covariates: Mapping[str, Covariate]) -> list[N
         patients = np.bincount(2 * places + records.z, records.weight, 2 * len(distinct)).reshape(-1, 2)
         for place in np.flatnonzero((patients == 0).any(axis=1)):
             level = quoted(levels[place]) if levels else f"{distinct[place]:g}"
-            arm, size = _ARMS[patients[place].argmax()], counted(patients[place].sum(), "patient")
+            arm, size = ARMS[patients[place].argmax()], counted(patients[place].sum(), "patient")
             findings.append(f"level {level} of {quoted(name)} occurs only in the {arm} arm ({size})")
     if not findings:
         return []

@@ -41,16 +41,17 @@ def set_aside(table: Table, layout: Layout) -> Table:
     _check_no_group(table, layout, first)
     table = _skipping(table, _second_header(table, layout), "a second row of the header", "of headers")
     table = _skipping(table, _footer(table, layout), "text below the table", "of footnotes")
-    return _with_rows(table)
+    return with_rows(table)
 
 
 def set_aside_totals(table: Table, layout: Layout) -> Table:
     """The rows of patients or cells, with the `columns` of the trial, the arm and each coded variable."""
     table = with_columns(table, layout.coded("trial", "treatment", "surrogate", "outcome"))
-    return _with_rows(_skipping(table, _totals(table, layout), "totals", "of totals"))
+    return with_rows(_skipping(table, _totals(table, layout), "totals", "of totals"))
 
 
-def _with_rows(table: Table) -> Table:
+def with_rows(table: Table) -> Table:
+    """Refuses a table that has none."""
     if not len(table):
         raise DataError("The table has a header but no rows of data. Check that it is the table you mean.")
     return table

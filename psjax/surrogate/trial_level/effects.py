@@ -115,13 +115,17 @@ def _keep(data: Data, kept: Bool[np.ndarray, " trial"], usable: np.ndarray, lack
     return kept & usable
 
 
+def _comparable(data: Data, notes: list[str]) -> np.ndarray:
+    return _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
+
+
 def _name(data: Data, kept: np.ndarray, which: np.ndarray, text: str, notes: list[str]) -> None:
     if which.any():
         notes.append(f"{text}: {quoted_list(np.array(labels_where(data, kept))[which])}.")
 
 
 def _of_table(data: Data, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
-    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
+    kept = _comparable(data, notes)
     counts = data.to_trials().counts if isinstance(data, Cohort) else data.counts
     if data.cells[kept].sum() > counts.sum() + 1e-6:
         notes.append("Each arm's rates allow for its missing values, and its errors count only its complete rows.")
@@ -142,7 +146,7 @@ def _rates(counts: Float[np.ndarray, "trial z s y"]) -> _Arms:
 def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
     endpoint, rows = endpoint_of(data), records_of(data)
     assert endpoint is not None
-    kept = _keep(data, np.ones(len(data), bool), comparing(data), "patients with both values in each arm", notes)
+    kept = _comparable(data, notes)
     if scale == "hazard_ratio":
         kept = _keep(data, kept, data.cells[..., 1].sum(axis=-1).min(axis=1) > 0, "an event in each arm", notes)
     else:

@@ -35,7 +35,7 @@ def trial_level(
 
     Args:
         effects: From `read_effects`, `trial_effects` or `TrialEffects`.
-        method: "bayes", "reml" or "ml".
+        method: "bayes", "reml" or "ml". "hmc" is "bayes", by the name that `analyze` and `sample` use.
         draws: For "bayes", the draws kept from each of 32 chains. By default 400.
         seed: An int or a JAX key.
 
@@ -47,7 +47,8 @@ def trial_level(
     (True, True)
     """
     check_effects(effects)
-    check_choice("method", method, METHODS)
+    check_choice("method", method, (*METHODS, "hmc"))
+    method = "bayes" if method == "hmc" else method
     if len(effects) < FEWEST:
         raise IdentificationError(
             f"A trial-level analysis needs at least {FEWEST} trials, and has {len(effects)}: a line passes through any "

@@ -10,11 +10,11 @@ import scipy
 
 from psjax.data.effects import Axis, TrialEffects
 from psjax.display import Block, Phrasebook, Result, Vocabulary, a, interval, numbers, percent, warning_blocks
-from psjax.errors import DataError, DataWarning, Message, check_level, check_number, check_own_scale, warn
+from psjax.errors import DataError, DataWarning, Message, check_level, check_number, warn
 from psjax.reading.effects.estimates import printed_effect
 from psjax.surrogate.trial_level.criteria import concordant
 from psjax.surrogate.trial_level.inference.bayes import Draws
-from psjax.surrogate.trial_level.inference.quantities import OTHER_SCALE, QUANTITIES, Inference, NewTrial
+from psjax.surrogate.trial_level.inference.quantities import QUANTITIES, Inference, NewTrial, check_fitted_scale
 
 THRESHOLD_MESSAGES = Phrasebook()
 _CARRY_OVER = "This assumes that the new trial and its treatment are like those analysed."
@@ -43,7 +43,7 @@ class TrialPrediction(Result):
 
     def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """The `estimate`, `lower` and `upper` of the "effect", and for a ratio also of the "ratio" itself."""
-        check_own_scale(scale, [self.axes[1].scale], OTHER_SCALE)
+        check_fitted_scale(scale, self.axes[1].scale)
         limits = np.array([self.estimate, self.lower, self.upper])
         rows = {"effect": limits} | ({"ratio": self.axes[1].shown(limits)} if self.axes[1].is_ratio else {})
         return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T

@@ -12,13 +12,20 @@ from numpy.typing import ArrayLike
 
 from psjax.data.effects import TrialEffects
 from psjax.display import Block, Result, a, warning_blocks
-from psjax.errors import check_level, check_own_scale
+from psjax.errors import check_level
 from psjax.storage import write
 from psjax.surrogate.trial_level.criteria import judged
 from psjax.surrogate.trial_level.inference.bayes import Draws
 from psjax.surrogate.trial_level.inference.density import case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile
-from psjax.surrogate.trial_level.inference.quantities import FEWEST, NAMES, OTHER_SCALE, Inference, NewTrial, summarise
+from psjax.surrogate.trial_level.inference.quantities import (
+    FEWEST,
+    NAMES,
+    Inference,
+    NewTrial,
+    check_fitted_scale,
+    summarise,
+)
 from psjax.surrogate.trial_level.prediction import TrialPrediction, TrialThreshold, predicted, threshold
 from psjax.surrogate.trial_level.validation import TrialValidation, count_folds, validate
 from psjax.surrogate.validation import Regression, regress
@@ -64,7 +71,7 @@ class TrialLevel(Result):
         residual_sd. A limit is at a boundary, such as a correlation of 1, if the data allow that value. For "reml" and
         "ml", the line is unbounded if the effects on the surrogate may not vary, and has no estimate if they do not.
         """
-        check_own_scale(scale, [self.effects.outcome_scale], OTHER_SCALE)
+        check_fitted_scale(scale, self.effects.outcome_scale)
         rows = summarise(self._fit, check_level(level))
         return pd.DataFrame(rows, pd.Index(NAMES, name="parameter"), ["estimate", "lower", "upper"])
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from psjax.data.effects import TrialEffects
 from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, progress_bar, trials_named, warning_blocks
-from psjax.errors import ConvergenceWarning, IdentificationError, check_count, check_own_scale, warn
+from psjax.errors import ConvergenceWarning, IdentificationError, check_count, warn
 from psjax.frozen import copy_table
 from psjax.surrogate.trial_level.inference.bayes import Draws, sample_cases
 from psjax.surrogate.trial_level.inference.density import MOST_CORRELATED, case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile, profile_cases
-from psjax.surrogate.trial_level.inference.quantities import FEWEST, OTHER_SCALE, NewTrial
+from psjax.surrogate.trial_level.inference.quantities import FEWEST, NewTrial, check_fitted_scale
 from psjax.surrogate.validation import FOLDS
 
 REFIT_WARNINGS = Phrasebook()
@@ -42,7 +42,7 @@ class TrialValidation(Result):
         Besides `estimate`, `lower` and `upper`: the `error`, whether it is `covered`, and the `correlation` across
         trials without it. Ratios are on the log scale.
         """
-        check_own_scale(scale, [self.effects.outcome_scale], OTHER_SCALE)
+        check_fitted_scale(scale, self.effects.outcome_scale)
         return copy_table(self._table)
 
     @property

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jaxtyping import Float
 
+from psjax.errors import check_own_scale
 from psjax.surrogate.trial_level.inference.density import Point, Values
 
 Quantity = Callable[[Point], tuple[Values, Any]]
@@ -22,7 +23,6 @@ NAMES = (
     "slope",
     "residual_sd",
 )
-OTHER_SCALE = "Pass the scale to trial_effects or read_effects, and fit again."
 FEWEST = 3
 _TINY = 1e-100
 
@@ -95,3 +95,11 @@ def summarise(fit: Inference, level: float) -> Float[np.ndarray, "name limit"]:
     estimate, lower, upper = rows["correlation"]
     rows["r2"] = (estimate**2, 0.0 if lower <= 0 <= upper else min(lower**2, upper**2), max(lower**2, upper**2))
     return np.array([rows[name] for name in NAMES], float)
+
+
+def check_fitted_scale(scale: object, own: str) -> None:
+    """Refuse any scale but the one that was fitted. A ratio is fitted as its logarithm."""
+    remedy = "Pass the scale to trial_effects or read_effects, and fit again."
+    if isinstance(scale, str) and own == f"log_{scale}":
+        remedy = "Leave scale out, and take the exponential of an effect to get its ratio."
+    check_own_scale(scale, [own], remedy)
