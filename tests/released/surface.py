@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import enum
 import inspect
 import io
 import json
@@ -28,6 +29,9 @@ def describe(name):
         return {"parameters": parameters(value)}
     if issubclass(value, BaseException):
         return {"bases": [base.__name__ for base in value.__mro__]}
+    if issubclass(value, enum.Enum):  # its signature is Python's, and changes with Python's version
+        own = [name for name, member in vars(value).items() if isinstance(member, property)]
+        return {"members": [f"{member.name} = {member.value}" for member in value], "attributes": own}
     fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
     members = {name: getattr(value, name, None) for name in sorted({*dir(value), *fields}) if name[0] != "_"}
     return {

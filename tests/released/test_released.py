@@ -23,7 +23,7 @@ def assert_accepts_every_old_call(now, then):
 @pytest.mark.parametrize(("version", "name"), NAMES)
 def test_a_released_name_is_as_it_was(version, name):
     now, then = describe(name), RELEASES[version][name]
-    for part in ("attributes", "bases"):
+    for part in ("attributes", "bases", "members"):
         assert set(then.get(part, [])) <= set(now.get(part, []))
     assert_accepts_every_old_call(now.get("parameters", {}), then.get("parameters", {}))
     for method, parameters in then.get("methods", {}).items():
