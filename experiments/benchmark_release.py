@@ -13,7 +13,7 @@ import re
 import statistics
 import tempfile
 
-from benchmarks import HERE, fresh, timed
+from benchmarks import HERE, fresh, own_figures, timed
 from tables import markdown
 
 
@@ -42,7 +42,7 @@ def single(checkout, table):
 
 
 def fits(checkout, table):
-    return {name: seconds for name, seconds in measured(checkout, "fits", table).items() if name != "process"}
+    return own_figures(measured(checkout, "fits", table))
 
 
 def memory(checkout, table):

@@ -63,6 +63,11 @@ def fresh(name, *arguments, **environment):
 measure = functools.cache(fresh)
 
 
+def own_figures(result):
+    """Without those of the process, which `fresh` adds."""
+    return {name: value for name, value in result.items() if name not in ("process", "megabytes")}
+
+
 def line(what, value):
     return {"Measurement": what, "Result": value}
 
@@ -111,15 +116,13 @@ def single(table):
 
 
 def maxima(table):
-    for name, result in measure("maxima").items():
-        if name != "process":
-            yield line(name, result)
+    for name, result in own_figures(measure("maxima")).items():
+        yield line(name, result)
 
 
 def scaling(table):
-    for name, ratio in measure("scaling_time").items():
-        if name != "process":
-            yield line(f"Time for {name}", f"{ratio:.1f} times")
+    for name, ratio in own_figures(measure("scaling_time")).items():
+        yield line(f"Time for {name}", f"{ratio:.1f} times")
     small, large = (measure("peak_memory", replicates)["megabytes"] for replicates in (1024, 10_240))
     yield line(
         "Peak memory of `study`, 1,024 and 10,240 replicates",
