@@ -13,9 +13,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from psjax.mle.table.optimality import is_converged
-from psjax.mle.table.score import Counts, Point, expected_counts, lane_log_likelihood, to_lanes
+from psjax.mle.table.score import Counts, Point, expected_counts, lane_cells, to_lanes
 from psjax.mle.table.starts import random_starts
 from psjax.model.arrays import namespace
+from psjax.model.likelihood import weighted_log
 from psjax.model.spec import Model
 from psjax.model.strata import UNMOVED
 from psjax.runtime import in_float64
@@ -45,6 +46,10 @@ def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Fl
     def size(change: Point) -> Float[Array, "lane"]:
         return sum((part**2).sum(axis=(0, 1)) for part in change)  # type: ignore[return-value]
 
+    def value(point: Point) -> Float[Array, "lane"]:
+        """`lane_log_likelihood` as one reduction, which is faster in this loop."""
+        return jnp.sum(weighted_log(counts, lane_cells(point)), axis=(0, 1))
+
     def cycle(carry: tuple[Point, Array], _: None) -> tuple[tuple[Point, Array], Array]:
         point, reach = carry
         once = em_step(point, counts, exclusion)
@@ -56,7 +61,7 @@ def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Fl
         # EM can never leave a bound, so a leap stops well short of one.
         pi, delta = jnp.maximum(pi, twice.pi / 4), jnp.clip(delta, twice.delta / 4, 1 - (1 - twice.delta) / 4)
         leap = em_step(Point(pi / pi.sum(axis=0), delta), counts, exclusion)
-        bold, safe = lane_log_likelihood(leap, counts), lane_log_likelihood(twice, counts)
+        bold, safe = value(leap), value(twice)
         point = jax.tree.map(functools.partial(jnp.where, bold >= safe), leap, twice)
         reach = jnp.where(bold >= safe, jnp.where(length < reach, reach, 4 * reach), jnp.maximum(length / 4, 1))
         return (point, reach), jnp.fmax(bold, safe)
