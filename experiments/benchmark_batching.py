@@ -15,12 +15,12 @@ from tables import markdown
 import psjax as ps
 from psjax.bayes.samplers import gibbs, hmc, noise
 from psjax.bayes.samplers.chains import batch_last, position
+from psjax.core.runtime import float64
 from psjax.mle.table import em, newton
 from psjax.mle.table.score import to_lanes
 from psjax.mle.table.starts import random_starts
 from psjax.mle.table.ties import Ties
 from psjax.model.density import table_density
-from psjax.runtime import float64
 
 
 def ratio(*ways):

@@ -21,11 +21,11 @@ __all__ = sorted(name for name, module in _HOMES.items() if module != __name__)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'psjax' has no attribute {name!r}")
-    importlib.import_module("psjax.cores").spare_address_space()  # before pandas is imported, and pyarrow with it
+    importlib.import_module("psjax.core.cores").spare_address_space()  # before pandas is imported, and pyarrow with it
     if _HOMES[name] == __name__:
         return importlib.import_module(f"{__name__}.{name}")
     if _HOMES[name].startswith(("psjax.data", "psjax.reading")):
-        importlib.import_module("psjax.pytrees")  # those two do without JAX, so that `psjax read` starts at once
+        importlib.import_module("psjax.model.pytrees")  # those two do without JAX, so that `psjax read` starts at once
     globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
     return globals()[name]
 

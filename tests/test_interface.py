@@ -11,7 +11,7 @@ import pytest
 from support import PAPER, random_counts
 
 import psjax as ps
-from psjax.display import Result
+from psjax.core.display import Result
 
 SAVED = pathlib.Path(__file__).parent / "saved"
 

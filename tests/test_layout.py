@@ -17,16 +17,11 @@ LAYERS = [  # each may import itself and those after it
     {"checks"},
     {"mle", "bayes"},
     {"storage"},
-    {"model"},
-    {"pytrees"},
+    {"inference"},
     {"reading"},
+    {"model"},
     {"data"},
-    {"programs"},
-    {"batching"},
-    {"runtime"},
-    {"display"},
-    {"atomic"},
-    {"cores", "errors", "frozen"},
+    {"core"},
 ]
 UPWARD = {
     ("data/trials.py", "reading"),
@@ -60,7 +55,7 @@ def test_imports_run_down_the_layers():
 def test_the_general_engines_have_never_heard_of_a_stratum():
     for path in (PACKAGE / name for name in GENERAL_ENGINES):
         ours = {".".join(name[1:3]) for name in imports(path) if name[0] == "psjax"}
-        assert all(name.startswith(("batching", "programs", "runtime", "bayes.samplers")) for name in ours), path
+        assert all(name.startswith(("core.", "bayes.samplers")) for name in ours), path
         assert not re.search("strat|trial|patient", path.read_text(encoding="utf-8"), re.IGNORECASE), path
 
 

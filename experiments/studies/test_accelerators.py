@@ -6,8 +6,8 @@ from bayes.test_engines import COUNTS
 import psjax as ps
 from psjax.bayes.samplers import gibbs, hmc, noise
 from psjax.bayes.samplers.chains import batch_last
+from psjax.core.runtime import float64
 from psjax.model.density import Density, table_density
-from psjax.runtime import float64
 
 
 def test_the_batched_kernels_export_for_cuda():

@@ -12,7 +12,7 @@ from simulation.test_resuming import OPTIONS, SCENARIOS, assert_same, undisturbe
 from support import compilations
 
 import psjax as ps
-from psjax import batching
+from psjax.core import batching
 
 CHUNKS = 24
 

@@ -9,7 +9,7 @@ from model.test_density import assert_fast_paths_climb_the_general_likelihood
 from support import PAPER
 
 import psjax as ps
-from psjax.runtime import float64
+from psjax.core.runtime import float64
 
 
 @pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")

@@ -14,11 +14,11 @@ from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.data.cohort import Cohort, comparing, n_comparing
+from psjax.inference.inputs import n_predictable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
+from psjax.model.families.family import sign_of
 from psjax.model.likelihood import log_likelihood
-from psjax.model.outcomes.endpoint import sign_of
-from psjax.model.patients.inputs import n_predictable
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
 from psjax.model.strata import CONTROL, TREATED, UNMOVED

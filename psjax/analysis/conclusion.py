@@ -5,7 +5,7 @@ from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.data.cohort import Data, event_rate
-from psjax.model.outcomes.endpoint import endpoint_of, sign_of
+from psjax.model.families.family import endpoint_of, sign_of
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.surrogate.criteria import Surrogacy
 

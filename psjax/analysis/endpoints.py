@@ -9,11 +9,11 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.data.cohort import Data, comparing, labels_where, n_missing, records_of
 from psjax.data.trials import UNSEEN
-from psjax.model.outcomes.assessment import immortal_time
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.survival import Curves
-from psjax.model.outcomes.tallies import moments_of
-from psjax.model.patients.inputs import followed_trials
+from psjax.inference.inputs import followed_trials
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.survival import Curves
+from psjax.model.families.tallies import moments_of
+from psjax.reading.endpoints.assessment import immortal_time
 
 _LEVEL = 0.01
 

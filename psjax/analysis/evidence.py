@@ -12,15 +12,15 @@ from psjax.checks.identification import Identification
 from psjax.checks.modes import Modes
 from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
+from psjax.core.errors import DataError, quietly
+from psjax.core.frozen import Frozen, resolved
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
-from psjax.errors import DataError, quietly
-from psjax.frozen import Frozen, resolved
 from psjax.mle.result import Fit
+from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
-from psjax.pytrees import as_trials, is_table
 from psjax.surrogate.criteria import Surrogacy
 from psjax.surrogate.prediction import ThresholdEffect
 from psjax.surrogate.trial_level.effects import trial_effects

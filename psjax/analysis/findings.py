@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psjax.errors import Message
-from psjax.frozen import Frozen
+from psjax.core.errors import Message
+from psjax.core.frozen import Frozen
 
 THRESHOLD = 0.95
 """The posterior probability at which a criterion counts as established."""

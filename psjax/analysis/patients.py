@@ -9,7 +9,7 @@ from psjax.analysis.tipping import tipping_table
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.data.cohort import Cohort, design_of, n_missing
-from psjax.model.patients.tables import ratio_scale
+from psjax.inference.tables import ratio_scale
 from psjax.model.strata import CONTROL
 from psjax.surrogate.tipping import sign_conclusions
 

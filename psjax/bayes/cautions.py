@@ -7,11 +7,11 @@ import scipy.special
 from jaxtyping import Bool, Float
 
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from psjax.core.display import Phrasebook, Vocabulary, listing
+from psjax.core.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
 from psjax.data.cohort import Data, n_comparing
-from psjax.display import Phrasebook, Vocabulary, listing
-from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.patients.tables import additive_form_identifies
+from psjax.inference.tables import additive_form_identifies
+from psjax.model.families.family import endpoint_of
 from psjax.model.spec import MU_LIMIT, Model
 
 _GIBBS_CHAINS, _GIBBS_ITERATIONS = 4, 22_000

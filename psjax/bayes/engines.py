@@ -10,16 +10,16 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import DTypeLike
 
-from psjax.batching import join_lanes, lane_width, on_cpu, parallel_map
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from psjax.bayes.jobs import ENGINES, MANY_ROWS, Job
 from psjax.bayes.samplers.chains import Chains
+from psjax.core.batching import join_lanes, lane_width, on_cpu, parallel_map
+from psjax.core.errors import check_choice, check_count
 from psjax.data.cohort import Data, design_of, records_of
-from psjax.errors import check_choice, check_count
+from psjax.inference.inputs import check_two_sided
 from psjax.model.density import Shifts, patient_density, table_density
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.tallies import TalliedRows
-from psjax.model.patients.inputs import check_two_sided
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.tallies import TalliedRows
 from psjax.model.patients.rows import PatientRows, arranged, kinds_of
 from psjax.model.spec import Model
 

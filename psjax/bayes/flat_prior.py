@@ -9,9 +9,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS
+from psjax.core.errors import IdentificationWarning, warn
 from psjax.data.cohort import Data, comparing
-from psjax.errors import IdentificationWarning, warn
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL, HELPED, TREATED

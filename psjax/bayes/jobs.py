@@ -8,12 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import ignore, map_batched
 from psjax.bayes.samplers.chains import Chains, Run
 from psjax.bayes.samplers.gibbs import run_gibbs
 from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.bayes.samplers.nuts import Chain, run_nuts
 from psjax.bayes.samplers.rotation import run_rotated_hmc
+from psjax.core.batching import ignore, map_batched
 from psjax.model.arrays import Array, namespace
 from psjax.model.density import Density
 from psjax.model.patients.rows import PatientRows

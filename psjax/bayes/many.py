@@ -8,7 +8,6 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike, DTypeLike
 
-from psjax.batching import ignore
 from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.bayes.engines import (
@@ -20,12 +19,13 @@ from psjax.bayes.engines import (
     sampler_settings,
     share_draws,
 )
+from psjax.core.batching import ignore
+from psjax.core.display import progress_bar
+from psjax.core.errors import ConvergenceWarning, DataError, warn
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.trials import as_counts
-from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, DataError, warn
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL
-from psjax.runtime import Seed, as_seed, generator
 
 _CHUNK = 512  # tables whose chains are in memory at once
 

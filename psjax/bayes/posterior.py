@@ -11,7 +11,6 @@ import scipy.special
 import xarray as xr
 from jaxtyping import Float
 
-from psjax.batching import parallel_map
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
 from psjax.bayes.draws.covariates import SLOPES, compared, point_draws
@@ -21,24 +20,25 @@ from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
 from psjax.bayes.samplers.chains import Chains
+from psjax.core.batching import parallel_map
+from psjax.core.display import Block, Result, warning_blocks
+from psjax.core.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
+from psjax.core.frozen import copy_table
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, design_of, trial_sizes
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, warning_blocks
-from psjax.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
-from psjax.frozen import copy_table
-from psjax.model.outcomes.endpoint import endpoint_of, measured
-from psjax.model.outcomes.scales import contrast, loose_ratios, on_scale, without_ratios
+from psjax.inference.inputs import as_data
+from psjax.inference.scales import contrast, loose_ratios, on_scale, without_ratios
+from psjax.inference.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
+from psjax.model.families.family import endpoint_of, measured
 from psjax.model.params import Params
-from psjax.model.patients.inputs import as_data
 from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
-from psjax.model.patients.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
 from psjax.model.priors.random_effects import POPULATION, SPREADS
+from psjax.model.pytrees import as_trials
 from psjax.model.shares.random_effects import coordinates_of
 from psjax.model.spec import Model, as_model
 from psjax.model.transforms import with_four_strata
-from psjax.pytrees import as_trials
-from psjax.runtime import Seed, as_seed, generator
 from psjax.storage import versions, write
 
 

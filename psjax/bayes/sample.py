@@ -8,13 +8,13 @@ from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import too_divergent
 from psjax.bayes.engines import check_engine, check_size, make_job, patient_chains, run, sampler_settings
 from psjax.bayes.posterior import Posterior, from_chains
+from psjax.core.display import progress_bar
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data
-from psjax.display import progress_bar
-from psjax.model.outcomes.endpoint import measured
-from psjax.model.patients.inputs import as_data
+from psjax.inference.inputs import as_data
+from psjax.model.families.family import measured
 from psjax.model.patients.rank import identified_by
 from psjax.model.spec import Model, as_model
-from psjax.runtime import Seed, as_seed, generator
 
 
 def sample(

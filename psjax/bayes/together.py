@@ -8,22 +8,22 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import take_lanes
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data, warn_about_run
 from psjax.bayes.draws.covariates import compared
 from psjax.bayes.draws.labelling import points_of
 from psjax.bayes.engines import check_engine, check_size, effect_draws, make_job, run_until_mixed, sampler_settings
 from psjax.bayes.jobs import Job
 from psjax.bayes.samplers.chains import Chains
+from psjax.core.batching import take_lanes
+from psjax.core.display import progress_bar
+from psjax.core.errors import ConvergenceWarning, warn
 from psjax.data.cohort import Data, design_of
-from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, warn
+from psjax.inference.tables import people
 from psjax.model.density import Shifts
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
-from psjax.model.patients.tables import people
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
 from psjax.model.transforms import by_arm_and_stratum

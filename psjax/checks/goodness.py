@@ -12,19 +12,19 @@ from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, check_posterior, parameter_draws
 from psjax.checks.replicating import patient_deviances, tallied_deviances
+from psjax.core.display import Block, Result, p_text
+from psjax.core.errors import check_count, check_replicates, check_type
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Data, design_of
 from psjax.data.trials import Trials
-from psjax.display import Block, Result, p_text
-from psjax.errors import check_count, check_replicates, check_type
+from psjax.inference.inputs import as_table, check_two_sided
 from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
 from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
-from psjax.model.patients.inputs import as_table, check_two_sided
 from psjax.model.spec import Model
 from psjax.model.tables import draw_tables, leaving_out
-from psjax.runtime import Seed, as_seed, generator
 
 FIT_LEVEL = 0.05
 _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result

@@ -10,23 +10,23 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
+from psjax.core.display import Block, Result, listing
+from psjax.core.errors import IdentificationError, check_number
+from psjax.core.runtime import in_float64
 from psjax.data.cohort import Data, design_of, records_of
 from psjax.data.design import PARTS
-from psjax.display import Block, Result, listing
-from psjax.errors import IdentificationError, check_number
+from psjax.inference.inputs import as_data
 from psjax.model.arrays import Array
+from psjax.model.families.family import endpoint_of
 from psjax.model.likelihood import mixture
-from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.patients.covariates import Slopes
-from psjax.model.patients.inputs import as_data
 from psjax.model.patients.likelihood import at_mean
 from psjax.model.patients.rank import Rank, rank_at
 from psjax.model.patients.standardise import AtMean
 from psjax.model.spec import Model, Structure, as_model
 from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, TREATED
 from psjax.model.transforms import free_outcomes
-from psjax.runtime import in_float64
 
 MAX_TRIALS = 1000
 """The Jacobian is decomposed as a dense matrix."""

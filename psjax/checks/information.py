@@ -14,9 +14,9 @@ from jaxtyping import Float
 from psjax.bayes.posterior import Posterior, parameter_draws, population_draws, typical_draws
 from psjax.data.cohort import comparing, trial_sizes
 from psjax.data.trials import UNSEEN
+from psjax.model.families.family import endpoint_of, measure_of, outcome_of
+from psjax.model.families.tallies import moments_of
 from psjax.model.likelihood import mixture
-from psjax.model.outcomes.endpoint import endpoint_of, measure_of, outcome_of
-from psjax.model.outcomes.tallies import moments_of
 from psjax.model.priors.random_effects import POPULATION
 from psjax.model.rates import rate_diversity
 from psjax.model.shares.random_effects import coordinates_of, strata_shares

@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.data.cohort import Data
-from psjax.display import OWN_WORDS, Block, Result, Vocabulary, listing
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.params import effect
 from psjax.model.spec import Model
 

@@ -13,8 +13,8 @@ from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.posterior import Posterior
 from psjax.data.cohort import Records, design_of, records_of
 from psjax.data.trials import UNSEEN
-from psjax.model.outcomes.binary import Binary
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.binary import Binary
+from psjax.model.families.family import endpoint_of
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import kinds_of, merged
 from psjax.model.patients.standardise import AtMean

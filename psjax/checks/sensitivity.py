@@ -11,15 +11,15 @@ import xarray as xr
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.bayes.posterior import contrast_table, diagnosed_table, interval_table
 from psjax.bayes.together import sample_together
+from psjax.core.display import Block, Result, warning_blocks
+from psjax.core.errors import Message, check_choice, check_level, check_number, check_own_scale
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
-from psjax.display import Block, Result, warning_blocks
-from psjax.errors import Message, check_choice, check_level, check_number, check_own_scale
+from psjax.inference.inputs import as_data
+from psjax.inference.scales import on_scale, own_scales
 from psjax.model.density import Shifts
-from psjax.model.outcomes.endpoint import endpoint_of, measured
-from psjax.model.outcomes.scales import on_scale, own_scales
-from psjax.model.patients.inputs import as_data
+from psjax.model.families.family import endpoint_of, measured
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
-from psjax.runtime import Seed, as_seed, generator
 
 MEANINGS = {
     "sigma": "sigma, the spread between trials",

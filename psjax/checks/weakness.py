@@ -12,19 +12,19 @@ from psjax.bayes.posterior import Posterior, centre_draws, check_posterior, popu
 from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_check
 from psjax.checks.identification import decomposed, jacobian
 from psjax.checks.information import linearised
+from psjax.core.display import Block, Result, listing
+from psjax.core.errors import check_own_scale
+from psjax.core.frozen import copy_table
+from psjax.core.runtime import Seed
 from psjax.data.cohort import Data, comparing
-from psjax.display import Block, Result, listing
-from psjax.errors import check_own_scale
-from psjax.frozen import copy_table
+from psjax.inference.scales import own_scales
+from psjax.model.families.family import NEGLIGIBLE, Family, endpoint_of
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.outcomes.endpoint import NEGLIGIBLE, Endpoint, endpoint_of
-from psjax.model.outcomes.scales import own_scales
 from psjax.model.priors.paper import effect_variance
 from psjax.model.rates import rate_diversity
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import free_outcomes, with_four_strata
-from psjax.runtime import Seed
 
 MIN_CONTRACTION = 0.75
 MAX_PRIOR_SHIFT = 0.1
@@ -121,7 +121,7 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
 
 
-def _left(endpoint: Endpoint, model: Model, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, " stratum"]:
+def _left(endpoint: Family, model: Model, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, " stratum"]:
     """The posterior's spread over the prior's. A rate has no variance under its prior, so it takes quantiles."""
     parts, outcome, base = (np.arange(200) + 0.5) / 200, endpoint.outcome, endpoint.base()
     predictors = MU_LIMIT * (2 * parts - 1) if model.structure.logit_uniform else scipy.special.logit(parts)

@@ -16,10 +16,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import psjax
-from psjax.atomic import check_folder, check_writable, expanded
 from psjax.cli.reader_flags import add_reader_options, trials_from
-from psjax.cores import spare_address_space
-from psjax.errors import visible
+from psjax.core.atomic import check_folder, check_writable, expanded
+from psjax.core.cores import spare_address_space
+from psjax.core.errors import visible
 
 # The shell's codes for a process that SIGINT or SIGPIPE ended.
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

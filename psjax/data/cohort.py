@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from psjax.core.display import Block, Result
+from psjax.core.errors import DataError
 from psjax.data.design import Design
 from psjax.data.origin import origin_of, with_origin
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import UNSEEN, Trials
-from psjax.display import Block, Result
-from psjax.errors import DataError
 
 _DIGITS = "01"
 _EM_STEPS = 2000

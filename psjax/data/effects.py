@@ -9,11 +9,11 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from psjax.core.display import Block, Result, interval, listing, number
+from psjax.core.errors import DataError, DataWarning, check_choice, check_type, warn
 from psjax.data import limits
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import as_labels
-from psjax.display import Block, Result, interval, listing, number
-from psjax.errors import DataError, DataWarning, check_choice, check_type, warn
 
 ROLES = ("surrogate", "outcome")
 RATIOS = ("ratio", "hazard_ratio", "odds_ratio", "risk_ratio")

@@ -1,6 +1,6 @@
 """The largest data that are held. Each limit is far above real use."""
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 
 # Arms are numbered in 16 bits, which allows for 16,383 trials.
 MAX_TRIALS = 10_000

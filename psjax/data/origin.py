@@ -16,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from psjax.atomic import expanded
+from psjax.core.atomic import expanded
 
 _Data = TypeVar("_Data")
 _Arguments = ParamSpec("_Arguments")

@@ -9,10 +9,10 @@ import pandas as pd
 from jaxtyping import Float
 
 import psjax
+from psjax.core.errors import DataError
 from psjax.data.cohort import Cohort, Records
 from psjax.data.design import Design
 from psjax.data.origin import recorded
-from psjax.errors import DataError
 
 COLUMNS = ("trial", "z", "s", "y", "count")
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from psjax.display import listing
-from psjax.errors import visible
+from psjax.core.display import listing
+from psjax.core.errors import visible
 
 _LONGEST_QUOTE = 60
 

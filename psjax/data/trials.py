@@ -12,11 +12,11 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 import psjax
+from psjax.core.display import Block, Result
+from psjax.core.errors import DataError, check_type
 from psjax.data import limits
 from psjax.data.origin import recorded, with_origin
 from psjax.data.quoting import quoted_list
-from psjax.display import Block, Result
-from psjax.errors import DataError, check_type
 
 ARMS = ("control", "treated")
 CELL_NAMES = tuple("n" + "".join(digits) for digits in itertools.product("01", repeat=3))

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from psjax.core.errors import check_count, check_type
 from psjax.data.trials import Trials
-from psjax.errors import check_count, check_type
 from psjax.kernels.status import Status
 from psjax.model.spec import (
     MAX_ASSOCIATION,

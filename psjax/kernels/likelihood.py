@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from psjax.data.trials import Trials
+from psjax.inference.inputs import check_two_sided
 from psjax.kernels.inputs import Inputs, checked_inputs, static_count
 from psjax.kernels.status import Status, worst
 from psjax.mle.table.newton import ascend
@@ -17,7 +18,6 @@ from psjax.mle.table.search import best_maximum, default_starts
 from psjax.mle.table.starts import spread_starts
 from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params
-from psjax.model.patients.inputs import check_two_sided
 from psjax.model.spec import Model
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import best_of_groups, parallel_map, take_lanes
+from psjax.core.batching import best_of_groups, parallel_map, take_lanes
 from psjax.mle.lbfgs import ascend
 from psjax.mle.table.em import em_step
 from psjax.mle.table.optimality import pulled_inside

@@ -7,12 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import best_of_groups, take_lanes
-from psjax.data.cohort import Data, design_of, n_comparing, never_seen, trial_sizes
-from psjax.data.design import PARTS
-from psjax.data.trials import Trials
-from psjax.display import OWN_WORDS
-from psjax.errors import (
+from psjax.core.batching import best_of_groups, take_lanes
+from psjax.core.display import OWN_WORDS
+from psjax.core.errors import (
     ConvergenceWarning,
     IdentificationError,
     IdentificationWarning,
@@ -22,6 +19,12 @@ from psjax.errors import (
     check_count,
     warn,
 )
+from psjax.core.runtime import Seed, as_seed, float64
+from psjax.data.cohort import Data, design_of, n_comparing, never_seen, trial_sizes
+from psjax.data.design import PARTS
+from psjax.data.trials import Trials
+from psjax.inference.inputs import as_data
+from psjax.inference.tables import additive_form_identifies, people
 from psjax.mle.barrier import lbfgs_maxima
 from psjax.mle.patients.search import as_params, at_wall, find_maxima, levelled, point_at, settled
 from psjax.mle.result import FIT_WARNINGS, Fit
@@ -32,16 +35,13 @@ from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
 from psjax.mle.table.search import FULL_STEPS, climb, newton_maxima
 from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array
+from psjax.model.families.family import endpoint_of
 from psjax.model.likelihood import log_likelihood
-from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.params import Params, checked_params, effect
 from psjax.model.patients.covariates import Slopes
-from psjax.model.patients.inputs import as_data
 from psjax.model.patients.rank import identified_by
 from psjax.model.patients.standardise import standardise
-from psjax.model.patients.tables import additive_form_identifies, people
 from psjax.model.spec import Model, as_model
-from psjax.runtime import Seed, as_seed, float64
 
 _RUNAWAY = 5.0  # on the log-odds, for one standard deviation of a term
 _NEAR_BOUNDARY, _SMALL_TRIAL = 0.05, 500  # an outcome probability, and patients

@@ -5,16 +5,16 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.core.display import progress_bar
+from psjax.core.errors import ConvergenceWarning, check_count, warn
+from psjax.core.runtime import Seed, as_seed
 from psjax.data.trials import as_counts
-from psjax.display import progress_bar
-from psjax.errors import ConvergenceWarning, check_count, warn
+from psjax.inference.inputs import check_two_sided
 from psjax.mle.fit import check_estimable
 from psjax.mle.table.optimality import at_edge, is_converged
 from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
 from psjax.mle.table.search import maximise_tables
-from psjax.model.patients.inputs import check_two_sided
 from psjax.model.spec import Model, as_model
-from psjax.runtime import Seed, as_seed
 
 
 def fit_many(

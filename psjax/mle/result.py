@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from psjax.core.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
+from psjax.core.errors import check_level
 from psjax.data.cohort import Data, trial_sizes
 from psjax.data.trials import Trials
-from psjax.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
-from psjax.errors import check_level
+from psjax.inference.scales import contrast, on_scale, without_ratios
+from psjax.inference.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
 from psjax.mle.patients.profile import standardised_intervals
 from psjax.mle.patients.search import Maxima, find_maxima
 from psjax.mle.table.optimality import at_edge
 from psjax.mle.table.profile import profile_intervals
 from psjax.mle.table.score import Point
-from psjax.model.outcomes.endpoint import endpoint_of, quantity_of
-from psjax.model.outcomes.scales import contrast, on_scale, without_ratios
+from psjax.model.families.family import endpoint_of, quantity_of
 from psjax.model.params import Params
 from psjax.model.patients.likelihood import at_mean
 from psjax.model.patients.standardise import AtMean, standardise
-from psjax.model.patients.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.storage import versions, write

@@ -1,3 +1,3 @@
 """The model: strata, assumptions, parameters, and one density made of shares, an outcome and a prior."""
 
-import psjax.pytrees  # noqa: F401
+import psjax.model.pytrees  # noqa: F401

@@ -17,14 +17,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import for_each_row, map_batched, total
+from psjax.core.batching import for_each_row, map_batched, total
 from psjax.data.cohort import Data, design_of, records_of
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
-from psjax.model.outcomes.binary import Binary, joint
-from psjax.model.outcomes.endpoint import endpoint_of, outcome_of
-from psjax.model.outcomes.outcome import Outcome, Tallied
-from psjax.model.outcomes.tallies import GROUPS, TalliedRows, group_rates, rounded, tallied_rows
+from psjax.model.families.binary import Binary, joint
+from psjax.model.families.family import endpoint_of, outcome_of
+from psjax.model.families.outcome import Outcome, Tallied
+from psjax.model.families.tallies import GROUPS, TalliedRows, group_rates, rounded, tallied_rows
 from psjax.model.patients.covariates import Covariates, Linear, Slopes, covariates_of, linear
 from psjax.model.patients.rows import Blocks, PatientRows, over_blocks, patient_rows
 from psjax.model.patients.selection import Odds, Selection, selection_of

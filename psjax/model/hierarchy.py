@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.batching import computed_once, for_each_row, total
+from psjax.core.batching import computed_once, for_each_row, total
 from psjax.model.arrays import Array
 
 ByTrial = Float[Array, "*batch trial"]

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.core.runtime import float64
 from psjax.data.cohort import Cohort
 from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
@@ -11,7 +12,6 @@ from psjax.model.density import ByArm, ByStratum, row_probability
 from psjax.model.params import Params, check_params, check_without_slopes
 from psjax.model.patients.likelihood import patients_log_likelihood
 from psjax.model.rows import CELLS, proportions
-from psjax.runtime import float64
 
 
 def mixture(pi: ByStratum, delta: ByArm) -> list[Float[Array, "..."]]:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from psjax.errors import check_choice, check_type
+from psjax.core.errors import check_choice, check_type
 from psjax.model.arrays import Array, as_float
 from psjax.model.spec import Model
 from psjax.model.strata import ALWAYS, CONTROL, HARMED, TREATED, UNMOVED, in_order

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from psjax.errors import check_choice, check_number, check_type
+from psjax.core.errors import check_choice, check_number, check_type
 from psjax.model.strata import CONTROL, PRESENT, STRATA, SURROGATE, TREATED, UNMOVED, compatible, in_order, span
 
 MU_LIMIT = 5.0

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.codings import as_list
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.table import Table

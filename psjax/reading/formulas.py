@@ -12,9 +12,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from psjax.core.errors import DataError
 from psjax.data.design import PARTS
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.wording import option
 
 MAX_COLUMNS = 200

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading.wording import about, check_name, check_where
 
 

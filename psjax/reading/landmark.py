@@ -9,8 +9,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.values import name_key
 from psjax.reading.wording import check_option, option
 

@@ -1,6 +1,6 @@
 """The largest inputs that are read. Each is far above real use, and is checked before the costly step."""
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000

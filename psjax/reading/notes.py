@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.errors import DataWarning, warn
+from psjax.core.errors import DataWarning, warn
 from psjax.reading.wording import counted, option
 
 _ASSUMED_ENCODING = "The file is not UTF-8, and was read as Windows-1252."

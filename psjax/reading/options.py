@@ -7,8 +7,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol
 
+from psjax.core.errors import DataError
 from psjax.data.trials import CELL_NAMES
-from psjax.errors import DataError
 from psjax.reading.cells.codings import as_list
 from psjax.reading.cells.values import as_text, name_key
 from psjax.reading.coding.measurement import Measurement

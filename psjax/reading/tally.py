@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from psjax.core.display import listing
 from psjax.data.origin import Origin
-from psjax.display import listing
 from psjax.reading.landmark import Landmark
 from psjax.reading.notes import Note, rows_gone
 from psjax.reading.options import Options

@@ -7,8 +7,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 
 _AS_FLAGS = contextvars.ContextVar("as_flags", default=False)
 _ROLE = contextvars.ContextVar("role", default="")

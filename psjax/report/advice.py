@@ -1,7 +1,7 @@
 """What to do next, given a verdict."""
 
 from psjax.analysis.findings import Finding
-from psjax.display import a, listing
+from psjax.core.display import a, listing
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import opening

@@ -10,14 +10,15 @@ from psjax.analysis.running.gathering import gather_evidence
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.checks.identification import MAX_TRIALS
+from psjax.core.display import progress_bar
+from psjax.core.errors import DataError, check_choice, check_count, check_replicates
+from psjax.core.frozen import later, resolved
+from psjax.core.runtime import Seed, as_seed
 from psjax.data.cohort import Cohort, Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.display import progress_bar
-from psjax.errors import DataError, check_choice, check_count, check_replicates
-from psjax.frozen import later, resolved
-from psjax.model.outcomes.endpoint import measured
-from psjax.model.patients.inputs import as_data
+from psjax.inference.inputs import as_data
+from psjax.model.families.family import measured
 from psjax.model.spec import Model, as_model
 from psjax.report.effects import EffectsAnalysis, analyze_effects
 from psjax.report.plain import evidence_dict
@@ -26,7 +27,6 @@ from psjax.report.sections.subject import Subject
 from psjax.report.started import checksum_of, started
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import checked_names, setting_of
-from psjax.runtime import Seed, as_seed
 from psjax.storage import versions, write
 from psjax.surrogate.criteria import MARGIN, check_margin
 from psjax.surrogate.trial_level.fitting import METHODS

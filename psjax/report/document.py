@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from psjax.display import decimals_for, number, percent, rounded
+from psjax.core.display import decimals_for, number, percent, rounded
 
 ABSENT = "-"
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from psjax.analysis.questions.across import judge_effects
 from psjax.analysis.running.parts import across_trials
+from psjax.core.errors import quietly
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.errors import quietly
 from psjax.report.plain import plain, trial_level_dict
 from psjax.report.reported import Reported
 from psjax.report.sections.subject import Subject

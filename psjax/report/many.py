@@ -4,13 +4,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from psjax.analysis.running.many import judge_many
+from psjax.core.display import progress_bar
+from psjax.core.errors import check_choice
+from psjax.core.runtime import Seed, as_seed
 from psjax.data.trials import Trials, as_counts
-from psjax.display import progress_bar
-from psjax.errors import check_choice
-from psjax.model.patients.inputs import as_data
+from psjax.inference.inputs import as_data
+from psjax.model.pytrees import as_trials
 from psjax.model.spec import Model, as_model
-from psjax.pytrees import as_trials
-from psjax.runtime import Seed, as_seed
 from psjax.surrogate.criteria import check_margin
 
 

@@ -8,10 +8,10 @@ from typing import Any, Self, overload
 
 import pandas as pd
 
-from psjax.atomic import replacing
+from psjax.core.atomic import replacing
+from psjax.core.display import Result
+from psjax.core.frozen import replaced
 from psjax.data.origin import Origin
-from psjax.display import Result
-from psjax.frozen import replaced
 from psjax.report.document import Table, unfolded
 from psjax.report.formats import spreadsheet, text
 from psjax.report.plain import plain

@@ -2,11 +2,11 @@
 
 import dataclasses
 
+from psjax.core.runtime import chosen_cpu_devices
 from psjax.data.cohort import Data, records_of
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin, checksum, origin_of
 from psjax.data.patients import Patients
-from psjax.runtime import chosen_cpu_devices
 
 
 def checksum_of(data: Data | TrialEffects) -> str:

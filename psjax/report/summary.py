@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
-from psjax.display import brief, interval, listing, percent
+from psjax.core.display import brief, interval, listing, percent
 from psjax.report.advice import advice
 from psjax.report.document import Picture, Table, with_limits
 from psjax.report.sections import across, data, strata

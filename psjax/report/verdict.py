@@ -4,8 +4,8 @@ import dataclasses
 from typing import Any
 
 from psjax.analysis.findings import Finding, Judgement, Ruling
-from psjax.errors import visible
-from psjax.frozen import Frozen, later
+from psjax.core.errors import visible
+from psjax.core.frozen import Frozen, later
 from psjax.report.words.answers import asked
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting

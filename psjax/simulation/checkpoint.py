@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from psjax.atomic import PARTIAL, expanded, replacing
-from psjax.display import listing
-from psjax.errors import DataError, DataWarning, warn
+from psjax.core.atomic import PARTIAL, expanded, replacing
+from psjax.core.display import listing
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
 from psjax.simulation.chunk_files import UnsoundChunk, read_chunk, write_chunk
 from psjax.simulation.chunks import Chunk, Options, Rows

@@ -12,7 +12,7 @@ import zipfile
 
 import numpy as np
 
-from psjax.atomic import replacing
+from psjax.core.atomic import replacing
 from psjax.simulation.chunks import COLUMNS, Chunk, Rows
 
 _MOST_OVERHEAD = 2**20  # bytes of headers in a file; it has a few thousand

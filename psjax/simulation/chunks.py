@@ -9,9 +9,9 @@ from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.engines import Settings, make_job, run_until_mixed, sampler_settings
 from psjax.bayes.many import sample_tables
 from psjax.bayes.together import standardised_outcomes
+from psjax.core.runtime import generator
 from psjax.mle.many import described
 from psjax.mle.table.search import maximise_tables
-from psjax.runtime import generator
 from psjax.simulation.scenario import Scenario, replicate_patients, replicate_tables
 
 Rows = dict[str, np.ndarray]

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
+from psjax.core.errors import check_choice
 from psjax.data.cohort import records_of
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import recorded
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import Trials
-from psjax.errors import check_choice
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params
 from psjax.model.strata import HELPED, STRATA, SURROGATE

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from psjax.batching import on_one_worker, parallel_map
+from psjax.core.batching import on_one_worker, parallel_map
 from psjax.simulation.chunks import Chunk, Rows, padded_size
 
 

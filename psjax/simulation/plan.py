@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psjax.display import Block, Result, brief
-from psjax.errors import check_count, check_level, check_number, check_own_scale
-from psjax.frozen import copy_table
+from psjax.core.display import Block, Result, brief
+from psjax.core.errors import check_count, check_level, check_number, check_own_scale
+from psjax.core.frozen import copy_table
+from psjax.core.runtime import Seed
 from psjax.model.params import Params
-from psjax.runtime import Seed
 from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
 from psjax.simulation.executors import as_executor
 from psjax.simulation.scenario import Scenario, as_scenarios, replicate_patients

@@ -13,17 +13,17 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.core.display import Block, Result
+from psjax.core.errors import check_count, check_type, visible
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import without_covariates
 from psjax.data.patients import Patients, patients_of
-from psjax.display import Block, Result
-from psjax.errors import check_count, check_type, visible
+from psjax.inference.inputs import check_two_sided
+from psjax.model.families.family import Declared, World, refuse_unused
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.outcomes.endpoint import Declared, World, refuse_unused
 from psjax.model.params import Params, check_without_slopes, checked_params
-from psjax.model.patients.inputs import check_two_sided
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import SURROGATE, in_order
-from psjax.runtime import Seed, as_seed, generator
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)

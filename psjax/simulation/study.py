@@ -10,11 +10,11 @@ import pandas as pd
 
 from psjax.bayes.cautions import warn_about_run
 from psjax.bayes.engines import ENGINES, check_engine
-from psjax.display import Block, Result, progress_bar
-from psjax.errors import ConvergenceWarning, check_choice, check_count, check_level, check_own_scale, warn
-from psjax.frozen import copy_table
+from psjax.core.display import Block, Result, progress_bar
+from psjax.core.errors import ConvergenceWarning, check_choice, check_count, check_level, check_own_scale, warn
+from psjax.core.frozen import copy_table
+from psjax.core.runtime import Seed, as_seed
 from psjax.mle.fit import check_estimable
-from psjax.runtime import Seed, as_seed
 from psjax.simulation.checkpoint import Checkpoint
 from psjax.simulation.chunks import Chunk, Options, Rows, chunks_of, run_chunk, settings_of
 from psjax.simulation.executors import as_executor, run_chunks

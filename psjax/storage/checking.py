@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.storage import schema
 from psjax.storage.schema import RECORDS, RESULTS, DictOf, Kind, ListOf
 

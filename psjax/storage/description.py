@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psjax.errors import Message
+from psjax.core.errors import Message
 from psjax.storage.schema import RECORDS
 
 

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from psjax.atomic import expanded, replacing
+from psjax.core.atomic import expanded, replacing
+from psjax.core.errors import DataError, visible
 from psjax.data.quoting import quoted
-from psjax.errors import DataError, visible
 from psjax.storage.checking import check_description
 from psjax.storage.description import build, describe
 from psjax.storage.limits import Budget

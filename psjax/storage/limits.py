@@ -9,7 +9,7 @@ from typing import Any
 
 import h5py
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 
 # A result takes about its file's size. The factor is for text, which takes more room in Python than in the file.
 SIZE_FACTOR, ALLOWANCE = 2, 32 * 2**20

@@ -86,14 +86,14 @@ RESULTS = ("Fit", "Posterior", "Analysis", "TrialLevel", "EffectsAnalysis")
 """The records that can be a whole file."""
 
 RECORDS = {
-    "Message": Record("psjax.errors:Message", {"text": TEXT, "code": TEXT, "values": _VALUES}),
+    "Message": Record("psjax.core.errors:Message", {"text": TEXT, "code": TEXT, "values": _VALUES}),
     "Trials": Record("psjax:Trials", {"counts": ARRAY, "labels": _NAMES, "notes": _NAMES}),
     "Patients": Record("psjax:Patients", {"rows": GROUP, **_PEOPLE}, attributes={"rows": "_rows"}, matrices=("rows",)),
     "Cohort": Record("psjax.data.cohort:Cohort", {"cells": ARRAY, **_PEOPLE}),
-    "Scores": Record("psjax.model.outcomes.continuous:Scores", {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}),
-    "Counts": Record("psjax.model.outcomes.count:Counts", {**_ENDPOINT, "per": (TEXT, NULL), "rate": _NUMBER}),
+    "Scores": Record("psjax.model.families.continuous:Scores", {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}),
+    "Counts": Record("psjax.model.families.count:Counts", {**_ENDPOINT, "per": (TEXT, NULL), "rate": _NUMBER}),
     "Curves": Record(
-        "psjax.model.outcomes.survival:Curves",
+        "psjax.model.families.survival:Curves",
         {
             **_ENDPOINT,
             "assessed": (_NUMBER, NULL),

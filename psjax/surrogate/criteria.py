@@ -9,12 +9,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
+from psjax.core.errors import check_level, check_number, check_own_scale
 from psjax.data.cohort import Data
-from psjax.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
-from psjax.errors import check_level, check_number, check_own_scale
-from psjax.model.outcomes.endpoint import NEGLIGIBLE, endpoint_of, measured, sign_of
-from psjax.model.outcomes.outcome import Measure
-from psjax.model.outcomes.scales import own_scales
+from psjax.inference.scales import own_scales
+from psjax.model.families.family import NEGLIGIBLE, endpoint_of, measured, sign_of
+from psjax.model.families.outcome import Measure
 from psjax.model.params import effect
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, UNMOVED, with_always

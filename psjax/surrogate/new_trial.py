@@ -6,9 +6,9 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.cohort import Data
-from psjax.errors import DataError
-from psjax.model.outcomes.endpoint import measure_of, outcome_of
+from psjax.model.families.family import measure_of, outcome_of
 from psjax.model.params import effect
 from psjax.model.priors.paper import log_dirichlet
 from psjax.model.rates import harmed_range, shares_from_rates

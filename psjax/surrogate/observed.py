@@ -7,9 +7,9 @@ from jaxtyping import Float
 
 from psjax.data.cohort import Data
 from psjax.data.trials import UNSEEN
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.tallies import moments_of
 from psjax.model.likelihood import mixture
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.tallies import moments_of
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.surrogate.new_trial import Arm, Learned, draw_trial

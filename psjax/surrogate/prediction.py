@@ -14,14 +14,14 @@ import numpy as np
 
 from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.posterior import Posterior, check_posterior, population_draws, typical_draws
+from psjax.core.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
+from psjax.core.errors import DataError, DataWarning, check_level, check_number, warn
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Data, design_of
-from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
-from psjax.errors import DataError, DataWarning, check_level, check_number, warn
-from psjax.model.outcomes.endpoint import endpoint_of, measured, quantity_of, sign_of
+from psjax.inference.tables import people
+from psjax.model.families.family import endpoint_of, measured, quantity_of, sign_of
 from psjax.model.patients.standardise import standardise
-from psjax.model.patients.tables import people
 from psjax.model.spec import Model
-from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Arm, Learned, draw_trial, outcome_effects
 
 PREDICTION_MESSAGES = Phrasebook()

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from psjax.checks.sensitivity import MISSING, Sensitivity
-from psjax.errors import check_number, check_type
-from psjax.model.outcomes.endpoint import sign_of
+from psjax.core.errors import check_number, check_type
+from psjax.model.families.family import sign_of
 from psjax.model.spec import Model
 from psjax.surrogate.criteria import MARGIN, check_margin, interval_rules, probabilities
 

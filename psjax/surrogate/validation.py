@@ -11,17 +11,25 @@ from jaxtyping import Float, Int
 
 from psjax.bayes.posterior import interval_table
 from psjax.bayes.together import Outcomes, sample_together
+from psjax.core.display import Block, Phrasebook, Result, Vocabulary, number, numbers, trials_named, warning_blocks
+from psjax.core.errors import (
+    DataError,
+    DataWarning,
+    IdentificationError,
+    check_count,
+    check_level,
+    check_own_scale,
+    warn,
+)
+from psjax.core.frozen import copy_table
+from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, records_of, trial_sizes
 from psjax.data.patients import patients_of
-from psjax.display import Block, Phrasebook, Result, Vocabulary, number, numbers, trials_named, warning_blocks
-from psjax.errors import DataError, DataWarning, IdentificationError, check_count, check_level, check_own_scale, warn
-from psjax.frozen import copy_table
-from psjax.model.outcomes.endpoint import measured
-from psjax.model.outcomes.scales import own_scales
-from psjax.model.patients.inputs import as_data, as_groups, as_table
+from psjax.inference.inputs import as_data, as_groups, as_table
+from psjax.inference.scales import own_scales
+from psjax.model.families.family import measured
 from psjax.model.spec import Model, as_model
 from psjax.model.tables import leaving_out
-from psjax.runtime import Seed, as_seed, generator
 from psjax.surrogate.new_trial import Learned
 from psjax.surrogate.observed import observe, replicate_effect
 

@@ -9,8 +9,8 @@ from support import quantile_error
 
 from psjax.bayes.samplers import hmc, nuts
 from psjax.bayes.samplers.chains import Chains, Run
+from psjax.core.runtime import float64
 from psjax.mle.lbfgs import ascend
-from psjax.runtime import float64
 
 CHAINS = 8
 

@@ -12,7 +12,7 @@ import psjax as ps
 from psjax.bayes.cautions import warn_about_run
 from psjax.bayes.engines import sampler_settings, usual_size
 from psjax.bayes.samplers import gibbs, noise
-from psjax.runtime import float64
+from psjax.core.runtime import float64
 
 COUNTS = random_counts(PAPER, 100, 0)
 MODELS = [

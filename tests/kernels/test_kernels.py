@@ -10,7 +10,7 @@ from support import PAPER, plain_cells, random_counts
 
 import psjax as ps
 from psjax.bayes.samplers import nuts
-from psjax.runtime import float64
+from psjax.core.runtime import float64
 
 kernels, Status = ps.kernels, ps.kernels.Status
 KEY = jax.random.key(0)

@@ -3,11 +3,11 @@ import pytest
 from support import MONOTONE, PAPER, PAPER_DELTA, exact_trials, plain_cells, random_counts
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.mle.table import em
 from psjax.mle.table.optimality import is_converged
 from psjax.mle.table.score import lane_log_likelihood, to_lanes
 from psjax.mle.table.starts import random_starts
-from psjax.runtime import float64
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import scipy.stats
 from support import MONOTONE, PAPER, compilations, exact_trials, plain_cells, random_counts
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.mle.table import newton, optimality
 from psjax.mle.table.score import Point, to_lanes
-from psjax.runtime import float64
 
 METHODS = ["optax", "newton", "em"]
 REFERENCE = [  # data, monotone, log-likelihood, G2, df, p, effects

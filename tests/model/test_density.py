@@ -11,12 +11,12 @@ import scipy.stats
 from support import PAPER, patients_of, random_counts, rows_of
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.mle.table import em, score
 from psjax.model.density import density_of, table_density
-from psjax.model.outcomes.binary import Binary
+from psjax.model.families.binary import Binary
 from psjax.model.priors.paper import effect_variance
 from psjax.model.shares.free import Margins, Softmax
-from psjax.runtime import float64
 
 COUNTS = random_counts(PAPER, 10, 0)
 MODELS = [

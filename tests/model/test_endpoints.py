@@ -15,11 +15,11 @@ from endpoint_worlds import OUTCOMES, simulate
 from support import POTENTIAL
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.data.cohort import records_of
 from psjax.model.density import patient_density
-from psjax.model.outcomes.endpoint import measured
-from psjax.model.outcomes.tallies import moments_of
-from psjax.runtime import float64
+from psjax.model.families.family import measured
+from psjax.model.families.tallies import moments_of
 from psjax.surrogate.observed import observe
 
 

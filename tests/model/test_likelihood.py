@@ -7,8 +7,8 @@ import pytest
 from support import MONOTONE, PAPER, PAPER_DELTA, PAPER_PI, POTENTIAL, plain_cells, random_counts, random_params
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.mle.table import score
-from psjax.runtime import float64
 
 MODELS = [
     ps.Model(monotone=monotone, sigma=sigma, exclusion=exclusion)

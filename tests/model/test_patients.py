@@ -9,11 +9,11 @@ from scipy.special import expit, logit
 from support import PAPER, POTENTIAL, random_counts
 
 import psjax as ps
+from psjax.core.runtime import float64
+from psjax.inference.tables import people
 from psjax.model.density import Shifts, patient_density
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import AtMean, standardise
-from psjax.model.patients.tables import people
-from psjax.runtime import float64
 
 FORMULAS = {"strata": "u + v", "outcome": "v"}
 

@@ -10,10 +10,10 @@ from scipy.special import expit, logit
 from support import PAPER, plain_cells, random_counts
 
 import psjax as ps
+from psjax.core.runtime import float64
 from psjax.model.density import table_density
 from psjax.model.shares.plackett import plackett, plackett_cells
 from psjax.model.shares.random_effects import coordinates_of, strata_shares
-from psjax.runtime import float64
 
 MODEL = ps.Model(random_effects=True)
 LOG_ODDS = st.floats(-8, 8)

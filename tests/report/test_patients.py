@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import psjax as ps
-from psjax.display import as_text, interval
+from psjax.core.display import as_text, interval
 
 SAVED = pathlib.Path(__file__).parents[1] / "saved"
 

@@ -11,7 +11,7 @@ from analysis.altering import alter, clean, effects, first_trials, noncompliance
 
 import psjax as ps
 from psjax.analysis.findings import found
-from psjax.display import interval
+from psjax.core.display import interval
 from psjax.report.words.brief import BRIEFLY, GRAVE, REMARKS, STANDING, by_gravity
 from psjax.report.words.phrasebook import PHRASEBOOKS
 

@@ -14,9 +14,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import psjax as ps
+from psjax.core.display import as_html, as_text, progress_bar
+from psjax.core.errors import visible, warn
 from psjax.data.quoting import quoted
-from psjax.display import as_html, as_text, progress_bar
-from psjax.errors import visible, warn
 from psjax.simulation.chunks import COLUMNS
 from psjax.simulation.study import Study
 

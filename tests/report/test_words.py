@@ -188,7 +188,7 @@ def test_the_rules_hold_no_sentences_and_import_no_words():
     constants = [node.value for node in everything if isinstance(node, ast.Constant) and node not in docstrings | axes]
     assert not [text for text in constants if isinstance(text, str) and " " in text]
     modules = [node.module for node in everything if isinstance(node, ast.ImportFrom)]
-    assert not [name for name in modules if name.startswith(("psjax.report", "psjax.display"))]
+    assert not [name for name in modules if name.startswith(("psjax.report", "psjax.core.display"))]
 
 
 def test_a_trial_keeps_a_label_that_is_a_stratums_name():

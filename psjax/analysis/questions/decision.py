@@ -12,8 +12,8 @@ from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, pooled_shares
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
-from psjax.model.outcomes.endpoint import sign_of
-from psjax.model.patients.inputs import n_predictable
+from psjax.inference.inputs import n_predictable
+from psjax.model.families.family import sign_of
 from psjax.model.strata import HARMED, STRATA
 from psjax.surrogate.validation import CrossValidation
 

@@ -16,10 +16,10 @@ from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
+from psjax.core.errors import quietly
+from psjax.core.frozen import later
 from psjax.data.cohort import n_comparing
 from psjax.data.trials import Trials
-from psjax.errors import quietly
-from psjax.frozen import later
 from psjax.model.spec import RANDOM_EFFECTS_SCALES
 from psjax.model.strata import with_always
 

@@ -12,10 +12,10 @@ from psjax.analysis.running.steps import Bars, Steps
 from psjax.checks.bounds import bounds
 from psjax.checks.goodness import MonotonicityTest
 from psjax.checks.sensitivity import Sensitivity
+from psjax.core.errors import quietly
+from psjax.core.frozen import Once, later
 from psjax.data.cohort import Cohort, Data
-from psjax.errors import quietly
-from psjax.frozen import Once, later
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.spec import Model
 
 _SIGMA = 0.2

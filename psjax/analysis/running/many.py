@@ -7,16 +7,16 @@ import jax
 import numpy as np
 
 from psjax.analysis.questions.decision import Basis, answers, decide
-from psjax.batching import lane_width, parallel_map, take_lanes
 from psjax.bayes.draws.labelling import labelled
 from psjax.bayes.engines import make_job, run_until_mixed, sampler_settings
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.together import Outcomes, outcomes_of
 from psjax.checks.goodness import FIT_LEVEL, predictive_check
+from psjax.core.batching import lane_width, parallel_map, take_lanes
+from psjax.core.runtime import generator
 from psjax.data.trials import Trials
 from psjax.model.spec import Model
 from psjax.model.tables import leaving_out
-from psjax.runtime import generator
 from psjax.surrogate.validation import FOLDS, fold_of_each, validated
 
 _CHAINS = 4

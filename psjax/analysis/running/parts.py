@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from psjax.analysis.evidence import ModelResults, Options
-from psjax.batching import lane_width
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import hmc_chains, patient_chains
 from psjax.bayes.posterior import Posterior
@@ -17,13 +16,14 @@ from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import posterior_modes
 from psjax.checks.sensitivity import DEPARTURES, MISSING, Sensitivity, sensitivity
 from psjax.checks.weakness import weak_identification
+from psjax.core.batching import lane_width
+from psjax.core.errors import DataError, IdentificationError
 from psjax.data.cohort import Cohort, Data, design_of, n_comparing, partly_missing
 from psjax.data.effects import TrialEffects
 from psjax.data.trials import UNSEEN, Trials
-from psjax.errors import DataError, IdentificationError
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL

@@ -5,9 +5,9 @@ import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from psjax.batching import parallel_map
-from psjax.errors import is_quiet, quietly
-from psjax.frozen import Once
+from psjax.core.batching import parallel_map
+from psjax.core.errors import is_quiet, quietly
+from psjax.core.frozen import Once
 
 _T = TypeVar("_T")
 Bars = Callable[[bool], Any]

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
+from psjax.core.errors import visible
 from psjax.data.cohort import Data, design_of
-from psjax.errors import visible
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.inference.tables import people
+from psjax.model.families.family import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import AtMean, Averages, standardise
-from psjax.model.patients.tables import people
 from psjax.model.spec import Model
 
 SLOPES = ("strata_slopes", "outcome_slopes")

@@ -13,7 +13,7 @@ from psjax.bayes.samplers.chains import Chains
 from psjax.data.cohort import Data
 from psjax.model.arrays import Array
 from psjax.model.density import Parameters
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.params import effect
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import AtMean

@@ -13,12 +13,12 @@ from jaxtyping import Float
 from psjax.bayes.draws.covariates import point_draws
 from psjax.bayes.draws.labelling import SAMPLE
 from psjax.bayes.engines import MAX_DRAW_BYTES
+from psjax.core.errors import DataError, check_choice
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
-from psjax.errors import DataError, check_choice
+from psjax.model.families.binary import Binary
+from psjax.model.families.family import endpoint_of
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.outcomes.binary import Binary
-from psjax.model.outcomes.endpoint import endpoint_of
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import merged
 from psjax.model.transforms import with_four_strata

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree, Shaped
 
-from psjax.batching import ignore, map_batched
+from psjax.core.batching import ignore, map_batched
 
 Position = Any
 """Unconstrained coordinates: an array, or any pytree of them."""

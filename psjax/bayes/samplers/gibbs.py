@@ -14,12 +14,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from psjax.bayes.samplers.chains import Chains, Run, batch_last, padded
+from psjax.core.runtime import key_data, wrap_key
 from psjax.model.density import Density, Parameters
-from psjax.model.outcomes.binary import joint
+from psjax.model.families.binary import joint
 from psjax.model.priors.paper import PaperPrior, log_centre
 from psjax.model.rows import CELLS, TableRows
 from psjax.model.strata import compatible
-from psjax.runtime import key_data, wrap_key
 
 _KEPT = 50  # draws that each call returns
 

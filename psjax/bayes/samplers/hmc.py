@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
-from psjax.batching import batch_axes, best_of_groups, take_lanes, total
 from psjax.bayes.samplers import noise
 from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
-from psjax.programs import kept
+from psjax.core.batching import batch_axes, best_of_groups, take_lanes, total
+from psjax.core.programs import kept
 
 ITERATIONS = 25
 _DIVERGENCE = 1000.0  # the error in energy that Stan and NumPyro call a divergence

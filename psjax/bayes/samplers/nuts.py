@@ -11,7 +11,6 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float
 
-from psjax.batching import batch_axes, map_batched
 from psjax.bayes.samplers.chains import (
     Chains,
     LogDensity,
@@ -22,7 +21,8 @@ from psjax.bayes.samplers.chains import (
     padded,
     position,
 )
-from psjax.runtime import key_data, wrap_key
+from psjax.core.batching import batch_axes, map_batched
+from psjax.core.runtime import key_data, wrap_key
 
 _BLOCK = 100  # iterations for each call, so that progress can be shown and any length shares one program
 _IMPORTING = threading.Lock()

@@ -15,9 +15,9 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from psjax.batching import ignore, map_batched
 from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run
 from psjax.bayes.samplers.hmc import ITERATIONS, Tuning, run_hmc
+from psjax.core.batching import ignore, map_batched
 
 _LEAST_WARMUP = 5 * ITERATIONS
 _LEAST_CURVATURE = 0.1  # in units of the standard deviations that were seen

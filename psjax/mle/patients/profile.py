@@ -13,7 +13,7 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
-from psjax.batching import parallel_map
+from psjax.core.batching import parallel_map
 from psjax.mle.barrier import fading_ascent
 from psjax.mle.patients.search import Maxima, height, point_at, wall
 from psjax.model.arrays import Array

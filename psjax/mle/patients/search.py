@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.batching import parallel_map
+from psjax.core.batching import parallel_map
+from psjax.core.runtime import generator, in_float64
 from psjax.data.cohort import Data, records_of
 from psjax.mle.barrier import fading_ascent
 from psjax.model.arrays import Array, added
 from psjax.model.density import Density, Position, patient_density
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.outcome import Tallied
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.outcome import Tallied
 from psjax.model.params import Params
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.likelihood import log_likelihood_at, possible_cells
@@ -23,7 +24,6 @@ from psjax.model.patients.standardise import AtMean
 from psjax.model.spec import Model, Prior, Structure
 from psjax.model.strata import STRATA
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata
-from psjax.runtime import generator, in_float64
 
 _MANY_ROWS = 20_000  # with so many, a start costs more and other maxima are rarer
 _WIDEST = 18.0

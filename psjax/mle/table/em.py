@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from psjax.core.runtime import in_float64
 from psjax.mle.table.optimality import is_converged
 from psjax.mle.table.score import Counts, Point, expected_counts, lane_cells, to_lanes
 from psjax.mle.table.starts import random_starts
@@ -19,7 +20,6 @@ from psjax.model.arrays import namespace
 from psjax.model.likelihood import weighted_log
 from psjax.model.spec import Model
 from psjax.model.strata import UNMOVED
-from psjax.runtime import in_float64
 
 _CYCLES, _MAX_CALLS = 250, 120
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from psjax.errors import IdentificationError
+from psjax.core.errors import IdentificationError
 from psjax.model.params import Params
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.rows import proportions

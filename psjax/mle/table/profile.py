@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 from jaxtyping import Float
 
-from psjax.batching import best_of_groups, join_lanes, take_lanes
+from psjax.core.batching import best_of_groups, join_lanes, take_lanes
 from psjax.mle.table.optimality import pulled_inside
 from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
 from psjax.mle.table.search import climb, newton_maxima

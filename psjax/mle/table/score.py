@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import total
+from psjax.core.batching import total
 from psjax.model.arrays import Array, Same, added, namespace
 from psjax.model.likelihood import mixture, weighted_log
 from psjax.model.params import Params

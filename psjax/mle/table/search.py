@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import best_of_groups, ignore, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
+from psjax.core.batching import best_of_groups, ignore, join_lanes, lane_width, map_lanes, parallel_map, take_lanes
 from psjax.mle.table.newton import ascend
 from psjax.mle.table.optimality import snap
 from psjax.mle.table.score import Counts, Point, to_lanes

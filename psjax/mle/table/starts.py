@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.runtime import generator
 from psjax.mle.table.score import Point
 from psjax.model.arrays import Array, namespace
 from psjax.model.params import ABSENT
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED
-from psjax.runtime import generator
 
 
 def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, starts: int, seed: int) -> Point:

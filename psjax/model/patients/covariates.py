@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import Shared
+from psjax.core.batching import Shared
 from psjax.data.design import PARTS
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
-from psjax.model.outcomes.outcome import Outcome, Points
+from psjax.model.families.outcome import Outcome, Points
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, PatientRows, each_arm
 from psjax.model.strata import PRESENT
 

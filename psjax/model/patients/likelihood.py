@@ -9,18 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.runtime import float64
 from psjax.data.cohort import Cohort, Data, Records, design_of, records_of
 from psjax.model.arrays import Array, added
-from psjax.model.outcomes.binary import Binary
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.outcome import Outcome, Tallied
-from psjax.model.outcomes.tallies import group_rates
+from psjax.model.families.binary import Binary
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.outcome import Outcome, Tallied
+from psjax.model.families.tallies import group_rates
 from psjax.model.params import Params
 from psjax.model.patients.covariates import Linear, Slopes
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, merged
 from psjax.model.patients.standardise import AtMean, linear_at
 from psjax.model.strata import CONTROL, PRESENT, STRATA, SURROGATE, TREATED, span
-from psjax.runtime import float64
 
 
 def at_mean(params: Params, data: Data, n_strata: int = len(STRATA)) -> AtMean:

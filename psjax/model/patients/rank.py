@@ -11,10 +11,11 @@ import scipy
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float
 
+from psjax.core.runtime import in_float64
 from psjax.data.cohort import Data, Records, design_of, hidden_cells, n_comparing, records_of, without_covariates
 from psjax.model.arrays import Array
-from psjax.model.outcomes.endpoint import outcome_of
-from psjax.model.outcomes.outcome import Measure, Outcome
+from psjax.model.families.family import outcome_of
+from psjax.model.families.outcome import Measure, Outcome
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.likelihood import row_cells
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, merged
@@ -22,7 +23,6 @@ from psjax.model.patients.standardise import AtMean, Population, averages, popul
 from psjax.model.spec import Model, Structure
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum
-from psjax.runtime import in_float64
 
 PRECISION = float(np.sqrt(np.finfo(float).eps))
 _VALUES_AT_ONCE = 500_000  # rows times parameters

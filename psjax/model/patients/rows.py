@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from psjax.batching import Shared, on_cpu
+from psjax.core.batching import Shared, on_cpu
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import Array, added
-from psjax.model.outcomes.endpoint import Endpoint
-from psjax.model.outcomes.tallies import rounded, with_tallies
+from psjax.model.families.family import Family
+from psjax.model.families.tallies import rounded, with_tallies
 from psjax.model.strata import SURROGATE
 
 ByRow = Float[Array, "*block row"]
@@ -147,12 +147,12 @@ def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
     return Blocks(arms, *(np.ascontiguousarray(array, np.float64) for array in arrays))
 
 
-def kinds_of(records: Records, endpoint: Endpoint | None) -> Records:
+def kinds_of(records: Records, endpoint: Family | None) -> Records:
     """The rows `merged`. Those whose endpoint is not binary are alike whatever its value, and have their tallies."""
     return merged(with_tallies(records, endpoint) if endpoint else records)
 
 
-def patient_rows(records: Records, n_trials: int, endpoint: Endpoint | None = None) -> PatientRows:
+def patient_rows(records: Records, n_trials: int, endpoint: Family | None = None) -> PatientRows:
     """The density's rows. Each is taken relative to how common its cell is, which keeps the sum's digits in float32."""
     cells, rows = records.cells(n_trials), arranged(kinds_of(records, endpoint))
     complete = cells[:, :, :UNSEEN, :UNSEEN] + 0.25

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import Shared
+from psjax.core.batching import Shared
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, logit, namespace
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, each_arm

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import map_lanes
+from psjax.core.batching import map_lanes
 from psjax.data.cohort import Data, Records, design_of
 from psjax.model.arrays import Array
-from psjax.model.outcomes.endpoint import endpoint_of, measure_of, outcome_of
-from psjax.model.outcomes.outcome import Measure, Outcome
+from psjax.model.families.family import endpoint_of, measure_of, outcome_of
+from psjax.model.families.outcome import Measure, Outcome
 from psjax.model.patients.covariates import Linear, Slopes, linear
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, each_block, merged
 from psjax.model.strata import CONTROL, PRESENT, SURROGATE, TREATED

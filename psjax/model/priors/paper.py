@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.batching import computed_once, for_each_row, total
+from psjax.core.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.shares.free import Patients, Proportions
 from psjax.model.spec import MU_LIMIT, Structure

@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.batching import computed_once, for_each_row, total
+from psjax.core.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
+from psjax.model.families.outcome import Outcome, Tallied
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
-from psjax.model.outcomes.outcome import Outcome, Tallied
 from psjax.model.priors.paper import Predictors
 from psjax.model.shares.free import Patients
 from psjax.model.shares.random_effects import Drawn

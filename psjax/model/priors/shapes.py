@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import for_each_row, total
+from psjax.core.batching import for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, namespace, premultiplied
 from psjax.model.hierarchy import ByTrial, Guess, Scalar, half_normal, trial_values
 from psjax.model.priors.random_effects import RandomEffectsPrior

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.batching import computed_once
+from psjax.core.batching import computed_once
 from psjax.model.arrays import Array, Declaration, Uniform, logistic, logit, namespace
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.shares.plackett import plackett

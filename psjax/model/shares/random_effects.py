@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.batching import computed_once, for_each_row, total
+from psjax.core.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, logit, namespace
 from psjax.model.hierarchy import ByTrial, Coordinates, Guess, Scalar, common_mean, half_normal, trial_values
 from psjax.model.shares.free import Patients

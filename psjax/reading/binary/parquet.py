@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.binary.arrow import as_categorical, as_piece
 from psjax.reading.binary.request import Request, library, numbered, worth_loading

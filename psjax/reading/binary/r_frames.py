@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.binary.dates import as_dates
 from psjax.reading.binary.r_objects import attributes, kind, pairs, parse

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.binary.dates import as_dates, as_durations
 from psjax.reading.binary.request import Request, library, numbered, worth_loading

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.layout import Layout
 from psjax.reading.notes import Note, assumed_encoding, caution

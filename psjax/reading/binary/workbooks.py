@@ -6,8 +6,8 @@ import re
 import zipfile
 from typing import Any
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted_list
-from psjax.errors import DataError
 from psjax.reading import limits
 from psjax.reading.binary.request import Request, library
 from psjax.reading.binary.worksheets import Cells, worksheet_source

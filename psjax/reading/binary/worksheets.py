@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.table import Table, Traits

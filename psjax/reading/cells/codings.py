@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from jaxtyping import Int8
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.cells.blocks import look_up
 from psjax.reading.cells.table import Column
 from psjax.reading.cells.values import (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.numbers import stored_as
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import factorize

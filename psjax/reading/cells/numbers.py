@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import look_up, occurring
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import factorize

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import look_up, occurring
 from psjax.reading.cells.values import as_text
 from psjax.reading.notes import Note

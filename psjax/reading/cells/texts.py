@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from psjax.core.errors import DataError
 from psjax.data.limits import MAX_TRIALS
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import look_up, occurring
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Column, Rows, Table

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.durations import DAY, SECONDS, as_days
 from psjax.reading.cells.numbers import as_numbers, check_range, is_single
 from psjax.reading.cells.rounding import rounded_off

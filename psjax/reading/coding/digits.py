@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.data.trials import CELL_NAMES, UNSEEN
-from psjax.errors import DataError
 from psjax.reading.cells.codings import QUESTIONS, code_digit
 from psjax.reading.coding.wide import TrialRows
 from psjax.reading.options import ROLE_WORDS, Options

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.codings import (
     MISSING,
     UNNAMED,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.limits import check_trial_count
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.cells.blocks import look_up
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table

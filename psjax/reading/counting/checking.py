@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.coding.measurement import Measurement
 from psjax.reading.notes import Note
 from psjax.reading.options import Options

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float, Int
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import any_of, blocks
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers

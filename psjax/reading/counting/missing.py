@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from psjax.core.display import listing
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.display import listing
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import any_of, how_many
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Rows, Table

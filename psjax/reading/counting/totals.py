@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from jaxtyping import Bool, Float
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.cells.values import is_total, may_be_total
 from psjax.reading.coding.wide import TrialRows
 from psjax.reading.notes import Note

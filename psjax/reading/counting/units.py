@@ -5,8 +5,8 @@ import re
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table

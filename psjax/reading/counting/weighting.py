@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from psjax.cores import usable_cores
+from psjax.core.cores import usable_cores
+from psjax.core.errors import DataWarning, warn
 from psjax.data.quoting import quoted_list
-from psjax.errors import DataWarning, warn
 from psjax.reading.cells.blocks import blocks
 from psjax.reading.cells.table import Rows
 from psjax.reading.coding.variables import CENSORED, Measured

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import as_column

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from psjax.core.errors import DataError, check_level
 from psjax.data.effects import RATIOS, ROLES, SCALES
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, check_level
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.values import name_key
 from psjax.reading.options import DEFAULT_NAMES

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.values import folded, is_total, may_be_total
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option

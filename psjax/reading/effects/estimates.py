@@ -9,10 +9,10 @@ import numpy as np
 import scipy.special
 from jaxtyping import Bool, Float
 
+from psjax.core.display import a
+from psjax.core.errors import DataError
 from psjax.data.effects import RATIOS, Axis, look_like_ratios
 from psjax.data.quoting import quoted, quoted_list
-from psjax.display import a
-from psjax.errors import DataError
 from psjax.reading.effects.printed import Printed, parse
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.effects import ROLES, WIDEST, TrialEffects
 from psjax.data.origin import Origin, recorded, with_origin
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.assembly import open_tables
 from psjax.reading.cells.layout import Source
 from psjax.reading.cells.table import Rows, Table

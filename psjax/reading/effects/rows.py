@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.effects import ROLES
 from psjax.data.limits import check_trial_count
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import cell_texts
 from psjax.reading.effects.cells import cells_of, texts_of

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, DataWarning, warn
 from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.numbers import as_numbers, stored_as
 from psjax.reading.cells.table import Column, Table

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from psjax.core.errors import DataError
 from psjax.data.cohort import Records
 from psjax.data.design import Design
 from psjax.data.patients import COLUMNS
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import ARMS
-from psjax.errors import DataError
 from psjax.reading.formulas import Formula
 from psjax.reading.notes import Note, caution
 from psjax.reading.patients.covariates import Covariate

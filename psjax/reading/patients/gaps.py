@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.display import listing
+from psjax.core.errors import DataError
 from psjax.data.cohort import never_seen
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import UNSEEN
-from psjax.display import listing
-from psjax.errors import DataError
 from psjax.reading.cells.blocks import any_of
 from psjax.reading.cells.table import Rows, Table
 from psjax.reading.counting.counts import Counted

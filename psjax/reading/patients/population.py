@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of, trial_sizes
 from psjax.data.patients import Patients
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import Table

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.errors import DataError, visible
 from psjax.data.design import Terms
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError, visible
 from psjax.reading.formulas import MAX_COLUMNS, Formula, checked
 from psjax.reading.patients.covariates import Covariate
 

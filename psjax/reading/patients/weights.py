@@ -11,9 +11,9 @@ import warnings
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataWarning
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
-from psjax.errors import DataWarning
 from psjax.reading.cells.table import Rows
 from psjax.reading.coding.variables import CENSORED, Measured
 from psjax.reading.counting.missing import Kept

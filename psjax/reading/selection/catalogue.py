@@ -6,8 +6,8 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.layout import Source
 from psjax.reading.cells.values import as_text, name_key
 

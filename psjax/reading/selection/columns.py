@@ -5,9 +5,9 @@ import difflib
 import itertools
 from collections.abc import Mapping, Sequence
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import CELL_NAMES, UNRECORDED_NAMES
-from psjax.errors import DataError
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.values import name_key
 from psjax.reading.coding.measurement import Measurement

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.codings import as_list, named_values
 from psjax.reading.cells.identifiers import as_identifiers, combined, surely_distinct
 from psjax.reading.cells.layout import Layout

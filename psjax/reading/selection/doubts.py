@@ -5,9 +5,9 @@ import contextlib
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.display import listing
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.display import listing
-from psjax.errors import DataError
 from psjax.reading.cells.codings import distinct_values, says_yes
 from psjax.reading.cells.identifiers import as_identifiers, combined, surely_distinct
 from psjax.reading.cells.layout import Layout

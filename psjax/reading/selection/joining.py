@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.errors import DataError
 from psjax.reading.cells.identifiers import Identifiers, as_identifiers, combined, repeated
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Column, Rows, Table

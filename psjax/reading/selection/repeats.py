@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from psjax.core.display import listing
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
-from psjax.display import listing
-from psjax.errors import DataError
 from psjax.reading.cells.codings import says_yes
 from psjax.reading.cells.identifiers import as_identifiers, combined, repeated, surely_distinct
 from psjax.reading.cells.layout import Layout

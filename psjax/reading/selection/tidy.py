@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from psjax.core.display import listing
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import CELL_NAMES
-from psjax.display import listing
-from psjax.errors import DataError
 from psjax.reading.cells.codings import says_yes
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from psjax.cores import usable_cores
+from psjax.core.cores import usable_cores
 from psjax.reading.cells.blocks import look_up
 from psjax.reading.cells.values import MISSING_MARKERS
 from psjax.reading.sources import plain

@@ -5,8 +5,8 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from psjax.cores import address_space
-from psjax.errors import DataError
+from psjax.core.cores import address_space
+from psjax.core.errors import DataError
 from psjax.reading.wording import option
 
 

@@ -3,8 +3,8 @@
 import codecs
 from typing import NamedTuple
 
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.sources.unpacking import Contents
 from psjax.reading.wording import option
 

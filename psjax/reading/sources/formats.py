@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading.sources.unpacking import Contents
 from psjax.reading.wording import option
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading.binary import parquet, r_frames, readstat, workbooks
 from psjax.reading.binary.request import Request
 from psjax.reading.cells.layout import Layout, Source

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.values import as_text
 from psjax.reading.notes import Note

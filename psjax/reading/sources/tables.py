@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from psjax.errors import DataError
+from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.layout import Source
 from psjax.reading.cells.table import Table, Traits

@@ -10,9 +10,9 @@ import re
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
-from psjax.atomic import expanded
+from psjax.core.atomic import expanded
+from psjax.core.errors import DataError
 from psjax.data.origin import note_file
-from psjax.errors import DataError
 from psjax.reading import limits
 from psjax.reading.sources.damage import reading_as
 

@@ -14,7 +14,7 @@ import matplotlib
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from psjax.errors import visible
+from psjax.core.errors import visible
 from psjax.report.document import Picture, Section
 from psjax.report.plotting import curves, figures, rows, scatter
 from psjax.report.summary import Summary

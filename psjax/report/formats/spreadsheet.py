@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from psjax.atomic import check_folder, expanded, replacing
-from psjax.errors import visible
+from psjax.core.atomic import check_folder, expanded, replacing
+from psjax.core.errors import visible
 
 _FORMULA = ("=", "+", "-", "@")
 

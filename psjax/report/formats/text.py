@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from psjax.display import WIDTH
-from psjax.errors import visible
+from psjax.core.display import WIDTH
+from psjax.core.errors import visible
 from psjax.report.document import Code, Fold, Heading, Items, Part, Section, Table, unfolded
 from psjax.report.summary import Summary
 

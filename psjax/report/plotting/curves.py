@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 
 from psjax.bayes.draws.points import points_by
 from psjax.bayes.posterior import Posterior, check_posterior
-from psjax.errors import check_choice, check_level, visible
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.survival import Curves
+from psjax.core.errors import check_choice, check_level, visible
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.survival import Curves
 from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, panels_of, stratum_name, subplots
 
 _ARMS: Any = (("control", "dashed"), ("treatment", "solid"))

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from psjax.core.errors import visible
 from psjax.data.cohort import Data
 from psjax.data.effects import Axis
-from psjax.errors import visible
-from psjax.model.outcomes.endpoint import quantity_of
+from psjax.model.families.family import quantity_of
 from psjax.model.strata import STRATA
 
 # Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers

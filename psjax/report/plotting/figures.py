@@ -14,7 +14,7 @@ from matplotlib.ticker import PercentFormatter
 
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.checks.sensitivity import ARM_WORDS, MEANINGS, Sensitivity
-from psjax.errors import check_choice, check_level, check_type, visible
+from psjax.core.errors import check_choice, check_level, check_type, visible
 from psjax.report.plotting.drawing import (
     COLOURS,
     LITERAL,

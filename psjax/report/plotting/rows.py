@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psjax.bayes.posterior import Posterior, check_posterior
+from psjax.core.display import interval, percent
+from psjax.core.errors import visible
 from psjax.data.effects import TrialEffects, Z, check_effects
-from psjax.display import interval, percent
-from psjax.errors import visible
-from psjax.model.outcomes.endpoint import sign_of
+from psjax.model.families.family import sign_of
 from psjax.report.plotting.drawing import (
     COLOURS,
     LITERAL,

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from psjax.core.errors import check_level, check_type, visible
 from psjax.data.effects import Axis, Z
-from psjax.errors import check_level, check_type, visible
 from psjax.report.plotting.drawing import LITERAL, figure_of, plain_axes, set_scale, shortened
 from psjax.surrogate.trial_level.result import TrialLevel
 

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from psjax.analysis.findings import from_message
-from psjax.display import a, number
+from psjax.core.display import a, number
 from psjax.report.document import Fold, Heading, Part, Picture, Table, bullets, figures, intervals, statements, texts
 from psjax.report.sections.data import effect_headings
 from psjax.report.sections.strata import answers

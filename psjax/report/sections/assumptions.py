@@ -7,9 +7,9 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
+from psjax.core.display import listing, number, p_text
 from psjax.data.cohort import design_of, n_comparing, n_missing
-from psjax.display import listing, number, p_text
-from psjax.model.outcomes.survival import Curves
+from psjax.model.families.survival import Curves
 from psjax.report.document import Fold, Heading, Part, Picture, bullets, common_decimals, statements, with_limits
 from psjax.report.sections import checks, sensitivity
 from psjax.report.sections.subject import Subject, figure_names

@@ -8,8 +8,8 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.findings import Finding, from_message
 from psjax.checks.bounds import CONTRADICTED, EMPTY
+from psjax.core.display import listing, number, numbers
 from psjax.data.cohort import Cohort
-from psjax.display import listing, number, numbers
 from psjax.report.document import ABSENT, Column, Part, Picture, Table, bullets, figures, flags, intervals, texts
 from psjax.report.sections.sensitivity import criteria_columns
 from psjax.report.sections.strata import EFFECT, stratum_column

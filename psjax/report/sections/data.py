@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from psjax.analysis.evidence import observed_effects
+from psjax.core.display import listing, number
 from psjax.data.cohort import Data, n_missing
 from psjax.data.effects import TrialEffects, shown_intervals
 from psjax.data.origin import Origin
 from psjax.data.quoting import quoted
 from psjax.data.trials import UNSEEN
-from psjax.display import listing, number
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.report.document import Fold, Part, Picture, Table, amounts, bullets, figures, intervals, statements, texts
 from psjax.report.sections.subject import MANY, Subject
 from psjax.report.words.settings import ARMS, Setting, opening

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
 from psjax.bayes.posterior import Posterior
+from psjax.core.display import a, brief, listing
 from psjax.data.cohort import design_of, n_missing
 from psjax.data.origin import Origin
-from psjax.display import a, brief, listing
-from psjax.model.outcomes.continuous import Scores
-from psjax.model.outcomes.survival import Curves
+from psjax.model.families.continuous import Scores
+from psjax.model.families.survival import Curves
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets

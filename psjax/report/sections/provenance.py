@@ -5,10 +5,10 @@ import shlex
 from typing import Any
 
 from psjax.analysis.evidence import REPLICATES, Evidence
+from psjax.core.display import WIDTH
 from psjax.data.origin import spell_call
-from psjax.display import WIDTH
-from psjax.model.outcomes.endpoint import endpoint_of
-from psjax.model.outcomes.survival import Curves
+from psjax.model.families.family import endpoint_of
+from psjax.model.families.survival import Curves
 from psjax.report.document import Code, Part
 from psjax.report.sections.subject import Subject
 from psjax.surrogate.criteria import check_margin

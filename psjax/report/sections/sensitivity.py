@@ -6,8 +6,8 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
 from psjax.analysis.tipping import criteria_table, tipping_table
 from psjax.checks.sensitivity import ARM_WORDS, Sensitivity
+from psjax.core.display import listing
 from psjax.data.cohort import Cohort
-from psjax.display import listing
 from psjax.report.document import Column, Part, Picture, Table, chances, figures, flags
 from psjax.report.sections.strata import by_stratum
 from psjax.report.sections.subject import figure_names

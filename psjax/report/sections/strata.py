@@ -4,10 +4,10 @@ import pandas as pd
 
 from psjax.analysis.evidence import Evidence
 from psjax.bayes.posterior import Posterior
+from psjax.core.display import percent
 from psjax.data.cohort import design_of
-from psjax.display import percent
-from psjax.model.outcomes.survival import Curves
-from psjax.model.patients.tables import ratio_scale
+from psjax.inference.tables import ratio_scale
+from psjax.model.families.survival import Curves
 from psjax.report.document import (
     Column,
     Fold,

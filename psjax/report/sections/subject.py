@@ -5,10 +5,10 @@ import functools
 from collections.abc import Collection
 
 from psjax.analysis.evidence import Evidence
+from psjax.core.frozen import Frozen
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
-from psjax.frozen import Frozen
 from psjax.report.verdict import Verdict
 from psjax.report.words.comparison import COMPARISON
 from psjax.report.words.settings import Setting

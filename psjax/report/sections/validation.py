@@ -6,7 +6,7 @@ import pandas as pd
 
 from psjax.analysis.caveats import validation_warnings
 from psjax.analysis.findings import from_message
-from psjax.display import number
+from psjax.core.display import number
 from psjax.report.document import (
     Column,
     Fold,

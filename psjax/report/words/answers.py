@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, brief, interval, percent
+from psjax.core.display import Phrasebook, brief, interval, percent
 from psjax.report.words.settings import Setting, opening
 
 ANSWERS = Phrasebook()

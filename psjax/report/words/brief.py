@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from psjax.analysis.evidence import MONOTONICITY_LEVEL
 from psjax.analysis.findings import Finding
+from psjax.core.display import Phrasebook, interval, listing, percent
 from psjax.data.quoting import quoted
-from psjax.display import Phrasebook, interval, listing, percent
 from psjax.report.words.settings import Setting
 
 BRIEFLY = Phrasebook()

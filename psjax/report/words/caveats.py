@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.checks.modes import several_modes
-from psjax.display import Phrasebook, numbers, p_text, percent, trials_named
+from psjax.core.display import Phrasebook, numbers, p_text, percent, trials_named
 from psjax.model.spec import Model
 from psjax.report.words.answers import claim
 from psjax.report.words.settings import Setting

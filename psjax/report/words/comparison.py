@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, interval
+from psjax.core.display import Phrasebook, interval
 from psjax.model.spec import Model
 from psjax.report.words.settings import Setting
 

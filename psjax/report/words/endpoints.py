@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, brief, trials_named
+from psjax.core.display import Phrasebook, brief, trials_named
 from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.criteria import default_margin
 

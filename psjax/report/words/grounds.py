@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.checks.goodness import FIT_LEVEL
-from psjax.display import Phrasebook, interval, p_text, percent, rounded
+from psjax.core.display import Phrasebook, interval, p_text, percent, rounded
 from psjax.model.spec import Model
 from psjax.report.words.settings import Setting
 

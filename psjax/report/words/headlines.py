@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, brief, percent, trials_named
+from psjax.core.display import Phrasebook, brief, percent, trials_named
 from psjax.model.spec import Model
 from psjax.report.words.answers import claim
 from psjax.report.words.grounds import complier_effect

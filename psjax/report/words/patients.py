@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, listing
-from psjax.model.patients.tables import what_identifies
+from psjax.core.display import Phrasebook, listing
+from psjax.inference.tables import what_identifies
 from psjax.report.words.answers import claim
 from psjax.report.words.grounds import each_stratum
 from psjax.report.words.settings import Setting

@@ -2,7 +2,7 @@
 
 from psjax.analysis.findings import Finding
 from psjax.bayes.cautions import SAMPLING_WARNINGS
-from psjax.errors import visible
+from psjax.core.errors import visible
 from psjax.mle.result import FIT_WARNINGS
 from psjax.report.words.answers import ANSWERS
 from psjax.report.words.caveats import CAVEATS

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 from psjax.analysis.evidence import Evidence
 from psjax.checks.sensitivity import MEANINGS
+from psjax.core.display import Vocabulary, brief, listing
+from psjax.core.errors import visible
 from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted
-from psjax.display import Vocabulary, brief, listing
-from psjax.errors import visible
-from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
-from psjax.model.outcomes.survival import Curves
+from psjax.model.families.family import Family, endpoint_of
+from psjax.model.families.survival import Curves
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 
@@ -41,7 +41,7 @@ class Setting(Vocabulary):
     role: str
     positive_role: str
     members: Mapping[str, str]
-    endpoint: Endpoint | None = None
+    endpoint: Family | None = None
 
     @property
     def treatment(self) -> str:

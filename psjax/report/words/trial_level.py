@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.display import Phrasebook, a, interval, trials_named
+from psjax.core.display import Phrasebook, a, interval, trials_named
 from psjax.report.words.settings import Setting
 from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from psjax.core.display import Phrasebook, Vocabulary, number
+from psjax.core.errors import ConvergenceWarning, DataWarning, IdentificationWarning, Message, PsjaxWarning
 from psjax.data.effects import ROLES, TrialEffects
-from psjax.display import Phrasebook, Vocabulary, number
-from psjax.errors import ConvergenceWarning, DataWarning, IdentificationWarning, Message, PsjaxWarning
 from psjax.surrogate.trial_level.criteria import strength
 from psjax.surrogate.trial_level.inference.quantities import Inference
 

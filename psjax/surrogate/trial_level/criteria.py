@@ -6,8 +6,8 @@ A rule is "not met" only where the data speak against it. Where they merely fail
 import numpy as np
 import pandas as pd
 
+from psjax.core.display import interval, number
 from psjax.data.effects import TrialEffects
-from psjax.display import interval, number
 from psjax.surrogate.trial_level.validation import TrialValidation
 from psjax.surrogate.validation import misses_too_often
 

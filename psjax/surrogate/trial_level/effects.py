@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from psjax.core.errors import DataError, DataWarning, check_choice, warn
 from psjax.data.cohort import Cohort, Data, Records, comparing, design_of, labels_where, records_of
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin, origin_of, spell_call, with_origin
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
-from psjax.errors import DataError, DataWarning, check_choice, warn
-from psjax.model.outcomes.endpoint import Endpoint, endpoint_of, measured
-from psjax.model.outcomes.kaplan_meier import log_hazard_ratio
+from psjax.inference.inputs import as_data, followed_trials
+from psjax.model.families.family import Family, endpoint_of, measured
+from psjax.model.families.kaplan_meier import log_hazard_ratio
 from psjax.model.params import SCALES
-from psjax.model.patients.inputs import as_data, followed_trials
 
 _ADDED = 0.25  # to each of an arm's four cells, which is the usual half to each side of either variable
 _SMALL = 5  # patients with the rarer value in an arm, below which estimates are far from normal
@@ -175,7 +175,7 @@ def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, 
     return kept, arms, arms._replace(s=s)
 
 
-def _trial(rows: Records, endpoint: Endpoint, by_hazard: bool) -> Float[np.ndarray, "z part"]:
+def _trial(rows: Records, endpoint: Family, by_hazard: bool) -> Float[np.ndarray, "z part"]:
     """The `_Arms` of one trial, from each patient's influence on each estimate.
 
     Those who have the endpoint also stand for those of their arm and value of S who lack it.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from psjax.core.errors import IdentificationError, check_choice, check_count, warn
+from psjax.core.runtime import Seed, as_seed
 from psjax.data.effects import TrialEffects, check_effects
-from psjax.errors import IdentificationError, check_choice, check_count, warn
-from psjax.runtime import Seed, as_seed
 from psjax.storage import versions
 from psjax.surrogate.trial_level.cautions import CATEGORIES, cautions
 from psjax.surrogate.trial_level.inference.bayes import LANES, Draws, sample_cases

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from psjax.core.display import Block, Phrasebook, Result, Vocabulary, a, interval, numbers, percent, warning_blocks
+from psjax.core.errors import DataError, DataWarning, Message, check_level, check_number, warn
 from psjax.data.effects import Axis, TrialEffects
-from psjax.display import Block, Phrasebook, Result, Vocabulary, a, interval, numbers, percent, warning_blocks
-from psjax.errors import DataError, DataWarning, Message, check_level, check_number, warn
 from psjax.reading.effects.estimates import printed_effect
 from psjax.surrogate.trial_level.criteria import concordant
 from psjax.surrogate.trial_level.inference.bayes import Draws

@@ -10,9 +10,9 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from psjax.core.display import Block, Result, a, warning_blocks
+from psjax.core.errors import check_level
 from psjax.data.effects import TrialEffects
-from psjax.display import Block, Result, a, warning_blocks
-from psjax.errors import check_level
 from psjax.storage import write
 from psjax.surrogate.trial_level.criteria import judged
 from psjax.surrogate.trial_level.inference.bayes import Draws

@@ -7,10 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from psjax.core.display import (
+    Block,
+    Phrasebook,
+    Result,
+    Vocabulary,
+    numbers,
+    progress_bar,
+    trials_named,
+    warning_blocks,
+)
+from psjax.core.errors import ConvergenceWarning, IdentificationError, check_count, warn
+from psjax.core.frozen import copy_table
 from psjax.data.effects import TrialEffects
-from psjax.display import Block, Phrasebook, Result, Vocabulary, numbers, progress_bar, trials_named, warning_blocks
-from psjax.errors import ConvergenceWarning, IdentificationError, check_count, warn
-from psjax.frozen import copy_table
 from psjax.surrogate.trial_level.inference.bayes import Draws, sample_cases
 from psjax.surrogate.trial_level.inference.density import MOST_CORRELATED, case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile, profile_cases

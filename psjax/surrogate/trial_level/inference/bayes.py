@@ -11,11 +11,11 @@ import scipy.special
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Float
 
-from psjax.batching import ignore, parallel_map
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
 from psjax.bayes.samplers.chains import Run
 from psjax.bayes.samplers.hmc import Tuning, run_hmc
-from psjax.runtime import generator
+from psjax.core.batching import ignore, parallel_map
+from psjax.core.runtime import generator
 from psjax.surrogate.trial_level.inference.density import Case, Estimates, Point, Spread, evaluate, log_prior, stacked
 from psjax.surrogate.trial_level.inference.quantities import NAMES, QUANTITIES, Limits, Quantity
 

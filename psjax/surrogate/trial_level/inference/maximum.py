@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from psjax.batching import map_lanes
+from psjax.core.batching import map_lanes
 from psjax.mle.lbfgs import ascend
 from psjax.surrogate.trial_level.inference.density import Case, Estimates, Point, Spread, evaluate, stacked
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jaxtyping import Float
 
-from psjax.errors import check_own_scale
+from psjax.core.errors import check_own_scale
 from psjax.surrogate.trial_level.inference.density import Point, Values
 
 Quantity = Callable[[Point], tuple[Values, Any]]

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float, Int
 
+from psjax.core.errors import DataError
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
-from psjax.errors import DataError
 from psjax.reading.notes import Note, caution
 
 ByRow = Float[np.ndarray, " row"]

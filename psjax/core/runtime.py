@@ -14,9 +14,9 @@ from typing import ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from psjax.atomic import expanded
-from psjax.cores import usable_cores
-from psjax.errors import check_count, warn
+from psjax.core.atomic import expanded
+from psjax.core.cores import usable_cores
+from psjax.core.errors import check_count, warn
 
 Seed = int | jax.Array
 _P = ParamSpec("_P")

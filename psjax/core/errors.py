@@ -104,7 +104,7 @@ def warn(message: str, category: type[PsjaxWarning] = PsjaxWarning) -> None:
     """Warn from the caller's own line, however deep inside the package the cause was found."""
     if is_quiet():
         return
-    package = os.path.dirname(__file__) + os.sep
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

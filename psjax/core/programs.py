@@ -15,9 +15,9 @@ import jax
 import jax.export
 import jaxlib.version
 
-from psjax.atomic import replacing
-from psjax.batching import default_device
-from psjax.frozen import Once
+from psjax.core.atomic import replacing
+from psjax.core.batching import default_device
+from psjax.core.frozen import Once
 
 _DIGEST = 32  # bytes
 # The settings that change what is traced.
@@ -97,7 +97,7 @@ def _name(*signature: Any) -> str | None:
     class Namer(pickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             home = getattr(value, "__module__", None) or ""
-            if callable(value) and home.partition(".")[0] not in (__package__, "jax", "jaxlib", "numpy", "copyreg"):
+            if callable(value) and home.partition(".")[0] not in ("psjax", "jax", "jaxlib", "numpy", "copyreg"):
                 raise pickle.PicklingError
             return NotImplemented
 
@@ -118,12 +118,12 @@ def _code() -> bytes | None:
     """
     paths, digest = _source()
     changed = max(max(found.st_mtime, found.st_ctime) for found in map(os.stat, paths))
-    return None if changed > sys.modules[__package__]._IMPORTED_AT else digest
+    return None if changed > sys.modules["psjax"]._IMPORTED_AT else digest
 
 
 @functools.cache
 def _source() -> tuple[list[pathlib.Path], bytes]:
-    paths = sorted(pathlib.Path(__file__).parent.rglob("*.py"))
+    paths = sorted(pathlib.Path(__file__).parents[1].rglob("*.py"))
     digest = hashlib.sha256(f"{jax.__version__} {jaxlib.version.__version__}".encode())
     for path in paths:
         digest.update(path.read_bytes())

@@ -6,8 +6,8 @@ import struct
 import jax
 import pytest
 
-from psjax import runtime
-from psjax.atomic import check_writable, replacing
+from psjax.core import runtime
+from psjax.core.atomic import check_writable, replacing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="modes and HOME are POSIX's")
 as_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can give a file away")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from psjax.core.display import listing
+from psjax.core.errors import DataWarning, check_choice, warn
 from psjax.data.cohort import Data
-from psjax.display import listing
-from psjax.errors import DataWarning, check_choice, warn
-from psjax.model.outcomes.endpoint import endpoint_of, measured
+from psjax.model.families.family import endpoint_of, measured
 from psjax.model.params import SCALES, effect
 from psjax.model.strata import CONTROL
 

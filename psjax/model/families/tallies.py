@@ -10,8 +10,8 @@ from jaxtyping import Float
 from psjax.data.cohort import Data, Records, records_of
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import Array, added
-from psjax.model.outcomes.endpoint import Endpoint, endpoint_of
-from psjax.model.outcomes.outcome import Points, Tallied, Values
+from psjax.model.families.family import Family, endpoint_of
+from psjax.model.families.outcome import Points, Tallied, Values
 from psjax.model.shares.free import Patients
 
 GROUPS = ((0, 0), (0, 1), (1, 0), (1, 1), (0, UNSEEN), (1, UNSEEN))
@@ -40,7 +40,7 @@ def group_rates(outcome: Tallied, shares: Sequence[Values], points: Sequence[Poi
     return outcome.rates(added(share / whole * own for share, own in zip(shares, points, strict=True)))
 
 
-def with_tallies(rows: Records, endpoint: Endpoint) -> Records:
+def with_tallies(rows: Records, endpoint: Family) -> Records:
     """The rows with their totals and exposures as `amounts`, which add up when like rows are merged."""
     known = ~np.isnan(rows.y)
     tallies = np.hstack(endpoint.tallies(rows.take(known)))

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.cores import exiting, usable_cores
-from psjax.runtime import chosen_cpu_devices, float64
+from psjax.core.cores import exiting, usable_cores
+from psjax.core.runtime import chosen_cpu_devices, float64
 
 _A = TypeVar("_A")
 _T = TypeVar("_T")

@@ -5,7 +5,7 @@ import sys
 import jax
 import pytest
 
-from psjax.runtime import _with_fast_loops, as_seed, float64
+from psjax.core.runtime import _with_fast_loops, as_seed, float64
 
 
 def run(code, **environment):
@@ -47,9 +47,9 @@ print(os.environ["XLA_FLAGS"])
 @pytest.mark.parametrize(("devices", "expected"), [(None, "5 5"), (1, "1 1")])
 def test_the_users_device_count_stands_unless_another_is_passed(devices, expected):
     code = f"""
-import jax, psjax.runtime
+import jax, psjax.core.runtime
 psjax.configure(devices={devices}, cache=False)
-print(jax.local_device_count("cpu"), psjax.runtime.chosen_cpu_devices())
+print(jax.local_device_count("cpu"), psjax.core.runtime.chosen_cpu_devices())
 """
     assert run(code, XLA_FLAGS="--xla_force_host_platform_device_count=5") == expected
 

@@ -8,7 +8,7 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.model.arrays import Array, added, logistic, logit, namespace
-from psjax.model.outcomes.outcome import Outcome, Values
+from psjax.model.families.outcome import Outcome, Values
 from psjax.model.shares.plackett import plackett
 
 

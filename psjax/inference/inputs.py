@@ -3,15 +3,15 @@
 import numpy as np
 from jaxtyping import Bool
 
+from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.cohort import Cohort, Data, comparing, labels_where, records_of, without_covariates
 from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
-from psjax.errors import DataError, DataWarning, warn
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
+from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
-from psjax.pytrees import as_trials, is_table
 
 
 def as_data(data: Data, model: Model | None = None) -> Data:

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from psjax.frozen import Frozen, Once, later, replaced
+from psjax.core.frozen import Frozen, Once, later, replaced
 
 
 @dataclasses.dataclass(frozen=True)

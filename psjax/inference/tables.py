@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from psjax.core.display import OWN_WORDS, Block, Vocabulary
+from psjax.core.errors import DataError, visible
 from psjax.data.cohort import Cohort, Data, design_of, event_rate, records_of
 from psjax.data.design import PARTS, Design
-from psjax.display import OWN_WORDS, Block, Vocabulary
-from psjax.errors import DataError, visible
-from psjax.model.outcomes.endpoint import endpoint_of
+from psjax.model.families.family import endpoint_of
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.standardise import Population, population
 from psjax.model.spec import Model

@@ -1,6 +1,6 @@
 """What the rest of psjax asks of an endpoint that is not binary.
 
-A kind of endpoint is one file with three classes: the `Declared` that a user writes, the `Endpoint` that is learned
+A kind of endpoint is one file with three classes: the `Declared` that a user writes, the `Family` that is learned
 from the patients, and the `Tallied` outcome of the density.
 """
 
@@ -13,13 +13,13 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError
+from psjax.core.frozen import Frozen
 from psjax.data.cohort import Cohort, Data, Records
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import ARMS
-from psjax.errors import DataError
-from psjax.frozen import Frozen
-from psjax.model.outcomes.binary import Binary
-from psjax.model.outcomes.outcome import Measure, Outcome, Tallied
+from psjax.model.families.binary import Binary
+from psjax.model.families.outcome import Measure, Outcome, Tallied
 from psjax.reading.coding.measurement import Measurement
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import check_option
@@ -30,7 +30,7 @@ _Data = TypeVar("_Data", bound=Data)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Endpoint(Frozen, abc.ABC):
+class Family(Frozen, abc.ABC):
     """What is known of an endpoint without the patients' rows.
 
     Attributes:
@@ -109,7 +109,7 @@ class Endpoint(Frozen, abc.ABC):
         """Whether some rows can show the `quantity`."""
         return bool(len(rows.y))
 
-    def measured(self, at: float | None, scale: str | None) -> "Endpoint":
+    def measured(self, at: float | None, scale: str | None) -> "Family":
         """The same endpoint with another `quantity`."""
         check_quantity(scale)
         if at is not None or scale is not None:
@@ -171,7 +171,7 @@ def check_events(rows: Records, labels: Sequence[str], name: str) -> list[Note]:
     return [Note(f"An arm has no events in trial {quoted_list(empty)}. Such trials are kept.")] * bool(empty)
 
 
-def endpoint_of(data: Data) -> Endpoint | None:
+def endpoint_of(data: Data) -> Family | None:
     """None if the endpoint is binary."""
     return data.endpoint if isinstance(data, Cohort) else None
 

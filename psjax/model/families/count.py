@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError, check_number
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
-from psjax.errors import DataError, check_number
 from psjax.model.arrays import namespace
-from psjax.model.outcomes.dispersion import ByRow, check_spread, dispersions, group_mean
-from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, refuse_unused
-from psjax.model.outcomes.outcome import Measure, Tallied, Values
+from psjax.model.families.dispersion import ByRow, check_spread, dispersions, group_mean
+from psjax.model.families.family import Declared, Family, World, check_events, refuse_unused
+from psjax.model.families.outcome import Measure, Tallied, Values
 from psjax.reading.cells.table import Table
 from psjax.reading.coding import measurement
 from psjax.reading.coding.cuts import uncut
@@ -93,7 +93,7 @@ class Rates(Tallied):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Counts(Endpoint):
+class Counts(Family):
     """The name of the exposure, and the rate of all patients, on which the priors are centred."""
 
     outcome = Rates()

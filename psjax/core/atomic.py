@@ -7,7 +7,7 @@ import pathlib
 import uuid
 from collections.abc import Iterator
 
-from psjax.errors import visible
+from psjax.core.errors import visible
 
 PARTIAL = ".partial"
 _ACCESS_LIST = "system.posix_acl_access"

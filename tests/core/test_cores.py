@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from psjax import cores
+from psjax.core import cores
 
 V2 = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw\n"
 V1 = "31 23 0:27 {} /sys/fs/cgroup/cpu,cpuacct ro - cgroup cgroup rw,cpu,cpuacct\n"
@@ -64,7 +64,7 @@ def test_a_system_without_cgroups_or_affinity_has_all_its_cores(count, monkeypat
 
 
 def test_counting_does_not_import_jax():
-    code = "import sys, psjax.cores; print(psjax.cores.usable_cores(), 'jax' in sys.modules)"
+    code = "import sys, psjax.core.cores; print(psjax.core.cores.usable_cores(), 'jax' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
         str(cores.usable_cores()),
         "False",

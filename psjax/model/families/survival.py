@@ -13,15 +13,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
+from psjax.core.errors import DataError, check_choice, check_number
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
-from psjax.errors import DataError, check_choice, check_number
 from psjax.model.arrays import Array, namespace, premultiplied
-from psjax.model.outcomes.assessment import JUST, as_assessed, immortal_time
-from psjax.model.outcomes.dispersion import ByRow
-from psjax.model.outcomes.endpoint import Declared, Endpoint, World, check_events, check_quantity, refuse_unused
-from psjax.model.outcomes.kaplan_meier import kaplan_meier, residuals, risk_sets
-from psjax.model.outcomes.outcome import Measure, Points, Tallied, Values
+from psjax.model.families.dispersion import ByRow
+from psjax.model.families.family import Declared, Family, World, check_events, check_quantity, refuse_unused
+from psjax.model.families.kaplan_meier import kaplan_meier, residuals, risk_sets
+from psjax.model.families.outcome import Measure, Points, Tallied, Values
 from psjax.model.priors.shapes import cosines
 from psjax.reading.cells.blocks import uncoded
 from psjax.reading.cells.codings import remedy_for_blanks
@@ -30,6 +29,7 @@ from psjax.reading.cells.texts import as_column
 from psjax.reading.coding import measurement
 from psjax.reading.coding.cuts import in_units, uncut
 from psjax.reading.coding.events import EVENTS, code_events
+from psjax.reading.endpoints.assessment import JUST, as_assessed, immortal_time
 from psjax.reading.landmark import Followed, Landmark
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
@@ -165,7 +165,7 @@ class Hazards(Tallied):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Curves(Endpoint):
+class Curves(Family):
     """The clock, its grid, and the time that effects are about.
 
     Attributes:

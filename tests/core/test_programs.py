@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from psjax import batching, programs
 from psjax.bayes.samplers import noise
+from psjax.core import batching, programs
 
 ROWS = np.arange(6, dtype=np.float32).reshape(3, 2)
 

@@ -6,8 +6,8 @@ import pytest
 from support import PAPER, random_counts
 
 import psjax as ps
-from psjax import batching
 from psjax.bayes.samplers import hmc
+from psjax.core import batching
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")

@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 from tqdm import tqdm
 
-from psjax.cores import exiting
-from psjax.errors import Message, visible
-from psjax.frozen import Frozen
+from psjax.core.cores import exiting
+from psjax.core.errors import Message, visible
+from psjax.core.frozen import Frozen
 
 Block: TypeAlias = str | pd.DataFrame
 WIDTH = 100

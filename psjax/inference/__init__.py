@@ -1,0 +1,1 @@
+"""What the maximum-likelihood and Bayesian engines share: data checked against a model, and tables of estimates."""
