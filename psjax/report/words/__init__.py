@@ -1,1 +1,1 @@
-"""The sentence for each code, in the vocabulary of a setting."""
+"""The report's sentences: one function for each finding's code, in the vocabulary of the analysis's setting."""

@@ -1,4 +1,4 @@
-"""The words for the three questions, the reason for each answer, and what would settle an unknown."""
+"""Sentences on necessity, sufficiency and prediction: each question, its answer's reason, and what would settle it."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ _REMEDIES = {
 
 
 def asked(words: Setting, question: str) -> str:
-    """One of the three questions."""
+    """The text of the question on the surrogate's causal necessity, causal sufficiency or predictive value."""
     return {
         "necessity": f"Does {words.treatment} act on {words.outcome} only through {words.surrogate}?",
         "sufficiency": f"Does improving {words.surrogate} improve {words.outcome}?",
@@ -26,7 +26,7 @@ def asked(words: Setting, question: str) -> str:
 
 
 def claim(words: Setting, question: str, *, again: bool = False) -> str:
-    """What a yes to one of the first two says. `again` is for a sentence that has just named the surrogate."""
+    """The clause that asserts causal necessity or sufficiency. With `again`, a named surrogate is shortened to "it"."""
     surrogate = "it" if again and words.as_surrogate else words.surrogate
     return {
         "necessity": f"{words.treatment} acts on {words.outcome} only through {surrogate}",

@@ -1,4 +1,4 @@
-"""The words of the short answer: each question's numbers in a line, and which caveats come first."""
+"""The wording of the report's summary: each answer's evidence in one line, and the ranking of caveats by severity."""
 
 import functools
 from collections.abc import Sequence
@@ -10,30 +10,24 @@ from psjax.data.quoting import quoted
 from psjax.report.words.settings import Setting
 
 BRIEFLY = Phrasebook()
-"""For the reasons of answers that have numbers. Any other is short enough as it is."""
+"""One-line wordings of the answers' reasons that quote numbers. The other reasons are short enough in full."""
 
 PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poor_fit", "predictive_check_doubts")
 """Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (
     *("chains_disagree", "few_effective_draws", "divergent_draws", "gibbs_too_short", "trial_level_not_converged"),
-    *(*PROVISIONAL, "helped_negative"),
-    *("exclusion_rejected", "answer_changes", "missing_changes_answer"),
+    *PROVISIONAL,
+    *("helped_negative", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
 )
-"""Caveats that can overturn the answer, and that these very data gave cause for."""
+"""Caveats that were triggered by the data at hand and can overturn the answer."""
 STANDING = (
     *("direct_effects_unrelated", "effects_cannot_show", "homogeneity_assumed", "exclusion_untested"),
     *("monotonicity_untested", "monotonicity_unproved", "monotonicity_assumed", "assumed_untested"),
     *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique", "intervals_may_be_short"),
-    *(
-        "missing_at_random",
-        "default_time",
-        "default_margin",
-        "censoring_assumed",
-        "coding_assumed",
-        "correlation_unknown",
-    ),
+    *("missing_at_random", "default_time", "default_margin"),
+    *("censoring_assumed", "coding_assumed", "correlation_unknown"),
 )
-"""Caveats that any such data would get, and those on a maximum, which the answer does not rest on. They come last."""
+"""Caveats ranked last: generic assumptions, and faults of the maximum-likelihood fit, which no answer rests on."""
 REMARKS = (
     *("table_beside", "no_table_beside", "scales_not_varied", "missing_not_varied", "missing_changes_no_sign"),
     *("may_be_one_sided", "counts_rounded"),
@@ -42,14 +36,14 @@ REMARKS = (
 
 
 def is_standing(caveat: Finding) -> bool:
-    """Whether these data gave no cause for it."""
+    """Whether a caveat is a routine one, such as an untestable assumption, and not one triggered by these data."""
     if caveat.code == "monotonicity_assumed":
         return bool(caveat.values["p_monotonicity"] >= MONOTONICITY_LEVEL)
     return caveat.code in STANDING and not caveat.values.get("decides")
 
 
 def by_gravity(caveats: Sequence[Finding]) -> list[int]:
-    """The places of the caveats that could change a decision, the gravest first."""
+    """The indices of the caveats that could change a decision, the most serious first."""
 
     def rank(place: int) -> tuple[int, int]:
         if is_standing(caveat := caveats[place]):
@@ -74,10 +68,10 @@ def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: floa
     return f'{_helped(size)}; a gain beyond any loss in "harmed" with probability {percent(p_sufficiency)}.'
 
 
-def _skill(finding: str, words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
+def _skill(ending: str, words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
     estimate, lower, upper = (f"{round(100 * size[name])}%" for name in ("estimate", "lower", "upper"))
     text = f"It cut the error of prediction by {estimate} (90% interval {lower} to {upper})"
-    return text + finding.format(f"{n_covered} of {n_trials}")
+    return text + ending.format(f"{n_covered} of {n_trials}")
 
 
 BRIEFLY.update(dict.fromkeys(("no_direct_effect", "direct_effect_open"), _direct))

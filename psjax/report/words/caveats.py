@@ -1,4 +1,4 @@
-"""The words for each limit on a conclusion."""
+"""The sentences of a verdict's caveats: poor fit, weak identification, sensitivity and untested assumptions."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def _either_unmoved(words: Setting) -> str:
 
 
 def _change(words: Setting, criterion: str, lost: bool) -> str:
-    """That a criterion, named as a field of `Surrogacy`, is lost or gained."""
+    """A clause saying that a surrogacy criterion, named as a field of `Surrogacy`, ceases or comes to hold."""
     if criterion == "necessity_not_rejected":
         seen = f"an effect, however small, is seen in {_either_unmoved(words)}"
         change = f"for necessity is overturned: {seen}" if lost else "no longer rejects necessity"

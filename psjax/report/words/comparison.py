@@ -1,4 +1,4 @@
-"""The words for how the paper's model compares with the one that the verdict rests on."""
+"""Sentences that compare the paper's homogeneous model with the verdict's model, and explain any disagreement."""
 
 from collections.abc import Sequence
 
@@ -29,9 +29,11 @@ def paper_effects_differ(
     paper_lowers: Sequence[float],
     paper_uppers: Sequence[float],
 ) -> str:
-    ours, theirs = map(interval, medians, lowers, uppers), map(interval, paper_medians, paper_lowers, paper_uppers)
-    each = (f"{words.name(name)} {paper}, against {own}" for name, paper, own in zip(strata, theirs, ours, strict=True))
-    return f"The paper's {words.describe(model)} disagrees. It gives {'; '.join(each)}."
+    ours = map(interval, medians, lowers, uppers)
+    papers = map(interval, paper_medians, paper_lowers, paper_uppers)
+    rows = zip(strata, papers, ours, strict=True)
+    contrasts = (f"{words.name(stratum)} {paper}, against {verdict}" for stratum, paper, verdict in rows)
+    return f"The paper's {words.describe(model)} disagrees. It gives {'; '.join(contrasts)}."
 
 
 @COMPARISON.add

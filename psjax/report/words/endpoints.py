@@ -1,4 +1,4 @@
-"""The words for what an endpoint that is not binary brings to a verdict."""
+"""The sentences of the caveats specific to non-binary endpoints, such as censoring and immortal time."""
 
 from collections.abc import Sequence
 
@@ -57,11 +57,8 @@ def missing_unrelated_to_endpoint(words: Setting, n_surrogate: int, n_outcome: i
         f"{n_outcome:,}. Lacking the second may depend on the first, but lacking the first is taken to be unrelated "
         "to the second, given the trial, the arm and any covariates."
     )
-    return (
-        text
-        + " Those who lack the first do differ in the second. Unless covariates explain that, the effects are biased."
-        * contradicted
-    )
+    bias = "Those who lack the first do differ in the second. Unless covariates explain that, the effects are biased."
+    return f"{text} {bias}" if contradicted else text
 
 
 @ENDPOINTS.add

@@ -1,4 +1,4 @@
-"""The words for what a conclusion rests on: the model, its effects and the criteria."""
+"""The sentences of a verdict's evidence: the choice and fit of the model, its principal effects and the criteria."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,9 @@ def _fit(p_value: float) -> str:
     return f"bootstrap {p_text(p_value)}"
 
 
-def each_stratum(words: Setting, strata: Sequence[str], *limits: Sequence[float]) -> str:
-    """The strata, each with its median and interval."""
-    return "; ".join(f"{words.name(name)} {interval(*own)}" for name, *own in zip(strata, *limits, strict=True))
+def list_effects(words: Setting, strata: Sequence[str], *columns: Sequence[float]) -> str:
+    """Text that lists each stratum's name with the posterior median and credible interval of its effect."""
+    return "; ".join(f"{words.name(name)} {interval(*effect)}" for name, *effect in zip(strata, *columns, strict=True))
 
 
 def _tested(p_value: float) -> str:
@@ -83,8 +83,8 @@ def effects(
     lowers: Sequence[float],
     uppers: Sequence[float],
 ) -> str:
-    each = each_stratum(words, strata, medians, lowers, uppers)
-    return f"Effects on {words.quantity} under the {words.describe(model)}, with 95% credible intervals: {each}."
+    listed = list_effects(words, strata, medians, lowers, uppers)
+    return f"Effects on {words.quantity} under the {words.describe(model)}, with 95% credible intervals: {listed}."
 
 
 @GROUNDS.add

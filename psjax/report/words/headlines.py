@@ -1,4 +1,4 @@
-"""The words for each reason that can decide a conclusion."""
+"""The headline sentences of a verdict, one for each reason that can decide its conclusion."""
 
 from collections.abc import Sequence
 
@@ -11,25 +11,22 @@ from psjax.report.words.settings import Setting, opening
 HEADLINES = Phrasebook()
 
 
-def _given(words: Setting, monotone: bool, text: str) -> str:
-    """A conclusion under the monotone model opens with that condition."""
+def _conditional(words: Setting, monotone: bool, text: str) -> str:
+    """A conclusion as a sentence, prefixed with the monotonicity assumption if the model makes it."""
     return f"If {words.treatment} makes no patient's {words.marker} worse, {text}" if monotone else opening(text)
 
 
 def _invalid(words: Setting, monotone: bool) -> str:
-    return _given(words, monotone, f"{words.surrogate} is not valid{words.as_surrogate}")
+    return _conditional(words, monotone, f"{words.surrogate} is not valid{words.as_surrogate}")
 
 
 def _paradox(words: Setting, monotone: bool) -> str:
-    return _given(words, monotone, f"{words.surrogate} can mislead (the surrogate paradox)")
+    return _conditional(words, monotone, f"{words.surrogate} can mislead (the surrogate paradox)")
 
 
 def _valid(words: Setting, monotone: bool) -> str:
-    return _given(
-        words,
-        monotone,
-        f"the data support {words.surrogate} as {'a valid surrogate' if words.as_surrogate else 'valid'}",
-    )
+    status = "a valid surrogate" if words.as_surrogate else "valid"
+    return _conditional(words, monotone, f"the data support {words.surrogate} as {status}")
 
 
 def _reserved(words: Setting) -> str:

@@ -1,4 +1,4 @@
-"""The words for what covariates, missing values, a single trial and a rare endpoint bring to a verdict."""
+"""A verdict's sentences on covariates, missing values, a single trial and a rare endpoint."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from psjax.core.display import Phrasebook, listing
 from psjax.inference.tables import what_identifies
 from psjax.report.words.answers import claim
-from psjax.report.words.grounds import each_stratum
+from psjax.report.words.grounds import list_effects
 from psjax.report.words.settings import Setting
 
 PATIENTS = Phrasebook()
@@ -14,14 +14,10 @@ PATIENTS.add(what_identifies)
 
 
 def _departure(words: Setting, variable: str, point: float) -> str:
-    value, treated, control = (
-        words.positive if variable == "surrogate" else words.reached,
-        math.exp(point),
-        math.exp(-point),
-    )
+    value = words.positive if variable == "surrogate" else words.reached
     return (
-        f"the odds of {value} where it is missing are {treated:.2f} times those where it is seen under treatment, "
-        f"and {control:.2f} times under control"
+        f"the odds of {value} where it is missing are {math.exp(point):.2f} times those where it is seen under "
+        f"treatment, and {math.exp(-point):.2f} times under control"
     )
 
 
@@ -34,10 +30,10 @@ def effect_ratios(
     lowers: Sequence[float],
     uppers: Sequence[float],
 ) -> str:
-    each = each_stratum(words, strata, medians, lowers, uppers)
+    listed = list_effects(words, strata, medians, lowers, uppers)
     if words.endpoint:
-        return f"As ratios, those effects are: {each}."
-    return f"One value of {words.outcome} is rare. As {scale.replace('_', ' ')}s, those effects are: {each}."
+        return f"As ratios, those effects are: {listed}."
+    return f"One value of {words.outcome} is rare. As {scale.replace('_', ' ')}s, those effects are: {listed}."
 
 
 @PATIENTS.add

@@ -1,4 +1,4 @@
-"""The words for every code. A result that gives a message keeps its words, since it must say them on its own too."""
+"""The lookup from a finding's code to its sentence, including the warnings that results also print themselves."""
 
 from psjax.analysis.findings import Finding
 from psjax.bayes.cautions import SAMPLING_WARNINGS
@@ -40,5 +40,5 @@ _WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in ph
 
 
 def word(finding: Finding, words: Setting) -> str:
-    """A finding as a sentence or two."""
+    """Render a coded finding as a sentence or two in a setting's vocabulary, with control characters escaped."""
     return visible(_WORDINGS[finding.code](words, **finding.values))

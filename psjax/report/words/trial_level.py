@@ -1,4 +1,4 @@
-"""The words for the view across trials: alone, and beside the causal one."""
+"""Sentences on trial-level surrogacy (the correlation of effects across trials), and how it bears on the verdict."""
 
 from collections.abc import Sequence
 
@@ -198,8 +198,8 @@ def views_differ_by_route(words: Setting, shifted: bool) -> str:
 
 @TRIAL_LEVEL.add
 def views_differ_by_question(words: Setting, predicts: bool) -> str:
-    found = "does" if predicts else "does not"
+    verb = "does" if predicts else "does not"
     return (
-        f"That is firmer than the verdict because it asks less: {words.surrogate} {found} predict well for treatments "
+        f"That is firmer than the verdict because it asks less: {words.surrogate} {verb} predict well for treatments "
         "like these, whatever the cause."
     )
