@@ -1,1 +1,1 @@
-"""One report, written three ways: as text, as a page and as CSV files."""
+"""The report's output formats: terminal text, an HTML page and CSV files."""

@@ -30,8 +30,7 @@ _WIDTH, _FIRST_WIDTH = 6.6, 5.6  # inches: narrow, so that the letters can still
 
 
 def _image(picture: Picture, width: float) -> str:
-    """A figure as an SVG data address. Inside an <img>, nothing in it can act on the page."""
-
+    """Draw a figure and encode it as an SVG data URL. Inside an <img>, nothing in the SVG can act on the page."""
     style: Any = {"svg.fonttype": "none", "svg.hashsalt": "psjax", "text.usetex": False, "axes.unicode_minus": False}
     with matplotlib.style.context("default"), matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
@@ -55,6 +54,6 @@ def _template() -> jinja2.Template:
 
 
 def render(summary: Summary, sections: Sequence[Section], conclusion: str, title: str) -> str:
-    """The template escapes all text."""
+    """Render a report's summary and sections as a self-contained HTML page, with all text escaped."""
     widths = {"width": _WIDTH, "first_width": _FIRST_WIDTH}
     return _template().render(summary=summary, sections=sections, conclusion=conclusion, title=title, **widths)

@@ -14,8 +14,8 @@ from psjax.core.errors import visible
 _FORMULA = ("=", "+", "-", "@")
 
 
-def as_text(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers are left alone."""
+def _defused(value: object) -> object:
+    """Prefix an apostrophe to a cell's text if a spreadsheet would run it as a formula. Numbers are left alone."""
     if not isinstance(value, str):
         return value
     text = visible(value)
@@ -24,10 +24,10 @@ def as_text(value: object) -> object:
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: str | os.PathLike[str]) -> list[pathlib.Path]:
-    """One file for each. Without the byte-order mark, Excel would not read them as UTF-8."""
+    """Write each table to a CSV file in a folder, with the byte-order mark that Excel needs to read UTF-8."""
     check_folder(folder)
     place = pathlib.Path(expanded(folder))
-    paths = {place / f"{key}.csv": table.map(as_text).rename(columns=as_text) for key, table in tables.items()}
+    paths = {place / f"{key}.csv": table.map(_defused).rename(columns=_defused) for key, table in tables.items()}
     for path, table in paths.items():
         if path.exists() and not _is_ours(path, table):  # such as the user's own trials.csv
             raise FileExistsError(f"Cannot write {visible(path)}: it is not a table from psjax. Name another folder.")
@@ -39,7 +39,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: str | os.PathLike[s
 
 
 def _is_ours(path: pathlib.Path, table: pd.DataFrame) -> bool:
-    """Whether a file begins as this table's would."""
+    """Whether an existing file begins with the header that psjax writes for a table, and so may be overwritten."""
     start = f'"{table.columns[0]}",'.encode("utf-8-sig")
     if not path.is_file():
         return False

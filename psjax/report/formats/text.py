@@ -1,4 +1,4 @@
-"""The report as text for a terminal: the short answer, or all of it."""
+"""The report as plain text for a terminal: the summary alone, or every section."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -14,14 +14,14 @@ _GAP = "  "
 
 
 def _wrapped(text: str, mark: str = "", most: int | None = None) -> list[str]:
-    """Every sentence passes here, so no user's text can act on the terminal."""
+    """Wrap a paragraph to at most `most` lines, escaping control characters so that it cannot act on the terminal."""
     hanging = " " * len(mark)
     layout = {"initial_indent": mark, "subsequent_indent": hanging, "placeholder": " ...", "max_lines": most}
     return textwrap.wrap(visible(text), WIDTH, break_on_hyphens=False, **layout)  # type: ignore[arg-type]
 
 
 def short(summary: Summary) -> str:
-    """At most `MOST_LINES`. Beyond the usual length, it adds only the caveats that these very data gave cause for."""
+    """The report's summary in at most `MOST_LINES`. Only data-specific caveats are added past its usual length."""
     for shown in range(min(len(summary.caveats), _MOST_CAVEATS), 1, -1):
         if len(lines := _short(summary, shown, None)) <= (MOST_LINES if shown <= summary.n_specific else _USUAL_LINES):
             return "\n".join(lines)
@@ -50,20 +50,20 @@ def _answer(summary: Summary, most: int | None) -> list[str]:
         asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "
         if most and answer:  # the answer must not be what is cut off
             asked = f"{answer.upper()}: {question}"
-        apart = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
+        separate = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
         together = _wrapped(f"{asked} {numbers}", mark, most and 2 * most)
-        lines += together if len(together) < len(apart) else apart
+        lines += together if len(together) < len(separate) else separate
     return [*lines, *_wrapped(summary.key, most=most), "", *_table(summary.effects, most)]
 
 
 def full(summary: Summary, sections: Sequence[Section]) -> str:
-    """The answer, and then every section without its figures."""
+    """The whole report as plain text: the answer, and then every section without its figures."""
     lines = [*_answer(summary, None), "", *_next(summary, None)]
     for title, parts in sections:
         lines += ["", "", title.upper()]
         worded = (part for part in parts if not isinstance(part, Fold) or any(map(_part, part.parts)))
-        for own in filter(None, map(_part, unfolded(worded))):
-            lines += ["", *own]
+        for block in filter(None, map(_part, unfolded(worded))):
+            lines += ["", *block]
     return "\n".join(lines)
 
 
@@ -97,12 +97,12 @@ def _table(table: Table, most: int | None = None) -> list[str]:
 
 
 def _aligned(table: Table, most: int | None) -> Iterator[str]:
-    """Headings wrap. Columns that do not fit go on below, beside the first again."""
+    """A table's lines, with aligned columns and wrapped headings. Excess columns go below, beside the first again."""
     cells = [[visible(cell) for cell in column.cells] for column in table.columns.values()]
     headings = [visible(heading) for heading in table.columns]
     least = [
-        min(max(map(len, [*own, *heading.split()])), 2 * WIDTH // 3)
-        for heading, own in zip(headings, cells, strict=True)
+        min(max(map(len, [*column, *heading.split()])), 2 * WIDTH // 3)
+        for heading, column in zip(headings, cells, strict=True)
     ]
     for widest in (WIDTH, 32, 24, 16, 12):
         widths = [max(width, min(len(heading), widest)) for width, heading in zip(least, headings, strict=True)]
@@ -115,12 +115,11 @@ def _aligned(table: Table, most: int | None) -> Iterator[str]:
         groups[-1].append(place)
     pads = [str.rjust if column.right else str.ljust for column in table.columns.values()]
     for group in groups:
-        for row, limit in ((headings, most), *((own, None) for own in zip(*cells, strict=True))):
+        for row, limit in ((headings, most), *((body_row, None) for body_row in zip(*cells, strict=True))):
             stacks = [textwrap.wrap(row[at], widths[at], max_lines=limit, placeholder="...") for at in group]
             height = max(map(len, stacks))
-            stacks = [
-                [""] * (height - len(own)) + own if row is headings else own + [""] * (height - len(own))
-                for own in stacks
-            ]
+            for stack in stacks:
+                blanks = [""] * (height - len(stack))
+                stack[:] = blanks + stack if row is headings else stack + blanks
             for line in zip(*stacks, strict=True):
                 yield _GAP.join(pads[at](text, widths[at]) for at, text in zip(group, line, strict=True)).rstrip()

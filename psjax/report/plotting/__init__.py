@@ -1,1 +1,1 @@
-"""The figures, by matplotlib."""
+"""The matplotlib figures behind `psjax.plots` and the HTML report."""

@@ -1,4 +1,4 @@
-"""The figure of a survival time."""
+"""The figure of posterior survival curves for a time-to-event endpoint."""
 
 from typing import Any
 
@@ -17,32 +17,36 @@ from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, pa
 
 _ARMS: Any = (("control", "dashed"), ("treatment", "solid"))
 _TIMES, _DRAWS = 120, 2000
-_LATEST = 0.98  # of the fall of the pooled curve, after which a long flat tail would crowd the figure
+_LATEST = 0.98  # of the pooled cumulative incidence, after which a long flat tail would crowd the figure
 
 
 def survival(
     posterior: Posterior, *, by: str | None = None, ax: Axes | None = None, level: float = 0.95, names: Names = None
 ) -> Figure:
-    """Each stratum's survival curves with their bands, and below them the fitted curves over Kaplan-Meier as a check.
+    """Plot each stratum's survival curves with credible bands, and below them the fitted curves over Kaplan-Meier.
 
     Args:
-        posterior: One for a `Survival` endpoint.
-        by: "stratum" for the first alone, or "surrogate" for the check alone.
-        ax: The panels share out its place.
-        level: The probability of the bands, at each time on its own.
+        posterior: A posterior for a `Survival` endpoint.
+        by: "stratum" for the strata's curves alone, or "surrogate" for the check against Kaplan-Meier alone.
+        ax: Axes to replace with the panels.
+        level: The probability of the pointwise credible bands.
         names: Other names for the strata.
     """
     check_posterior(posterior)
-    endpoint, tail = endpoint_of(posterior.trials), (1 - check_level(level)) / 2
+    endpoint = endpoint_of(posterior.trials)
+    tail = (1 - check_level(level)) / 2
     if not isinstance(endpoint, Curves):
         raise ValueError("This figure is for a survival time. Read the patients with outcome=Survival(...).")
     if by is not None:
         check_choice("by", by, ("stratum", "surrogate"))
     kinds = ("stratum", "surrogate") if by is None else (by,)
     ax = subplots((8.5, 3.1 * len(kinds)))[1] if ax is None else ax
-    figure, fall = figure_of(ax), -np.expm1(-endpoint.clock)
+    figure = figure_of(ax)
+    incidence = -np.expm1(-endpoint.clock)
     rows = panels_of(ax, [len(posterior.model.strata) if kind == "stratum" else len(_ARMS) for kind in kinds])
-    last = min(max(endpoint.times[np.searchsorted(fall, _LATEST * fall[-1])], 1.05 * endpoint.at), endpoint.end)
+    last = min(
+        max(endpoint.times[np.searchsorted(incidence, _LATEST * incidence[-1])], 1.05 * endpoint.at), endpoint.end
+    )
     times = np.linspace(0, last, _TIMES)
     for kind, panels in zip(kinds, rows, strict=True):
         points, index = points_by(posterior.draws, posterior.model, kind)
@@ -59,15 +63,7 @@ def survival(
         if kind == "stratum":
             _strata(panels, times, bands)
         else:
-            _check(
-                panels,
-                times,
-                bands,
-                endpoint,
-                ("fitted, without", "fitted, with")
-                if "surrogate" in (names or ())
-                else ("fitted, S = 0", "fitted, S = 1"),
-            )
+            _check(panels, times, bands, endpoint, names)
     return figure
 
 
@@ -84,12 +80,11 @@ def _strata(panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray])
     panels[0].legend(handles=keys, frameon=False, fontsize="small", handlelength=1.4, borderaxespad=0)
 
 
-def _check(
-    panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray], endpoint: Curves, labels: tuple[str, str]
-) -> None:
+def _check(panels: list[Axes], times: np.ndarray, bands: dict[Any, np.ndarray], endpoint: Curves, names: Names) -> None:
+    groups = ("without", "with") if "surrogate" in (names or ()) else ("S = 0", "S = 1")
     for (z, s), band in bands.items():
         style = {"color": ("#D55E00", "#0072B2")[s], "linestyle": _ARMS[s][1]}
-        _band(panels[z], times, band, label=labels[s], **style)
+        _band(panels[z], times, band, label=f"fitted, {groups[s]}", **style)
         label = "Kaplan-Meier" if s else None
         panels[z].plot(endpoint.times, endpoint.observed[z, s], color="black", linewidth=0.7, label=label)
     panels[1].legend(frameon=False, fontsize="small")

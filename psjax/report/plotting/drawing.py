@@ -1,4 +1,4 @@
-"""What all figures share: the strata's colours and markers, and plain axes."""
+"""Helpers shared by all figures: the strata's colours and markers, axes, scales and labels."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -39,7 +39,7 @@ def plain_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 3.8)) -> Axes:
 
 
 def panels_of(ax: Axes, columns: Sequence[int]) -> list[list[Axes]]:
-    """Rows of so many panels, which take the place of the axes."""
+    """Replace the axes with a grid of panels that has `columns[i]` panels in row i, and return the rows."""
     if (place := ax.get_subplotspec()) is None:
         raise ValueError("This figure has several panels. Pass axes from plt.subplots, whose place they can share.")
     holder = ax.figure
@@ -52,13 +52,14 @@ def panels_of(ax: Axes, columns: Sequence[int]) -> list[list[Axes]]:
 
 
 def set_scale(ax: Axes, side: str, axis: Axis, span: Float[np.ndarray, " 2"], most_ticks: int = 9) -> None:
-    """The limits and ticks of the "x" or "y" axis, for effects. That of a ratio is logarithmic."""
-    ticks, (low, high) = getattr(ax, f"{side}axis"), axis.shown(span.clip(-300, 300) if axis.is_ratio else span)
+    """Set the limits and ticks of an "x" or "y" axis of treatment effects, on a logarithmic scale for ratios."""
+    ticks = getattr(ax, f"{side}axis")
+    low, high = axis.shown(span.clip(-300, 300) if axis.is_ratio else span)
     if axis.is_ratio:
         ax.set(**{f"{side}scale": "log"})
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-        each = ([at for at in np.outer(decades, steps).ravel() if low <= at <= high] for steps in _TICKS)
-        chosen = next((values for values in each if len(values) <= most_ticks), None)
+        candidates = ([at for at in np.outer(decades, steps).ravel() if low <= at <= high] for steps in _TICKS)
+        chosen = next((values for values in candidates if len(values) <= most_ticks), None)
         if chosen is not None and len(chosen) <= 2:  # even steps instead, with one of them at no effect
             chosen = [
                 round(1 + at, 12)
@@ -75,7 +76,7 @@ def set_scale(ax: Axes, side: str, axis: Axis, span: Float[np.ndarray, " 2"], mo
 
 
 def shortened(label: str) -> str:
-    """A trial's name. A long one loses its middle, since names often differ only at the end."""
+    """A trial's name cut to 26 characters by dropping its middle, since names often differ only at the end."""
     text = visible(label)
     return text if len(text) <= 26 else f"{text[:15]}…{text[-10:]}"
 

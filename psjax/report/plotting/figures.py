@@ -1,4 +1,4 @@
-"""The figures. Each function draws on `ax` if given one, and returns the matplotlib figure."""
+"""Figures of principal effects, stratum shares, bounds, sensitivity, cross-validation and simulation studies."""
 
 import textwrap
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ from psjax.surrogate.validation import CrossValidation
 
 
 def _legend(ax: Axes, lines: Sequence[Line2D] = ()) -> None:
-    """Of all that is labelled on the axes. The labels of `lines` are a user's, and are shown as they are."""
+    """Draw a legend above the axes. The labels of `lines` are a user's text, and are shown literally."""
     others = [pair for pair in zip(*ax.get_legend_handles_labels(), strict=True) if pair[0] not in lines]
     # The user's labels are set afterwards, since matplotlib leaves out one that starts with an underscore.
     handles, labels = zip(*others, *((line, "-") for line in lines), strict=True)
@@ -62,7 +62,7 @@ def _label_trials(ax: Axes, labels: Sequence[str]) -> None:
 
 
 def _side_by_side(ax: Axes, table: pd.DataFrame, names: Names) -> list[Any]:
-    """Intervals indexed by (anything, stratum), grouped by the first level. Returns that level's values."""
+    """Draw a table of intervals indexed by (group, stratum), with strata side by side, and return the groups."""
     groups, present = list(table.index.unique(0)), list(table.index.unique("stratum"))
     for position in range(1, len(groups), 2):
         ax.axvspan(position - 0.5, position + 0.5, color="0.96", linewidth=0, zorder=0)
@@ -93,9 +93,10 @@ def _zero_line(ax: Axes, label: str) -> None:
 
 
 def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
-    """The posterior of each stratum's effect, with its median and interval. `names` renames the strata."""
+    """Plot each principal effect's posterior density, median and credible interval. `names` renames the strata."""
     check_posterior(posterior)
-    table, ax = posterior.summary(level=level), plain_axes(ax)
+    table = posterior.summary(level=level)
+    ax = plain_axes(ax)
     for row, (stratum, estimate, lower, upper) in enumerate(table[["estimate", "lower", "upper"]].itertuples()):
         draws, colour = posterior.draws["ace"].sel(stratum=stratum).values.ravel(), COLOURS[stratum]
         if upper > lower:
@@ -113,9 +114,10 @@ def effects(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95
 
 
 def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95, names: Names = None) -> Figure:
-    """Each trial's shares of the strata: medians and intervals."""
+    """Plot the posterior median and credible interval of each principal stratum's share in each trial."""
     check_posterior(posterior)
-    tail, ax = (1 - check_level(level)) / 2, plain_axes(ax)
+    tail = (1 - check_level(level)) / 2
+    ax = plain_axes(ax)
     ends = np.quantile(posterior.draws["pi"].values, [0.5, tail, 1 - tail], axis=(0, 1)).reshape(3, -1).T
     index = pd.MultiIndex.from_product([posterior.trials.labels, posterior.model.strata], names=["trial", "stratum"])
     _label_trials(ax, _side_by_side(ax, pd.DataFrame(ends, index, ["estimate", "lower", "upper"]), names))
@@ -125,7 +127,7 @@ def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95,
 
 
 def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) -> Figure:
-    """The result of `psjax.bounds`, by trial. Bootstrap intervals are dotted."""
+    """Plot each trial's bounds on the principal effects, from `psjax.bounds`. Bootstrap intervals are dotted."""
     if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["trial", "stratum"]:
         raise TypeError('table must be the result of psjax.bounds(trials), or analysis.bounds["non_monotone"].')
     ax = plain_axes(ax)
@@ -136,7 +138,7 @@ def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) 
 
 
 def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
-    """The effects' medians and intervals at each value of a sensitivity analysis."""
+    """Plot the principal effects' medians and credible intervals at each value of a sensitivity parameter."""
     check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
     ax = plain_axes(ax)
     values = _side_by_side(ax, result.summary(), names)
@@ -150,37 +152,28 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = N
             f"Log odds ratio of {letter} = 1 where it is missing (0 is at random),\n{ARM_WORDS[result.arms]}"
         )
     label = labels.get(result.parameter, MEANINGS[result.parameter].replace("the prior", "Prior"))
-    if names and (given := names.get(f"by {result.parameter}")):
-        label = textwrap.fill(visible(given), 68)
+    if names and (custom := names.get(f"by {result.parameter}")):
+        label = textwrap.fill(visible(custom), 68)
     ax.set_xlabel(label, **LITERAL)
     ax.set_xlim(-0.5, len(values) - 0.5)
     return figure_of(ax)
 
 
 def validation(result: CrossValidation, *, ax: Axes | None = None, names: Names = None) -> Figure:
-    """Each trial's observed effect on the endpoint against its prediction from the other trials."""
+    """Plot each trial's observed effect on the endpoint against its leave-one-trial-out prediction interval."""
     check_type(
         "result", result, CrossValidation, "Pass the result of psjax.cross_validate, or analysis.cross_validation."
     )
-    table, ax = result.summary(), plain_axes(ax)
+    table = result.summary()
+    ax = plain_axes(ax)
     x = np.arange(len(table))
-    ax.vlines(
-        x, table["lower"], table["upper"], "0.8", linewidth=min(7, 300 / len(x)), label=f"{result.level:.0%} interval"
-    )
+    width = min(7, 300 / len(x))
+    ax.vlines(x, table["lower"], table["upper"], "0.8", linewidth=width, label=f"{result.level:.0%} interval")
     ax.plot(x, table["estimate"], "_", color="0.25", markersize=min(12, 400 / len(x)), label="predicted")
-    for covered, marker, colour, label in (
-        (True, "o", "black", "observed"),
-        (False, "X", "#D55E00", "outside"),
-    ):
+    for covered, marker, colour, label in ((True, "o", "black", "observed"), (False, "X", "#D55E00", "outside")):
         if (chosen := table["covered"].to_numpy() == covered).any():
-            ax.plot(
-                x[chosen],
-                table["observed"][chosen],
-                marker,
-                color=colour,
-                markersize=5.5 if len(x) < 60 or not covered else 2.5,
-                label=label,
-            )
+            size = 5.5 if len(x) < 60 or not covered else 2.5
+            ax.plot(x[chosen], table["observed"][chosen], marker, color=colour, markersize=size, label=label)
     _label_trials(ax, list(table.index))
     _zero_line(ax, effect_on(result.trials, names))
     _legend(ax)
@@ -188,9 +181,9 @@ def validation(result: CrossValidation, *, ax: Axes | None = None, names: Names 
 
 
 def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None = None) -> Figure:
-    """One stratum's bias, RMSE and coverage in each scenario, with two Monte Carlo standard errors.
+    """Plot a simulation study's bias, RMSE and coverage for one stratum, with two Monte Carlo standard errors.
 
-    `ax` is three axes here, one for each measure.
+    Each scenario has a row. `ax` is three axes here, one for each measure.
     """
     check_type("result", result, Study, "Pass the result of psjax.study(scenarios).")
     summary = result.summary()

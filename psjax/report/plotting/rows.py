@@ -42,12 +42,14 @@ def answer(
     members: Mapping[str, str] | None = None,
     instrument: Sequence[float] | None = None,
 ) -> Figure:
-    """The figure of a report's first screen: each stratum's effect and share, against the band of negligible effects.
+    """Plot each stratum's effect, credible interval and share of patients against the band of negligible effects.
+
+    This is the figure on a report's first screen.
 
     Args:
         posterior, ax, names: As for `effects`.
         margin: The largest effect that counts as none. Without it, there is no band and no side of benefit.
-        members: For each stratum, some words on who is in it.
+        members: For each stratum, a phrase that describes its patients.
         instrument: An instrumental-variable estimate with its lower and upper limit, for a last row.
     """
     check_posterior(posterior)
@@ -58,8 +60,8 @@ def answer(
     ]
     rows += [("helped", "instrumental variable", *instrument)] if instrument is not None else []
     # A stratum that hardly anyone is in has a wide interval, which must not squeeze the rest.
-    reaching = (row[2:] if row[0] == "helped" or shares[row[0]] >= _FEW else row[2:3] for row in rows)
-    ends = [0.0, *(end for own in reaching for end in own if np.isfinite(end))]
+    extents = (row[2:] if row[0] == "helped" or shares[row[0]] >= _FEW else row[2:3] for row in rows)
+    ends = [0.0, *(end for extent in extents for end in extent if np.isfinite(end))]
     if margin is not None:
         margin = check_margin(margin, posterior.trials)
         ax.axvspan(-margin, margin, color="0.87", linewidth=0, zorder=0)
@@ -85,9 +87,8 @@ def answer(
     ax.set(xlim=(left, right), ylim=(0.5 - len(rows), 0.6), yticks=[])
     ax.locator_params(axis="x", nbins=5)
     ax.spines["left"].set_visible(False)
-    ax.set_xlabel(
-        textwrap.fill(effect_on(posterior.trials, names, "" if instrument is None else " of assignment"), 46), **LITERAL
-    )
+    label = effect_on(posterior.trials, names, "" if instrument is None else " of assignment")
+    ax.set_xlabel(textwrap.fill(label, 46), **LITERAL)
     sides = ("← lower", "higher →") if margin is None else _SIDES[sign_of(posterior.trials)]
     for x, side, text in zip((0, 1), ("left", "right"), sides, strict=True):
         ax.text(x, 1.01, text, transform=ax.transAxes, ha=side, va="bottom", fontsize=9, color="0.3")
@@ -108,13 +109,13 @@ def forest(
     rows: Sequence[int] | None = None,
     titles: Sequence[str] | None = None,
 ) -> Figure:
-    """Each trial by name, with its effects on the surrogate and on the endpoint and their 95% intervals.
+    """Draw a forest plot of the trials' effects on the surrogate and on the endpoint, with 95% confidence intervals.
 
     Args:
         effects: As from `trial_effects` or `read_effects`.
-        ax: The two panels share out its place.
-        rows: The places of the trials to draw. The axes are those for all of them.
-        titles: Of the two panels.
+        ax: Axes to replace with the two panels.
+        rows: The indices of the trials to draw. The axis limits still cover all trials.
+        titles: The titles of the two panels.
     """
     check_effects(effects)
     shown = np.arange(len(effects)) if rows is None else np.asarray(rows)

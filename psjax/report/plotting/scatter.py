@@ -1,4 +1,4 @@
-"""The figure of trials' effects on the endpoint against those on the surrogate."""
+"""The scatter plot of trials' effects on the endpoint against their effects on the surrogate."""
 
 import textwrap
 from collections.abc import Sequence
@@ -17,31 +17,34 @@ from psjax.surrogate.trial_level.result import TrialLevel
 
 _BLUE, _VERMILION = "#0072B2", "#D55E00"
 _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 6
+_BACKDROP = {"facecolor": "white", "alpha": 0.55, "linewidth": 0, "pad": 0.5}
+_NAME_STYLE: dict[str, Any] = {"fontsize": 7.5, "color": "0.2", "zorder": 4, "in_layout": False, "bbox": _BACKDROP}
 Span = Float[np.ndarray, " 2"]
 
 
 def trial_level(
     meta: TrialLevel, *, ax: Axes | None = None, level: float = 0.95, titles: Sequence[str] | None = None
 ) -> Figure:
-    """Each trial's two effects, with the line, the band for a new trial's true effect, and the threshold effect.
+    """Plot the trials' paired effects, with the regression line, prediction band and surrogate threshold effect.
 
-    A circle's area grows with the precision on the endpoint. Ratios have logarithmic axes. Up to 30 trials are named
-    as far as there is room; of more, the 6 most precise. `titles` are those of the two axes.
+    The band is for a new trial's true effect. A circle's area grows with the precision on the endpoint. Ratios have
+    logarithmic axes. Up to 30 trials are named where they fit; of more, the 6 most precise. `titles` label the axes.
     """
     check_type("meta", meta, TrialLevel, "Pass the result of psjax.trial_level, or analysis.trial_level.")
     effects, ax, level = meta.effects, plain_axes(ax, (7.5, 5.2)), check_level(level)
-    (x, y), threshold = effects.axes, meta.threshold_effect(level=level)
-    across = _span(np.append(effects.surrogate, threshold.estimate), effects.surrogate_se)
-    grid = np.linspace(across[0], across[1], 31)
+    x, y = effects.axes
+    threshold = meta.threshold_effect(level=level)
+    x_span = _span(np.append(effects.surrogate, threshold.estimate), effects.surrogate_se)
+    grid = np.linspace(x_span[0], x_span[1], 31)
     centre, lower, upper = meta.band(grid, level=level).to_numpy().T
-    up = _span(effects.outcome, effects.outcome_se)
-    room = up + np.ptp(up) * np.array([-1, 1])  # an unbounded band fills the figure
-    band = (y.shown(end.clip(*room)) for end in (lower, upper))
+    y_span = _span(effects.outcome, effects.outcome_se)
+    y_clip = y_span + np.ptp(y_span) * np.array([-1, 1])  # an unbounded band fills the figure
+    band = (y.shown(end.clip(*y_clip)) for end in (lower, upper))
     ax.fill_between(
         x.shown(grid), *band, color=_BLUE, alpha=0.13, linewidth=0, label=f"{100 * level:g}% prediction band"
     )
     if np.isfinite(centre).all():
-        ax.plot(x.shown(grid), y.shown(centre.clip(*room)), color=_BLUE, linewidth=1.8, label="line of true effects")
+        ax.plot(x.shown(grid), y.shown(centre.clip(*y_clip)), color=_BLUE, linewidth=1.8, label="line of true effects")
     ax.axhline(y.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
     ax.axvline(x.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
     if threshold.exists:
@@ -52,15 +55,15 @@ def trial_level(
     places = np.column_stack([x.shown(effects.surrogate), y.shown(effects.outcome)])
     circles: dict[str, Any] = {"c": "white", "edgecolors": "0.15", "alpha": 0.8, "zorder": 3}
     ax.scatter(places[:, 0], places[:, 1], areas, label="trial, larger if precise", **circles)
-    _set_axis(ax, "x", x, across, titles[0] if titles else None)
-    _set_axis(ax, "y", y, up, titles[1] if titles else None)
+    _set_axis(ax, "x", x, x_span, titles[0] if titles else None)
+    _set_axis(ax, "y", y, y_span, titles[1] if titles else None)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0.2, markerscale=0.6)
     _name_trials(ax, effects.labels, places, areas)
     return figure_of(ax)
 
 
 def _span(values: Float[np.ndarray, " value"], errors: Float[np.ndarray, " trial"]) -> Span:
-    """From the least to the most, and no effect, with a margin."""
+    """The limits of an axis that covers all the effects and zero, with some padding."""
     ends = np.array([np.nanmin([*values, 0]), np.nanmax([*values, 0])])
     return ends + max(0.12 * np.ptp(ends), Z * float(np.median(errors)) / 2) * np.array([-1, 1])
 
@@ -75,7 +78,7 @@ def _set_axis(ax: Axes, side: str, axis: Axis, span: Span, title: str | None) ->
 
 
 def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "trial 2"], areas: np.ndarray) -> None:
-    """Each name goes to the first side of its circle where it covers no other name and the fewest circles."""
+    """Label the trials' circles, each on the first side where it covers no other label and the fewest circles."""
     figure = figure_of(ax)
     figure.draw_without_rendering()
     radii = areas**0.5 / 2 * figure.dpi / 72
@@ -86,15 +89,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
     taken: list[Bbox] = []
     for trial in np.argsort(-areas, kind="stable")[: _MOST_NAMED if len(labels) <= _MOST_NAMED else _NAMED_IN_A_CROWD]:
         text, radius = shortened(labels[trial]), areas[trial] ** 0.5 / 2 + 2
-        style: dict[str, Any] = {
-            "textcoords": "offset points",
-            "fontsize": 7.5,
-            "color": "0.2",
-            "zorder": 4,
-            "in_layout": False,
-        }
-        style["bbox"] = {"facecolor": "white", "alpha": 0.55, "linewidth": 0, "pad": 0.5}
-        name = ax.annotate(text, places[trial], (0, 0), **style, **LITERAL)
+        name = ax.annotate(text, places[trial], (0, 0), textcoords="offset points", **_NAME_STYLE, **LITERAL)
         width, height = np.array(name.get_window_extent().size) * 72 / figure.dpi
         options: list[tuple[int, int, Any, Bbox]] = []
         for right, above in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)):
