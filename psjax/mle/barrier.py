@@ -1,4 +1,4 @@
-"""The maximum of any density's likelihood, by L-BFGS on a barrier that fades."""
+"""Maximum likelihood for any density by L-BFGS, with the prior as a barrier whose weight shrinks toward zero."""
 
 import functools
 from collections.abc import Callable
@@ -34,7 +34,7 @@ def fading_ascent(
     weights: tuple[float, ...] = _PRIOR_WEIGHTS,
     least_slope: float = 0,
 ) -> Position:
-    """The maximum of the log-likelihood, less any penalty, that is reached from `start`."""
+    """Maximise the log-likelihood, less any penalty, from `start`, in stages that give the prior ever less weight."""
 
     def objective(weight: Array, x: Position) -> Float[Array, ""]:
         log_likelihood, log_prior = density.terms(x)
@@ -50,7 +50,7 @@ local_maximum = jax.jit(fading_ascent)
 
 
 def lbfgs_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts: int, seed: int) -> Point:
-    """Where L-BFGS ends on the paper's table, from each of `starts` starts that EM has screened."""
+    """The local maxima of a table's likelihood that L-BFGS reaches from `starts` random starts screened by EM."""
     lanes = to_lanes(counts[None])
     point = random_starts(counts[None], model, starts * _SCREENED, seed)
     for _ in range(_SCREENING_STEPS):

@@ -1,4 +1,4 @@
-"""optax L-BFGS, for any objective of unconstrained coordinates."""
+"""L-BFGS maximisation, by optax, of any objective in unconstrained coordinates."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ _MAX_STEPS = 2000
 
 
 def ascend(objective: Callable[[PyTree], Any], start: PyTree, tolerance: ArrayLike) -> PyTree:
-    """Climbs until no slope is above `tolerance`, or no step gains. It is pure, and so can be traced."""
+    """Maximise an objective by L-BFGS until its gradient is within `tolerance` or no step gains. It can be traced."""
     import optax  # slow to import, and the other engines do without it
 
     first, unravel = ravel_pytree(start)
@@ -21,7 +21,8 @@ def ascend(objective: Callable[[PyTree], Any], start: PyTree, tolerance: ArrayLi
         value = -objective(unravel(free))
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    solver, read = optax.lbfgs(memory_size=30), optax.tree_utils.tree_get
+    solver = optax.lbfgs(memory_size=30)
+    read = optax.tree_utils.tree_get
 
     def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         free, state, value, gradient, _ = carry

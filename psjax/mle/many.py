@@ -49,7 +49,7 @@ def fit_many(
 
 
 def described(best: Point, tables: Float[np.ndarray, "replicate trial z s y"], model: Model) -> xr.Dataset:
-    """One estimate for each table, labelled and checked."""
+    """A labelled dataset of each table's estimates, with its log-likelihood, convergence and boundary flags."""
     lanes, params, edge, n = to_lanes(tables), best.to_params(), at_edge(best, model), len(model.strata)
     return xr.Dataset(
         {

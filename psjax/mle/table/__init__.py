@@ -1,1 +1,1 @@
-"""Fast paths for the paper's table: Newton's method, EM and a closed form, with what is built on them."""
+"""Fast estimation for the paper's table of counts: Newton's method, EM, a closed form and profile likelihoods."""

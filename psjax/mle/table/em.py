@@ -25,7 +25,7 @@ _CYCLES, _MAX_CALLS = 250, 120
 
 
 def em_step(point: Point, counts: Counts, exclusion: bool) -> Point:
-    """One E-step and M-step. A probability that no patient informs stays as it is."""
+    """One EM update of the stratum shares and outcome probabilities. A probability with no data stays unchanged."""
     xp = namespace(point, counts)
     complete = expected_counts(point, counts)
     by_trial, by_outcome = complete.sum(axis=(0, 1)), complete.sum(axis=3)
@@ -41,13 +41,13 @@ def em_step(point: Point, counts: Counts, exclusion: bool) -> Point:
 
 @functools.partial(jax.jit, static_argnums=0)
 def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Float[Array, "cycle lane"]]:
-    """A fixed number of SQUAREM cycles, and the log-likelihood after each."""
+    """Run a fixed number of SQUAREM-accelerated EM cycles. Returns the final point and each cycle's log-likelihood."""
 
-    def size(change: Point) -> Float[Array, "lane"]:
+    def squared_norm(change: Point) -> Float[Array, "lane"]:
         return sum((part**2).sum(axis=(0, 1)) for part in change)  # type: ignore[return-value]
 
-    def value(point: Point) -> Float[Array, "lane"]:
-        """`lane_log_likelihood` as one reduction, which is faster in this loop."""
+    def log_likelihood(point: Point) -> Float[Array, "lane"]:
+        """The log-likelihood of each lane, as one reduction, which is faster here than `lane_log_likelihood`."""
         return jnp.sum(weighted_log(counts, lane_cells(point)), axis=(0, 1))
 
     def cycle(carry: tuple[Point, Array], _: None) -> tuple[tuple[Point, Array], Array]:
@@ -56,15 +56,16 @@ def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Fl
         twice = em_step(once, counts, exclusion)
         step = jax.tree.map(jnp.subtract, once, point)
         bend = jax.tree.map(lambda a, b, c: a - 2 * b + c, twice, once, point)
-        length = jnp.clip(jnp.sqrt(size(step) / (size(bend) + 1e-300)), 1, reach)
+        length = jnp.clip(jnp.sqrt(squared_norm(step) / (squared_norm(bend) + 1e-300)), 1, reach)
         pi, delta = jax.tree.map(lambda x, r, v: x + 2 * length * r + length**2 * v, point, step, bend)
         # EM can never leave a bound, so a leap stops well short of one.
         pi, delta = jnp.maximum(pi, twice.pi / 4), jnp.clip(delta, twice.delta / 4, 1 - (1 - twice.delta) / 4)
         leap = em_step(Point(pi / pi.sum(axis=0), delta), counts, exclusion)
-        bold, safe = value(leap), value(twice)
-        point = jax.tree.map(functools.partial(jnp.where, bold >= safe), leap, twice)
-        reach = jnp.where(bold >= safe, jnp.where(length < reach, reach, 4 * reach), jnp.maximum(length / 4, 1))
-        return (point, reach), jnp.fmax(bold, safe)
+        at_leap, at_twice = log_likelihood(leap), log_likelihood(twice)
+        accepted = at_leap >= at_twice
+        point = jax.tree.map(functools.partial(jnp.where, accepted), leap, twice)
+        reach = jnp.where(accepted, jnp.where(length < reach, reach, 4 * reach), jnp.maximum(length / 4, 1))
+        return (point, reach), jnp.fmax(at_leap, at_twice)
 
     (point, _), values = jax.lax.scan(cycle, (start, jnp.ones(start.pi.shape[-1])), length=_CYCLES)
     return point, values
@@ -72,7 +73,7 @@ def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Fl
 
 @in_float64
 def em_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts: int, seed: int) -> Point:
-    """Where accelerated EM ends from each start. It runs until every contender for the best is a maximum."""
+    """Run accelerated EM from random starts until the best has converged and no other could overtake it."""
     lanes, point = to_lanes(counts[None]), random_starts(counts[None], model, starts, seed)
     for _ in range(_MAX_CALLS):
         point, trace = jax.tree.map(np.asarray, accelerate(model.exclusion, point, lanes))

@@ -1,4 +1,4 @@
-"""A damped Newton method on the probability scale, for many lanes at once.
+"""Damped Newton maximisation of the table likelihood on the probability scale, for many tables (lanes) at once.
 
 Each trial's shares meet the other trials only through the eight outcome probabilities, so a step
 eliminates them trial by trial and costs time linear in the number of trials. A bound enters as
@@ -41,7 +41,7 @@ class _State(NamedTuple):
 
 
 class Curvature(NamedTuple):
-    """The blocks of minus the Hessian; `delta` is block diagonal over arms."""
+    """The observed information (minus the Hessian) in blocks: shares, cross terms, and outcomes within each arm."""
 
     pi: Float[Array, "stratum stratum trial lane"]
     cross: Float[Array, "stratum z stratum trial lane"]
@@ -57,14 +57,14 @@ def derivatives(point: Point, counts: Counts) -> tuple[Point, Curvature]:
     same = jnp.asarray(_SAME_GROUP, pi.dtype)[..., None, None]
     success, failure = (weights[1] * delta)[:, :, None], (weights[0] * (1 - delta))[:, :, None]
     shares = same * (success * delta[:, None] + failure * (1 - delta[:, None]))
-    own = jnp.eye(4, dtype=pi.dtype)[..., None, None] * (ratios[1] - ratios[0])[:, :, None]
-    cross = same * (success - failure) * pi - own
+    diagonal = jnp.eye(4, dtype=pi.dtype)[..., None, None] * (ratios[1] - ratios[0])[:, :, None]
+    cross = same * (success - failure) * pi - diagonal
     outcomes = (same * ((weights[0] + weights[1]) * pi)[:, :, None] * pi).sum(axis=3)
     return score(point, ratios), Curvature(shares[0] + shares[1], cross.swapaxes(0, 1), outcomes)
 
 
 def _eliminate(system: Float[Array, "row column ..."], least: Float[Array, "row ..."]) -> Float[Array, "row rest ..."]:
-    """Gauss-Jordan on [A | B] to A^-1 B. Pivots are made positive, so a step always points uphill."""
+    """Reduce [A | B] to A^-1 B by Gauss-Jordan elimination, with pivots made positive so a Newton step goes uphill."""
     size = len(system)
     for k in range(size):
         column, rest = system[:, :1], system[:, 1:]
@@ -75,23 +75,21 @@ def _eliminate(system: Float[Array, "row column ..."], least: Float[Array, "row 
 
 
 def _solve(matrix: Float[Array, "row row lane"], right: Float[Array, "row ..."], least: Array) -> list[Array]:
-    """The same as `_eliminate`, row by row. For a small matrix that is several times faster."""
+    """Solve a linear system with positive pivots, row by row: several times faster than `_eliminate` if it is small."""
     left, rows, pivots = [list(row) for row in matrix], list(right), []
     for k in range(len(rows)):
         pivots.append(jnp.maximum(jnp.abs(left[k][k]), least[k]))
         for i in range(k + 1, len(rows)):
             factor = left[i][k] / pivots[k]
-            left[i], rows[i] = (
-                [a - factor * b for a, b in zip(left[i], left[k], strict=True)],
-                rows[i] - factor * rows[k],
-            )
+            left[i] = [a - factor * b for a, b in zip(left[i], left[k], strict=True)]
+            rows[i] = rows[i] - factor * rows[k]
     for k in reversed(range(len(rows))):
         rows[k] = added([rows[k], *(-left[k][j] * rows[j] for j in range(k + 1, len(rows)))]) / pivots[k]
     return rows
 
 
 class _Sums(NamedTuple):
-    """Over the trials: the outcomes' derivatives, what eliminating the shares takes from those, and the patients."""
+    """Sums over trials for a Newton step: the outcomes' score and information, their Schur corrections, and counts."""
 
     gradient: Float[Array, "z stratum lane"]
     curvature: Float[Array, "z stratum stratum lane"]
@@ -102,7 +100,7 @@ class _Sums(NamedTuple):
 
 
 def _one_trial(point: Point, counts: Counts, damping: Float[Array, "lane"]) -> tuple[_Sums, tuple[list[Array], ...]]:
-    """A trial's part of the sums, and the step of each share: on its own, and against a step in each outcome."""
+    """One trial's terms in the Newton system, and its shares' step: at fixed outcomes, and per unit step in each."""
     gradient, curvature = derivatives(point, counts)
     pi, tiny = point.pi[:, 0], _TINY[counts.dtype.itemsize]
     patients = added(counts[:, 0]) + tiny
@@ -110,34 +108,34 @@ def _one_trial(point: Point, counts: Counts, damping: Float[Array, "lane"]) -> t
     extra = (jnp.maximum(-slope, 0) + damping * (patients + 1e-3)) / jnp.maximum(pi, tiny)
     cross = computed_once(curvature.cross.reshape(4, 8, -1))
     left = computed_once(curvature.pi[:, :, 0] + jnp.eye(4, dtype=pi.dtype)[..., None] * extra)
-    own, against = computed_once((_solve(left, slope, extra), _solve(left, cross, extra)))
-    less_gradient = added(cross[u] * own[u] for u in range(4))
-    less_curvature = added(cross[u, :, None] * against[u] for u in range(4))
+    step, coupling = computed_once((_solve(left, slope, extra), _solve(left, cross, extra)))
+    less_gradient = added(cross[u] * step[u] for u in range(4))
+    less_curvature = added(cross[u, :, None] * coupling[u] for u in range(4))
     gap = functools.reduce(jnp.maximum, slope)
-    return _Sums(gradient.delta, curvature.delta, less_gradient, less_curvature, pi * patients, gap), (own, against)
+    return _Sums(gradient.delta, curvature.delta, less_gradient, less_curvature, pi * patients, gap), (step, coupling)
 
 
 def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lane"]) -> tuple[Point, Array]:
-    """The next point, and the gain that moving each parameter downhill to its bound would promise."""
+    """The next damped Newton iterate, and the first-order gain in log-likelihood that remains at the current one."""
     (pi, x), floor = free, _FLOOR[counts.dtype.itemsize]
     delta = ties.outcomes(x)
 
     # Trial by trial, all that is in use stays in the cache, and XLA fuses the whole loop.
-    def add_trial(sums: _Sums, own: tuple[Array, Array]) -> tuple[_Sums, tuple[list[Array], ...]]:
-        part, steps = _one_trial(Point(own[0][:, None], delta), own[1][:, None], damping)
+    def add_trial(sums: _Sums, trial: tuple[Array, Array]) -> tuple[_Sums, tuple[list[Array], ...]]:
+        part, steps = _one_trial(Point(trial[0][:, None], delta), trial[1][:, None], damping)
         return jax.tree.map(jnp.add, sums, part), steps
 
     shapes = ((2, 4), (2, 4, 4), (8,), (8, 8), (4,), ())
-    none = _Sums(*(jnp.zeros((*shape, len(damping)), pi.dtype) for shape in shapes))
-    sums, steps = jax.lax.scan(add_trial, none, (pi.swapaxes(0, 1), counts.swapaxes(0, 1)))
+    zeros = _Sums(*(jnp.zeros((*shape, len(damping)), pi.dtype) for shape in shapes))
+    sums, steps = jax.lax.scan(add_trial, zeros, (pi.swapaxes(0, 1), counts.swapaxes(0, 1)))
     direct = sums.curvature[:, :, None] * jnp.eye(2, dtype=pi.dtype)[:, None, :, None, None]
     schur = direct.reshape(8, 8, -1) - sums.less_curvature
     pull = sums.gradient - sums.less_gradient.reshape(x.shape)
 
     x_slope = ties.pull_back(x, sums.gradient)
-    room = jnp.where(x_slope > 0, 1 - x, x)
+    to_bound = jnp.where(x_slope > 0, 1 - x, x)
     seen = sums.patients / 2 + 1e-3
-    x_extra = (jnp.abs(x_slope) / room + damping * seen / (x * (1 - x))).reshape(8, -1)
+    x_extra = (jnp.abs(x_slope) / to_bound + damping * seen / (x * (1 - x))).reshape(8, -1)
     rows = ties.pull_back(x, schur.reshape(8, *x.shape)).reshape(8, 8, -1)
     reduced = ties.pull_back(x, rows.swapaxes(0, 1).reshape(8, *x.shape)).reshape(8, 8, -1)
     diagonal = x_extra - ties.bend(x, sums.gradient[TREATED]).reshape(8, -1)
@@ -148,16 +146,16 @@ def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lan
     moved = jnp.clip(x + x_step, _KEEP * x, 1 - _KEEP * (1 - x)).clip(floor, 1 - floor)
     delta_step = (ties.outcomes(moved) - delta).reshape(8, -1)
     pi_step = jnp.stack(
-        [own - added(against[:, k] * delta_step[k] for k in range(8)) for own, against in zip(*steps, strict=True)]
+        [step - added(coupling[:, k] * delta_step[k] for k in range(8)) for step, coupling in zip(*steps, strict=True)]
     )
     shares = jnp.where(pi > 0, jnp.maximum(jnp.maximum(pi + pi_step, _KEEP * pi), floor), 0)
-    gap = sums.gap + (jnp.abs(x_slope) * room).sum(axis=(0, 1))
+    gap = sums.gap + (jnp.abs(x_slope) * to_bound).sum(axis=(0, 1))
     return Point(shares / added(shares), moved), gap
 
 
 @jax.jit
 def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[Array, "lane"]]:
-    """At most `steps` steps from `start`, whose `delta` is in the free coordinates of `ties`."""
+    """Maximise the log-likelihood by at most `steps` damped Newton steps. `delta` is in the coordinates of `ties`."""
     floor, noise = _FLOOR[counts.dtype.itemsize], rounding_error(counts)
     tolerance = jnp.maximum(_TOLERANCE * counts.sum(axis=(0, 1)), 4 * noise)
 
@@ -169,9 +167,8 @@ def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point,
         better = (value >= state.value - 2 * noise) & ~state.done
         point = jax.tree.map(lambda new, old: jnp.where(better, new, old), proposal, state.point)
         damping = jnp.maximum(state.damping * jnp.where(better, 0.25, 8), _LEAST_DAMPING)
-        stalled = (damping > 1e3) | (
-            better & (value - state.value < 1e-3 * tolerance) & (damping < 1e-8) & (noise == 0)
-        )
+        no_gain = better & (value - state.value < 1e-3 * tolerance) & (damping < 1e-8) & (noise == 0)
+        stalled = (damping > 1e3) | no_gain
         done = state.done | ((state.step > 0) & (gap < tolerance)) | stalled
         return _State(state.step + 1, point, jnp.where(better, value, state.value), damping, done)
 

@@ -1,4 +1,4 @@
-"""Whether a point is a maximum, judged on the probability scale.
+"""Convergence and boundary checks for a maximum-likelihood estimate, on the probability scale.
 
 A saturated logit has no gradient whether or not the point is a maximum, and EM can take tiny steps
 far from one, so no engine is trusted to say that it has converged.
@@ -18,14 +18,14 @@ EDGE = 1e-6
 
 
 def rounding_error(counts: Counts) -> Float[Array, "lane"]:
-    """About how far a sum over patients is off in the counts' precision. In float64 it never matters, and is 0."""
+    """The approximate rounding error of a sum over patients in the counts' precision; taken as 0 in float64."""
     return counts.sum(axis=(0, 1)) * (0.0 if counts.dtype == np.float64 else float(np.finfo(counts.dtype).eps))
 
 
 def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, "lane"]:
-    """The most that the log-likelihood's tangent plane rises anywhere in the parameter space.
+    """The largest gain that the log-likelihood's linear approximation at a point offers over the parameter space.
 
-    It is 0 exactly where the Karush-Kuhn-Tucker conditions hold, on the boundary or inside.
+    This gap is 0 exactly where the Karush-Kuhn-Tucker conditions hold, on the boundary or inside.
     """
     xp = namespace(point, counts)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -37,7 +37,7 @@ def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, "
 
 
 def is_converged(point: Point, counts: Counts, model: Model) -> Bool[Array, "lane"]:
-    """Whether the gap is under a ten-thousandth of the score's sampling noise, which grows as sqrt(n).
+    """Whether an estimate's optimality gap is under 1e-4 of the score's sampling noise, which grows as sqrt(n).
 
     In float32 the gap's own rounding error can be the larger.
     """
@@ -46,28 +46,28 @@ def is_converged(point: Point, counts: Counts, model: Model) -> Bool[Array, "lan
 
 
 def snap(point: Point, counts: Counts, model: Model) -> Point:
-    """Moves probabilities that are nearly 0 or 1 onto the boundary, wherever that loses nothing."""
+    """Round estimated probabilities near 0 or 1 to the boundary, wherever that does not lower the log-likelihood."""
     xp, slack = namespace(point, counts), 1e-9 + 4 * rounding_error(counts)
     value, converged = lane_log_likelihood(point, counts), is_converged(point, counts, model)
     for reach in (1e-8, 1e-5, 1e-3):
         pi = xp.where(point.pi < reach, 0, point.pi)
         delta = xp.where(point.delta < reach, 0, xp.where(point.delta > 1 - reach, 1, point.delta))
         moved = Point(pi / pi.sum(axis=0), delta)
-        new_value, still = lane_log_likelihood(moved, counts), is_converged(moved, counts, model)
-        keep = (new_value >= value - slack) & (still | ~converged)
+        new_value, new_converged = lane_log_likelihood(moved, counts), is_converged(moved, counts, model)
+        keep = (new_value >= value - slack) & (new_converged | ~converged)
         point = Point(xp.where(keep, moved.pi, point.pi), xp.where(keep, moved.delta, point.delta))
-        value, converged = xp.where(keep, new_value, value), xp.where(keep, still, converged)
+        value, converged = xp.where(keep, new_value, value), xp.where(keep, new_converged, converged)
     return point
 
 
 def at_edge(point: Point, model: Model) -> Point:
-    """Which of the model's probabilities are on the boundary."""
+    """Boolean masks of the model's stratum shares and outcome probabilities that are estimated on the boundary."""
     present = np.isin(STRATA, model.strata)
     outcomes = np.minimum(point.delta, 1 - point.delta) < EDGE
     return Point((point.pi < EDGE) & present[:, None, None], outcomes & present[:, None])
 
 
 def pulled_inside(point: Point, model: Model, by: float = 0.02) -> Point:
-    """A point moved a little toward the centre, from where every engine can move freely."""
+    """Shrink the parameters slightly toward uniform probabilities, so that an optimiser starts off the boundary."""
     centre = (np.arange(4) < len(model.strata))[:, None, None] / len(model.strata)
     return Point((1 - by) * point.pi + by * centre, (1 - by) * point.delta + by / 2)

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals for the effects.
+"""Profile-likelihood confidence intervals for the principal effects, from a table of counts.
 
 An interval runs from the lowest to the highest effect whose best log-likelihood is within half a
 chi-square quantile of the maximum. The profile can have several peaks, so the whole range is
@@ -27,7 +27,7 @@ _ROUNDS = 16
 
 
 class _Profile:
-    """The signed root of one table's likelihood ratio, as a function of any one effect."""
+    """The square root of a table's profile likelihood-ratio statistic, as a function of one principal effect."""
 
     def __init__(self, counts: Float[np.ndarray, "trial z s y"], model: Model, scale: str, seed: int) -> None:
         self.lanes, self.model, self.scale = to_lanes(counts[None]), model, scale
@@ -38,12 +38,12 @@ class _Profile:
         self.fresh = random_starts(counts[None], model, _STARTS, seed)
 
     def at(self, strata: np.ndarray, positions: np.ndarray, near: Point) -> tuple[Point, np.ndarray]:
-        """The best point with each effect fixed, and its root. `near` has equally many hints for each."""
-        size, hints = len(strata), near.pi.shape[-1] // len(strata)
+        """The constrained maximum and the root of the likelihood ratio at each fixed effect, searched from `near`."""
+        size, hints = len(strata), near.pi.shape[-1] // len(strata)  # `near` has equally many points for each effect
         pool = join_lanes([pulled_inside(near, self.model, 0.005), self.fresh])
         fresh = np.tile(size * hints + np.arange(_STARTS - hints - 2), (size, 1))
-        own = np.arange(size * hints).reshape(size, hints)
-        starts = take_lanes(pool, np.hstack([own[:, [0, 0]], own, fresh]).ravel())
+        hinted = np.arange(size * hints).reshape(size, hints)
+        starts = take_lanes(pool, np.hstack([hinted[:, [0, 0]], hinted, fresh]).ravel())
         # Two starts are the ends of the tie. Both probabilities near 0 satisfy any ratio, far from any hint.
         for lane, end in enumerate((1e-9, 1 - 1e-9)):
             starts.delta[CONTROL, strata, lane + _STARTS * np.arange(size)] = end
@@ -57,8 +57,9 @@ class _Profile:
 def profile_intervals(
     counts: Float[np.ndarray, "trial z s y"], model: Model, level: float, scale: str, seed: int
 ) -> Float[np.ndarray, "stratum end"]:
-    """The lower and upper end for each stratum of the model."""
-    profile, cutoff = _Profile(counts, model, scale, seed), scipy.special.ndtri((1 + level) / 2)
+    """The lower and upper profile-likelihood confidence limits for each stratum's principal effect."""
+    profile = _Profile(counts, model, scale, seed)
+    cutoff = scipy.special.ndtri((1 + level) / 2)
     free = np.array([u for u in range(len(model.strata)) if not (model.exclusion and u in UNMOVED)])
     n_peaks = profile.peaks.pi.shape[-1]
     peaks = np.nan_to_num(position_of(effect(profile.peaks.to_params().delta, scale), scale)).T[free]
@@ -73,11 +74,10 @@ def profile_intervals(
     inner = np.stack([inside.argmax(axis=1), last - inside[:, ::-1].argmax(axis=1)], axis=1)
     outer = (inner + np.array([-1, 1])).clip(0, last)
     pairs = (np.stack([inner, outer], axis=-1) + grid.shape[1] * np.arange(len(free))[:, None, None]).reshape(-1, 2)
-    found = _refine(
-        profile, free.repeat(2), grid.ravel()[pairs], roots[pairs], take_lanes(points, pairs.ravel()), cutoff
-    )
+    bracket_points = take_lanes(points, pairs.ravel())
+    crossings = _refine(profile, free.repeat(2), grid.ravel()[pairs], roots[pairs], bracket_points, cutoff)
     ends = np.zeros((len(model.strata), 2))
-    ends[free] = np.where(inner == outer, [-1, 1], found.reshape(-1, 2))
+    ends[free] = np.where(inner == outer, [-1, 1], crossings.reshape(-1, 2))
     return effect_at(ends, scale)
 
 
@@ -89,7 +89,7 @@ def _refine(
     points: Point,
     cutoff: float,
 ) -> Float[np.ndarray, "end"]:
-    """Narrows each bracket by trying its secant point and its middle together."""
+    """Find where the profile likelihood crosses the cutoff in each bracket, by secant and bisection steps together."""
     rows = np.arange(len(strata))[:, None]
     for _ in range(_ROUNDS):
         share = ((cutoff - roots[:, 0]) / np.maximum(roots[:, 1] - roots[:, 0], 1e-12)).clip(0, 1)

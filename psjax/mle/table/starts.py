@@ -1,4 +1,4 @@
-"""Starting points. Without monotonicity the likelihood has several maxima, so one is not enough."""
+"""Random starting values for maximum likelihood, which has several local maxima without monotonicity."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED
 
 
 def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, starts: int, seed: int) -> Point:
-    """`starts` lanes for each table that match its surrogate rates and are spread over all else.
+    """Draw `starts` starting values for each table, which match its surrogate rates and are otherwise dispersed.
 
     Every table gets the same random numbers, so its estimate does not depend on the rest of its batch.
     """
@@ -26,7 +26,7 @@ def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, 
 def spread_starts(
     counts: Float[Array, "table trial z s y"], model: Model, starts: int, arcsine: Callable[[tuple[int, ...]], Array]
 ) -> Point:
-    """`random_starts` from any source of arcsine variates. That law is dense at the boundary, as maxima are."""
+    """Build starting values for each table from arcsine variates, which are dense near 0 and 1, as maxima are."""
     xp, (n_tables, n_trials) = namespace(counts), counts.shape[:2]
     rates = surrogate_rates(counts, prior=0.5).transpose(2, 1, 0)[..., None]
     treated, control = rates[TREATED], rates[CONTROL]

@@ -24,7 +24,7 @@ Free = Float[Array, "z stratum lane"]
 
 
 class Ties(NamedTuple):
-    """Which strata are tied in each lane, and how."""
+    """Equality constraints that tie a stratum's treated outcome probability to its control one, for each lane."""
 
     tied: Bool[Array, "stratum lane"]
     control_start: Float[Array, "stratum lane"]
@@ -35,13 +35,13 @@ class Ties(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, lanes: int, dtype: DTypeLike = np.float64) -> "Ties":
-        """The model's own ties: no effect in `always` and `never` under exclusion."""
+        """The constraints that a model imposes: under the exclusion restriction, no effect in `always` and `never`."""
         tied, zero, one = np.zeros((4, lanes), bool), np.zeros((4, lanes), dtype), np.ones((4, lanes), dtype)
         tied[UNMOVED, :] = model.exclusion
         return cls(tied, zero, one, zero, one, zero)
 
     def fixing(self, stratum: np.ndarray, position: Float[np.ndarray, "lane"], scale: str) -> "Ties":
-        """Also fix each lane's `stratum` at the effect that `effect_at` gives for its position."""
+        """Add a constraint in each lane that fixes the effect in `stratum` at `effect_at(position, scale)`."""
         up, down = np.maximum(position, 0), np.maximum(-position, 0)
         if scale == "difference":
             new = (down, 1 - up - down, up, 1 - up - down, 0.0)
@@ -54,25 +54,25 @@ class Ties(NamedTuple):
         return Ties(self.tied | chosen, *(np.where(chosen, a, b) for a, b in zip(new, self[1:], strict=True)))
 
     def outcomes(self, x: Free) -> Float[Array, "z stratum lane"]:
-        """The outcome probabilities at free coordinates `x`."""
+        """The outcome probabilities, by arm and stratum, that the constraints give at free coordinates `x`."""
         xp = namespace(x)
         treated = (self.treated_start + self.treated_slope * x[CONTROL]) / (1 + self.curl * x[CONTROL])
         control = self.control_start + self.control_slope * x[CONTROL]
         return xp.stack([control, xp.where(self.tied, treated, x[TREATED])])
 
     def apply(self, free: Point) -> Point:
-        """The parameters at a point whose `delta` holds free coordinates."""
+        """Convert a point whose `delta` holds the constraints' free coordinates to one with outcome probabilities."""
         return Point(free.pi, self.outcomes(free.delta))
 
     def pull_back(self, x: Free, slope: Float[Array, "*rows z stratum lane"]) -> Float[Array, "*rows z stratum lane"]:
-        """The chain rule: derivatives in the outcome probabilities as derivatives in `x`."""
+        """Convert derivatives in the outcome probabilities to ones in the free coordinates, by the chain rule."""
         xp = namespace(x)
         control, treated = slope[..., CONTROL, :, :], slope[..., TREATED, :, :]
         joined = self.control_slope * control + self._treated_rate(x) * treated
         return xp.stack([joined, xp.where(self.tied, 0, treated)], axis=-3)
 
     def bend(self, x: Free, treated_slope: Float[Array, "stratum lane"]) -> Free:
-        """The chain rule's second-order term, which only an odds ratio has."""
+        """The Hessian's term from a constraint's curvature, which is nonzero only when an odds ratio is fixed."""
         xp = namespace(x)
         second = -2 * self.curl * self._treated_rate(x) / (1 + self.curl * x[CONTROL])
         return xp.stack([second * treated_slope, xp.zeros_like(second)])
@@ -83,7 +83,7 @@ class Ties(NamedTuple):
 
 
 def effect_at(position: Float[np.ndarray, "..."], scale: str) -> Float[np.ndarray, "..."]:
-    """Maps positions in [-1, 1] onto a scale's whole range, with no effect at 0."""
+    """Map a position in [-1, 1] to an effect (a difference or a ratio) over its whole range, with no effect at 0."""
     if scale == "difference":
         return position
     with np.errstate(divide="ignore"):
@@ -91,7 +91,7 @@ def effect_at(position: Float[np.ndarray, "..."], scale: str) -> Float[np.ndarra
 
 
 def position_of(effect: Float[np.ndarray, "..."], scale: str) -> Float[np.ndarray, "..."]:
-    """The inverse of `effect_at`."""
+    """Map an effect (a difference or a ratio) to its position in [-1, 1]: the inverse of `effect_at`."""
     if scale == "difference":
         return effect
     return np.minimum(effect, 1) - 1 / np.maximum(effect, 1)
