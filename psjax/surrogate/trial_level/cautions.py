@@ -1,4 +1,4 @@
-"""What speaks against a trial-level fit."""
+"""Warnings on a trial-level fit: non-convergence, doubtful direction, few or alike trials, unknown correlation."""
 
 from collections.abc import Iterator, Sequence
 
@@ -25,15 +25,13 @@ CATEGORIES: dict[str, type[PsjaxWarning]] = {
 def cautions(
     effects: TrialEffects, fit: Inference, by_correlation: pd.DataFrame | None, converged: bool
 ) -> Iterator[Message]:
-    """The gravest first."""
+    """Yield the warnings that apply to a fit of the trial-level model, the most serious first."""
     rows, say = fit.summary(0.95), TRIAL_LEVEL_WARNINGS
     if not converged:
         yield say.message("trial_level_not_converged")
     for axis in effects.axes:
-        if (
-            getattr(effects, f"{axis.role}_better") is None
-            and max(axis.sign * np.array(rows[f"mean_{axis.role}"][1:])) < 0
-        ):
+        direction_assumed = getattr(effects, f"{axis.role}_better") is None
+        if direction_assumed and max(axis.sign * np.array(rows[f"mean_{axis.role}"][1:])) < 0:
             yield say.message("direction_doubted", variable=axis.role, better=axis.better)
     if len(effects) < ENOUGH:
         yield say.message("few_trials_for_a_line", n_trials=len(effects))
@@ -48,7 +46,7 @@ def cautions(
             points=effects.correlation_range,
             lower=min(estimates),
             upper=max(estimates),
-            decides=len({strength(effects, *each) for each in limits}) > 1,
+            decides=len({strength(effects, *ends) for ends in limits}) > 1,
         )
 
 

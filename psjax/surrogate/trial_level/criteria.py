@@ -1,4 +1,4 @@
-"""The published rules for a surrogate at the level of trials.
+"""The published criteria for trial-level surrogacy, from NICE, IQWiG and the FLASH collaboration.
 
 A rule is "not met" only where the data speak against it. Where they merely fail to show it, it is "undecided".
 """
@@ -27,26 +27,27 @@ _RULES = {
 
 
 def concordant(effects: TrialEffects, lower: float, upper: float) -> tuple[float, float]:
-    """The limits of a slope or a correlation, with the sign that is positive if the two benefits go together."""
+    """Orient the interval of a slope or correlation so that positive means benefit on both effects together."""
     x, y = effects.axes
     return (lower, upper) if x.sign == y.sign else (-upper, -lower)
 
 
 def strength(effects: TrialEffects, lower: float, upper: float) -> str:
-    """IQWiG's grade for the limits of a correlation: "high", "low" or "unclear"."""
+    """Grade a trial-level correlation from its interval, by IQWiG's rule: "high", "low" or "unclear"."""
     lower, upper = concordant(effects, lower, upper)
     return "high" if lower >= HIGH else "low" if upper <= LOW else "unclear"
 
 
 def judged(effects: TrialEffects, summary: pd.DataFrame, validation: TrialValidation | None) -> pd.DataFrame:
-    """The result of `TrialLevel.criteria`."""
+    """A table of the published criteria for trial-level surrogacy, each marked met, not met or undecided."""
     intercept, slope, residual, correlation, r2 = (
         summary.loc[name].to_numpy() for name in ("intercept", "slope", "residual_sd", "correlation", "r2")
     )
     lowest, highest = concordant(effects, *slope[1:])
-    rises, grade = lowest > 0, strength(effects, *correlation[1:])
+    rises = lowest > 0
+    grade = strength(effects, *correlation[1:])
     small = residual[2] < _NEGLIGIBLE * summary["estimate"]["sd_outcome"]
-    most = max(concordant(effects, *correlation[1:])[1], 0) ** 2
+    highest_r2 = max(concordant(effects, *correlation[1:])[1], 0) ** 2
     inside, misses = "too few trials to leave one out", False
     if validation:
         covered = validation.summary()["covered"]
@@ -57,7 +58,7 @@ def judged(effects: TrialEffects, summary: pd.DataFrame, validation: TrialValida
         (residual, rises and small, residual[1] > 0),
         (inside, rises and validation is not None, misses),
         (correlation, grade == "high", grade == "low"),
-        (r2, rises and r2[0] >= _R2 and r2[1] > _R2_LOWER, most < _R2),
+        (r2, rises and r2[0] >= _R2 and r2[1] > _R2_LOWER, highest_r2 < _R2),
     ]
     table = pd.DataFrame(_RULES.values(), pd.Index(list(_RULES), name="criterion"), ["source", "rule"])
     limits = np.array([[np.nan] * 3 if isinstance(figures, str) else figures for figures, *_ in rows])
@@ -69,7 +70,7 @@ def judged(effects: TrialEffects, summary: pd.DataFrame, validation: TrialValida
 
 
 def in_words(estimate: float, lower: float, upper: float) -> str:
-    """An estimate with its interval, either of which a likelihood may lack."""
+    """Format an estimate with its interval, writing "not estimable" or "unbounded" where either is lacking."""
     if np.isinf([lower, upper]).any():
         return f"{'not estimable' if np.isnan(estimate) else number(estimate)} (unbounded)"
     return interval(estimate, lower, upper).replace("nan", "not estimable")

@@ -1,4 +1,4 @@
-"""`trial_level`: the fit, its refits over any unknown correlation, and its warnings."""
+"""`trial_level`: fits the bivariate meta-analysis, refits it over any unknown within-trial correlation, and warns."""
 
 from collections.abc import Sequence
 
@@ -25,10 +25,10 @@ _VALUES = 5
 def trial_level(
     effects: TrialEffects, *, method: str = "bayes", draws: int | None = None, seed: Seed = 0
 ) -> TrialLevel:
-    """Whether, across trials, the effect on the surrogate predicts the effect on the endpoint.
+    """Estimate how well the effect on the surrogate predicts that on the endpoint, by a bivariate meta-analysis.
 
-    Each trial's two estimates are normal about its true effects, and those are normal across trials. The noise that a
-    trial's two estimates share is so kept apart from surrogacy, as it is not in a regression of one on the other.
+    Each trial's two estimates are normal about its true effects, and those are normal across trials. This separates
+    the correlation of a trial's two sampling errors from surrogacy, which a plain regression of the estimates does not.
 
     An unknown within-trial correlation has a uniform prior over `effects.correlation_range`; for "reml" and "ml" it is
     free within that range. The model is also fitted at five values of it, which are shown in `by_correlation`.
@@ -64,9 +64,9 @@ def trial_level(
         fits = [*fits, *sample_cases(cases, LANES // _VALUES, draws, seed, "by_correlation")]
     else:
         fits = profile_cases([whole, *cases], method == "reml")
-    fit, *others = fits
-    table = _by_correlation(effects, values, others) if values else None
-    converged = all(each.converged for each in fits)
+    fit, *refits = fits
+    table = _by_correlation(effects, values, refits) if values else None
+    converged = fit.converged and all(refit.converged for refit in refits)
     notes = tuple(cautions(effects, fit, table, converged))
     for note in notes:
         warn(note, CATEGORIES[note.code])
@@ -77,7 +77,7 @@ def trial_level(
 def _by_correlation(effects: TrialEffects, values: list[float], fits: Sequence[Inference]) -> pd.DataFrame:
     rows = []
     for fit in fits:
-        found = fit.summary(0.95)
-        rows.append((*found["correlation"], found["slope"][0], crossing(fit, effects, 0.0, 0.95, 1)))
+        summary = fit.summary(0.95)
+        rows.append((*summary["correlation"], summary["slope"][0], crossing(fit, effects, 0.0, 0.95, 1)))
     index = pd.Index(values, name="within_correlation")
     return pd.DataFrame(rows, index, ["estimate", "lower", "upper", "slope", "threshold"], float)

@@ -1,4 +1,4 @@
-"""A new trial's effect on the endpoint, and the effect on the surrogate that it takes to predict a benefit."""
+"""Prediction of a new trial's effect on the endpoint from the trial-level model, and the surrogate threshold effect."""
 
 import dataclasses
 import math
@@ -23,11 +23,11 @@ _FAR = 50  # spans of the trials' effects, beyond which no threshold is sought
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class TrialPrediction(Result):
-    """The result of `TrialLevel.predict`, for the true effect on the endpoint. A ratio is on the log scale.
+    """A new trial's predicted true effect on the endpoint, from `TrialLevel.predict`. Ratios are on the log scale.
 
     Attributes:
-        effect, se: The new trial's, on the surrogate.
-        estimate: With its interval from `lower` to `upper`.
+        effect, se: The new trial's effect on the surrogate, and its standard error.
+        estimate: The predicted effect, with its prediction interval from `lower` to `upper`.
         p_benefit: The probability that the effect is a benefit. NaN for "reml" and "ml".
     """
 
@@ -42,7 +42,7 @@ class TrialPrediction(Result):
     warnings: tuple[str, ...]
 
     def summary(self, *, scale: str | None = None) -> pd.DataFrame:
-        """The `estimate`, `lower` and `upper` of the "effect", and for a ratio also of the "ratio" itself."""
+        """The predicted "effect" on the endpoint, and any "ratio" unlogged, as `estimate`, `lower` and `upper`."""
         check_fitted_scale(scale, self.axes[1].scale)
         limits = np.array([self.estimate, self.lower, self.upper])
         rows = {"effect": limits} | ({"ratio": self.axes[1].shown(limits)} if self.axes[1].is_ratio else {})
@@ -50,15 +50,14 @@ class TrialPrediction(Result):
 
     def _blocks(self) -> list[Block]:
         x, y = self.axes
-        error = (
-            f"a standard error of {numbers(self.se)[0]}{' on the log scale' * x.is_ratio}" if self.se else "no error"
-        )
+        scale = " on the log scale" * x.is_ratio
+        error = f"a standard error of {numbers(self.se)[0]}{scale}" if self.se else "no error"
         chance = "" if math.isnan(self.p_benefit) else f" Probability of benefit: {percent(self.p_benefit)}."
         limits = y.shown(np.array([self.estimate, self.lower, self.upper]))
-        found = interval(*limits) if np.isfinite([self.lower, self.upper]).all() else "unbounded"
+        shown = interval(*limits) if np.isfinite([self.lower, self.upper]).all() else "unbounded"
         return [
             f"A new trial whose {x.measure} for {x.noun} is {numbers(x.shown(self.effect))[0]}, with {error}.",
-            f"Its true {y.measure} for {y.noun}, with its {100 * self.level:g}% prediction interval: {found}.{chance}",
+            f"Its true {y.measure} for {y.noun}, with its {100 * self.level:g}% prediction interval: {shown}.{chance}",
             _CARRY_OVER,
             *warning_blocks(self.warnings),
         ]
@@ -66,12 +65,12 @@ class TrialPrediction(Result):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class TrialThreshold(Result):
-    """The result of `TrialLevel.threshold_effect`: the surrogate threshold effect of Burzykowski and Buyse (2006).
+    """The surrogate threshold effect of Burzykowski and Buyse (2006), from `TrialLevel.threshold_effect`.
 
     Attributes:
         exists: Whether every large enough benefit on the surrogate predicts a benefit on the endpoint.
-        estimate: The least that does, on the log scale for a ratio; NaN if there is none.
-        ratio: The same as a ratio; NaN for a difference.
+        estimate: The smallest such benefit, on the log scale for a ratio; NaN if there is none.
+        ratio: The threshold as a ratio; NaN for a difference.
         harm: Like `estimate`, the effect on the surrogate beyond which harm is predicted.
         reason: The finding in plain words.
     """
@@ -92,7 +91,7 @@ class TrialThreshold(Result):
 def predicted(
     fit: Inference, effects: TrialEffects, effect: float | str, se: float | None, level: float, notes: tuple[str, ...]
 ) -> TrialPrediction:
-    """The result of `TrialLevel.predict`, which has the fit's `notes` among its warnings."""
+    """Predict a new trial's true effect on the endpoint from that on the surrogate, warning if it extrapolates."""
     (x, y), level = effects.axes, check_level(level)
     if isinstance(effect, str):
         if se is not None:
@@ -101,8 +100,8 @@ def predicted(
     elif isinstance(effect, bool) or not (isinstance(effect, Real) and math.isfinite(effect)):
         raise ValueError(f"effect is {effect!r}. Pass one finite number, or text such as '0.78 (0.65-0.94)'.")
     new = NewTrial(float(effect), check_number("se", 0.0 if se is None else se, 0, math.inf))
-    if not _within(effects, new.x):
-        unlogged = x.is_ratio and new.x > 0 and _within(effects, math.log(new.x))
+    if not _in_observed_range(effects, new.x):
+        unlogged = x.is_ratio and new.x > 0 and _in_observed_range(effects, math.log(new.x))
         note = f"This extrapolates: {a(x.measure)} of {numbers(x.shown(new.x))[0]} is beyond those of the trials."
         notes += (note + " A number is the log of the ratio: did you pass the ratio itself?" * unlogged,)
         warn(notes[-1], DataWarning)
@@ -111,10 +110,9 @@ def predicted(
     return TrialPrediction((x, y), new.x, new.x_se, level, estimate, lower, upper, chance, notes)
 
 
-def _within(effects: TrialEffects, value: float) -> bool:
-    return bool(
-        (effects.surrogate - effects.surrogate_se).min() <= value <= (effects.surrogate + effects.surrogate_se).max()
-    )
+def _in_observed_range(effects: TrialEffects, value: float) -> bool:
+    x, se = effects.surrogate, effects.surrogate_se
+    return bool((x - se).min() <= value <= (x + se).max())
 
 
 def _rises(fit: Inference, effects: TrialEffects, level: float) -> bool:
@@ -124,7 +122,7 @@ def _rises(fit: Inference, effects: TrialEffects, level: float) -> bool:
 def crossing(fit: Inference, effects: TrialEffects, se: float, level: float, side: int) -> float:
     """The effect on the surrogate beyond which the whole prediction interval is a benefit (1) or a harm (-1).
 
-    Without a sure slope, a benefit that is predicted near the trials' mean owes nothing to the surrogate.
+    NaN unless the slope is clearly favourable: a benefit predicted without one owes nothing to the surrogate.
     """
     x, y = effects.axes
     if not _rises(fit, effects, level):
@@ -143,7 +141,7 @@ def crossing(fit: Inference, effects: TrialEffects, se: float, level: float, sid
 
 
 def threshold(fit: Inference, effects: TrialEffects, se: float, level: float, notes: tuple[str, ...]) -> TrialThreshold:
-    """The result of `TrialLevel.threshold_effect`."""
+    """The surrogate threshold effect: the least benefit on the surrogate that predicts a benefit on the endpoint."""
     se, level, x = check_number("se", se, 0, math.inf), check_level(level), effects.axes[0]
     estimate, harm = (crossing(fit, effects, se, level, side) for side in (1, -1))
     if exists := math.isfinite(estimate):
@@ -154,7 +152,7 @@ def threshold(fit: Inference, effects: TrialEffects, se: float, level: float, no
             better=x.better,
             level=level,
             se=se,
-            extrapolated=not _within(effects, estimate),
+            extrapolated=not _in_observed_range(effects, estimate),
             without_effect=x.sign * estimate <= 0,
         )
     else:

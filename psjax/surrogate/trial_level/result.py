@@ -1,4 +1,4 @@
-"""`TrialLevel`: a fit of the trial-level model, and all that follows from it."""
+"""`TrialLevel`: a fitted trial-level meta-analysis, with its summaries, predictions and surrogacy criteria."""
 
 import dataclasses
 import functools
@@ -39,7 +39,7 @@ ESTIMATES = {
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class TrialLevel(Result):
-    """The result of `trial_level`. Ratios are on the log scale, except in print and in figures.
+    """A bivariate meta-analysis fitted by `trial_level`. Ratios are on the log scale, except in print and figures.
 
     Attributes:
         draws: For "bayes", each row of `summary` over chain and draw, and any unknown `within_correlation`.
@@ -65,11 +65,12 @@ class TrialLevel(Result):
         return Profile.from_maximum(case_of(self.effects), self.method == "reml", self._maximum)
 
     def summary(self, *, level: float = 0.95, scale: str | None = None) -> pd.DataFrame:
-        """The `estimate`, `lower` and `upper` of the true effects' means and spreads, and of the line through them.
+        """Estimates and intervals for the means, spreads, correlation and regression line of the trials' true effects.
 
         The rows are mean_surrogate, mean_outcome, sd_surrogate, sd_outcome, correlation, r2, intercept, slope and
-        residual_sd. A limit is at a boundary, such as a correlation of 1, if the data allow that value. For "reml" and
-        "ml", the line is unbounded if the effects on the surrogate may not vary, and has no estimate if they do not.
+        residual_sd, and the columns `estimate`, `lower` and `upper`. A limit is at a boundary, such as a correlation
+        of 1, if the data allow that value. For "reml" and "ml", the line is unbounded if the effects on the surrogate
+        may not vary, and has no estimate if they do not.
         """
         check_fitted_scale(scale, self.effects.outcome_scale)
         rows = summarise(self._fit, check_level(level))
@@ -77,18 +78,18 @@ class TrialLevel(Result):
 
     @property
     def standard_errors(self) -> pd.Series:
-        """Of the two means: the usual ones of generalised least squares, or the posterior's standard deviations."""
+        """The two mean effects' standard errors: by generalised least squares, or posterior standard deviations."""
         return pd.Series(self._fit.mean_errors, NAMES[:2])
 
     @property
     def regression(self) -> Regression:
-        """The plain line through the estimates, weighted by precision. Its `r_squared` counts shared noise."""
+        """The precision-weighted regression of the trials' estimates, whose `r_squared` ignores correlated errors."""
         return regress(self.effects.surrogate, self.effects.outcome, self.effects.outcome_se**-2.0)[0]
 
     def predict(self, effect: float | str, se: float | None = None, *, level: float = 0.95) -> TrialPrediction:
-        """The true effect on the endpoint in a new trial, from its effect on the surrogate.
+        """Predict the true effect on the endpoint in a new trial, from its effect on the surrogate.
 
-        The new trial is taken to be one more of the same kind, so a noisy effect is drawn toward the trials' mean.
+        The new trial is taken to be exchangeable with the others, so a noisy effect is shrunk toward the trials' mean.
 
         Args:
             effect: On the scale of `effects.surrogate`, and so the log of a ratio. Or text as a paper prints it, such
@@ -98,7 +99,7 @@ class TrialLevel(Result):
         return predicted(self._fit, self.effects, effect, se, level, self.warnings)
 
     def band(self, effects: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
-        """What `predict` gives at each of some true effects on the surrogate: the figure's line and its band."""
+        """The predicted effect on the endpoint, with its prediction interval, at each true effect on the surrogate."""
         values, level = np.ravel(np.asarray(effects, float)), check_level(level)
         if not np.isfinite(values).all():
             raise ValueError("effects has a value that is not finite. Pass numbers.")
@@ -116,7 +117,7 @@ class TrialLevel(Result):
     def cross_validate(
         self, *, folds: int | None = None, level: float = 0.95, progress: bool = True
     ) -> TrialValidation:
-        """Predicts each trial's estimate for the endpoint from that for its surrogate and a fit to the other trials.
+        """Predict each trial's estimated effect on the endpoint from its surrogate effect and a fit to the others.
 
         The intervals include the estimate's own noise. All refits run in one batch, and the result is kept.
 
@@ -132,9 +133,9 @@ class TrialLevel(Result):
         return self._validations[key]
 
     def criteria(self) -> pd.DataFrame:
-        """The rules of NICE's Decision Support Unit, IQWiG and the FLASH collaboration. It cross-validates first.
+        """Judge the surrogate by the criteria of NICE's Decision Support Unit, IQWiG and FLASH, after cross-validating.
 
-        Each has its `source`, the `rule`, its `figures` (also as `estimate`, `lower` and `upper`) and a `status`:
+        A row has its `source`, the `rule`, its `figures` (also as `estimate`, `lower` and `upper`) and a `status`:
         "met", "not met" where the data speak against it, or "undecided". The manual says how each is read.
         """
         return judged(self.effects, self.summary(), self.cross_validate() if len(self.effects) > FEWEST else None)

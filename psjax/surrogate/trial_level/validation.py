@@ -1,4 +1,4 @@
-"""Each trial's effect on the endpoint, predicted by a fit to the others."""
+"""Cross-validation of the trial-level model: each trial's effect on the endpoint, predicted from the other trials."""
 
 import dataclasses
 import math
@@ -33,7 +33,7 @@ _CHAINS, _DRAWS = 4, 400
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class TrialValidation(Result):
-    """The result of `TrialLevel.cross_validate`.
+    """Out-of-sample predictions of each trial's effect on the endpoint, from `TrialLevel.cross_validate`.
 
     Attributes:
         folds: The number of refits; None if each trial was left out alone.
@@ -56,12 +56,12 @@ class TrialValidation(Result):
 
     @property
     def rmse(self) -> float:
-        """The root mean squared error of the predictions."""
+        """The root mean squared error of the cross-validated predictions of the effects on the endpoint."""
         return math.sqrt((self._table["error"] ** 2).mean())
 
     @property
     def coverage(self) -> float:
-        """The share of trials inside their prediction interval."""
+        """The share of trials whose observed effect is inside its cross-validated prediction interval."""
         return float(self._table["covered"].mean())
 
     def _blocks(self) -> list[Block]:
@@ -80,7 +80,7 @@ class TrialValidation(Result):
 
 
 def count_folds(n_trials: int, folds: int | None) -> int:
-    """The number of refits."""
+    """The number of cross-validation folds, by default one for each trial. Refuses folds that leave too few trials."""
     if folds is None:
         folds = n_trials if n_trials <= _MOST_ALONE else FOLDS
     folds = min(check_count("folds", folds, 2), n_trials)
@@ -93,19 +93,20 @@ def count_folds(n_trials: int, folds: int | None) -> int:
 def validate(
     effects: TrialEffects, method: str, seed: int, folds: int, level: float, progress: bool
 ) -> TrialValidation:
-    """All refits are one batch. Trials are dealt out by precision, so that the folds are alike."""
+    """Cross-validate the trial-level model in one batch of refits, with folds balanced by the trials' precision."""
     fold = np.argsort(np.argsort(effects.outcome_se, kind="stable")) % folds
-    cases = [case_of(effects, fold != own) for own in range(folds)]
+    cases = [case_of(effects, fold != left_out) for left_out in range(folds)]
     with progress_bar("Cross-validating", progress) as bar:
         fits: list[Draws] | list[Profile] = (
             sample_cases(cases, _CHAINS, _DRAWS, seed, "cross_validate", bar.update)
             if method == "bayes"
             else profile_cases(cases, method == "reml")
         )
+    refits = [fits[left_out] for left_out in fold]
     rows, within = [], effects.correlation.clip(-MOST_CORRELATED, MOST_CORRELATED)
-    for place, own in enumerate(fold):
+    for place, refit in enumerate(refits):
         new = NewTrial(effects.surrogate[place], effects.surrogate_se[place], effects.outcome_se[place], within[place])
-        rows.append((*fits[own].limits(new.outcome, level), fits[own].correlation))
+        rows.append((*refit.limits(new.outcome, level), refit.correlation))
     table = pd.DataFrame(rows, pd.Index(effects.labels, name="trial"), ["estimate", "lower", "upper", "correlation"])
     table.insert(0, "observed", effects.outcome)
     table = table.assign(
@@ -113,8 +114,8 @@ def validate(
         covered=table["observed"].between(table["lower"], table["upper"]),
         surrogate_effect=effects.surrogate,
     )
-    unsettled = [label for label, own in zip(effects.labels, fold, strict=True) if not fits[own].converged]
-    notes = [REFIT_WARNINGS.message("refits_not_converged", trials=tuple(unsettled))] if unsettled else []
+    unconverged = [label for label, refit in zip(effects.labels, refits, strict=True) if not refit.converged]
+    notes = [REFIT_WARNINGS.message("refits_not_converged", trials=tuple(unconverged))] if unconverged else []
     for note in notes:
         warn(note, ConvergenceWarning)
     return TrialValidation(effects, level, folds if folds < len(effects) else None, table, tuple(notes))

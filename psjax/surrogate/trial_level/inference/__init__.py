@@ -1,1 +1,1 @@
-"""The model, and what a posterior or a likelihood knows of it."""
+"""The bivariate random-effects model of trials' effects, with Bayesian and profile-likelihood inference for it."""

@@ -28,10 +28,10 @@ Rows = Float[Array, "trial *point"]
 
 
 class Estimates(NamedTuple):
-    """The trials that one fit uses, in its standard units. Those with a `weight` of 0 only fill a place.
+    """The trials' standardised effect estimates and sampling covariances. Rows with a `weight` of 0 are padding.
 
     Attributes:
-        known: The part of the within-trial covariance that is known.
+        known: The part of the within-trial covariance that is known. `xx` and `yy` are the variances.
         unknown: The part that the unknown correlation multiplies.
         middle, reach: That correlation lies within `reach` of `middle`.
         x_noise, y_noise: A typical standard error.
@@ -51,7 +51,7 @@ class Estimates(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """The model's a, b and c, and the within-trial correlation of trials that lack one."""
+    """The Cholesky factor (a, b, c) of the between-trial covariance, and any unknown within-trial correlation."""
 
     a: Values
     b: Values
@@ -60,7 +60,7 @@ class Spread(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Spreads with the means that go with them, and the covariance of those means."""
+    """The trial-level model's variance parameters, with the two mean effects given them and those means' covariance."""
 
     a: Values
     b: Values
@@ -74,7 +74,7 @@ class Point(NamedTuple):
 
 
 class Units(NamedTuple):
-    """The origin and the unit of each effect: the mean of its estimates, and their spread."""
+    """The location and scale that standardise the effects on the surrogate (x) and on the endpoint (y)."""
 
     x0: float
     y0: float
@@ -82,37 +82,37 @@ class Units(NamedTuple):
     y: float
 
     def restore(self, at: Point) -> Point:
-        """A point in the user's units."""
+        """Convert the model's parameters from standardised units back to those of the user's effects."""
         x, y = self.x, self.y
         spread = (at.a * x, at.b * y, at.c * y, at.within)
         return Point(*spread, self.x0 + at.x * x, self.y0 + at.y * y, at.xx * x * x, at.xy * x * y, at.yy * y * y)
 
 
 class Case(NamedTuple):
-    """One fit's data."""
+    """The data for one trial-level fit: standardised effect estimates, and the units that restore them."""
 
     estimates: Estimates
     units: Units
 
 
 def case_of(effects: TrialEffects, kept: Bool[np.ndarray, " trial"] | None = None, within: float | None = None) -> Case:
-    """Some of the trials, with any unknown correlation taken to be `within`."""
+    """Standardise the `kept` trials' effects for a fit. `within` fixes any unknown within-trial correlation."""
     kept = np.ones(len(effects), bool) if kept is None else kept
-    x, y, x_se, y_se, given, unknown = (
+    x, y, x_se, y_se, correlation, unknown = (
         getattr(effects, name)[kept]
         for name in ("surrogate", "outcome", "surrogate_se", "outcome_se", "correlation", "unknown")
     )
     (x0, x_unit), (y0, y_unit) = _origin_and_unit(x, x_se), _origin_and_unit(y, y_se)
     x_se, y_se = x_se / x_unit, y_se / y_unit
     low, high = np.clip(effects.correlation_range if within is None else (within, within), *_CORRELATIONS)
-    covariances = (np.nan_to_num(given).clip(*_CORRELATIONS) * x_se * y_se, unknown * x_se * y_se)
+    covariances = (np.nan_to_num(correlation).clip(*_CORRELATIONS) * x_se * y_se, unknown * x_se * y_se)
     rows = ((x - x0) / x_unit, (y - y0) / y_unit, x_se**2, y_se**2, *covariances, np.ones(len(x)))
     noise = np.mean(x_se**-2.0) ** -0.5, np.mean(y_se**-2.0) ** -0.5
     return Case(Estimates(*rows, (low + high) / 2, (high - low) / 2, *noise), Units(x0, y0, x_unit, y_unit))
 
 
 def _origin_and_unit(values: Float[np.ndarray, " trial"], se: Float[np.ndarray, " trial"]) -> tuple[float, float]:
-    """Weighted, so that one trial which says nothing cannot set them; and never under a typical standard error."""
+    """A weighted mean and spread of estimates, robust to an imprecise trial. The spread is at least a typical error."""
     weights = 1 / (se**2 + np.median(se) ** 2 + np.median(abs(values - np.median(values))) ** 2)
     origin = np.average(values, weights=weights)
     spread = np.average((values - origin) ** 2, weights=weights) * len(values) / (len(values) - 1)
@@ -120,7 +120,7 @@ def _origin_and_unit(values: Float[np.ndarray, " trial"], se: Float[np.ndarray, 
 
 
 def stacked(cases: list[Case]) -> Estimates:
-    """A batch, with the case in front. Its trials are filled up to one of a few sizes, which then share a program."""
+    """Stack several fits' data, padding the trials to a power of two so that similar sizes share a compiled program."""
     most = max(len(case.estimates.x) for case in cases)
     size = max(16, 2 ** math.ceil(math.log2(most)))
 
@@ -133,7 +133,7 @@ def stacked(cases: list[Case]) -> Estimates:
 
 
 def evaluate(data: Estimates, spread: Spread, restricted: Any) -> tuple[Values, Point]:
-    """The log likelihood at the best means, or the restricted one, which has them integrated out. And those means."""
+    """The log-likelihood with the two means profiled out (or, for REML, integrated out), and those GLS means."""
     xp = namespace(data, spread)
 
     def summed(rows: Rows) -> Any:
@@ -163,7 +163,7 @@ def evaluate(data: Estimates, spread: Spread, restricted: Any) -> tuple[Values, 
 
 
 def log_prior(sd_x: Values, sd_y: Values) -> Values:
-    """Each effect's standard deviation is half-Cauchy.
+    """The log prior density of the two between-trial standard deviations, each half-Cauchy, up to a constant.
 
     The angle whose cosine is their correlation is uniform. A uniform correlation all but rules out a perfect surrogate.
     """

@@ -1,4 +1,4 @@
-"""ML and REML: estimates, and intervals from the profile likelihood.
+"""ML and REML estimates for the trial-level model, with profile-likelihood intervals.
 
 An interval is the range of a quantity over all parameters whose deviance is within a cutoff. The cutoff is the one that
 gives Student's t intervals exactly when the trials are precise, so it widens as they get fewer. Nothing is assumed of
@@ -13,15 +13,14 @@ from jaxtyping import Float
 
 from psjax.surrogate.trial_level.inference.density import Case
 from psjax.surrogate.trial_level.inference.maximum import NONE, Polar, at_polar, maximise, within_bounds
-from psjax.surrogate.trial_level.inference.quantities import QUANTITIES, Limits, Quantity
+from psjax.surrogate.trial_level.inference.quantities import MARGINAL, QUANTITIES, Limits, Quantity
 from psjax.surrogate.trial_level.inference.region import Region
 
-_OF_ONE_EFFECT = ("mean_surrogate", "mean_outcome", "sd_surrogate", "sd_outcome")
 _ZERO = 100 * NONE
 
 
 class Profile:
-    """What one likelihood supports, about its maximum `top`."""
+    """Estimates and profile-likelihood intervals for the trial-level model, from its ML or REML maximum `top`."""
 
     converged = True
 
@@ -35,14 +34,14 @@ class Profile:
 
     @classmethod
     def from_maximum(cls, case: Case, restricted: bool, maximum: Float[np.ndarray, " 4"]) -> "Profile":
-        """The inverse of `maximum`."""
+        """Rebuild a likelihood fit from its saved `maximum`, which is in the user's units."""
         sd_x, sd_y, angle, within = maximum
         place = (within - case.estimates.middle) / (case.estimates.reach or 1)
         return cls(case, restricted, within_bounds(np.array([sd_x / case.units.x, sd_y / case.units.y, angle, place])))
 
     @property
     def maximum(self) -> Float[np.ndarray, " 4"]:
-        """The `top` in the user's units, and with the within-trial correlation itself."""
+        """The estimated standard deviations in the user's units, arccos(correlation) and within-trial correlation."""
         return np.array([*self.top[:2] * self.case.units[2:], self.top[2], self.point.within[0]])
 
     @property
@@ -54,10 +53,13 @@ class Profile:
         return math.sqrt(self.point.xx[0]), math.sqrt(self.point.yy[0])
 
     def summary(self, level: float) -> dict[str, Limits]:
-        """An effect that may not vary at all leaves the correlation free, and the slope too if it is the surrogate."""
+        """Estimates and profile intervals for the trial-level parameters.
+
+        An effect that may not vary at all leaves the correlation free, and the slope too if it is the surrogate's.
+        """
         if level in self._summaries:
             return self._summaries[level]
-        rows = {name: self.limits(each, level, 2 - (name in _OF_ONE_EFFECT)) for name, each in QUANTITIES.items()}
+        rows = {name: self.limits(QUANTITIES[name], level, 2 - (name in MARGINAL)) for name in QUANTITIES}
         for name, unit in self._units.items():
             estimate, lower, upper = (0.0 if value < _ZERO * unit else value for value in rows[name])
             rows[name] = estimate, lower, upper
@@ -71,13 +73,16 @@ class Profile:
         return self._summaries.setdefault(level, rows)
 
     def limits(self, quantity: Quantity, level: float, fitted: int = 2) -> Limits:
-        """What depends on the slope has no estimate if the effects on the surrogate do not vary."""
+        """A quantity's estimate and profile interval. The estimate is NaN if it needs a slope that is undefined."""
         undefined = self.top[0] < _ZERO and self._needs_slope(quantity)
         estimate = math.nan if undefined else float(quantity(self.point)[0][0])
         return estimate, self.limit(quantity, level, -1, fitted), self.limit(quantity, level, 1, fitted)
 
     def limit(self, quantity: Quantity, level: float, side: int, fitted: int = 2) -> float:
-        """And no finite limit if they may not. `fitted` is what Student's t would take from its degrees of freedom."""
+        """A quantity's lower (-1) or upper (1) profile limit, which is infinite if it needs an unbounded slope.
+
+        `fitted` is the number of degrees of freedom that Student's t would lose.
+        """
         if self._needs_slope(quantity) and self._may_be_constant("sd_surrogate", level):
             return side * math.inf
         return self._region(level, fitted).farthest(quantity, side)
@@ -97,7 +102,7 @@ class Profile:
         return self._constant[name, level]
 
     def _needs_slope(self, quantity: Quantity) -> bool:
-        """Whether a quantity runs away as the effects on the surrogate stop varying."""
+        """Whether a quantity diverges as the between-trial variance of the effects on the surrogate tends to zero."""
         polar = np.array([[NONE, 1e3 * NONE], [1, 1], [1, 1], [0, 0]])
         centre, variance = quantity(at_polar(self.case, polar, self.restricted)[1])
         size = abs(centre) + np.sqrt(variance)
@@ -105,5 +110,5 @@ class Profile:
 
 
 def profile_cases(cases: list[Case], restricted: bool) -> list[Profile]:
-    """Each case about its maximum."""
+    """Fit the trial-level model to each data set by ML or REML, ready for profile-likelihood intervals."""
     return [Profile(case, restricted, top) for case, top in zip(cases, maximise(cases, restricted), strict=True)]

@@ -1,4 +1,4 @@
-"""The maximum of the likelihood, or of the restricted one, by L-BFGS from the best of many starts."""
+"""The ML or REML estimate of the trial-level model's variance parameters, by L-BFGS from the best of many starts."""
 
 import functools
 import math
@@ -22,7 +22,7 @@ _STARTS = 4
 
 
 def at_polar(case: Case, polar: Polar, restricted: bool) -> tuple[Float[np.ndarray, " point"], Point]:
-    """The log likelihood at some points, and those points in the user's units."""
+    """The trial-level log-likelihood at variance parameters in polar form, and those parameters in the user's units."""
     data = case.estimates
     sd_x, sd_y, angle, place = polar
     spread = Spread(sd_x, sd_y * np.cos(angle), sd_y * np.sin(angle), data.middle + data.reach * place)
@@ -31,13 +31,13 @@ def at_polar(case: Case, polar: Polar, restricted: bool) -> tuple[Float[np.ndarr
 
 
 def within_bounds(polar: Polar) -> Polar:
-    """The nearest points that are."""
+    """Clip variance parameters in polar form to their allowed ranges."""
     return polar.T.clip(*BOUNDS).T
 
 
 @functools.cache
 def scatter() -> Polar:
-    """Points spread evenly over all that is plausible, by an additive recurrence. Some lie on each boundary."""
+    """Quasi-random variance parameters, by an additive recurrence, over the plausible range and its boundaries."""
     even = np.outer(1.1673039782614187 ** -np.arange(1.0, 5), np.arange(1, 1025)) % 1
     spreads = np.tan(np.pi / 2 * (1.05 * even[:2] - 0.05)) * 0.6
     return within_bounds(np.vstack([spreads, np.pi * (1.2 * even[2] - 0.1), 2.4 * even[3] - 1.2]))
@@ -46,7 +46,7 @@ def scatter() -> Polar:
 @jax.jit
 @functools.partial(jax.vmap, in_axes=-1, out_axes=-1)
 def _climb(data: Estimates, restricted: Float[Array, ""], start: Float[Array, " 4"]) -> Float[Array, " 4"]:
-    """The spreads keep their signs, so that a boundary is a smooth maximum like any other."""
+    """Maximise the trial-level likelihood by L-BFGS over a signed Cholesky factor, in which boundaries are smooth."""
 
     def objective(free: Float[Array, " 4"]) -> Any:
         a, b, c, place = free
@@ -56,7 +56,7 @@ def _climb(data: Estimates, restricted: Float[Array, ""], start: Float[Array, " 
 
 
 def maximise(cases: list[Case], restricted: bool) -> list[Polar]:
-    """The maximum of each case. All climb in one batch."""
+    """The ML or REML variance parameters of each trial-level data set, all optimised in one batch."""
     sd_x, sd_y, angle, place = np.hstack([_starts(case, restricted) for case in cases])
     sd_x, sd_y, angle = sd_x + 0.02, sd_y + 0.02, angle.clip(0.1, np.pi - 0.1)  # a boundary has no slope to leave by
     starts = np.array([sd_x, sd_y * np.cos(angle), sd_y * np.sin(angle), 1.4 * place])
@@ -64,22 +64,22 @@ def maximise(cases: list[Case], restricted: bool) -> list[Polar]:
     a, b, c, free = map_lanes(_climb, 2 * _STARTS, data, np.full(len(sd_x), float(restricted)), starts)
     tops = np.array([abs(a), np.hypot(b, c), np.arctan2(abs(c), np.where(a < 0, -b, b)), np.sin(free)])
     groups = np.split(within_bounds(tops), len(cases), axis=1)
-    return [_best(case, own, restricted) for case, own in zip(cases, groups, strict=True)]
+    return [_best(case, local_maxima, restricted) for case, local_maxima in zip(cases, groups, strict=True)]
 
 
 def quarters(polar: Polar) -> np.ndarray:
-    """Which of four parts each point is in: either sign of the correlation, and either half of the unknown one's."""
+    """Label points 0 to 3 by the sign of the between-trial correlation and the half of the within-trial one's range."""
     return 2 * (polar[2] > np.pi / 2) + (polar[3] > 0)
 
 
 def _starts(case: Case, restricted: bool) -> Polar:
     polar = scatter()[:, : max(64, 50_000 // len(case.estimates.x))]  # many trials leave one plain maximum
     value, part = at_polar(case, polar, restricted)[0], quarters(polar)
-    return polar[:, [np.where(part == own, value, -np.inf).argmax() for own in range(_STARTS)]]
+    return polar[:, [np.where(part == quarter, value, -np.inf).argmax() for quarter in range(_STARTS)]]
 
 
 def _best(case: Case, tops: Polar, restricted: bool) -> Polar:
-    """The highest, moved on to each boundary that is as high."""
+    """The best of several local maxima, moved on to any boundary where the likelihood is as high."""
     values = at_polar(case, tops, restricted)[0]
     top = tops[:, values.argmax()]
     for coordinate, edge in ((0, NONE), (1, NONE), (2, 0), (2, math.pi)):

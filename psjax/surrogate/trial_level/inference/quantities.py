@@ -1,4 +1,4 @@
-"""What is reported of the model. Given a point, each quantity is normal, with a centre and a variance."""
+"""The reported quantities of the trial-level model. Each is normal, given the variance parameters."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
@@ -12,48 +12,39 @@ from psjax.surrogate.trial_level.inference.density import Point, Values
 Quantity = Callable[[Point], tuple[Values, Any]]
 Limits = tuple[float, float, float]
 """An estimate, and its lower and upper limit."""
-NAMES = (
-    "mean_surrogate",
-    "mean_outcome",
-    "sd_surrogate",
-    "sd_outcome",
-    "correlation",
-    "r2",
-    "intercept",
-    "slope",
-    "residual_sd",
-)
+MARGINAL = ("mean_surrogate", "mean_outcome", "sd_surrogate", "sd_outcome")
+NAMES = (*MARGINAL, "correlation", "r2", "intercept", "slope", "residual_sd")
 FEWEST = 3
 _TINY = 1e-100
 
 
 class Inference(Protocol):
-    """What one fit knows, by Bayes or by likelihood."""
+    """The interface to a fitted trial-level model's estimates and intervals, whether Bayesian or by likelihood."""
 
     @property
     def converged(self) -> bool:
-        """Whether it met its diagnostics."""
+        """Whether the sampler or optimiser passed its convergence diagnostics."""
 
     @property
     def correlation(self) -> float:
-        """Its estimate alone."""
+        """The point estimate of the correlation of the true effects across trials."""
 
     @property
     def mean_errors(self) -> tuple[float, float]:
-        """The standard errors of the two means."""
+        """The standard errors of the mean effects on the surrogate and on the endpoint."""
 
     def summary(self, level: float) -> dict[str, Limits]:
-        """Each of the `QUANTITIES`."""
+        """The estimate and interval of each trial-level parameter in `QUANTITIES`, by name."""
 
     def limit(self, quantity: Quantity, level: float, side: int) -> float:
-        """The lower (-1) or the upper (1) of the `limits`."""
+        """The lower (-1) or upper (1) limit of the interval for a function of the model's parameters."""
 
     def limits(self, quantity: Quantity, level: float) -> Limits:
-        """Any other quantity."""
+        """The estimate and interval for any function of the model's parameters, such as a prediction."""
 
 
 class NewTrial(NamedTuple):
-    """An estimated effect on the surrogate, its error, and that of what is predicted. `within` may be NaN."""
+    """A trial to predict: its surrogate effect, both standard errors, and their correlation (NaN if unknown)."""
 
     x: float
     x_se: float = 0.0
@@ -61,7 +52,7 @@ class NewTrial(NamedTuple):
     within: float = 0.0
 
     def outcome(self, at: Point) -> tuple[Values, Values]:
-        """Its effect on the endpoint: the true one if `y_se` is 0, and otherwise the estimate."""
+        """The predictive mean and variance of the new trial's endpoint effect: true if `y_se` is 0, else estimated."""
         shared = self.x_se * self.y_se * (at.within if np.isnan(self.within) else self.within)
         xx = at.a**2 + self.x_se**2 + _TINY**2
         slope = (at.a * at.b + shared) / xx
@@ -90,16 +81,16 @@ QUANTITIES: dict[str, Quantity] = {
 
 
 def summarise(fit: Inference, level: float) -> Float[np.ndarray, "name limit"]:
-    """The rows of `NAMES`. R-squared takes its interval from the correlation's, so that it can reach 0."""
+    """Each trial-level parameter's estimate and interval. R-squared's comes from the correlation's, so can reach 0."""
     rows = dict(fit.summary(level))
     estimate, lower, upper = rows["correlation"]
     rows["r2"] = (estimate**2, 0.0 if lower <= 0 <= upper else min(lower**2, upper**2), max(lower**2, upper**2))
     return np.array([rows[name] for name in NAMES], float)
 
 
-def check_fitted_scale(scale: object, own: str) -> None:
+def check_fitted_scale(scale: object, fitted: str) -> None:
     """Refuse any scale but the one that was fitted. A ratio is fitted as its logarithm."""
     remedy = "Pass the scale to trial_effects or read_effects, and fit again."
-    if isinstance(scale, str) and own == f"log_{scale}":
+    if isinstance(scale, str) and fitted == f"log_{scale}":
         remedy = "Leave scale out, and take the exponential of an effect to get its ratio."
-    check_own_scale(scale, [own], remedy)
+    check_own_scale(scale, [fitted], remedy)

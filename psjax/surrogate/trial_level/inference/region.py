@@ -1,4 +1,4 @@
-"""The parameters whose deviance is within a cutoff, and how far a quantity goes among them.
+"""The trial-level model's likelihood-ratio confidence region, and the extremes of a quantity over it.
 
 With few trials the region is curved, and has several far corners. So it is first filled with points, and a
 constrained search then goes on from the best point of each part.
@@ -23,52 +23,53 @@ _STEP = 1e-7
 
 
 class Region:
-    """About the maximum `top`."""
+    """The likelihood-ratio confidence region: variance parameters within a deviance `cutoff` of the maximum `top`."""
 
     def __init__(self, case: Case, restricted: bool, top: Polar, cutoff: float) -> None:
         self.case, self.restricted, self.cutoff = case, restricted, cutoff
-        self.knees = 0.3 * np.array([[case.estimates.x_noise], [case.estimates.y_noise]])
+        self.arcsinh_scales = 0.3 * np.array([[case.estimates.x_noise], [case.estimates.y_noise]])
         self.bounds = self._free(BOUNDS.T).T
         self.highest = float(at_polar(case, top[:, None], restricted)[0][0])
         self.free = self._filled(top[:, None])
         self.spare, self.points = self._at(self.free)
 
     def _free(self, polar: Polar) -> Free:
-        return np.vstack([np.arcsinh(polar[:2] / self.knees), polar[2:]])
+        return np.vstack([np.arcsinh(polar[:2] / self.arcsinh_scales), polar[2:]])
 
     def _at(self, free: Free) -> tuple[Float[np.ndarray, " point"], Point]:
-        """With the deviance that is to spare."""
-        value, points = at_polar(self.case, np.vstack([np.sinh(free[:2]) * self.knees, free[2:]]), self.restricted)
+        """The deviance left below the cutoff at each point, and the model's parameters there."""
+        polar = np.vstack([np.sinh(free[:2]) * self.arcsinh_scales, free[2:]])
+        value, points = at_polar(self.case, polar, self.restricted)
         return self.cutoff - 2 * (self.highest - value), points
 
     def _filled(self, top: Polar) -> Free:
-        """The maximum first. Points spread by differential evolution, whose steps take on the region's shape."""
+        """Points that fill the confidence region, the maximum first, spread by differential evolution."""
         size = int(np.clip(6000 // len(self.case.estimates.x), 48, 400))
         near = (top + part * (scatter()[:, :size] - top) for part in (1, 0.3, 0.03, 1e-3))
         free = self._free(within_bounds(np.hstack([top, *near])))
-        found = [free[:, self._at(free)[0] >= 0]]
+        accepted = [free[:, self._at(free)[0] >= 0]]
         rng = np.random.default_rng(0)  # it only places the starts of a search
-        current = found[0][:, rng.integers(found[0].shape[1], size=size)]
+        current = accepted[0][:, rng.integers(accepted[0].shape[1], size=size)]
         for _ in range(_ROUNDS):
             steps = (current[:, rng.permutation(size)] - current[:, rng.permutation(size)]) * rng.uniform(0, 1.5, size)
             moved = (current + steps + 1e-5 * rng.standard_normal(steps.shape)).T.clip(*self.bounds).T
             inside = self._at(moved)[0] >= 0
             current = np.where(inside, moved, current)
-            found.append(moved[:, inside])
-        return np.hstack(found)
+            accepted.append(moved[:, inside])
+        return np.hstack(accepted)
 
     def farthest(self, quantity: Quantity, side: int) -> float:
-        """The highest (1) or the lowest (-1) value. Deviance that a point spares goes to the quantity's own spread."""
+        """A quantity's maximum (1) or minimum (-1) over the confidence region. Unused deviance goes to the means."""
         centre, variance = quantity(self.points)
         distance = np.sqrt(np.maximum(self.spare, 0)) * np.any(variance)
         reach = side * centre + distance * np.sqrt(variance)
         best, unit = float(reach.max()), max(float(reach.max() - np.median(reach)), float(np.std(centre)), 1e-300)
         part = quarters(self.free) if self.case.estimates.unknown.any() else quarters(self.free) // 2
-        starts = [np.where(part == own, reach, -np.inf).argmax() for own in np.unique(part)]
+        starts = [np.where(part == label, reach, -np.inf).argmax() for label in np.unique(part)]
 
         @functools.lru_cache(maxsize=4)
         def measured(*free: float) -> Float[np.ndarray, "2 6"]:
-            """The gain and the deviance to spare, each followed by its slopes. The fifth coordinate is the distance."""
+            """The scaled objective and deviance constraint, with gradients. Coordinate five is the means' z-score."""
             steps = np.where(np.array(free) + _STEP > (*self.bounds[1], np.inf), -_STEP, _STEP)
             probes = np.array(free)[:, None] + np.hstack([np.zeros((5, 1)), np.diag(steps)])
             spare, point = self._at(probes[:4])
@@ -77,10 +78,10 @@ class Region:
             return np.hstack([both[:, :1], (both[:, 1:] - both[:, :1]) / steps])
 
         def search(start: np.ndarray) -> np.ndarray:
-            """Steps stay near the points, and the angle starts off its boundary, where nothing has a slope in it."""
-            room = np.ptp(self.free, axis=1) / 2 + 1e-3
-            start = start + (np.arange(5) == 2) * room[2] / 10 * np.cos(start[2])
-            box = np.clip([start[:4] - room, start[:4] + room], *self.bounds)
+            """Maximise the quantity by SLSQP in a box about `start`, its angle moved off the flat boundary first."""
+            radius = np.ptp(self.free, axis=1) / 2 + 1e-3
+            start = start + (np.arange(5) == 2) * radius[2] / 10 * np.cos(start[2])
+            box = np.clip([start[:4] - radius, start[:4] + radius], *self.bounds)
             return scipy.optimize.minimize(
                 lambda free: (-measured(*free)[0, 0], -measured(*free)[0, 1:]),
                 start,
@@ -101,7 +102,7 @@ class Region:
                 warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
                 end = search(np.append(self.free[:, start], distance[start]))
                 ends = end, search(end)  # the first may have stalled, or met its box
-            for each in ends:
-                gain, spare = measured(*each)[:, 0]
+            for solution in ends:
+                gain, spare = measured(*solution)[:, 0]
                 gains += [gain] * bool(spare > -1e-4)
         return side * float(best + max(gains) * unit)
