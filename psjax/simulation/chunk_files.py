@@ -1,6 +1,6 @@
-"""One chunk as an .npz file. Its seal, a checksum with the versions that wrote it, is the archive's comment.
+"""Checkpoint files: a chunk of simulation results as .npz, with a checksum and versions in the archive's comment.
 
-The checksum covers the study and the chunk's place too, so a sound file is sound under its own name alone.
+The checksum also covers the study and the chunk's position, so a file that was renamed or moved is rejected.
 """
 
 import hashlib
@@ -19,11 +19,12 @@ _MOST_OVERHEAD = 2**20  # bytes of headers in a file; it has a few thousand
 
 
 class UnsoundChunk(Exception):
-    """The file is not this chunk as it was written."""
+    """A checkpoint file is damaged, or belongs to another chunk or study."""
 
 
 def write_chunk(path: pathlib.Path, chunk: Chunk, study: str, rows: Rows, versions: dict[str, str]) -> None:
-    """Without pickles. Before NumPy 2.2, `savez` would store `allow_pickle` as one more array."""
+    """Write a chunk's results and checksum atomically, without pickles."""
+    # Not `savez`, which before NumPy 2.2 would store `allow_pickle` as one more array.
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, values in rows.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -32,7 +33,7 @@ def write_chunk(path: pathlib.Path, chunk: Chunk, study: str, rows: Rows, versio
 
 
 def read_chunk(path: pathlib.Path, chunk: Chunk, study: str) -> tuple[Rows, dict[str, str] | None]:
-    """The rows, and the versions that wrote them, or None if the file has no seal.
+    """Read and verify a chunk's results, with the versions that wrote them (None if the file has no checksum).
 
     Nothing larger than the chunk itself is read, whatever the file declares.
     """

@@ -1,4 +1,4 @@
-"""Simulated trials to try the package on."""
+"""Simulated example data sets: tables of counts, patient-level records and trial-level effects."""
 
 import numpy as np
 import scipy.special
@@ -49,7 +49,7 @@ def example_trials(kind: str | None = None) -> Trials:
 
     Args:
         kind: What the surrogate is, in 20 trials of 4,000 to 8,000 patients that differ in prognosis. "valid":
-            treatment acts only through it. "useless": it foretells the endpoint, but changing it changes nothing.
+            treatment acts only through it. "useless": it predicts the endpoint, but changing it changes nothing.
             "direct": treatment also acts by another route. "paradox": treatment improves it, and worsens the endpoint.
             With no kind, there are ten trials with 10,000 patients in all, from the paper's non-monotone model.
             P(Y = 1) under control and treatment is then 0.93 and 0.93 in `always`, 0.06 and 0.80 in `helped`, 0.18
@@ -127,7 +127,7 @@ def example_effects() -> TrialEffects:
 
 
 def _world(kind: str, rng: np.random.RandomState) -> tuple[Params, Float[np.ndarray, "trial"]]:
-    """The parameters, and the patients in each arm."""
+    """Draw the true parameters and arm sizes of 20 example trials whose surrogate is of the given kind."""
     check_choice("kind", kind, _KINDS)
     control, moved, worsened, prognosis = rng.uniform(size=(4, _N_TRIALS))
     control = 0.15 + 0.65 * control

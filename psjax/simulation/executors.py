@@ -1,4 +1,4 @@
-"""Where chunks run: this machine's cores or devices, a `concurrent.futures` executor, or a Dask cluster."""
+"""Runs a simulation's chunks on local cores or devices, a `concurrent.futures` executor, or a Dask cluster."""
 
 import concurrent.futures
 import functools
@@ -11,7 +11,7 @@ from psjax.simulation.chunks import Chunk, Rows, padded_size
 
 
 def as_executor(executor: Any) -> concurrent.futures.Executor | None:
-    """An executor as it is, or a Dask client's."""
+    """Validate an `executor` argument, unwrapping a Dask client and refusing a process pool that forks."""
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     if executor is not None and not isinstance(executor, concurrent.futures.Executor):
@@ -34,7 +34,7 @@ def run_chunks(
     executor: concurrent.futures.Executor | None,
     finished: Callable[[Chunk, Rows], None],
 ) -> None:
-    """Does the work for every chunk, calling `finished` as each ends, one call at a time."""
+    """Run `work` on every chunk of a simulation in parallel, passing each result to `finished`, one at a time."""
     if executor is None:
         lock = threading.Lock()
 
@@ -55,7 +55,7 @@ def run_chunks(
 
 
 def _staggered(chunks: Sequence[Chunk]) -> list[Chunk]:
-    """One chunk of each shape first, so that workers compile different programs and none waits for another."""
+    """Order chunks with one of each shape first, so that workers compile different programs and none waits."""
     firsts = {(chunk.scenario.model.structure, padded_size(chunk.scenario)): chunk for chunk in reversed(chunks)}
     leading = {id(chunk) for chunk in firsts.values()}
     return sorted(chunks, key=lambda chunk: (id(chunk) not in leading, chunk.scenario.model.monotone))

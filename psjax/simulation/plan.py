@@ -1,4 +1,4 @@
-"""`plan`: what a set of validation trials could be expected to show."""
+"""`plan`: the precision and power of a planned set of surrogate-validation trials, by simulation."""
 
 import dataclasses
 import functools
@@ -22,7 +22,7 @@ from psjax.surrogate.criteria import MARGIN, check_margin, probabilities
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Plan(Result):
-    """The result of `plan`."""
+    """The expected interval widths and power of each design of validation trials, as simulated by `plan`."""
 
     scenarios: tuple[Scenario, ...]
     seed: int
@@ -42,13 +42,12 @@ class Plan(Result):
         return copy_table(self._table)
 
     def _blocks(self) -> list[Block]:
+        power = self._table.filter(regex="^power_.*(?<!_se)$|^failures")
         return [
             f"Expected widths of {self.level:.0%} intervals:",
             self._table.filter(regex="^width_").rename(columns=lambda name: name.removeprefix("width_")),
             f"The chance of a posterior probability of {self.threshold:g} or more, at the margin {brief(self.margin)}:",
-            self._table.filter(regex="^power_.*(?<!_se)$|^failures").rename(
-                columns=lambda name: name.removeprefix("power_")
-            ),
+            power.rename(columns=lambda name: name.removeprefix("power_")),
         ]
 
 
@@ -65,7 +64,7 @@ def plan(
     executor: Any = None,
     progress: bool = True,
 ) -> Plan:
-    """The expected interval widths, and the chance of establishing necessity and sufficiency.
+    """Simulate planned trials for their expected interval widths and power to establish necessity and sufficiency.
 
     The answer depends as much on how the trials' strata differ as on their size.
 
@@ -83,10 +82,10 @@ def plan(
     """
     threshold = check_number("threshold", threshold, 0, 1, closed=False)
     designs = as_scenarios(
-        _resized(each, number, size)
-        for each in as_scenarios(scenario)
-        for number in _each(n_trials)
-        for size in _each(n)
+        _resized(base, number, size)
+        for base in as_scenarios(scenario)
+        for number in _listed(n_trials)
+        for size in _listed(n)
     )
     options = checked_options(replicates, seed, check_level(level), "hmc", None, CHUNK_SIZE)
     if len({type(design.outcome) for design in designs}) > 1:
@@ -97,13 +96,11 @@ def plan(
     margin = check_margin(margin, first)
     work = functools.partial(_assess, margin, threshold)
     lines = []
-    for design, rows in zip(
-        designs, gather(work, designs, options, as_executor(executor), None, progress), strict=True
-    ):
+    results = gather(work, designs, options, as_executor(executor), None, progress)
+    for design, rows in zip(designs, results, strict=True):
         line = {"n_trials": len(design.alpha), "n": design.sizes.mean()}
-        line |= {
-            f"width_{name}": width for name, width in zip(design.model.strata, rows["width"].mean(axis=0), strict=True)
-        }
+        widths = rows["width"].mean(axis=0)
+        line |= {f"width_{name}": width for name, width in zip(design.model.strata, widths, strict=True)}
         for name in ("necessity", "sufficiency", "both", "no_paradox"):
             power = rows[name].mean()
             line |= {f"power_{name}": power, f"power_{name}_se": np.sqrt(power * (1 - power) / replicates)}
@@ -112,7 +109,7 @@ def plan(
     return Plan(designs, options.seed, margin, threshold, level, table)
 
 
-def _each(values: Any) -> list[Any]:
+def _listed(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) else [values]
 
 
