@@ -14,13 +14,13 @@ _ACCESS_LIST = "system.posix_acl_access"
 
 
 def expanded(path: str | os.PathLike[str]) -> str:
-    """The path with a leading `~` or `~user` as that home folder."""
+    """Expand a path's leading `~` or `~user` to that home folder."""
     return os.path.expanduser(path)  # not a Path, which would turn "./~" into "~" for the next to expand
 
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[pathlib.Path]:
-    """A temporary path to write, which takes the place of `path` once the block has succeeded.
+    """Write a file atomically: yield a temporary path, and move it to `path` once the block has succeeded.
 
     A file that is replaced hands on its permissions, and until then the new one is private.
     """
@@ -60,7 +60,7 @@ def _copy_access(source: pathlib.Path, file: int) -> None:
 
 
 def _access_list(file: pathlib.Path | int) -> bytes | None:
-    """On Linux. Where a file has one, the group's bits in its mode are not the group's rights."""
+    """A file's POSIX access control list on Linux, or None. With one, the mode's group bits are not the group's."""
     try:
         return os.getxattr(file, _ACCESS_LIST) if hasattr(os, "getxattr") else None
     except OSError as error:

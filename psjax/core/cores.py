@@ -1,4 +1,4 @@
-"""The cores and the address space that this process may use. It imports no JAX, so that reading a file can ask."""
+"""The CPU cores and address space that this process may use. JAX is not imported, so file readers can ask too."""
 
 import os
 import pathlib
@@ -12,7 +12,7 @@ _USUAL_MOUNTS = [("cgroup2", "/", "/sys/fs/cgroup"), ("cgroup", "/", "/sys/fs/cg
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, or its container's CPU quota, rounded up, if that is less."""
+    """The number of cores that this process may run on, or its container's CPU quota, rounded up, if that is less."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quotas = (_quota(kind, folder) for kind, folder in _control_groups())
     return min([allowed, *filter(None, quotas)])
@@ -25,23 +25,23 @@ def exiting() -> bool:
 
 def _control_groups() -> Iterator[tuple[str, pathlib.Path]]:
     """The kind and folder of this process's cgroup and of each ancestor that is mounted."""
-    own = {"cgroup2": "/", "cgroup": "/"}
+    groups = {"cgroup2": "/", "cgroup": "/"}
     for line in _text(_ROOT / "proc/self/cgroup").splitlines():
         match line.split(":", 2):
             case ["0", "", path]:
-                own["cgroup2"] = path
+                groups["cgroup2"] = path
             case [_, controllers, path] if "cpu" in controllers.split(","):
-                own["cgroup"] = path
+                groups["cgroup"] = path
     for kind, top, mounted_at in list(_mounts()) or _USUAL_MOUNTS:
         # A container may mount only its own part of the tree, while its path is still given from the host's root.
-        group = pathlib.PurePosixPath(own[kind])
+        group = pathlib.PurePosixPath(groups[kind])
         if group.is_relative_to(top) and ".." not in group.parts:
             inner = group.relative_to(top)
             yield from ((kind, _ROOT / mounted_at.lstrip("/") / part) for part in (inner, *inner.parents))
 
 
 def _mounts() -> Iterator[tuple[str, str, str]]:
-    """For each mount that can hold a CPU quota: its kind, the cgroup at its top, and where it is."""
+    """Yield the cgroup version, root cgroup and mount point of each Linux mount that can hold a CPU quota."""
     for line in _text(_ROOT / "proc/self/mountinfo").splitlines():
         place, _, system = line.partition(" - ")
         match place.split(), system.split():
@@ -55,7 +55,7 @@ def _unescaped(path: str) -> str:
 
 
 def _quota(kind: str, folder: pathlib.Path) -> int | None:
-    """None where there is no quota, which the kernel writes as "max" or -1."""
+    """A cgroup's CPU quota in cores, rounded up, or None if it has none (the kernel writes "max" or -1)."""
     names = ["cpu.max"] if kind == "cgroup2" else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
     try:
         quota, period = (int(word) for name in names for word in _text(folder / name).split())
@@ -72,7 +72,7 @@ def _text(path: pathlib.Path) -> str:
 
 
 def address_space() -> int | None:
-    """The bytes of address space that this process is limited to, if it is."""
+    """This process's limit on address space in bytes, or None if it has none."""
     if sys.platform == "win32":
         return None
     import resource
@@ -82,6 +82,6 @@ def address_space() -> int | None:
 
 
 def spare_address_space() -> None:
-    """Under such a limit, keep pyarrow from reserving a gibibyte of it. It must not have been imported yet."""
+    """If address space is limited, keep pyarrow from reserving a gibibyte of it. Call before importing pyarrow."""
     if address_space() is not None:
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

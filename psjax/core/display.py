@@ -26,7 +26,7 @@ _DELAY = 2
 
 
 class Result(Frozen):
-    """Base of everything printable: a subclass lists its paragraphs and tables once."""
+    """The base class of printable results. A subclass lists its paragraphs and tables once, for text and for HTML."""
 
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
@@ -40,11 +40,11 @@ class Result(Frozen):
 
 @dataclasses.dataclass(frozen=True)
 class Vocabulary:
-    """What a text calls the strata and the surrogate's rates. By default, the package's own names.
+    """The names that messages use for the strata, variables and parameters. By default, the package's own.
 
     Attributes:
         names: For each stratum that goes by another name, that name: "complier".
-        plurals: The same for its patients: "compliers".
+        plurals: The plural for each such stratum's patients: "compliers".
         given: The user's names for any of the "treatment", the "surrogate" and the "outcome".
     """
 
@@ -55,53 +55,53 @@ class Vocabulary:
 
     @property
     def surrogate(self) -> str:
-        """S, in a sentence."""
+        """The name of the surrogate S in a sentence: the user's, or "the surrogate"."""
         return self.given.get("surrogate", "the surrogate")
 
     @property
     def outcome(self) -> str:
-        """Y, in a sentence."""
+        """The name of the endpoint Y in a sentence: the user's, or "the endpoint"."""
         return self.given.get("outcome", "the endpoint")
 
     @property
     def positive(self) -> str:
-        """To follow "with"."""
+        """The phrase for a positive surrogate (S = 1), worded to follow "with"."""
         return "S = 1"
 
     def noun(self, role: str) -> str:
-        """The "surrogate" or the "outcome"."""
+        """The name in a sentence of the variable whose role is "surrogate" or "outcome"."""
         return self.surrogate if role == "surrogate" else self.outcome
 
     def name(self, stratum: str) -> str:
-        """A stratum as a label."""
+        """The display name of a principal stratum, such as "complier" for "helped"."""
         return self.names.get(stratum, stratum)
 
     def patients(self, *strata: str) -> str:
-        """Strata as groups of patients, to follow "the effect in"."""
+        """A phrase for the patients in some principal strata, worded to follow "the effect in"."""
         return listing(self.plurals.get(stratum, stratum) for stratum in strata)
 
     def describe(self, model: Any) -> str:
-        """A `Model`, to follow "the"."""
+        """A phrase that names a `Model` by its assumptions, worded to follow "the"."""
         return model.describe()
 
     def term(self, variable: str) -> str:
-        """A variable of the draws, or what a sensitivity analysis varies."""
+        """The display name of a posterior variable, or of the parameter that a sensitivity analysis varies."""
         return variable
 
     def effect_in(self, stratum: str) -> str:
-        """An effect, as a parameter."""
+        """The display name of a stratum's principal effect, such as "ace[helped]"."""
         return f"ace[{stratum}]"
 
     def outcome_in(self, z: int, stratum: str) -> str:
-        """An outcome's probability, as a parameter."""
+        """The display name of a stratum's outcome probability in arm `z`, such as "delta[z=1, helped]"."""
         return f"delta[z={z}, {stratum}]"
 
     def share_in(self, trial: str, stratum: str) -> str:
-        """A share, as a parameter."""
+        """The display name of a stratum's share of one trial, such as "pi[A, helped]"."""
         return f"pi[{trial}, {stratum}]"
 
     def remedy(self, code: str, plain: str) -> str:
-        """Of two ways to say something, the one that names arguments."""
+        """Choose between two wordings of advice: here the one that names Python arguments, not the plain one."""
         return code
 
 
@@ -109,43 +109,43 @@ OWN_WORDS = Vocabulary()
 
 
 class Phrasebook(dict[str, Callable[..., str]]):
-    """For each code, the function that words it: it takes a `Vocabulary`, and then the code's values by name."""
+    """A registry from message codes to functions that take a `Vocabulary` and named values, and return a sentence."""
 
     def add(self, wording: Callable[..., str]) -> Callable[..., str]:
-        """A decorator. The function's name is the code."""
+        """Register a function that words a message, with the function's name as its code. For use as a decorator."""
         self[wording.__name__] = wording
         return wording
 
     def message(self, code: str, **values: Any) -> Message:
-        """A code in the package's own words, which a report can word afresh in others."""
+        """Word a coded message in the default vocabulary, keeping its code and values for a report to reword."""
         return Message(visible(self[code](OWN_WORDS, **values)), code, values)
 
 
 def number(value: float, decimals: int = 3) -> str:
-    """Without the sign of a rounded zero."""
+    """Format a number to fixed decimals, with no minus sign on one that rounds to zero."""
     return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def _decimals(values: Iterable[float]) -> int:
-    """Three, or as many as give the largest two digits, so that the effects on a rare endpoint keep theirs."""
+    """The decimals to print: three, or enough to give the largest value two digits, as a rare endpoint needs."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     return max(3, 1 - math.floor(math.log10(largest))) if largest > _ROUNDING else 3
 
 
 def numbers(*values: float) -> list[str]:
-    """Numbers that belong together, as an estimate and its limits do, with the same decimals."""
+    """Format related numbers, such as an estimate and its limits, with a common number of decimals."""
     return [number(value, _decimals(values)) for value in values]
 
 
 def decimals_for(width: float) -> int:
-    """As many as give an interval's width two digits."""
+    """The number of decimals that shows an interval's width to two significant digits."""
     return max(1 - math.floor(math.log10(width)), 0) if _ROUNDING < width < math.inf else 3
 
 
 def rounded(estimate: float, lower: float, upper: float) -> list[str]:
-    """An estimate and its limits, to the `decimals_for` their width.
+    """Format an estimate and its limits with enough decimals to show the interval's width to two digits.
 
-    A limit keeps up to two more if it would otherwise read as 0 or 1, which are the values of no effect.
+    A limit keeps up to two more decimals if it would otherwise read as 0 or 1, which are the values of no effect.
     """
     width = upper - lower
     if not (math.isfinite(width) and width > _ROUNDING):
@@ -160,17 +160,17 @@ def rounded(estimate: float, lower: float, upper: float) -> list[str]:
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
-    """As in "0.10 (0.05 to 0.15)"."""
+    """Format an estimate with its interval, as in "0.10 (0.05 to 0.15)"."""
     return "{} ({} to {})".format(*rounded(estimate, lower, upper))
 
 
 def brief(value: float) -> str:
-    """A margin, which may have been computed, to three digits."""
+    """Format a number, such as a computed margin, to at most three significant digits."""
     return f"{float(f'{value:.3g}'):g}"
 
 
 def percent(probability: float) -> str:
-    """A simulated probability, which is never known to be exactly 0 or 1."""
+    """Format a Monte Carlo probability as a percentage, with "under 1%" and "over 99%" at the extremes."""
     if 0.945 <= probability < 0.95:  # rounding must not carry it over the usual threshold
         return f"{math.floor(1000 * probability) / 10}%"
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
@@ -190,17 +190,17 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def a(noun: str) -> str:
-    """One of the package's own nouns, with its article."""
+    """Prefix "a" or "an" to a noun by its first letter, which is enough for the package's own nouns."""
     return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
 
 
 def trials_named(labels: Collection[str]) -> str:
-    """As in "trial A", or "trials A and B"."""
+    """A phrase that names trials by their labels, as in "trial A" or "trials A and B"."""
     return f"trial{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
 def warning_blocks(warnings: Iterable[str]) -> list[str]:
-    """A result's warnings, as they are printed after it."""
+    """A result's warnings as paragraphs to print after it, each opening with "Warning:"."""
     return [f"Warning: {text}" for text in warnings]
 
 
@@ -216,7 +216,7 @@ def _visible_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Every block passes here, so no user's text can act on the terminal or reorder the page."""
+    """Round tables and escape control characters in printed blocks, so that no user's text can act on the display."""
     return (visible(block) if isinstance(block, str) else _rounded(_visible_table(block)) for block in blocks)
 
 
@@ -235,13 +235,13 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _hanging(paragraph: str) -> str:
-    """The indent that lines up a list's item behind its mark."""
+    """The hanging indent that aligns a list item's wrapped lines after its bullet or number."""
     mark = re.match(r"(-|\d\.) ", paragraph)
     return " " * mark.end() if mark else ""
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    """Paragraphs wrapped and tables aligned for a terminal."""
+    """Render paragraphs and tables as wrapped and aligned text for a terminal."""
     return "\n".join(
         textwrap.fill(block, WIDTH, subsequent_indent=_hanging(block), break_on_hyphens=False)
         if isinstance(block, str)
@@ -251,7 +251,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 
 
 def as_html(blocks: Iterable[Block]) -> str:
-    """The same blocks as HTML, with all text escaped."""
+    """Render paragraphs and tables as HTML for a notebook, with all text escaped."""
     return "\n".join(
         f"<p>{html.escape(block)}</p>"
         if isinstance(block, str)
@@ -261,7 +261,7 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 
 class _Bar(tqdm):
-    """It appears on time even if nothing has been reported yet, as when a program is compiling."""
+    """A progress bar that appears after its delay even with no update yet, as when a program is compiling."""
 
     def __init__(self, **options: Any) -> None:
         self._timer = threading.Timer(_DELAY + 0.1, self.update, [0])
@@ -275,7 +275,7 @@ class _Bar(tqdm):
 
 
 def progress_bar(description: str, show: bool) -> tqdm:
-    """A bar on standard error, updated in fractions of the whole. It appears after two seconds."""
+    """A progress bar on standard error, updated in fractions of the whole, that appears after two seconds."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
     # The total has room for rounding in the sum of the fractions.
     style = {"leave": False, "bar_format": layout, "miniters": 0}

@@ -16,7 +16,7 @@ _UNSHOWN = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066
 
 
 def visible(text: object) -> str:
-    r"""Text as one line that cannot act on a terminal: control characters become escapes. Twice is the same as once.
+    r"""Escape the control characters in text, giving one line that cannot act on a terminal. This is idempotent.
 
     >>> print(visible("Zürich\x1b[2J\n"))
     Zürich\x1b[2J\n
@@ -30,11 +30,11 @@ class _VisibleError(ValueError):
 
 
 class DataError(_VisibleError):
-    """The data cannot be read as they are. The message names the cause and the remedy."""
+    """The error for input data that cannot be read or used. Its message names the cause and the remedy."""
 
 
 class IdentificationError(_VisibleError):
-    """The model has no estimate that these trials could determine."""
+    """The error for a model whose parameters are not identified by the trials given."""
 
 
 class PsjaxWarning(UserWarning):
@@ -42,19 +42,19 @@ class PsjaxWarning(UserWarning):
 
 
 class ConvergenceWarning(PsjaxWarning):
-    """An optimiser or sampler did not meet its diagnostics."""
+    """The warning that an optimiser or sampler failed its convergence diagnostics."""
 
 
 class IdentificationWarning(PsjaxWarning):
-    """A result reflects the prior or the starting point more than the data."""
+    """The warning that a result reflects the prior or the starting point more than the data."""
 
 
 class DataWarning(PsjaxWarning):
-    """The data were used in a way that the user should know about."""
+    """The warning that the data were read or used in a way that the user should check."""
 
 
 class Message(str):
-    """A sentence that carries the code and the values it was made from, so that nothing need read it.
+    """A message string that also carries its code and values, so that callers need not parse the text.
 
     It compares, hashes and prints as its text.
     """
@@ -72,17 +72,17 @@ class Message(str):
 
     @property
     def text(self) -> str:
-        """The sentence alone."""
+        """The message as a plain string, without its code and values."""
         return str(self)
 
     @property
     def code(self) -> str:
-        """What kind of thing it says."""
+        """The identifier of the kind of message, such as "few_trials_for_a_line"."""
         return self._code
 
     @property
     def values(self) -> dict[str, Any]:
-        """Its numbers and names."""
+        """A copy of the numbers and names that were filled into the message, by parameter name."""
         return dict(self._values)
 
 
@@ -92,7 +92,7 @@ is_quiet = _QUIET.get
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """No warnings from this thread, for results that keep their own. Python's filters are shared by all threads."""
+    """Silence psjax's warnings in this thread only, unlike Python's filters. Results still record their warnings."""
     token = _QUIET.set(True)
     try:
         yield
@@ -119,14 +119,14 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 
 def check_count(name: str, value: object, minimum: int = 1) -> int:
-    """A whole number of at least `minimum`."""
+    """Return an argument as an int, or raise ValueError unless it is a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} is {value!r}. Pass a whole number of at least {minimum}.")
     return int(value)
 
 
 def check_replicates(replicates: object, bootstrap: object, default: int, minimum: int = 1) -> int:
-    """The number that was given under either name. `bootstrap` is the older, and holds the `default`."""
+    """The validated number of replicates, passed as `replicates` or its older alias `bootstrap` (with `default`)."""
     if replicates is None:
         return check_count("bootstrap", bootstrap, minimum)
     if bootstrap not in (default, replicates):
@@ -136,21 +136,18 @@ def check_replicates(replicates: object, bootstrap: object, default: int, minimu
     return check_count("replicates", replicates, minimum)
 
 
-def check_own_scale(scale: object, own: Collection[str], remedy: str) -> None:
-    """Refuse any other scale for a summary that was computed on one. None stands for that one."""
-    if scale is not None and not (isinstance(scale, str) and scale in own):
-        raise ValueError(visible(f'scale is {scale!r}, and this result has only "{next(iter(own))}". {remedy}'))
+def check_own_scale(scale: object, computed: Collection[str], remedy: str) -> None:
+    """Refuse an effect scale other than the one that a result was computed on. None stands for that one."""
+    if scale is not None and not (isinstance(scale, str) and scale in computed):
+        raise ValueError(visible(f'scale is {scale!r}, and this result has only "{next(iter(computed))}". {remedy}'))
 
 
 def check_number(name: str, value: object, low: float, high: float, *, closed: bool = True) -> float:
-    """A finite number from `low` to `high`; the ends are allowed if `closed`."""
-    if isinstance(value, bool | str | bytes):
+    """Return an argument as a float, or raise ValueError unless finite and in range (ends allowed if `closed`)."""
+    try:
+        number = math.nan if isinstance(value, bool | str | bytes) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
         number = math.nan
-    else:
-        try:
-            number = float(value)  # type: ignore[arg-type]
-        except (TypeError, ValueError):
-            number = math.nan
     if not (math.isfinite(number) and (low <= number <= high if closed else low < number < high)):
         if math.isinf(high):
             span = f"of at least {low:g}" if closed else f"above {low:g}"
@@ -161,12 +158,12 @@ def check_number(name: str, value: object, low: float, high: float, *, closed: b
 
 
 def check_level(level: object) -> float:
-    """The probability of an interval, such as 0.95."""
+    """Validate a confidence or credible level, such as 0.95, which must be strictly between 0 and 1."""
     return check_number("level", level, 0, 1, closed=False)
 
 
 def check_type(name: str, value: object, kind: type, remedy: str) -> None:
     """Refuse an argument of the wrong kind, saying how to make the right one."""
     if not isinstance(value, kind):
-        found = f"the class {value.__name__} itself" if isinstance(value, type) else type(value).__name__
-        raise TypeError(f"{name} must be a psjax {kind.__name__}, not {found}. {remedy}")
+        actual = f"the class {value.__name__} itself" if isinstance(value, type) else type(value).__name__
+        raise TypeError(f"{name} must be a psjax {kind.__name__}, not {actual}. {remedy}")

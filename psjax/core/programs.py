@@ -1,4 +1,4 @@
-"""Keeps traced programs on disk. JAX keeps compiled ones, but has to trace a function again to find them."""
+"""A disk cache of traced JAX programs. JAX caches compiled ones, but has to trace a function again to find them."""
 
 import contextlib
 import functools
@@ -25,7 +25,7 @@ _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_
 
 
 def kept(function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
-    """`jax.jit` of a function whose first arguments are `static`, for calls with arrays from outside any trace.
+    """Compile a function with leading `static` arguments as `jax.jit` would, for calls from outside any trace.
 
     On a CPU, and if JAX has a private folder for compiled programs, its trace is kept there too.
     """
@@ -53,14 +53,15 @@ def _program(
         if folder and _private(folder) and (name := _name(function, static, structure, kinds, settings)):
             # Keeping is only a saving. Any fault in the function itself shows again under jit.
             with contextlib.suppress(Exception):
-                return _from_disk(pathlib.Path(folder, name), of_leaves, [jax.ShapeDtypeStruct(*own) for own in kinds])
+                shapes = [jax.ShapeDtypeStruct(*kind) for kind in kinds]
+                return _from_disk(pathlib.Path(folder, name), of_leaves, shapes)
         return jax.jit(of_leaves)
 
     return Once(build)
 
 
 def _from_disk(path: pathlib.Path, function: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
-    """The program at this path, where it is first put if need be."""
+    """Load and compile the traced program cached at `path`, tracing and saving it first if it is not there."""
     if (stored := _read(path)) is None:
         _write(path, stored := _traced(function, shapes))
     traced, results = pickle.loads(stored)
@@ -70,16 +71,16 @@ def _from_disk(path: pathlib.Path, function: Callable[..., Any], shapes: list[An
 
 
 def _private(folder: str) -> bool:
-    """Whether it is a folder here that nobody else can write to. What is read from it gets run."""
+    """Whether a local folder is writable by this user alone, as a cache must be whose contents get run."""
     try:
-        found = os.stat(folder)
+        status = os.stat(folder)
     except OSError:
         return False
-    return os.name != "posix" or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
+    return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
-    """The program from leaves to leaves, with the structure of its results."""
+    """Trace a function of flat arrays for the CPU, and serialise the program with the structure of its results."""
     structures = []
 
     def flat(leaves: list[Any]) -> list[Any]:
@@ -92,7 +93,7 @@ def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
 
 
 def _name(*signature: Any) -> str | None:
-    """None unless all the code that would be traced is the package's own, and can be named."""
+    """The cache file's name for a program, hashed from signature and source; None for foreign or unpicklable code."""
 
     class Namer(pickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
@@ -117,7 +118,7 @@ def _code() -> bytes | None:
     None if the source has changed since it was imported, as in an upgrade under a running notebook.
     """
     paths, digest = _source()
-    changed = max(max(found.st_mtime, found.st_ctime) for found in map(os.stat, paths))
+    changed = max(max(status.st_mtime, status.st_ctime) for status in map(os.stat, paths))
     return None if changed > sys.modules["psjax"]._IMPORTED_AT else digest
 
 
@@ -131,7 +132,7 @@ def _source() -> tuple[list[pathlib.Path], bytes]:
 
 
 def _read(path: pathlib.Path) -> bytes | None:
-    """None if it is missing or damaged."""
+    """Read a cache file and verify its checksum. Returns None if the file is missing or damaged."""
     try:
         content = path.read_bytes()
     except OSError:

@@ -72,7 +72,7 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
 
 
 def chosen_cpu_devices() -> int | None:
-    """The number of CPU devices that `configure` or the user has asked for, if either has."""
+    """The number of JAX CPU devices that `configure` or the user has asked for, or None if neither has."""
     if (count := jax.config.values.get("jax_num_cpu_devices", -1)) >= 0:
         return count
     flagged = _DEVICE_COUNT.findall(os.environ.get("XLA_FLAGS", ""))
@@ -80,7 +80,7 @@ def chosen_cpu_devices() -> int | None:
 
 
 def _set_devices(count: int, flags: str) -> str:
-    """The flags to go on with. A RuntimeError if JAX has started, which is also when flags are read."""
+    """Set JAX's number of CPU devices and return the XLA flags to use. Raises RuntimeError if JAX has started."""
     if jax.__version_info__ >= _DEVICE_OPTION_FROM:
         jax.config.update("jax_num_cpu_devices", count)
         return flags
@@ -127,14 +127,14 @@ def _use_cache(cache: bool | str | os.PathLike[str]) -> None:
 
 
 def float64() -> contextlib.AbstractContextManager[object]:
-    """64-bit types within a `with` block, in this thread, whatever the caller's setting."""
+    """A context manager that enables JAX's 64-bit types in this thread, whatever the caller's setting."""
     # JAX 0.8 moved the function, and later versions have it in the new place only.
     home = jax if hasattr(jax, "enable_x64") else importlib.import_module("jax.experimental")
     return home.enable_x64(True)
 
 
 def in_float64(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Run with 64-bit types whatever the caller's setting. Return NumPy: a JAX result would decay."""
+    """Decorate a function to run with 64-bit JAX types. It should return NumPy, as JAX arrays decay to 32 bits."""
 
     @functools.wraps(function)
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _T:
@@ -145,7 +145,7 @@ def in_float64(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
 
 def as_seed(seed: Seed) -> int:
-    """An int or a JAX key as the one integer that results record; `jax.random.key(7)` is 7."""
+    """Convert a seed, an int or a JAX key, to the one integer that results record; `jax.random.key(7)` is 7."""
     if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
         words = np.asarray(jax.random.key_data(seed))
     else:
@@ -159,16 +159,16 @@ def as_seed(seed: Seed) -> int:
 
 
 def generator(seed: int, purpose: str, *path: int) -> np.random.Generator:
-    """A random stream of its own for each purpose and position, so that no two uses overlap."""
+    """A NumPy random generator derived from a seed, with an independent stream for each purpose and position."""
     words = (int.from_bytes(purpose.encode()), *path)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=words))
 
 
 def key_data(rng: np.random.Generator) -> np.ndarray:
-    """The words of a fresh JAX key, made without running a JAX program; kernels wrap them."""
+    """Draw the two 32-bit words of a fresh JAX key without running a JAX program; kernels `wrap_key` them."""
     return rng.integers(2**32, size=2, dtype=np.uint32)
 
 
 def wrap_key(words: jax.Array) -> jax.Array:
-    """The key for `key_data`, whatever generator the caller has made JAX's default."""
+    """Turn two 32-bit words into a Threefry JAX key, whatever generator the caller has made JAX's default."""
     return jax.random.wrap_key_data(words, impl="threefry2x32")
