@@ -1,4 +1,4 @@
-"""`Design`: how covariates become the columns that the model multiplies. It holds no patient's values."""
+"""`Design`: how covariates become the columns of the model's design matrices. No patient's values are kept."""
 
 import dataclasses
 
@@ -10,7 +10,7 @@ PARTS = ("strata", "outcome")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Terms:
-    """The columns that one formula gives, without its intercept.
+    """The design-matrix columns that one formula gives, without its intercept.
 
     Attributes:
         centre, scale: Each column's mean and standard deviation among the patients read.
@@ -26,7 +26,7 @@ class Terms:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
-    """The covariates of the strata's shares, and those of the endpoint.
+    """The covariate terms of the model for the strata's probabilities, and of the model for the endpoint.
 
     Attributes:
         levels: For each covariate, its levels in order; or None if it is a number.
@@ -41,17 +41,21 @@ class Design:
 
     @property
     def features(self) -> tuple[str, ...]:
-        """What describes a group of patients: each number, and each level of the other covariates."""
-        names = ([name] if own is None else [f"{name} = {level}" for level in own] for name, own in self.levels.items())
-        return tuple(feature for own in names for feature in own)
+        """The names that describe a group of patients: each numeric covariate, and each level of a factor."""
+        return tuple(
+            name if levels is None else f"{name} = {level}"
+            for name, levels in self.levels.items()
+            for level in ([None] if levels is None else levels)
+        )
 
     def feature_values(self, covariates: Float[np.ndarray, "row covariate"]) -> Float[np.ndarray, "row feature"]:
-        """The `features` of each row, given its numbers and the places of its levels."""
+        """Each row's `features`: numeric covariates as they are, and factors as an indicator for each level."""
         columns = zip(covariates.T[..., None], self.levels.values(), strict=True)
-        return np.hstack([values if own is None else values == np.arange(len(own)) for values, own in columns]) + 0.0
+        features = [values if levels is None else values == np.arange(len(levels)) for values, levels in columns]
+        return np.hstack(features) + 0.0
 
     def describe(self) -> str:
-        """The formulas in words."""
+        """A sentence that gives the covariate formulas of the strata and of the endpoint."""
         if self.strata.formula == self.outcome.formula:
             return f"Covariates of the strata and the endpoint: {self.strata.formula}."
         strata, outcome = (terms.formula if terms.names else "none" for terms in (self.strata, self.outcome))

@@ -27,7 +27,7 @@ _LARGEST = 1e100  # so that a square, and a product of two, can be held
 
 
 class Axis(NamedTuple):
-    """The surrogate or the endpoint, as effects on it are measured."""
+    """The surrogate or the endpoint: its name, the scale of treatment effects on it, and which way is better."""
 
     role: str
     name: str | None
@@ -36,31 +36,31 @@ class Axis(NamedTuple):
 
     @property
     def is_ratio(self) -> bool:
-        """Whether the effects are logs of ratios."""
+        """Whether the treatment effects are log ratios, rather than differences."""
         return self.scale != "difference"
 
     @property
     def sign(self) -> int:
-        """That of an effect which is a benefit."""
+        """The sign of a beneficial treatment effect: 1 if higher is better, and otherwise -1."""
         return 1 if self.better == "higher" else -1
 
     @property
     def noun(self) -> str:
-        """What it is called in a sentence."""
+        """The variable's name for a sentence, by default "the surrogate" or "the endpoint"."""
         return self.name or NOUNS[self.role]
 
     @property
     def measure(self) -> str:
-        """What a reader is shown, such as "hazard ratio"."""
+        """The name of the effect measure as it is displayed, such as "hazard ratio"."""
         return self.scale.removeprefix("log_").replace("_", " ")
 
     def shown(self, values: Any) -> Any:
-        """Effects as a reader is shown them: as ratios, and not as their logs."""
+        """Treatment effects on the scale of display: log ratios are exponentiated, and differences unchanged."""
         with np.errstate(over="ignore"):
             return np.exp(values) if self.is_ratio else values
 
     def describe(self) -> str:
-        """One sentence, to print above results."""
+        """A sentence that names the effect measure and the direction of benefit, to print above results."""
         side = f"{'over' if self.sign > 0 else 'under'} {int(self.is_ratio)}"
         return f"Effects on {self.noun} are {self.measure}s, and one {side} is taken to be a benefit."
 
@@ -72,7 +72,7 @@ class TrialEffects(Result):
     Args:
         surrogate, outcome: The estimates. Trials must be independent: two comparisons with one control arm are not.
         surrogate_se, outcome_se: Their standard errors, for each trial or one for all.
-        correlation: That of the two estimates within a trial, for each or one for all. None or NaN if it is unknown.
+        correlation: The estimates' within-trial correlation, for each trial or one for all. None or NaN if unknown.
         labels: A name for each trial. By default "1", "2", ...
         correlation_range: Where an unknown correlation lies. Trials that lack one are taken to share it.
         surrogate_scale, outcome_scale: "difference", "log_hazard_ratio", "log_odds_ratio", "log_risk_ratio" or
@@ -122,28 +122,28 @@ class TrialEffects(Result):
         notes: Iterable[str] = (),
         checked: bool = False,
     ) -> None:
-        given = dict(locals())
-        first = _as_numbers("surrogate", surrogate)
-        if first.ndim != 1 or not len(first):
-            raise DataError(f"surrogate has the shape {first.shape}. Pass a list with one estimate for each trial.")
-        limits.check_trial_count(len(first))
-        names = as_labels(labels, len(first))
+        arguments = dict(locals())
+        estimates = _as_numbers("surrogate", surrogate)
+        if estimates.ndim != 1 or not len(estimates):
+            raise DataError(f"surrogate has the shape {estimates.shape}. Pass a list with one estimate for each trial.")
+        limits.check_trial_count(len(estimates))
+        names = as_labels(labels, len(estimates))
         fields: dict[str, Any] = {"labels": names, "correlation_range": as_range(correlation_range)}
-        said = [notes] if isinstance(notes, str) else list(map(str, notes))
+        all_notes = [notes] if isinstance(notes, str) else list(map(str, notes))
         for role in ROLES:
-            fields[role] = _column(role, given[role], names, -_LARGEST, _LARGEST, "a finite estimate")
+            fields[role] = _column(role, arguments[role], names, -_LARGEST, _LARGEST, "a finite estimate")
             error = f"{role}_se"
-            fields[error] = _column(error, given[error], names, 1 / _LARGEST, _LARGEST, "a standard error above 0")
-            fields |= _axis_fields(role, given)
+            fields[error] = _column(error, arguments[error], names, 1 / _LARGEST, _LARGEST, "a standard error above 0")
+            fields |= _axis_fields(role, arguments)
             doubt = f"The effects on {NOUNS[role]} are all positive and near 1, as ratios would be."
-            certain = checked or given[f"{role}_scale"] == "difference" or doubt in said
+            certain = checked or arguments[f"{role}_scale"] == "difference" or doubt in all_notes
             if not certain and look_like_ratios(fields[role]):
-                said.append(doubt)
+                all_notes.append(doubt)
                 remedy = 'If they are ratios, pass their logs, with a scale such as "log_ratio", or use read_effects.'
                 warn(f"{doubt} {remedy}", DataWarning)
         within = np.nan if correlation is None else correlation
         fields["correlation"] = _column("correlation", within, names, -1, 1, "a correlation from -1 to 1")
-        vars(self).update(fields, notes=tuple(said), checked=bool(checked))
+        vars(self).update(fields, notes=tuple(all_notes), checked=bool(checked))
         self.__post_init__()
 
     def __len__(self) -> int:
@@ -151,7 +151,7 @@ class TrialEffects(Result):
 
     @property
     def unknown(self) -> Bool[np.ndarray, " trial"]:
-        """The trials whose within-trial correlation is not known."""
+        """A mask of the trials in which the correlation of the two effect estimates is unknown."""
         return np.isnan(self.correlation)
 
     @property
@@ -164,7 +164,7 @@ class TrialEffects(Result):
         return Axis(role, name, scale, better or ("higher" if scale == "difference" else "lower"))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a trial, with the columns trial, surrogate, surrogate_se, outcome, outcome_se and correlation.
+        """The effects as one row a trial: trial, surrogate, surrogate_se, outcome, outcome_se and correlation.
 
         For a ratio the names begin with log_, so that `read_effects` knows the table again.
         """
@@ -175,13 +175,13 @@ class TrialEffects(Result):
         return pd.DataFrame(columns | {"correlation": self.correlation})
 
     def outline(self) -> dict[str, Any]:
-        """The arguments that make these effects again, as plain values. An unknown correlation is None."""
+        """The arguments that rebuild these `TrialEffects`, as plain values. An unknown correlation is None."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        values |= {name: each.tolist() for name, each in values.items() if isinstance(each, np.ndarray)}
-        return values | {"correlation": [None if np.isnan(each) else each for each in values["correlation"]]}
+        values |= {name: array.tolist() for name, array in values.items() if isinstance(array, np.ndarray)}
+        return values | {"correlation": [None if np.isnan(rho) else rho for rho in values["correlation"]]}
 
     def describe(self) -> list[str]:
-        """The size of the data and every note on them, as printed above results."""
+        """Sentences to print above results: the number of trials, the effect measures and the data's notes."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, by their estimated effects."
         return [size, *(axis.describe() for axis in self.axes), *self.notes]
 
@@ -190,7 +190,7 @@ class TrialEffects(Result):
             NOUNS[axis.role].removeprefix("the "): [interval(*row) for row in shown_intervals(self, axis).to_numpy()]
             for axis in self.axes
         }
-        cells["correlation"] = ["unknown" if np.isnan(each) else number(each, 2) for each in self.correlation]
+        cells["correlation"] = ["unknown" if np.isnan(rho) else number(rho, 2) for rho in self.correlation]
         return [
             *self.describe(),
             "Each trial's effects with 95% intervals, and the correlation of the two estimates:",
@@ -199,18 +199,18 @@ class TrialEffects(Result):
 
 
 def shown_intervals(effects: TrialEffects, axis: Axis) -> pd.DataFrame:
-    """Each trial's `estimate` with its 95% `lower` and `upper` limits, as a reader is shown them."""
+    """Each trial's effect `estimate` with its 95% `lower` and `upper` confidence limits; ratios are not logged."""
     ends = getattr(effects, axis.role)[:, None] + np.outer(getattr(effects, f"{axis.role}_se"), [0, -Z, Z])
     return pd.DataFrame(axis.shown(ends), columns=["estimate", "lower", "upper"])
 
 
 def look_like_ratios(estimates: ByTrial) -> bool:
-    """Whether several estimates are all positive, and centred near 1."""
+    """Whether effect estimates look like unlogged ratios: three or more, all positive, with a median near 1."""
     return bool(len(estimates) > 2 and (estimates > 0).all() and 0.55 <= np.median(estimates) <= 1.6)
 
 
 def as_range(given: Any) -> tuple[float, float]:
-    """The lowest and the highest value of a correlation."""
+    """The range given for a correlation as (low, high), or an error unless -1 <= low < high <= 1."""
     try:
         low, high = map(float, given)
     except (TypeError, ValueError):
@@ -224,13 +224,13 @@ def as_range(given: Any) -> tuple[float, float]:
 
 
 def check_effects(effects: object) -> None:
-    """Refuse anything but `TrialEffects`."""
+    """Raise an error unless the argument is a `TrialEffects`."""
     remedy = "Make it with TrialEffects or read_effects, or from Trials or Patients with trial_effects(data)."
     check_type("effects", effects, TrialEffects, remedy)
 
 
-def _axis_fields(role: str, given: dict[str, Any]) -> dict[str, str | None]:
-    scale, better, name = (given[f"{role}_{part}"] for part in ("scale", "better", "name"))
+def _axis_fields(role: str, arguments: dict[str, Any]) -> dict[str, str | None]:
+    scale, better, name = (arguments[f"{role}_{part}"] for part in ("scale", "better", "name"))
     if isinstance(scale, str) and scale in RATIOS:
         raise DataError(
             f'{role}_scale is "{scale}", but TrialEffects holds logs. Pass the logs of the ratios with "log_{scale}", '

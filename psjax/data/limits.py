@@ -1,4 +1,4 @@
-"""The largest data that are held. Each limit is far above real use."""
+"""Limits on the number of trials and on a cell's count. Each is far above real use."""
 
 from psjax.core.errors import DataError
 
@@ -9,7 +9,7 @@ MAX_COUNT = 1e15
 
 
 def check_trial_count(trials: int) -> None:
-    """Refuse more trials than the limit."""
+    """Raise a `DataError` if there are more than `MAX_TRIALS` trials."""
     if trials > MAX_TRIALS:
         raise DataError(
             f"There are {trials:,} trials, and the limit is {MAX_TRIALS:,}. Check that the labels name trials "

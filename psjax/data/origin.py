@@ -1,4 +1,4 @@
-"""`Origin`: where some data came from, kept so that a report can say how to repeat it."""
+"""`Origin`: the provenance of a data set, kept so that a report can say how to reproduce it."""
 
 import contextvars
 import dataclasses
@@ -25,7 +25,7 @@ _OPENED: contextvars.ContextVar[list["File"] | None] = contextvars.ContextVar("o
 
 @dataclasses.dataclass(frozen=True)
 class File:
-    """A file as it was on disk. Its name is one of `file_names`."""
+    """An input file's name (as `file_names` shortens it), size and SHA-256 checksum."""
 
     name: str
     size: int
@@ -34,11 +34,11 @@ class File:
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """How some data were come by. What is not known is empty.
+    """The provenance of a data set: the call, files and rows that it came from. What is not known is empty.
 
     Attributes:
         call: The Python expression that makes them again.
-        files: Those that were read, the main one first.
+        files: The files that were read, the main one first.
         rows_used: How many of the main table's rows went into the data.
         left_out: Its other rows, by the reason.
         landmarks: For the "surrogate" and the "outcome", the time at which a survival time was cut in two.
@@ -60,37 +60,37 @@ class Origin:
 
     @property
     def rows_read(self) -> int:
-        """Those used and those left out."""
+        """The number of rows in the main table, whether used or left out."""
         return (self.rows_used or 0) + sum(self.left_out.values())
 
 
 def origin_of(data: object) -> Origin:
-    """It is no field of the data, so that `dataclasses.replace` cannot hand it on to other numbers."""
+    """A data set's provenance. That is no field, so `dataclasses.replace` cannot copy it to other numbers."""
     return getattr(data, "_origin", Origin())
 
 
 def with_origin(data: _Data, origin: Origin) -> _Data:
-    """The same data, which must just have been made."""
+    """Attach provenance to a data set that has just been made, in place, and return the data set."""
     vars(data)["_origin"] = origin
     return data
 
 
 def checksum(labels: Iterable[str], *arrays: np.ndarray) -> str:
-    """The SHA-256 of some trials' names and numbers."""
-    found = hashlib.sha256(json.dumps(list(labels)).encode())
+    """The SHA-256 checksum of trial labels and arrays of numbers, in hexadecimal."""
+    digest = hashlib.sha256(json.dumps(list(labels)).encode())
     for array in arrays:
-        found.update(np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes())
-    return found.hexdigest()
+        digest.update(np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def note_file(name: str, contents: bytes) -> None:
-    """Tells the `recorded` call under way of a file. A pipe cannot be read a second time for its checksum."""
+    """Log a file's size and checksum for the `recorded` call under way, since a pipe cannot be read twice."""
     if (files := _OPENED.get()) is not None:
         files.append(File(name, len(contents), hashlib.sha256(contents).hexdigest()))
 
 
 def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
-    """A decorator for a public function that makes data. Its result keeps the call, and the files that it opened."""
+    """Decorate a function that makes data, so that the result's provenance has the call and the files opened."""
     signature = inspect.signature(make)
 
     @functools.wraps(make)
@@ -109,7 +109,7 @@ def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
         options = _not_default(given, signature, "cls")
         if joins:  # a path stands for a Join of that file
             pairs = zip(joins, sources[1:], strict=True)
-            options["join"] = [own if _is_path(join) else _spell_object(join, source=own) for join, own in pairs]
+            options["join"] = [name if _is_path(join) else _spell_object(join, source=name) for join, name in pairs]
         call = spell_call(f"ps.{make.__qualname__}", *sources[:1], **options)
         names = file_names([file.name for file in files])
         named = dict.fromkeys(dataclasses.replace(file, name=name) for file, name in zip(files, names, strict=True))
@@ -119,33 +119,32 @@ def recorded(make: Callable[_Arguments, _Data]) -> Callable[_Arguments, _Data]:
 
 
 class _Verbatim(str):
-    """Text that is already Python."""
+    """Text that is already Python source, which `spell` must not put in quotes."""
 
 
 def spell_call(function: str, /, *arguments: str, **keywords: Any) -> str:
-    """A call, of arguments that are already spelled and of keywords that are not."""
+    """Python source for a function call. Positional arguments are source already, and keywords are values."""
     return f"{function}({', '.join([*arguments, *(f'{name}={spell(value)}' for name, value in keywords.items())])})"
 
 
 def spell(value: Any) -> str:
-    """A value as Python, for a program that has imported `psjax as ps`, and `datetime` if that is named."""
+    """Python source for a value, for a program that has imported `psjax as ps` and, if needed, `datetime`."""
     if isinstance(value, _Verbatim):
         return str(value)
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         seconds = value / (np.timedelta64(1, "s") if isinstance(value, np.generic) else datetime.timedelta(seconds=1))
-        return (
-            f"datetime.timedelta(seconds={spell(seconds)})"
-            if seconds % 86400
-            else f"datetime.timedelta(days={seconds // 86400:.0f})"
-        )
-    if isinstance(value, np.datetime64 | datetime.date):
-        return repr(value.astype("M8[us]").item() if isinstance(value, np.generic) else _plain_date(value))
+        length = f"seconds={spell(seconds)}" if seconds % 86400 else f"days={seconds // 86400:.0f}"
+        return f"datetime.timedelta({length})"
+    if isinstance(value, np.datetime64):
+        return repr(value.astype("M8[us]").item())
+    if isinstance(value, datetime.date):
+        return repr(value.to_pydatetime() if hasattr(value, "to_pydatetime") else value)
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False) if value.isprintable() else repr(str(value))
     if isinstance(value, float):
         return repr(float(value)) if math.isfinite(value) else f'float("{value}")'
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{spell(key)}: {spell(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{spell(key)}: {spell(item)}" for key, item in value.items()) + "}"
     if isinstance(value, Iterator):  # the reader has used it up
         return "..."
     if hasattr(value, "tolist"):
@@ -153,17 +152,13 @@ def spell(value: Any) -> str:
     if type(value).__module__.startswith("psjax."):
         return _spell_object(value)
     if isinstance(value, Iterable) and not isinstance(value, bytes):
-        parts = [spell(each) for each in value]
+        parts = [spell(item) for item in value]
         return f"[{', '.join(sorted(parts) if isinstance(value, set | frozenset) else parts)}]"
     return repr(value)
 
 
-def _plain_date(value: datetime.date) -> datetime.date:
-    return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
-
-
 def _spell_object(value: Any, **others: Any) -> _Verbatim:
-    """One of the package's declarations, such as a `Landmark` or a `Model`, whose arguments are its attributes."""
+    """Python source that rebuilds a psjax object, such as a `Landmark`, whose arguments are its attributes."""
     signature = inspect.signature(type(value).__init__)
     given = {name: getattr(value, name) for name in list(signature.parameters)[1:]} | others
     if "prior" in given and given["prior"] == type(given["prior"])():
@@ -172,12 +167,13 @@ def _spell_object(value: Any, **others: Any) -> _Verbatim:
 
 
 def file_names(paths: Sequence[str]) -> list[str]:
-    """Without their folders, since a report is sent to others. Files of one name keep as many as tell them apart."""
+    """File names without folders, since reports are shared. Namesakes keep enough folders to tell them apart."""
     parts = [pathlib.PurePath(os.path.abspath(expanded(path))).parts for path in paths]
 
-    def name(own: tuple[str, ...]) -> str:
-        kept = next(n for n in itertools.count(1) if all(own == other or own[-n:] != other[-n:] for other in parts))
-        return "/".join(own[-kept:])
+    def name(path_parts: tuple[str, ...]) -> str:
+        others = [other for other in parts if other != path_parts]
+        kept = next(n for n in itertools.count(1) if all(path_parts[-n:] != other[-n:] for other in others))
+        return "/".join(path_parts[-kept:])
 
     return list(map(name, parts))
 
@@ -187,12 +183,10 @@ def _is_path(source: object) -> bool:
 
 
 def _sources(sources: Sequence[Any]) -> list[_Verbatim]:
-    """The main table and those joined to it: a file by its name, and a frame by a variable for the user to fill."""
+    """Python source for each table read: a file's name, or for a frame a variable for the user to fill."""
     names = iter(file_names([os.fsdecode(source) for source in sources if _is_path(source)]))
-    frames = (f"frame_{place}" if place else "frame" for place in range(len(sources)))
-    return [
-        _Verbatim(spell(next(names)) if _is_path(each) else frame) for each, frame in zip(sources, frames, strict=True)
-    ]
+    variables = ["frame", *(f"frame_{place}" for place in range(1, len(sources)))]
+    return [_Verbatim(spell(next(names)) if _is_path(source) else variables[at]) for at, source in enumerate(sources)]
 
 
 def _not_default(given: Mapping[str, Any], signature: inspect.Signature, *skipped: str) -> dict[str, Any]:

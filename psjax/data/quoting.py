@@ -16,5 +16,5 @@ def quoted(text: object) -> str:
 
 
 def quoted_list(texts: Iterable[object], most: int = 8) -> str:
-    """Several of a user's texts, joined for a sentence."""
+    """A user's texts, each in quotes, as a list for a sentence that names no more than `most` of them."""
     return listing(map(quoted, texts), most)

@@ -22,7 +22,7 @@ ARMS = ("control", "treated")
 CELL_NAMES = tuple("n" + "".join(digits) for digits in itertools.product("01", repeat=3))
 UNRECORDED_NAMES = ("n0s0", "n0s1", "n1s0", "n1s1")
 UNSEEN = 2
-"""The place of a missing value on the axes s and y of `cells`."""
+"""The index that stands for a missing value on the surrogate and endpoint axes of `cells`."""
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -99,9 +99,9 @@ class Trials(Result):
             join: Other files or frames with more of each patient's columns, each as a `Join`.
             treated, control: The value, or list of values, of each arm. One is enough with two arms; with
                 more, give both, and other arms are left out.
-            surrogate_positive, surrogate_negative: Likewise, the values that are 1 and that are 0. A blank
+            surrogate_positive, surrogate_negative: The surrogate's values that are 1 and that are 0. A blank
                 is missing unless it is named, as in `surrogate_negative=""`.
-            outcome_positive, outcome_negative: The same for the endpoint.
+            outcome_positive, outcome_negative: The endpoint's values that are 1 and that are 0.
             missing: "raise", or "drop" to leave out rows with a missing value.
             incomplete_trials: "raise", or "drop" to leave out trials that are empty, have one arm, or
                 have an arm in which nobody was followed to a landmark.
@@ -118,20 +118,20 @@ class Trials(Result):
         return with_origin(cls(counts, labels, notes=notes), origin)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a cell, with the columns trial, z, s, y and count."""
+        """The table of counts as a data frame of one row a cell, with the columns trial, z, s, y and count."""
         cells = pd.MultiIndex.from_product([self.labels, *[(0, 1)] * 3], names=["trial", "z", "s", "y"])
         return pd.DataFrame({"count": self.counts.flatten()}, index=cells).reset_index()
 
     @property
     def cells(self) -> Float[np.ndarray, "trial z 3 3"]:
-        """The counts as `Patients` have them, with a third place on s and y for missing values, here empty."""
+        """The counts in the shape that `Patients` have, with an empty third level of s and y for missing values."""
         return np.pad(self.counts, ((0, 0), (0, 0), (0, 1), (0, 1)))
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def describe(self) -> list[str]:
-        """The size of the data and every note on them, as printed above results."""
+        """Sentences to print above results: the numbers of trials and patients, and the notes on the data."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, {self.counts.sum():,.0f} patients."
         return [size, *self.notes]
 
@@ -143,7 +143,7 @@ class Trials(Result):
 
 
 def as_labels(labels: Iterable[object] | None, n_trials: int) -> tuple[str, ...]:
-    """A name of its own for each trial, as text."""
+    """Trial labels as distinct strings, by default "1", "2", ...; a repeat or a wrong number is an error."""
     given = range(1, n_trials + 1) if labels is None else labels
     # A set has no order, and the letters of one string are not labels.
     listed = isinstance(given, Iterable) and not isinstance(given, str | bytes | set | frozenset)
@@ -156,7 +156,7 @@ def as_labels(labels: Iterable[object] | None, n_trials: int) -> tuple[str, ...]
 
 
 def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, "*leading z s y"]:
-    """A float64 copy of a table of counts whose axes are `leading`, then z, s and y."""
+    """A validated float64 copy of an array of patient counts whose axes are `leading`, then z, s and y."""
     axes = ", ".join((*leading, "z", "s", "y"))
     if hasattr(counts, "to_trials"):
         raise DataError(f"counts must be an array as [{axes}], not Patients. For those, use fit or sample.")
@@ -191,7 +191,7 @@ def as_counts(counts: ArrayLike, leading: tuple[str, ...]) -> Float[np.ndarray, 
 
 
 def check_trials(trials: object) -> None:
-    """Refuse anything but `Trials`."""
+    """Raise an error, with advice on converting it, unless the argument is a `Trials`."""
     remedy = "Make it with Trials(counts), Trials.from_frame or read_trials."
     if hasattr(trials, "to_trials"):
         remedy = "This takes no covariates or missing values: pass patients.to_trials()."
