@@ -1,4 +1,4 @@
-"""A file to a table, and a table to data. `driver.py` lists the steps in order."""
+"""Reading trial data from files and data frames. `driver.py` lists the steps in order."""
 
 from psjax.reading.effects.reader import read_effects
 from psjax.reading.join import Join

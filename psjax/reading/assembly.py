@@ -26,11 +26,11 @@ from psjax.reading.sources.parsing import text_source
 from psjax.reading.sources.sniffing import sniff
 from psjax.reading.sources.tables import frame_source
 from psjax.reading.sources.unpacking import open_file
-from psjax.reading.wording import about, from_file, option
+from psjax.reading.wording import about, check_name, from_file, option
 
 
 class _Opened(NamedTuple):
-    """A table to be joined, whose header has been read."""
+    """A table to be joined, with its header read: its source, its key columns and its name in messages."""
 
     source: Source
     keys: Layout
@@ -40,7 +40,7 @@ class _Opened(NamedTuple):
 def open_tables(
     path: str | os.PathLike[str], options: Hints, encoding: str | None, sheet: str | None
 ) -> Mapping[str, Source]:
-    """The tables in a file, by name."""
+    """Open a file of any supported format and return its tables by name, with their headers read."""
     contents = open_file(path)
     if (form := find_format(contents, sheet)) is not None:
         return load(contents, form, encoding, sheet, options)
@@ -48,8 +48,22 @@ def open_tables(
     return {"": text_source(text, sniff(text, options), options)}
 
 
-def assemble(sources: Mapping[str, Source], origin: Any, sheet: str | None, options: Options) -> tuple[Table, Layout]:
-    """The selected rows of one of the `sources`, which came from the path or frame `origin`, with all joins made."""
+def assemble_file(
+    path: str | os.PathLike[str], options: Options, encoding: str | None, sheet: str | None
+) -> tuple[Table, Layout]:
+    """Read a file to one table of the selected rows, with all joins made, and the layout of its columns."""
+    check_name("encoding", encoding)
+    check_name("sheet", sheet)
+    return _assemble(open_tables(path, options, encoding, sheet), path, sheet, options)
+
+
+def assemble_frame(frame: Any, options: Options) -> tuple[Table, Layout]:
+    """Turn a data frame into one table of the selected rows, with all joins made, and the layout of its columns."""
+    return _assemble({"": frame_source(frame, options)}, frame, None, options)
+
+
+def _assemble(sources: Mapping[str, Source], origin: Any, sheet: str | None, options: Options) -> tuple[Table, Layout]:
+    """Choose a table among `sources` (from the path or frame `origin`), select its rows and make all joins."""
     titles = _titles(origin, options)
     others = [_open_join(join, title, options) for join, title in zip(options.join, titles[1:], strict=True)]
 
@@ -58,14 +72,14 @@ def assemble(sources: Mapping[str, Source], origin: Any, sheet: str | None, opti
 
     source, layout = choose_source(sources, sheet, lambda source: find_layout(catalogued(source), options))
     catalogue = catalogued(source)
-    own = layout.within(catalogue.spans[0])
-    table = set_aside(source.read(own), own)
-    table = select_rows(table, own, own.conditions)
+    main_layout = layout.within(catalogue.spans[0])
+    table = set_aside(source.read(main_layout), main_layout)
+    table = select_rows(table, main_layout, main_layout.conditions)
     if not others:
         return table, layout
-    sides = [_read_join(*each, layout) for each in zip(options.join, others, catalogue.spans[1:], strict=True)]
+    sides = [_read_join(*parts, layout) for parts in zip(options.join, others, catalogue.spans[1:], strict=True)]
     table = join_tables(table, layout, sides, catalogue, options)
-    later = {position: given for position, given in layout.conditions.items() if position not in catalogue.spans[0]}
+    later = {position: wanted for position, wanted in layout.conditions.items() if position not in catalogue.spans[0]}
     return select_rows(table, layout, later), layout
 
 
@@ -82,23 +96,23 @@ def _open_join(join: Join, title: str, options: Options) -> _Opened:
 
 def _read_join(join: Join, opened: _Opened, span: range, layout: Layout) -> Side:
     trials = [twin - span.start for first, twin in layout.twins if first == layout.roles.get("trial") and twin in span]
-    own = with_keys(layout.within(span), opened.keys, next(iter(trials), None))
+    side_layout = with_keys(layout.within(span), opened.keys, next(iter(trials), None))
     with from_file(opened.described), about("join"):
         # A patient who lacks the row is reported by the join, as unmatched.
-        table = select_rows(opened.source.read(own), Layout(), own.conditions)
-    return Side(table, own, join.where, opened.described)
+        table = select_rows(opened.source.read(side_layout), Layout(), side_layout.conditions)
+    return Side(table, side_layout, join.where, opened.described)
 
 
 def _titles(origin: Any, options: Options) -> list[str]:
-    """What goes before the name of a column that several tables have."""
+    """A distinct title for the main table and each joined one, to prefix shared column names: "adtte.AVAL"."""
     sources = [origin, *(join.source for join in options.join)]
     titles = [_stem(source) or (f"join{place}" if place else "main") for place, source in enumerate(sources)]
     times = Counter(title.casefold() for title in titles)
     for place, join in enumerate(options.join, start=1):
         values = [
             str(value)
-            for given in (join.where or {}).values()
-            for value in as_list("where", "" if given is None else given)
+            for wanted in (join.where or {}).values()
+            for value in as_list("where", "" if wanted is None else wanted)
         ]
         if join.name or times[titles[place].casefold()] > 1:
             titles[place] = join.name or join.sheet or "_".join(values) or f"join{place}"

@@ -4,7 +4,6 @@ Each step is a module that is called from here or from `assembly`, once for each
 steps before it.
 """
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.data.origin import Origin
-from psjax.reading.assembly import assemble, open_tables
+from psjax.reading.assembly import assemble_frame
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table
 from psjax.reading.coding.arms import code_arms
@@ -31,36 +30,27 @@ from psjax.reading.selection.doubts import doubt_rows
 from psjax.reading.selection.repeats import check_one_row_each
 from psjax.reading.selection.tidy import set_aside_totals
 from psjax.reading.sources.damage import within_memory
-from psjax.reading.sources.tables import frame_source
 from psjax.reading.tally import Tally, account, sentences
 
 Parts = tuple[Float[np.ndarray, "trial z s y"], list[str], list[str], Origin]  # with the labels and notes
 
 
-def read_file(path: str | os.PathLike[str], options: Options, encoding: str | None, sheet: str | None) -> Parts:
-    """The parts of the trials in a file."""
-    with within_memory():
-        table, layout = assemble(open_tables(path, options, encoding, sheet), path, sheet, options)
-        return _table_to_trials(table, layout, options)
-
-
 def read_frame(frame: Any, keywords: Mapping[str, Any]) -> Parts:
-    """The parts of the trials in a frame, given the keywords of `Trials.from_frame`."""
+    """The counts, labels, notes and provenance of the trials in a frame, given `Trials.from_frame`'s keywords."""
     options = Options.among(keywords)
     with within_memory():
-        table, layout = assemble({"": frame_source(frame, options)}, frame, None, options)
-        return _table_to_trials(table, layout, options)
+        return table_to_trials(*assemble_frame(frame, options), options)
 
 
-def _table_to_trials(table: Table, layout: Layout, options: Options) -> Parts:
+def table_to_trials(table: Table, layout: Layout, options: Options) -> Parts:
+    """Count a table's patients by trial, arm, surrogate and endpoint; with trial labels, notes and provenance."""
     tally_rows = _tally_trials if layout.cells else _tally_patients
-    tally = tally_rows(table, layout, options)
-    tally = check_tally(tally, options)
+    tally = check_tally(tally_rows(table, layout, options), options)
     return tally.counts, tally.labels, sentences(tally), account(tally, options)
 
 
 def _tally_patients(table: Table, layout: Layout, options: Options) -> Tally:
-    """A row is a patient, or a cell of like patients."""
+    """Count a table whose rows are patients or cells with counts, weighting for censoring before a landmark."""
     counted, doubts = counted_rows(table, layout, options)
     kept = leave_out_missing(counted, options)
     tally = weigh_censored(kept)
@@ -69,7 +59,7 @@ def _tally_patients(table: Table, layout: Layout, options: Options) -> Tally:
 
 
 def counted_rows(table: Table, layout: Layout, options: Options) -> tuple[Counted, list[Note]]:
-    """Every row of patients, coded and counted, and the doubts about what the rows are."""
+    """Code and count a table of patients or cells, with notes of any doubt about what its rows are."""
     table = set_aside_totals(table, layout)
     table = check_one_row_each(table, layout, options.where)
     numbered = number_trials(table, layout)
@@ -80,14 +70,14 @@ def counted_rows(table: Table, layout: Layout, options: Options) -> tuple[Counte
 
 
 def _tally_trials(table: Table, layout: Layout, options: Options) -> Tally:
-    """A row is a trial, with the columns n000 to n111."""
+    """The counts of a table with one row a trial and the columns n000 to n111."""
     unread = unread_cells(table)
     tally = code_digits(trial_rows(table, layout, options), options)
     return tally._replace(notes=(*tally.notes, *unread))
 
 
 def trial_rows(table: Table, layout: Layout, options: Options) -> TrialRows:
-    """The rows that are trials, with their counts."""
+    """Read the labels and counts of a table with one row a trial, without totals or incomplete rows."""
     rows = read_trial_rows(table, layout)
     rows = skip_total_rows(rows)
     rows = leave_out_missing_trials(rows, layout, options)

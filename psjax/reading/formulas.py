@@ -1,4 +1,4 @@
-"""A formula as data. formulaic evaluates a term as Python, so it is given only terms that have passed this check.
+"""Vetting of covariate formulas. formulaic evaluates a term as Python, so it gets only terms that pass.
 
 A term may hold columns, numbers, arithmetic, comparisons and the functions listed here. Nothing else is looked up,
 and the work that a formula can ask for is bounded.
@@ -18,7 +18,7 @@ from psjax.data.quoting import quoted
 from psjax.reading.wording import option
 
 MAX_COLUMNS = 200
-"""Of one formula's design."""
+"""The most columns that one formula's design matrix may have."""
 _LONGEST, _HIGHEST_POWER, _LARGEST_OPTION, _MOST_TERMS = 2000, 6, 20, 5000
 _PLAIN = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
 FUNCTIONS = ("C", "I", *_PLAIN, "center", "scale", "poly", "bs", "cr")
@@ -30,12 +30,12 @@ _ALIAS = "column_{}_"
 
 
 class _Refused(Exception):
-    """Why a formula cannot be used, in words that can follow it."""
+    """Raised when a covariate formula is not allowed. The message completes "The formula ... "."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Formula:
-    """A formula that has been checked.
+    """A covariate formula that has been parsed and found safe to evaluate.
 
     Attributes:
         text: As it was given.
@@ -50,12 +50,12 @@ class Formula:
     factors: frozenset[str]
 
     def restored(self, name: str) -> str:
-        """The name of a term, with its columns called as the user calls them."""
+        """A term's name with the user's column names in place of their internal aliases."""
         return re.sub(_ALIAS.format(r"\d+"), lambda alias: self.columns.get(alias[0], alias[0]), name)
 
 
 def as_formulas(given: object) -> dict[str, Formula]:
-    """The formula of the "strata" and that of the "outcome"; or neither, if there are no covariates."""
+    """Parse `covariates=` to checked formulas for the "strata" and the "outcome"; empty without covariates."""
     texts = dict.fromkeys(PARTS, given) if given is None or isinstance(given, str) else given
     if not (isinstance(texts, Mapping) and set(texts) <= set(PARTS)) or any(
         not isinstance(text, str | None) for text in texts.values()
@@ -72,7 +72,7 @@ def as_formulas(given: object) -> dict[str, Formula]:
 
 @functools.lru_cache(maxsize=32)
 def checked(text: str) -> Formula:
-    """The formula, or an error that says what in it is not allowed."""
+    """Parse a covariate formula, or raise a `DataError` that says what in it is not allowed."""
     try:
         return _checked(text)
     except _Refused as refusal:
@@ -103,18 +103,18 @@ def _checked(text: str) -> Formula:
         ) from None
     if not any(str(term) == "1" for term in parsed):
         raise _Refused("removes the intercept, which each stratum has. Leave out the 0 or the - 1")
-    found: dict[str, bool] = {}
+    is_factor: dict[str, bool] = {}
     for factor in factors:
         kind = factor.eval_method.value
         for name, is_level in _uses(factor.expr) if kind == "python" else [(factor.expr, False)] * (kind == "lookup"):
-            found[name] = found.get(name, False) or is_level
+            is_factor[name] = is_factor.get(name, False) or is_level
     original = {alias: name for name, alias in aliases.items()}
-    columns = {name: original.get(name, name) for name in found}
-    return Formula(text, parsed, columns, frozenset(columns[name] for name in found if found[name]))
+    columns = {name: original.get(name, name) for name in is_factor}
+    return Formula(text, parsed, columns, frozenset(columns[name] for name in is_factor if is_factor[name]))
 
 
 def _check_size(text: str) -> None:
-    """Products and powers of sums are multiplied out as they are parsed, so their size is bounded first."""
+    """Refuse a formula that could expand to too many terms, before the parser multiplies out its products."""
     try:
         terms = _most_terms(ast.parse(re.sub(r"[\w.]+", _atom, _as_python(text)).strip(), mode="eval").body)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -155,7 +155,7 @@ def _most_terms(node: ast.expr) -> float:
 
 
 def _uses(code: str) -> list[tuple[str, bool]]:
-    """The columns in a term of Python, and whether each is taken as levels."""
+    """The columns that a formula's Python term refers to, each with whether it is treated as a factor."""
     try:
         return list(_walk(ast.parse(code.strip(), mode="eval").body))
     except (SyntaxError, RecursionError):
@@ -222,7 +222,7 @@ def _is_option(keyword: ast.keyword) -> bool:
 
 
 def _names_a_reference(node: ast.expr) -> bool:
-    """As in Treatment("II") and contr.treatment(base="II")."""
+    """Whether an argument of C() sets a reference level, as Treatment("II") and contr.treatment(base="II") do."""
     match node:
         case ast.Call(function, [ast.Constant(str())], []) | ast.Call(
             function, [], [ast.keyword("base" | "reference", ast.Constant(str()))]

@@ -49,5 +49,5 @@ class Join:
 
     @property
     def is_file(self) -> bool:
-        """Whether the source is a path, and not a frame."""
+        """Whether the table to join is given as a file's path, rather than as a data frame."""
         return isinstance(self.source, str | os.PathLike)

@@ -21,7 +21,7 @@ Cut = float | datetime.timedelta
 
 
 class Followed:
-    """What a landmark and a survival time share: the column that tells events from censoring, and its coding."""
+    """Base of landmarks and survival times: the column that tells events from censoring, and its coding."""
 
     event: str | None
     censor: str | None
@@ -30,11 +30,11 @@ class Followed:
 
     @property
     def flag(self) -> str:
-        """That column; empty if the times hold their own events."""
+        """The name of the event or censoring indicator column; empty if the times hold their own events."""
         return next((str(name) for name in (self.event, self.censor) if name is not None), "")
 
     def check_flag(self, user: str) -> None:
-        """Refuse two such columns, or one whose name runs the other way."""
+        """Refuse both an event and a censoring column at once, or one whose name suggests the opposite coding."""
         if self.event is not None and self.censor is not None:
             raise DataError(
                 f"{user} needs exactly one of {option('event')} (a column that is 1 for an event) and "
@@ -65,7 +65,7 @@ class Landmark(Followed):
         event: The column that is 1, true or yes for an event.
         censor: Instead, a column that is 0 for an event and above 0 for censoring, as CDISC's CNSR is.
         event_value: The value or values that mark an event, when that column is coded in another way.
-        censor_value: Those that mark censoring, which may be a blank. By default every other value does, with a
+        censor_value: The values that mark censoring, which may be a blank. By default every other does, with a
             warning of any that could be a competing event.
         censored: What becomes of patients censored before `at`. "weight" passes their share to those
             of the same trial and arm who were followed for longer (the Kaplan-Meier estimate), then
@@ -96,13 +96,13 @@ class Landmark(Followed):
 
     @property
     def cut(self) -> Cut:
-        """The landmark as a float or a `timedelta`."""
+        """The landmark time as a float or a `timedelta`."""
         return _as_cut(self.at) or math.nan
 
 
 @dataclasses.dataclass(frozen=True)
 class Threshold:
-    """A measurement cut in two, as the `surrogate=` or `outcome=` of a reader.
+    """A measurement dichotomised at a threshold, as the `surrogate=` or `outcome=` of a reader.
 
     Give exactly one of `above`, `at_least`, `below` and `at_most`. The value is 1 where that holds. A
     measurement within rounding error of the threshold is taken as on it. Durations take a `timedelta`.
@@ -128,7 +128,7 @@ class Threshold:
 
     @property
     def rule(self) -> tuple[str, Cut]:
-        """The comparison that was given, and its number."""
+        """The threshold's comparison ("above", "at_least", "below" or "at_most") and its value as given."""
         return next((name, getattr(self, name)) for name in COMPARISONS if getattr(self, name) is not None)
 
     @property
@@ -139,7 +139,7 @@ class Threshold:
 
 
 def _as_cut(value: object) -> Cut | None:
-    """None for anything but a finite number or a duration of a fixed length."""
+    """A landmark or threshold as a finite float or a duration of fixed length; None if it is neither."""
     if isinstance(value, np.timedelta64):
         fixed = np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic") and not np.isnat(value)
         return pd.Timedelta(value) if fixed else None

@@ -1,4 +1,4 @@
-"""What the stages record for the user, and the phrases that several of them share."""
+"""Notes that tell the user what was assumed or left out in reading the data, and phrases that they share."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ _ASSUMED_ENCODING = "The file is not UTF-8, and was read as Windows-1252."
 
 
 class Note(NamedTuple):
-    """A sentence for `Trials.notes`, and an entry in the account of the rows. It may be only one of the two.
+    """A sentence for `Trials.notes`, an entry in the account of the rows left out, or both.
 
     Attributes:
         left_out: Whether it tells of absent patients or values, and so may explain a later refusal.
@@ -31,7 +31,7 @@ class Note(NamedTuple):
 
 
 def caution(finding: str, remedy: str) -> Note:
-    """Warn, and return a note of the finding: a warning is gone by the time that the report is read."""
+    """Issue a `DataWarning`, and return its finding as a note, since warnings are gone when a report is read."""
     warn(f"{finding} {remedy}", DataWarning)
     return Note(finding)
 
@@ -42,12 +42,12 @@ def assumed_encoding() -> Note:
 
 
 def blank_rows(rows: int) -> Note:
-    """The entry for blank rows within a table."""
+    """A note without text that counts a table's blank rows among those left out."""
     return Note("", rows=rows, reason="blank")
 
 
 def rows_gone(notes: Iterable[Note]) -> dict[str, int]:
-    """The rows that go no further, by the reason."""
+    """The number of rows left out for each reason, summed over notes."""
     gone: Counter[str] = Counter()
     for note in notes:
         gone[note.reason] += note.rows
@@ -55,7 +55,7 @@ def rows_gone(notes: Iterable[Note]) -> dict[str, int]:
 
 
 def amount(rows: Bool[np.ndarray, " row"], patients: Float[np.ndarray, " row"] | None) -> str:
-    """How much some rows hold: "3 patients", or "2 rows (40 patients)" when rows have counts."""
+    """The size of a set of rows in words: "3 patients", or "2 rows (40 patients)" when rows have counts."""
     if patients is None:
         return counted(rows.sum(), "patient")
     held = patients[rows].sum()

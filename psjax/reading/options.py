@@ -1,4 +1,4 @@
-"""The keywords that the readers share."""
+"""`Options`: the keywords that the readers of trials and of patients share, and their validation."""
 
 import dataclasses
 import datetime
@@ -34,14 +34,14 @@ _NO_COLUMN: dict[str, tuple[object, ...]] = {
 
 
 class Hints(Protocol):
-    """All that it takes to open a table, whatever it is to become."""
+    """The options needed to open any table: the decimal mark, and the column names to expect in its header."""
 
     @property
     def decimal(self) -> str | None:
         """The decimal mark, if the user named it."""
 
     def header_keys(self) -> set[str]:
-        """The names by which a header row can be told from a title."""
+        """The column names to expect, normalised, by which a header row is told from a title."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Options:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
-        """The options among a reader's arguments."""
+        """Build `Options` from a reader's arguments, ignoring those that are not among its fields."""
         given = {field.name: arguments[field.name] for field in dataclasses.fields(cls) if field.name in arguments}
         given["join"] = _as_joins(given["join"])
         if isinstance(given["outcome"], Measurement):
@@ -85,11 +85,11 @@ class Options:
 
     @functools.cached_property
     def formulas(self) -> dict[str, Formula]:
-        """Those of the "strata" and the "outcome", if there are covariates."""
+        """The checked covariate formulas of the "strata" and the "outcome"; empty without covariates."""
         return as_formulas(self.covariates)
 
     def covariate_names(self) -> list[str]:
-        """The columns that the formulas name."""
+        """The names of the columns that the covariate formulas use, each once."""
         return list(dict.fromkeys(name for formula in self.formulas.values() for name in formula.columns.values()))
 
     def __post_init__(self) -> None:
@@ -106,7 +106,7 @@ class Options:
         for role, others in _NO_COLUMN.items():
             value = getattr(self, role)
             derived = role in ROLE_WORDS and isinstance(value, Landmark | Threshold | Measurement)
-            if derived and any(getattr(self, f"{role}_{side}") is not None for side in ("positive", "negative")):
+            if derived and not self.names_no_value(role):
                 raise DataError(
                     f"A landmark or threshold already says when the {role} is 1. Leave out "
                     f"{option(f'{role}_positive')} and {option(f'{role}_negative')}."
@@ -146,19 +146,19 @@ class Options:
             )
 
     def landmarks(self) -> list[Landmark]:
-        """Those of the surrogate and the endpoint that are landmarks."""
+        """The `Landmark` objects given as the surrogate or the endpoint."""
         return [rule for rule in (self.surrogate, self.outcome) if isinstance(rule, Landmark)]
 
     def names_a_blank(self) -> bool:
-        """Whether some keyword makes a value of a blank."""
+        """Whether a coding keyword, such as `surrogate_negative=""`, makes blank cells a value and not missing."""
         named = [getattr(self, f"{role}_{side}") for role in ROLE_WORDS for side in ("positive", "negative")]
         named += [self.treated, self.control]
         followed = [rule for rule in (self.surrogate, self.outcome) if isinstance(rule, Followed)]
         named += [value for rule in followed for value in (rule.event_value, rule.censor_value)]
-        return any(as_text(value) == "" for given in named if given is not None for value in as_list("", given))
+        return any(as_text(value) == "" for values in named if values is not None for value in as_list("", values))
 
     def names_no_value(self, role: str) -> bool:
-        """Whether the coding of the surrogate or the endpoint was left to be found."""
+        """Whether the user named neither the positive nor the negative value of the surrogate or the endpoint."""
         return all(getattr(self, f"{role}_{side}") is None for side in ("positive", "negative"))
 
     def is_default(self, role: str) -> bool:
@@ -179,7 +179,7 @@ class Options:
         return {role: name for role, name in names.items() if name is not None and name is not False}
 
     def header_keys(self) -> set[str]:
-        """The names by which a header row can be told from a title."""
+        """The column names to expect, normalised, by which a header row is told from a title."""
         keys = [self.patient or PATIENT_NAME, *(join.patient for join in self.join if join.patient)]
         conditions = [name for where in (self.where, *(join.where for join in self.join)) for name in where or ()]
         names = [*self.wanted().values(), *keys, *conditions, *self.covariate_names()]

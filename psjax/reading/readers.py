@@ -1,4 +1,4 @@
-"""`read_trials` and `read_patients`: the public ways from a file to data."""
+"""`read_trials` and `read_patients`: the public functions that read trial data from a file."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,11 @@ import psjax
 from psjax.data.origin import recorded, with_origin
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
-from psjax.reading.driver import read_file
+from psjax.reading.assembly import assemble_file
+from psjax.reading.driver import table_to_trials
 from psjax.reading.options import Options
-from psjax.reading.patients.driver import patients_in_file
-from psjax.reading.wording import check_name
+from psjax.reading.patients.driver import table_to_patients
+from psjax.reading.sources.damage import within_memory
 
 
 @recorded
@@ -53,9 +54,8 @@ def read_trials(
     True
     """
     options = Options.among(locals())
-    check_name("encoding", encoding)
-    check_name("sheet", sheet)
-    counts, labels, notes, origin = read_file(path, options, encoding, sheet)
+    with within_memory():
+        counts, labels, notes, origin = table_to_trials(*assemble_file(path, options, encoding, sheet), options)
     return with_origin(Trials(counts, labels, notes=notes), origin)
 
 
@@ -95,6 +95,5 @@ def read_patients(
     ('age', 'stage[II]', 'stage[III]')
     """
     options = Options.among(locals())
-    check_name("encoding", encoding)
-    check_name("sheet", sheet)
-    return patients_in_file(path, options, encoding, sheet)
+    with within_memory():
+        return table_to_patients(*assemble_file(path, options, encoding, sheet), options)

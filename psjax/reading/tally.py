@@ -1,4 +1,4 @@
-"""`Tally`: the value in which the routes for patients, cells and whole trials meet."""
+"""`Tally`: the counts by trial, arm, surrogate and endpoint, to which every layout of table is reduced."""
 
 import datetime
 import itertools
@@ -16,7 +16,7 @@ from psjax.reading.wording import counted
 
 
 class Tally(NamedTuple):
-    """Trials that are still to be checked.
+    """Patient counts by trial, arm, surrogate and endpoint, with notes, before the trials are checked.
 
     Attributes:
         counts: NaN in an arm in which nobody was followed to a landmark. For patients, s and y have a third place.
@@ -32,19 +32,19 @@ class Tally(NamedTuple):
 
 
 def without_trials(tally: Tally, trials: Bool[np.ndarray, " trial"], note: Note) -> Tally:
-    """The tally less some trials, with the note that says why and counts their rows."""
+    """Remove trials from a tally of counts, and add a note that says why and counts their rows."""
     labels = list(itertools.compress(tally.labels, ~trials))
     notes = (*tally.notes, note._replace(rows=int(tally.rows[trials].sum())))
     return Tally(tally.counts[~trials], tally.rows[~trials], labels, tally.coding, notes)
 
 
 def sentences(tally: Tally) -> list[str]:
-    """Everything that the user is told of the data, with the coding and the account of the rows first."""
+    """The notes on a tally as sentences for the user, with the coding and the account of the rows first."""
     return [tally.coding + _account(tally), *(note.text for note in tally.notes if note.text)]
 
 
 def account(tally: Tally, options: Options) -> Origin:
-    """What became of the rows."""
+    """A tally's provenance: the rows used and left out, the landmarks, and whether censoring was weighted for."""
     rules = {"surrogate": options.surrogate, "outcome": options.outcome}
     cuts = {role: rule.cut for role, rule in rules.items() if isinstance(rule, Landmark)}
     return Origin(

@@ -28,18 +28,18 @@ def _holding(variable: contextvars.ContextVar[Any], value: object) -> Iterator[N
 
 
 def as_flags() -> contextlib.AbstractContextManager[None]:
-    """Within this block, messages name command-line flags."""
+    """A context in which messages name command-line flags instead of Python keywords."""
     return _holding(_AS_FLAGS, True)
 
 
 def about(role: str) -> contextlib.AbstractContextManager[None]:
-    """Within this block, a landmark or threshold is that of the "surrogate" or "outcome"; or a file is a "join"."""
+    """A context in which the options that messages name are those of the "surrogate", "outcome" or a "join"."""
     return _holding(_ROLE, role)
 
 
 @contextlib.contextmanager
 def from_file(described: str) -> Iterator[None]:
-    """Within this block, a refusal says which of several tables it is about."""
+    """A context that prefixes any `DataError` with the name of the table that it is about."""
     try:
         yield
     except DataError as error:
@@ -47,12 +47,12 @@ def from_file(described: str) -> Iterator[None]:
 
 
 def spelled(*, python: str, command_line: str) -> str:
-    """Whichever of two wordings suits the reader of the message."""
+    """Choose between a message's wording for Python and for the command line, by which of them is in use."""
     return command_line if _AS_FLAGS.get() else python
 
 
 def option(name: str, value: object = ...) -> str:
-    """`treated="A"` or `--treated A`; without a value, `treated=` or `--treated`."""
+    """An option as a message spells it: `treated="A"` or `--treated A`; with no value, `treated=` or `--treated`."""
     role = _ROLE.get()
     prefixed = name in (_OF_A_JOIN if role == "join" else _BY_ROLE)
     flag = "--" + (f"{role}_{name}" if prefixed else name).replace("_", "-")
@@ -68,13 +68,13 @@ def option(name: str, value: object = ...) -> str:
 
 
 def for_patients() -> str:
-    """How to read `Patients` instead of `Trials`, to follow "To keep them,"."""
+    """Advice on reading the data as `Patients` instead of `Trials`, to follow "To keep them," in a message."""
     return spelled(python="use read_patients or Patients.from_frame", command_line="pass --missing keep")
 
 
 def _literal(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_literal(key)}: {_literal(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, datetime.timedelta):
@@ -83,11 +83,11 @@ def _literal(value: object) -> str:
 
 
 def _arguments(value: object) -> list[str]:
-    """What follows the flag, each time that it is given."""
+    """An option's value as command-line arguments, one for each time that its flag must be given."""
     if isinstance(value, Mapping):
-        return [f"{key}={argument}" for key, each in value.items() for argument in _arguments(each)]
+        return [f"{key}={argument}" for key, item in value.items() for argument in _arguments(item)]
     if isinstance(value, list | tuple):
-        return [str(each) for each in value]
+        return [str(item) for item in value]
     return [f"{value.total_seconds() / 86400:.15g}d" if isinstance(value, datetime.timedelta) else str(value)]
 
 
@@ -97,20 +97,20 @@ def counted(number: float, noun: str) -> str:
 
 
 def check_option(name: str, value: object, *choices: str) -> None:
-    """Refuse a value that is none of an option's few."""
+    """Raise a `DataError` that lists an option's choices, unless its value is one of them."""
     if not isinstance(value, str) or value not in choices:
         known = " or ".join(option(name, choice) for choice in choices)
         raise DataError(f"{option(name, value)} is not known. Pass {known}.")
 
 
 def check_name(keyword: str, value: object) -> None:
-    """Refuse anything but text or None."""
+    """Raise a `DataError` unless the value of a keyword is text or None."""
     if not isinstance(value, str | None):
         raise DataError(f"{option(keyword, value)} is not a name. Pass the name as text.")
 
 
 def check_where(where: object) -> None:
-    """Refuse anything but None or a mapping from columns."""
+    """Raise a `DataError` unless the row filter `where=` is None or a mapping keyed by columns."""
     if where is not None and not (isinstance(where, Mapping) and all(isinstance(name, str | int) for name in where)):
         raise DataError(
             f"{option('where')} was given a {type(where).__name__}. Pass a value or a list for each column, as in "

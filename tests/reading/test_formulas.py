@@ -10,7 +10,7 @@ import psjax as ps
 from psjax.data.cohort import Cohort, records_of
 from psjax.reading.patients.population import population_of
 
-FRAME = cohort().assign(**{"body mass": lambda own: 20 + own.index % 13, "ecog": lambda own: own.index % 3})
+FRAME = cohort().assign(**{"body mass": lambda table: 20 + table.index % 13, "ecog": lambda table: table.index % 3})
 AGE, STAGE, MASS, ECOG = (FRAME[name].to_numpy() for name in ("age", "stage", "body mass", "ecog"))
 
 

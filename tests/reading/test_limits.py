@@ -32,7 +32,7 @@ def test_text(tmp_path, content, message):
 @pytest.mark.parametrize("ending", ["tsv.gz", "xlsx", "parquet", "sav", "rds"])
 def test_a_file_may_unpack_to_only_so_many_times_its_size(tmp_path, monkeypatch, ending):
     path = saved(PLAIN, tmp_path, ending)
-    for name in ("ROOM_BYTES", "ROOM_WORKBOOK_BYTES", "ROOM_CELLS", "ROOM_R_OBJECTS"):
+    for name in ("ALLOWED_BYTES", "ALLOWED_WORKBOOK_BYTES", "ALLOWED_CELLS", "ALLOWED_R_OBJECTS"):
         monkeypatch.setattr(limits, name, 0)
     assert is_the_table(ps.read_trials(path))
     monkeypatch.setattr(limits, "GROWTH", 0)

@@ -70,8 +70,8 @@ def test_missing_values_are_counted_by_trial_and_arm():
     notes = " ".join(ps.Patients.from_frame(frame).notes)
     for column, word in (("s", "surrogate"), ("y", "endpoint")):
         assert f"The {word} is missing for {frame[column].isna().sum()} patients" in notes
-        for trial, own in frame.groupby("trial"):
-            treated, control = (own.loc[own["z"] == z, column].isna() for z in (1, 0))
+        for trial, rows in frame.groupby("trial"):
+            treated, control = (rows.loc[rows["z"] == z, column].isna() for z in (1, 0))
             assert (
                 f'"{trial}", {treated.sum()} of {len(treated)} treated and {control.sum()} of {len(control)}' in notes
             )
@@ -154,7 +154,7 @@ def test_a_landmark_is_weighted_as_for_trials_and_apart_where_s_is_missing():
 
 
 def test_a_covariate_may_come_from_a_joined_table():
-    frame = cohort().assign(USUBJID=lambda own: own.index.astype(str))
+    frame = cohort().assign(USUBJID=lambda table: table.index.astype(str))
     other = frame[["USUBJID", "age"]].sample(frac=1, random_state=0)
     joined = ps.Patients.from_frame(frame.drop(columns="age"), join=ps.Join(other), covariates="age")
     assert joined.to_frame()["age"].tolist() == frame["age"].tolist()

@@ -1,4 +1,4 @@
-"""Arrow's columns as compact pandas ones. pyarrow is optional, so this is given its objects and never imports it."""
+"""Conversion of Arrow columns to compact pandas categoricals. pyarrow is optional, and is not imported here."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,34 +11,34 @@ from psjax.reading.cells.blocks import look_up
 
 
 class Piece(NamedTuple):
-    """Some rows of a column: the place of each among the distinct values (-1 where it is null), and those values."""
+    """A batch of a column, dictionary-encoded: each row's index into the distinct values (-1 if null), and those."""
 
     codes: Int[np.ndarray, " row"]
     values: Any
 
     @property
     def nbytes(self) -> int:
-        """The memory that it takes."""
+        """The bytes of memory that a batch's codes and distinct values take."""
         return self.codes.nbytes + self.values.nbytes
 
 
 def as_piece(array: Any) -> Piece:
-    """An Arrow array in as few bytes a row as will tell its values apart."""
+    """Dictionary-encode an Arrow array, with codes of the narrowest integer type that tells its values apart."""
     encoded = array if hasattr(array, "dictionary") else array.dictionary_encode()
     places = encoded.indices.cast("int32").fill_null(-1) if encoded.null_count else encoded.indices
     return Piece(places.to_numpy().astype(_narrowest(len(encoded.dictionary))), encoded.dictionary)
 
 
 def as_categorical(pieces: Sequence[Piece]) -> pd.Categorical:
-    """The rows of all the pieces, in order."""
+    """Concatenate the dictionary-encoded batches of a column into one pandas categorical."""
     if not pieces:
         return pd.Categorical([])
     places, categories = pd.concat([_in_pandas(piece.values) for piece in pieces]).factorize()
     codes = np.empty(sum(len(piece.codes) for piece in pieces), _narrowest(len(categories)))
     row = first = 0
     for piece in pieces:
-        own = np.append(places[first : first + len(piece.values)], -1).astype(codes.dtype)
-        codes[row : row + len(piece.codes)] = look_up(own, piece.codes)
+        recoding = np.append(places[first : first + len(piece.values)], -1).astype(codes.dtype)
+        codes[row : row + len(piece.codes)] = look_up(recoding, piece.codes)
         row, first = row + len(piece.codes), first + len(piece.values)
     return pd.Categorical.from_codes(codes, categories, validate=False)
 

@@ -7,7 +7,7 @@ _LONGEST = 1e12  # seconds, or 30,000 years; beyond it a number is a code, and w
 
 
 def as_durations(seconds: Float[np.ndarray, " row"]) -> Shaped[np.ndarray, " row"]:
-    """`timedelta64`, to the millisecond."""
+    """Convert seconds to `timedelta64`, to the millisecond. NaN and absurdly large numbers become NaT."""
     known = np.abs(seconds) < _LONGEST
     durations = np.round(1000.0 * np.where(known, seconds, 0)).astype(np.int64).astype("m8[ms]")
     durations[~known] = np.timedelta64("NaT", "ms")
@@ -15,5 +15,5 @@ def as_durations(seconds: Float[np.ndarray, " row"]) -> Shaped[np.ndarray, " row
 
 
 def as_dates(seconds: Float[np.ndarray, " row"], origin: str) -> Shaped[np.ndarray, " row"]:
-    """`datetime64`, from the seconds since a day."""
+    """Convert seconds since the date `origin` to `datetime64`."""
     return np.datetime64(origin, "ms") + as_durations(seconds)

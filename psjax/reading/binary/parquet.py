@@ -19,7 +19,7 @@ _NUMBER_BYTES, _ID_BYTES = 8, 32  # for each row, once the later stages have wid
 
 
 def open_parquet(request: Request) -> dict[str, Source]:
-    """The file's one table."""
+    """Open a Parquet file as one table, reading its column names and leaving its rows for later."""
     file = _open(request)
     limits.check_row_count(_rows(file))
     limits.check_column_count(file.metadata.num_columns)
@@ -69,7 +69,7 @@ def _read(request: Request, names: list[str], ranges: list[dict[str, Any]], layo
 
 
 def _page_bytes(file: Any) -> dict[str, int]:
-    """For each column, the most that one group of rows takes once decompressed."""
+    """For each column of a Parquet file, the decompressed bytes of its largest row group."""
     sizes: dict[str, int] = {}
     for group in map(file.metadata.row_group, range(file.metadata.num_row_groups)):
         for chunk in map(group.column, range(group.num_columns)):
@@ -78,7 +78,7 @@ def _page_bytes(file: Any) -> dict[str, int]:
 
 
 def _column(file: Any, position: int, numeric: bool, held: int, file_size: int) -> tuple[Any, int]:
-    """A column's cells, and the bytes that the table takes with them."""
+    """Read one Parquet column in batches. Returns its cells, and the bytes that the table holds with them."""
     arrow, schema = library("pyarrow"), file.schema_arrow
     name, kind = schema.names[position], schema.field(position).type
     namesakes = schema.names[:position].count(name)

@@ -21,11 +21,11 @@ _NA_INTEGER64 = np.iinfo(np.int64).min
 
 
 class _Odd(Exception):
-    """A column that is not one value a row. The message can follow its name."""
+    """Raised for an R column that is not one value a row. The message follows the column's name."""
 
 
 def open_r(request: Request) -> dict[str, Source]:
-    """Each data frame in the file, which may be one by itself, among saved objects, or in a named list."""
+    """The data frames in an R file, by name: one by itself, or those among saved objects or in a named list."""
     top, strings = parse(request), _Strings(request)
     if kind(top) == "LIST":
         objects = {strings.one(name, shown=False) or "": node for name, node in pairs(top)}
@@ -42,13 +42,13 @@ def open_r(request: Request) -> dict[str, Source]:
 
 
 class _Strings:
-    """Decodes R's strings, each of which may say how."""
+    """A decoder of R's strings, each of which may be marked with its encoding."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
 
     def one(self, node: Any, shown: bool = True) -> str | None:
-        """None for NA. An encoding that has to be assumed is reported if the text is `shown` in some way."""
+        """Decode one R string; None for NA. An assumed encoding is reported only if the text will be `shown`."""
         if node.value is None:
             return None
         marked = "windows-1252" if node.info.gp & _LATIN_1 else "utf-8" if node.info.gp & _UTF_8 else None
@@ -61,16 +61,17 @@ class _Strings:
             return node.value.decode("windows-1252", errors="backslashreplace")
 
     def all(self, node: Any, shown: bool = True) -> list[Any]:
-        """The values of a vector of text or of numbers."""
+        """The values of an R vector of text or numbers as a list, with each distinct string decoded once."""
         if kind(node) != "STR":
             return node.value.tolist()
-        decoded = {place: self.one(each, shown) for place, each in {id(each): each for each in node.value}.items()}
-        return [decoded[id(each)] for each in node.value]
+        distinct = {id(string): string for string in node.value}
+        decoded = {key: self.one(string, shown) for key, string in distinct.items()}
+        return [decoded[id(string)] for string in node.value]
 
 
 def _classes(node: Any) -> list[str]:
     classes = attributes(node).get("class")
-    return [] if classes is None else [each.value.decode("latin-1") for each in classes.value]
+    return [] if classes is None else [name.value.decode("latin-1") for name in classes.value]
 
 
 def _source(frame: Any, strings: _Strings) -> Source:
@@ -95,8 +96,8 @@ def _read(frame: Any, names: list[str], events: dict[int, int], rows: int, strin
     for position, node in enumerate(frame.value):
         try:
             if position in events:
-                times, columns[events[position]], traits[events[position]] = _survival(node, rows, strings)
-                columns[position] = times
+                status = events[position]
+                columns[position], columns[status], traits[status] = _survival(node, rows, strings)
             else:
                 columns[position], traits[position] = _column(node, rows, strings, position in needed)
         except _Odd as odd:
@@ -105,7 +106,7 @@ def _read(frame: Any, names: list[str], events: dict[int, int], rows: int, strin
 
 
 def _survival(node: Any, rows: int, strings: _Strings) -> tuple[np.ndarray, np.ndarray, Traits]:
-    """The times and the statuses of a `Surv`, in which 0 is censored. With competing events, those have names."""
+    """Split R's `Surv` into times and statuses (0 is censored), with the names of any competing events."""
     about = attributes(node)
     [censoring] = strings.all(about["type"]) if "type" in about else ["right"]
     if censoring not in ("right", "mright") or len(node.value) != 2 * rows:
@@ -155,7 +156,7 @@ def _values(node: Any, strings: _Strings, shown: bool) -> Any:
 
 
 def _labels(about: dict[str, Any], strings: _Strings, shown: bool) -> dict[Any, str]:
-    """haven's value labels, or those of the package foreign."""
+    """The value labels of an R column, as the packages haven and foreign store them."""
     node = about.get("labels") or about.get("value.labels")
     if node is None or kind(node) not in ("INT", "REAL", "STR") or "names" not in attributes(node):
         return {}
@@ -163,7 +164,7 @@ def _labels(about: dict[str, Any], strings: _Strings, shown: bool) -> dict[Any, 
 
 
 def _declared_missing(about: dict[str, Any], strings: _Strings) -> list[tuple[Any, Any]]:
-    """The codes and the range that haven has from an SPSS file."""
+    """The ranges of values that an R column declares missing, as haven keeps them from an SPSS file."""
     codes, span = (
         strings.all(about[name], False) if name in about and kind(about[name]) in ("INT", "REAL", "STR") else []
         for name in ("na_values", "na_range")

@@ -19,7 +19,7 @@ _STRINGS_TO_AN_OBJECT = 10  # by the time that each takes to parse
 
 
 def parse(request: Request) -> Any:
-    """The file's top object."""
+    """Parse an .rds or .RData file to its top-level object, within the limits on size."""
     parser, unpacked = library("rdata").parser, len(request.data)
 
     def bounded(name: bytes, expand: Any) -> Any:
@@ -93,16 +93,16 @@ def _counting_parser(file_size: int) -> Any:
             return node(flags, value, about)
 
         def strings(self, number: int) -> list[Any]:
-            """A vector of strings, in which equal ones are one object."""
+            """Read a vector of strings from an R file, with one shared object for all that are equal."""
             self.count(number)
-            read, met, found = self.file.read, {}, []
+            read, distinct, strings = self.file.read, {}, []
             for _ in range(number):
                 flags, size = _STRING_HEAD.unpack(read(_STRING_HEAD.size))
                 key = flags, read(size) if size >= 0 else None
-                if key not in met:
-                    met[key] = node(*key)
-                found.append(met[key])
-            return found
+                if key not in distinct:
+                    distinct[key] = node(*key)
+                strings.append(distinct[key])
+            return strings
 
     return Parser
 
@@ -121,5 +121,5 @@ def pairs(node: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def attributes(node: Any) -> dict[str, Any]:
-    """An object's attributes, by name."""
+    """An R object's attributes, by name."""
     return {name.value.decode("latin-1"): value for name, value in pairs(node.attributes)}

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.binary.dates import as_dates, as_durations
 from psjax.reading.binary.request import Request, library, numbered, worth_loading
 from psjax.reading.cells.layout import Layout, Source
-from psjax.reading.cells.table import Table, Traits
+from psjax.reading.cells.table import ByRow, Table, Traits
 from psjax.reading.cells.values import as_text
 from psjax.reading.sources.damage import is_about_encoding
 
@@ -39,7 +38,7 @@ _TIMES = {
 
 
 def open_file(kind: str, request: Request) -> dict[str, Source]:
-    """The file's one table."""
+    """Open a SAS, Stata or SPSS file as one table, reading its column names and leaving its rows for later."""
     if kind == "xport":
         if len(list(itertools.islice(_XPORT_MEMBER.finditer(request.data), 2))) > 1:
             raise DataError("The transport file holds several data sets. Export the one to analyse by itself.")
@@ -54,7 +53,7 @@ def open_file(kind: str, request: Request) -> dict[str, Source]:
 
 
 def _attempt(kind: str, request: Request, choices: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, Any]:
-    """The first of some readings that the file's encoding allows; failing that, in Windows-1252."""
+    """Call pyreadstat with each choice of settings until the text decodes; failing that, try Windows-1252."""
     reader = getattr(library("pyreadstat"), f"read_{kind}")
     fixed = {"disable_datetime_conversion": True} | ({"user_missing": True} if kind in _WITH_MISSING_CODES else {})
     if kind == "por" or request.encoding:
@@ -65,13 +64,13 @@ def _attempt(kind: str, request: Request, choices: Sequence[dict[str, Any]]) -> 
     while True:
         encoding, choice = attempts.pop(0)
         try:
-            found = reader(io.BytesIO(request.data), **fixed, **choice, **({"encoding": encoding} if encoding else {}))
+            result = reader(io.BytesIO(request.data), **fixed, **choice, **({"encoding": encoding} if encoding else {}))
         except Exception as error:
             if not attempts or not is_about_encoding(error):
                 raise
         else:
             request.encoding_assumed = encoding != request.encoding and encoding is not None
-            return found
+            return result
 
 
 def _read(kind: str, request: Request, about: Any, names: list[str], layout: Layout) -> Table:
@@ -83,7 +82,7 @@ def _read(kind: str, request: Request, about: Any, names: list[str], layout: Lay
     for positions in dict.fromkeys([tuple(worth_loading(layout, rows, len(names))), tuple(layout.needed)]):
         row_bytes = _CELL_BYTES * len(positions)
         limits.check_growth((declared or 0) * row_bytes, request.file_size)
-        most = min(limits.MAX_ROWS, limits.room(request.file_size) // row_bytes)
+        most = min(limits.MAX_ROWS, limits.max_unpacked_bytes(request.file_size) // row_bytes)
         choices.append({"usecols": [about.column_names[position] for position in positions], "row_limit": most + 1})
     frame, details = _attempt(kind, request, choices)
     limits.check_row_count(len(frame))
@@ -93,13 +92,13 @@ def _read(kind: str, request: Request, about: Any, names: list[str], layout: Lay
         if name in frame:
             cells = _with_tags(frame[name], request.data, about, position) if kind == "xport" else frame[name]
             columns[position] = _as_shown(cells, name, kind, details)
-            ranges = [(each["lo"], each["hi"]) for each in details.missing_ranges.get(name, ())]
+            ranges = [(span["lo"], span["hi"]) for span in details.missing_ranges.get(name, ())]
             traits[position] = Traits(details.variable_value_labels.get(name, {}), missing=ranges)
     return Table(numbered(columns, len(frame)), names, traits=traits)
 
 
 def _with_tags(cells: pd.Series, data: bytes, about: Any, position: int) -> pd.Series:
-    """A transport file's column with the letters of .A to .Z, which pyreadstat drops. Each is a first byte."""
+    """Restore a SAS transport column's missing codes .A to .Z, which pyreadstat drops, from their first bytes."""
     header = _XPORT_ROWS.search(data)
     if header is None or cells.dtype.kind != "f" or not len(gaps := np.flatnonzero(cells.isna())):
         return cells
@@ -135,8 +134,8 @@ def _as_shown(cells: pd.Series, name: str, kind: str, details: Any) -> Any:
     return mixed
 
 
-def _untruncated(numbers: Float[np.ndarray, " row"], width: int, hexadecimal: bool) -> Float[np.ndarray, " row"]:
-    """The shortest decimals that SAS would store as these. Under LENGTH 4 it cuts 6.9 down to 6.899998."""
+def _untruncated(numbers: ByRow, width: int, hexadecimal: bool) -> ByRow:
+    """Undo SAS's truncation, by the shortest decimals that fit: under LENGTH 4 it stores 6.9 as 6.899998."""
     codes, stored = pd.factorize(numbers)
     sizes = np.abs(stored)
     exponent = np.frexp(sizes)[1]

@@ -1,4 +1,4 @@
-"""What the reader of a binary format is given, and what they all need."""
+"""`Request`, the input of every reader of a binary format, and the helpers that those readers share."""
 
 import dataclasses
 import importlib
@@ -15,7 +15,7 @@ from psjax.reading.notes import Note, assumed_encoding, caution
 
 @dataclasses.dataclass
 class Request:
-    """A file to read. A reader also leaves its warnings here, since those of the libraries around it are silenced.
+    """A binary file to read. Its reader leaves warnings here, since those issued around a library are silenced.
 
     Attributes:
         file_size: The bytes of the file as it is on disk, which set how much it may unpack to.
@@ -30,12 +30,12 @@ class Request:
     cautions: list[tuple[str, str]] = dataclasses.field(default_factory=list)
 
     def findings(self) -> list[Note]:
-        """Give the warnings, and return their notes."""
-        return [*([assumed_encoding()] if self.encoding_assumed else []), *(caution(*each) for each in self.cautions)]
+        """Issue the warnings that were collected while a file was read, and return their notes."""
+        return [*([assumed_encoding()] if self.encoding_assumed else []), *(caution(*pair) for pair in self.cautions)]
 
 
 def library(name: str) -> Any:
-    """An optional library, or an error that says how to install it."""
+    """Import an optional library, or raise an error that says how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -46,7 +46,7 @@ def library(name: str) -> Any:
 
 
 def worth_loading(layout: Layout, rows: int, columns: int) -> Sequence[int]:
-    """All columns of an ordinary table, since any may explain a fault; of a large one, only those that are needed."""
+    """The columns to load: all of an ordinary table, as any may explain a fault; of a large one, those needed."""
     return range(columns) if rows * columns <= limits.WHOLE_TABLE_CELLS else layout.needed
 
 

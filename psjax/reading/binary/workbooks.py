@@ -1,4 +1,4 @@
-"""Excel workbooks, as the cells that hold something: one formatted cell can make a sheet of 17 billion."""
+"""Excel workbooks, read by their non-empty cells alone: one formatted cell can make a sheet of 17 billion."""
 
 import contextlib
 import io
@@ -19,11 +19,11 @@ _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 
 
 def open_xlsx(request: Request) -> dict[str, Source]:
-    """Each worksheet, by name."""
+    """Open each worksheet of an .xlsx workbook as a table, by name."""
     with zipfile.ZipFile(io.BytesIO(request.data)) as archive:
         _check_is_workbook(archive.namelist())
         unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_growth(unpacked, request.file_size, limits.ROOM_WORKBOOK_BYTES)
+    limits.check_growth(unpacked, request.file_size, limits.ALLOWED_WORKBOOK_BYTES)
     book = library("openpyxl").load_workbook(io.BytesIO(request.data), read_only=True, data_only=True, keep_links=False)
     with contextlib.closing(book):
         return {sheet.title: worksheet_source(*_xlsx_cells(sheet), request.header_keys) for sheet in book.worksheets}
@@ -62,14 +62,14 @@ def _xlsx_cells(sheet: Any) -> tuple[Cells, list[Merge]]:
 
 
 def _as_shown(value: Any, number_format: str | None) -> Any:
-    """A number with the leading zeros that its format shows: trial 01 is not trial 1."""
+    """An Excel number with the leading zeros that its format shows, since trial 01 is not trial 1."""
     if value >= 0 and value == int(value) and number_format and _ZERO_PADDED.fullmatch(number_format):
         return str(int(value)).zfill(len(number_format))
     return value
 
 
 def open_xls(request: Request) -> dict[str, Source]:
-    """Each worksheet of an Excel 97 workbook, by name."""
+    """Open each worksheet of an Excel 97 (.xls) workbook as a table, by name."""
     if _ENCRYPTED in request.data:
         raise DataError("The workbook has a password. Save a copy without one.")
     xlrd = library("xlrd")

@@ -23,7 +23,7 @@ Cells = dict[int, dict[int, Any]]  # the values that are not empty, by row and c
 
 
 def worksheet_source(cells: Cells, merges: Sequence[Merge], header_keys: set[str]) -> Source:
-    """A worksheet whose header has been found."""
+    """Find the header among a worksheet's cells, and return the sheet as a table whose rows are read later."""
     rows, columns = sorted(cells), sorted({column for values in cells.values() for column in values})
     limits.check_column_count(len(columns))
     # From here on, places count only the rows and columns that hold something.

@@ -1,1 +1,1 @@
-"""A table and the ways to read its cells. Every stage may call these, and they call no stage."""
+"""Tables, and the reading of their cells as text, numbers and codes. These modules call no stage of reading."""

@@ -14,41 +14,41 @@ _FEW = 8  # a comparison of every row costs about a tenth of a look-up
 
 
 def blocks(rows: int) -> Iterator[slice]:
-    """Consecutive slices that cover the rows."""
+    """Consecutive slices that cover a number of rows, in blocks small enough for the processor's cache."""
     return (slice(start, start + _ROWS) for start in range(0, rows, _ROWS))
 
 
 def look_up(values: Shaped[np.ndarray, " value"], codes: Int[np.ndarray, " row"]) -> Shaped[np.ndarray, " row"]:
-    """`values[codes]`."""
-    found = np.empty(len(codes), values.dtype)
+    """Compute `values[codes]` a block of rows at a time, so that the codes are never widened all at once."""
+    result = np.empty(len(codes), values.dtype)
     for block in blocks(len(codes)):
-        values.take(codes[block], out=found[block], mode="wrap")
-    return found
+        values.take(codes[block], out=result[block], mode="wrap")
+    return result
 
 
 def any_of(masks: Iterable[Bool[np.ndarray, " row"]], rows: int) -> Bool[np.ndarray, " row"]:
-    """A new mask of the rows that any of some has. Most are empty, and zeros that are never written take no memory."""
-    found = np.zeros(rows, bool)
+    """The union of row masks, as a new mask. Most are empty, and zeros that are never written take no memory."""
+    union = np.zeros(rows, bool)
     for mask in filter(np.any, masks):
-        found |= mask
-    return found
+        union |= mask
+    return union
 
 
 def uncoded(codes: Int[np.ndarray, " row"]) -> Bool[np.ndarray, " row"]:
-    """The rows with a code below 0, in no memory if there are none."""
+    """A mask of the rows whose code is negative (missing), which takes no memory if there are none."""
     return codes < 0 if codes.min(initial=0) < 0 else np.zeros(len(codes), bool)
 
 
 def how_many(codes: Int[np.ndarray, " row"], rows: Bool[np.ndarray, " row"], values: int) -> Int[np.ndarray, " value"]:
-    """How many of some rows have each code. None of them may have -1."""
-    found = np.zeros(values, int)
+    """The frequency of each code among the rows of a mask, none of which may have the code -1."""
+    frequencies = np.zeros(values, int)
     for block in blocks(len(codes)):
-        found += np.bincount(codes[block][rows[block]], minlength=values)
-    return found
+        frequencies += np.bincount(codes[block][rows[block]], minlength=values)
+    return frequencies
 
 
 def occurring(codes: Int[np.ndarray, " row"], values: int) -> list[int]:
-    """The distinct codes, where -1 is the last of `values`."""
+    """The distinct codes that occur in a column, in order, with -1 given as the last code, `values - 1`."""
     if not len(codes):
         return []
     seen = np.zeros(values, bool)

@@ -1,4 +1,4 @@
-"""Which value of a two-valued column is 1. Order never decides: a coding is known, or it is asked for."""
+"""Coding of two-valued columns as 0 and 1. Order never decides: a coding is recognised, or it is asked for."""
 
 import dataclasses
 import re
@@ -58,20 +58,20 @@ QUESTIONS = {
 
 @dataclasses.dataclass(frozen=True)
 class Coded:
-    """A column as 0, 1, MISSING or UNNAMED, and the texts that went to each code."""
+    """A column coded as 0, 1, MISSING or UNNAMED, with the texts that were given each code."""
 
     codes: Int8[np.ndarray, " row"]
     texts: Mapping[int, list[str]]
 
     def describe(self) -> str:
-        """The coding, as in `1 for "Drug", 0 for "Placebo"`."""
+        """A column's binary coding in words, as in `1 for "Drug", 0 for "Placebo"`."""
         if (self.texts[0], self.texts[1]) == (["0"], ["1"]):
             return "0/1 as given"
         return ", ".join(f"{code} for {quoted_list(self.texts[code])}" for code in (1, 0) if self.texts[code])
 
 
 def says_yes(text: str) -> bool | None:
-    """Whether text is one of the usual words for yes, or for no; None if it is neither."""
+    """True if text is a usual word for yes (1, y, true), False if it is one for no, and otherwise None."""
     code = _KNOWN.get(meaning(text))
     return None if code is None else bool(code)
 
@@ -87,7 +87,7 @@ def distinct_values(column: Column) -> dict[Meaning, str]:
 
 
 def code_binary(column: Column, question: Question, one: object = None, zero: object = None) -> Coded:
-    """A column as 0 and 1. When both sides are named, any other value is UNNAMED. A blank may be named."""
+    """Code a column as 0 and 1. If both sides are named, any other value is UNNAMED. A blank may be named."""
     values = distinct_values(column)
     ones = named_values(column, question.one, one)
     zeros = named_values(column, question.zero, zero)
@@ -111,17 +111,17 @@ def code_binary(column: Column, question: Question, one: object = None, zero: ob
 
 
 def recode(column: Column, coding: Mapping[Meaning, int]) -> Coded:
-    """Apply a code for each value. A missing value that has none stays missing."""
+    """Code a column by a mapping from its values. A value not in the mapping is MISSING if blank, else UNNAMED."""
     codes = [coding.get(meaning(text), MISSING if is_missing(text) else UNNAMED) for text in column.values]
     spellings: dict[int, dict[Meaning, str]] = {code: {} for code in (0, 1, MISSING, UNNAMED)}
     for place in sorted(column.present, key=lambda place: natural_order(column.values[place])):
         spellings[codes[place]].setdefault(meaning(column.values[place]), column.values[place])
-    texts = {code: list(found.values()) for code, found in spellings.items()}
+    texts = {code: list(by_value.values()) for code, by_value in spellings.items()}
     return Coded(look_up(np.array(codes, np.int8), column.codes), texts)
 
 
 def code_digit(name: str, question: Question, one: object, zero: object) -> list[int]:
-    """The codes of a 0 and a 1 that are part of the layout, and that the keywords may reverse."""
+    """The codes, [0, 1] or reversed by the keywords, of a variable that the layout implies, as in n000 to n111."""
     codes = code_binary(Column(name, np.arange(2), ["0", "1", ""], ["0", "1", ""]), question, one, zero).codes.tolist()
     if sorted(codes) != [0, 1]:
         raise DataError(
@@ -131,13 +131,13 @@ def code_digit(name: str, question: Question, one: object, zero: object) -> list
 
 
 def blanks_of(column: Column) -> list[str]:
-    """The ways in which a column is left empty. A code that says why is not one of them."""
+    """The spellings of a blank in a column, such as "" and "NA", apart from codes that say why it is missing."""
     texts = {column.values[place] for place in column.present}
     return sorted(text for text in texts if is_missing(text) and not is_declared_missing(text))
 
 
 def remedy_for_blanks(column: Column, question: Question, coded: Coded | None = None) -> str:
-    """For a column of one value and blanks, how to give those the code that no value has; otherwise nothing."""
+    """Advice on coding the blanks of a column that has only one other value; empty for any other column."""
     unfilled = int(coded is not None and not coded.texts[1])
     gaps, values = blanks_of(column), list(distinct_values(column).values())
     if len(values) != 1 or not gaps or (coded is not None and coded.texts[0] and coded.texts[1]):
@@ -151,7 +151,7 @@ def remedy_for_blanks(column: Column, question: Question, coded: Coded | None = 
 
 
 def as_list(keyword: str, given: object) -> list[object]:
-    """One value, or several, as a list."""
+    """A keyword's value or values as a list of scalars, or a `DataError` if they are anything else."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     values = list(given) if isinstance(given, Iterable) and not is_scalar(given) else [given]
     if not values or not all(map(is_scalar, values)):
@@ -169,7 +169,7 @@ def _understood(values: Mapping[Meaning, str]) -> dict[Meaning, int] | None:
 
 
 def _as_stored(column: Column, question: Question) -> dict[Meaning, int] | None:
-    """The coding of labels by the 0 and 1 under them, where the file allows that and no label speaks against it."""
+    """Code value labels by the 0 and 1 stored under them, if the file allows it and no label contradicts it."""
     places = [place for place in column.present if not is_missing(column.values[place])]
     pairs = {(column.values[place], _KNOWN.get(meaning(column.stored[place]))) for place in places}
     coding = {meaning(label): code for label, code in pairs if code is not None}
@@ -189,7 +189,7 @@ def _as_stored(column: Column, question: Question) -> dict[Meaning, int] | None:
 
 
 def named_values(column: Column, keyword: str, given: object) -> set[Meaning] | None:
-    """The values that a keyword names, by their labels or by the codes under those."""
+    """The values of a column that a keyword names, by label or by stored code. One that is absent is an error."""
     if given is None:
         return None
     values = distinct_values(column)
@@ -212,12 +212,12 @@ def named_values(column: Column, keyword: str, given: object) -> set[Meaning] | 
             named.add(key)
         else:
             several = spelled(python="Pass several as a list.", command_line="Repeat the flag for several.")
-            found = (
+            contents = (
                 f"has the values {quoted_list(values.values())}. Pass one of them" if values else "is empty. Check it"
             )
             asked = f"{quoted(as_text(value))} in {option(keyword)}" if keyword == "where" else option(keyword, value)
             raise DataError(
-                f"{asked} matches nothing in column {quoted(column.name)}, which {found}."
+                f"{asked} matches nothing in column {quoted(column.name)}, which {contents}."
                 + f" {several}" * ("," in as_text(value))
             )
     return named
@@ -227,13 +227,13 @@ def _ask(column: Column, values: Mapping[Meaning, str], question: Question) -> d
     texts = list(values.values())
     if remedy := remedy_for_blanks(column, question):
         raise DataError(f"{remedy} Otherwise fill in the gaps.")
-    found = f"Column {quoted(column.name)} has the value{'s' * (len(texts) > 1)} {quoted_list(texts)}."
+    finding = f"Column {quoted(column.name)} has the value{'s' * (len(texts) > 1)} {quoted_list(texts)}."
     if len(texts) <= 2:
         choices = " or ".join(option(question.one, text) for text in texts)
         if (gaps := blanks_of(column)) and question.one.endswith("positive") and len(texts) == 2:
             both = f"{option(question.one, texts)} and {option(question.zero, gaps if gaps[1:] else gaps[0])}"
-            found += f" It also has blanks. If those stand for no and both values for yes, pass {both}."
-        raise DataError(f"{found} Say which is {question.subject}: {choices}.")
+            finding += f" It also has blanks. If those stand for no and both values for yes, pass {both}."
+        raise DataError(f"{finding} Say which is {question.subject}: {choices}.")
     remedy = f"Say which is {question.subject} with {option(question.one)}"
     if question.zero == "control":
         remedy += f" and which is the control with {option('control')}. Other arms are then left out"
@@ -251,4 +251,4 @@ def _ask(column: Column, values: Mapping[Meaning, str], question: Question) -> d
                 remedy += f"; to keep such an endpoint whole, use {whole}"
         if numbers and question.one == "outcome_positive":
             remedy += f". A number of events needs {option('total')}"
-    raise DataError(f"{found} {remedy}.")
+    raise DataError(f"{finding} {remedy}.")

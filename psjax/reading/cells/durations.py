@@ -5,12 +5,11 @@ import re
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.reading.cells.numbers import stored_as
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import factorize
 from psjax.reading.cells.values import as_text, is_missing
 
@@ -27,7 +26,7 @@ _SAMPLE = 50
 
 
 def seconds_in(cell: object) -> float | None:
-    """The length of a cell that is a duration."""
+    """The seconds in a cell that is a duration, stored as one or typed as in "548 days"; otherwise None."""
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(cell).total_seconds() if isinstance(cell, np.timedelta64) else cell.total_seconds()
     typed = _TYPED.fullmatch(as_text(cell).lower()) if isinstance(cell, str) else None
@@ -37,8 +36,8 @@ def seconds_in(cell: object) -> float | None:
     return float(typed[1]) * _UNITS[typed[2]] + 3600 * hours + 60 * minutes + seconds
 
 
-def as_days(table: Table, position: int) -> Float[np.ndarray, " row"] | None:
-    """A column of durations, with NaN where one is missing; or None for any other column."""
+def as_days(table: Table, position: int) -> ByRow | None:
+    """A column of durations in days, with NaN where one is missing; or None for any other column."""
     cells = table.cells(position)
     if cells.dtype.kind == "m":
         return cells.dt.total_seconds().to_numpy(np.float64, na_value=np.nan) / DAY
@@ -60,5 +59,5 @@ def as_days(table: Table, position: int) -> Float[np.ndarray, " row"] | None:
 
 
 def _begins_with_durations(cells: pd.Series) -> bool:
-    found = [cell for cell in cells[cells.notna()].iloc[:_SAMPLE] if not is_missing(as_text(cell))]
-    return 2 * sum(seconds_in(cell) is not None for cell in found) > len(found)
+    sample = [cell for cell in cells[cells.notna()].iloc[:_SAMPLE] if not is_missing(as_text(cell))]
+    return 2 * sum(seconds_in(cell) is not None for cell in sample) > len(sample)

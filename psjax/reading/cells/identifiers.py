@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
 from psjax.reading.cells.blocks import blocks
 from psjax.reading.cells.stretches import LONGEST, as_words, hashed, padded
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import Codes, Table
 from psjax.reading.cells.texts import as_column, factorize
 from psjax.reading.cells.values import MISSING_MARKERS, as_text, is_declared_missing
 
@@ -16,14 +15,14 @@ _FEW = 100_000
 
 
 class Identifiers(NamedTuple):
-    """Each row's place among the distinct ids (-1 where it has none), and those ids as text."""
+    """A column of patient ids: each row's index into the distinct ids (-1 if it has none), and those as text."""
 
-    codes: Int[np.ndarray, " row"]
+    codes: Codes
     texts: pd.Index
 
 
 def as_identifiers(table: Table, position: int) -> Identifiers:
-    """A column of ids, as typed less surrounding spaces. Value labels play no part in who a patient is."""
+    """Read a column of patient ids as typed, less surrounding spaces and ignoring any value labels."""
     if table.traits_of(position).missing:
         column = as_column(table, position, few=False)
         pairs = zip(column.values, column.stored, strict=True)
@@ -40,7 +39,7 @@ def as_identifiers(table: Table, position: int) -> Identifiers:
 
 
 def surely_distinct(table: Table, position: int) -> bool:
-    """A quick proof that no id repeats in a long column. Sorting numbers is ten times as fast as looking up text."""
+    """True if sorting, ten times as fast as looking up text, proves that no id repeats in a long column."""
     cells = table.cells(position)
     if len(cells) <= _FEW:
         return False
@@ -58,7 +57,7 @@ def surely_distinct(table: Table, position: int) -> bool:
 
 
 def _hashes(strings: Any) -> Any:
-    """A number for each of Arrow's strings; or None if one is empty or long, or may have space around it."""
+    """A hash of each string in an Arrow array; or None if one is empty or long, or may have space around it."""
     _, offsets, characters = strings.buffers()
     edges = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
     starts, sizes = edges[:-1] - edges[0], np.diff(edges)
@@ -69,15 +68,15 @@ def _hashes(strings: Any) -> Any:
     return hashed(as_words(text, starts, sizes)) if ((ends > ord(" ")) & (ends <= ord("~"))).all() else None
 
 
-def combined(first: Int[np.ndarray, " row"], second: Int[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:
-    """A number from 0 for each distinct pair of codes, or -1 where the first is -1."""
+def combined(first: Codes, second: Codes) -> Codes:
+    """Number from 0 the distinct pairs of codes in two columns, giving -1 to rows whose first code is -1."""
     pairs = first.astype(np.int64) * (int(second.max(initial=0)) + 2) + second + 1
     numbers = np.full(len(first), -1)
     numbers[first >= 0] = pd.factorize(pairs[first >= 0])[0]
     return numbers
 
 
-def repeated(codes: Int[np.ndarray, " row"]) -> np.ndarray:
-    """The rows whose code some other row has too. -1 is no code."""
+def repeated(codes: Codes) -> np.ndarray:
+    """A mask of the rows whose code occurs more than once. The code -1 is missing, and never a repeat."""
     codes = codes.astype(np.intp, copy=False)
     return (np.bincount(codes + 1, minlength=1)[codes + 1] > 1) & (codes >= 0)

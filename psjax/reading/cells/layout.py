@@ -8,7 +8,7 @@ from psjax.reading.cells.table import Table
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Where the columns in use are. With joins, positions run on from one table to the next.
+    """The positions of a table's columns in use, by purpose. With joins, positions run on from table to table.
 
     Attributes:
         roles: The position for each role of `Options.wanted`. Empty with one row a trial.
@@ -38,41 +38,41 @@ class Layout:
 
     @property
     def used(self) -> list[int]:
-        """Every column that may give a trial, an arm, a value, a count or a covariate."""
+        """The positions of all columns that may give a trial, an arm, a value, a count or a covariate."""
         return sorted({*self.roles.values(), *self.cells, *self.labels, *self.counts, *self.covariates.values()})
 
     @property
     def needed(self) -> list[int]:
-        """Every column that is worth loading, however large the table."""
+        """The positions of the columns that must be loaded, however large the table."""
         return sorted({*self.used, *self.conditions, *self.identifiers, *self.watched})
 
     def coded(self, *roles: str) -> list[int]:
-        """The columns of some roles, less those that are read as numbers."""
+        """The positions of the columns with the given roles, except those that are read as numbers."""
         return [self.roles[role] for role in roles if role in self.roles and self.roles[role] not in self.numeric]
 
     def within(self, span: range) -> "Layout":
-        """The part that lies in one of the joined tables, in that table's own positions."""
+        """The part of a layout that lies in one of the joined tables, with positions counted in that table."""
 
-        def own(positions: Iterable[int]) -> list[int]:
+        def shifted(positions: Iterable[int]) -> list[int]:
             return [position - span.start for position in positions if position in span]
 
         return Layout(
             roles={role: position - span.start for role, position in self.roles.items() if position in span},
-            cells=own(self.cells),
-            labels=own(self.labels),
-            counts=own(self.counts),
-            numeric=own(self.numeric),
-            patient=next(iter(own([] if self.patient is None else [self.patient])), None),
-            conditions={at - span.start: given for at, given in self.conditions.items() if at in span},
-            identifiers=own(self.identifiers),
-            watched=own([*self.watched, *(twin for _, twin in self.twins)]),
+            cells=shifted(self.cells),
+            labels=shifted(self.labels),
+            counts=shifted(self.counts),
+            numeric=shifted(self.numeric),
+            patient=next(iter(shifted([] if self.patient is None else [self.patient])), None),
+            conditions={at - span.start: wanted for at, wanted in self.conditions.items() if at in span},
+            identifiers=shifted(self.identifiers),
+            watched=shifted([*self.watched, *(twin for _, twin in self.twins)]),
             covariates={name: at - span.start for name, at in self.covariates.items() if at in span},
         )
 
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """A frame, or a table in a file. The layout says what to keep as typed (trial 01 is not 1), and what to skip.
+    """A table whose header is known. `read` loads its rows, given which columns to skip or to keep as typed.
 
     Attributes:
         events: For each column of survival times that holds its own events, the position given to those.

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.reading.cells.blocks import look_up, occurring
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import factorize
 from psjax.reading.cells.values import as_text, decimal_mark, is_missing, parse_number
 from psjax.reading.wording import option
@@ -19,13 +18,12 @@ from psjax.reading.wording import option
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-def as_numbers(table: Table, position: int, *, signed: bool = False) -> Float[np.ndarray, " row"]:
+def as_numbers(table: Table, position: int, *, signed: bool = False) -> ByRow:
     """A column of finite numbers as a new array, with NaN where one is missing."""
     cells = table.cells(position)
     if cells.dtype.kind in "iuf" and not is_single(table, position):
-        numbers = np.array(
-            cells if isinstance(cells.dtype, np.dtype) else cells.to_numpy(np.float64, na_value=np.nan), np.float64
-        )
+        floats = cells if isinstance(cells.dtype, np.dtype) else cells.to_numpy(np.float64, na_value=np.nan)
+        numbers = np.array(floats, np.float64)
     else:
         numbers = _parse(table, position)
     for low, high in table.traits_of(position).missing:
@@ -47,8 +45,8 @@ def is_single(table: Table, position: int) -> bool:
     return dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8
 
 
-def check_range(table: Table, position: int, numbers: Float[np.ndarray, " row"], *, signed: bool) -> None:
-    """Refuse an infinite number, and a negative one unless they are `signed`."""
+def check_range(table: Table, position: int, numbers: ByRow, *, signed: bool) -> None:
+    """Raise a `DataError` if a column has an infinite number, or a negative one unless it is `signed`."""
     low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
     if np.isfinite([low, high]).all() and (signed or low >= 0):
         return
@@ -60,7 +58,7 @@ def check_range(table: Table, position: int, numbers: Float[np.ndarray, " row"],
     )
 
 
-def _parse(table: Table, position: int) -> Float[np.ndarray, " row"]:
+def _parse(table: Table, position: int) -> ByRow:
     codes, distinct = factorize(table, position)
     if distinct.dtype.kind in "iuf":
         return look_up(np.append(np.asarray(distinct, np.float64), np.nan), codes)
@@ -78,8 +76,10 @@ def _parse(table: Table, position: int) -> Float[np.ndarray, " row"]:
             number = parse_number(text, mark or ".")
             doubtful = mark is None and ("," in text or ("." in text and traits.point_may_group))
             if number is None or doubtful:
-                found = f"Column {quoted(table.names[position])} has {quoted(text)} in {table.row_name(codes == code)}"
-                raise DataError(found + _why_not_a_number(cell, text, mark))
+                finding = (
+                    f"Column {quoted(table.names[position])} has {quoted(text)} in {table.row_name(codes == code)}"
+                )
+                raise DataError(finding + _why_not_a_number(cell, text, mark))
             numbers[code] = number
     return look_up(numbers, codes)
 

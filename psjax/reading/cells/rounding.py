@@ -1,4 +1,4 @@
-"""Which numbers differ from a cut only by the rounding of binary arithmetic."""
+"""Detection of numbers that differ from a threshold or landmark only by floating-point rounding."""
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -16,7 +16,7 @@ _SAMPLE = 2000
 
 
 def rounded_off(numbers: Float[np.ndarray, " row"], cut: float, single: bool) -> Bool[np.ndarray, " row"] | None:
-    """The rows that miss the cut by no more than rounding error, if any; `single` if stored in four bytes."""
+    """A mask of the numbers that miss `cut` only by rounding error, or None; `single` if stored as float32."""
     sample = np.unique(numbers[:: 1 + len(numbers) // _SAMPLE])
     sample = sample[np.isfinite(sample)]
     sizes = np.abs(sample[sample != 0])
@@ -41,7 +41,7 @@ def rounded_off(numbers: Float[np.ndarray, " row"], cut: float, single: bool) ->
 
 
 def _was_single(values: Float[np.ndarray, " value"]) -> bool:
-    """Whether all are 4-byte floats, widened or printed. Stata's 6.9 leaves it as 6.9000001 or 6.900000095367432."""
+    """Whether all the numbers were once float32, as Stata's 6.9 is when it comes as 6.9000001 or 6.900000095."""
     with np.errstate(over="ignore"):
         singles = values.astype(np.float32)
     if any((_printed(singles, digits) == values).all() for digits in (8, 9, 10, 12, 15, 16, 17)):

@@ -1,4 +1,4 @@
-"""Stretches of bytes as whole numbers, eight bytes to each, so that NumPy can compare millions of them."""
+"""Byte strings packed into 64-bit integers, so that NumPy can compare millions of them."""
 
 import numpy as np
 from jaxtyping import Int, UInt8, UInt64
@@ -12,12 +12,12 @@ Words = UInt64[np.ndarray, "row word"]
 
 
 def padded(text: bytes) -> Padded:
-    """A copy with room after it."""
+    """A copy of some bytes as an array, followed by LONGEST zeros so that whole words can be read at its end."""
     return np.frombuffer(text + bytes(LONGEST), np.uint8)
 
 
 def as_words(text: Padded, starts: Int[np.ndarray, " row"], sizes: Int[np.ndarray, " row"]) -> Words:
-    """Stretches of at most LONGEST bytes, each filled up with zero bytes, which text does not have."""
+    """Pack substrings of at most LONGEST bytes into rows of 64-bit words, padded with zeros, which text lacks."""
     width = WORD * max(1, -(-int(sizes.max()) // WORD))
     windows: np.ndarray = np.ndarray(len(text) - LONGEST, f"V{width}", text, strides=(1,))
     words = windows[starts].view(np.uint64).reshape(len(starts), -1)
@@ -26,7 +26,7 @@ def as_words(text: Padded, starts: Int[np.ndarray, " row"], sizes: Int[np.ndarra
 
 
 def hashed(words: Words) -> UInt64[np.ndarray, " row"]:
-    """One number for each row, whatever the zero words at its end. Different rows may, very rarely, get the same."""
+    """A 64-bit hash of each row of words, unaffected by trailing zero words. Collisions are possible but rare."""
     mixed = words[:, -1].copy()
     for word in words.T[-2::-1]:
         mixed *= _MIX

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
@@ -16,6 +16,8 @@ from psjax.reading.cells.values import as_text
 from psjax.reading.notes import Note
 
 Rows = Bool[np.ndarray, " row"]
+ByRow = Float[np.ndarray, " row"]
+Codes = Int[np.ndarray, " row"]  # each row's index into a list of distinct values, or -1 for none
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,25 +31,25 @@ class Column:
     """
 
     name: str
-    codes: Int[np.ndarray, " row"]
+    codes: Codes
     values: list[str]
     stored: list[str]
     codes_suffice: bool = False
 
     @functools.cached_property
     def present(self) -> list[int]:
-        """The positions in `values` that some row has."""
+        """The indices of a column's distinct `values` that occur in at least one row."""
         return occurring(self.codes, len(self.values))
 
     def where(self, test: Callable[[str], object]) -> Rows:
-        """The rows whose value passes a test."""
+        """A mask of the rows whose text passes a test, which is run once for each distinct value."""
         passes = np.array([bool(test(value)) for value in self.values])
         return look_up(passes, self.codes) if passes[self.present].any() else np.zeros(len(self.codes), bool)
 
 
 @dataclasses.dataclass(frozen=True)
 class Traits:
-    """What a file says of a column, beyond its cells.
+    """A column's metadata in its file, such as value labels, missing-value codes and units.
 
     Attributes:
         labels: The label of each stored value.
@@ -73,7 +75,7 @@ class Traits:
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """A source's cells. Columns go by position, because names may be blank or repeated.
+    """The cells of a file or frame, with notes. Columns go by position, as names may be blank or repeated.
 
     Attributes:
         frame: The cells, indexed by the row numbers or labels that the user would recognise. Its columns are
@@ -97,15 +99,15 @@ class Table:
 
     @property
     def held(self) -> list[int]:
-        """The positions of the columns that have cells."""
+        """The positions of the table's columns that were loaded."""
         return self.frame.columns.tolist()
 
     def traits_of(self, position: int) -> Traits:
-        """What is known of a column."""
+        """The metadata of the column at a position, or the defaults if the file gave none."""
         return self.traits.get(position) or Traits()
 
     def cells(self, position: int) -> pd.Series:
-        """A column's cells as they are stored."""
+        """A column's cells as they are stored, or a `DataError` if the column could not be read."""
         if position not in self.frame.columns:
             raise DataError(
                 f"Column {quoted(self.names[position])} {self.traits_of(position).unreadable}. Use a column with one "
@@ -114,20 +116,20 @@ class Table:
         return self.frame[position]
 
     def unmatched(self, position: int) -> Rows:
-        """The rows that are blank in a column only because its table had no row to join."""
+        """A mask of the rows that are blank in a joined column only because the join found no match for them."""
         key = self.traits_of(position).joined_by
         return np.zeros(len(self), bool) if key is None else self.cells(key).isna().to_numpy()
 
     def without(self, rows: Rows) -> "Table":
-        """The table less some rows. Its `columns` go with them, since they describe the rows as they were."""
+        """The table less the rows of a mask. The cached `columns` are dropped, as they describe the old rows."""
         return dataclasses.replace(self, frame=self.frame[~rows], columns={}) if rows.any() else self
 
     def noting(self, *notes: Note) -> "Table":
-        """The table with further notes."""
+        """A copy of the table with notes appended."""
         return dataclasses.replace(self, notes=(*self.notes, *notes))
 
     def row_name(self, rows: Rows) -> str:
-        """The first of some rows, as a message names it."""
+        """The first row of a mask as a message names it: by its number or, after a join, by its patient."""
         first = int(rows.argmax())
         if self.named_by is not None and not pd.isna(patient := self.cells(self.named_by).iloc[first]):
             return f"the row of patient {quoted(as_text(patient))}"

@@ -1,4 +1,4 @@
-"""A column's cells as text: a few of them, or each distinct one."""
+"""Reading a column's cells as text, either row by row or once for each distinct value."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
@@ -6,40 +6,39 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
 from psjax.core.errors import DataError
 from psjax.data.limits import MAX_TRIALS
 from psjax.data.quoting import quoted
 from psjax.reading.cells.blocks import look_up, occurring
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Column, Rows, Table
+from psjax.reading.cells.table import Codes, Column, Rows, Table
 from psjax.reading.cells.values import DECLARED_MISSING, as_text
 
 _MOST_VALUES = 2 * MAX_TRIALS
 
 
 def cell_texts(table: Table, position: int, rows: Rows | slice) -> list[str]:
-    """A few cells of a column as text."""
+    """A column's cells in a few rows as text, with "" for a missing one."""
     cells = table.cells(position).iloc[rows]
     return ["" if absent else as_text(cell) for cell, absent in zip(cells, cells.isna(), strict=True)]
 
 
 def blank_cells(table: Table, position: int, rows: Rows) -> Rows:
-    """Which of some rows, however many, are blank in a column."""
+    """For each row of a mask, whether its cell in a column is blank. Fast however many rows there are."""
     cells = table.cells(position).array[rows]
     try:
         codes, distinct = _factorized(cells)
     except (TypeError, ValueError, NotImplementedError):
         return np.array([not text for text in cell_texts(table, position, rows)], bool)
     blank = np.ones(len(distinct) + 1, bool)
-    found = [code for code in occurring(codes, len(blank)) if code < len(distinct)]
-    blank[found] = [not as_text(cell) for cell in distinct.take(np.array(found, np.intp))]
+    present = [code for code in occurring(codes, len(blank)) if code < len(distinct)]
+    blank[present] = [not as_text(cell) for cell in distinct.take(np.array(present, np.intp))]
     return look_up(blank, codes)
 
 
 def as_column(table: Table, position: int, *, few: bool = True) -> Column:
-    """A column of labels or codes. Unless `few` is false, one with very many values is refused."""
+    """Read a column as codes into its distinct texts. Unless `few` is false, very many values are refused."""
     codes, distinct = factorize(table, position)
     if few and len(distinct) > _MOST_VALUES:
         raise DataError(
@@ -65,7 +64,7 @@ def _lies_in(cell: Any, ranges: Sequence[tuple[Any, Any]]) -> bool:
 
 
 def few_values(table: Table, position: int) -> Column | None:
-    """A column that was not asked for, or None if it is no column of codes. Such a one must not stop the reading."""
+    """Read a column that the user did not ask for as codes, giving None instead of an error if that fails."""
     try:
         return as_column(table, position)
     except DataError:
@@ -73,21 +72,21 @@ def few_values(table: Table, position: int) -> Column | None:
 
 
 def with_columns(table: Table, positions: Iterable[int]) -> Table:
-    """The table with these among its `columns`."""
+    """The table with the columns at some positions read as codes and cached in its `columns`."""
     added = {position: as_column(table, position) for position in positions if position not in table.columns}
     return dataclasses.replace(table, columns={**table.columns, **added})
 
 
 def trial_column(table: Table, layout: Layout) -> Column:
-    """The trial of each row, which is "1" throughout if there is no such column."""
+    """The column of trial labels, or a stand-in that is "1" in every row if the table has none."""
     if "trial" not in layout.roles:
         return Column("", np.zeros(len(table), np.int8), ["1", ""], ["1", ""])
     position = layout.roles["trial"]
     return table.columns.get(position) or as_column(table, position)
 
 
-def factorize(table: Table, position: int) -> tuple[Int[np.ndarray, " row"], Any]:
-    """Each row's place among a column's distinct cells (-1 where it is absent), and those cells."""
+def factorize(table: Table, position: int) -> tuple[Codes, Any]:
+    """Each row's index into a column's distinct cells (-1 where it is missing), and those cells."""
     cells = table.cells(position).array
     try:
         return _factorized(cells)
@@ -97,7 +96,7 @@ def factorize(table: Table, position: int) -> tuple[Int[np.ndarray, " row"], Any
         ) from None
 
 
-def _factorized(cells: Any) -> tuple[Int[np.ndarray, " row"], Any]:
+def _factorized(cells: Any) -> tuple[Codes, Any]:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         if len(cells.dtype.categories) > _MOST_VALUES:
             cells = cells.remove_unused_categories()

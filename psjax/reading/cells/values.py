@@ -86,13 +86,13 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def meaning(text: str) -> float | str:
-    """What a code stands for, so that "1" and "1.0", or "Drug" and "DRUG", are one value."""
+    """A cell's text as a key for comparison, so that "1" and "1.0", or "Drug" and "DRUG", are one value."""
     number = parse_number(text, decimal_mark([text]) or ".")
     return _MIDNIGHT.sub("", folded(text)) if number is None else number
 
 
 def is_scalar(value: object) -> bool:
-    """Whether a value is one that a cell could hold."""
+    """Whether a value is a single text, number or date, such as a table's cell could hold."""
     return isinstance(value, str | bytes | numbers.Real | decimal.Decimal | np.bool_ | datetime.date)
 
 
@@ -104,10 +104,10 @@ def natural_order(label: str) -> tuple[object, ...]:
 
 
 def is_total(text: str) -> bool:
-    """Whether a label can only mean a total."""
+    """Whether a row's label can only mean a total, as "Grand total" does."""
     return _TOTAL.fullmatch(folded(text)) is not None
 
 
 def may_be_total(text: str) -> bool:
-    """Whether a label could mean a total."""
+    """Whether a row's label could mean a total, as "Overall" and "All" could."""
     return is_total(text) or _MAYBE_TOTAL.fullmatch(folded(text)) is not None

@@ -1,1 +1,1 @@
-"""From a row's cells to its trial, arm, surrogate and endpoint."""
+"""Coding of each row's trial, arm, surrogate and endpoint from its cells."""

@@ -5,20 +5,20 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Int8
+from jaxtyping import Int8
 
 from psjax.data.quoting import quoted
 from psjax.reading.cells.blocks import uncoded
 from psjax.reading.cells.codings import QUESTIONS, UNNAMED, code_binary, remedy_for_blanks
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.table import Codes, Rows, Table
 from psjax.reading.cells.texts import with_columns
 from psjax.reading.coding.labels import Numbered
 from psjax.reading.options import Options
 
 
 class OtherArms(NamedTuple):
-    """The arms that were left out: their names, and their rows in the table as it was."""
+    """The arms that are neither treatment nor control: their names, and their rows in the original table."""
 
     names: list[str]
     rows: Rows
@@ -27,7 +27,7 @@ class OtherArms(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Assigned:
-    """The rows of the two arms.
+    """The rows of the treatment and control arms, with each row's trial and arm coded.
 
     Attributes:
         trial: Each row's place in `labels`, or -1.
@@ -39,7 +39,7 @@ class Assigned:
 
     table: Table
     labels: list[str]
-    trial: Int[np.ndarray, " row"]
+    trial: Codes
     z: Int8[np.ndarray, " row"]
     missing: Mapping[str, Rows]
     coding: str
@@ -48,7 +48,7 @@ class Assigned:
 
 
 def code_arms(numbered: Numbered, layout: Layout, options: Options) -> Assigned:
-    """The arm of every row. Other arms go here, so that their codes and gaps raise no questions later."""
+    """Code each row as treated or control. Other arms are dropped now, so that their values raise no errors."""
     table, labels, trial = numbered
     column = table.columns[layout.roles["treatment"]]
     arms = code_binary(column, QUESTIONS["treatment"], options.treated, options.control)
@@ -59,8 +59,6 @@ def code_arms(numbered: Numbered, layout: Layout, options: Options) -> Assigned:
         table = with_columns(table.without(other), layout.coded("surrogate", "outcome"))
         trial, z = trial[~other], z[~other]
     missing = {table.names[position]: uncoded(trial) for position in layout.labels} | {column.name: uncoded(z)}
-    coding, remedy = (
-        f"{quoted(column.name)} is {arms.describe()}",
-        remedy_for_blanks(column, QUESTIONS["treatment"], arms),
-    )
+    coding = f"{quoted(column.name)} is {arms.describe()}"
+    remedy = remedy_for_blanks(column, QUESTIONS["treatment"], arms)
     return Assigned(table, labels, trial, z, missing, coding, other_arms, remedy)

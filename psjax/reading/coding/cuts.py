@@ -1,18 +1,17 @@
-"""A column of measurements or times, in the units of its cut and with rounding error at the cut undone."""
+"""Reading measurements or times in the units of a threshold or landmark, with rounding error at it undone."""
 
 import datetime
 import re
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.reading.cells.durations import DAY, SECONDS, as_days
 from psjax.reading.cells.numbers import as_numbers, check_range, is_single
 from psjax.reading.cells.rounding import rounded_off
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.landmark import Cut
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import counted, option
@@ -21,23 +20,23 @@ _NO_MEASUREMENT = re.compile(r"(?i)missing|unknown|refused|not (done|known|avail
 
 
 class Measurements(NamedTuple):
-    """Numbers, the cut in their units, and that cut in words."""
+    """A column's numbers, the threshold or landmark in their units and in words, and notes on the reading."""
 
-    numbers: Float[np.ndarray, " row"]
+    numbers: ByRow
     cut: float
     shown: str
     notes: list[Note]
 
 
 def in_units(cut: Cut) -> float:
-    """A cut as a number. Durations are in days."""
+    """A threshold or landmark as a number, in days if it is a duration."""
     return cut.total_seconds() / DAY if isinstance(cut, datetime.timedelta) else cut
 
 
-def measure(table: Table, position: int, keyword: str, given: Cut, *, signed: bool) -> Measurements:
-    """A column, ready to be compared with the cut that was given for `keyword`."""
-    name, unit, cut = quoted(table.names[position]), table.traits_of(position).unit, in_units(given)
-    days, notes, is_duration = as_days(table, position), [], isinstance(given, datetime.timedelta)
+def measure(table: Table, position: int, keyword: str, given_cut: Cut, *, signed: bool) -> Measurements:
+    """Read a column in the units of a threshold or landmark, setting values within rounding error equal to it."""
+    name, unit, cut = quoted(table.names[position]), table.traits_of(position).unit, in_units(given_cut)
+    days, notes, is_duration = as_days(table, position), [], isinstance(given_cut, datetime.timedelta)
     shown = f"{cut:.15g} days" if is_duration else f"{cut:.15g} {unit}" if unit else f"{cut:.15g}"
     if days is not None:
         if not is_duration:
@@ -65,8 +64,8 @@ def measure(table: Table, position: int, keyword: str, given: Cut, *, signed: bo
     return Measurements(numbers, cut, shown, notes + _undeclared_codes(table, position, numbers))
 
 
-def uncut(table: Table, position: int, *, signed: bool) -> tuple[Float[np.ndarray, " row"], str, list[Note]]:
-    """A column as it is, with its unit in words, if that is known. Durations are in days."""
+def uncut(table: Table, position: int, *, signed: bool) -> tuple[ByRow, str, list[Note]]:
+    """Read a column of measurements or times, with its unit in words if known, and notes. Durations are in days."""
     if (days := as_days(table, position)) is not None:
         check_range(table, position, days, signed=signed)
         return days, " in days", []
@@ -78,7 +77,7 @@ def _as_duration(keyword: str, days: float) -> str:
     return option(keyword, datetime.timedelta(days=max(min(days, 1e8), -1e8)))
 
 
-def _undeclared_codes(table: Table, position: int, numbers: Float[np.ndarray, " row"]) -> list[Note]:
+def _undeclared_codes(table: Table, position: int, numbers: ByRow) -> list[Note]:
     """A warning of each code that is labelled as no measurement, but that the file does not declare missing."""
     return [
         caution(

@@ -15,7 +15,7 @@ _DIGITS = {"treatment": "treatment", **ROLE_WORDS}
 
 
 def code_digits(rows: TrialRows, options: Options) -> Tally:
-    """The counts of one row a trial, with 1 on each axis where the keywords put it. A third s is "not recorded"."""
+    """Turn the columns n000 to n111 into counts by z, s and y, reversed as the keywords say. s = 2 is unrecorded."""
     complete, unrecorded = np.split(rows.cells, [len(CELL_NAMES)], axis=1)
     by_surrogate = [part.reshape(len(part), 2, part.shape[1] // 4, 2) for part in (complete, unrecorded)]
     counts, codings = np.concatenate(by_surrogate, axis=2), []

@@ -28,7 +28,7 @@ EVENTS = Question("an event", "censoring", "event_value", "censor_value", (_CENS
 
 
 def code_events(flag: Column, rule: Followed) -> tuple[Coded, list[Note]]:
-    """The flag, and the note of any value that may be a competing event."""
+    """Code an event indicator as 1 for an event and 0 for censoring, with a note of any possible competing event."""
     if rule.censor is not None and rule.event_value is None and rule.censor_value is None:
         return _as_cnsr(flag), []
     coded = code_binary(flag, EVENTS, rule.event_value, rule.censor_value)

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
 from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.limits import check_trial_count
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import look_up
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import Codes, Table
 from psjax.reading.cells.texts import trial_column
 from psjax.reading.cells.values import DECLARED_MISSING, is_missing, meaning, natural_order
 from psjax.reading.coding.wide import TrialRows
@@ -20,23 +19,22 @@ from psjax.reading.notes import Note
 
 
 class Numbered(NamedTuple):
-    """Rows, the labels of their trials in natural order, and each row's place among those (-1 where it has none)."""
+    """A table, its trial labels in natural order, and each row's index into those (-1 where it has none)."""
 
     table: Table
     labels: list[str]
-    trial: Int[np.ndarray, " row"]
+    trial: Codes
 
 
 def number_trials(table: Table, layout: Layout) -> Numbered:
-    """The trial of every row."""
+    """Number each row's trial by the natural order of the labels, and warn of labels that look mistaken."""
     column = trial_column(table, layout)
     known = {(column.values[i], column.stored[i]) for i in column.present if column.values[i]}
     codes = Counter(label for label, _ in known if not label.endswith(DECLARED_MISSING))
     labels = sorted(codes, key=natural_order)
     if shared := [label for label in labels if codes[label] > 1]:
-        table = table.noting(
-            Note(f"Read as one trial each, though several codes have the label: {quoted_list(shared)}.")
-        )
+        text = f"Read as one trial each, though several codes have the label: {quoted_list(shared)}."
+        table = table.noting(Note(text))
     check_trial_count(len(labels))
     _warn_of_doubtful_labels(column.name, labels)
     place = {label: i for i, label in enumerate(labels)}
@@ -45,7 +43,7 @@ def number_trials(table: Table, layout: Layout) -> Numbered:
 
 
 def check_row_labels(rows: TrialRows) -> None:
-    """Refuse a label that repeats where each row is a trial."""
+    """Refuse a repeated trial label in a table with one row a trial, and warn of labels that look mistaken."""
     if repeated := [label for label, times in Counter(rows.labels).items() if times > 1]:
         raise DataError(
             f"Column {quoted(rows.named_by)} has {quoted_list(repeated)} in more than one row, but each row is a "
@@ -55,7 +53,7 @@ def check_row_labels(rows: TrialRows) -> None:
 
 
 def _warn_of_doubtful_labels(name: str, labels: Sequence[str]) -> None:
-    """Warn of a label that looks like a missing value, or like another label."""
+    """Warn of a trial label that looks like a missing value, or like another spelling of another label."""
     if markers := [label for label in labels if is_missing(label)]:
         warn(
             f"{quoted_list(markers)} in column {quoted(name)} is read as the label of a trial. If it means that "

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from jaxtyping import Float, Int8
+from jaxtyping import Int8
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
@@ -21,7 +21,7 @@ from psjax.reading.cells.codings import (
 )
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
-from psjax.reading.cells.table import Column, Rows, Table
+from psjax.reading.cells.table import ByRow, Column, Rows, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.coding.arms import Assigned
 from psjax.reading.coding.cuts import in_units, measure
@@ -38,7 +38,7 @@ _COMPARE = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt,
 
 @dataclasses.dataclass(frozen=True)
 class Measured:
-    """A binary variable in every row.
+    """The surrogate or the endpoint in every row, coded as binary, with what is missing or censored.
 
     Attributes:
         value: 0, 1 or CENSORED; it means nothing in a row that is missing.
@@ -55,9 +55,9 @@ class Measured:
     value: Int8[np.ndarray, " row"]
     missing: Mapping[str, Rows]
     coding: str
-    time: Float[np.ndarray, " row"] | None = None
-    late_event: Float[np.ndarray, " row"] | None = None
-    events: Float[np.ndarray, " row"] | None = None
+    time: ByRow | None = None
+    late_event: ByRow | None = None
+    events: ByRow | None = None
     notes: Sequence[Note] = ()
     for_blanks: str = ""
     blanks_as_no: str = ""
@@ -66,7 +66,7 @@ class Measured:
 
 @dataclasses.dataclass(frozen=True)
 class CodedRows:
-    """Every row's trial, arm, surrogate and endpoint. Nothing has been counted or refused as missing.
+    """Every row's trial, arm, surrogate and endpoint, before any are counted or refused as missing.
 
     Attributes:
         variables: The "surrogate" and the "outcome", in that order.
@@ -79,7 +79,7 @@ class CodedRows:
 
 
 def code_variables(assigned: Assigned, layout: Layout, options: Options) -> CodedRows:
-    """The surrogate and the endpoint of every row."""
+    """Code the surrogate and the endpoint of every row, and collect the rows that lack a value."""
     variables = {}
     for role in ROLE_WORDS:
         with about(role):
@@ -95,7 +95,7 @@ def code_variables(assigned: Assigned, layout: Layout, options: Options) -> Code
 
 
 def _filled(variable: Measured, rows: Rows) -> Measured:
-    """With 0 in those of some rows that lack it."""
+    """A binary variable with its missing values set to 0 in the rows of a mask."""
     value = variable.value * ~(rows & any_of(variable.missing.values(), len(rows)))
     missing = {name: absent & ~rows for name, absent in variable.missing.items()}
     return dataclasses.replace(variable, value=value, missing=missing)
@@ -104,9 +104,9 @@ def _filled(variable: Measured, rows: Rows) -> Measured:
 def _measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:
     rule, position = getattr(options, role), layout.roles[role]
     if isinstance(rule, Measurement):
-        own = rule.read(table, layout.roles)
-        value = (own.y != 0).astype(np.int8)
-        return Measured(value, own.missing, own.coding, notes=own.notes, for_blanks=own.for_blanks, whole=own)
+        whole = rule.read(table, layout.roles)
+        value = (whole.y != 0).astype(np.int8)
+        return Measured(value, whole.missing, whole.coding, notes=whole.notes, for_blanks=whole.for_blanks, whole=whole)
     if isinstance(rule, Threshold):
         return _at_threshold(table, position, rule)
     if isinstance(rule, Landmark):
@@ -138,15 +138,10 @@ def _as_coded(table: Table, column: Column, options: Options, role: str) -> Meas
     remedy = remedy_for_blanks(column, QUESTIONS[role], coded)
     as_no, gaps = "", [text for text in blanks_of(column) if text in coded.texts[MISSING]]
     if gaps:
-        zeros = (
-            [*coded.texts[0], *gaps]
-            if getattr(options, positive) is not None or getattr(options, negative) is not None
-            else gaps
-        )
+        zeros = gaps if options.names_no_value(role) else [*coded.texts[0], *gaps]
         as_no = option(negative, zeros if zeros[1:] else zeros[0])
-    return Measured(
-        coded.codes, {name: uncoded(coded.codes)}, coding, notes=notes, for_blanks=remedy, blanks_as_no=as_no
-    )
+    missing = {name: uncoded(coded.codes)}
+    return Measured(coded.codes, missing, coding, notes=notes, for_blanks=remedy, blanks_as_no=as_no)
 
 
 def _as_events(table: Table, position: int, options: Options) -> Measured:
@@ -179,6 +174,5 @@ def _at_landmark(table: Table, position: int, flag: Column, rule: Landmark, last
     coding = f"is 1 if event-free beyond {quoted(name)} = {shown} (event: {quoted(flag.name)} {marks})"
     late_event = np.where((event.codes == 1) & (at < time) & (time < last), time, np.inf) if at < last else None
     remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
-    return Measured(
-        value, missing, coding, np.minimum(time, at, out=time), late_event, notes=notes + competing, for_blanks=remedy
-    )
+    known_at = np.minimum(time, at, out=time)
+    return Measured(value, missing, coding, known_at, late_event, notes=notes + competing, for_blanks=remedy)

@@ -19,7 +19,7 @@ from psjax.reading.wording import for_patients
 
 @dataclasses.dataclass(frozen=True)
 class TrialRows:
-    """Trials in the table's own order.
+    """The labels and counts of a table with one row a trial, in the table's order.
 
     Attributes:
         cells: The numbers under n000 to n111 and any of n0s0 to n1s1, with NaN where one is missing.
@@ -33,7 +33,7 @@ class TrialRows:
 
 
 def read_trial_rows(table: Table, layout: Layout) -> TrialRows:
-    """Every row as a trial."""
+    """Read each row of a table as one trial: its label, and its counts under n000 to n111."""
     check_trial_count(len(table))
     cells = np.stack([as_numbers(table, position) for position in layout.cells], axis=1)
     named_by, labels = _labels(table, layout)
@@ -41,17 +41,18 @@ def read_trial_rows(table: Table, layout: Layout) -> TrialRows:
 
 
 def unread_cells(table: Table) -> list[Note]:
-    """The warning that `Trials` leave out the patients in n0s0 to n1s1."""
+    """Warn if the columns n0s0 to n1s1 count patients with no recorded surrogate, whom `Trials` leave out."""
     named = [position for position in table.held if name_key(table.names[position]) in UNRECORDED_NAMES]
     texts = {table.names[position]: cell_texts(table, position, slice(None)) for position in named}
-    if filled := [name for name, own in texts.items() if any(meaning(text) and not is_missing(text) for text in own)]:
+    filled = [name for name, cells in texts.items() if any(meaning(text) and not is_missing(text) for text in cells)]
+    if filled:
         finding = f"The patients in {quoted_list(filled)}, whose surrogate was not recorded, are left out."
         return [caution(finding, f"To keep them, {for_patients()}.")]
     return []
 
 
 def _labels(table: Table, layout: Layout) -> tuple[str | None, list[str]]:
-    """The name and cells of the best column of labels: the first in which no two rows are alike."""
+    """The name and cells of the best column of trial labels: the first in which no two rows are alike."""
     columns = [as_column(table, position) for position in layout.labels]
     texts = [[column.values[code] for code in column.codes] for column in columns]
     texts = [["" if text.endswith(DECLARED_MISSING) else text for text in cells] for cells in texts]

@@ -12,29 +12,28 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int8
+from jaxtyping import Float, Int8
 
+from psjax.reading.cells.table import ByRow, Rows
 from psjax.reading.coding.variables import CENSORED
 
-Values = Float[np.ndarray, " row"]
-Rows = Bool[np.ndarray, " row"]
 FROM_THE_START = -1.0
 
 
 class FollowUp(NamedTuple):
-    """A variable's value (0, 1 or CENSORED), when that became known, and when any later event was seen (or inf)."""
+    """For each row, a variable's value (0, 1 or CENSORED), when it was known, and any later event's time (or inf)."""
 
     value: Int8[np.ndarray, " row"]
-    time: Values
-    late_event: Values
+    time: ByRow
+    late_event: ByRow
 
     def of(self, rows: np.ndarray | slice) -> "FollowUp":
-        """The follow-up of some rows."""
+        """A variable's follow-up, restricted to the given rows."""
         return FollowUp(self.value[rows], self.time[rows], self.late_event[rows])
 
 
 class Arm(NamedTuple):
-    """An arm's counts, all NaN if nobody was followed for long enough.
+    """One trial arm's 2 x 2 table of counts, weighted for censoring; all NaN if nobody reached the landmark.
 
     `borrowed` is the number of censored patients who had nobody like them left under observation.
     """
@@ -46,28 +45,28 @@ class Arm(NamedTuple):
 class _ProductLimit:
     """The Kaplan-Meier curve of one variable in a whole arm."""
 
-    def __init__(self, variable: FollowUp, patients: Values) -> None:
+    def __init__(self, variable: FollowUp, patients: ByRow) -> None:
         self.times, which = np.unique(variable.time, return_inverse=True)
         self.at_risk = np.bincount(which, patients)[::-1].cumsum()[::-1]
         self.events = np.bincount(which, patients * (variable.value == 0))
         self.reaches_landmark = (variable.value == 1).any() or (variable.value[which == which.max()] == 0).all()
 
     def beyond(self, time: float) -> Float[np.ndarray, " value"]:
-        """The chances of 0 and 1 for a patient who is event-free at `time`."""
+        """The probabilities of an event by the landmark (0) and of none (1), given no event up to `time`."""
         later = self.times > time
         free = np.prod(1 - self.events[later] / self.at_risk[later]) if self.reaches_landmark else np.nan
         return np.array([1 - free, free])
 
     def effective_size(self) -> float:
-        """The size of a binomial sample with Greenwood's variance at the landmark."""
+        """The size of a binomial sample whose variance equals Greenwood's for survival at the landmark."""
         free, left = self.beyond(-np.inf)[1], self.at_risk - self.events
         if not 0 < free < 1:
             return np.inf
         return (1 - free) / (free * np.sum(self.events / (self.at_risk * left)))
 
 
-def weigh_arm(pair: Sequence[FollowUp], patients: Values) -> Arm:
-    """The counts of (surrogate, endpoint), from rows that each stand for `patients` > 0 patients."""
+def weigh_arm(pair: Sequence[FollowUp], patients: ByRow) -> Arm:
+    """One arm's surrogate-by-endpoint table, by inverse probability of censoring weights. Rows count `patients` > 0."""
     surrogate, outcome = pair
     curves = [_ProductLimit(variable, patients) for variable in pair]
     if not all(curve.reaches_landmark for curve in curves):
@@ -112,7 +111,7 @@ def weigh_arm(pair: Sequence[FollowUp], patients: Values) -> Arm:
     return Arm(counts * (size / counts.sum()), float(borrowed))
 
 
-def _weighted_size(cell: Int8[np.ndarray, " row"], weight: Values, patients: Values) -> float:
+def _weighted_size(cell: Int8[np.ndarray, " row"], weight: ByRow, patients: ByRow) -> float:
     """The smaller of two effective sizes of a weighted sample, and so at most its number of patients.
 
     Kish's measures how uneven the weights are. Rao and Scott's averages the design effects of the cells,
@@ -127,8 +126,8 @@ def _weighted_size(cell: Int8[np.ndarray, " row"], weight: Values, patients: Val
     return min(kish, (len(share) - 1) / np.sum(variance / share))
 
 
-def _second_stage(known: FollowUp, pending: FollowUp, patients: Values) -> tuple[Values, Rows]:
-    """`_inverse_weights` while one variable is pending, apart before and after a late event of the other.
+def _second_stage(known: FollowUp, pending: FollowUp, patients: ByRow) -> tuple[ByRow, Rows]:
+    """Inverse censoring weights while one variable is pending, fitted before and after a late event of the other.
 
     A relapse between the two landmarks changes neither value, but can change both survival and censoring.
     """
@@ -141,8 +140,8 @@ def _second_stage(known: FollowUp, pending: FollowUp, patients: Values) -> tuple
     return factor, stranded
 
 
-def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Values) -> tuple[Values, Rows]:
-    """One over each row's chance of staying uncensored from `entry` until just before `end`.
+def _inverse_weights(entry: ByRow, end: ByRow, censored: Rows, patients: ByRow) -> tuple[ByRow, Rows]:
+    """Each row's inverse probability of staying uncensored from `entry` until just before `end`.
 
     Also returns the rows that were censored with nobody left to take their share. At a tie, an event
     comes before censoring, as in the Kaplan-Meier estimate.
@@ -150,7 +149,7 @@ def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Value
     times, which = np.unique(end[censored], return_inverse=True)
     entered, ended = np.searchsorted(times, entry), np.searchsorted(times, end)
 
-    def staying(amount: Values | None) -> Float[np.ndarray, " time"]:
+    def staying(amount: ByRow | None) -> Float[np.ndarray, " time"]:
         change = np.bincount(entered, amount, len(times) + 1) - np.bincount(ended, amount, len(times) + 1)
         return change.cumsum()[:-1]
 
@@ -164,8 +163,8 @@ def _inverse_weights(entry: Values, end: Values, censored: Rows, patients: Value
     return np.exp(total[ended] - total[entered]), stranded
 
 
-def _split(pending: FollowUp, mass: Values, stranded: Rows, curve: _ProductLimit) -> Float[np.ndarray, " value"]:
-    """How a state's mass divides between the two values of the variable that is still to be seen."""
+def _split(pending: FollowUp, mass: ByRow, stranded: Rows, curve: _ProductLimit) -> Float[np.ndarray, " value"]:
+    """Divide the weight of patients who have one variable known between the two values of the pending one."""
     seen = pending.value != CENSORED
     split = np.bincount(pending.value[seen], mass[seen], 2).astype(float)
     for time in np.unique(pending.time[stranded]):

@@ -13,7 +13,7 @@ from psjax.reading.wording import for_patients, option
 
 
 def check_tally(tally: Tally, options: Options) -> Tally:
-    """The trials that can be analysed."""
+    """Drop or refuse trials that cannot be analysed, and warn if the surrogate or the endpoint never varies."""
     tally = _complete_trials(tally, options)
     binary = {"surrogate": (0, 1, 3)} | ({} if isinstance(options.outcome, Measurement) else {"endpoint": (0, 1, 2)})
     for name, others in binary.items():
@@ -24,7 +24,7 @@ def check_tally(tally: Tally, options: Options) -> Tally:
 
 
 def _complete_trials(tally: Tally, options: Options) -> Tally:
-    """Without the trials that lack an arm, or whose counts are NaN for want of follow-up."""
+    """Drop or refuse, as `incomplete_trials` says, trials that lack an arm or any follow-up to the landmark."""
     counts, labels = tally.counts, tally.labels
     arms = counts.sum(axis=(2, 3))
     unfollowed, empty = np.isnan(arms).any(axis=1), (arms == 0).all(axis=1)
@@ -57,6 +57,5 @@ def _complete_trials(tally: Tally, options: Options) -> Tally:
         if not (options.for_patients or unfollowed.any()):
             remedy += f" To keep those that have any patients, {for_patients()}."
         raise DataError(" ".join([f"{sentence[0].upper()}{sentence[1:]}.", *left_out, remedy]))
-    return without_trials(
-        tally, lacking, Note(f"Left out as incomplete: {sentence}.", True, reason="in incomplete trials")
-    )
+    note = Note(f"Left out as incomplete: {sentence}.", True, reason="in incomplete trials")
+    return without_trials(tally, lacking, note)

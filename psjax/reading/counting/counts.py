@@ -1,17 +1,17 @@
-"""Add up the rows whose cell is known."""
+"""Count patients by trial, arm, surrogate and endpoint, over the rows in which all four are known."""
 
 import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import any_of, blocks
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
-from psjax.reading.cells.table import Rows
+from psjax.reading.cells.table import ByRow, Codes, Rows
 from psjax.reading.coding.arms import OtherArms
 from psjax.reading.coding.variables import CENSORED, CodedRows
 from psjax.reading.counting.units import implied_count, named_count
@@ -23,7 +23,7 @@ from psjax.reading.wording import option
 
 @dataclasses.dataclass(frozen=True)
 class Counted:
-    """The tally of the complete rows, and what is needed to account for the others.
+    """The counts from a table's complete rows, and what is needed to account for missing and censored rows.
 
     Attributes:
         arm: 2 * trial + z; it means nothing in a row that lacks either.
@@ -35,15 +35,15 @@ class Counted:
 
     tally: Tally
     coded: CodedRows
-    arm: Int[np.ndarray, " row"]
-    patients: Float[np.ndarray, " row"] | None
+    arm: Codes
+    patients: ByRow | None
     count: str | None
     missing: Mapping[str, Rows]
     uncounted: Rows
 
 
 def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counted:
-    """The patients in each cell."""
+    """Count the patients by trial, arm, surrogate and endpoint, leaving aside missing and censored rows."""
     assigned, table, missing = coded.assigned, coded.assigned.table, dict(coded.missing)
     arm = 2 * assigned.trial
     arm += assigned.z
@@ -70,9 +70,7 @@ def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counte
     return Counted(tally, coded, arm, patients, None if count is None else table.names[count], missing, uncounted)
 
 
-def _check_events(
-    coded: CodedRows, layout: Layout, events: Float[np.ndarray, " row"], total: Float[np.ndarray, " row"]
-) -> None:
+def _check_events(coded: CodedRows, layout: Layout, events: ByRow, total: ByRow) -> None:
     table = coded.assigned.table
     name, whole = (quoted(table.names[layout.roles[role]]) for role in ("outcome", "total"))
     if (over := events > total).any():
@@ -93,9 +91,7 @@ def _cell_unknown(coded: CodedRows) -> Rows:
     return unknown
 
 
-def _add_up(
-    coded: CodedRows, arm: Int[np.ndarray, " row"], skipped: Rows, patients: Float[np.ndarray, " row"] | None
-) -> Float[np.ndarray, "trial z s y"]:
+def _add_up(coded: CodedRows, arm: Codes, skipped: Rows, patients: ByRow | None) -> Float[np.ndarray, "trial z s y"]:
     trials = len(coded.assigned.labels)
     s, y = coded.variables["surrogate"].value, coded.variables["outcome"].value
     counts = np.zeros(8 * trials + 1)  # the last takes the rows that are skipped

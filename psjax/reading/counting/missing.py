@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
 from psjax.core.display import listing
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.reading.cells.blocks import any_of, how_many
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.table import ByRow, Codes, Rows, Table
 from psjax.reading.coding.variables import CENSORED
 from psjax.reading.coding.wide import TrialRows
 from psjax.reading.counting.counts import Counted
@@ -24,7 +23,7 @@ from psjax.reading.tally import Tally
 
 
 class Kept(NamedTuple):
-    """The tally with its notes of what was left out, and the rows whose patients remain, censored or not."""
+    """The counts with notes of what was left out, and a mask of the rows that remain, censored or not."""
 
     tally: Tally
     counted: Counted
@@ -32,7 +31,7 @@ class Kept(NamedTuple):
 
 
 def leave_out_missing(counted: Counted, options: Options) -> Kept:
-    """Account for the rows that lack a value, and for censored ones where a landmark says to drop them."""
+    """Drop or refuse rows with a missing value, and drop censored rows if a landmark says to, with notes."""
     tally, assigned, patients = counted.tally, counted.coded.assigned, counted.patients
     gaps = _Gaps(assigned.table, counted.missing, tally.labels, assigned.trial, patients)
     dropped, notes = _missing_rows(gaps, options, functools.partial(advise_on_gaps, counted, options))
@@ -53,15 +52,15 @@ def leave_out_missing(counted: Counted, options: Options) -> Kept:
 
 
 def leave_out_missing_trials(rows: TrialRows, layout: Layout, options: Options) -> TrialRows:
-    """With one row a trial, account for the rows that lack a label or a count."""
+    """Drop or refuse the rows that lack a label or a count, in a table with one row a trial."""
     table = rows.table
     unlabelled = np.array([not label for label in rows.labels], bool)
-    gaps = {table.names[position]: np.isnan(rows.cells[:, i]) for i, position in enumerate(layout.cells)}
-    missing = {rows.named_by or "": unlabelled} | gaps
+    absent_counts = {table.names[position]: np.isnan(rows.cells[:, i]) for i, position in enumerate(layout.cells)}
+    missing = {rows.named_by or "": unlabelled} | absent_counts
     trial = np.where(unlabelled, -1, np.arange(len(table)))
     # A row of zeros with no label is not worth a refusal, and a row with a gap has no known size.
-    found = _Gaps(table, missing, rows.labels, trial, rows.cells.sum(axis=1))
-    dropped, notes = _missing_rows(found, options, advise_on_gaps_in_trials)
+    gaps = _Gaps(table, missing, rows.labels, trial, rows.cells.sum(axis=1))
+    dropped, notes = _missing_rows(gaps, options, advise_on_gaps_in_trials)
     labels = list(itertools.compress(rows.labels, ~dropped))
     return TrialRows(table.without(dropped).noting(*notes), rows.cells[~dropped], labels, rows.named_by)
 
@@ -70,12 +69,12 @@ class _Gaps(NamedTuple):
     table: Table
     missing: Mapping[str, Rows]
     labels: Sequence[str]
-    trial: Int[np.ndarray, " row"]
-    patients: Float[np.ndarray, " row"] | None
+    trial: Codes
+    patients: ByRow | None
 
 
 def _missing_rows(gaps: _Gaps, options: Options, advise: Callable[[Rows], str]) -> tuple[Rows, list[Note]]:
-    """The rows to leave out for a missing value, and the notes of them."""
+    """A mask of the rows with a missing value, and notes of them; or an error unless they may be dropped."""
     table, missing, labels, trial, patients = gaps
     rows = any_of(missing.values(), len(table))
     # R's table() writes a row for each combination with NA, even when nobody has it.
@@ -93,7 +92,7 @@ def _missing_rows(gaps: _Gaps, options: Options, advise: Callable[[Rows], str]) 
         unmatched = [
             note.text for note in table.notes if note.left_out and not note.rows and table.named_by is not None
         ]
-        found = f"Values are missing, first in {table.row_name(real)}: {'; '.join(parts)}."
-        raise DataError(" ".join([found, *unmatched, advise(rows)]))
+        finding = f"Values are missing, first in {table.row_name(real)}: {'; '.join(parts)}."
+        raise DataError(" ".join([finding, *unmatched, advise(rows)]))
     text = f"Left out for missing values: {amount(real, patients)}. Missing: {'; '.join(parts)}."
     return rows, [*notes, Note(text, True, int(real.sum()), "with a missing value")]

@@ -16,7 +16,7 @@ _OTHER_AXES = {"surrogate": (0, 1, 3), "outcome": (0, 1, 2)}
 
 
 def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
-    """The remedies for rows of patients or cells, safest first."""
+    """Advice for the error on missing values in a table of patients or cells, with the safest remedy first."""
     assigned, variables = counted.coded.assigned, counted.coded.variables
     if flags := [*filter(None, [assigned.for_blanks, *(variable.for_blanks for variable in variables.values())])]:
         return f"{' '.join(dict.fromkeys(flags))} Otherwise fill in the gaps."
@@ -52,7 +52,7 @@ def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
 
 
 def blanks_that_mean_no(counted: Counted, role: str) -> str:
-    """If some trials seem to leave a 0 blank in the surrogate or the endpoint, that finding with its remedy."""
+    """Advice if some trials seem to record a 0 of the surrogate or the endpoint as a blank; otherwise empty."""
     variable, labels = counted.coded.variables[role], counted.coded.assigned.labels
     if not variable.blanks_as_no or not len(ticked := _ticked_or_blank(counted, variable, _OTHER_AXES[role])):
         return ""
@@ -64,7 +64,7 @@ def blanks_that_mean_no(counted: Counted, role: str) -> str:
 
 
 def _ticked_or_blank(counted: Counted, variable: Measured, others: tuple[int, ...]) -> Int[np.ndarray, " found"]:
-    """The trials that seem to leave a 0 blank: they have many blanks, and lack the zeros that they should have."""
+    """The trials that seem to record 0 as a blank: they have many blanks, and lack the zeros to be expected."""
     trial, [absent] = counted.coded.assigned.trial, variable.missing.values()
     zeros, ones = counted.tally.counts.sum(axis=others[1:]).T
     blanks = how_many(trial, absent & (trial >= 0), len(zeros))
@@ -74,6 +74,6 @@ def _ticked_or_blank(counted: Counted, variable: Measured, others: tuple[int, ..
 
 
 def advise_on_gaps_in_trials(gaps: Rows) -> str:
-    """The remedies where a row is a trial."""
+    """Advice for the error on missing counts or labels in a table with one row a trial."""
     drop = "" if gaps.all() else f", or pass {option('missing', 'drop')} to leave out those whole trials"
     return f"Fill them in, with 0 for a cell that has no patients{drop}."

@@ -14,9 +14,7 @@ from psjax.reading.tally import Tally, without_trials
 
 
 def skip_total_trials(tally: Tally) -> Tally:
-    """Without the totals among trials whose rows were cells with counts."""
-    if not tally.labels:
-        return tally
+    """Remove from a tally any "trial" that is labelled as a total and equals the sum of the other trials."""
     totals = _sums_of_the_rest(tally.labels, tally.counts)
     if not totals.any():
         return tally
@@ -25,13 +23,12 @@ def skip_total_trials(tally: Tally) -> Tally:
 
 
 def skip_total_rows(rows: TrialRows) -> TrialRows:
-    """Without the totals in a table of one row a trial."""
+    """Remove the rows of totals from a table with one row a trial."""
     totals = _sums_of_the_rest(rows.labels, rows.cells)
     table = rows.table.without(totals)
     if totals.any():
-        table = table.noting(
-            Note(f"Skipped as totals: {rows.table.row_name(totals)}.", False, int(totals.sum()), "of totals")
-        )
+        text = f"Skipped as totals: {rows.table.row_name(totals)}."
+        table = table.noting(Note(text, False, int(totals.sum()), "of totals"))
     if rows.named_by is None:
         labels = [str(number) for number in range(1, len(table) + 1)]
     else:

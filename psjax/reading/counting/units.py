@@ -23,7 +23,7 @@ RowsInCells = Float[np.ndarray, "trial z s y"]
 
 
 def named_count(table: Table, layout: Layout, options: Options) -> int | None:
-    """The position of the counts, if the user or the header leaves no doubt of it."""
+    """The position of the column of patient counts, if the user or its name leaves no doubt; otherwise None."""
     if options.count is not None or options.total is not None:
         return next(iter(layout.counts), None)
     names = [table.names[position] for position in layout.counts]
@@ -44,7 +44,7 @@ def named_count(table: Table, layout: Layout, options: Options) -> int | None:
 
 
 def implied_count(table: Table, layout: Layout, rows: RowsInCells, binary: bool) -> int | None:
-    """The position of the counts, or None for one row a patient, given the number of rows in each cell.
+    """Infer the column of patient counts, or None for one row a patient, from the number of rows in each cell.
 
     Only with a `binary` endpoint can those numbers show that the rows are cells.
     """
@@ -101,7 +101,7 @@ def _as_patients() -> str:
 
 
 def _like_cells(rows: RowsInCells) -> bool:
-    """Patients fill cells unevenly. A table has about one row a cell, or one for each centre or subgroup."""
+    """Whether rows look like table cells, one for each cell or subgroup, and not patients, who fall unevenly."""
     cells = rows.reshape(len(rows), 8)
     filled = cells > 0
     even = filled & (cells == cells.max(axis=1, keepdims=True))
@@ -113,7 +113,7 @@ def _is_sparse(rows: RowsInCells) -> bool:
 
 
 def _could_count(table: Table, position: int) -> bool:
-    """Whether a column is mostly of numbers that are not negative, and is no yes or no."""
+    """Whether a column could hold counts: mostly numbers that are not negative, and not just 0 and 1."""
     if position not in table.held:
         return False
     values = [meaning(text) for text in cell_texts(table, position, slice(_SAMPLE)) if not is_missing(text)]

@@ -10,7 +10,7 @@ from psjax.core.cores import usable_cores
 from psjax.core.errors import DataWarning, warn
 from psjax.data.quoting import quoted_list
 from psjax.reading.cells.blocks import blocks
-from psjax.reading.cells.table import Rows
+from psjax.reading.cells.table import ByRow, Codes, Rows
 from psjax.reading.coding.variables import CENSORED, Measured
 from psjax.reading.counting.censoring import FROM_THE_START, Arm, FollowUp, weigh_arm
 from psjax.reading.counting.missing import Kept
@@ -24,17 +24,17 @@ _MANY_ROWS = 200_000
 
 
 def weigh_censored(kept: Kept) -> Tally:
-    """The tally with new counts for each arm that has censored patients."""
+    """Replace the counts of each arm with censored patients by inverse-probability-weighted ones, with notes."""
     tally, counted_rows = kept.tally, kept.counted
     if not (counted_rows.uncounted & kept.rows).any():
         return tally
     counts, labels = tally.counts.copy(), tally.labels
     pair = list(counted_rows.coded.variables.values())
-    histories_of = _distinct_histories if _times_repeat(pair) else _own_histories
+    histories_of = _distinct_histories if _times_repeat(pair) else _row_histories
     rows, patients = histories_of(counted_rows.arm, pair, counted_rows.patients, kept.rows)
     arm = counted_rows.arm[rows].astype(np.intp)
 
-    def times(column: Float[np.ndarray, " row"] | None, otherwise: float) -> Float[np.ndarray, " history"]:
+    def times(column: ByRow | None, otherwise: float) -> Float[np.ndarray, " history"]:
         return np.broadcast_to(otherwise, len(rows)) if column is None else column[rows]
 
     histories = [FollowUp(v.value[rows], times(v.time, FROM_THE_START), times(v.late_event, np.inf)) for v in pair]
@@ -78,16 +78,16 @@ def weigh_censored(kept: Kept) -> Tally:
 
 
 def _times_repeat(pair: list[Measured]) -> bool:
-    """Whether it pays to merge like patients. It does not in a large table whose times have many decimals."""
-    samples = [each.time[:_MANY_ROWS] for each in pair if each.time is not None and len(each.time) > _MANY_ROWS]
-    return all(len(pd.unique(sample)) < _MANY_ROWS / 4 for sample in samples)
+    """Whether times repeat enough to be worth merging like patients; in a large table, many decimals prevent it."""
+    times = [variable.time for variable in pair if variable.time is not None]
+    return all(len(pd.unique(time[:_MANY_ROWS])) < _MANY_ROWS / 4 for time in times if len(time) > _MANY_ROWS)
 
 
-def _own_histories(
-    arm: Int[np.ndarray, " row"], pair: list[Measured], patients: Float[np.ndarray, " row"] | None, kept: Rows
+def _row_histories(
+    arm: Codes, pair: list[Measured], patients: ByRow | None, kept: Rows
 ) -> tuple[Int[np.ndarray, " history"], Float[np.ndarray, " history"]]:
-    """Every row by itself, in order of arm and roughly of time, which makes the sorting within an arm quick."""
-    time = next(each.time for each in pair[::-1] if each.time is not None)
+    """The kept rows, unmerged, and their patient counts; ordered by arm and roughly by time to speed sorting."""
+    time = next(variable.time for variable in pair[::-1] if variable.time is not None)
     rows = np.flatnonzero(kept)
     period = (time[rows] * (np.iinfo(np.uint8).max / (np.nanmax(time) or 1))).astype(np.uint8)
     rows = rows[np.lexsort((period, arm[rows]))]
@@ -95,7 +95,7 @@ def _own_histories(
 
 
 def _distinct_histories(
-    arm: Int[np.ndarray, " row"], pair: list[Measured], patients: Float[np.ndarray, " row"] | None, kept: Rows
+    arm: Codes, pair: list[Measured], patients: ByRow | None, kept: Rows
 ) -> tuple[Int[np.ndarray, " history"], Float[np.ndarray, " history"]]:
     """One row for each distinct arm, pair of values and times, in order of arm, and the patients it stands for.
 
@@ -123,8 +123,8 @@ def _distinct_histories(
     return rows[order], sizes[order]
 
 
-def _numbered(times: Float[np.ndarray, " row"]) -> tuple[Int[np.ndarray, " row"], int]:
-    """A number for each distinct time, and a bound on them. Whole days are their own, which saves hashing."""
+def _numbered(times: ByRow) -> tuple[Codes, int]:
+    """An integer code for each time, and a bound on the codes. Whole days code themselves, to save hashing."""
     with np.errstate(invalid="ignore"):
         days = times.astype(np.uint16)
     if (days == times).all():

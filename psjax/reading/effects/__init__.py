@@ -1,1 +1,1 @@
-"""A table of published effects to `TrialEffects`. `reader.py` has the steps in order."""
+"""Reading a table of published treatment effects as `TrialEffects`. `reader.py` has the steps in order."""

@@ -1,4 +1,4 @@
-"""The columns of one effect, parsed and put together."""
+"""Parsing of the columns that give a published effect: its estimate, standard error and confidence limits."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,21 +7,21 @@ import numpy as np
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted
 from psjax.reading.cells.numbers import as_numbers
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import as_column
-from psjax.reading.effects.estimates import ByRow, Cells
+from psjax.reading.effects.estimates import Cells
 from psjax.reading.effects.printed import Printed, level_in_headers, may_group_digits, parse
 from psjax.reading.wording import option
 
 
 def texts_of(table: Table, position: int) -> list[str]:
-    """Every cell of a column."""
+    """The text of a column's cell in every row, with value labels in place of codes."""
     column = as_column(table, position, few=False)
     return [column.values[code] for code in column.codes]
 
 
 def parsed(table: Table, position: int, rows: Sequence[str], *, limits_alone: bool = False) -> list[Printed]:
-    """A column's cells, under the one decimal mark with which all can be read."""
+    """Parse a column of printed effects, under the one decimal mark with which all its cells can be read."""
     texts = texts_of(table, position)
     stored = table.cells(position).map(lambda cell: not isinstance(cell, str)).astype(bool)
     readings = {
@@ -51,7 +51,7 @@ def parsed(table: Table, position: int, rows: Sequence[str], *, limits_alone: bo
 
 
 def plain_numbers(table: Table, position: int, rows: Sequence[str]) -> tuple[ByRow, ByRow]:
-    """A column of single numbers, and the step of each."""
+    """Parse a column of single numbers. Returns them, and the unit of each one's last printed digit."""
     cells = parsed(table, position, rows)
     if not np.isnan([cell[1:4] for cell in cells]).all():
         as_numbers(table, position, signed=True)  # says which is no number
@@ -59,17 +59,16 @@ def plain_numbers(table: Table, position: int, rows: Sequence[str]) -> tuple[ByR
 
 
 def cells_of(table: Table, places: Mapping[str, int], role: str, rows: Sequence[str], level: float | None) -> Cells:
-    """Named columns take the place of what the estimates' own cells give."""
-    own, name = parsed(table, places[role], rows), table.names[places[role]]
-    estimate, lower, upper, se, levels, step = np.array([cell[:6] for cell in own]).T
+    """Gather an effect's estimates, limits and standard errors. Separate columns override the estimate's cell."""
+    printed, name = parsed(table, places[role], rows), table.names[places[role]]
+    estimate, lower, upper, se, levels, step = np.array([cell[:6] for cell in printed]).T
     if (at := places.get(f"{role}_interval")) is not None:
         limits = parsed(table, at, rows, limits_alone=True)
         _, lower, upper, _, levels, step = np.array([cell[:6] for cell in limits]).T
     elif f"{role}_lower" in places and f"{role}_upper" in places:
-        (lower, below), (upper, above) = (
-            plain_numbers(table, places[f"{role}_{end}"], rows) for end in ("lower", "upper")
-        )
-        step = np.min([step, below, above], axis=0)  # each may have lost its last zeros
+        lower, lower_step = plain_numbers(table, places[f"{role}_lower"], rows)
+        upper, upper_step = plain_numbers(table, places[f"{role}_upper"], rows)
+        step = np.min([step, lower_step, upper_step], axis=0)  # each may have lost its last zeros
     if (at := places.get(f"{role}_se", places.get(f"{role}_variance"))) is not None:
         se = plain_numbers(table, at, rows)[0]
         se = se if f"{role}_se" in places else np.sign(se) * np.sqrt(abs(se))
@@ -85,4 +84,4 @@ def cells_of(table: Table, places: Mapping[str, int], role: str, rows: Sequence[
     usual = level or np.nan_to_num(level_in_headers(name, headers), nan=0.95)
     lower, upper = (np.where(np.isnan(lower + upper), np.nan, end) for end in (lower, upper))
     levels = np.where(np.isnan(levels), usual, levels)
-    return Cells(role, name, rows, estimate, lower, upper, se, levels, step, [cell.measure for cell in own])
+    return Cells(role, name, rows, estimate, lower, upper, se, levels, step, [cell.measure for cell in printed])

@@ -23,13 +23,14 @@ _PARTS = {
     "upper": r"(?:\d\d)?(?:ci)?(?:upper|high|hi|up|ucl|uci|ul|ub)(?:\d\d)?(?:ci)?",
     "interval": r"(?:\d{2,4})?(?:ci|cri|interval)(?:\d\d)?",
 }
+_ERROR_KEYWORDS = [f"{role}_{part}" for role in ROLES for part in _PARTS]
 _KINDS = (("se",), ("variance",), ("lower", "upper"), ("interval",))
 _WITHIN = {"correlation": ("correlation", "withincorrelation", "rho"), "covariance": ("covariance", "cov")}
 
 
 @dataclasses.dataclass(frozen=True)
 class Wanted:
-    """The arguments of `read_effects`, which documents them."""
+    """The keyword arguments of `read_effects`, validated. That function documents them."""
 
     given: Mapping[str, Any]
 
@@ -39,16 +40,16 @@ class Wanted:
         check_option("missing", given["missing"], "raise", "drop")
         check_option("asymmetric", given["asymmetric"], "raise", "keep")
         check_option("shared_control", given["shared_control"], "raise", "combine", "separate")
-        for name in ("encoding", "sheet", "trial", "control_id", "covariance", *ROLES, *self.parts):
+        for name in ("encoding", "sheet", "trial", "control_id", "covariance", *ROLES, *_ERROR_KEYWORDS):
             check_name(name, given[name])
         if given["level"] is not None:
             check_level(given["level"])
         choices = {"decimal": (".", ",")}
         for role in ROLES:
             choices |= {f"{role}_scale": (*RATIOS, *SCALES), f"{role}_better": ("higher", "lower")}  # type: ignore[dict-item]
-        for name, own in choices.items():
+        for name, allowed in choices.items():
             if given[name] is not None:
-                check_option(name, given[name], *own)
+                check_option(name, given[name], *allowed)
         if given["correlation"] is not None and given["covariance"] is not None:
             raise DataError(f"{option('correlation')} and {option('covariance')} say the same thing. Pass one.")
 
@@ -57,38 +58,31 @@ class Wanted:
         """The decimal mark, if the user named it."""
         return self.given["decimal"]
 
-    @property
-    def parts(self) -> list[str]:
-        """The keywords for the columns of errors."""
-        return [f"{role}_{part}" for role in ROLES for part in _PARTS]
-
     def header_keys(self) -> set[str]:
-        """The names by which a header row can be told from a title."""
-        names = [self.given[name] for name in ("trial", "correlation", "covariance", *ROLES, *self.parts)]
+        """The column names to expect, normalised, by which a header row is told from a title."""
+        names = [self.given[name] for name in ("trial", "correlation", "covariance", *ROLES, *_ERROR_KEYWORDS)]
         named = [name for name in (*names, *(self.given["where"] or ())) if isinstance(name, str)]
-        return {*map(name_key, (*named, *(f"log_{role}" for role in ROLES), *self.parts)), "trial", *TRIAL_LABELS}
+        return {*map(name_key, (*named, *(f"log_{role}" for role in ROLES), *_ERROR_KEYWORDS)), "trial", *TRIAL_LABELS}
 
 
 class Columns(NamedTuple):
-    """Where the columns are: each by its keyword, and the conditions of `where`."""
+    """The column positions in a table of published effects, by keyword, and the row filters of `where`."""
 
     places: dict[str, int]
     conditions: dict[int, object]
 
     @property
     def layout(self) -> Layout:
-        """All are kept as typed."""
+        """The `Layout` for reading a table of effects, in which every column in use is kept as typed."""
         labels = [self.places[name] for name in ("trial", "control_id") if name in self.places]
         return Layout(labels=labels, watched=list(self.places.values()), conditions=self.conditions)
 
 
 def holds_effects(names: Sequence[str], wanted: Wanted) -> bool:
-    """Whether a header has no column of arms, and either both effects or several names such as "OS HR"."""
-    named = sum(
-        re.search(r"\b(HR|CI)\b|(?i:(hazard|odds) ratio)", name.replace("_", " ")) is not None for name in names
-    )
-    found = all(_estimates(names, role, wanted.given[role]) is not None for role in ROLES)
-    return find_column(names, DEFAULT_NAMES["treatment"]) is None and (found or named > 1)
+    """Whether a header looks like published effects: no arm column, and both effects or names such as "OS HR"."""
+    measures = [name for name in names if re.search(r"\b(HR|CI)\b|(?i:(hazard|odds) ratio)", name.replace("_", " "))]
+    has_both = all(_estimates(names, role, wanted.given[role]) is not None for role in ROLES)
+    return find_column(names, DEFAULT_NAMES["treatment"]) is None and (has_both or len(measures) > 1)
 
 
 def _estimates(names: Sequence[str], role: str, name: str) -> int | None:
@@ -97,7 +91,7 @@ def _estimates(names: Sequence[str], role: str, name: str) -> int | None:
 
 
 def find_columns(source: Source, wanted: Wanted) -> Columns:
-    """Those that were named, and others by their usual names."""
+    """Locate the columns of a table of effects: those that keywords name, and the rest by their usual names."""
     names, given, places = source.names, wanted.given, {}
 
     def required(keyword: str, name: object, place: int | None = None) -> int:
@@ -110,7 +104,7 @@ def find_columns(source: Source, wanted: Wanted) -> Columns:
 
     for role in ROLES:
         places[role] = required(role, given[role], _estimates(names, role, given[role]))
-    for keyword in ("trial", "control_id", *_WITHIN, *wanted.parts):
+    for keyword in ("trial", "control_id", *_WITHIN, *_ERROR_KEYWORDS):
         if isinstance(given[keyword], str):
             places[keyword] = required(keyword, given[keyword])
     for role in ROLES:
@@ -120,8 +114,8 @@ def find_columns(source: Source, wanted: Wanted) -> Columns:
     if given["correlation"] is None and given["covariance"] is None:
         usual |= _WITHIN | {"covariance": (*_WITHIN["covariance"], f"cov{x}{y}", f"cov{y}{x}")}
     for keyword, candidates in usual.items():
-        found = (place for name in candidates if (place := find_column(names, name)) is not None)
-        if keyword not in places and (place := next(found, None)) is not None and place not in places.values():
+        matches = (place for name in candidates if (place := find_column(names, name)) is not None)
+        if keyword not in places and (place := next(matches, None)) is not None and place not in places.values():
             places[keyword] = place
     effects = {keyword: place for keyword, place in places.items() if keyword not in ("trial", "control_id")}
     for place in set(effects.values()):
@@ -132,7 +126,7 @@ def find_columns(source: Source, wanted: Wanted) -> Columns:
 
 
 def _errors(names: Sequence[str], role: str, places: Mapping[str, int]) -> dict[str, int]:
-    """The columns of one effect's errors that were not named: all that are called after it, or that follow it bare."""
+    """Find an effect's unnamed columns of standard errors or limits: named after it, or bare and following it."""
     named = [kind for kind in _KINDS if any(f"{role}_{part}" in places for part in kind)]
     if named:
         if lacking := [f"{role}_{part}" for kind in named for part in kind if f"{role}_{part}" not in places]:
@@ -140,23 +134,22 @@ def _errors(names: Sequence[str], role: str, places: Mapping[str, int]) -> dict[
                 f"One limit of the {role}'s interval is named without the other. Pass {option(lacking[0])}."
             )
         return {}
-    own = name_key(names[places[role]])
-    found: dict[str, int] = {}
-    stems = "|".join(map(re.escape, {own, role, re.sub("^(hr|or|rr)|(hr|or|rr)$", "", own) or own}))
+    stem = name_key(names[places[role]])
+    columns: dict[str, int] = {}
+    stems = "|".join(map(re.escape, {stem, role, re.sub("^(hr|or|rr)|(hr|or|rr)$", "", stem) or stem}))
     for part, words in _PARTS.items():
         pattern = re.compile(rf"(?:{stems})(?:{words})|(?:{words})(?:log|ln)?(?:{stems})")
-        matches = [
-            at for at, name in enumerate(names) if pattern.fullmatch(name_key(name)) and at not in places.values()
-        ]
+        matches = [at for at, key in enumerate(map(name_key, names)) if pattern.fullmatch(key)]
+        matches = [at for at in matches if at not in places.values()]
         if len(matches) > 1:
             raise DataError(
                 f"{option(f'{role}_{part}')} could be any of {quoted_list(names[at] for at in matches)}. Name one."
             )
-        found |= {f"{role}_{part}": at for at in matches}
-    for at in range(places[role] + 1, len(names)) if not found else ():
+        columns |= {f"{role}_{part}": at for at in matches}
+    for at in range(places[role] + 1, len(names)) if not columns else ():
         key = name_key(re.sub(r"\.\d+$", "", names[at]))  # pandas numbers a repeated name
         bare = next((f"{role}_{part}" for part, words in _PARTS.items() if re.fullmatch(words, key)), None)
-        if bare is None or bare in found or at in places.values():
+        if bare is None or bare in columns or at in places.values():
             break
-        found[bare] = at
-    return found
+        columns[bare] = at
+    return columns

@@ -24,7 +24,7 @@ _ARM = re.compile(
 
 
 class Comparisons(NamedTuple):
-    """Rows of effects. The surrogate is first."""
+    """Treatment effects by row, on the surrogate and then the endpoint, with standard errors and correlations."""
 
     labels: list[str]
     estimates: Float[np.ndarray, "row 2"]
@@ -33,17 +33,16 @@ class Comparisons(NamedTuple):
 
 
 def is_pooled(label: str) -> bool:
-    """Whether a label is that of a forest plot's diamond."""
+    """Whether a row's label is that of a pooled meta-analytic estimate, the diamond of a forest plot."""
     return is_total(label) or _POOLED.fullmatch(folded(label)) is not None
 
 
 def doubt_pooling(rows: Comparisons) -> list[Note]:
-    """A warning of precise rows whose label could be that too. A trial may well be called ALL."""
+    """Warn of precise rows whose label suggests a pooled estimate. They stay, as a trial may be called ALL."""
     precise = (rows.errors / np.median(rows.errors, axis=0)).min(axis=1) < 1
     labels = itertools.compress(rows.labels, precise)
-    if not (
-        doubted := [each for each in labels if may_be_total(each) or re.search(rf"\b({_SUMMARY})\b", folded(each))]
-    ):
+    doubted = [label for label in labels if may_be_total(label) or re.search(rf"\b({_SUMMARY})\b", folded(label))]
+    if not doubted:
         return []
     finding = f"Read as a trial, though named like a pooled estimate: {quoted_list(doubted)}."
     return [caution(finding, "If it sums up other rows, leave it out.")]
@@ -57,12 +56,11 @@ def _repeats(keys: Iterable[Hashable]) -> list[list[int]]:
 
 
 def independent(rows: Comparisons, controls: Sequence[str] | None, policy: str) -> tuple[Comparisons, list[Note]]:
-    """Rows share a control arm if they have one of the `controls`, or without those one label."""
+    """Refuse, average or keep, by `policy`, comparisons that share a control arm (in `controls`) or else a label."""
+    notes = []
     if twins := _repeats(map(tuple, np.hstack([rows.estimates, rows.errors]).tolist())):
         named = quoted_list(rows.labels[at] for at in twins[0])
-        notes = [caution(f"Trials {named} have the same numbers throughout.", "If they are one trial, keep one.")]
-    else:
-        notes = []
+        notes.append(caution(f"Trials {named} have the same numbers throughout.", "If they are one trial, keep one."))
     groups = _repeats(map(folded, rows.labels if controls is None else controls))
     named = "; ".join(quoted_list(dict.fromkeys(rows.labels[at] for at in group)) for group in groups[:3])
     if groups and policy == "raise":
@@ -76,11 +74,11 @@ def independent(rows: Comparisons, controls: Sequence[str] | None, policy: str) 
         notes.append(Note(f"Averaged, as comparisons of equal arms with one control: {named}."))
     elif groups:
         notes.append(Note(f"Taken to have separate control arms: {named}."))
-    if policy != "separate" and (alike := _repeats(_ARM.sub("", folded(label)) for label in rows.labels)):
+    alike = _repeats(_ARM.sub("", folded(label)) for label in rows.labels)
+    if alike and policy != "separate" and controls is None:
         finding = f"Trials {quoted_list(rows.labels[at] for at in alike[0])} are named like arms of one trial."
-        if controls is None:
-            remedy = f"If they share a control, give them one label and pass {option('shared_control', 'combine')}."
-            notes.append(caution(finding, remedy))
+        remedy = f"If they share a control, give them one label and pass {option('shared_control', 'combine')}."
+        notes.append(caution(finding, remedy))
     labels = list(rows.labels)
     for group in _repeats(labels):
         for number, at in enumerate(group, start=1):
@@ -89,7 +87,7 @@ def independent(rows: Comparisons, controls: Sequence[str] | None, policy: str) 
 
 
 def doubt_registrations(labels: Sequence[str], identifiers: Sequence[str]) -> list[Note]:
-    """A warning of rows that have one registry number under different labels."""
+    """Warn of rows that have one trial-registry number under different labels, and so may share a control arm."""
     for group in _repeats(identifiers):
         if len(named := dict.fromkeys(labels[at] for at in group)) > 1:
             finding = f"Trials {quoted_list(named)} are all registered as {quoted(identifiers[group[0]])}."
@@ -98,8 +96,8 @@ def doubt_registrations(labels: Sequence[str], identifiers: Sequence[str]) -> li
 
 
 def _combined(rows: Comparisons, groups: list[list[int]]) -> Comparisons:
-    """With equal arms, the errors of two comparisons with one control have a correlation of a half."""
-    labels, (estimates, errors, correlation) = list(rows.labels), (np.copy(each) for each in rows[1:])
+    """Average each group of comparisons with one control arm. With equal arms, their errors correlate at 0.5."""
+    labels, (estimates, errors, correlation) = list(rows.labels), (np.copy(array) for array in rows[1:])
     for group in groups:
         se, first, size = rows.errors[group], group[0], len(group)
         shared = se.T @ ((1 + np.eye(size)) / 2) @ se / size**2

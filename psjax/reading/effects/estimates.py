@@ -1,4 +1,4 @@
-"""One effect's cells to its estimates and standard errors, on a scale that the cells bear out."""
+"""From a published effect's cells to estimates and standard errors, on a scale that the cells bear out."""
 
 import math
 import re
@@ -7,17 +7,16 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 import scipy.special
-from jaxtyping import Bool, Float
 
 from psjax.core.display import a
 from psjax.core.errors import DataError
 from psjax.data.effects import RATIOS, Axis, look_like_ratios
 from psjax.data.quoting import quoted, quoted_list
+from psjax.reading.cells.table import ByRow, Rows
 from psjax.reading.effects.printed import Printed, parse
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
-ByRow = Float[np.ndarray, " row"]
 # How far an estimate may be from the middle of its limits, beyond rounding and as a part of half their distance.
 _EXACT, _NOTED, _REFUSED = 0.02, 0.1, 0.25
 _NAMED = {
@@ -30,7 +29,7 @@ _NAMED = {
 
 
 class Cells(NamedTuple):
-    """One effect in each row, as printed. `name` is that of its column, and `rows` name the trials in messages."""
+    """A treatment effect as printed in each row. `name` is its column's, and `rows` name the trials in messages."""
 
     role: str
     name: str
@@ -43,8 +42,8 @@ class Cells(NamedTuple):
     step: ByRow
     measures: Sequence[str]
 
-    def where(self, rows: Bool[np.ndarray, " row"]) -> str:
-        """The first of some rows with its numbers, and any others by name."""
+    def where(self, rows: Rows) -> str:
+        """For a message, the printed effect in the first row of a mask, and the names of the other trials in it."""
         first, *others = np.flatnonzero(rows).tolist()
         limits = f" ({self.lower[first]:g} to {self.upper[first]:g})" * (not np.isnan(self.lower[first]))
         more = f" (and likewise {quoted_list((self.rows[at] for at in others), 3)})" * bool(others)
@@ -52,7 +51,7 @@ class Cells(NamedTuple):
 
 
 class Estimated(NamedTuple):
-    """On the scale of `TrialEffects`."""
+    """One effect's estimates and standard errors by trial, with ratios as logs; its scale, and notes."""
 
     estimate: ByRow
     se: ByRow
@@ -61,7 +60,7 @@ class Estimated(NamedTuple):
 
 
 def estimated(cells: Cells, scale: str | None, keep_asymmetric: bool) -> Estimated:
-    """A standard error beside a ratio is that of its log. Limits beside it must agree."""
+    """Estimates and standard errors from printed effects. A ratio's error is its log's, and must fit its limits."""
     _check_order(cells)
     notes = []
     if scale is None:
@@ -81,13 +80,13 @@ def estimated(cells: Cells, scale: str | None, keep_asymmetric: bool) -> Estimat
     if (off > _NOTED).any():
         finding = f"{cells.where(off > _NOTED)}, which is off the middle of its limits. Their width gives its error."
         notes.append(caution(finding, "Check the copying."))
-    estimate, lower, upper = (np.log(each) if is_ratio else each for each in cells[3:6])
+    estimate, lower, upper = (np.log(values) if is_ratio else values for values in cells[3:6])
     z = scipy.special.ndtri((1 + cells.level) / 2)
     by_limits = (upper - lower) / (2 * z)
-    if (apart := abs(cells.se - by_limits) > 0.2 * by_limits + _rounding(cells, is_ratio) / z).any():
+    if (clash := abs(cells.se - by_limits) > 0.2 * by_limits + _rounding(cells, is_ratio) / z).any():
         raise DataError(
-            f"{cells.where(apart)}, and those limits give a standard error of {by_limits[apart][0]:.3g}, not "
-            f"{cells.se[apart][0]:.3g}. Correct one, or name only the one to use, as with {option(f'{cells.role}_se')}."
+            f"{cells.where(clash)}, and those limits give a standard error of {by_limits[clash][0]:.3g}, not "
+            f"{cells.se[clash][0]:.3g}. Correct one, or name only the one to use, as with {option(f'{cells.role}_se')}."
         )
     if is_ratio and np.isnan(by_limits).any():
         notes.append(Note(f"The standard errors of {quoted(cells.name)} are taken to be those of its log."))
@@ -107,22 +106,22 @@ def _check_order(cells: Cells) -> None:
 
 
 def _rounding(cells: Cells, on_logs: bool) -> ByRow:
-    """The most that rounding moves an estimate from the middle of its limits."""
+    """The most that rounding for print can move an estimate from the middle of its confidence limits."""
     return cells.step / 2 * (1 / cells.estimate + (1 / cells.lower + 1 / cells.upper) / 2 if on_logs else 2)
 
 
 def _off_centre(cells: Cells, on_logs: bool) -> ByRow:
-    """NaN without limits."""
-    estimate, lower, upper = (np.log(each) if on_logs else each for each in cells[3:6])
+    """Each estimate's distance from its interval's middle, beyond rounding, in half-widths; NaN without limits."""
+    estimate, lower, upper = (np.log(values) if on_logs else values for values in cells[3:6])
     return np.maximum(abs((lower + upper) / 2 - estimate) - _rounding(cells, on_logs), 0) / ((upper - lower) / 2)
 
 
-def _positive(cells: Cells) -> Bool[np.ndarray, " row"]:
+def _positive(cells: Cells) -> Rows:
     return ~((cells.estimate <= 0) | (cells.lower <= 0))
 
 
 def _by_limits(cells: Cells) -> str | None:
-    """Either "ratio" or "difference", if many limits are even on that scale alone, and hardly any on the other."""
+    """The scale, "ratio" or "difference", on which alone many confidence intervals are symmetric; else None."""
     if not _positive(cells).all():
         return None
     raw, logged = (_off_centre(cells, on_logs) > _EXACT for on_logs in (False, True))
@@ -133,7 +132,7 @@ def _by_limits(cells: Cells) -> str | None:
 
 
 def _by_words(cells: Cells) -> str | None:
-    """What the cells call the effect, or else the header."""
+    """The effect's scale as words such as "HR" give it, in the cells or else the header; None if neither does."""
 
     def named(text: str) -> str | None:
         words = re.sub(r"(?i)(?<![a-z])(log|ln)(?=hr|or|rr)", r"\1 ", text).replace("_", " ").replace(".", " ")
@@ -143,7 +142,8 @@ def _by_words(cells: Cells) -> str | None:
         is_log = re.search(r"(?i)\b(log|ln)\b(?![ -]?rank)", words) and scale != "difference"
         return f"log_{scale or 'ratio'}" if is_log else scale
 
-    if len(in_cells := {named(each.upper() if len(each) < 4 else each.lower()) for each in cells.measures if each}) > 1:
+    in_cells = {named(word.upper() if len(word) < 4 else word.lower()) for word in cells.measures if word}
+    if len(in_cells) > 1:
         raise DataError(
             f"Column {quoted(cells.name)} mixes {quoted_list(sorted({*cells.measures} - {''}))}. Use one measure, or "
             f"treat them as one with {option(f'{cells.role}_scale', 'ratio')}."
@@ -160,7 +160,7 @@ def _find_scale(cells: Cells) -> str:
 
 
 def _refuse_scale(cells: Cells, why: str) -> NoReturn:
-    first, second, third = (option(f"{cells.role}_scale", each) for each in ("hazard_ratio", "log_ratio", "difference"))
+    first, second, third = (option(f"{cells.role}_scale", name) for name in ("hazard_ratio", "log_ratio", "difference"))
     raise DataError(f"Column {quoted(cells.name)} {why}. Say what it holds, as with {first}, {second} or {third}.")
 
 
@@ -185,16 +185,16 @@ def _check_scale(cells: Cells, scale: str) -> None:
 
 
 def printed_effect(text: str, axis: Axis) -> tuple[float, float]:
-    """One trial's effect and standard error, from text that for a ratio gives the ratio itself."""
-    found: Printed | None = parse(text.strip(), ".") or parse(text.strip(), ",")
-    if found is None or math.isnan(found.estimate):
+    """Parse text such as "0.78 (0.65-0.94)" to one trial's effect and standard error, taking a ratio's log."""
+    printed: Printed | None = parse(text.strip(), ".") or parse(text.strip(), ",")
+    if printed is None or math.isnan(printed.estimate):
         raise DataError(
             f"{quoted(text)} is not an effect. Pass a number, or text such as {quoted('0.78 (0.65-0.94)')}."
         )
-    level = 0.95 if math.isnan(found.level) else found.level
-    columns = (np.array([each]) for each in (*found[:4], level, found.step))
-    cells = Cells(axis.role, "effect", ["new"], *columns, [found.measure])  # type: ignore[call-arg, arg-type]
-    if found.measure and axis.scale != "log_ratio" and (said := _by_words(cells)) != axis.scale.removeprefix("log_"):
+    level = 0.95 if math.isnan(printed.level) else printed.level
+    columns = (np.array([number]) for number in (*printed[:4], level, printed.step))
+    cells = Cells(axis.role, "effect", ["new"], *columns, [printed.measure])  # type: ignore[call-arg, arg-type]
+    if printed.measure and axis.scale != "log_ratio" and (said := _by_words(cells)) != axis.scale.removeprefix("log_"):
         raise DataError(
             f"{quoted(text)} is {a(str(said).replace('_', ' '))}, and the trials have {axis.measure}s. Pass one."
         )

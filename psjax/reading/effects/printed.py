@@ -1,4 +1,4 @@
-"""A cell as a paper prints it, such as "HR 0.78 (95% CI 0.65-0.94)"."""
+"""Parsing of a treatment effect as a paper prints it, such as "HR 0.78 (95% CI 0.65-0.94)"."""
 
 import math
 import re
@@ -25,10 +25,10 @@ _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:,\d{3})+(?![\d,])")
 
 
 class Printed(NamedTuple):
-    """What a cell gives, with NaN for what it does not.
+    """The estimate, confidence limits and standard error in one printed cell, with NaN for any that it lacks.
 
     Attributes:
-        level: That of its limits, if it says.
+        level: The confidence level of its limits, if it says.
         step: One unit in the last digit of its coarsest number.
         measure: The words before the estimate, such as "HR".
     """
@@ -60,21 +60,21 @@ _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
 
 
 def level_in(text: str) -> float:
-    """The level in words such as "90% CI"; NaN if there are none."""
-    found = _LEVEL.search(text.translate(_PLAIN))
-    return float((found[1] or found[2]).replace(",", ".")) / 100 if found else math.nan
+    """The confidence level in text such as "90% CI", as a proportion; NaN if the text gives none."""
+    match = _LEVEL.search(text.translate(_PLAIN))
+    return float((match[1] or match[2]).replace(",", ".")) / 100 if match else math.nan
 
 
 def level_in_headers(estimates: str, limits: Sequence[str]) -> float:
-    """The level that the limits' headers share, as in lower90 and upper90, or that the estimates' header ends with."""
-    own = {*_HEADER_LEVEL.findall(estimates)}
-    shared = set.intersection(*({*_HEADER_LEVEL.findall(name)} - own for name in limits)) if limits else set()
+    """The confidence level in the limits' headers, as in lower90 and upper90, or in the estimates'; else NaN."""
+    in_estimates = {*_HEADER_LEVEL.findall(estimates)}
+    shared = set.intersection(*({*_HEADER_LEVEL.findall(name)} - in_estimates for name in limits)) if limits else set()
     last = re.search(
         rf"(?i){_HEADER_LEVEL.pattern}(?: ?%\)|[ _%]*{_CI}\)?)$|{_CI}[ _]?{_HEADER_LEVEL.pattern}", estimates
     )
-    found = [*shared, *filter(None, last.groups() if last else ())]
+    percents = [*shared, *filter(None, last.groups() if last else ())]
     said = [level for level in map(level_in, (*limits, estimates)) if not math.isnan(level)]
-    return said[0] if said else float(found[0].replace(",", ".")) / 100 if found else math.nan
+    return said[0] if said else float(percents[0].replace(",", ".")) / 100 if percents else math.nan
 
 
 def may_group_digits(texts: Sequence[str]) -> bool:
@@ -83,23 +83,23 @@ def may_group_digits(texts: Sequence[str]) -> bool:
 
 
 def is_absent(text: str) -> bool:
-    """Whether a cell says that there is no value."""
+    """Whether a cell's text says that no value is given, as a blank, "NR" and "not estimable" do."""
     return is_missing(text) or _NOT_GIVEN.fullmatch(text.translate(_PLAIN)) is not None
 
 
 def parse(text: str, mark: str, *, limits_alone: bool = False) -> Printed | None:
-    """None if the cell is no estimate, or no pair of limits, when `mark` is the decimal mark."""
+    """Parse a printed effect, or a pair of limits alone, with `mark` as the decimal mark; None if unreadable."""
     if is_absent(text):
         return Printed()
     plain = " ".join(_LEVEL.sub(" ", _P_VALUE.sub("", _CITATION.sub("", text).translate(_PLAIN))).split())
     plain = f"({plain.lstrip('(:, ')}" if limits_alone else plain
-    found = _PATTERNS[mark].fullmatch(plain)
-    if not found and mark == ".":
-        found = _PATTERNS[mark].fullmatch(_GROUPED.sub(lambda digits: digits[0].replace(",", ""), plain))
-    if not found or not found["lower" if limits_alone else "estimate"]:
+    match = _PATTERNS[mark].fullmatch(plain)
+    if not match and mark == ".":
+        match = _PATTERNS[mark].fullmatch(_GROUPED.sub(lambda digits: digits[0].replace(",", ""), plain))
+    if not match or not match["lower" if limits_alone else "estimate"]:
         return None
-    typed = {name: own.replace(" ", "").replace(",", ".") for name in Printed._fields[:4] if (own := found[name])}
-    places = [len(own.partition(".")[2]) for own in typed.values() if "." in own and "e" not in own.lower()]
+    typed = {name: part.replace(" ", "").replace(",", ".") for name in Printed._fields[:4] if (part := match[name])}
+    places = [len(part.partition(".")[2]) for part in typed.values() if "." in part and "e" not in part.lower()]
     estimate, lower, upper, se = (float(typed.get(name, "nan")) for name in Printed._fields[:4])
     step = 10.0 ** -min(places, default=0)
-    return Printed(estimate, lower, upper, se, level_in(text), step, found["measure"] or "", "%" in plain)
+    return Printed(estimate, lower, upper, se, level_in(text), step, match["measure"] or "", "%" in plain)

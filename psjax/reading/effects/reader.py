@@ -15,18 +15,12 @@ from psjax.data.origin import Origin, recorded, with_origin
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.assembly import open_tables
 from psjax.reading.cells.layout import Source
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.cells.values import name_key
 from psjax.reading.effects.cells import cells_of, plain_numbers, texts_of
 from psjax.reading.effects.columns import Wanted, find_columns, holds_effects
-from psjax.reading.effects.comparisons import (
-    REGISTRY,
-    Comparisons,
-    doubt_pooling,
-    doubt_registrations,
-    independent,
-)
-from psjax.reading.effects.estimates import ByRow, estimated
+from psjax.reading.effects.comparisons import REGISTRY, Comparisons, doubt_pooling, doubt_registrations, independent
+from psjax.reading.effects.estimates import estimated
 from psjax.reading.effects.printed import is_absent
 from psjax.reading.effects.rows import (
     complete_rows,
@@ -96,7 +90,7 @@ def read_effects(
         surrogate_variance, outcome_variance: Or their variances.
         surrogate_lower, surrogate_upper, outcome_lower, outcome_upper: Or their confidence limits.
         surrogate_interval, outcome_interval: Or both limits in one cell.
-        level: That of limits whose cell does not give it. By default the header's, or else 0.95.
+        level: The confidence level of limits whose cell does not give it. By default the header's, or else 0.95.
         surrogate_scale, outcome_scale: "difference"; "hazard_ratio", "odds_ratio", "risk_ratio" or "ratio", which are
             then logged; or one of those after "log_". By default it is found from the header and the limits.
         surrogate_better, outcome_better: "higher" or "lower". By default "lower" for a ratio, and otherwise "higher".
@@ -123,7 +117,7 @@ def read_effects(
 
 
 def is_table_of_effects(path: Any, **keywords: Any) -> bool:
-    """Whether `read_effects` takes these keywords, and the header is more like its tables than like patients'."""
+    """Whether a file looks like published effects rather than patients, and `read_effects` takes the keywords."""
     try:
         arguments = inspect.signature(read_effects).bind(path, **keywords)
         arguments.apply_defaults()
@@ -176,7 +170,7 @@ def _effects(table: Table, places: Mapping[str, int], given: Mapping[str, Any]) 
     if "control_id" in places:
         controls = ["" if is_absent(text) else text for text in texts_of(table, places["control_id"])]
     elif given["shared_control"] != "separate":
-        registered = [found[0] if (found := REGISTRY.search(row)) else "" for row in whole_rows(table)]
+        registered = [match[0] if (match := REGISTRY.search(row)) else "" for row in whole_rows(table)]
         notes += doubt_registrations(rows.labels, registered)
     rows, more = independent(rows, controls, given["shared_control"])
     keywords = {name: given[name] for name in ("correlation_range", "surrogate_better", "outcome_better")}
@@ -189,6 +183,6 @@ def _effects(table: Table, places: Mapping[str, int], given: Mapping[str, Any]) 
 
 
 def _variable(header: str, role: str) -> str | None:
-    """What a header names, apart from the measure: "PFS" in "PFS HR (95% CI)"."""
+    """The variable that a column header names, without the effect measure: "PFS" in "PFS HR (95% CI)"."""
     name = " ".join(_MEASURE.sub(" ", header.replace("_", " ")).split()).strip(" ,:;-").removeprefix("for ")
     return name if name and name_key(name) != role else None

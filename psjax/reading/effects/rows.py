@@ -25,7 +25,7 @@ _MEASURES = re.compile(r"\b(?:HR|OR|RR|CI|SE)\b|(?i:ratio|difference|estimate|ef
 
 
 def whole_rows(table: Table) -> list[str]:
-    """Each row's cells as one line."""
+    """The text of each row of a table, with its cells joined by spaces."""
     columns = (cell_texts(table, position, slice(None)) for position in table.held)
     return [" ".join(row).strip() for row in zip(*columns, strict=True)]
 
@@ -35,7 +35,7 @@ def _effect_cells(table: Table, places: Mapping[str, int]) -> list[tuple[str, ..
 
 
 def with_whole_header(table: Table, places: Mapping[str, int]) -> Table:
-    """A first row that names the measures, as "HR (95% CI)" does, and has no estimate, is part of the header."""
+    """Merge a table's first row into its header if that row only names measures, as "HR (95% CI)" does."""
     first = next(iter(_effect_cells(table, places)), ("",))
     if not all(_MEASURES.search(text) and not re.search(r"\d", re.sub(r"[\d.,]+ ?%", "", text)) for text in first):
         return table
@@ -46,7 +46,7 @@ def with_whole_header(table: Table, places: Mapping[str, int]) -> Table:
 
 
 def data_rows(table: Table, places: Mapping[str, int]) -> Table:
-    """Without blank rows, repeated headers, and the footnotes at the end."""
+    """A table of effects without its blank rows, repeated headers and closing footnotes."""
     lines, effects = whole_rows(table), _effect_cells(table, places)
     headers = np.array([row == tuple(table.names[places[role]] for role in ROLES) for row in effects], bool)
     blank = np.array([not line.strip("- ") for line in lines], bool)
@@ -56,16 +56,15 @@ def data_rows(table: Table, places: Mapping[str, int]) -> Table:
     for rows, kind in ((headers, "a repeated header"), (footnotes, "text below the table")):
         if rows.any():
             more = " and others" * int(rows.sum() > 1)
-            table = table.noting(
-                Note(f"Skipped as {kind}: {table.row_name(rows)}{more}.", False, int(rows.sum()), f"of {kind}")
-            )
+            text = f"Skipped as {kind}: {table.row_name(rows)}{more}."
+            table = table.noting(Note(text, False, int(rows.sum()), f"of {kind}"))
     table = with_rows(table.without(headers | footnotes | blank).noting(blank_rows(int(blank.sum()))))
     check_trial_count(len(table))
     return table
 
 
 def with_labels(table: Table, places: Mapping[str, int]) -> Mapping[str, int]:
-    """If no column is named as labels are, the first that is not in use and has words."""
+    """The column positions, with the first unused column of words as the trial labels if none was found by name."""
     for position in () if "trial" in places else (at for at in table.held if at not in places.values()):
         texts = cell_texts(table, position, slice(None))
         if 2 * len({text for text in texts if re.search(r"[^\W\d]{2}|^[^\W\d]", text)}) > len(texts):
@@ -76,7 +75,7 @@ def with_labels(table: Table, places: Mapping[str, int]) -> Mapping[str, int]:
 
 
 def labels_of(table: Table, places: Mapping[str, int]) -> list[str]:
-    """Without a column of them, the rows are numbered."""
+    """The trial label of each row of effects, or "1", "2", ... if no column has labels. A blank is an error."""
     if "trial" not in places:
         return [str(number) for number in range(1, len(table) + 1)]
     labels = texts_of(table, places["trial"])
@@ -89,7 +88,7 @@ def labels_of(table: Table, places: Mapping[str, int]) -> list[str]:
 
 
 def without_pooled(table: Table, places: Mapping[str, int]) -> Table:
-    """Without the rows that sum up others."""
+    """A table of effects without the rows that are labelled as pooled estimates."""
     labels = np.array(labels_of(table, places))
     pooled = np.array(list(map(is_pooled, labels)), bool)
     if pooled.all():
@@ -100,7 +99,7 @@ def without_pooled(table: Table, places: Mapping[str, int]) -> Table:
 
 
 def complete_rows(table: Table, places: Mapping[str, int], wanted: Wanted) -> Table:
-    """The rows that have both effects, each with its error."""
+    """Keep the trials that have both effects with a standard error or limits; drop or refuse the others."""
     labels, lacking = labels_of(table, places), np.zeros(len(table), bool)
     for role in ROLES:
         cells = cells_of(table, places, role, labels, wanted.given["level"])
@@ -109,14 +108,10 @@ def complete_rows(table: Table, places: Mapping[str, int], wanted: Wanted) -> Ta
         return table
     named = quoted_list(np.array(labels)[lacking])
     if wanted.given["missing"] == "raise" or lacking.all():
-        remedy = (
-            "Check the columns"
-            if lacking.all()
-            else f"Fill it in; or, also for a heading, pass {option('missing', 'drop')}"
-        )
+        fill_in = f"Fill it in; or, also for a heading, pass {option('missing', 'drop')}"
+        remedy = "Check the columns" if lacking.all() else fill_in
         raise DataError(f"An effect or its error is missing in trial {named}. {remedy}.")
     finding = f"Left out for lack of an effect or its error: {named}."
     note = caution(finding, "Trials that report only one effect may differ from the rest.")
-    return table.without(lacking).noting(
-        note._replace(rows=int(lacking.sum()), reason="without an effect or its error")
-    )
+    note = note._replace(rows=int(lacking.sum()), reason="without an effect or its error")
+    return table.without(lacking).noting(note)

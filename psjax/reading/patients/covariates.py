@@ -1,4 +1,4 @@
-"""The columns that a formula names, as numbers or as levels."""
+"""Reading the covariates that a formula names, as numbers or as factors."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.numbers import as_numbers, stored_as
-from psjax.reading.cells.table import Column, Table
+from psjax.reading.cells.table import ByRow, Column, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.cells.values import is_missing, meaning, natural_order, parse_number
 from psjax.reading.formulas import MAX_COLUMNS
@@ -21,13 +20,13 @@ _TRUTH = {"false": 0.0, "true": 1.0}
 
 
 class Covariate(NamedTuple):
-    """Each row's number, or its place among `levels`; NaN where it is missing."""
+    """One covariate in every row: a number, or for a factor an index into `levels`; NaN where it is missing."""
 
-    values: Float[np.ndarray, " row"]
+    values: ByRow
     levels: tuple[str, ...] | None
 
     def among(self, rows: np.ndarray) -> "Covariate":
-        """The same for some complete rows, with only the levels that they have."""
+        """The covariate in the given rows, none of them missing, with any unused levels dropped."""
         if self.levels is None:
             return Covariate(self.values[rows], None)
         present, places = np.unique(self.values[rows].astype(int), return_inverse=True)
@@ -35,7 +34,7 @@ class Covariate(NamedTuple):
 
 
 def read_covariates(table: Table, positions: Mapping[str, int], factors: Collection[str]) -> dict[str, Covariate]:
-    """A column has levels if it holds words or value labels, is declared as a factor, or is among the `factors`."""
+    """Read covariates as numbers, or as factors if they hold words or labels, are declared so or are in `factors`."""
     covariates = {}
     for name, position in positions.items():
         if name not in factors and _holds_numbers(table, position):
@@ -56,8 +55,8 @@ def read_covariates(table: Table, positions: Mapping[str, int], factors: Collect
     return covariates
 
 
-def numbers_in(table: Table, position: int) -> Float[np.ndarray, " row"]:
-    """A covariate's numbers. True and false are 1 and 0."""
+def numbers_in(table: Table, position: int) -> ByRow:
+    """Read a numeric covariate's column, with true and false as 1 and 0."""
     if stored_as(table, position).kind not in "iuf":
         column = as_column(table, position, few=False)
         if (values := set(distinct_values(column))) and values <= set(_TRUTH):
@@ -65,21 +64,20 @@ def numbers_in(table: Table, position: int) -> Float[np.ndarray, " row"]:
     return as_numbers(table, position, signed=True)
 
 
-def places_among(column: Column, levels: Sequence[str]) -> Float[np.ndarray, " row"]:
-    """Each row's level: NaN if it is missing, and -1 if it is none of these."""
+def places_among(column: Column, levels: Sequence[str]) -> ByRow:
+    """Each row's index into a factor's `levels`: NaN if its value is missing, and -1 if it is none of them."""
     place = {_level_key(level): index for index, level in enumerate(levels)}
-    return np.array([np.nan if is_missing(text) else place.get(_level_key(text), -1) for text in column.values])[
-        column.codes
-    ]
+    indices = [np.nan if is_missing(text) else place.get(_level_key(text), -1) for text in column.values]
+    return np.array(indices)[column.codes]
 
 
 def _level_key(text: str) -> float | str:
-    """1 and 1.0 are one level. Aa and AA are two, as genotypes are."""
+    """The key that identifies a factor's level: 1 and 1.0 are one level, but Aa and AA two, as genotypes are."""
     return key if isinstance(key := meaning(text), float) else text
 
 
 def _holds_numbers(table: Table, position: int) -> bool:
-    """A column that is mostly numbers is one of numbers, so that a slip in it is refused and not made a level."""
+    """Whether a covariate is numeric. Mostly numbers suffice, so that a typo is refused and not made a level."""
     kind = stored_as(table, position).kind
     if kind in "mM":
         raise DataError(
@@ -96,7 +94,7 @@ def _holds_numbers(table: Table, position: int) -> bool:
 
 
 def _in_order(table: Table, position: int, column: Column) -> tuple[str, ...]:
-    """A factor keeps its order, and labels that of their codes. The first level is the reference."""
+    """A factor's levels, the reference first: in their declared order, or by their codes, or in natural order."""
     traits, places = table.traits_of(position), [at for at in column.present if not is_missing(column.values[at])]
     if not (traits.factor and isinstance(table.cells(position).dtype, pd.CategoricalDtype)):
         numbers = [meaning(column.stored[at]) for at in places]

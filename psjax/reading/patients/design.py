@@ -1,4 +1,4 @@
-"""The design of the rows that are kept, and the warnings that it deserves."""
+"""The design matrices of the patients read, with warnings of covariates confounded with arm or trial."""
 
 from collections.abc import Mapping
 
@@ -25,7 +25,7 @@ def with_design(
     count: str | None,
     amount: str | None,
 ) -> tuple[Records, Design, list[Note]]:
-    """The rows with their covariates and the columns of both formulas. `trial` and `count` name those columns.
+    """Add covariates and both formulas' design matrices to the records. `trial` and `count` are column names.
 
     `amount` is the column that `Patients.to_frame` adds for the endpoint.
     """
@@ -35,11 +35,10 @@ def with_design(
         if np.ptp(values) == 0:
             only = quoted(levels[0]) if levels else f"{values[0]:g}"
             raise DataError(f"The covariate {quoted(name)} is {only} for every patient. Leave it out of the formula.")
-    (strata, by_strata), (outcome, by_outcome) = (
-        learn_terms(each, covariates, records.weight) for each in formulas.values()
-    )
-    design = Design(strata, outcome, {name: own.levels for name, own in covariates.items()}, trial, count)
-    values = np.column_stack([own.values for own in covariates.values()])
+    strata, by_strata = learn_terms(formulas["strata"], covariates, records.weight)
+    outcome, by_outcome = learn_terms(formulas["outcome"], covariates, records.weight)
+    design = Design(strata, outcome, {name: covariate.levels for name, covariate in covariates.items()}, trial, count)
+    values = np.column_stack([covariate.values for covariate in covariates.values()])
     records = records._replace(covariates=values, strata=by_strata, outcome=by_outcome)
     return records, design, [*_in_one_arm(records, covariates), *_of_whole_trials(records, covariates)]
 
@@ -58,12 +57,8 @@ def _in_one_arm(records: Records, covariates: Mapping[str, Covariate]) -> list[N
     if not findings:
         return []
     finding = "; ".join(findings[:8]) + f"; and so do {len(findings) - 8:,} more" * (len(findings) > 8)
-    return [
-        caution(
-            f"The {finding}. For such patients the other arm is inferred from the formula alone.",
-            "Merge the level with another, and check that the covariate was measured before randomisation.",
-        )
-    ]
+    remedy = "Merge the level with another, and check that the covariate was measured before randomisation."
+    return [caution(f"The {finding}. For such patients the other arm is inferred from the formula alone.", remedy)]
 
 
 def _of_whole_trials(records: Records, covariates: Mapping[str, Covariate]) -> list[Note]:
@@ -71,7 +66,5 @@ def _of_whole_trials(records: Records, covariates: Mapping[str, Covariate]) -> l
     of_trial = first[np.searchsorted(trials, records.trial)]
     if not (names := [name for name, (values, _) in covariates.items() if (values == values[of_trial]).all()]):
         return []
-    finding = (
-        f"{quoted_list(names)} differs only between trials, whose differences are also what tells the strata apart."
-    )
-    return [caution(f"The covariate {finding}", "Expect wider intervals, or leave it out.")]
+    finding = "differs only between trials, whose differences are also what tells the strata apart."
+    return [caution(f"The covariate {quoted_list(names)} {finding}", "Expect wider intervals, or leave it out.")]

@@ -1,39 +1,36 @@
-"""One pass from a file or a frame to patients. As far as the counting, its steps are those for trials."""
+"""The steps from a table to `Patients`, in order. As far as the counting, they are those for `Trials`."""
 
 import dataclasses
-import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from psjax.data.cohort import Cohort, Records, records_of, without_covariates
 from psjax.data.origin import with_origin
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import UNSEEN
-from psjax.reading.assembly import assemble, open_tables
+from psjax.reading.assembly import assemble_frame
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.coding.digits import code_digits
 from psjax.reading.coding.measurement import Measurement
 from psjax.reading.counting.checking import check_tally
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
 from psjax.reading.driver import counted_rows, trial_rows
-from psjax.reading.notes import Note
 from psjax.reading.options import Options
-from psjax.reading.patients.covariates import Covariate, read_covariates
+from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.design import with_design
-from psjax.reading.patients.gaps import check_seen, missing_by_arm, unseen_values, without_covariate
+from psjax.reading.patients.gaps import check_seen, covariates_and_gaps, missing_by_arm, unseen_values
 from psjax.reading.patients.weights import unweighted_rows, weigh_rows
 from psjax.reading.sources.damage import within_memory
-from psjax.reading.sources.tables import frame_source
 from psjax.reading.tally import Tally, account, sentences
 
 
-class _Found(NamedTuple):
-    """Rows whose trials are still to be checked, with the row of the table that each came from."""
+class _Unchecked(NamedTuple):
+    """Patient records whose trials are still to be checked, with the row of the table that each came from."""
 
     tally: Tally
     records: Records
@@ -42,55 +39,39 @@ class _Found(NamedTuple):
     count_column: str | None
 
 
-def patients_in_file(
-    path: str | os.PathLike[str], options: Options, encoding: str | None, sheet: str | None
-) -> Patients:
-    """The patients in a file."""
-    with within_memory():
-        return _table_to_patients(*assemble(open_tables(path, options, encoding, sheet), path, sheet, options), options)
-
-
 def patients_in_frame(frame: Any, keywords: Mapping[str, Any]) -> Patients:
-    """The patients in a frame, given the keywords of `Patients.from_frame`."""
+    """Read `Patients` from a data frame, given the keywords of `Patients.from_frame`."""
     options = Options.among(keywords)
     with within_memory():
-        return _table_to_patients(*assemble({"": frame_source(frame, options)}, frame, None, options), options)
+        return table_to_patients(*assemble_frame(frame, options), options)
 
 
-def _table_to_patients(table: Table, layout: Layout, options: Options) -> Patients:
-    found = (_from_trials if layout.cells else _from_patients)(table, layout, options)
-    tally = check_tally(found.tally, options)
+def table_to_patients(table: Table, layout: Layout, options: Options) -> Patients:
+    """Turn a table of patients, cells or trials into `Patients`, with covariates, missing values and provenance."""
+    unchecked = (_from_trials if layout.cells else _from_patients)(table, layout, options)
+    tally = check_tally(unchecked.tally, options)
     place = {label: index for index, label in enumerate(tally.labels)}
-    trial = np.array([place.get(label, -1) for label in found.tally.labels])[found.records.trial]
-    rows = (trial >= 0) & (found.records.weight > 0)
-    records, design = found.records._replace(trial=trial).take(rows), None
+    trial = np.array([place.get(label, -1) for label in unchecked.tally.labels])[unchecked.records.trial]
+    rows = (trial >= 0) & (unchecked.records.weight > 0)
+    records, design = unchecked.records._replace(trial=trial).take(rows), None
     notes, endpoint = check_seen(tally.counts, tally.labels), None
     if isinstance(options.outcome, Measurement):
         records, endpoint, remarks = options.outcome.learn(records, tally.labels)
         notes += remarks
     notes += missing_by_arm(records.cells(len(tally.labels)), tally.labels)
     if options.formulas:
-        covariates = {name: own.among(found.source[rows]) for name, own in found.covariates.items()}
+        covariates = {name: covariate.among(unchecked.source[rows]) for name, covariate in unchecked.covariates.items()}
         named_by = table.names[layout.labels[0]] if layout.labels else None
         records, design, doubts = with_design(
-            records, covariates, options.formulas, named_by, found.count_column, endpoint and endpoint.amount
+            records, covariates, options.formulas, named_by, unchecked.count_column, endpoint and endpoint.amount
         )
         notes += doubts
     tally = tally._replace(notes=(*tally.notes, *notes))
     return with_origin(patients_of(records, tally.labels, sentences(tally), design, endpoint), account(tally, options))
 
 
-def _covariates(
-    table: Table, layout: Layout, options: Options, rows: Rows, patients: Float[np.ndarray, " row"] | None
-) -> tuple[dict[str, Covariate], Rows, list[Note]]:
-    """The covariates, which of some rows lack one, and the note of those."""
-    factors = {name for formula in options.formulas.values() for name in formula.factors}
-    covariates = read_covariates(table, layout.covariates, factors)
-    return covariates, *without_covariate(table, covariates, rows, patients, options)
-
-
-def _from_patients(table: Table, layout: Layout, options: Options) -> _Found:
-    """A row is a patient, or a cell of like patients."""
+def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked:
+    """Patient records from a table whose rows are patients or cells with counts, weighted for any censoring."""
     counted, doubts = counted_rows(table, layout, options)
     assigned, variables, patients = counted.coded.assigned, counted.coded.variables, counted.patients
     unseen, questions = unseen_values(counted, options)
@@ -98,7 +79,7 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Found:
         needed = dict(assigned.missing) | ({counted.count or "": np.isnan(patients)} if patients is not None else {})
         counted = dataclasses.replace(counted, missing=needed)
     kept = leave_out_missing(counted, options)
-    covariates, lost, notes = _covariates(assigned.table, layout, options, kept.rows, patients)
+    covariates, lost, notes = covariates_and_gaps(assigned.table, layout, options, kept.rows, patients)
     kept = kept._replace(rows=kept.rows & ~lost)
 
     s, y = (np.where(unseen[role], np.nan, variable.value) for role, variable in variables.items())
@@ -108,7 +89,7 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Found:
         every = every._replace(y=np.where(unseen["outcome"], np.nan, whole.y), amounts=whole.amount[:, None])
     records, source, unfollowed, weighting = (unweighted_rows if whole else weigh_rows)(kept, every)
     if (events := variables["outcome"].events) is not None:
-        records, source = _events_apart(records, np.nan_to_num(events[source])), np.tile(source, 2)
+        records, source = _split_events(records, np.nan_to_num(events[source])), np.tile(source, 2)
 
     n_trials = len(kept.tally.labels)
     cells = np.where(unfollowed[:, None, None, None], np.nan, records.cells(n_trials))
@@ -119,25 +100,25 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Found:
         trial = np.array([fewer.labels.index(label) if label in fewer.labels else -1 for label in tally.labels])
         real = trial[records.trial] >= 0
         tally, records, source = fewer, records._replace(trial=trial[records.trial]).take(real), source[real]
-    return _Found(tally, records, source, covariates, counted.count)
+    return _Unchecked(tally, records, source, covariates, counted.count)
 
 
-def _events_apart(records: Records, events: Float[np.ndarray, " row"]) -> Records:
-    """Each row of events out of a total as two: those with an event, and the rest."""
+def _split_events(records: Records, events: ByRow) -> Records:
+    """Split each record of events out of a total in two: the patients with an event, and the rest."""
     rest = records._replace(y=1 - records.y, weight=records.weight - events)
     return Records(*map(np.concatenate, zip(records._replace(weight=events), rest, strict=True)))
 
 
-def _from_trials(table: Table, layout: Layout, options: Options) -> _Found:
-    """A row is a trial, with the columns n000 to n111, and perhaps n0s0 to n1s1."""
+def _from_trials(table: Table, layout: Layout, options: Options) -> _Unchecked:
+    """Patient records from a table with one row a trial: the columns n000 to n111, and perhaps n0s0 to n1s1."""
     rows = trial_rows(table, layout, options)
     tally = code_digits(rows, options)
     cells = np.zeros((len(tally.labels), 2, 3, 3))
     cells[:, :, : tally.counts.shape[2], :UNSEEN] = tally.counts
     filled = cells.sum(axis=(1, 2, 3)) > 0
-    covariates, lost, notes = _covariates(rows.table, layout, options, filled, cells.sum(axis=(1, 2, 3)))
+    covariates, lost, notes = covariates_and_gaps(rows.table, layout, options, filled, cells.sum(axis=(1, 2, 3)))
     source = np.flatnonzero(~lost)
     labels = [tally.labels[row] for row in source]
     tally = Tally(cells[source], tally.rows[source], labels, tally.coding, (*tally.notes, *notes))
     records = records_of(Cohort(tally.counts, tuple(labels), (), None))
-    return _Found(tally, records, source[records.trial], covariates, None)
+    return _Unchecked(tally, records, source[records.trial], covariates, None)

@@ -1,6 +1,6 @@
-"""Which rows are kept although they lack S or Y, which are refused or left out, and the notes of both."""
+"""Missing surrogates, endpoints and covariates: which patients are kept, refused or left out, with notes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -11,19 +11,20 @@ from psjax.data.cohort import never_seen
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import UNSEEN
 from psjax.reading.cells.blocks import any_of
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.layout import Layout
+from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.counting.counts import Counted
 from psjax.reading.counting.remedies import blanks_that_mean_no
 from psjax.reading.notes import Note, amount, caution
 from psjax.reading.options import ROLE_WORDS, Options
-from psjax.reading.patients.covariates import Covariate
+from psjax.reading.patients.covariates import Covariate, read_covariates
 from psjax.reading.wording import counted, option
 
 _TRIALS_LISTED = 30
 
 
 def unseen_values(tallied: Counted, options: Options) -> tuple[dict[str, Rows], list[Note]]:
-    """For the "surrogate" and the "outcome", the rows that lack it. A blank that may well mean no is questioned."""
+    """Masks of the rows that lack the "surrogate" and the "outcome", with warnings of blanks that may mean no."""
     variables, n_rows = tallied.coded.variables, len(tallied.arm)
     unseen = {role: any_of(variable.missing.values(), n_rows) for role, variable in variables.items()}
     if options.missing != "keep":
@@ -40,18 +41,16 @@ def unseen_values(tallied: Counted, options: Options) -> tuple[dict[str, Rows], 
     return unseen, notes
 
 
-def without_covariate(
-    table: Table,
-    covariates: Mapping[str, Covariate],
-    rows: Rows,
-    patients: Float[np.ndarray, " row"] | None,
-    options: Options,
-) -> tuple[Rows, list[Note]]:
-    """Which of some rows lack a covariate, and the note of leaving them out."""
-    lacking = {name: np.isnan(own.values) & rows for name, own in covariates.items()}
+def covariates_and_gaps(
+    table: Table, layout: Layout, options: Options, rows: Rows, patients: ByRow | None
+) -> tuple[dict[str, Covariate], Rows, list[Note]]:
+    """Read the covariates, with a mask and a note of the `rows` that lack one; an error unless those may be dropped."""
+    factors = {name for formula in options.formulas.values() for name in formula.factors}
+    covariates = read_covariates(table, layout.covariates, factors)
+    lacking = {name: np.isnan(covariate.values) & rows for name, covariate in covariates.items()}
     lost = any_of(lacking.values(), len(rows))
     if not lost.any():
-        return lost, []
+        return covariates, lost, []
     parts = "; ".join(f"{absent.sum():,} in column {quoted(name)}" for name, absent in lacking.items() if absent.any())
     if (lost == rows).all():
         raise DataError(f"Every row lacks a covariate: {parts}. Leave that one out of the formula.")
@@ -62,30 +61,30 @@ def without_covariate(
             f"{option('missing_covariates', 'drop')} to leave out {amount(lost, patients)}."
         )
     text = f"Left out for a missing covariate: {amount(lost, patients)}. Missing: {parts}."
-    return lost, [Note(text, True, int(lost.sum()), "with a missing covariate")]
+    return covariates, lost, [Note(text, True, int(lost.sum()), "with a missing covariate")]
 
 
 def missing_by_arm(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -> list[Note]:
-    """How many lack each value, in each trial and arm."""
+    """Notes of how many patients lack the surrogate, and how many the endpoint, in each trial and arm."""
     notes = []
     for word, lacking in zip(ROLE_WORDS.values(), (cells[:, :, UNSEEN], cells[..., UNSEEN]), strict=True):
         missing, arms = lacking.sum(axis=-1), cells.sum(axis=(2, 3))
         if not missing.any():
             continue
-        each = [
+        by_trial = [
             f"trial {quoted(labels[trial])}, {missing[trial, 1]:,.0f} of {arms[trial, 1]:,.0f} treated and "
             f"{missing[trial, 0]:,.0f} of {arms[trial, 0]:,.0f} controls"
             for trial in np.flatnonzero(missing.any(axis=1)).tolist()
         ]
-        more = f"; and {len(each) - _TRIALS_LISTED:,} more trials, which print(patients) shows"
-        text = "; ".join(each[:_TRIALS_LISTED]) + more * (len(each) > _TRIALS_LISTED)
+        more = f"; and {len(by_trial) - _TRIALS_LISTED:,} more trials, which print(patients) shows"
+        text = "; ".join(by_trial[:_TRIALS_LISTED]) + more * (len(by_trial) > _TRIALS_LISTED)
         size = counted(round(missing.sum()), "patient")
         notes.append(Note(f"The {word} is missing for {size}, who are kept and taken as missing at random: {text}."))
     return notes
 
 
 def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -> list[Note]:
-    """Refuse data in which no arms can be compared, and note a lone arm or a group that is never seen whole."""
+    """Refuse data with no arms to compare; note trials of one arm, and groups never seen with both variables."""
     arms = cells.sum(axis=(2, 3)) > 0
     lacking = [
         f"no {arm} has a known {word}"
@@ -98,10 +97,7 @@ def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -
     notes = []
     if (unseen := never_seen(cells)) and cells[:, 0, :UNSEEN].any():
         notes.append(caution(f"Some effects may only be bounded, since {unseen}.", "Check that this is so."))
-    if arms.all():
-        return notes
-    alone = quoted_list((label for label, own in zip(labels, arms, strict=True) if not own.all()), _TRIALS_LISTED)
-    return [
-        *notes,
-        Note(f"Kept with only one arm, and so compared with the other trials only through the model: {alone}."),
-    ]
+    if alone := [label for label, has_arm in zip(labels, arms, strict=True) if not has_arm.all()]:
+        text = "Kept with only one arm, and so compared with the other trials only through the model"
+        notes.append(Note(f"{text}: {quoted_list(alone, _TRIALS_LISTED)}."))
+    return notes

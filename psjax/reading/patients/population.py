@@ -1,10 +1,9 @@
-"""The frame given as `over=`: other patients, by their covariates alone."""
+"""Reading the target population given as `over=`: a frame of covariates to standardise effects to."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of, trial_sizes
@@ -12,7 +11,7 @@ from psjax.data.patients import Patients
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.patients.covariates import Covariate, numbers_in, places_among
 from psjax.reading.patients.terms import apply_terms
@@ -23,7 +22,7 @@ _MOST_ROWS = 2_000_000
 
 
 def population_of(frame: Any, data: Data) -> Records:
-    """The frame's rows, in their own trial if it has that column, and otherwise in every trial by its size."""
+    """A target population's records, each in its trial if the frame names one, or else in all, weighted by size."""
     if (design := design_of(data)) is None:
         raise DataError("over= needs covariates, and these data have none. Read them with read_patients(covariates=).")
     frame = frame.to_dict() if isinstance(frame, pd.Series) else frame
@@ -41,7 +40,10 @@ def population_of(frame: Any, data: Data) -> Records:
     table, weight = table.without(weight == 0), weight[weight > 0]
     covariates = {name: _covariate(table, at or 0, design.levels[name]) for name, at in positions.items()}
     strata, outcome = (apply_terms(terms, covariates, len(table)) for terms in (design.strata, design.outcome))
-    values, unseen = np.column_stack([own.values for own in covariates.values()]), np.full(len(table), np.nan)
+    values, unseen = (
+        np.column_stack([covariate.values for covariate in covariates.values()]),
+        np.full(len(table), np.nan),
+    )
     first = np.zeros(len(table), int)
     rows = Records(first, first, unseen, unseen, weight, values, strata, outcome, values[:, :0])
     if len(data) > 1 and (position := _find(table, design.trial, "trial")) is not None:
@@ -56,13 +58,13 @@ def population_of(frame: Any, data: Data) -> Records:
 
 
 def _find(table: Table, *names: str | None) -> int | None:
-    found = (find_column(table.names, name) for name in names if name)
-    return next((position for position in found if position is not None), None)
+    positions = (find_column(table.names, name) for name in names if name)
+    return next((position for position in positions if position is not None), None)
 
 
 def _covariate(table: Table, position: int, levels: tuple[str, ...] | None) -> Covariate:
     name = quoted(table.names[position])
-    values: Float[np.ndarray, " row"]
+    values: ByRow
     if levels is None:
         values = numbers_in(table, position)
     else:

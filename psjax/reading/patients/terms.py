@@ -1,4 +1,4 @@
-"""A formula's columns, by formulaic: learned from the patients read, and applied to any others."""
+"""A formula's design matrix, by formulaic: learned from the patients read, and applied to any others."""
 
 import json
 import re
@@ -24,7 +24,7 @@ _COLLINEAR = 1e-6  # the part of a column's spread that the others must leave un
 def learn_terms(
     formula: Formula, covariates: Mapping[str, Covariate], weight: Float[np.ndarray, " row"]
 ) -> tuple[Terms, Matrix]:
-    """The terms, and their columns for these rows, centred and scaled."""
+    """A formula's terms as learned from these rows, and their design matrix, centred and scaled."""
     names, columns, state = _evaluate(formula, covariates, len(weight), {})
     centre = weight @ columns / weight.sum()
     scale = np.sqrt(weight @ (columns - centre) ** 2 / weight.sum())
@@ -39,7 +39,7 @@ def learn_terms(
 
 
 def apply_terms(terms: Terms, covariates: Mapping[str, Covariate], n_rows: int) -> Matrix:
-    """The same columns for other rows. The formula is checked again, as it may come from a file."""
+    """The design matrix of learned terms for new rows. The formula is vetted again, as it may come from a file."""
     state = json.loads(terms.state, object_hook=_as_state)
     names, columns, _ = _evaluate(checked(terms.formula), covariates, n_rows, state)
     if len(names) != len(terms.names):
@@ -50,10 +50,9 @@ def apply_terms(terms: Terms, covariates: Mapping[str, Covariate], n_rows: int) 
 
 
 def _as_state(part: dict[str, Any]) -> dict[Any, Any]:
-    """JSON has no arrays, and no numbers as keys."""
-    return {
-        int(key) if key.isdigit() else key: np.array(own) if isinstance(own, list) else own for key, own in part.items()
-    }
+    """Restore the arrays and integer keys of formulaic's transform state, which JSON does not keep."""
+    arrays = {key: np.array(value) if isinstance(value, list) else value for key, value in part.items()}
+    return {int(key) if key.isdigit() else key: value for key, value in arrays.items()}
 
 
 def _evaluate(
@@ -95,18 +94,18 @@ def _as_series(covariate: Covariate) -> Any:
 
 
 def _plainly(name: str) -> str:
-    """From C(stage)[T.II] to stage[II]."""
+    """Shorten formulaic's name of a design column, as from C(stage)[T.II] to stage[II]."""
     return re.sub(r"C\(([^(),]+)(?:,.*?\))?\)\[", r"\1[", name).replace("[T.", "[")
 
 
 def _check_width(formula: Formula, covariates: Mapping[str, Covariate]) -> None:
-    """Before the columns are made, since an interaction of factors multiplies their levels."""
+    """Refuse a formula with too many design columns before they are made; interactions multiply factor levels."""
 
     def width(expression: str) -> int:
-        own = covariates.get(formula.columns.get(re.sub(r"^C\((\w+).*", r"\1", expression), ""))
+        covariate = covariates.get(formula.columns.get(re.sub(r"^C\((\w+).*", r"\1", expression), ""))
         if re.match(r"(bs|cr|poly)\(", expression):
             return max([3, expression.count(","), *map(int, re.findall(r"(?:df=|degree=|, )(\d\d?)[,)]", expression))])
-        return max(len(own.levels) - 1, 1) if own and own.levels else 1
+        return max(len(covariate.levels) - 1, 1) if covariate and covariate.levels else 1
 
     total = sum(np.prod([float(width(factor.expr)) for factor in term.factors]) for term in formula.parsed) - 1
     if total > MAX_COLUMNS:
@@ -117,7 +116,7 @@ def _check_width(formula: Formula, covariates: Mapping[str, Covariate]) -> None:
 
 
 def _check_independent(formula: Formula, names: tuple[str, ...], standard: Matrix) -> None:
-    """Refuse the first column that those before it add up to, and name them."""
+    """Refuse a collinear design matrix, naming the first dependent column and those that it follows from."""
     tall = np.pad(standard, ((0, max(len(names) - len(standard), 0)), (0, 0)))
     triangle = np.asarray(np.linalg.qr(tall, mode="r"))
     left = abs(np.diag(triangle)) / np.linalg.norm(standard, axis=0)

@@ -22,7 +22,7 @@ from psjax.reading.notes import Note, amount
 
 
 def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
-    """The rows once weighted, the row that each came from, the trials that nobody was followed in, and the notes.
+    """Weight patient records for censoring. Also returns their source rows, the unfollowed trials, and notes.
 
     `records` has every row of the table, with the value CENSORED where that is so.
     """
@@ -40,17 +40,16 @@ def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows,
     parts, sources = [known], [source]
     for trial, z, s, y in np.argwhere((after > 0) & (before == 0)):
         rows = np.flatnonzero(censored & (records.trial == trial) & (records.z == z))
-        own = records.take(rows)
+        donors = records.take(rows)
         values = [np.full(len(rows), np.nan if value == UNSEEN else value) for value in (s, y)]
-        parts.append(
-            own._replace(s=values[0], y=values[1], weight=own.weight * after[trial, z, s, y] / own.weight.sum())
-        )
+        weight = donors.weight * after[trial, z, s, y] / donors.weight.sum()
+        parts.append(donors._replace(s=values[0], y=values[1], weight=weight))
         sources.append(rows)
     return Records(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(sources), unfollowed, notes
 
 
 def unweighted_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
-    """The same for an endpoint that is not binary, which has no table to weight: a censored surrogate is missing."""
+    """Patient records for a non-binary endpoint, which has no table to weight: a censored surrogate is missing."""
     censored, source = kept.rows & (records.s == CENSORED), np.flatnonzero(kept.rows)
     text = f"Censored before the surrogate's landmark, and so without it: {amount(censored, kept.counted.patients)}."
     known = records._replace(s=np.where(censored, np.nan, records.s)).take(source)
@@ -60,7 +59,7 @@ def unweighted_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, 
 def _weighted_cells(
     kept: Kept, records: Records, before: Float[np.ndarray, "trial z 3 3"]
 ) -> tuple[Float[np.ndarray, "trial z 3 3"], tuple[Note, ...]]:
-    """The rows that have both variables, those that lack S and those that lack Y are each weighted on their own."""
+    """Cell counts weighted for censoring, separately for complete rows, rows that lack S and rows that lack Y."""
     no_s, no_y, after = np.isnan(records.s), np.isnan(records.y), before.copy()
     both = kept.tally._replace(counts=before[..., :UNSEEN, :UNSEEN], notes=())
     tally = weigh_censored(Kept(both, kept.counted, kept.rows & ~no_s & ~no_y))

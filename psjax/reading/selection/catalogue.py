@@ -21,18 +21,18 @@ class Catalogue:
 
     @functools.cached_property
     def spans(self) -> list[range]:
-        """The positions of each table's columns."""
+        """The range of column positions of each table, numbered on from one joined table to the next."""
         edges = itertools.accumulate((len(source.names) for source in self.sources), initial=0)
         return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
     @functools.cached_property
     def bare_names(self) -> list[str]:
-        """The name of each column in its own table."""
+        """The name of every column of the joined tables, without its table's title."""
         return [name for source in self.sources for name in source.names]
 
     @functools.cached_property
     def names(self) -> list[str]:
-        """The name of each column in messages."""
+        """The name of every column for messages, after its table's title if several tables have that name."""
         tables = Counter(key for source in self.sources for key in set(map(name_key, source.names)))
         return [
             f"{title}.{name}" if name and tables[name_key(name)] > 1 else name
@@ -41,38 +41,38 @@ class Catalogue:
         ]
 
     def table_of(self, position: int) -> int:
-        """The place of the table that has a column."""
+        """The index of the joined table that holds the column at a position."""
         return next(place for place, span in enumerate(self.spans) if position in span)
 
     def events_of(self, position: int) -> int | None:
-        """The position of the events, if a column of times holds its own."""
+        """The position of the event indicator of a column of times, if it has one built in, as R's `Surv` does."""
         place = self.table_of(position)
-        own = self.sources[place].events.get(position - self.spans[place].start)
-        return None if own is None else self.spans[place].start + own
+        events = self.sources[place].events.get(position - self.spans[place].start)
+        return None if events is None else self.spans[place].start + events
 
     def find(self, wanted: object) -> list[int]:
-        """The column of a name in each table that has one; or in one table, if its title comes first."""
-        found = self._in_tables(range(len(self.sources)), wanted)
-        for place, title in enumerate(self.titles if len(self.sources) > 1 and not found else ()):
+        """The positions of a named column in each table that has it; or in one, for a name such as "adtte.AVAL"."""
+        positions = self._in_tables(range(len(self.sources)), wanted)
+        for place, title in enumerate(self.titles if len(self.sources) > 1 and not positions else ()):
             if (text := as_text(wanted)).casefold().startswith(f"{title}.".casefold()):
-                found += self._in_tables([place], text[len(title) + 1 :])
-        return found
+                positions += self._in_tables([place], text[len(title) + 1 :])
+        return positions
 
     def _in_tables(self, places: Sequence[int], wanted: object) -> list[int]:
-        own = {place: find_column(self.sources[place].names, wanted) for place in places}
-        return [self.spans[place].start + position for place, position in own.items() if position is not None]
+        positions = {place: find_column(self.sources[place].names, wanted) for place in places}
+        return [self.spans[place].start + position for place, position in positions.items() if position is not None]
 
 
 def find_column(names: Sequence[str], wanted: object) -> int | None:
     """The position of a column: by its exact name, or failing that whatever its case and punctuation."""
     for key in (as_text, name_key):
         target = key(wanted)
-        found = [position for position, name in enumerate(names) if key(name) == target]
-        if len(found) > 1:
+        matches = [position for position, name in enumerate(names) if key(name) == target]
+        if len(matches) > 1:
             raise DataError(
-                f"{quoted(wanted)} could be any of the columns {quoted_list(names[i] for i in found)}. "
+                f"{quoted(wanted)} could be any of the columns {quoted_list(names[i] for i in matches)}. "
                 "Give each column its own name."
             )
-        if found:
-            return found[0]
+        if matches:
+            return matches[0]
     return None

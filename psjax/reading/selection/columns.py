@@ -1,4 +1,4 @@
-"""Find the columns that the keywords name."""
+"""Find the columns of a table that a reader's keywords name, and tell from them how the table is laid out."""
 
 import dataclasses
 import difflib
@@ -26,24 +26,22 @@ _VARIABLES = ("treatment", "surrogate", "outcome")
 
 
 def find_layout(catalogue: Catalogue, options: Options) -> Layout:
-    """The layout that the headers have, or an error that lists their columns."""
-    found = {role: _find_role(catalogue, role, name, options) for role, name in options.wanted().items()}
+    """Locate the columns in use, for rows of patients, cells or trials; or raise an error that lists them all."""
+    by_role = {role: _find_role(catalogue, role, name, options) for role, name in options.wanted().items()}
     cells = []
-    if all(map(options.is_default, _VARIABLES)) and not all(found[role] for role in _VARIABLES) and not options.join:
+    if all(map(options.is_default, _VARIABLES)) and not all(by_role[role] for role in _VARIABLES) and not options.join:
         cells = [find_column(catalogue.names, name) for name in CELL_NAMES]
     if any(position is not None for position in cells):
-        layout = _one_row_a_trial(catalogue, options, cells, found.get("trial"))
+        layout = _one_row_a_trial(catalogue, options, cells, by_role.get("trial"))
     else:
-        layout = _one_row_a_patient_or_cell(catalogue, options, found)
+        layout = _one_row_a_patient_or_cell(catalogue, options, by_role)
     return _with_rows(_with_covariates(layout, catalogue, options), catalogue, options)
 
 
 def _with_covariates(layout: Layout, catalogue: Catalogue, options: Options) -> Layout:
     covariates, twins = {}, list(layout.twins)
     for name in options.covariate_names():
-        first, *others = catalogue.find(name) or [-1]
-        if first < 0:
-            raise _no_such_columns(catalogue, {"covariates": name})
+        first, *others = _required(catalogue, "covariates", name)
         if role := next((role for role, position in layout.roles.items() if position == first), None):
             raise DataError(
                 f"Column {quoted(catalogue.names[first])} is given as both {_flag(role)} and a covariate. The model "
@@ -57,17 +55,17 @@ def _with_covariates(layout: Layout, catalogue: Catalogue, options: Options) -> 
 
 
 def _find_role(catalogue: Catalogue, role: str, name: object, options: Options) -> list[int]:
-    found = catalogue.find(name)
-    return catalogue.find(role) if not found and role in DEFAULT_NAMES and options.is_default(role) else found
+    positions = catalogue.find(name)
+    return catalogue.find(role) if not positions and role in DEFAULT_NAMES and options.is_default(role) else positions
 
 
-def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, found: Mapping[str, list[int]]) -> Layout:
+def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, by_role: Mapping[str, list[int]]) -> Layout:
     names = catalogue.names
-    if absent := {role: name for role, name in options.wanted().items() if not found[role]}:
+    if absent := {role: name for role, name in options.wanted().items() if not by_role[role]}:
         raise _no_such_columns(catalogue, absent)
     for role in ROLE_WORDS:
-        found = _with_events(catalogue, role, getattr(options, role), found)
-    roles = {role: positions[0] for role, positions in found.items()}
+        by_role = _with_events(catalogue, role, getattr(options, role), by_role)
+    roles = {role: positions[0] for role, positions in by_role.items()}
     for (one, here), (other, there) in itertools.combinations(roles.items(), 2):
         # One survival time may give both landmarks, and one measurement both thresholds.
         shared = all(isinstance(getattr(options, r.split("_")[0]), _DERIVED) for r in (one, other))
@@ -83,22 +81,24 @@ def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, found: Ma
     measured = [roles[role] for role in _VARIABLES if isinstance(getattr(options, role), _DERIVED)]
     measured += [roles["outcome_exposure"]] if "outcome_exposure" in roles else []
     measured += [roles["outcome"]] * ("total" in roles)
-    twins = [(first, twin) for first, *others in found.values() for twin in others]
+    twins = [(first, twin) for first, *others in by_role.values() for twin in others]
     labels = [roles["trial"]] if "trial" in roles else []
     return Layout(roles, (), labels, counts, [*measured, *counts], twins=twins)
 
 
-def _with_events(catalogue: Catalogue, role: str, rule: object, found: Mapping[str, list[int]]) -> dict[str, list[int]]:
-    """The columns found, with a landmark's times and events taken from one table."""
-    times = found[role]
+def _with_events(
+    catalogue: Catalogue, role: str, rule: object, by_role: Mapping[str, list[int]]
+) -> dict[str, list[int]]:
+    """The column positions by role, with a survival time and its event indicator taken from the same table."""
+    times = by_role[role]
     events = catalogue.events_of(times[0])
-    flag = next((name for name in (f"{role}_event", f"{role}_censor") if name in found), None)
+    flag = next((name for name in (f"{role}_event", f"{role}_censor") if name in by_role), None)
     name = quoted(catalogue.names[times[0]])
     if flag is not None:
         # ADRS has an AVAL too, but only ADTTE has it beside CNSR.
-        both = set(map(catalogue.table_of, times)) & set(map(catalogue.table_of, found[flag]))
-        beside = {key: [at for at in found[key] if catalogue.table_of(at) in both] for key in (role, flag)}
-        return {**found, **(beside if both else {})}
+        both = set(map(catalogue.table_of, times)) & set(map(catalogue.table_of, by_role[flag]))
+        beside = {key: [at for at in by_role[key] if catalogue.table_of(at) in both] for key in (role, flag)}
+        return {**by_role, **(beside if both else {})}
     with about(role):
         if isinstance(rule, Followed) and events is None:
             user = "landmark" if isinstance(rule, Landmark) else "survival time"
@@ -110,25 +110,22 @@ def _with_events(catalogue: Catalogue, role: str, rule: object, found: Mapping[s
             raise DataError(
                 f"Column {name} holds censored times. Pass it as a landmark, with {option('at')}, or as a Survival."
             )
-    return {**found, **({} if events is None else {f"{role}_event": [events]})}
+    return {**by_role, **({} if events is None else {f"{role}_event": [events]})}
 
 
 def _one_row_a_trial(
-    catalogue: Catalogue, options: Options, found: Sequence[int | None], trial: list[int] | None
+    catalogue: Catalogue, options: Options, positions: Sequence[int | None], trial: list[int] | None
 ) -> Layout:
-    cells = [position for position in found if position is not None]
+    cells = [position for position in positions if position is not None]
     if len(cells) < len(CELL_NAMES):
-        absent = [name for name, position in zip(CELL_NAMES, found, strict=True) if position is None]
+        absent = [name for name, position in zip(CELL_NAMES, positions, strict=True) if position is None]
         raise DataError(
             f"With one row a trial, all of n000 to n111 are needed, and the table lacks {quoted_list(absent)}. "
             "Fill a cell that has no patients with 0."
         )
     unrecorded = {name: find_column(catalogue.names, name) for name in UNRECORDED_NAMES}
-    if (
-        options.for_patients
-        and (absent := [name for name, at in unrecorded.items() if at is None])
-        and absent[3:] == []
-    ):
+    absent = [name for name, position in unrecorded.items() if position is None]
+    if options.for_patients and 0 < len(absent) < len(unrecorded):
         raise DataError(f"The table has some of n0s0 to n1s1, but lacks {quoted_list(absent)}. Add that, with 0s.")
     others = [position for position in unrecorded.values() if position is not None]
     cells += others * options.for_patients
@@ -144,26 +141,24 @@ def _one_row_a_trial(
 
 
 def _with_rows(layout: Layout, catalogue: Catalogue, options: Options) -> Layout:
-    """The layout with the columns that select the rows and say what each is."""
+    """Add to a layout the columns that filter rows (`where=`), identify patients or say what a row is."""
     conditions, twins = {}, list(layout.twins)
-    for name, given in (options.where or {}).items():
-        first, *others = catalogue.find(name) or [-1]
-        if first < 0:
-            raise _no_such_columns(catalogue, {"where": name})
+    for name, wanted in (options.where or {}).items():
+        first, *others = _required(catalogue, "where", name)
         if first in conditions:
             raise DataError(f"{option('where')} has column {quoted(name)} twice. Give it once, with a list of values.")
-        conditions[first] = given
+        conditions[first] = wanted
         twins += [(first, twin) for twin in others if catalogue.table_of(first) > 0]
-    own, patient, identifiers = catalogue.sources[0].names, None, []
+    names, patient, identifiers = catalogue.sources[0].names, None, []
     if options.patient is not False and not layout.cells:
-        patient = find_column(own, PATIENT_NAME if options.patient is None else options.patient)
+        patient = find_column(names, PATIENT_NAME if options.patient is None else options.patient)
         if patient is None and (options.patient is not None or options.join):
             raise _no_such_columns(Catalogue(catalogue.sources[:1], [""]), {"patient": options.patient or PATIENT_NAME})
         if patient is not None and patient in layout.roles.values():
             if options.patient is not None or options.join:
-                raise DataError(f"Column {quoted(own[patient])} has another use. Give {option('patient')} the ids.")
+                raise DataError(f"Column {quoted(names[patient])} has another use. Give {option('patient')} the ids.")
             patient = None
-        others = [i for i, name in enumerate(own) if names_a_patient(name) and i not in layout.used]
+        others = [i for i, name in enumerate(names) if names_a_patient(name) and i not in layout.used]
         identifiers = others if patient is None else [patient]
     watched = [position for position, name in enumerate(catalogue.bare_names) if is_watched(name)]
     return dataclasses.replace(
@@ -172,17 +167,18 @@ def _with_rows(layout: Layout, catalogue: Catalogue, options: Options) -> Layout
 
 
 def find_keys(source: Source, join: Join, options: Options) -> Layout:
-    """In a table to be joined, the columns that select its rows and match them, in its own positions."""
-    alone, name = Catalogue([source], [""]), join.patient or options.patient or PATIENT_NAME
+    """Locate, in a table to be joined, its column of patient ids and the columns that filter its rows."""
+    alone = Catalogue([source], [""])
     with about("join"):
-        if (patient := find_column(source.names, name)) is None:
-            raise _no_such_columns(alone, {"patient": name})
-        conditions = {}
-        for column, given in (join.where or {}).items():
-            if (position := find_column(source.names, column)) is None:
-                raise _no_such_columns(alone, {"where": column})
-            conditions[position] = given
+        [patient] = _required(alone, "patient", join.patient or options.patient or PATIENT_NAME)
+        conditions = {_required(alone, "where", name)[0]: wanted for name, wanted in (join.where or {}).items()}
     return Layout(patient=patient, conditions=conditions, identifiers=[patient])
+
+
+def _required(catalogue: Catalogue, keyword: str, name: object) -> list[int]:
+    if not (positions := catalogue.find(name)):
+        raise _no_such_columns(catalogue, {keyword: name})
+    return positions
 
 
 def _flag(role: str) -> str:

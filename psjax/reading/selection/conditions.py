@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import as_list, named_values
 from psjax.reading.cells.identifiers import as_identifiers, combined, surely_distinct
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Rows, Table
+from psjax.reading.cells.table import Codes, Rows, Table
 from psjax.reading.cells.texts import as_column, trial_column
 from psjax.reading.cells.values import as_text, is_declared_missing, is_missing, meaning
 from psjax.reading.notes import Note, caution
@@ -28,8 +27,8 @@ class _Condition(NamedTuple):
 
 
 def select_rows(table: Table, layout: Layout, conditions: Mapping[int, object]) -> Table:
-    """The rows that meet every condition, with a note of those that each one leaves out."""
-    tests = [_condition(table, layout, position, given) for position, given in conditions.items()]
+    """Keep the rows that meet every `where=` condition, with a note of how many each condition leaves out."""
+    tests = [_condition(table, layout, position, wanted) for position, wanted in conditions.items()]
     if not tests:
         return table
     patient = _patients(table, layout)
@@ -44,9 +43,8 @@ def select_rows(table: Table, layout: Layout, conditions: Mapping[int, object]) 
         if splits and patient is not None and layout.patient is not None:
             notes += _lost_patients(table, layout.patient, patient, gone, kept & test.met, rule)
         if (unknown := gone & test.unmatched).any():
-            finding = (
-                f"Left out for having no row in the table of {quoted(test.name)}: {counted(unknown.sum(), 'patient')}."
-            )
+            size = counted(unknown.sum(), "patient")
+            finding = f"Left out for having no row in the table of {quoted(test.name)}: {size}."
             notes.append(caution(finding, _MISSING))
         kept &= test.met
     if not kept.any():
@@ -55,10 +53,10 @@ def select_rows(table: Table, layout: Layout, conditions: Mapping[int, object]) 
     return table.without(~kept).noting(*notes)
 
 
-def _condition(table: Table, layout: Layout, position: int, given: object) -> _Condition:
+def _condition(table: Table, layout: Layout, position: int, wanted: object) -> _Condition:
     column = as_column(table, position, few=False)
-    values = ["" if value is None else value for value in (given if isinstance(given, list) else [given])]
-    values = [each for value in values for each in as_list("where", value)] or as_list("where", given)
+    values = ["" if value is None else value for value in (wanted if isinstance(wanted, list) else [wanted])]
+    values = [item for value in values for item in as_list("where", value)] or as_list("where", wanted)
     # Labels are kept as typed, so 01 does not select trial 1 if there is a trial 01.
     is_label = position in (*layout.labels, *layout.identifiers)
     exact = set(map(as_text, values)) & {column.values[i] for i in column.present} if is_label else set()
@@ -70,21 +68,19 @@ def _condition(table: Table, layout: Layout, position: int, given: object) -> _C
     return _Condition(column.name, [as_text(value) for value in values], met, table.unmatched(position))
 
 
-def _patients(table: Table, layout: Layout) -> Int[np.ndarray, " row"] | None:
-    """A number for each patient, if some may have several rows."""
+def _patients(table: Table, layout: Layout) -> Codes | None:
+    """An integer for each row's patient within its trial; None if there are no ids or surely none repeats."""
     if layout.patient is None or surely_distinct(table, layout.patient):
         return None
     return combined(as_identifiers(table, layout.patient).codes, trial_column(table, layout).codes)
 
 
-def _splits_a_patient(met: Rows, patient: Int[np.ndarray, " row"]) -> bool:
+def _splits_a_patient(met: Rows, patient: Codes) -> bool:
     return bool(np.isin(patient[met & (patient >= 0)], patient[~met]).any())
 
 
-def _lost_patients(
-    table: Table, position: int, patient: Int[np.ndarray, " row"], gone: Rows, kept: Rows, rule: str
-) -> list[Note]:
-    """A warning of those who have no row for a visit, say, and would vanish without counting as missing."""
+def _lost_patients(table: Table, position: int, patient: Codes, gone: Rows, kept: Rows, rule: str) -> list[Note]:
+    """Warn of patients whom a filter, such as on the visit, leaves with no row, and so not counted as missing."""
     lost = gone & (patient >= 0) & ~np.isin(patient, patient[kept])
     if not lost.any() or not kept.any():
         return []

@@ -3,7 +3,6 @@
 import contextlib
 
 import numpy as np
-from jaxtyping import Float
 
 from psjax.core.display import listing
 from psjax.core.errors import DataError
@@ -11,7 +10,7 @@ from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import distinct_values, says_yes
 from psjax.reading.cells.identifiers import as_identifiers, combined, surely_distinct
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Column, Rows, Table
+from psjax.reading.cells.table import ByRow, Column, Rows, Table
 from psjax.reading.cells.texts import few_values, trial_column
 from psjax.reading.cells.values import folded, is_total, meaning, name_key
 from psjax.reading.notes import Note, caution
@@ -25,10 +24,8 @@ _EVERYONE = ("all", "all patients", "overall", "both")
 _SEARCHED = 100
 
 
-def doubt_rows(
-    table: Table, layout: Layout, options: Options, patients: Float[np.ndarray, " row"] | None
-) -> list[Note]:
-    """The note of each warning. `patients` is the count of each row, or None for one row a patient."""
+def doubt_rows(table: Table, layout: Layout, options: Options, patients: ByRow | None) -> list[Note]:
+    """Warn of signs that rows are the wrong ones or count twice. `patients` is each row's count, if it has one."""
     notes = _unused_populations(table, layout, options) + _pooled_trials(table, layout, options)
     if layout.patient is not None:
         return notes
@@ -42,7 +39,7 @@ def _keeping(options: Options, name: str, values: object) -> str:
 
 
 def _bare(table: Table, position: int, options: Options) -> str:
-    """A column's name without that of its file."""
+    """A column's name without the title of its joined table: "AVAL" for "adtte.AVAL"."""
     return table.names[position].rpartition(".")[2] if options.join else table.names[position]
 
 
@@ -106,7 +103,7 @@ def _having(column: Column, texts: list[str]) -> Rows:
 
 
 def _pooled_visits(table: Table, layout: Layout, options: Options) -> list[Note]:
-    """Without ids, only the visits show that patients may have several rows."""
+    """Warn if rows of several visits are added up, which without ids is the only sign of repeated patients."""
     for position in layout.watched if options.patient is None else ():
         unused = names_a_visit(table.names[position]) and position not in (*layout.used, *layout.conditions)
         if unused and (column := few_values(table, position)) and len(visits := distinct_values(column)) > 1:
@@ -116,7 +113,7 @@ def _pooled_visits(table: Table, layout: Layout, options: Options) -> list[Note]
     return []
 
 
-def _subtotals(table: Table, layout: Layout, options: Options, patients: Float[np.ndarray, " row"]) -> list[Note]:
+def _subtotals(table: Table, layout: Layout, options: Options, patients: ByRow) -> list[Note]:
     for position in [at for at in table.held if at not in (*layout.used, *layout.conditions)][:_SEARCHED]:
         if (column := few_values(table, position)) is None:
             continue

@@ -1,4 +1,4 @@
-"""Add the columns of other tables to each patient's row, and never a row."""
+"""Left-join other tables to the main one by patient, adding columns and never a row."""
 
 import dataclasses
 import decimal
@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.identifiers import Identifiers, as_identifiers, combined, repeated
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Column, Rows, Table
+from psjax.reading.cells.table import Codes, Column, Rows, Table
 from psjax.reading.cells.texts import as_column, trial_column
 from psjax.reading.cells.values import is_missing, meaning, name_key
 from psjax.reading.notes import Note, caution
@@ -31,11 +30,7 @@ _NAMED = 3  # ids in a message
 
 
 class Side(NamedTuple):
-    """A table to be joined, with its own layout and its rows already selected.
-
-    Attributes:
-        described: What messages call it.
-    """
+    """A table to be joined, with its rows already selected: its layout, its filter and its name in messages."""
 
     table: Table
     layout: Layout
@@ -44,17 +39,18 @@ class Side(NamedTuple):
 
 
 def join_tables(table: Table, layout: Layout, sides: Sequence[Side], catalogue: Catalogue, options: Options) -> Table:
-    """The first table's rows with the columns of all, under the names of the catalogue."""
-    own, columns = layout.within(catalogue.spans[0]), {position: table.cells(position).array for position in table.held}
+    """Left-join other tables to the main one by patient, and refuse namesake columns that disagree."""
+    main_layout = layout.within(catalogue.spans[0])
+    columns = {position: table.cells(position).array for position in table.held}
     traits, notes, matched = dict(table.traits), [], [np.ones(len(table), bool)]
     for side, span in zip(sides, catalogue.spans[1:], strict=True):
         with from_file(side.described), about("join"):
-            match, strangers = _match(table, own, side)
+            match, strangers = _match(table, main_layout, side)
         for position in side.table.held:
             columns[span.start + position] = _taken(side.table.cells(position), match)
         ids = span.start + (side.layout.patient or 0)
         traits |= {at: dataclasses.replace(side.table.traits_of(at - span.start), joined_by=ids) for at in span}
-        notes += _account(table, own, side, match, strangers, options)
+        notes += _account(table, main_layout, side, match, strangers, options)
         matched.append(match >= 0)
     index = table.frame.index
     series = {at: pd.Series(cells, index, cells.dtype, copy=False) for at, cells in columns.items()}
@@ -67,19 +63,20 @@ def join_tables(table: Table, layout: Layout, sides: Sequence[Side], catalogue: 
     return joined
 
 
-def _taken(cells: pd.Series, match: Int[np.ndarray, " row"]) -> pd.api.extensions.ExtensionArray:
+def _taken(cells: pd.Series, match: Codes) -> pd.api.extensions.ExtensionArray:
     # A gap would turn whole numbers into floats, which cannot hold a long id.
     cells = cells.convert_dtypes() if cells.dtype.kind in "iu" else cells
     return cells.array.take(match, allow_fill=True)
 
 
-def _match(table: Table, layout: Layout, side: Side) -> tuple[Int[np.ndarray, " row"], Rows]:
-    """Each row's place in the other table (or -1), and the rows there that no row matches."""
+def _match(table: Table, layout: Layout, side: Side) -> tuple[Codes, Rows]:
+    """Each main row's index in the table to be joined (or -1), and a mask of that table's unmatched rows."""
     assert layout.patient is not None and side.layout.patient is not None
     ids = as_identifiers(table, layout.patient), as_identifiers(side.table, side.layout.patient)
     key, rows = _common_codes(*ids), len(table)
     for pair in _trial_columns(table, layout, side):
-        key = max((combined(key, codes) for codes in _trial_codes(*pair)), key=lambda each: _matched(each, rows))
+        candidates = (combined(key, codes) for codes in _trial_codes(*pair))
+        key = max(candidates, key=lambda keys: np.isin(keys[:rows], keys[rows:]).sum())  # the one with most matches
     if "trial" in layout.roles:
         within = combined(key[:rows], trial_column(table, layout).codes)
         if (repeated(key[:rows]) & ~repeated(within)).any():
@@ -90,7 +87,7 @@ def _match(table: Table, layout: Layout, side: Side) -> tuple[Int[np.ndarray, " 
     ours, theirs = key[:rows], key[rows:]
     wanted = (theirs >= 0) & np.isin(theirs, ours)
     if not wanted.any():
-        examples = [quoted_list(each.texts[:_NAMED]) or "none" for each in ids]
+        examples = [quoted_list(table_ids.texts[:_NAMED]) or "none" for table_ids in ids]
         raise DataError(
             f"No patient matches. The ids here begin {examples[1]}, and those of the first table {examples[0]}. Name a "
             f"column of the same ids with {option('patient')}, and check that the trials have the same labels."
@@ -103,10 +100,10 @@ def _match(table: Table, layout: Layout, side: Side) -> tuple[Int[np.ndarray, " 
 
 
 def _trial_columns(table: Table, layout: Layout, side: Side) -> list[tuple[Column, Column]]:
-    """Pairs of columns that say in which trial or study a row is. Ids often begin again in each."""
-    own = {name_key(table.names[at]): at for at in layout.watched if names_a_trial(table.names[at])}
+    """Pairs of columns, one in each joined table, that name a row's trial, since ids often restart in each."""
+    by_name = {name_key(table.names[at]): at for at in layout.watched if names_a_trial(table.names[at])}
     others = [at for at in side.layout.watched if names_a_trial(side.table.names[at])]
-    pairs = {(own[key], at) for at in others if (key := name_key(side.table.names[at])) in own}
+    pairs = {(by_name[key], at) for at in others if (key := name_key(side.table.names[at])) in by_name}
     if "trial" in layout.roles and "trial" in side.layout.roles:
         pairs.add((layout.roles["trial"], side.layout.roles["trial"]))
     elif "trial" in layout.roles and others and not pairs and names_a_trial(table.names[layout.roles["trial"]]):
@@ -114,15 +111,11 @@ def _trial_columns(table: Table, layout: Layout, side: Side) -> list[tuple[Colum
     return [(as_column(table, ours), as_column(side.table, theirs)) for ours, theirs in sorted(pairs)]
 
 
-def _trial_codes(ours: Column, theirs: Column) -> Iterator[Int[np.ndarray, " row"]]:
-    """Ways to number the trials of both tables. One may have their value labels, and the other only their codes."""
+def _trial_codes(ours: Column, theirs: Column) -> Iterator[Codes]:
+    """Candidate numberings of the trials in two tables, as one may have value labels and the other only codes."""
     for first, second in itertools.product((ours.values, ours.stored), (theirs.values, theirs.stored)):
-        texts = (pd.Index(each, dtype=object) for each in (first, second))
+        texts = (pd.Index(labels, dtype=object) for labels in (first, second))
         yield _common_codes(*map(Identifiers, (ours.codes, theirs.codes), texts))
-
-
-def _matched(key: Int[np.ndarray, " row"], rows: int) -> int:
-    return int(np.isin(key[:rows], key[rows:]).sum())
 
 
 def _loosely(text: str) -> str:
@@ -131,15 +124,15 @@ def _loosely(text: str) -> str:
     return _WHOLE_NUMBER.sub(r"\1", text).casefold()
 
 
-def _common_codes(first: Identifiers, second: Identifiers) -> Int[np.ndarray, " row"]:
-    """One numbering for the rows of both tables.
+def _common_codes(first: Identifiers, second: Identifiers) -> Codes:
+    """Number the ids of two tables in common, giving the first table's rows and then the second's.
 
     A file that stores ids as numbers has lost their leading zeros, so 007 matches 7, and T1 matches t1, unless
     that would make two ids of one table alike.
     """
-    texts = [each.texts.astype(object) for each in (first, second)]
+    texts = [ids.texts.astype(object) for ids in (first, second)]
     if not texts[0].isin(texts[1]).all():
-        loose = [pd.Index([*map(_loosely, each)], dtype=object) for each in texts]
+        loose = [pd.Index([*map(_loosely, index)], dtype=object) for index in texts]
         if all(new.nunique() == old.nunique() for new, old in zip(loose, texts, strict=True)):
             texts = loose
     places = texts[0].append(texts[1]).factorize()[0]
@@ -147,20 +140,14 @@ def _common_codes(first: Identifiers, second: Identifiers) -> Int[np.ndarray, " 
     return np.concatenate([ours[first.codes], theirs[second.codes]])
 
 
-def _account(
-    table: Table, layout: Layout, side: Side, match: Int[np.ndarray, " row"], strangers: Rows, options: Options
-) -> list[Note]:
-    """What became of each patient of the first table, and of each row of the other."""
+def _account(table: Table, layout: Layout, side: Side, match: Codes, strangers: Rows, options: Options) -> list[Note]:
+    """Notes on a join: how many patients were matched, and what became of each row of the joined table."""
     unmatched, used = match < 0, len(np.unique(match[match >= 0]))
     read = len(side.table) + sum(note.rows for note in side.table.notes)
     text = f"Joined {side.described}: {(~unmatched).sum():,} of {counted(len(match), 'patient')} matched"
     text += f" (not {_some_ids(table, layout, unmatched)})." if unmatched.any() else "."
-    text = " ".join(
-        [
-            f"{text} Of its {counted(read, 'row')}, {used:,} are used.",
-            *filter(None, (note.text for note in side.table.notes)),
-        ]
-    )
+    text += f" Of its {counted(read, 'row')}, {used:,} are used."
+    text += "".join(f" {note.text}" for note in side.table.notes if note.text)
     if strangers.any():
         ids = _some_ids(side.table, side.layout, strangers)
         text += f" Of patients who are not among those kept: {counted(strangers.sum(), 'row')} ({ids})."
@@ -182,7 +169,7 @@ def _some_ids(table: Table, layout: Layout, rows: Rows) -> str:
 
 
 def _check_agreement(table: Table, first: int, twin: int, rows: Rows, name: str) -> None:
-    """Refuse a name that stands for different values in two tables."""
+    """Refuse a column name that two joined tables share, if their values differ for any matched patient."""
     keys: dict[object, int] = {}
     values = []
     for position in (first, twin):
@@ -197,15 +184,8 @@ def _check_agreement(table: Table, first: int, twin: int, rows: Rows, name: str)
         )
 
 
-def with_keys(own: Layout, keys: Layout, trial: int | None) -> Layout:
-    """The layout of a table to be joined: its part of the whole, and the columns that select and match its rows."""
-    roles = {**own.roles, **({} if trial is None else {"trial": trial})}
-    watched = [*own.watched, *own.conditions]
-    return dataclasses.replace(
-        own,
-        roles=roles,
-        patient=keys.patient,
-        conditions=keys.conditions,
-        identifiers=keys.identifiers,
-        watched=watched,
-    )
+def with_keys(part: Layout, keys: Layout, trial: int | None) -> Layout:
+    """The layout of a table to be joined: its columns in use, and the `keys` that filter and match its rows."""
+    roles = {**part.roles, **({} if trial is None else {"trial": trial})}
+    part = dataclasses.replace(part, roles=roles, watched=[*part.watched, *part.conditions])
+    return dataclasses.replace(part, patient=keys.patient, conditions=keys.conditions, identifiers=keys.identifiers)

@@ -18,42 +18,37 @@ _POPULATION = re.compile(
 )
 _AS_RANDOMISED = ("itt", "fas", "mitt", "mfas", "rand", "enrl")
 # In the order in which they are offered as telling a patient's rows apart.
-_OCCASIONS = tuple(
-    map(
-        re.compile,
-        (
-            PARAMETER,
-            "param|[a-z]{2}testcd",
-            "avisit",
-            "a?visit(n|num)?|week|a?period|atptn?|timepoint",
-            r"anl\d\dfl|dtype",
-        ),
-    )
+_OCCASIONS = (
+    PARAMETER,
+    "param|[a-z]{2}testcd",
+    "avisit",
+    "a?visit(n|num)?|week|a?period|atptn?|timepoint",
+    r"anl\d\dfl|dtype",
 )
 
 
 def names_a_trial(name: str) -> bool:
-    """As STUDYID does."""
+    """Whether a column's name suggests trial labels, as STUDYID does."""
     return _TRIAL.fullmatch(name_key(name)) is not None
 
 
 def names_a_patient(name: str) -> bool:
-    """As SUBJID and patient_id do."""
+    """Whether a column's name suggests patient ids, as SUBJID and patient_id do."""
     return _IDENTIFIER.fullmatch(name_key(name)) is not None
 
 
 def names_a_population(name: str) -> bool:
-    """As ITTFL and PPROTFL do."""
+    """Whether a column's name suggests the flag of an analysis population, as ITTFL and PPROTFL do."""
     return _POPULATION.fullmatch(name_key(name)) is not None
 
 
 def population_rank(name: str) -> int | None:
-    """For a population in which randomised arms are usually compared, 0 for the most usual, and so on."""
+    """A population flag's rank for comparing arms as randomised, from 0 for intention-to-treat; None if unfit."""
     return next((rank for rank, start in enumerate(_AS_RANDOMISED) if name_key(name).startswith(start)), None)
 
 
 def names_a_visit(name: str) -> bool:
-    """As AVISIT does."""
+    """Whether a column's name suggests visits or time points, as AVISIT does."""
     return re.fullmatch("a?visit(n|num)?|atptn?|timepoint", name_key(name)) is not None
 
 
@@ -63,10 +58,10 @@ def is_before_treatment(visit: str) -> bool:
 
 
 def occasion_rank(name: str) -> int | None:
-    """For a column such as PARAMCD or AVISIT, 0 for the likeliest kind to say what a row is, and so on."""
-    return next((rank for rank, pattern in enumerate(_OCCASIONS) if pattern.fullmatch(name_key(name))), None)
+    """The rank of a column such as PARAMCD or AVISIT for telling a patient's rows apart, from 0; else None."""
+    return next((rank for rank, pattern in enumerate(_OCCASIONS) if re.fullmatch(pattern, name_key(name))), None)
 
 
 def is_watched(name: str) -> bool:
-    """Whether a column is looked at even if no keyword names it."""
+    """Whether a column's name suggests a trial, population or visit, so that it is checked even if not in use."""
     return names_a_trial(name) or names_a_population(name) or occasion_rank(name) is not None

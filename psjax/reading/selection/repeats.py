@@ -1,6 +1,6 @@
 """Refuse a table in which a patient has several rows, and say how to keep one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import says_yes
 from psjax.reading.cells.identifiers import as_identifiers, combined, repeated, surely_distinct
 from psjax.reading.cells.layout import Layout
-from psjax.reading.cells.table import Column, Table
+from psjax.reading.cells.table import Codes, Column, Table
 from psjax.reading.cells.texts import few_values, trial_column
 from psjax.reading.cells.values import meaning, name_key, natural_order
 from psjax.reading.notes import Note, caution
@@ -33,7 +33,7 @@ class _Telling(NamedTuple):
 
 
 def check_one_row_each(table: Table, layout: Layout, where: Where) -> Table:
-    """The table, unless it would count a patient several times in a trial."""
+    """Refuse a table with several rows for a patient in one trial; note ids that are blank or in several trials."""
     if layout.patient is not None and not surely_distinct(table, layout.patient):
         ids = as_identifiers(table, layout.patient)
         if repeated(ids.codes).any():
@@ -57,14 +57,13 @@ def check_one_parameter(table: Table, layout: Layout, where: Where) -> None:
         is_parameter = name_key(table.names[position]) == PARAMETER and position not in layout.used
         if is_parameter and (column := few_values(table, position)):
             codes = sorted({column.values[i] for i in column.present} - {""})
-            chosen = layout.patient is not None and position in layout.conditions
-            if len(codes) > 1 and not chosen and layout.patient is not None:
+            if len(codes) > 1 and layout.patient is not None and position not in layout.conditions:
                 remedy = option("where", _with_choices(where, {column.name: codes}))
                 raise DataError(
                     f"Each patient has one row, but column {quoted(column.name)} has {quoted_list(codes)}. If those "
                     f"are names for one measurement, pass {remedy}."
                 )
-            if len(codes) > 1 and not chosen:
+            if len(codes) > 1 and layout.patient is None:
                 remedy = option("where", _with_choices(where, {column.name: codes[0]}))
                 raise DataError(
                     f"Column {quoted(column.name)} has {counted(len(codes), 'parameter')}, {quoted_list(codes)}, so "
@@ -72,14 +71,14 @@ def check_one_parameter(table: Table, layout: Layout, where: Where) -> None:
                 )
 
 
-def refuse_repeats(table: Table, layout: Layout, patient: Int[np.ndarray, " row"], where: Where, harm: str) -> None:
-    """Raise if some number in `patient`, other than -1, is in several rows."""
+def refuse_repeats(table: Table, layout: Layout, patient: Codes, where: Where, harm: str) -> None:
+    """Raise a `DataError`, with advice on keeping one row, if any patient's code but -1 is in several rows."""
     if (finding := describe_repeats(table, layout.patient, patient)) is not None:
         raise DataError(f"{finding}, {harm}. {how_to_keep_one(table, layout, patient, where)}")
 
 
-def describe_repeats(table: Table, position: int | None, patient: Int[np.ndarray, " row"]) -> str | None:
-    """The start of a sentence that names the column and one patient who repeats, if any does."""
+def describe_repeats(table: Table, position: int | None, patient: Codes) -> str | None:
+    """The start of a message that says how many patients have several rows, with an example; None if none has."""
     again = repeated(patient)
     if position is None or not again.any():
         return None
@@ -92,8 +91,8 @@ def describe_repeats(table: Table, position: int | None, patient: Int[np.ndarray
     )
 
 
-def how_to_keep_one(table: Table, layout: Layout, patient: Int[np.ndarray, " row"], where: Where) -> str:
-    """The columns that tell a patient's rows apart, and a `where=` that leaves one row each."""
+def how_to_keep_one(table: Table, layout: Layout, patient: Codes, where: Where) -> str:
+    """Advice on repeated patients: the columns that tell their rows apart, and a `where=` that leaves one each."""
     spare = [at for at in table.held if at not in (*layout.used, *layout.identifiers) and table.names[at]]
     ranks = {at: occasion_rank(table.names[at].rpartition(".")[2]) for at in spare}
     spare = sorted(spare, key=lambda at: (ranks[at] is None, ranks[at]))[:_SEARCHED]
@@ -104,56 +103,53 @@ def how_to_keep_one(table: Table, layout: Layout, patient: Int[np.ndarray, " row
             return (
                 f"It is the same throughout a trial. If it does not identify patients, pass {option('patient', False)}."
             )
-        differing = [column.name for column in _columns(table, table.held) if _varies(column, patient)]
-        if not differing:
+        held = filter(None, (few_values(table, position) for position in table.held[:_SEARCHED]))
+        if not (differing := [column.name for column in held if _varies(column, patient)]):
             return "The rows are copies of each other. Remove the copies."
-        return (
-            f"The rows differ in {quoted_list(differing)}, but no column picks one for each patient. Remove the rest."
-        )
-    which = listing(f"{quoted(each.name)} ({quoted_list(each.values)})" for each in telling)
-    remedy = option("where", _with_choices(where, {each.name: each.choice for each in telling}))
+        names = quoted_list(differing)
+        return f"The rows differ in {names}, but no column picks one for each patient. Remove the rest."
+    which = listing(f"{quoted(teller.name)} ({quoted_list(teller.values)})" for teller in telling)
+    remedy = option("where", _with_choices(where, {teller.name: teller.choice for teller in telling}))
     return f"They are told apart by {which}. Keep the row that is meant, as in {remedy}."
 
 
 def _with_choices(where: Where, choices: Mapping[str, object]) -> dict[str, object]:
-    """A `where=` with some more columns. One that it has already, with or without its table's name, is replaced."""
-    given = {name_key(name): name for name in where or {}}
-    own = {name: given.get(name_key(name)) or given.get(name_key(name.partition(".")[2]), name) for name in choices}
-    return {**(where or {}), **{own[name]: value for name, value in choices.items()}}
+    """A `where=` filter with more conditions, replacing any on the same column, with or without its table's name."""
+    existing = {name_key(name): name for name in where or {}}
+    keys = {
+        name: existing.get(name_key(name)) or existing.get(name_key(name.partition(".")[2]), name) for name in choices
+    }
+    return {**(where or {}), **{keys[name]: value for name, value in choices.items()}}
 
 
-def _columns(table: Table, positions: Iterable[int]) -> list[Column]:
-    return [column for position in list(positions)[:_SEARCHED] if (column := few_values(table, position))]
-
-
-def _varies(column: Column, patient: Int[np.ndarray, " row"]) -> bool:
+def _varies(column: Column, patient: Codes) -> bool:
     return bool(combined(patient, column.codes).max() > combined(patient, np.zeros_like(patient)).max())
 
 
-def _telling_columns(columns: list[tuple[bool, Column]], patient: Int[np.ndarray, " row"]) -> list[_Telling] | None:
-    """Conditions that leave one row for most patients. Columns that are named for the purpose are tried first."""
+def _telling_columns(columns: list[tuple[bool, Column]], patient: Codes) -> list[_Telling] | None:
+    """Search greedily for filters that leave most patients one row, trying columns such as AVISIT first; or None."""
     rows, everyone = np.flatnonzero(patient >= 0), len(np.unique(patient[patient >= 0]))
     telling: list[_Telling] = []
     while len(rows) > len(np.unique(patient[rows])):
         steps = []
         for order, (by_name, column) in enumerate(columns):
             if step := _best_value(column, rows, patient, by_name):
-                each, kept = step
+                teller, kept = step
                 patients = len(np.unique(patient[kept]))
                 # An unnamed column that loses many patients may be an outcome, and must not choose among them.
                 if by_name or patients >= 0.9 * everyone:
-                    steps.append(((0, order) if by_name else (1, len(kept) - patients, -patients, order), each, kept))
+                    steps.append(((0, order) if by_name else (1, len(kept) - patients, -patients, order), teller, kept))
         if not steps or len(telling) == _MOST_COLUMNS:
             return None
-        _, each, rows = min(steps, key=lambda step: step[0])
-        telling.append(each)
+        _, teller, rows = min(steps, key=lambda step: step[0])
+        telling.append(teller)
     return telling
 
 
 def _best_value(
-    column: Column, rows: Int[np.ndarray, " kept"], patient: Int[np.ndarray, " row"], by_name: bool
+    column: Column, rows: Int[np.ndarray, " kept"], patient: Codes, by_name: bool
 ) -> tuple[_Telling, Int[np.ndarray, " fewer"]] | None:
-    """The value that most patients have, and its rows; None if it would not lessen the repeats."""
+    """The value of a column to keep, which most patients have, and its rows; None if repeats would not lessen."""
     keys: dict[object, int] = {}
     value = np.array([keys.setdefault(meaning(text), place) for place, text in enumerate(column.values)])
     value = value[column.codes[rows]]
@@ -171,6 +167,5 @@ def _best_value(
     choice = next((place for place in common if says_yes(column.values[place])), common[-1])
     if name_key(column.name).endswith(PARAMETER):
         choice = common[0]
-    return _Telling(column.name, [column.values[place] for place in present], column.values[choice]), rows[
-        value == choice
-    ]
+    labels = [column.values[place] for place in present]
+    return _Telling(column.name, labels, column.values[choice]), rows[value == choice]

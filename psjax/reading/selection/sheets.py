@@ -17,29 +17,26 @@ _Found = TypeVar("_Found")
 def choose_source(
     sources: Mapping[str, Source], sheet: str | None, find: Callable[[Source], _Found]
 ) -> tuple[Source, _Found]:
-    """The one table in a file, or the one that `sheet` names, or the only one in which `find` finds its columns."""
-    names = _filled(sources) if sheet is None else [_named(sources, sheet)]
-    found, refusals = {}, []
+    """Choose a file's table: the only one, the one that `sheet` names, or the one in which `find` succeeds."""
+    filled = [name for name, source in sources.items() if source.has_rows] or list(sources)[:1]
+    names = filled if sheet is None else [_named(sources, sheet)]
+    usable, refusals = {}, []
     for name in names:
         try:
-            found[name] = find(sources[name])
+            usable[name] = find(sources[name])
         except DataError as refusal:
             refusals.append(refusal)
     if len(names) == 1 and refusals:
         raise refusals[0]
-    if len(found) != 1:
-        raise _which_table(list(found) or names)
-    [(name, columns)] = found.items()
+    if len(usable) != 1:
+        raise _which_table(list(usable) or names)
+    [(name, columns)] = usable.items()
 
     def read(layout: Layout) -> Table:
         table = sources[name].read(layout)
         return dataclasses.replace(table, notes=(Note(f"Read from {quoted(name)}."), *table.notes))
 
     return sources[name] if len(sources) == 1 else dataclasses.replace(sources[name], read=read), columns
-
-
-def _filled(sources: Mapping[str, Source]) -> list[str]:
-    return [name for name, source in sources.items() if source.has_rows] or list(sources)[:1]
 
 
 def _named(sources: Mapping[str, Source], sheet: str) -> str:

@@ -25,7 +25,7 @@ _LISTED = 8
 
 
 def set_aside(table: Table, layout: Layout) -> Table:
-    """The rows that could be data, with an account of the others."""
+    """Remove a table's blank rows, repeated or second headers and footnotes, with notes that count them."""
     if layout.patient is not None and "treatment" not in layout.roles:
         first = layout.patient
     else:
@@ -45,13 +45,13 @@ def set_aside(table: Table, layout: Layout) -> Table:
 
 
 def set_aside_totals(table: Table, layout: Layout) -> Table:
-    """The rows of patients or cells, with the `columns` of the trial, the arm and each coded variable."""
+    """Remove rows of totals from a table of patients or cells, and cache its trial, arm and coded columns."""
     table = with_columns(table, layout.coded("trial", "treatment", "surrogate", "outcome"))
     return with_rows(_skipping(table, _totals(table, layout), "totals", "of totals"))
 
 
 def with_rows(table: Table) -> Table:
-    """Refuses a table that has none."""
+    """Return the table, or raise a `DataError` if it has no rows of data."""
     if not len(table):
         raise DataError("The table has a header but no rows of data. Check that it is the table you mean.")
     return table
@@ -69,9 +69,8 @@ def _skipping(table: Table, rows: Rows, kind: str, reason: str) -> Table:
         return table
     number, first = int(rows.sum()), [*map(str, table.frame.index[rows][:_LISTED])]
     listed = listing(first) if number <= _LISTED else f"{', '.join(first)} and {number - _LISTED:,} more"
-    return _without(table, rows).noting(
-        Note(f"Skipped as {kind}: row{'s' * (number > 1)} {listed}.", False, number, reason)
-    )
+    note = Note(f"Skipped as {kind}: row{'s' * (number > 1)} {listed}.", False, number, reason)
+    return _without(table, rows).noting(note)
 
 
 def _blank(table: Table, first: int) -> Rows:
@@ -93,15 +92,14 @@ def _repeated_headers(table: Table, layout: Layout, first: int) -> Rows:
 
 
 def _check_no_group(table: Table, layout: Layout, first: int) -> None:
-    """Refuse a name that stands over several columns, each with a name of its own in the row below."""
+    """Refuse a column in use whose header spans several columns, each with its own name in the row below."""
 
     def below(position: int) -> str:
         return "".join(cell_texts(table, position, slice(1))) if position in table.held else ""
 
     for position in layout.used:
-        unnamed = itertools.takewhile(
-            lambda at: not table.names[at] and below(at), range(position + 1, len(table.names))
-        )
+        following = range(position + 1, len(table.names))
+        unnamed = itertools.takewhile(lambda at: not table.names[at] and below(at), following)
         group = [below(at) for at in (position, *unnamed)]
         if len(group) < 2 or not group[0]:
             continue
@@ -110,32 +108,32 @@ def _check_no_group(table: Table, layout: Layout, first: int) -> None:
             name = table.names[position]
             raise DataError(
                 f"The header takes two rows, and {quoted(name)} stands over {len(group)} columns. Name one of "
-                f"{quoted_list(f'{name} {each}' for each in group)}."
+                f"{quoted_list(f'{name} {subheading}' for subheading in group)}."
             )
 
 
 def _second_header(table: Table, layout: Layout) -> Rows:
-    """A first row of units or descriptions: its cells in use are blank, or words that no other row has."""
-    found = np.zeros(len(table), bool)
+    """A mask of the first row if it holds units or descriptions: only blanks, or words that no other row has."""
+    header = np.zeros(len(table), bool)
     if len(table) <= len(CELL_NAMES) and not layout.cells:
-        return found
+        return header
     texts = {position: "".join(cell_texts(table, position, slice(1))) for position in layout.used}
     words = {position: text for position, text in texts.items() if text}
     if not set(words) - {*layout.labels, layout.roles.get("treatment")}:
-        return found
+        return header
     for position, text in words.items():
         if is_missing(text) or not re.search(r"[^\W\d]|[%(\[]|^-+$", text) or re.match(r"[-+<>]?\d", text):
-            return found
+            return header
         if position not in layout.numeric and (
             says_yes(text) is not None or as_column(table, position, few=False).where(text.__eq__).sum() > 1
         ):
-            return found
-    found[:1] = len(table) > 1
-    return found
+            return header
+    header[:1] = len(table) > 1
+    return header
 
 
 def _footer(table: Table, layout: Layout) -> Rows:
-    """Last rows with words in at most their first two cells, and none of them a patient's or a trial's data."""
+    """A mask of a table's footnotes: last rows with prose in at most their first two cells, and no data."""
     footer, tail = np.zeros(len(table), bool), slice(-_LONGEST_FOOTER, None)
     columns = [cell_texts(table, position, tail) for position in table.held]
     column_at = functools.cache(functools.partial(as_column, table))
@@ -150,7 +148,7 @@ def _footer(table: Table, layout: Layout) -> Rows:
 
 
 def _holds_data(words: list[tuple[int, str]], layout: Layout, column_at: Callable[[int], Column]) -> bool:
-    """Whether any of a row's few cells is a value that its column has in other rows too."""
+    """Whether a row that looks like a footnote holds data: a count, a patient's id or a code used elsewhere."""
     for position, text in words:
         if position in layout.cells and len(words) > 1 and text[0].isdigit():
             return True

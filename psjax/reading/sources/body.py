@@ -27,12 +27,12 @@ FAILURES = (ValueError, OverflowError)
 
 @dataclasses.dataclass(frozen=True)
 class Dialect:
-    """How to parse rows of `width` values.
+    """How to parse a delimited file's rows of `width` values: the delimiter, and the kind of each column.
 
     Attributes:
         text: The columns of few values that stay as typed.
-        ids: Those of many values that do.
-        numeric: Those of numbers, whose mark is `decimal`.
+        ids: The columns of many values that stay as typed.
+        numeric: The columns of numbers, whose mark is `decimal`.
     """
 
     delimiter: str
@@ -44,7 +44,7 @@ class Dialect:
 
 
 def parse_body(data: bytes, start: int, dialect: Dialect) -> pd.DataFrame:
-    """The rows from byte `start` on, blank ones included. A failure counts rows from 1 and lines from 2."""
+    """Parse delimited rows from byte `start` on, blank ones too. A failure counts rows from 1 and lines from 2."""
     spans, view = _spans(data, start, BLOCK_BYTES), memoryview(data)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -62,7 +62,7 @@ def parse_body(data: bytes, start: int, dialect: Dialect) -> pd.DataFrame:
 
 
 def _spans(data: bytes, start: int, size: int) -> list[range]:
-    """Blocks of whole lines."""
+    """Split text from byte `start` into ranges of about `size` bytes that end at line breaks."""
     edges = [start]
     while (edge := data.find(b"\n", edges[-1] + size) + 1) not in (0, len(data)):
         edges.append(edge)
@@ -98,10 +98,8 @@ def _parse(block: memoryview, dialect: Dialect, skip_spaces: bool) -> pd.DataFra
     columns = range(dialect.width)
     # pandas turns categories into numbers when they all look like numbers, which would merge trials 01 and 1.
     # An extra first row puts a word among them.
-    guard = (
-        dialect.delimiter.join('"word"' if i in (*dialect.text, *dialect.ids) else '"0"' for i in columns).encode()
-        + b"\n"
-    )
+    guard_cells = ('"word"' if i in (*dialect.text, *dialect.ids) else '"0"' for i in columns)
+    guard = dialect.delimiter.join(guard_cells).encode() + b"\n"
     # It also keeps ids as text, far faster than a dtype does; but only in the first part, if there are several.
     in_parts = len(block) > 2 * BLOCK_BYTES
     absent: Any = {i: [*MISSING_MARKERS] if i in dialect.numeric else [""] for i in columns if i not in dialect.text}

@@ -1,4 +1,4 @@
-"""What a library raises for a file that it cannot read, as a `DataError` that blames it only if it is at fault."""
+"""Turning a library's failure to read a file into a `DataError` that blames the file only if it is at fault."""
 
 import contextlib
 import re
@@ -12,7 +12,7 @@ from psjax.reading.wording import option
 
 @contextlib.contextmanager
 def reading_as(description: str) -> Iterator[None]:
-    """Turn whatever a library raises into a DataError, and keep its warnings quiet. The file is of this kind."""
+    """A context that silences a library's warnings and turns its errors into a `DataError` on a kind of file."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -34,13 +34,13 @@ def reading_as(description: str) -> Iterator[None]:
 
 
 def is_about_encoding(error: Exception) -> bool:
-    """Whether a library failed on the encoding of some text."""
+    """Whether an exception from a file-reading library is about the encoding of text."""
     return isinstance(error, UnicodeError) or any(word in str(error) for word in ("encoding", "character set"))
 
 
 @contextlib.contextmanager
 def within_memory() -> Iterator[None]:
-    """Say that memory ran out, which is no fault of the data."""
+    """A context that turns a `MemoryError` in reading into a `DataError` that advises on a smaller table."""
     try:
         yield
     except MemoryError:

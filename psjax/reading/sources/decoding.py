@@ -20,7 +20,7 @@ _END_OF_DOS_FILE = b"\x1a"
 
 
 class Text(NamedTuple):
-    """UTF-8 without a byte-order mark, whether the file's own encoding had to be assumed, and its size on disk."""
+    """A text file as UTF-8 without a byte-order mark, whether its encoding was assumed, and its size on disk."""
 
     data: bytes
     encoding_assumed: bool
@@ -28,7 +28,7 @@ class Text(NamedTuple):
 
 
 def decode(contents: Contents, encoding: str | None) -> Text:
-    """The text in the encoding given, or else the one that it marks, or UTF-8, or Windows-1252."""
+    """Recode a text file to UTF-8 from the encoding given, or else the one it marks, UTF-8 or Windows-1252."""
     data, assumed = contents.data, False
     encoding = encoding or _marked_encoding(data)
     if encoding is not None:

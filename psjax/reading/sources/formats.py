@@ -9,17 +9,13 @@ from psjax.reading.wording import option
 
 
 class Format(NamedTuple):
-    """A binary format: what it is called, how its files begin and end, and the name of its reader in `libraries`.
-
-    Attributes:
-        faint: How some of its files begin, in a way that settles nothing without the ending.
-    """
+    """A binary file format: its name, its first bytes, its file endings, and the key of its reader in `libraries`."""
 
     name: str
     signature: bytes | None
     endings: tuple[str, ...]
     reader: str
-    faint: bytes | None = None
+    faint: bytes | None = None  # how some of its files begin, which settles nothing without the ending
 
 
 FORMATS = (
@@ -51,7 +47,7 @@ _UNREAD = {
 
 
 def find_format(contents: Contents, sheet: str | None) -> Format | None:
-    """The format by the file's first bytes, or else its ending; None for text, which is often named .xls."""
+    """A file's binary format by its first bytes, or else its ending; None for text, which is often named .xls."""
     for form in FORMATS:
         if form.signature and re.match(form.signature, contents.data):
             return form

@@ -1,4 +1,4 @@
-"""Which of the first rows of a text file or a worksheet is the header, which may take two of them."""
+"""Finding the header, of one row or two, among the first rows of a text file or a worksheet."""
 
 import itertools
 from collections import Counter
@@ -21,7 +21,7 @@ class Merge(NamedTuple):
 
 
 class Header(NamedTuple):
-    """The names of the columns, and how many of them were expected (0 if too few to tell).
+    """A table's header: the names of its columns, and how many of them were expected (0 if too few to tell).
 
     Attributes:
         row: The place of the header's last row, from 0.
@@ -36,7 +36,7 @@ class Header(NamedTuple):
 
 
 def find_header(rows: Sequence[Row], expected: set[str], merges: Iterable[Merge] = ()) -> Header:
-    """The first row with the most expected names. Without one, the first full row, so that an error can list it."""
+    """Find the header: the first row with the most expected names, or else the first full row, for an error to list."""
     if not rows:
         return Header([], 0, 0)
     merges = [merge for merge in merges if merge.rows.start < len(rows)]
@@ -53,13 +53,13 @@ def find_header(rows: Sequence[Row], expected: set[str], merges: Iterable[Merge]
         names = _stacked(rows[top], rows[top + 1], merged, expected)
         if names is None:
             continue
-        found = _matches(names, expected)
+        n_expected = _matches(names, expected)
         # A name merged down over both rows, beside one that is not, leaves no doubt.
         certain = any(len(merge.rows) == 2 and rows[top][merge.columns.start] for merge in merged)
-        if found > max(best.matches, 1) or (certain and found >= best.matches and any(rows[top + 1])):
+        if n_expected > max(best.matches, 1) or (certain and n_expected >= best.matches and any(rows[top + 1])):
             notes = (*_titles(rows[:top]), Note("The header takes two rows, which are read together."))
             remark = " The header takes two rows; if it sets the arms side by side, give each arm its own rows."
-            best = Header(names, found * (found >= 2), top + 1, notes, remark)
+            best = Header(names, n_expected * (n_expected >= 2), top + 1, notes, remark)
     return best
 
 
@@ -68,7 +68,7 @@ def _matches(row: Row, expected: set[str]) -> int:
 
 
 def _stacked(upper: Row, lower: Row, merges: Sequence[Merge], expected: set[str]) -> list[str] | None:
-    """The names that two rows give together, or None if the lower one holds data."""
+    """The column names that a header of two rows gives, or None if the lower row holds data."""
     groups = dict(enumerate(upper))
     spanned = {column: merge.columns.start for merge in merges if len(merge.columns) > 1 for column in merge.columns}
     groups |= {column: groups.get(first, "") for column, first in spanned.items()}
@@ -76,13 +76,19 @@ def _stacked(upper: Row, lower: Row, merges: Sequence[Merge], expected: set[str]
         if below and column and lower[column - 1] and not groups.get(column):
             groups[column] = groups.get(column - 1, "")
     times, names = Counter(lower), []
-    for column, (own, below) in enumerate(itertools.zip_longest(upper, lower, fillvalue="")):
-        if own and below and column not in spanned and name_key(own) in expected and name_key(below) not in expected:
+    for column, (above, below) in enumerate(itertools.zip_longest(upper, lower, fillvalue="")):
+        if (
+            above
+            and below
+            and column not in spanned
+            and name_key(above) in expected
+            and name_key(below) not in expected
+        ):
             return None
         both = f"{groups.get(column, '')} {below}".strip()
-        names.append(own if not below else both if times[below] > 1 or name_key(both) in expected else below)
+        names.append(above if not below else both if times[below] > 1 or name_key(both) in expected else below)
     # A row of data fills the columns that the header names. The lower row of a header leaves some to the upper.
-    left_to_upper = any(own and not below for own, below in itertools.zip_longest(upper, lower, fillvalue=""))
+    left_to_upper = any(above and not below for above, below in itertools.zip_longest(upper, lower, fillvalue=""))
     return names if left_to_upper or spanned else None
 
 

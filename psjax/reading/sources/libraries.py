@@ -27,7 +27,7 @@ _READERS: dict[str, Callable[[Request], dict[str, Source]]] = {
 def load(
     contents: Contents, form: Format, encoding: str | None, sheet: str | None, options: Hints
 ) -> dict[str, Source]:
-    """Every table in a file, by name. In a format that holds only one, its name is empty."""
+    """Open every table in a binary file, by name. In a format that holds only one table, its name is empty."""
     request = Request(contents.data, contents.file_size, encoding, options.header_keys())
     with reading_as(form.name):
         sources = _READERS[form.reader](request)
@@ -39,4 +39,4 @@ def load(
             table = dataclasses.replace(source.read(layout), decimal=options.decimal)
         return table.noting(*request.findings())
 
-    return {name: dataclasses.replace(each, read=functools.partial(read, each)) for name, each in sources.items()}
+    return {name: dataclasses.replace(table, read=functools.partial(read, table)) for name, table in sources.items()}

@@ -21,12 +21,12 @@ from psjax.reading.sources.sniffing import Head
 
 
 def text_source(text: Text, head: Head, options: Hints) -> Source:
-    """A text file whose rows are still to be parsed."""
-    return Source(head.names, functools.partial(_parse, text, head, options), remark=head.remark)
+    """A delimited text file as a `Source`, whose header is known and whose rows are parsed on demand."""
+    return Source(head.names, functools.partial(_parse, text, head, options), remark=head.header.remark)
 
 
 def _parse(text: Text, head: Head, options: Hints, layout: Layout) -> Table:
-    """The table below the header, with its rows numbered as a spreadsheet would show them."""
+    """Parse a text file's rows below the header to a table, numbered as a spreadsheet would show them."""
     columns, delimiter = len(head.names), head.delimiter
     dialect = _dialect(head, layout, options)
     try:
@@ -42,7 +42,7 @@ def _parse(text: Text, head: Head, options: Hints, layout: Layout) -> Table:
     _check_alignment(table, columns, delimiter)
     if delimiter != " " and head.lines > len(frame):
         _check_quotes(table, columns, delimiter)
-    notes = (assumed_encoding(), *head.notes) if text.encoding_assumed else head.notes
+    notes = (assumed_encoding(), *head.header.notes) if text.encoding_assumed else head.header.notes
     return dataclasses.replace(table, frame=frame.iloc[:, :columns], names=head.names, notes=notes)
 
 

@@ -1,4 +1,4 @@
-"""A faster way through a large file whose every line is one whole row, and whose columns have few distinct values.
+"""A fast parser for large delimited files with one whole row a line and few distinct values in a column.
 
 It only finds which cells are spelled alike, by reading their bytes eight at a time as whole numbers. pandas then
 parses each spelling once, so the reading is the same as its own.
@@ -21,7 +21,7 @@ _WHOLE_CELL = re.compile(rb'[^"]*|"[^"]*"\r?')
 
 
 class NotPlain(ValueError):
-    """The file is not of this kind. Nothing need be wrong with it."""
+    """Raised when a file does not suit the fast parser, so that pandas reads it instead. The file may be sound."""
 
 
 class Spellings:
@@ -34,7 +34,7 @@ class Spellings:
         self._lock = threading.Lock()
 
     def codes_of(self, texts: list[bytes]) -> Int[np.ndarray, " text"]:
-        """The code of each spelling, new or not."""
+        """The integer code of each spelling of a column's cells, with new spellings given the next codes."""
         with self._lock:
             for text in texts:
                 if text not in self._codes:
@@ -45,23 +45,23 @@ class Spellings:
             return np.array([self._codes[text] for text in texts], np.int16)
 
     def codes_of_words(self, words: UInt64[np.ndarray, " word"]) -> Int[np.ndarray, " word"]:
-        """The same for distinct spellings of eight bytes at most. Days of follow-up have thousands in each block."""
+        """The codes of distinct spellings packed in 8 bytes; vectorised, as days of follow-up have thousands."""
         with self._lock:
             known, codes = self._of_words
             places = known.get_indexer(words)
-        found = np.append(codes, np.int16(-1))[places]
+        word_codes = np.append(codes, np.int16(-1))[places]
         if (new := places < 0).any():
-            found[new] = self.codes_of(words[new].view("S8").tolist())
+            word_codes[new] = self.codes_of(words[new].view("S8").tolist())
             with self._lock:
-                self._of_words = (known.append(pd.Index(words[new])), np.append(codes, found[new]))
-        return found
+                self._of_words = (known.append(pd.Index(words[new])), np.append(codes, word_codes[new]))
+        return word_codes
 
 
 def code_block(data: bytes, span: range, delimiter: str, columns: list[Spellings]) -> list[Int[np.ndarray, " row"]]:
-    """For each column, the code of each cell's spelling in some whole lines of the data."""
+    """Split a span of whole lines into cells, and return for each column the code of each cell's spelling."""
     if span.stop + LONGEST > len(data):
-        own = data[span.start : span.stop]
-        text = padded(own.rstrip(b"\n") + b"\n" if span.stop == len(data) else own)
+        block = data[span.start : span.stop]
+        text = padded(block.rstrip(b"\n") + b"\n" if span.stop == len(data) else block)
     else:
         text = np.frombuffer(data, np.uint8, len(span) + LONGEST, span.start)
     lines = text[:_SAMPLE_BYTES].tobytes().split(b"\n")
@@ -98,8 +98,8 @@ def _code_cells(
         raise NotPlain
     if longest == sizes.min() == 1:
         cells, codes = text.take(starts), np.zeros(256, np.int16)
-        found = [byte for byte in range(cells.min(), int(cells.max()) + 1) if byte in cells]
-        codes[found] = column.codes_of([bytes([byte]) for byte in found])
+        present = [byte for byte in range(cells.min(), int(cells.max()) + 1) if byte in cells]
+        codes[present] = column.codes_of([bytes([byte]) for byte in present])
         return _spread(codes, cells)
     if longest <= WORD:
         places, words = pd.factorize(as_words(text, starts, sizes)[:, 0], size_hint=256)
@@ -115,7 +115,7 @@ def _spread(codes: Int[np.ndarray, " value"], places: Int[np.ndarray, " row"]) -
 def _distinct(
     text: Padded, starts: Int[np.ndarray, " row"], sizes: Int[np.ndarray, " row"]
 ) -> tuple[Int[np.ndarray, " row"], list[bytes]]:
-    """The place of each stretch among the distinct ones, and those."""
+    """Factorise substrings of a text: each one's index among the distinct substrings, and those as bytes."""
     words = as_words(text, starts, sizes)
     places, hashes = pd.factorize(hashed(words), size_hint=256)
     rows = np.empty(len(hashes), np.intp)
@@ -127,7 +127,7 @@ def _distinct(
 
 
 def each_spelling(columns: list[Spellings], delimiter: str) -> bytes:
-    """Lines in which row i has each column's spelling i. Those of a shorter column start again."""
+    """Delimited text whose row i has each column's i-th distinct spelling, cycling those of shorter columns."""
     rows = max(len(column.texts) for column in columns)
     cycles = [(column.texts * (1 + rows // len(column.texts)))[:rows] for column in columns]
     return b"".join(delimiter.encode().join(row) + b"\n" for row in zip(*cycles, strict=True))

@@ -11,7 +11,6 @@ import numpy as np
 from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.values import as_text
-from psjax.reading.notes import Note
 from psjax.reading.options import Hints
 from psjax.reading.sources.decoding import Text
 from psjax.reading.sources.headers import FIRST_ROWS, Header, find_header
@@ -24,7 +23,7 @@ _BLOCK = 2**18
 
 @dataclasses.dataclass(frozen=True)
 class Head:
-    """What the first rows of a text file show.
+    """The delimiter, header and shape of a text file, as found from its first rows.
 
     Attributes:
         names: The header, with a blank name in front for R's row names.
@@ -42,13 +41,12 @@ class Head:
     start: int
     lines: int
     first_row: int
-    notes: tuple[Note, ...]
-    remark: str
+    header: Header
 
 
 @dataclasses.dataclass(frozen=True)
 class _Sample:
-    """The first rows as one delimiter splits them; `ends` counts the lines up to the end of each row."""
+    """A text file's first rows as one delimiter splits them; `ends` counts the lines to the end of each row."""
 
     delimiter: str
     rows: list[list[str]]
@@ -65,7 +63,7 @@ class _Sample:
 
 
 def sniff(text: Text, options: Hints) -> Head:
-    """The head of a CSV, TSV or similar file, under the delimiter that splits it best."""
+    """Find the delimiter that best splits a CSV, TSV or similar file, and with it the header and the first rows."""
     data = text.data
     limits.check_line_lengths(data)
     all_lines = count_lines(data)
@@ -81,11 +79,11 @@ def sniff(text: Text, options: Hints) -> Head:
         raise DataError("The file has no table in its first rows. It should have a header row and then the data.")
     sample = max(usable, key=_Sample.merit)
 
-    header = sample.header.row
-    header_lines = lines[: sample.ends[header]]
+    header_row = sample.header.row
+    header_lines = lines[: sample.ends[header_row]]
     row_names = _has_row_names(sample, lines[len(header_lines) :])
     names = [""] * row_names + sample.header.names
-    width = max([len(names), *map(len, sample.rows[header:])])
+    width = max([len(names), *map(len, sample.rows[header_row:])])
     limits.check_column_count(width)
     limits.check_cell_count(all_lines * width, text.file_size)
     limits.check_blank_cells(all_lines * width, len(data))
@@ -96,14 +94,13 @@ def sniff(text: Text, options: Hints) -> Head:
         width=width,
         start=start + sum(len(line) + 1 for line in header_lines),
         lines=all_lines - bool(declared) - len(header_lines),
-        first_row=header + 2 + bool(declared),
-        notes=sample.header.notes,
-        remark=sample.header.remark,
+        first_row=header_row + 2 + bool(declared),
+        header=sample.header,
     )
 
 
 def count_lines(data: bytes | memoryview) -> int:
-    """The lines of some text, of which the last need not end in a line break. Faster than `bytes.count`."""
+    """Count the lines of a text, whose last need not end in a line break. Faster than `bytes.count`."""
     codes = np.frombuffer(data, np.uint8)
     breaks = sum(np.count_nonzero(codes[start : start + _BLOCK] == 10) for start in range(0, len(codes), _BLOCK))
     return int(breaks + (len(codes) > 0 and codes[-1] != 10))
@@ -123,7 +120,7 @@ def _split(lines: list[bytes], delimiter: str, options: Hints) -> _Sample:
 
 
 def _has_row_names(sample: _Sample, lines: list[bytes]) -> bool:
-    """Whether this is R's write.table, which gives its column of row names no header."""
+    """Whether a text file has a first column of row names without a header, as R's write.table gives it."""
     body, width = sample.body, len(sample.rows[sample.header.row])
     if not body or any(len(row) != width + 1 for row in body) or not any(row[-1] for row in body):
         return False

@@ -1,4 +1,4 @@
-"""Make a source of a data frame."""
+"""Opening a pandas or Polars data frame, or a dict of columns, as a table to be read."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ from psjax.reading.options import Hints
 
 
 def frame_source(frame: Any, options: Hints | None) -> Source:
-    """A pandas or Polars frame, or a dict of columns. The frame is not changed."""
+    """Wrap a pandas or Polars frame, or a dict of columns, as a `Source` to be read. The frame is not changed."""
     if type(frame).__module__.partition(".")[0] == "polars" and hasattr(frame, "lazy"):
         frame = frame.lazy().collect()
         limits.check_row_count(frame.height)

@@ -33,7 +33,7 @@ class Contents(NamedTuple):
 
 
 def open_file(path: str | os.PathLike[str]) -> Contents:
-    """A file's contents. Libraries get bytes, so none can take a path for an address."""
+    """Read a local file's bytes, decompressed. Libraries get bytes, so that none can take a path for a URL."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path is a {type(path).__name__}. Pass a file's path; for a frame use Trials.from_frame.")
     name = os.fsdecode(path)
@@ -63,7 +63,7 @@ def open_file(path: str | os.PathLike[str]) -> Contents:
 
 
 def _read_stream(stream: IO[bytes], file_size: int) -> bytes:
-    """All of a pipe or a compressed file, whose size is not known beforehand."""
+    """Read a pipe or a compressed file to its end, checking its size, which is not known beforehand, as it grows."""
     whole = io.BytesIO()
     while block := stream.read(_BLOCK):
         limits.check_growth(whole.tell() + len(block), file_size)
