@@ -1,8 +1,10 @@
 import inspect
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -82,7 +84,7 @@ def test_json_is_alone_and_warnings_are_plain(file, capsys, analyzing):
 
         def __init__(self, trials, *, seed, **_):
             print("chatter")
-            ps.errors.warn("the chains disagree")
+            ps.core.errors.warn("the chains disagree")
             self.to_dict = lambda: {"seed": seed, "patients": trials.counts.sum(), "bounds": [None, None]}
 
     analyzing(Analysis)
@@ -166,3 +168,21 @@ def test_the_example_and_the_model_are_those_named(flags, kind, model, analyzing
     assert cli.main(["analyze", *flags]) == 0
     ((trials, options),) = calls
     assert (trials.counts == ps.example_trials(kind).counts).all() and options.get("model") == model
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no signal for one process.")
+def test_ctrl_c_ends_the_process_while_the_main_thread_is_in_compiled_code():
+    code = """
+import hashlib, signal, psjax.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+psjax.cli.main = lambda: print(flush=True) or hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
+psjax.cli.run()
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.1)
+            process.send_signal(signal.SIGINT)
+            assert (process.communicate(timeout=60)[1], process.returncode) == (b"psjax: interrupted.\n", 130)
+        finally:
+            process.kill()

@@ -103,22 +103,37 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
 IN_A_FORKED_CHILD = """
 if not os.fork():
     signal.alarm(120)
-    show()
+    print(analysis.verdict.conclusion, len(str(analysis)) > 0, flush=True)
+    try:
+        show()
+    except RuntimeError as error:
+        print(error, flush=True)
     os._exit(0)
 os.wait()
 """
 
 
-@pytest.mark.parametrize("ending", ["atexit.register(show)", IN_A_FORKED_CHILD], ids=["at exit", "in a forked child"])
-def test_what_was_left_for_later_can_be_read_where_no_thread_or_program_can_run(valid, ending, tmp_path):
-    np.save(tmp_path / "counts.npy", valid.trials.counts)
-    code = """
+def printed_by(ending, valid, folder, full=False):
+    np.save(folder / "counts.npy", valid.trials.counts)
+    code = f"""
 import atexit, numpy, os, signal
 import psjax as ps
 ps.configure()
-analysis = ps.analyze(ps.Trials(numpy.load("counts.npy")), replicates=100)
+analysis = ps.analyze(ps.Trials(numpy.load("counts.npy")), replicates=100, full={full})
 def show():
     print(len(analysis.verdict.findings), analysis.chosen, analysis.main.fit.converged, flush=True)
 """
-    result = subprocess.run([sys.executable, "-c", code + ending], cwd=tmp_path, capture_output=True, text=True)
-    assert result.stdout.split() == [str(len(valid.verdict.findings)), "non_monotone", "True"], result.stderr
+    result = subprocess.run([sys.executable, "-c", code + ending], cwd=folder, capture_output=True, text=True)
+    assert result.stdout, result.stderr
+    return result.stdout.splitlines()
+
+
+def test_what_was_left_for_later_can_be_read_at_exit_where_no_thread_can_start(valid, tmp_path):
+    assert printed_by("atexit.register(show)", valid, tmp_path) == [f"{len(valid.verdict.findings)} non_monotone True"]
+
+
+def test_a_forked_child_reads_what_is_finished_and_is_told_how_to_get_the_rest(valid, tmp_path):
+    short, rest = printed_by(IN_A_FORKED_CHILD, valid, tmp_path)
+    assert short == "valid True" and "full=True" in rest and "spawn" in rest
+    whole = printed_by(IN_A_FORKED_CHILD, valid, tmp_path, full=True)
+    assert whole == ["valid True", f"{len(valid.verdict.findings)} non_monotone True"]

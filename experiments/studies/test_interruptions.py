@@ -1,5 +1,6 @@
-"""A study that is killed, loses a worker or changes device ends as an undisturbed one does."""
+"""Work that is interrupted, killed, or loses a worker stops promptly, and ends as undisturbed work does."""
 
+import signal
 import subprocess
 import sys
 import threading
@@ -7,9 +8,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
+import numpy as np
+import pandas as pd
 import pytest
 from simulation.test_resuming import OPTIONS, SCENARIOS, assert_same, undisturbed  # noqa: F401
-from support import compilations
+from support import PAPER_DELTA, compilations, random_counts
 
 import psjax as ps
 from psjax.core import batching
@@ -72,3 +75,50 @@ def test_each_device_gets_chunks_and_the_table_is_unchanged(monkeypatch, undistu
     with compilations() as compiled:
         assert_same(ps.study(SCENARIOS[1], **OPTIONS), undisturbed.loc[[SCENARIOS[1].name]])
     assert compiled  # the second device needed programs of its own
+
+
+@pytest.fixture(scope="module")
+def centres(tmp_path_factory):
+    """A file of 450 centres of 30 patients, whose analysis takes minutes."""
+    shares = np.random.default_rng(0).dirichlet([6, 4, 6, 1], 450)
+    counts = random_counts(ps.Params(shares, PAPER_DELTA), 15, 0)
+    path = tmp_path_factory.mktemp("centres") / "centres.csv"
+    rows = [(*cell, counts[cell]) for cell in np.ndindex(counts.shape)]
+    pd.DataFrame(rows, columns=["trial", "z", "s", "y", "count"]).to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("seconds", [0, 1, 3, 10, 40])
+def test_the_command_ends_within_five_seconds_of_ctrl_c(centres, tmp_path, monkeypatch, seconds):
+    """With an empty cache, the interrupts fall on imports, compilation, sampling and cross-validation."""
+    monkeypatch.setenv("PSJAX_CACHE_DIR", str(tmp_path / "cache"))
+    command = [sys.executable, "-m", "psjax", "analyze", centres, "--count", "count", "--html", tmp_path / "a.html"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as run:
+        try:
+            assert "reading" in run.stderr.readline()
+            time.sleep(seconds)
+            run.send_signal(signal.SIGINT)
+            sent = time.monotonic()
+            printed, errors = run.communicate(timeout=5)
+        finally:
+            run.kill()
+    print(f"ended after {time.monotonic() - sent:.2f} seconds")
+    assert (run.returncode, printed) == (130, "") and errors.endswith("psjax: interrupted.\n")
+    assert "Traceback" not in errors and not list(tmp_path.glob("*html*"))
+
+
+def heed():
+    """A process that a shell started in the background would ignore the signal."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def test_an_interrupted_analysis_gives_what_an_undisturbed_one_does():
+    options = {"trials": ps.example_trials(), "replicates": 100, "progress": False}
+    analysis = ps.analyze(**options)
+    heed()
+    threading.Timer(0.3, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+    started = time.monotonic()
+    with pytest.raises(KeyboardInterrupt):
+        analysis.to_dict()
+    assert time.monotonic() - started < 5
+    assert analysis.to_dict() == ps.analyze(**options, full=True).to_dict()

@@ -8,56 +8,60 @@ from psjax.data.cohort import Data, event_rate
 from psjax.model.families.family import endpoint_of, sign_of
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.surrogate.criteria import Surrogacy
+from psjax.surrogate.prediction import ThresholdEffect
 
 _UNMOVED = [STRATA[stratum] for stratum in UNMOVED]
 
 
-def conclude(evidence: Evidence) -> tuple[str, Finding]:
-    """The conclusion, and the finding that decides it."""
+def conclude(evidence: Evidence, threshold: ThresholdEffect | None) -> tuple[str, Finding]:
+    """The conclusion on the surrogate by the best of the paper's models, and the finding that decides it."""
     criteria = evidence.main.surrogacy
-    if criteria is None:
-        return "not_assessed", _compliance(evidence)
+    assert criteria is not None
     if reason := obstacle(evidence):
         return "undetermined", reason
     if against := _refutation(evidence, criteria):
         return against
     if reason := _weakness(evidence):
         return "undetermined", reason
-    if reason := _shortfall(criteria) or _reservation(evidence):
+    if reason := _shortfall(criteria) or _reservation(evidence, threshold):
         return "inconclusive", reason
     return "valid", found("criteria_met", monotone=evidence.main.model.monotone, p_no_paradox=criteria.p_no_paradox)
 
 
+def conclude_compliance(evidence: Evidence) -> Finding:
+    """The headline for non-compliance by the best of the paper's models."""
+    if evidence.main.fit is None:
+        return found("complier_effect_unchecked", **complier_effect(evidence))
+    return _unreliable(evidence) or _weakness(evidence) or found("strata_estimated", model=evidence.main.model)
+
+
 def obstacle(evidence: Evidence) -> Finding | None:
-    """Why nothing should be concluded, short of weak identification."""
-    main, margin = evidence.main, evidence.options.margin
-    if main.fit is None:
+    """The reason, short of weak identification, why the paper's model cannot judge the surrogate, if there is one."""
+    return _unreliable(evidence) or rare_endpoint(evidence.trials, evidence.options.margin)
+
+
+def _unreliable(evidence: Evidence) -> Finding | None:
+    if evidence.main.fit is None:
         return found("one_trial")
-    if main.rejected:
+    if evidence.main.rejected:
         return found("model_rejected")
-    if not main.posterior.converged:
-        return found("not_converged")
-    rarer = rarer_rate(evidence.trials)
-    if evidence.options.assesses_surrogate and rarer < 2 * margin:
-        return found("endpoint_too_rare", rate=rarer, margin=margin)
-    return None
+    return None if evidence.main.posterior.converged else found("not_converged")
 
 
-def rarer_rate(trials: Data) -> float:
-    """The share of patients who have the rarer value of the endpoint, or the like room that another endpoint leaves."""
-    if endpoint := endpoint_of(trials):
-        return endpoint.room
-    rate = event_rate(trials)
-    return min(rate, 1 - rate)
+def rare_endpoint(trials: Data, margin: float) -> Finding | None:
+    """A finding if the endpoint is so rare, or varies so little, that nearly every effect is under the margin."""
+    endpoint = endpoint_of(trials)
+    rate = endpoint.room if endpoint else min(event_rate(trials), 1 - event_rate(trials))
+    return found("endpoint_too_rare", rate=rate, margin=margin) if rate < 2 * margin else None
 
 
 def threshold_for_any(trials: Data) -> float:
-    """The probability that establishes something of one trial, allowing for having looked at them all."""
+    """The posterior probability needed for a claim about one trial, with Bonferroni's correction for their number."""
     return 1 - (1 - THRESHOLD) / len(trials)
 
 
 def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
-    """The trials in which treatment surely moved the surrogate in this direction and the endpoint in the other."""
+    """The trials whose effect on the surrogate has this sign, and whose benefit on the endpoint has the other."""
     draws = posterior.draws
     benefit = sign_of(posterior.trials) * draws["ace_outcome"]
     opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * benefit < 0)
@@ -71,12 +75,6 @@ def complier_effect(evidence: Evidence) -> dict[str, float]:
     return evidence.complier_fit.summary().loc["helped"].to_dict()
 
 
-def _compliance(evidence: Evidence) -> Finding:
-    if evidence.main.fit is None:
-        return found("complier_effect_unchecked", **complier_effect(evidence))
-    return obstacle(evidence) or _weakness(evidence) or found("strata_estimated", model=evidence.main.model)
-
-
 def _weakness(evidence: Evidence) -> Finding | None:
     weak = evidence.main.weakness.weak
     return found("weak_effects", strata=weak) if weak else None
@@ -85,7 +83,8 @@ def _weakness(evidence: Evidence) -> Finding | None:
 def _refutation(evidence: Evidence, criteria: Surrogacy) -> tuple[str, Finding] | None:
     """A conclusion against the surrogate. One well-identified effect can refute necessity on its own."""
     main = evidence.main
-    weak, monotone = main.weakness.weak, main.model.monotone
+    weak = main.weakness.weak
+    monotone = main.model.monotone
     negligible = (abs(main.posterior.draws["ace"]) < criteria.margin).mean(["chain", "draw"]).to_series()
     direct = any(stratum not in weak and negligible[stratum] <= 1 - THRESHOLD for stratum in _UNMOVED)
     if direct or (not weak and criteria.p_necessity <= 1 - THRESHOLD):
@@ -102,13 +101,14 @@ def _refutation(evidence: Evidence, criteria: Surrogacy) -> tuple[str, Finding] 
 
 
 def _shortfall(criteria: Surrogacy) -> Finding | None:
-    no_paradox, sufficiency = criteria.p_no_paradox, criteria.p_sufficiency
-    if min(no_paradox, sufficiency) >= THRESHOLD:
+    if min(criteria.p_no_paradox, criteria.p_sufficiency) >= THRESHOLD:
         return None
-    return found("criteria_not_met", needed=THRESHOLD, p_no_paradox=no_paradox, p_sufficiency=sufficiency)
+    return found(
+        "criteria_not_met", needed=THRESHOLD, p_no_paradox=criteria.p_no_paradox, p_sufficiency=criteria.p_sufficiency
+    )
 
 
-def _reservation(evidence: Evidence) -> Finding | None:
+def _reservation(evidence: Evidence, threshold: ThresholdEffect | None) -> Finding | None:
     """Why a surrogate that meets the criteria is still not called valid."""
     main = evidence.main
     if main.modes.multimodal or main.weakness.check.p_value < FIT_LEVEL:
@@ -118,6 +118,6 @@ def _reservation(evidence: Evidence) -> Finding | None:
         return found("direct_harm")
     if main.posterior.draws["ace_surrogate"].mean() < 0:
         return found("surrogate_lowered")
-    if evidence.threshold_effect and not evidence.threshold_effect.exists:
+    if threshold and not threshold.exists:
         return found("no_threshold")
     return None

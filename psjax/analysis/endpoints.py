@@ -7,7 +7,7 @@ import scipy.special
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
-from psjax.data.cohort import Data, comparing, labels_where, n_missing, records_of
+from psjax.data.cohort import Data, comparing, design_of, labels_where, n_missing, records_of
 from psjax.data.trials import UNSEEN
 from psjax.inference.inputs import followed_trials
 from psjax.model.families.family import endpoint_of
@@ -18,26 +18,11 @@ from psjax.reading.endpoints.assessment import immortal_time
 _LEVEL = 0.01
 
 
-def about_endpoint(evidence: Evidence) -> Iterator[Finding]:
-    """Most serious first."""
-    data, options = evidence.trials, evidence.options
-    if (endpoint := endpoint_of(data)) is None:
+def follow_up(evidence: Evidence) -> Iterator[Finding]:
+    """The caveats of a survival time: immortal time, short follow-up, a default horizon and censoring."""
+    data = evidence.trials
+    if not isinstance(endpoint := endpoint_of(data), Curves):
         return
-    if isinstance(endpoint, Curves):
-        yield from _about_times(data, endpoint)
-    if options.assesses_surrogate and options.margin == endpoint.margin:
-        yield found("default_margin", margin=options.margin, rule=endpoint.margin_rule)
-    if any((lacking := n_missing(data)).values()):
-        numbers = {"n_surrogate": round(lacking["surrogate"]), "n_outcome": round(lacking["outcome"])}
-        if lacking["surrogate"] and not isinstance(endpoint, Curves):
-            yield found("missing_unrelated_to_endpoint", contradicted=_differ_without_surrogate(data), **numbers)
-        else:
-            yield found("missing_at_random", **numbers)
-        yield found("missing_not_varied")
-    yield found("no_table_beside", adjusted=bool(evidence.cross_validation and data.design))  # type: ignore[union-attr]
-
-
-def _about_times(data: Data, endpoint: Curves) -> Iterator[Finding]:
     if endpoint.assessed is not None:
         yield found("surrogate_assessed", time=endpoint.assessed, too_early=endpoint.at <= endpoint.assessed)
     elif immortal_time(records_of(data)):
@@ -49,9 +34,31 @@ def _about_times(data: Data, endpoint: Curves) -> Iterator[Finding]:
     yield found("censoring_assumed")
 
 
+def default_margin(evidence: Evidence) -> Iterator[Finding]:
+    """States that the margin is a default, where that default comes from the data."""
+    if (endpoint := endpoint_of(evidence.trials)) and evidence.options.margin == endpoint.margin:
+        yield found("default_margin", margin=endpoint.margin, rule=endpoint.margin_rule)
+
+
+def without_table(evidence: Evidence) -> Iterator[Finding]:
+    """States how missing values were treated, and what was left out, for an endpoint that has no table of counts."""
+    data = evidence.trials
+    if (endpoint := endpoint_of(data)) is None:
+        return
+    if any((lacking := n_missing(data)).values()):
+        numbers = {"n_surrogate": round(lacking["surrogate"]), "n_outcome": round(lacking["outcome"])}
+        if lacking["surrogate"] and not isinstance(endpoint, Curves):
+            yield found("missing_unrelated_to_endpoint", contradicted=_differ_without_surrogate(data), **numbers)
+        else:
+            yield found("missing_at_random", **numbers)
+        yield found("missing_not_varied")
+    yield found("no_table_beside", adjusted=bool(evidence.cross_validation and design_of(data)))
+
+
 def _differ_without_surrogate(data: Data) -> bool:
     """Whether, within trials, the patients of an arm who lack S have another mean than those who have it."""
-    (known, means, variance, _), patients = moments_of(data), data.cells[:, :, :UNSEEN].sum(axis=-1) + 1e-300
+    known, means, variance, _ = moments_of(data)
+    patients = data.cells[:, :, :UNSEEN].sum(axis=-1) + 1e-300
     parts = patients / patients.sum(axis=-1, keepdims=True)
     gap = means[..., UNSEEN] - (parts * means[..., :UNSEEN]).sum(axis=-1)
     noise = variance / (known + 1e-300)

@@ -1,11 +1,13 @@
 """The options of `analyze`, and the results that its verdict is drawn from."""
 
 import dataclasses
-from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from psjax.analysis.findings import Decision, Finding
+from psjax.analysis.store import Group, Store
 from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest
 from psjax.checks.identification import Identification
@@ -13,7 +15,6 @@ from psjax.checks.modes import Modes
 from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
 from psjax.core.errors import DataError, quietly
-from psjax.core.frozen import Frozen, resolved
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.patients import Patients
@@ -27,10 +28,11 @@ from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
-_Evidence = TypeVar("_Evidence", bound="Evidence")
+_T = TypeVar("_T")
 REPLICATES = 500
 MODELS = ("auto", "paper")
-SETTINGS = ("surrogate", "noncompliance")
+_PAPER_CURVES = ("sigma", "harmed")
+_UNDECIDED = Decision("undetermined", Finding("", {}), {})
 # Monotonicity is the stronger assumption, so less evidence against it is enough to do without it.
 MONOTONICITY_LEVEL = 0.10
 
@@ -49,7 +51,7 @@ class Options:
 
     @property
     def replicates(self) -> int:
-        """The same as `bootstrap`."""
+        """The number of replicates for each simulated p-value: another name for `bootstrap`."""
         return self.bootstrap
 
     @property
@@ -59,7 +61,7 @@ class Options:
 
     @property
     def assesses_surrogate(self) -> bool:
-        """False for non-compliance."""
+        """Whether the setting is that of a surrogate endpoint."""
         return self.setting == "surrogate"
 
 
@@ -77,83 +79,82 @@ class ModelResults:
 
     @property
     def model(self) -> Model:
-        """The model."""
+        """The model that these results are of."""
         return self.posterior.model
 
     @property
     def rejected(self) -> bool:
-        """Whether the bootstrap test of fit rejects it."""
+        """Whether the bootstrap test of fit rejects the model."""
         return _rejected(self.goodness)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Evidence(Frozen):
-    """The results that a verdict is drawn from. `models` are the paper's, and `chosen` is the best of them.
+@dataclasses.dataclass
+class _Part(Generic[_T]):
+    """A property of `Evidence` that reads one part of its store."""
 
-    They take a binary endpoint. With another there are none, and no bounds or test of monotonicity either.
-    What the short answer does not need may have been left for `later`, so its rules should read no more than they use.
+    name: str
+    default: Any = None
+
+    def __get__(self, evidence: Any, kind: type | None = None) -> _T:
+        return self if evidence is None else evidence.store.get(self.name, self.default)  # type: ignore[return-value]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the rules read: the data, the options, and the parts of a store, each computed when it is first read.
+
+    `Analysis` documents the parts. One that the plan lacks is None or empty; `store[name]` reads any other.
     """
 
     trials: Data
     options: Options
-    models: dict[str, ModelResults]
-    chosen: str
-    monotonicity_test: MonotonicityTest | None
-    bounds: dict[str, pd.DataFrame]
-    sensitivity: dict[str, Sensitivity]
-    cross_validation: CrossValidation | None
-    threshold_effect: ThresholdEffect | None
-    complier_fit: Fit | None
-    _primary: ModelResults | None = dataclasses.field(default=None, kw_only=True)
-    trial_level: TrialLevel | None = dataclasses.field(default=None, kw_only=True)
-    _finish: Callable[[], None] | None = dataclasses.field(default=None, kw_only=True)
+    store: Store
+    decision: Decision = _UNDECIDED
 
-    def __getstate__(self) -> dict[str, Any]:
-        return Frozen.__getstate__(completed(self))
+    chosen = _Part[str]("chosen", "")
+    monotonicity_test = _Part[MonotonicityTest | None]("monotonicity_test")
+    bounds = _Part[dict[str, pd.DataFrame]]("bounds", {})
+    cross_validation = _Part[CrossValidation | None]("cross_validation")
+    threshold_effect = _Part[ThresholdEffect | None]("threshold_effect")
+    complier_fit = _Part[Fit | None]("complier_fit")
+    trial_level = _Part[TrialLevel | None]("trial_level")
+
+    @property
+    def models(self) -> Mapping[str, ModelResults]:
+        """The results of the paper's models, by name. There are none unless the endpoint is binary."""
+        return Group(self.store, "models")
+
+    @property
+    def sensitivity(self) -> Mapping[str, Sensitivity]:
+        """The sensitivity curves, by the parameter that each varies."""
+        return Group(self.store, "sensitivity")
+
+    @property
+    def primary_curves(self) -> dict[str, Sensitivity]:
+        """The sensitivity curves other than those of the paper's models."""
+        return {name: self.sensitivity[name] for name in self.sensitivity if name not in _PAPER_CURVES}
 
     @property
     def primary(self) -> ModelResults:
         """The results that the verdict rests on."""
-        return self._primary or self.main
-
-    @property
-    def table(self) -> Trials:
-        """What the paper's models were given: the trials, or `to_trials()` of patients."""
-        if isinstance(self.trials, Patients) and has_table(self):  # so that no model need be run for it
-            with quietly():
-                return self.trials.to_trials()
-        return as_trials(self.trials if is_table(self.trials) else self.main.posterior.trials)
+        return self.store.get("primary") or self.models[self.chosen]
 
     @property
     def main(self) -> ModelResults:
         """The results of the chosen one of the paper's models; without those, the primary results."""
-        return results_of(self, self.chosen) if has_table(self) or not self._primary else self._primary
+        return self.models[self.chosen] if self.models else self.primary
 
-
-def completed(evidence: _Evidence) -> _Evidence:
-    """The same evidence, after computing on every core whatever was left for later."""
-    if evidence._finish:
-        evidence._finish()
-    return evidence
-
-
-def has_table(evidence: Evidence) -> bool:
-    """Whether it has the paper's models."""
-    return bool(vars(evidence)["models"])
-
-
-def results_of(evidence: Evidence, name: str) -> ModelResults:
-    """Of one of the paper's models, without computing the others."""
-    return resolved(vars(evidence)["models"][name])
-
-
-def curves_of(evidence: Evidence, names: Collection[str]) -> dict[str, Sensitivity]:
-    """Those of these sensitivity curves that it has, without computing the others."""
-    return {name: resolved(curve) for name, curve in vars(evidence)["sensitivity"].items() if name in names}
+    @property
+    def table(self) -> Trials:
+        """The counts that the paper's models were given: the trials, or `to_trials()` of patients."""
+        if isinstance(self.trials, Patients) and self.models:  # so that no model need be run for it
+            with quietly():
+                return self.trials.to_trials()
+        return as_trials(self.trials if is_table(self.trials) else self.main.posterior.trials)
 
 
 def observed_effects(evidence: Evidence) -> TrialEffects | None:
-    """Each trial's own two effects. None if no trial gives both, or if that takes rows which were not saved."""
+    """Each trial's intention-to-treat effects on S and on Y. None if no trial gives both, or rows were not saved."""
     if evidence.trial_level:
         return evidence.trial_level.effects
     try:
@@ -168,7 +169,7 @@ def _rejected(test: GoodnessOfFit | None) -> bool:
 
 
 def choose_model(fit: GoodnessOfFit | None, test: MonotonicityTest | None) -> str:
-    """The monotone model if nothing speaks against it, or if it is the only one that can be estimated.
+    """Chooses the monotone model if nothing speaks against it, or if it is the only one that can be estimated.
 
     `fit` is the monotone model's test of fit, and None where that model has no estimate.
     """

@@ -1,6 +1,7 @@
 """What the rules give: findings, answers and the judgement, all without words."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -34,31 +35,40 @@ class Ruling(NamedTuple):
     would_settle: Finding | None = None
 
 
-@dataclasses.dataclass(frozen=True)
-class Judgement(Frozen):
-    """A verdict without its words. `headline` is the reason for the conclusion, and `answers` are by question.
-
-    The `findings` are not in the short answer, and may be left for `later`.
-    """
+class Decision(NamedTuple):
+    """A conclusion, the finding that decides it, and the answer to each question."""
 
     conclusion: str
     headline: Finding
-    findings: tuple[Finding, ...]
-    caveats: tuple[Finding, ...]
     answers: dict[str, Ruling]
 
 
+class Judgement(NamedTuple):
+    """A verdict without its words. The findings are not in the short answer, so `find()` may still compute them."""
+
+    conclusion: str
+    headline: Finding
+    find: Callable[[], tuple[Finding, ...]]
+    caveats: tuple[Finding, ...]
+    answers: dict[str, Ruling]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The findings that follow the headline in the full report."""
+        return self.find()
+
+
 def found(code: str, **values: Any) -> Finding:
-    """A finding with these values."""
+    """Makes a `Finding` from its code and its values."""
     return Finding(code, values)
 
 
 def by_stratum(summary: pd.DataFrame) -> dict[str, tuple[Any, ...]]:
     """A posterior's summary as the values of a finding."""
     columns = {"medians": "estimate", "lowers": "lower", "uppers": "upper"}
-    return {"strata": tuple(summary.index)} | {name: tuple(summary[own].tolist()) for name, own in columns.items()}
+    return {"strata": tuple(summary.index)} | {key: tuple(summary[name].tolist()) for key, name in columns.items()}
 
 
 def from_message(message: str) -> Finding:
-    """What a result said of itself. Text that has no code is passed on unread."""
+    """A result's warning or reason as a finding. Text that has no code is passed on unread."""
     return Finding(message.code, message.values) if isinstance(message, Message) else found("uncoded", text=message)

@@ -5,19 +5,17 @@ from collections.abc import Iterator
 from psjax.analysis.conclusion import complier_effect, obstacle
 from psjax.analysis.evidence import MONOTONICITY_LEVEL, Evidence, ModelResults
 from psjax.analysis.findings import Finding, by_stratum, found, from_message
-from psjax.analysis.patients import about_effects
 from psjax.data.cohort import n_comparing
 
 
-def grounds(evidence: Evidence) -> tuple[Finding, ...]:
-    """The findings that follow the headline."""
-    return (
-        _model(evidence),
-        effects(evidence.main),
-        *about_effects(evidence),
-        *instrument(evidence),
-        *_criteria(evidence),
-    )
+def model_check(evidence: Evidence) -> Iterator[Finding]:
+    """The primary model, with the p-value of its posterior predictive check."""
+    yield found("model_checked", model=evidence.primary.model, p_value=evidence.primary.weakness.check.p_value)
+
+
+def model_choice(evidence: Evidence) -> Iterator[Finding]:
+    """Which of the paper's models the tests of fit and of monotonicity support."""
+    yield _supported_model(evidence)
 
 
 def _fit_p_value(results: ModelResults) -> float:
@@ -25,8 +23,10 @@ def _fit_p_value(results: ModelResults) -> float:
     return results.goodness.bootstrap_p_value
 
 
-def _model(evidence: Evidence) -> Finding:
-    monotone, free, test = evidence.models["monotone"], evidence.models["non_monotone"], evidence.monotonicity_test
+def _supported_model(evidence: Evidence) -> Finding:
+    monotone = evidence.models["monotone"]
+    free = evidence.models["non_monotone"]
+    test = evidence.monotonicity_test
     if monotone.fit is None:
         return found("no_model_estimable")
     p_monotone = _fit_p_value(monotone)
@@ -44,23 +44,24 @@ def _model(evidence: Evidence) -> Finding:
     return found("non_monotone_supported", p_non_monotone=p_free, p_monotonicity=test.p_value)
 
 
-def effects(main: ModelResults) -> Finding:
-    """A model's medians and intervals."""
-    return found("effects", model=main.model, **by_stratum(main.posterior.summary()))
+def effects(evidence: Evidence) -> Iterator[Finding]:
+    """The primary model's principal effects, as posterior medians and credible intervals."""
+    yield found("effects", model=evidence.primary.model, **by_stratum(evidence.primary.posterior.summary()))
 
 
 def instrument(evidence: Evidence) -> Iterator[Finding]:
-    """For non-compliance, the instrumental-variable estimate."""
-    if evidence.complier_fit and n_comparing(evidence.trials) > 1:  # with one trial it is the headline
+    """The instrumental-variable estimate of the effect in compliers."""
+    if n_comparing(evidence.trials) > 1:  # with one trial it is the headline
         yield found("complier_effect", **complier_effect(evidence))
 
 
-def _criteria(evidence: Evidence) -> Iterator[Finding]:
-    criteria, monotone = evidence.main.surrogacy, evidence.main.model.monotone
-    if criteria is None:
-        return
-    yield found("necessity", margin=criteria.margin, p_necessity=criteria.p_necessity)
-    yield found("sufficiency", margin=criteria.margin, p_sufficiency=criteria.p_sufficiency)
-    yield found("offset", monotone=monotone, p_offset=criteria.p_offset, p_no_paradox=criteria.p_no_paradox)
+def criteria(evidence: Evidence) -> Iterator[Finding]:
+    """The posterior probability of each of the paper's criteria, and the surrogate threshold effect."""
+    result = evidence.main.surrogacy
+    assert result is not None
+    monotone = evidence.main.model.monotone
+    yield found("necessity", margin=result.margin, p_necessity=result.p_necessity)
+    yield found("sufficiency", margin=result.margin, p_sufficiency=result.p_sufficiency)
+    yield found("offset", monotone=monotone, p_offset=result.p_offset, p_no_paradox=result.p_no_paradox)
     if evidence.threshold_effect and not obstacle(evidence):
         yield from_message(evidence.threshold_effect.reason)

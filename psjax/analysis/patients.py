@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from psjax.analysis.evidence import Evidence, curves_of
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, by_stratum, found
 from psjax.analysis.tipping import tipping_table
 from psjax.checks.goodness import FIT_LEVEL
@@ -15,7 +15,7 @@ from psjax.surrogate.tipping import sign_conclusions
 
 
 def about_effects(evidence: Evidence) -> Iterator[Finding]:
-    """What follows the effects: their ratios, whom they are averaged over, and what identifies them."""
+    """The effects as ratios, the covariates that they are standardised over, and what identifies each."""
     posterior = evidence.primary.posterior
     if scale := ratio_scale(evidence.trials):
         yield found("effect_ratios", scale=scale, **by_stratum(posterior.summary(scale=scale)))
@@ -26,15 +26,15 @@ def about_effects(evidence: Evidence) -> Iterator[Finding]:
 
 
 def about_patients(evidence: Evidence) -> Iterator[Finding]:
-    """The caveats, most serious first."""
-    data, primary = evidence.trials, evidence.primary
+    """The caveats on a one-sided design, on covariates and on missing values, the most serious first."""
+    data = evidence.trials
+    primary = evidence.primary
     if not primary.model.one_sided and not data.cells[:, CONTROL, 1].any():
         yield found("may_be_one_sided")
     if not isinstance(data, Cohort):
         return
-    if (table := primary.weakness.check.by_covariate) is not None and (
-        poor := table["adjusted_p_value"] < FIT_LEVEL
-    ).any():
+    table = primary.weakness.check.by_covariate
+    if table is not None and (poor := table["adjusted_p_value"] < FIT_LEVEL).any():
         yield found("covariates_fit_badly", covariates=tuple(table.index[poor]))
     if data.design and primary.model.random_effects:
         yield found("scales_not_varied")
@@ -43,7 +43,7 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
     if any((lacking := n_missing(data)).values()):
         yield found("missing_at_random", n_surrogate=round(lacking["surrogate"]), n_outcome=round(lacking["outcome"]))
     for parameter, variable in MISSING.items():
-        if curves_of(evidence, [parameter]):
+        if parameter in evidence.sensitivity:
             yield from _signs(evidence, parameter)
         elif lacking[variable]:
             yield found("missing_in_whole_groups", variable=variable)
@@ -52,7 +52,8 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
 
 def _signs(evidence: Evidence, parameter: str) -> Iterator[Finding]:
     """The effects whose interval comes to cover zero, or to exclude it, as values depart from missing at random."""
-    curve, table = curves_of(evidence, [parameter])[parameter], tipping_table(evidence, parameter)
+    curve = evidence.sensitivity[parameter]
+    table = tipping_table(evidence, parameter)
     rows = {stratum: table.loc[conclusion] for stratum, conclusion in sign_conclusions(curve.model).items()}
     changing = {stratum: row for stratum, row in rows.items() if not math.isnan(row["tipping_point"])}
     for stratum, (holds, point) in changing.items():

@@ -5,28 +5,24 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from psjax.analysis.evidence import Evidence, curves_of
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.surrogate.tipping import criteria_curve, tipping_points
 
 
 def criteria_table(evidence: Evidence, parameter: str) -> pd.DataFrame:
-    """The criteria at each value of "sigma" or "harmed"."""
+    """The surrogacy criteria at each value of the parameter that a sensitivity curve varies."""
     criteria, _ = criteria_curve(evidence.sensitivity[parameter], evidence.options.margin, THRESHOLD)
     return criteria
 
 
 def tipping_table(evidence: Evidence, parameter: str) -> pd.DataFrame:
-    """For each criterion, whether it `holds` where that curve starts, and its `tipping_point`."""
-    return tipping_points(
-        curves_of(evidence, [parameter])[parameter], margin=evidence.options.margin, threshold=THRESHOLD
-    )
+    """For each criterion, whether it `holds` where a sensitivity curve starts, and its `tipping_point`."""
+    return tipping_points(evidence.sensitivity[parameter], margin=evidence.options.margin, threshold=THRESHOLD)
 
 
 def tipping_caveats(evidence: Evidence) -> Iterator[Finding]:
     """Each criterion of the chosen model that another prior, or trials that differ, would change."""
-    if not evidence.options.assesses_surrogate:
-        return
     for parameter in ("harmed", "sigma"):
         if evidence.sensitivity[parameter].model.monotone == evidence.main.model.monotone:
             yield from _changes(evidence, parameter)

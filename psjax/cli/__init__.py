@@ -16,27 +16,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import psjax
+from psjax.analysis.plans import SETTINGS
+from psjax.cli.interrupts import INTERRUPTED, ending_on_interrupt
 from psjax.cli.reader_flags import add_reader_options, trials_from
 from psjax.core.atomic import check_folder, check_writable, expanded
 from psjax.core.cores import spare_address_space
 from psjax.core.errors import visible
 
-# The shell's codes for a process that SIGINT or SIGPIPE ended.
-_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+_BAD_INPUT = 2
+_PIPE_CLOSED = 141  # the shell's code for a process that SIGPIPE ended
 _NAMED = {"treatment": "adjuvant chemotherapy", "surrogate": "tumour response", "outcome": "survival at 5 years"}
 _OUTPUTS = {"--html": 1, "--save": 1, "--csv": 1, "--json": 0, "--full": 0, "--save-patients": 0}  # and their values
-_ANALYSIS = (
-    "model",
-    "setting",
-    "margin",
-    "at",
-    "scale",
-    "method",
-    "draws",
-    "replicates",
-    "seed",
-    *(f"{role}_name" for role in _NAMED),
-)
+_ANALYSIS = ("model", "setting", "margin", "at", "scale", "method", "draws", "replicates", "seed")
 _KINDS = ("valid", "useless", "direct", "paradox", "effects")
 _MODELS: dict[str, dict[str, Any]] = {
     "monotone": {"monotone": True},
@@ -59,7 +50,8 @@ def run() -> int:
     """`main`, in a process of its own, which need not search for garbage while it imports or when it ends."""
     gc.set_threshold(100_000)
     try:
-        return main()
+        with ending_on_interrupt():
+            return main()
     finally:
         gc.freeze()
 
@@ -83,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(text, flush=True)
     except KeyboardInterrupt:
         _tell("interrupted.")
-        return _INTERRUPTED
+        return INTERRUPTED
     except BrokenPipeError:
         # Python flushes standard output again on exit, and would report the same error there.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -121,7 +113,8 @@ def _analyze(options: argparse.Namespace) -> str:
     if options.save_patients and isinstance(trials, psjax.TrialEffects):
         raise ValueError("A table of effects has no patients to save. Leave out --save-patients.")
     _tell(f"analysing {trials.describe()[0]}")
-    given = {name: value for name in _ANALYSIS if (value := getattr(options, name)) is not None}
+    keywords = (*_ANALYSIS, *(f"{role}_name" for role in _NAMED))
+    given = {name: value for name in keywords if (value := getattr(options, name)) is not None}
     if options.model in _MODELS:
         given["model"] = psjax.Model(random_effects=len(trials) > 1, **_MODELS[options.model])
     analysis: Any = psjax.analyze(
@@ -167,10 +160,12 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 
 def _command(options: argparse.Namespace) -> str:
-    """As it was typed, but for where things are on this computer, since a report is sent to others."""
+    """The command as it was typed, without folders or output flags, since a report is sent to others."""
     from psjax.data.origin import file_names
 
-    files, typed, kept = _data_files(options), iter(options.typed), []
+    files = _data_files(options)
+    typed = iter(options.typed)
+    kept = []
     names = dict(zip(files, file_names(files), strict=True))
     for word in typed:
         flag, equals, value = word.partition("=")
@@ -238,7 +233,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--save-patients", action="store_true", help="keep each patient's row in that file too")
     basis = "random effects (auto, the default), the paper's models, or these assumptions with any random effects"
     add("--model", choices=("auto", "paper", *_MODELS), help=f"what the verdict rests on: {basis}")
-    add("--setting", choices=("surrogate", "noncompliance"), help="what S is (default: surrogate)")
+    add("--setting", choices=tuple(SETTINGS), help="what S is (default: surrogate)")
     add(
         "--margin",
         type=float,

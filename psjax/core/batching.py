@@ -1,11 +1,13 @@
 """Runs a kernel of fixed width over any number of lanes, on every core or device.
 
 A lane is one element of a vectorised batch: a table with one chain or start. Inside a kernel, lanes are the last axis.
+Work on threads is cancelled cooperatively: after an interrupt, each thread stops at its next `checkpoint`.
 """
 
+import contextvars
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -18,7 +20,17 @@ from psjax.core.runtime import chosen_cpu_devices, float64
 
 _A = TypeVar("_A")
 _T = TypeVar("_T")
-_worker = threading.local()
+_GRACE = 0.5  # the seconds that an interrupt waits for threads to stop; one that is compiling stops later
+
+
+class _Worker(threading.local):
+    """A thread's device, if it was given one, and the signals of the calls that it works for, innermost last."""
+
+    device: jax.Device | None = None
+    stops: tuple[threading.Event, ...] = ()
+
+
+_worker = _Worker()
 
 
 class Shared(NamedTuple):
@@ -37,12 +49,12 @@ def map_batched(function: Callable[[Any], Any], tree: _T) -> _T:
 
 
 def batch_axes(tree: Any, axis: int) -> Any:
-    """For vmap: this axis of every array but those that are `Shared`."""
+    """The `in_axes` for vmap: `axis` for every array of a tree, and None for those that are `Shared`."""
     return jax.tree.map(lambda node: None if _is_shared(node) else axis, tree, is_leaf=_is_shared)
 
 
 def ignore(fraction: float) -> None:
-    """Reports no progress."""
+    """A progress callback that does nothing."""
 
 
 def default_device() -> jax.Device:
@@ -80,30 +92,64 @@ def worker_devices() -> list[jax.Device]:
     return [device] * (len(devices) if set_up else usable_cores())
 
 
+def checkpoint() -> None:
+    """Raises `KeyboardInterrupt` in a worker thread whose caller was interrupted. Call it in any long host loop."""
+    if any(stop.is_set() for stop in _worker.stops):
+        raise KeyboardInterrupt
+
+
 def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
-    """`function` of each item, in float64, on every core or device. A nested call stays on its own."""
+    """`function` of each item, in float64, on every core or device. A nested call stays on its thread."""
     tasks = list(items)
-    if getattr(_worker, "device", None) is not None:
-        return [function(task) for task in tasks]
-    devices = worker_devices()
-    idle = iter(devices)
+    devices = worker_devices() if _worker.device is None else [_worker.device]
 
     def run(task: _A) -> _T:
-        with float64(), jax.default_device(getattr(_worker, "device", devices[0])):
+        checkpoint()
+        with float64(), jax.default_device(_worker.device or devices[0]):
             return function(task)
 
     if min(len(tasks), len(devices)) <= 1 or exiting():
         return [run(task) for task in tasks]
-    pool = ThreadPoolExecutor(len(devices), initializer=lambda: setattr(_worker, "device", next(idle)))
+    return _on_threads(run, tasks, devices)
+
+
+def interruptibly(function: Callable[[], _T]) -> _T:
+    """Calls `function` off the main thread, which could not take an interrupt while XLA compiles or runs on it."""
+    if threading.current_thread() is not threading.main_thread() or exiting():
+        return function()
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def run(context: contextvars.Context) -> _T:
+        with jax.default_device(chosen):
+            return context.run(function)
+
+    return _on_threads(run, [contextvars.copy_context()], [_worker.device])[0]
+
+
+def _on_threads(function: Callable[[_A], _T], tasks: list[_A], devices: list[Any]) -> list[_T]:
+    """`function` of each task, on a thread for each device. An interrupt or an error cancels the other tasks."""
+    stops = (*_worker.stops, threading.Event())
+    idle = iter(devices)
+    pool = ThreadPoolExecutor(len(devices), initializer=lambda: vars(_worker).update(device=next(idle), stops=stops))
+    futures = []
+    patience = None
     try:
-        return list(pool.map(run, tasks))
+        for task in tasks:
+            futures.append(pool.submit(function, task))
+        return [future.result() for future in futures]
+    except KeyboardInterrupt:
+        patience = _GRACE
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for the whole queue
+        stops[-1].set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        wait([future for future in futures if not future.done()], patience)
 
 
 def on_one_worker(function: Callable[[], _T]) -> _T:
-    """Runs without threads of its own: for an executor's task, as the executor already shares out the cores."""
-    previous, _worker.device = getattr(_worker, "device", None), default_device()
+    """Calls `function` without starting threads: for an executor's task, as the executor shares out the cores."""
+    previous = _worker.device
+    _worker.device = default_device()
     try:
         with float64():
             return function()

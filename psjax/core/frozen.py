@@ -1,10 +1,11 @@
 """What makes a result immutable below its top level, also after copying or pickling."""
 
-import copy
 import dataclasses
+import functools
+import os
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,71 +17,100 @@ _T = TypeVar("_T")
 class Once(Generic[_T]):
     """A value that is computed when it is first called for, by one thread. An interrupted attempt is made again."""
 
-    def __init__(self, compute: Callable[[], _T]) -> None:
-        self._compute, self._lock, self._found = compute, threading.RLock(), list[_T]()
+    def __init__(self, compute: Callable[..., _T]) -> None:
+        self._compute = compute
+        self._lock = threading.RLock()
+        self._found: list[_T] = []
+        self._process = os.getpid()
 
-    def __call__(self) -> _T:
+    def __call__(self, *arguments: Any) -> _T:
+        if self._found:
+            return self._found[0]
+        self.check_process()
         with self._lock:
             if not self._found:
-                self._found.append(self._compute())
+                self._found.append(self._compute(*arguments))
                 del self._compute  # and with it whatever the value was computed from
         return self._found[0]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> _T:
-        return copy.deepcopy(self(), memo)
-
     @property
     def done(self) -> bool:
-        """Whether it has been computed."""
+        """Whether the value has been computed."""
         return bool(self._found)
 
+    def check_process(self) -> None:
+        """Refuses to compute the value in a forked child process, where JAX would hang."""
+        if os.getpid() != self._process:
+            raise RuntimeError(
+                "This part of the result was not yet computed when the process was forked, and JAX cannot run in a "
+                "forked process. Pass full=True to analyze, or start processes with "
+                'multiprocessing.get_context("spawn").'
+            )
 
-def later(compute: Callable[[], _T]) -> _T:
-    """For a field of a `Frozen`, or a value in a dict there. It is computed when the field is first read."""
-    return cast(_T, compute if isinstance(compute, Once) else Once(compute))
+
+@dataclasses.dataclass(frozen=True)
+class Deferred:
+    """Stands in a public field of a `Frozen` result, and gives way to the value of `read()` when the field is read."""
+
+    read: Callable[[], Any]
 
 
 class Frozen:
     """Base of a frozen dataclass. Its arrays are read-only, and its containers are handed out as copies."""
 
     def __post_init__(self) -> None:
+        _guard_fields(type(self))  # type: ignore[arg-type]
         _lock(vars(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: resolved(value) for name, value in vars(self).items()}
+        return {name: _stored(self, name) for name in list(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        _lock(state)
-
-    if not TYPE_CHECKING:  # a type checker would take every attribute to exist
-
-        def __getattribute__(self, name: str) -> Any:
-            value = object.__getattribute__(self, name)
-            return value if name.startswith("_") else _shallow_copy(resolved(value))
+        Frozen.__post_init__(self)
 
 
-def replaced(value: _T, **changes: Any) -> _T:
-    """`dataclasses.replace`, which would compute what was left for `later`."""
-    kept = {field.name: vars(value)[field.name] for field in dataclasses.fields(value)}  # type: ignore[arg-type]
-    return type(value)(**kept | changes)
+@dataclasses.dataclass(frozen=True)
+class _Field:
+    """The descriptor of a public field, which hands out a copy of any dict, table or dataset."""
+
+    name: str
+    default: Any
+
+    def __get__(self, result: Frozen | None, kind: type | None = None) -> Any:
+        if result is not None and self.name in vars(result):
+            return _shallow_copy(_stored(result, self.name))
+        if self.default is dataclasses.MISSING:
+            raise AttributeError(self.name)
+        return self.default
+
+    def __set__(self, result: Frozen, value: Any) -> None:
+        vars(result)[self.name] = value  # only a constructor gets here: a frozen dataclass refuses assignment
 
 
-def resolved(value: Any) -> Any:
-    """With all that was left for `later` computed."""
-    if isinstance(value, dict):
-        return {key: resolved(part) for key, part in value.items()}
-    return value() if isinstance(value, Once) else value
+@functools.cache
+def _guard_fields(kind: Any) -> None:
+    """Gives each public field its descriptor. It waits for an instance, as `dataclass` overwrites class attributes."""
+    for field in dataclasses.fields(kind):
+        if not field.name.startswith("_"):
+            setattr(kind, field.name, _Field(field.name, field.default))
+
+
+def _stored(result: Frozen, name: str) -> Any:
+    if isinstance(value := vars(result)[name], Deferred):
+        value = vars(result)[name] = value.read()
+    return value
 
 
 def copy_table(table: pd.DataFrame) -> pd.DataFrame:
-    """A table to hand out: no change to it reaches the original."""
+    """A copy of a table to hand out: no change to the copy reaches the original."""
     if _COPY_ON_WRITE:
         return table.copy(deep=False)
-    own = table.copy()
-    # Even a deep copy shares its labels, which `own.columns.values[0] = ...` would change.
-    own.index, own.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
-    return own
+    copied = table.copy()
+    # Even a deep copy shares its labels, which `copied.columns.values[0] = ...` would change.
+    copied.index = table.index.copy(deep=True)
+    copied.columns = table.columns.copy(deep=True)
+    return copied
 
 
 def _is_dataset(value: object) -> bool:
@@ -100,7 +130,7 @@ def _lock(value: Any) -> None:
 
 
 def _shallow_copy(value: Any) -> Any:
-    """A dataset's numbers are not copied, as they are read-only."""
+    """A copy of a dict, table or dataset. A dataset's numbers are shared, as they are read-only."""
     if isinstance(value, dict):
         return {key: _shallow_copy(part) for key, part in value.items()}
     if isinstance(value, pd.DataFrame):

@@ -1,23 +1,31 @@
 """`analyze` and its result: the evidence is gathered, judged, and put into words."""
 
 import dataclasses
+import functools
 import os
-from typing import Any, overload
+from typing import Any, Self, overload
 
-from psjax.analysis.evidence import MODELS, REPLICATES, SETTINGS, Evidence, Options, completed
-from psjax.analysis.judgement import judge
-from psjax.analysis.running.gathering import gather_evidence
+import pandas as pd
+
+from psjax.analysis.evidence import MODELS, REPLICATES, Evidence, ModelResults, Options
+from psjax.analysis.plan import plan_for
+from psjax.analysis.plans import PAPER_SETTINGS, SETTINGS
+from psjax.analysis.store import Store
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
+from psjax.checks.goodness import MonotonicityTest
 from psjax.checks.identification import MAX_TRIALS
+from psjax.checks.sensitivity import Sensitivity
 from psjax.core.display import progress_bar
 from psjax.core.errors import DataError, check_choice, check_count, check_replicates
-from psjax.core.frozen import later, resolved
+from psjax.core.frozen import Deferred
 from psjax.core.runtime import Seed, as_seed
 from psjax.data.cohort import Cohort, Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
+from psjax.data.trials import Trials
 from psjax.inference.inputs import as_data
+from psjax.mle.result import Fit
 from psjax.model.families.family import measured
 from psjax.model.spec import Model, as_model
 from psjax.report.effects import EffectsAnalysis, analyze_effects
@@ -29,13 +37,27 @@ from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import checked_names, setting_of
 from psjax.storage import versions, write
 from psjax.surrogate.criteria import MARGIN, check_margin
+from psjax.surrogate.prediction import ThresholdEffect
 from psjax.surrogate.trial_level.fitting import METHODS
+from psjax.surrogate.trial_level.result import TrialLevel
+from psjax.surrogate.validation import CrossValidation
 
 _OF_EFFECTS = ("method", "draws", "seed", "full", "progress", "treatment_name", "surrogate_name", "outcome_name")
+# The fields of an analysis that are parts of its store, or groups of them.
+_PARTS = (
+    "chosen",
+    "monotonicity_test",
+    "bounds",
+    "cross_validation",
+    "threshold_effect",
+    "complier_fit",
+    "trial_level",
+)
+_GROUPS = ("models", "sensitivity")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Reported, Evidence):
+class Analysis(Reported):
     """The result of `analyze`. Print it for the short answer, or write the report with `to_html`.
 
     Attributes:
@@ -57,10 +79,58 @@ class Analysis(Reported, Evidence):
         origin: The `call` and the `files` that gave the data, what became of the rows, and the data's `checksum`.
     """
 
+    trials: Data
+    options: Options
+    models: dict[str, ModelResults]
+    chosen: str
+    monotonicity_test: MonotonicityTest | None
+    bounds: dict[str, pd.DataFrame]
+    sensitivity: dict[str, Sensitivity]
+    cross_validation: CrossValidation | None
+    threshold_effect: ThresholdEffect | None
+    complier_fit: Fit | None
+    _primary: ModelResults | None = dataclasses.field(default=None, kw_only=True)
+    trial_level: TrialLevel | None = dataclasses.field(default=None, kw_only=True)
+    _finish: None = dataclasses.field(default=None, kw_only=True)  # unused, but in the released signature
     verdict: Verdict
     versions: dict[str, str]
     names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
     origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
+
+    @classmethod
+    def _of(cls, evidence: Evidence, **fields: Any) -> Self:
+        """An analysis whose fields read the store of some evidence, and so are computed on demand."""
+        fields |= {name: Deferred(functools.partial(getattr, evidence, name)) for name in _PARTS}
+        fields |= {name: Deferred(functools.partial(dict, getattr(evidence, name))) for name in _GROUPS}
+        analysis = cls(evidence.trials, evidence.options, _primary=evidence.store.get("primary"), **fields)
+        vars(analysis)["_evidence"] = evidence
+        return analysis
+
+    @functools.cached_property
+    def _evidence(self) -> Evidence:
+        """What the rules and the report read. An analysis that was loaded or copied makes it from its fields."""
+        known = {name: getattr(self, name) for name in _PARTS} | {"primary": self._primary}
+        known |= {f"{group}/{key}": part for group in _GROUPS for key, part in getattr(self, group).items()}
+        return Evidence(self.trials, self.options, Store({}, known))
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._evidence.store.compute()
+        return {name: value for name, value in super().__getstate__().items() if name != "_evidence"}
+
+    @property
+    def primary(self) -> ModelResults:
+        """The results that the verdict rests on."""
+        return self._evidence.primary
+
+    @property
+    def main(self) -> ModelResults:
+        """The results of the chosen one of the paper's models; without those, the primary results."""
+        return self._evidence.main
+
+    @property
+    def table(self) -> Trials:
+        """The counts that the paper's models were given: the trials, or `to_trials()` of patients."""
+        return self._evidence.table
 
     @property
     def seed(self) -> int:
@@ -74,30 +144,26 @@ class Analysis(Reported, Evidence):
 
     def to_dict(self) -> dict[str, Any]:
         """Every result but the draws, as values that `json.dumps` accepts. Strata keep psjax's names."""
-        return completed(self)._head() | evidence_dict(self)
+        self._evidence.store.compute()
+        return self._head() | evidence_dict(self._evidence)
 
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, draws, seed and versions, that `load` reads back.
 
         It holds the rows of `Patients` only if `patients` is true. The report never does.
         """
-        write(completed(self), path, patients)
+        self._evidence.store.compute()
+        write(self, path, patients)
+
+    def _renamed(self, **fields: Any) -> Self:
+        return self._of(self._evidence, **{"verdict": self.verdict, "versions": self.versions} | fields)
 
     def _subject(self) -> Subject:
-        words, origin = setting_of(self, self.names), self.origin
+        origin = self.origin
         if not origin.checksum:  # saved by 0.1.0
             origin = dataclasses.replace(origin, checksum=checksum_of(self.trials))
-        return Subject(
-            self.trials,
-            self,
-            later(lambda: self.trial_level),
-            self.verdict,
-            words,
-            self.names,
-            origin,
-            self.seed,
-            self.versions,
-        )
+        words = setting_of(plan_for(self.options), self.trials, self.names)
+        return Subject(self.trials, self._evidence, self.verdict, words, self.names, origin, self.seed, self.versions)
 
 
 @overload
@@ -183,14 +249,20 @@ def analyze(
             in a sentence: "adjuvant chemotherapy", "tumour response", "survival at 5 years".
     """
     names = checked_names(treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name)
+
+    def bars(show: bool) -> Any:
+        return progress_bar("Analysing", progress and show)
+
     if isinstance(trials, TrialEffects):
         given = locals()
         for name, default in analyze.__kwdefaults__.items():  # type: ignore[union-attr]
             if name not in _OF_EFFECTS and given[name] != default:
                 raise ValueError(f"{name} is for patients or counts, and a table of effects has neither. Leave it out.")
         check_choice("method", method, ("hmc", *METHODS))
-        return analyze_effects(trials, "bayes" if method == "hmc" else method, draws, as_seed(seed), progress, names)
-    read, trials = trials, measured(as_data(trials, model if isinstance(model, Model) else None), at, scale)
+        options = Options(setting, margin, "bayes" if method == "hmc" else method, draws, bootstrap, as_seed(seed))
+        return analyze_effects(trials, options, bars, names)
+    read = trials
+    trials = measured(as_data(read, model if isinstance(model, Model) else None), at, scale)
     if not isinstance(model, Model) and not (isinstance(model, str) and model in MODELS):
         raise ValueError(f'model is {model!r}. Pass "auto", "paper" or a Model, such as Model(random_effects=True).')
     if isinstance(trials, Cohort) and model == "paper":
@@ -199,20 +271,17 @@ def analyze(
             "or a Model, such as Model(monotone=True)"
             + ("." if trials.endpoint else "; or analyse patients.to_trials().")
         )
-    check_choice("setting", setting, SETTINGS)
+    check_choice("setting", setting, PAPER_SETTINGS if model == "paper" else SETTINGS)
     check_choice("method", method, ENGINES)
     if len(trials) > MAX_TRIALS:
         raise DataError(
             f"analyze takes at most {MAX_TRIALS:,} trials, and there are {len(trials):,}. Use fit and sample."
         )
     draws = None if draws is None else check_count("draws", draws, 4)
-    bootstrap, model = (
-        check_replicates(replicates, bootstrap, REPLICATES, 100),
-        as_model(model) if isinstance(model, Model) else model,
-    )
+    bootstrap = check_replicates(replicates, bootstrap, REPLICATES, 100)
+    model = as_model(model) if isinstance(model, Model) else model
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
-    evidence = gather_evidence(trials, options, full, lambda show: progress_bar("Analysing", progress and show))
-    verdict = word_verdict(judge(evidence), setting_of(evidence, names))
-    if full:
-        resolved(vars(verdict))
-    return Analysis(**vars(evidence), verdict=verdict, versions=versions(), names=names, origin=started(read))
+    plan = plan_for(options)
+    evidence = plan.gather(trials, options, bars, full=full)
+    verdict = word_verdict(plan.judge(evidence), setting_of(plan, trials, names))
+    return Analysis._of(evidence, verdict=verdict, versions=versions(), names=names, origin=started(read))

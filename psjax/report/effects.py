@@ -4,9 +4,9 @@ import dataclasses
 import os
 from typing import Any
 
-from psjax.analysis.questions.across import judge_effects
-from psjax.analysis.running.parts import across_trials
-from psjax.core.errors import quietly
+from psjax.analysis.evidence import Options
+from psjax.analysis.plans.effects import PLAN
+from psjax.analysis.store import Bars
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.report.plain import plain, trial_level_dict
@@ -14,7 +14,7 @@ from psjax.report.reported import Reported
 from psjax.report.sections.subject import Subject
 from psjax.report.started import started
 from psjax.report.verdict import Verdict, word_verdict
-from psjax.report.words.settings import setting_of_effects
+from psjax.report.words.settings import setting_of
 from psjax.storage import versions, write
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -54,17 +54,14 @@ class EffectsAnalysis(Reported):
         write(self, path)
 
     def _subject(self) -> Subject:
-        words = setting_of_effects(self.trials, self.names)
+        words = setting_of(PLAN, self.trials, self.names)
         return Subject(
-            self.trials, None, self.trial_level, self.verdict, words, self.names, self.origin, self.seed, self.versions
+            self.trials, None, self.verdict, words, self.names, self.origin, self.seed, self.versions, self.trial_level
         )
 
 
-def analyze_effects(
-    effects: TrialEffects, method: str, draws: int | None, seed: int, progress: bool, names: dict[str, str]
-) -> EffectsAnalysis:
-    """What would be warnings become the verdict's caveats."""
-    with quietly():
-        meta = across_trials(effects, seed, method, draws, progress)
-    verdict = word_verdict(judge_effects(meta), setting_of_effects(effects, names))
-    return EffectsAnalysis(meta, verdict, versions(), names=names, origin=started(effects))
+def analyze_effects(effects: TrialEffects, options: Options, bars: Bars, names: dict[str, str]) -> EffectsAnalysis:
+    """Runs the plan for published effects, and puts its judgement into words."""
+    evidence = PLAN.gather(effects, options, bars, full=True)
+    verdict = word_verdict(PLAN.judge(evidence), setting_of(PLAN, effects, names))
+    return EffectsAnalysis(evidence.store["trial_level"], verdict, versions(), names=names, origin=started(effects))

@@ -18,7 +18,7 @@ _CONTEXT = ("trials", "model", "seed")  # stated once, at the top
 
 
 def plain(value: Any) -> Any:
-    """Tables become lists of rows, results their fields, and a number that is not finite None."""
+    """A value as JSON data: a table as a list of rows, a result as its fields, and a non-finite number as None."""
     if isinstance(value, pd.DataFrame):
         return plain(value.reset_index().to_dict("records"))
     if isinstance(value, np.ndarray | np.generic):
@@ -41,7 +41,8 @@ def plain(value: Any) -> Any:
 
 
 def _model(results: ModelResults) -> dict[str, Any]:
-    fit, posterior = results.fit, results.posterior
+    fit = results.fit
+    posterior = results.posterior
     return {
         "description": results.model.describe(),
         "fit": fit
@@ -84,19 +85,20 @@ def trial_level_dict(meta: TrialLevel) -> dict[str, Any]:
 
 
 def evidence_dict(evidence: Evidence) -> dict[str, Any]:
-    """All results but the draws."""
-    trials, options = evidence.trials, evidence.options
+    """Every result of an analysis but the draws, as JSON data."""
+    options = evidence.options
+    has_criteria = evidence.primary.surrogacy is not None
     curves = {
         parameter: {
             "effects": curve.summary(),
-            "tipping_points": tipping_table(evidence, parameter) if options.assesses_surrogate or curve.arms else None,
+            "tipping_points": tipping_table(evidence, parameter) if has_criteria or curve.arms else None,
         }
         for parameter, curve in evidence.sensitivity.items()
     }
     return plain(
         {
             "options": plain(options) | {"model": options.model},
-            "data": outline(trials),
+            "data": outline(evidence.trials),
             "primary": _model(evidence.primary),
             "chosen": evidence.chosen,
             "models": {name: _model(results) for name, results in evidence.models.items()},

@@ -10,7 +10,6 @@ import pandas as pd
 
 from psjax.core.atomic import replacing
 from psjax.core.display import Result
-from psjax.core.frozen import replaced
 from psjax.data.origin import Origin
 from psjax.report.document import Table, unfolded
 from psjax.report.formats import spreadsheet, text
@@ -50,8 +49,9 @@ class Reported(Result):
                 "The verdict of an analysis saved by psjax 0.1.0 is fixed text. Run analyze on its .trials again."
             )
         origin = dataclasses.replace(self.origin, command="")  # which would no longer give this report
-        named = replaced(self, names=self.names | names, origin=origin)
-        return replaced(named, verdict=reworded(self.verdict, named._subject().words))
+        names = self.names | names
+        words = self._renamed(names=names, origin=origin)._subject().words
+        return self._renamed(names=names, origin=origin, verdict=reworded(self.verdict, words))
 
     def to_text(self, *, full: bool = False) -> str:
         """The short answer, of at most 35 lines, which is also what `print` gives. With `full`, the whole report."""
@@ -87,6 +87,9 @@ class Reported(Result):
         Text that begins as a formula does, with =, +, - or @, gets an apostrophe in front.
         """
         return spreadsheet.write_tables(self.tables(), folder)
+
+    def _renamed(self, **fields: Any) -> Self:
+        return dataclasses.replace(self, **fields)  # type: ignore[type-var]
 
     def _subject(self) -> Subject:
         raise NotImplementedError

@@ -5,7 +5,7 @@ from typing import Any
 
 from psjax.analysis.findings import Finding, Judgement, Ruling
 from psjax.core.errors import visible
-from psjax.core.frozen import Frozen, later
+from psjax.core.frozen import Deferred, Frozen
 from psjax.report.words.answers import asked
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
@@ -21,7 +21,7 @@ class Answer:
         reason: Why, with the numbers.
         would_settle: For an unknown, about how many more trials of what size it would take, or that none would do.
         coded_reason: The reason as a `code` with its `values`.
-        coded_would_settle: Likewise.
+        coded_would_settle: `would_settle` in the same form.
     """
 
     question: str
@@ -52,8 +52,8 @@ class Verdict(Frozen):
         findings: The model and its check, its effects, and where the paper's model says otherwise.
         caveats: Everything found that limits the conclusion.
         coded_headline: The headline as a `code` with its `values`. None in a file saved by psjax 0.1.0.
-        coded_findings: Likewise, one for each of `findings`. Empty in such a file.
-        coded_caveats: Likewise, one for each of `caveats`.
+        coded_findings: The same for each of `findings`. Empty in such a file.
+        coded_caveats: The same for each of `caveats`.
         answers: An `Answer` for "necessity", "sufficiency" and "prediction". Empty for `model="paper"` and for
             non-compliance.
     """
@@ -72,27 +72,29 @@ class Verdict(Frozen):
 
 
 def word_verdict(judgement: Judgement, words: Setting) -> Verdict:
-    """The judgement in the words of a setting."""
+    """Puts a judgement into the words of a setting. The findings are worded when they are read."""
+    findings: Any = Deferred(lambda: tuple(word(finding, words) for finding in judgement.find()))
+    coded_findings: Any = Deferred(judgement.find)
     return Verdict(
         conclusion=judgement.conclusion,
         headline=word(judgement.headline, words),
-        findings=later(lambda: tuple(word(finding, words) for finding in judgement.findings)),
+        findings=findings,
         caveats=tuple(word(caveat, words) for caveat in judgement.caveats),
         coded_headline=judgement.headline,
-        coded_findings=later(lambda: judgement.findings),
+        coded_findings=coded_findings,
         coded_caveats=judgement.caveats,
         answers={question: _answer(question, ruling, words) for question, ruling in judgement.answers.items()},
     )
 
 
 def reworded(verdict: Verdict, words: Setting) -> Verdict:
-    """The same findings in other words, from their codes."""
+    """A verdict in the words of another setting, made from its codes."""
     assert verdict.coded_headline is not None
     rulings = {
         question: Ruling(each.answer, each.coded_reason, each.coded_would_settle)
         for question, each in verdict.answers.items()
     }
-    coded = (verdict.coded_headline, later(lambda: verdict.coded_findings), verdict.coded_caveats)
+    coded = (verdict.coded_headline, lambda: verdict.coded_findings, verdict.coded_caveats)
     return word_verdict(Judgement(verdict.conclusion, *coded, rulings), words)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import psjax as ps
-from psjax.analysis.judgement import judge
+from psjax.analysis.plan import plan_for
 from psjax.report.verdict import word_verdict
 from psjax.report.words.settings import setting_of
 
@@ -120,6 +120,11 @@ def clean():
     return alter(saved(), changes)
 
 
+def judge(analysis):
+    """The judgement that its plan gives the evidence of an analysis."""
+    return plan_for(analysis.options).judge(analysis._evidence)
+
+
 def judged(*changes):
     """The judgement of `clean` after each set of changes in turn."""
     return judge(functools.reduce(alter, changes, clean()))
@@ -127,7 +132,10 @@ def judged(*changes):
 
 def reported(evidence):
     """The analysis with the verdict that its evidence now gives."""
-    return dataclasses.replace(evidence, verdict=word_verdict(judge(evidence), setting_of(evidence, evidence.names)))
+    return dataclasses.replace(
+        evidence,
+        verdict=word_verdict(judge(evidence), setting_of(plan_for(evidence.options), evidence.trials, evidence.names)),
+    )
 
 
 def mostly(chance, value, otherwise):

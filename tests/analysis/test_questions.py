@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.special
-from analysis.altering import alter, noncompliance
+from analysis.altering import alter, judge, noncompliance
 
 import psjax as ps
 from psjax.analysis.findings import Ruling, found
-from psjax.analysis.judgement import judge
 from psjax.analysis.questions.causal import Draws, necessity, sufficiency
 from psjax.analysis.questions.decision import Basis, answers, decide
 from psjax.analysis.questions.prediction import prediction

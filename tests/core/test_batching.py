@@ -1,3 +1,4 @@
+import threading
 import types
 
 import jax
@@ -29,6 +30,27 @@ def test_the_callers_default_device_is_where_the_work_is_done(monkeypatch):
         with pytest.raises(InterruptedError):
             ps.sample_many(random_counts(PAPER, 50, 0, tables=40))
     assert used == {chosen} != {jax.devices()[0]}
+
+
+@pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+def test_an_interrupt_stops_a_sampler_on_another_thread(monkeypatch):
+    sampling, stopped = threading.Event(), threading.Event()
+    monkeypatch.setattr(hmc, "checkpoint", lambda: sampling.set() or batching.checkpoint())
+
+    def task(number):
+        if number == 0:
+            assert sampling.wait(60)
+            raise KeyboardInterrupt
+        try:
+            ps.sample(ps.example_trials(), ps.Model(), method="hmc", warmup=10**7, progress=False)
+        except KeyboardInterrupt:
+            stopped.set()
+            raise
+
+    with pytest.raises(KeyboardInterrupt):
+        batching.parallel_map(task, range(2))
+    assert stopped.wait(60)
+    batching.checkpoint()  # the caller's later work is not cancelled
 
 
 @pytest.fixture

@@ -5,9 +5,10 @@ import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 
-from psjax.core.frozen import Frozen, Once, later, replaced
+from psjax.core.frozen import Deferred, Frozen, Once
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,14 +18,31 @@ class Holder(Frozen):
 
 
 def holder(calls):
-    return Holder(1, {"a": later(lambda: calls.append("a") or 2)})
+    return Holder(1, Deferred(lambda: calls.append("a") or {"a": 2}))
 
 
 def test_a_field_is_computed_when_it_is_read_and_only_then():
     first = holder(calls := [])
-    second = replaced(first, now=3)
-    assert (first.now, second.now, calls) == (1, 3, [])
-    assert first.parts == second.parts == {"a": 2} and calls == ["a"]
+    assert (first.now, calls) == (1, [])
+    assert first.parts == first.parts == {"a": 2} and calls == ["a"]
+
+
+def test_containers_are_handed_out_as_copies_and_a_subclass_keeps_its_defaults():
+    result = Holder(1, {"table": pd.DataFrame({"a": [1]})})
+    table = result.parts.pop("table")
+    table.loc[0, "a"] = 2
+    assert result.parts["table"].at[0, "a"] == 1
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.parts = {}
+
+    @dataclasses.dataclass(frozen=True)
+    class Later(Holder):
+        parts: dict
+        more: int = 3
+
+    assert dataclasses.astuple(Later(1, {})) == (1, {}, 3) and Later.more == 3
+    with pytest.raises(TypeError, match="parts"):
+        Later(1)
 
 
 @pytest.mark.parametrize(
@@ -34,8 +52,8 @@ def test_a_copy_is_whole(way):
     assert vars(way(holder([]))) == {"now": 1, "parts": {"a": 2}}
 
 
-def test_a_dictionary_of_the_fields_has_even_the_private_ones():
-    assert dataclasses.asdict(Holder(1, [later(lambda: 2)])) == {"now": 1, "parts": [2]}
+def test_a_dictionary_of_the_fields_is_whole():
+    assert dataclasses.asdict(holder([])) == {"now": 1, "parts": {"a": 2}}
 
 
 def test_what_a_value_was_computed_from_is_let_go():

@@ -78,8 +78,9 @@ def test_an_answer_that_turns_on_the_unknown_correlation_is_unknown():
     ],
 )
 def test_a_disagreement_of_the_views_is_explained(table, conclusion, codes):
-    evidence = dataclasses.replace(clean(), trial_level=ps.trial_level(table))
-    assert [finding.code for finding in beside(evidence, conclusion)] == ["across_trials", *codes]
+    evidence = dataclasses.replace(clean(), trial_level=ps.trial_level(table))._evidence
+    evidence = dataclasses.replace(evidence, decision=evidence.decision._replace(conclusion=conclusion))
+    assert [finding.code for finding in beside(evidence)] == ["across_trials", *codes]
 
 
 def test_the_figure_has_names_ratio_axes_the_band_and_the_threshold():

@@ -8,16 +8,15 @@ import re
 
 import numpy as np
 import pytest
-from analysis.altering import MONOTONE, alter, clean, noncompliance, reported
+from analysis.altering import MONOTONE, alter, clean, judge, noncompliance, reported
 
 import psjax as ps
 from psjax.analysis.findings import Finding, found
-from psjax.analysis.judgement import judge
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.report.sections.checks import bounds
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.phrasebook import PHRASEBOOKS, word
-from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE, setting_of
+from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE
 
 PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
@@ -195,7 +194,7 @@ def test_a_trial_keeps_a_label_that_is_a_stratums_name():
     labels = ("never", "in harmed", "never smokers")
     evidence = alter(clean(), noncompliance() | {"main.weakness.poorly_fitting": labels})
     evidence = alter(evidence, {"trials": ps.Trials(evidence.trials.counts, labels)})
-    verdict = word_verdict(judge(evidence), setting_of(evidence))
+    verdict = word_verdict(judge(evidence), NONCOMPLIANCE)
     assert "trials never, in harmed and never smokers is worse" in verdict.caveats[0]
     assert "; never-taker 0.000" in verdict.findings[1]
 
@@ -205,9 +204,8 @@ def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
     verdict = word_verdict(judgement, SURROGATE)
     plain = Verdict(verdict.conclusion, verdict.headline, verdict.findings, verdict.caveats)
     assert {verdict} == {plain} and repr(verdict) == repr(plain) and str(verdict) == verdict.headline
-    assert (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {}) == tuple(
-        vars(judgement).values()
-    )
+    coded = (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {})
+    assert coded == judgement._replace(find=judgement.find())
     assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
 
 
@@ -229,7 +227,7 @@ def test_the_boundary_is_named_in_the_settings_words():
 def test_a_missing_bound_says_why_in_its_own_cell():
     same_rates, fewer = [[[5, 5], [5, 5]]] * 2, [[[5, 5], [9, 9]], [[9, 9], [5, 5]]]
     table = ps.bounds(ps.Trials([same_rates, fewer], ["Z", "A"]), monotone=True)
-    shown = bounds(alter(clean(), {"bounds.monotone": table}), SURROGATE)[-1]
+    shown = bounds(alter(clean(), {"bounds.monotone": table})._evidence, SURROGATE)[-1]
     assert list(shown.columns) == ["Trial", "Always", "Helped", "Never"]
     assert shown.rows == [("Z", "0.000 to 0.000", "empty", "0.000 to 0.000"), ("A", *["contradicted"] * 3)]
 

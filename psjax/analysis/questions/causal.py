@@ -18,34 +18,34 @@ class Draws(NamedTuple):
     sign: int = 1
 
     def size(self, benefits: Float[np.ndarray, " draw"]) -> dict[str, float]:
-        """The median and the interval, as an effect with its own sign."""
+        """The median and 95% credible interval of some benefits, turned back to the sign of the effect."""
         limits = np.quantile(self.sign * benefits, [0.5, 0.025, 0.975]).tolist()
         return dict(zip(("estimate", "lower", "upper"), limits, strict=True))
 
     @property
     def direct(self) -> Float[np.ndarray, "draw"]:
-        """The effect in all the patients whose surrogate treatment does not change."""
+        """The dissociative effect: that in all the patients whose surrogate is the same in both arms."""
         return np.average(self.ace[:, UNMOVED], axis=1, weights=self.share[:, UNMOVED])
 
     @property
     def indirect(self) -> Float[np.ndarray, "draw"]:
-        """What the other patients add to the effect in everyone."""
+        """The part of the overall effect that comes from patients whose surrogate is changed by treatment."""
         return (self.ace * self.share)[:, HELPED::2].sum(axis=1)
 
     @property
     def gain(self) -> Float[np.ndarray, "draw"]:
-        """The effect on the surrogate."""
+        """The average effect of treatment on the surrogate."""
         return self.share[:, HELPED] - self.share[:, HARMED:].sum(axis=1)
 
 
 def draws_of(ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"], sign: int = 1) -> Draws:
-    """Chains joined end to end. In a one-sided design, `always` has no share and no effect."""
+    """Joins the chains of effects and shares end to end. In a one-sided design, `always` gets zeros."""
     ace, share = (with_always(values.reshape(-1, values.shape[-1])) for values in (ace, share))
     return Draws(sign * ace, share, sign)
 
 
 def necessity(draws: Draws, margin: float) -> Ruling:
-    """Each of the two effects must pass on its own, as in a test of equivalence.
+    """Causal necessity: whether the effects in `always` and in `never` are each inside the margin.
 
     A wide posterior has little mass inside the margin, so "no" takes an effect shown to lie on one side of it.
     """
@@ -66,8 +66,12 @@ def necessity(draws: Draws, margin: float) -> Ruling:
 
 
 def sufficiency(draws: Draws, margin: float) -> Ruling:
-    """The harmed count by their share: they decide where they are many, and need not be known where they are few."""
-    helped, size = draws.ace[:, HELPED], draws.size(draws.ace[:, HELPED])
+    """Causal sufficiency: whether `helped` gains more than the margin, and enough to offset any loss in `harmed`.
+
+    The harmed count by their share: they decide where they are many, and need not be known where they are few.
+    """
+    helped = draws.ace[:, HELPED]
+    size = draws.size(helped)
     both = float(((helped > margin) & (offset_effect(draws.ace, draws.share) >= 0)).mean())
     if both >= THRESHOLD:
         return Ruling("yes", found("surrogate_helps", margin=margin, p_sufficiency=both, **size))

@@ -5,11 +5,13 @@ import functools
 
 import numpy as np
 
-from psjax.analysis.conclusion import discordant_trials, rarer_rate, threshold_for_any
+from psjax.analysis.conclusion import discordant_trials, rare_endpoint, threshold_for_any
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, pooled_shares
+from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
 from psjax.inference.inputs import n_predictable
@@ -22,7 +24,7 @@ QUESTIONS = ("necessity", "sufficiency", "prediction")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Basis:
-    """All that the answers rest on. `weak` names the effects whose posterior is not to be trusted."""
+    """The part of the evidence that the three answers rest on. `weak` names effects that are not to be trusted."""
 
     posterior: Posterior
     margin: float
@@ -33,20 +35,31 @@ class Basis:
 
     @functools.cached_property
     def linear(self) -> Linearised:
-        """The linearised model."""
+        """The model linearised at posterior draws, which says how far more trials would narrow the effects."""
         return linearised(self.posterior)
 
     @functools.cached_property
     def draws(self) -> Draws:
-        """The effects and shares."""
+        """Posterior draws of the strata's effects, as benefits, and of their shares."""
         return draws_of(
             self.posterior.draws["ace"].values, pooled_shares(self.posterior), sign_of(self.posterior.trials)
         )
 
 
+def basis_of(evidence: Evidence) -> Basis:
+    """Reads from the evidence what the three answers rest on."""
+    primary = evidence.primary
+    fits = not primary.rejected and primary.weakness.check.p_value >= FIT_LEVEL
+    # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
+    weak = () if primary.model.random_effects else primary.weakness.weak
+    converged = primary.posterior.converged
+    return Basis(primary.posterior, evidence.options.margin, converged, fits, weak, evidence.cross_validation)
+
+
 def obstacle(basis: Basis) -> Finding | None:
-    """Why no question can be answered."""
-    model, n_trials = basis.posterior.model, n_comparing(basis.posterior.trials)
+    """The reason why none of the three questions can be answered, if there is one."""
+    model = basis.posterior.model
+    n_trials = n_comparing(basis.posterior.trials)
     if n_trials == 1:
         return found("one_trial")
     if n_trials < model.min_trials:
@@ -65,30 +78,31 @@ def answers(basis: Basis) -> dict[str, Ruling]:
     if reason := obstacle(basis):
         return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
     first, second = causal_answers(basis, basis.draws)
-    third = Ruling(
-        "unknown",
-        found("not_cross_validated", too_many=n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials),
-    )
     if basis.validation:
         third = prediction(basis.validation, insufficient=second.answer == "no")
+    else:
+        too_many = n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials
+        third = Ruling("unknown", found("not_cross_validated", too_many=too_many))
     return dict(zip(QUESTIONS, (first, second, third), strict=True))
 
 
 def causal_answers(basis: Basis, draws: Draws) -> tuple[Ruling, Ruling]:
-    """Necessity and sufficiency by these draws, unless the answer would be so by construction."""
-    first, second = necessity(draws, basis.margin), sufficiency(draws, basis.margin)
-    if (rate := rarer_rate(basis.posterior.trials)) < 2 * basis.margin:  # nearly every effect is then under the margin
-        too_rare = Ruling("unknown", found("endpoint_too_rare", rate=rate, margin=basis.margin))
+    """The answers on necessity and sufficiency. One that would hold by construction is "unknown"."""
+    first = necessity(draws, basis.margin)
+    second = sufficiency(draws, basis.margin)
+    if reason := rare_endpoint(basis.posterior.trials, basis.margin):
+        too_rare = Ruling("unknown", reason)
         first = first if first.answer == "no" else too_rare
         second = too_rare if second.reason.code in ("surrogate_idle", "benefit_open") else second
     return Ruling("unknown", found("necessity_assumed")) if basis.posterior.model.exclusion else first, second
 
 
 def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
-    """The conclusion, and the finding that decides it."""
+    """The conclusion that follows from the three answers, and the finding that decides it."""
     if reason := obstacle(basis):
         return "undetermined", reason
-    posterior, (first, second, third) = basis.posterior, (rulings[question] for question in QUESTIONS)
+    posterior = basis.posterior
+    first, second, third = (rulings[question] for question in QUESTIONS)
     monotone = posterior.model.monotone
     if first.answer == "no":
         return "invalid", found("necessity_refuted", monotone=monotone)

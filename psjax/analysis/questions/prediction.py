@@ -18,7 +18,11 @@ RELIABLE = 0.8
 
 
 class Skill(NamedTuple):
-    """The part of the guess's absolute error that the surrogate removes, and how far the trials' gains are real."""
+    """The share of a comparator's absolute prediction error that the surrogate removes.
+
+    It comes with its standard `error`, the t `quantile` for a one-sided 95% limit, and the `reliability` of the trials'
+    estimated effects on the surrogate.
+    """
 
     estimate: float
     error: float
@@ -27,15 +31,18 @@ class Skill(NamedTuple):
 
 
 def skill(validation: CrossValidation) -> Skill:
-    """Trials are paired, and each counts by its precision."""
-    table, counts, seen = validation.summary(), validation.trials.counts, observe(validation.trials)
+    """The surrogate's skill in predicting left-out trials, from paired errors weighted by each trial's precision."""
+    table = validation.summary()
+    counts = validation.trials.counts
+    seen = observe(validation.trials)
     guess, reliability = _guess(counts, seen.means, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
     precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
     without = precision * abs(guess - table["observed"].to_numpy())
     scale = max(without.mean(), seen.total_variance**0.5 / 4)  # a guess that chance left exact is no standard
     # A trial that could not be predicted is no gain.
     removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / scale
-    error, quantile = removed.std(ddof=1) / len(table) ** 0.5, scipy.special.stdtrit(len(table) - 1, THRESHOLD)
+    error = removed.std(ddof=1) / len(table) ** 0.5
+    quantile = scipy.special.stdtrit(len(table) - 1, THRESHOLD)
     return Skill(float(removed.mean()), float(error), float(quantile), reliability)
 
 
@@ -45,13 +52,15 @@ def _guess(
     observed: Float[np.ndarray, "trial"],
     gain: Float[np.ndarray, "trial"],
 ) -> tuple[Float[np.ndarray, "trial"], float]:
-    """Each trial's effect if the surrogate's true effect were no guide, and how much of the gains' spread is real.
+    """The comparator's prediction of each trial's effect, and the reliability of the effects on the surrogate.
 
-    It is the others' mean. But an arm that by chance has more patients with S = 1 does better even if S causes nothing,
-    and the guess is given that too.
+    The comparator is the other trials' mean, adjusted for chance imbalance in the surrogate: an arm that happens to
+    have more patients with S = 1 does better even if S causes nothing.
     """
-    rates, arms = surrogate_rates(counts, prior=0.5), counts.sum(axis=(2, 3))
-    noise, weight = (rates * (1 - rates) / arms).sum(axis=1), 1 / (1 / arms).sum(axis=1)
+    rates = surrogate_rates(counts, prior=0.5)
+    arms = counts.sum(axis=(2, 3))
+    noise = (rates * (1 - rates) / arms).sum(axis=1)
+    weight = 1 / (1 / arms).sum(axis=1)
 
     def others(values: np.ndarray) -> np.ndarray:
         return ((weight * values).sum() - weight * values) / (weight.sum() - weight)
@@ -71,22 +80,24 @@ def _coverage(validation: CrossValidation | TrialValidation) -> dict[str, float]
 
 
 def misses(validation: CrossValidation | TrialValidation) -> Ruling | None:
-    """A "no", if the left-out trials are outside their intervals too often."""
+    """The answer "no" on prediction if left-out trials fall outside their prediction intervals too often."""
     if misses_too_often(validation.summary()["covered"], validation.level):
         return Ruling("no", found("predictions_miss", **_coverage(validation)))
     return None
 
 
 def prediction(validation: CrossValidation, insufficient: bool) -> Ruling:
-    """Little data, or treatments that moved it alike, leave any surrogate without skill.
+    """Whether the surrogate predicts left-out trials better than a comparator that ignores it.
 
-    So that is "no" only for one that is shown to be `insufficient`.
+    Little data, or similar effects on the surrogate, leave any surrogate without skill. So a lack of skill is "no" only
+    for a surrogate that is shown to be `insufficient`.
     """
     if refuted := misses(validation):
         return refuted
     seen = _coverage(validation)
     estimate, error, quantile, reliability = skill(validation)
-    lower, upper = estimate - quantile * error, min(estimate + quantile * error, 1)
+    lower = estimate - quantile * error
+    upper = min(estimate + quantile * error, 1)
     size = {"estimate": estimate, "lower": lower, "upper": upper}
     if lower > 0 and estimate >= SOME_SKILL:
         return Ruling("yes", found("predictions_better", **seen, **size))

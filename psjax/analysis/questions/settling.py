@@ -28,13 +28,13 @@ _PRACTICAL = 30  # with more trials than this, larger ones are proposed
 _LEAST_SIZE = 1000  # the linearisation takes a trial's shares as known, which they are not in a small one
 
 Limits = Float[np.ndarray, "quantity draw"]
-Settled = Bool[np.ndarray, "draw"]
-Outlook = Callable[[int, int], Settled]
-"""Whether the question would be settled by so many more trials of such a size, if each draw were the truth."""
+Decided = Bool[np.ndarray, "draw"]
+Outlook = Callable[[int, int], Decided]
+"""From a number of further trials and their size: whether they would decide a question, if each draw were true."""
 
 
 def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]:
-    """The same answers, with what would settle each unknown."""
+    """Adds to each "unknown" answer the further trials, or the other analysis, that would settle it."""
     return {
         question: ruling._replace(would_settle=_remedy(basis, question, ruling.reason))
         if ruling.answer == "unknown"
@@ -44,19 +44,19 @@ def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]
 
 
 def _remedy(basis: Basis, question: str, reason: Finding) -> Finding:
-    model, n_trials = basis.posterior.model, n_comparing(basis.posterior.trials)
+    n_trials = n_comparing(basis.posterior.trials)
     outlooks = {"direct_effect_open": _necessity, "benefit_open": _sufficiency, "predictions_open": _prediction}
     if reason.code in outlooks:
         return _fewest(basis, outlooks[reason.code](basis))
     # A single trial is given to the paper's models, but more would get the random-effects model.
-    least = Model().min_trials if n_trials == 1 else model.min_trials
+    least = Model().min_trials if n_trials == 1 else basis.posterior.model.min_trials
     if (lacking := least + (question == "prediction") - n_trials) > 0:
         return found("settled_by_first_trials", n_trials=lacking)
     return found("settled_by_another_analysis", cause=reason.code)
 
 
 def _fewest(basis: Basis, outlook: Outlook) -> Finding:
-    """Sizes are that of the median trial, to one significant digit, and four times that."""
+    """The fewest further trials that give an even chance of an answer, of the median size or of four times that."""
     median = max(float(np.median(trial_sizes(basis.posterior.trials))), _LEAST_SIZE)
     usual = int(round(median, -math.floor(math.log10(median))))
     for size, most in ((usual, _PRACTICAL), (4 * usual, _NUMBERS[-1])):
@@ -67,56 +67,66 @@ def _fewest(basis: Basis, outlook: Outlook) -> Finding:
 
 
 def _necessity(basis: Basis) -> Outlook:
-    share, margin = basis.draws.share.mean(axis=0), basis.margin
+    share = basis.draws.share.mean(axis=0)
+    margin = basis.margin
     each = np.eye(len(share))[list(UNMOVED)]
 
-    def settled(lower: Limits, upper: Limits) -> Settled:
-        inside, beyond = (lower > -margin) & (upper < margin), (lower > margin) | (upper < -margin)
+    def decided(lower: Limits, upper: Limits) -> Decided:
+        inside = (lower > -margin) & (upper < margin)
+        beyond = (lower > margin) | (upper < -margin)
         return np.asarray(inside[: len(UNMOVED)].all(axis=0) | beyond.any(axis=0))
 
-    return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), settled)
+    return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), decided)
 
 
 def _sufficiency(basis: Basis) -> Outlook:
-    share, margin = basis.draws.share, basis.margin
-    contrasts, ratio = np.eye(share.shape[1])[[HELPED] * 3], 0.0
+    share = basis.draws.share
+    margin = basis.margin
+    contrasts = np.eye(share.shape[1])[[HELPED] * 3]
+    ratio = 0.0
     if share.shape[1] > HARMED:
         ratio = float(np.median(share[:, HARMED] / share[:, HELPED]))
         contrasts[1:, HARMED] = np.median(harmed_weight(share)), ratio
 
-    def settled(lower: Limits, upper: Limits) -> Settled:
-        (helped, offset, _), (most_helped, _, most_indirect) = lower, upper
+    def decided(lower: Limits, upper: Limits) -> Decided:
+        helped, offset, _ = lower
+        most_helped, _, most_indirect = upper
         lost = (ratio < 1) & (most_indirect < -margin * (1 - ratio))
         return ((helped > margin) & (offset > 0)) | (most_helped < margin) | lost
 
-    return _narrowing(basis, contrasts, settled)
+    return _narrowing(basis, contrasts, decided)
 
 
 def _narrowing(
-    basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], settled: Callable[[Limits, Limits], Settled]
+    basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], decided: Callable[[Limits, Limits], Decided]
 ) -> Outlook:
     """The outlook for a rule on the one-sided 95% limits of these contrasts of the effects."""
-    arms, values = basis.posterior.trials.counts.sum(axis=(2, 3)), basis.draws.ace @ contrasts.T
-    centre, variance = values.mean(axis=0), values.var(axis=0)
+    arms = basis.posterior.trials.counts.sum(axis=(2, 3))
+    values = basis.draws.ace @ contrasts.T
+    centre = values.mean(axis=0)
+    variance = values.var(axis=0)
     reach = np.quantile(values, [1 - THRESHOLD, THRESHOLD], axis=0) - centre
     linear = basis.linear
-    present, gradient = linear.information(arms), contrasts @ linear.effects
+    present = linear.information(arms)
+    gradient = contrasts @ linear.effects
     before = linear.variance(present, gradient)
     one_more = functools.cache(lambda size: linear.information(np.full((1, 2), size / 2)) / len(arms))
 
-    def outlook(number: int, size: int) -> Settled:
+    def outlook(number: int, size: int) -> Decided:
         after = linear.variance(present + number * one_more(size), gradient)
         left = 1 / (1 + variance * np.median(1 / after - 1 / before, axis=0).clip(0))
         future = centre + np.sqrt(1 - left) * (values - centre)
-        return settled(*((future + np.sqrt(left) * side).T for side in reach))
+        return decided(*((future + np.sqrt(left) * side).T for side in reach))
 
     return outlook
 
 
 def _prediction(basis: Basis) -> Outlook:
-    """Each draw's trials give a line from the effect on the surrogate to that on the endpoint, and so a skill."""
+    """The outlook for prediction. Each draw gives a regression of effects on Y on effects on S, and so a skill."""
     assert basis.validation is not None
-    seen, counts, draws = skill(basis.validation), basis.validation.trials.counts, basis.posterior.draws
+    seen = skill(basis.validation)
+    counts = basis.validation.trials.counts
+    draws = basis.posterior.draws
     predicted = np.isin(basis.posterior.trials.labels, basis.validation.trials.labels)
     gain, effect = (
         draws[name].values[..., predicted].reshape(-1, len(counts)) for name in ("ace_surrogate", "ace_outcome")
@@ -124,13 +134,15 @@ def _prediction(basis: Basis) -> Outlook:
     spread = gain.var(axis=1) + 1e-12
     explained = ((gain - gain.mean(axis=1, keepdims=True)) * effect).mean(axis=1) ** 2 / spread
     rates = surrogate_rates(counts, prior=0.5)
-    by_surrogate, by_endpoint = 4 * np.mean(rates * (1 - rates)), 4 * observe(basis.validation.trials).within_variance
+    by_surrogate = 4 * np.mean(rates * (1 - rates))
+    by_endpoint = 4 * observe(basis.validation.trials).within_variance
     # A "no" also takes one on sufficiency.
     can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
-    idle, shown = can_refute & (basis.draws.ace[:, HELPED] < basis.margin), _sufficiency(basis)
+    idle = can_refute & (basis.draws.ace[:, HELPED] < basis.margin)
+    shown = _sufficiency(basis)
     z = scipy.special.ndtri(THRESHOLD)
 
-    def outlook(number: int, size: int) -> Settled:
+    def outlook(number: int, size: int) -> Decided:
         reliability = spread / (spread + by_surrogate / size)
         left = np.sqrt(1 - reliability * explained / (effect.var(axis=1) + by_endpoint / size))
         # The two errors are normal with the correlation `left`, which is also the ratio of their spreads.

@@ -1,7 +1,6 @@
 """How `analyze` computes each part of its evidence."""
 
 import functools
-import math
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -35,7 +34,6 @@ from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import FOLDS, CrossValidation, as_predicted, cross_validate
 
-INSTRUMENT = Model(monotone=True, exclusion=True)
 _KEPT = 8000
 _MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
 _SHIFTS = (-2, -1, 0, 1, 2)
@@ -44,7 +42,7 @@ _MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as th
 
 
 class Likelihood(NamedTuple):
-    """What a model has if it has a maximum."""
+    """A model's maximum-likelihood fit, its test of fit and its rank check, where it has them."""
 
     fit: Fit | None = None
     goodness: GoodnessOfFit | None = None
@@ -56,19 +54,8 @@ def model_to_vary(model: Model, trials: Trials) -> Model:
     return model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
 
 
-def primary_model(options: Options, data: Data) -> Model | None:
-    """The model for the verdict, or None for the best of the paper's. One trial cannot show how trials differ."""
-    if isinstance(options.model, Model):
-        return options.model
-    if options.by_paper:
-        return None
-    if len(data) > 1:
-        return Model(random_effects=True)
-    return INSTRUMENT if not options.assesses_surrogate else Model() if isinstance(data, Cohort) else None
-
-
 def typical_threshold(posterior: Posterior, seed: int) -> ThresholdEffect:
-    """For a trial like the pooled ones: their control rate and median arm."""
+    """The surrogate threshold effect for a new trial with the pooled control rate and the median size of an arm."""
     counts = posterior.trials.cells[:, :, :UNSEEN]
     rate = surrogate_rates(counts.sum(axis=0), prior=0.5)[CONTROL]
     size = max(round(pd.Series(posterior.trials.cells.sum(axis=(2, 3)).ravel()).median()), 1)
@@ -76,41 +63,42 @@ def typical_threshold(posterior: Posterior, seed: int) -> ThresholdEffect:
     return threshold_effect(posterior, control_rate=rate, n=size, seed=seed)
 
 
-class Run:
-    """The steps of one analysis of some data. Each uses the same seed, and draws its own stream from it."""
+class Run(NamedTuple):
+    """Computes the parts of one analysis. Each uses the same seed, and draws its own stream from it."""
 
-    def __init__(self, trials: Data, options: Options) -> None:
-        self.trials, self.options, self.seed = trials, options, options.seed
-        self.fitted = functools.cache(self._fitted)
+    trials: Data
+    options: Options
+    judges_surrogacy: bool = False
 
     def by_table(self, model: Model) -> bool:
         """Whether the fast paths of the paper's table apply."""
         return isinstance(self.trials, Trials) and not model.one_sided
 
     def sampling(self, model: Model) -> dict[str, Any]:
-        """The Gibbs sampler has a form only for the paper's models and table."""
+        """The keywords for sampling a model. The HMC stands in where the Gibbs sampler has no form."""
         gibbs_lacks = model.random_effects or not self.by_table(model)
         method = "hmc" if gibbs_lacks and self.options.method == "gibbs" else self.options.method
-        return {"method": method, "draws": self.options.draws, "seed": self.seed, "progress": False}
+        return {"method": method, "draws": self.options.draws, "seed": self.options.seed, "progress": False}
 
-    def _fitted(self, model: Model) -> Fit:
-        result = fit(self.trials, model, method="newton" if self.by_table(model) else "optax", seed=self.seed)
+    def fit(self, model: Model) -> Fit:
+        """The maximum-likelihood fit, with its profile intervals."""
+        result = fit(self.trials, model, method="newton" if self.by_table(model) else "optax", seed=self.options.seed)
         result.summary()  # computed here, in parallel with the rest, and kept by the result
         return result
 
     def likelihood(self, model: Model) -> Likelihood:
         if model.outcomes_differ or n_comparing(self.trials) < model.min_trials:
             return Likelihood()
-        result = self.fitted(model)
+        result = self.fit(model)
         if not self.by_table(model):
             return Likelihood(result, None, identification(model, result.params, patients=self.trials))
-        test = goodness_of_fit(result, replicates=self.options.bootstrap, seed=self.seed)
+        test = goodness_of_fit(result, replicates=self.options.bootstrap, seed=self.options.seed)
         return Likelihood(result, test, identification(model, result.params))
 
     def monotonicity(self) -> MonotonicityTest | None:
         if len(self.trials) < Model().min_trials:
             return None
-        return monotonicity_test(self.trials, replicates=self.options.bootstrap, seed=self.seed)
+        return monotonicity_test(self.trials, replicates=self.options.bootstrap, seed=self.options.seed)
 
     def posterior(self, model: Model) -> Posterior:
         draw = functools.partial(sample, self.trials, model, **self.sampling(model))
@@ -128,8 +116,8 @@ class Run:
         return draw(draws=draws, thin=16, warmup=500)
 
     def checked(self, likelihood: Likelihood, posterior: Posterior) -> ModelResults:
-        weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.seed)
-        criteria = surrogacy(posterior, margin=self.options.margin) if self.options.assesses_surrogate else None
+        weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.options.seed)
+        criteria = surrogacy(posterior, margin=self.options.margin) if self.judges_surrogacy else None
         return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
 
     def curve(self, model: Model, **values: Any) -> Sensitivity:
@@ -137,42 +125,37 @@ class Run:
         return sensitivity(self.trials, model, **values, chains=chains, **self.sampling(model))
 
     def varied(self, model: Model) -> list[str]:
-        """The scales of the prior, and the kinds of missing value, that get a curve."""
+        """The names of the prior's scales, and of the kinds of missing value, that get a sensitivity curve."""
         scales = model.random_effects and not design_of(self.trials)
         lacking = () if endpoint_of(self.trials) else partly_missing(self.trials)
         names = [name for name in _SCALES if scales and not (model.monotone and name == "association")]
         return names + [name for name, variable in MISSING.items() if variable in lacking]
 
     def curve_in(self, model: Model, name: str) -> Sensitivity:
-        sampling, values = self.sampling(model), _SCALES.get(name, _SHIFTS)
+        sampling = self.sampling(model)
+        values = _SCALES.get(name, _SHIFTS)
         one_block = name in _SCALES and sampling["method"] == "hmc" and isinstance(self.trials, Trials)
         chains = lane_width(len(self.trials), 64) // len(values) if one_block else None
         return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
 
     def validation(self, model: Model) -> CrossValidation | None:
-        most, folds = (math.inf, FOLDS) if model.random_effects else (_MOST_CROSS_VALIDATED, None)
-        if not self.options.assesses_surrogate:
-            return None
         data = as_predicted(self.trials)
-        if not model.min_trials < len(data) <= most:
+        if len(data) <= model.min_trials or (len(data) > _MOST_CROSS_VALIDATED and not model.random_effects):
             return None
-        return cross_validate(data, model, folds=folds, **Run(data, self.options).sampling(model))
+        folds = FOLDS if model.random_effects else None
+        return cross_validate(data, model, folds=folds, **self._replace(trials=data).sampling(model))
 
     def trial_level(self) -> TrialLevel | None:
-        """On the scale of the effects within strata. The verdict says when there is none."""
-        if self.options.by_paper or not self.options.assesses_surrogate:
-            return None
+        """The trial-level fit to the trials' effects, or None if they do not allow one."""
         try:
-            return across_trials(trial_effects(self.trials), self.seed)
+            return across_trials(trial_effects(self.trials), self.options.seed)
         except (DataError, IdentificationError):
             return None
 
 
-def across_trials(
-    effects: TrialEffects, seed: int, method: str = "bayes", draws: int | None = None, progress: bool = False
-) -> TrialLevel:
+def across_trials(effects: TrialEffects, seed: int, method: str = "bayes", draws: int | None = None) -> TrialLevel:
     """The trial-level fit, which keeps its cross-validation for the report."""
     meta = trial_level(effects, method=method, draws=draws, seed=seed)
     if len(effects) > FEWEST:
-        meta.cross_validate(progress=progress)
+        meta.cross_validate(progress=False)
     return meta

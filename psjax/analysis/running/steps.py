@@ -1,62 +1,98 @@
-"""Steps that run side by side, or one at a time when they are first needed."""
+"""The steps that the plans share, under the names by which `Evidence` reads them."""
 
-import os
-import weakref
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
 
-from psjax.core.batching import parallel_map
-from psjax.core.errors import is_quiet, quietly
-from psjax.core.frozen import Once
+from psjax.analysis.evidence import Options, choose_model
+from psjax.analysis.running.parts import Likelihood, Run, model_to_vary, typical_threshold
+from psjax.analysis.store import Step, Steps, Store, When
+from psjax.checks.bounds import bounds
+from psjax.core.errors import quietly
+from psjax.data.cohort import Cohort, Data
+from psjax.model.families.family import endpoint_of
+from psjax.model.spec import Model
 
-_T = TypeVar("_T")
-Bars = Callable[[bool], Any]
-"""Makes a progress bar, or if given False one that stays hidden."""
-_unfinished: "weakref.WeakSet[Steps]" = weakref.WeakSet()
-
-
-class Steps:
-    """The parts of an analysis. Each runs when it is first needed, and keeps its warnings for the verdict."""
-
-    def __init__(self, bars: Bars) -> None:
-        self.bars, self.first, self.rest = bars, list[Once[Any]](), list[Once[Any]]()
-
-    def add(self, compute: Callable[..., _T], *arguments: Any, first: bool = False) -> Once[_T]:
-        """A step. Those that the short answer always needs come `first`."""
-
-        def step() -> _T:
-            with self.bars(not is_quiet()), quietly():
-                return compute(*arguments)
-
-        (self.first if first else self.rest).append(once := Once(step))
-        return once
-
-    def run(self, steps: list[Once[Any]]) -> None:
-        """Side by side, in order. Neighbours should use different programs, so that those compile side by side too."""
-        waiting = [step for step in steps if not step.done]
-
-        def reported(step: Once[Any]) -> None:
-            with quietly():
-                step()
-            bar.update(1 / len(waiting))
-
-        with self.bars(True) as bar:
-            parallel_map(reported, waiting)
-
-    def leave_the_rest(self) -> Once[None]:
-        """What runs the steps that remain. A fork does so too: JAX would hang if they ran in the child."""
-        _unfinished.add(self)
-        return Once(self._finish)
-
-    def _finish(self) -> None:
-        self.run(self.rest)
-        _unfinished.discard(self)
+INSTRUMENT = Model(monotone=True, exclusion=True)
+_PAPER_MODELS = {"monotone": Model(monotone=True), "non_monotone": Model()}
+_SIGMA = 0.2
+_SIGMAS = (0, 0.05, 0.1, 0.2, 0.35, 0.5)
+_HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 
 
-def _finish_all() -> None:
-    for steps in list(_unfinished):
-        steps._finish()
+def primary_model(data: Data, options: Options, one_trial: Model | None) -> Model | None:
+    """The model that the verdict rests on: the user's, random effects, or `one_trial` if no trials can be compared."""
+    if isinstance(options.model, Model):
+        return options.model
+    return Model(random_effects=True) if len(data) > 1 else one_trial
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_finish_all)
+def model_steps(run: Run, model: Model | None, further: Steps) -> Steps:
+    """The steps for the primary model, the `further` ones of a plan, and those for the paper's models.
+
+    With None for a model, the primary one is the best of the paper's, and so everything is computed at once.
+    """
+    if model is None:
+        posterior = Step(lambda parts: parts[f"posteriors/{parts['chosen']}"], "inside")
+        return _paper_steps(run, "first") | {"posterior": posterior} | further
+    steps = {
+        "posterior": Step(lambda _: run.posterior(model), "inside"),
+        "likelihood": Step(lambda _: run.likelihood(model), "inside"),
+        "primary": Step(lambda parts: run.checked(parts["likelihood"], parts["posterior"]), "first"),
+    }
+    curves = {
+        f"sensitivity/{name}": Step(functools.partial(lambda name, _: run.curve_in(model, name), name), "first")
+        for name in run.varied(model)
+    }
+    return steps | further | curves | _paper_steps(run, "later")
+
+
+def prediction_steps(run: Run, model: Model | None) -> Steps:
+    """The steps for cross-validation and for the surrogate threshold effect, under the primary model."""
+    return {
+        "cross_validation": Step(lambda parts: run.validation(model or parts["posterior"].model), "first"),
+        "threshold_effect": Step(lambda parts: typical_threshold(parts["posterior"], run.options.seed), "first"),
+    }
+
+
+def instrument_steps(run: Run, model: Model | None) -> Steps:
+    """The step for the instrumental-variable estimate: the maximum likelihood under monotonicity and exclusion."""
+    instrument = INSTRUMENT.replace(one_sided=bool(model and model.one_sided))
+    if model == instrument:
+        return {"complier_fit": Step(lambda parts: parts["likelihood"].fit or run.fit(instrument), "first")}
+    return {"complier_fit": Step(lambda _: run.fit(instrument), "first")}
+
+
+def _paper_steps(whole: Run, when: When) -> Steps:
+    """The steps for the paper's models, on the table of the data. Neighbours compile different programs."""
+    if endpoint_of(whole.trials):
+        return {}
+    with quietly():
+        trials = whole.trials.to_trials() if isinstance(whole.trials, Cohort) else whole.trials
+    run = whole._replace(trials=trials)
+    sigmas = _SIGMAS[1:] if run.options.method == "gibbs" else _SIGMAS  # its form for sigma > 0 does not cover 0
+
+    def for_both(prefix: str, compute: Callable[[str, Store], object]) -> Steps:
+        return {f"{prefix}/{name}": Step(functools.partial(compute, name), when) for name in _PAPER_MODELS}
+
+    def chosen(parts: Store) -> str:
+        return choose_model(parts["likelihoods/monotone"].goodness, parts["monotonicity_test"])
+
+    def varying(parts: Store) -> Model:
+        return model_to_vary(_PAPER_MODELS[parts["chosen"]], trials)
+
+    def hierarchical(parts: Store) -> object:
+        return run.checked(Likelihood(), run.posterior(varying(parts).replace(sigma=_SIGMA)))
+
+    return {
+        "monotonicity_test": Step(lambda _: run.monotonicity(), when),
+        **for_both("likelihoods", lambda name, _: run.likelihood(_PAPER_MODELS[name])),
+        **for_both("posteriors", lambda name, _: run.posterior(_PAPER_MODELS[name])),
+        "chosen": Step(chosen, when),
+        "sensitivity/sigma": Step(lambda parts: run.curve(varying(parts), sigma=sigmas), when),
+        "sensitivity/harmed": Step(lambda _: run.curve(Model(), harmed=_HARMED), when),
+        **for_both(
+            "models", lambda name, parts: run.checked(parts[f"likelihoods/{name}"], parts[f"posteriors/{name}"])
+        ),
+        "models/hierarchical": Step(hierarchical, when),
+        "bounds": Step(lambda _: {"monotone": bounds(trials, monotone=True), "non_monotone": bounds(trials)}, "first"),
+    }

@@ -13,7 +13,7 @@ Position = Any
 """Unconstrained coordinates: an array, or any pytree of them."""
 
 LogDensity = Callable[[Position], Any]
-"""It must be a pytree, with its data as leaves. `jax.tree_util.Partial` makes one of any function.
+"""A log density must be a pytree, with its data as leaves. `jax.tree_util.Partial` makes one of any function.
 
 Large data that all chains have alike can be marked as `Shared`.
 """
@@ -28,7 +28,7 @@ def position(density: LogDensity, x: Position) -> Position:
 
 
 def whole(records: PyTree) -> PyTree:
-    """Keeps all that was recorded."""
+    """The `Run.keep` that keeps every record."""
     return records
 
 
@@ -68,5 +68,5 @@ def padded(tree: PyTree, width: int) -> PyTree:
 
 
 def batch_last(tree: PyTree) -> PyTree:
-    """A batch as lanes."""
+    """Moves the batch axis of every array from first to last, where kernels have their lanes."""
     return map_batched(lambda leaf: np.ascontiguousarray(np.moveaxis(leaf, 0, -1)), tree)

@@ -19,7 +19,7 @@ from jaxtyping import Array, Float, Int, PyTree
 
 from psjax.bayes.samplers import noise
 from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
-from psjax.core.batching import batch_axes, best_of_groups, take_lanes, total
+from psjax.core.batching import batch_axes, best_of_groups, checkpoint, take_lanes, total
 from psjax.core.programs import kept
 
 ITERATIONS = 25
@@ -63,7 +63,7 @@ class Schedule(NamedTuple):
 
 
 class Info(NamedTuple):
-    """What a transition reports. `advance` puts the iteration in front."""
+    """The position, energy and log density after a transition. `advance` puts an axis of iterations in front."""
 
     x: Flat
     energy_error: Float[Array, "lane"]
@@ -80,24 +80,24 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, x: Position, broadcasts: bool) -> "Layout":
-        """From a position that has its lanes last."""
+        """The layout of a position that has its lanes last."""
         leaves, structure = jax.tree.flatten(x)
         return cls(structure, tuple(leaf.shape[:-1] for leaf in leaves), broadcasts)
 
     def shaped(self, flat: Flat) -> Position:
-        """The inverse of `flattened`."""
+        """A flat array as a position: the inverse of `flattened`."""
         parts = jnp.split(flat, np.cumsum([math.prod(shape) for shape in self.shapes[:-1]], dtype=int))
         leaves = [part.reshape(*shape, -1) for part, shape in zip(parts, self.shapes, strict=True)]
         return jax.tree.unflatten(self.structure, leaves)
 
     def each_lane(self, function: Callable[..., Any], density: LogDensity) -> Callable[[Position], Any]:
-        """The function of all lanes at once. One that `broadcasts` over a last axis already is that, and is faster."""
+        """`function(density, x)` for all lanes at once: by vmap or, which is faster, by broadcasting."""
         mapped = jax.vmap(function, in_axes=(batch_axes(density, -1), -1), out_axes=-1)
         return functools.partial(function if self.broadcasts else mapped, density)
 
 
 def _written_over(flat: Flat, x: Position) -> Flat:
-    """`flattened`, part by part and in place: XLA does not vectorise what ends in a concatenation."""
+    """Flattens `x` by writing its leaves over `flat`: XLA does not vectorise what ends in a concatenation."""
     row = 0
     for leaf in jax.tree.leaves(x):
         flat = jax.lax.dynamic_update_slice_in_dim(flat, leaf.reshape(-1, leaf.shape[-1]), row, axis=0)
@@ -113,7 +113,7 @@ def advance(
     `scale` is the square root of the inverse mass.
     The loops have their lanes last by hand: vmap around a loop moves them to the front, where they do not vectorise.
     """
-    value_at = layout.each_lane(lambda own, x: own(x), density)
+    value_at = layout.each_lane(lambda log_density, x: log_density(x), density)
     gradient_at = jax.grad(lambda x: value_at(x).sum())
 
     def transition(state: State, now: Schedule) -> tuple[State, Info]:
@@ -129,7 +129,8 @@ def advance(
 
         start = (state.x, momentum - step * state.gradient / 2, state.gradient)
         x, velocity, gradient = jax.lax.fori_loop(0, now.leapfrogs, leapfrog, start)
-        value, before = value_at(layout.shaped(x)), total(momentum**2) / 2 - state.density
+        value = value_at(layout.shaped(x))
+        before = total(momentum**2) / 2 - state.density
         after = total((velocity + step * gradient / 2) ** 2) / 2 - value
         error = jnp.where(jnp.isnan(after - before), jnp.inf, after - before)
         acceptance = jnp.exp(-jnp.maximum(error, 0))
@@ -150,17 +151,22 @@ def flattened(x: Position) -> Float[np.ndarray, "coordinate lane"]:
 
 
 class _Block:
-    """The lanes of one call while they run. Spare lanes repeat the real ones."""
+    """A block of chains while they run, with their adaptation. Spare lanes repeat the real ones."""
 
     def __init__(
         self, density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int, record: Record
     ) -> None:
-        self.run, self.tuning, self.n_lanes = run, tuning, len(jax.tree.leaves(x)[0])
+        self.run = run
+        self.tuning = tuning
+        self.n_lanes = len(jax.tree.leaves(x)[0])
         self.density_index = np.arange(width) % self.n_lanes // run.chains
         density, x, scale = batch_last(padded((density, x, scale), width))
-        self.density, self.program = jax.device_put(density), kept(advance, Layout.of(x, tuning.broadcasts), record)
-        self.scale, x = flattened(scale), flattened(x)
-        dtype, shape = self.scale.dtype, (len(self.scale) + 2, width)
+        self.density = jax.device_put(density)
+        self.program = kept(advance, Layout.of(x, tuning.broadcasts), record)
+        self.scale = flattened(scale)
+        x = flattened(x)
+        dtype = self.scale.dtype
+        shape = (len(self.scale) + 2, width)
         self.started = False
         # A density of -inf makes the first proposal, one short blind step, the real start.
         self.state = State(
@@ -178,7 +184,8 @@ class _Block:
         return min(wanted, fraction * self.tuning.max_leapfrogs)
 
     def advance(self, learning: float, mean: float) -> tuple[Info, PyTree, Int[np.ndarray, "iteration"]]:
-        """Starts one call's transitions, without waiting for them."""
+        """Starts the next `ITERATIONS` transitions, without waiting for them."""
+        checkpoint()
         leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
         if not self.started:  # whatever it proposes is accepted, so a whole trajectory could end anywhere
             leapfrogs[0], self.started = 1, True
@@ -231,11 +238,14 @@ def run_hmc(
 
     `density`, `x` and `scale`, a first guess at the standard deviations, have an element for each chain in front.
     """
-    n_warmup, n_sampling = math.ceil(run.warmup / ITERATIONS), math.ceil(run.draws * run.thin / ITERATIONS)
-    block, parts = _Block(density, x, scale, run, tuning, width, record), []
+    n_warmup = math.ceil(run.warmup / ITERATIONS)
+    n_sampling = math.ceil(run.draws * run.thin / ITERATIONS)
+    block = _Block(density, x, scale, run, tuning, width, record)
     block.warm_up(n_warmup)
     run.report(n_warmup / (n_warmup + n_sampling))
-    steps, wanted = block.mean_steps(), np.arange(run.thin - 1, run.draws * run.thin, run.thin)
+    steps = block.mean_steps()
+    wanted = np.arange(run.thin - 1, run.draws * run.thin, run.thin)
+    parts = []
     ahead = block.advance(0, steps)
     for call in range(n_sampling):
         info, draws, leapfrogs = ahead

@@ -11,17 +11,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float
 
-from psjax.bayes.samplers.chains import (
-    Chains,
-    LogDensity,
-    Position,
-    Record,
-    Run,
-    batch_last,
-    padded,
-    position,
-)
-from psjax.core.batching import batch_axes, map_batched
+from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
+from psjax.core.batching import batch_axes, checkpoint, map_batched
 from psjax.core.runtime import key_data, wrap_key
 
 _BLOCK = 100  # iterations for each call, so that progress can be shown and any length shares one program
@@ -37,7 +28,7 @@ class Chain(NamedTuple):
 
 
 def _numpyro_hmc() -> Callable[..., Any]:
-    """Imported on first use, as it is slow and the other engines do without it.
+    """NumPyro's `hmc`, imported on first use, as the import is slow and the other engines do without it.
 
     ArviZ 1 leaves a lazy stand-in for the package, which an import of a submodule would load twice.
     """
@@ -62,8 +53,9 @@ def initial_state(chain: Chain, warmup: int, key: Array) -> Any:
 
 
 def iterate(chain: Chain, warmup: int, state: Any, iterations: int, record: Record = position) -> tuple[Any, Chains]:
-    """Some iterations of one chain. It is pure, and so can be traced."""
-    step, unravel = _kernel(chain, warmup, state.rng_key)[1], ravel_pytree(chain.start)[1]
+    """Advances one chain by some iterations of NUTS. The function is pure, and so can be traced."""
+    step = _kernel(chain, warmup, state.rng_key)[1]
+    unravel = ravel_pytree(chain.start)[1]
 
     def once(state: Any, _: None) -> tuple[Any, Any]:
         state = step(state)
@@ -103,11 +95,14 @@ def _advance(warmup: int, record: Record, chains: Chain, states: Any) -> tuple[A
 
 
 def run_nuts(chains: Chain, run: Run, width: int, record: Record = position) -> Chains:
-    """At most `width` chains, whose axis is in front."""
-    n_chains, block = _n_chains(chains), jax.device_put(padded(chains, width))
+    """Runs NUTS for at most `width` chains, whose axis is in front."""
+    n_chains = _n_chains(chains)
+    block = jax.device_put(padded(chains, width))
     states = _start(run.warmup, block, np.stack([key_data(run.rng) for _ in range(width)]))
-    total, parts = run.warmup + run.draws * run.thin, []
+    total = run.warmup + run.draws * run.thin
+    parts = []
     for first in range(0, total, _BLOCK):
+        checkpoint()
         states, part = _advance(run.warmup, record, block, states)
         parts.append(batch_last(jax.tree.map(lambda array: np.asarray(array)[:n_chains], part)))
         run.report(min(_BLOCK, total - first) / total)

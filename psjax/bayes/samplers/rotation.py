@@ -1,4 +1,4 @@
-"""The HMC in coordinates that the density's curvature has made round.
+"""The HMC with a dense mass matrix, as a change of coordinates that is found from the density's curvature.
 
 With much data a posterior is nearly normal, and its correlations set the number of leapfrog steps. A first part of the
 warm-up finds where it lies. The curvature there costs as much as a few iterations, and takes those correlations out.
@@ -34,7 +34,7 @@ class Rotated:
     like: Position
 
     def position(self, u: Float[Array, " coordinate"]) -> Position:
-        """In the density's own coordinates."""
+        """The position, in the original coordinates, that `u` stands for."""
         return ravel_pytree(self.like)[1](self.origin + jnp.matmul(self.matrix, u, precision="highest"))
 
     def __call__(self, u: Float[Array, " coordinate"]) -> Any:
@@ -43,7 +43,7 @@ class Rotated:
 
 @dataclasses.dataclass(frozen=True)
 class _Unrotated:
-    """Keeps `u` as well, so that one program serves both parts of the run."""
+    """A `Record` that keeps `u` as well, so that one program serves both parts of the run."""
 
     record: Record
 
@@ -60,9 +60,10 @@ def _flat(x: Position) -> Float[np.ndarray, "chain coordinate"]:
     return np.hstack([leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(x)])
 
 
-def _rounding(rotated: Rotated, draws: Float[np.ndarray, "draw coordinate"]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, and a root of the covariance that the curvature gives when taken across one standard deviation."""
-    mean, spread = draws.mean(axis=0), draws.std(axis=0) + np.float32(1e-3)
+def _whitening(rotated: Rotated, draws: Float[np.ndarray, "draw coordinate"]) -> tuple[np.ndarray, np.ndarray]:
+    """The draws' mean, and a square root of the inverse Hessian, by differences over one standard deviation."""
+    mean = draws.mean(axis=0)
+    spread = draws.std(axis=0) + np.float32(1e-3)
     above, below = np.split(np.asarray(_gradients(rotated, mean + np.vstack([np.diag(spread), -np.diag(spread)]))), 2)
     curvature = np.nan_to_num((below - above).astype(float) * spread / 2, posinf=0, neginf=0)
     strengths, directions = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -72,11 +73,12 @@ def _rounding(rotated: Rotated, draws: Float[np.ndarray, "draw coordinate"]) -> 
 def run_rotated_hmc(
     density: LogDensity, x: Position, scale: Position, run: Run, tuning: Tuning, width: int, record: Record
 ) -> Chains:
-    """As `run_hmc`, for a density that does not broadcast. The work grows as the square of the coordinates."""
+    """`run_hmc` in whitened coordinates, for a density that does not broadcast. Work grows as their number squared."""
     scales = _flat(scale)
     n_chains, n_coordinates = scales.shape
     matrix = scales[:, None] * np.eye(n_coordinates, dtype=scales.dtype)
-    rotated, u = Rotated(density, np.zeros_like(scales), matrix, jax.tree.map(np.zeros_like, x)), _flat(x) / scales
+    rotated = Rotated(density, np.zeros_like(scales), matrix, jax.tree.map(np.zeros_like, x))
+    u = _flat(x) / scales
     if run.warmup >= _LEAST_WARMUP:
         first = run._replace(
             warmup=run.warmup // 2, draws=ITERATIONS, thin=1, report=ignore, keep=operator.itemgetter(0)
@@ -84,10 +86,12 @@ def run_rotated_hmc(
         draws = run_hmc(rotated, u, np.ones_like(u), first, tuning, width, _Unrotated(record)).draws.transpose(2, 0, 1)
         origin, matrix = rotated.origin.copy(), matrix.copy()
         for start in range(0, n_chains, run.chains):
-            own, lanes = map_batched(operator.itemgetter(start), rotated), slice(start, start + run.chains)
-            mean, root = _rounding(own, draws[lanes].reshape(-1, n_coordinates))
+            single = map_batched(operator.itemgetter(start), rotated)
+            lanes = slice(start, start + run.chains)
+            mean, root = _whitening(single, draws[lanes].reshape(-1, n_coordinates))
             u[lanes] = np.linalg.solve(root, (draws[lanes, -1] - mean).T).T
-            origin[lanes], matrix[lanes] = own.matrix @ mean, own.matrix @ root
+            origin[lanes] = single.matrix @ mean
+            matrix[lanes] = single.matrix @ root
         rotated = dataclasses.replace(rotated, origin=origin, matrix=matrix)
         run = run._replace(warmup=run.warmup - first.warmup - ITERATIONS)
     last = run._replace(keep=lambda records: run.keep(records[1]))

@@ -1,6 +1,5 @@
 """The sections of a report, in the order that an assessor asks for them."""
 
-from psjax.analysis.evidence import completed
 from psjax.report.document import Section
 from psjax.report.sections import across, assumptions, data, methods, provenance, strata, validation
 from psjax.report.sections.subject import Subject
@@ -18,7 +17,7 @@ _WRITERS = {
 
 
 def sections(subject: Subject) -> list[Section]:
-    """Those that have anything to say."""
+    """The sections of the full report, without any that is empty. Evidence that was waiting is computed first."""
     if subject.evidence:
-        completed(subject.evidence)
+        subject.evidence.store.compute()
     return [Section(title, parts) for title, write in _WRITERS.items() if (parts := write(subject))]

@@ -38,7 +38,7 @@ def section(subject: Subject) -> list[Part]:
     if compared := subject.findings("paper"):
         parts += [Heading("Beside the models of Jiang, Ding and Geng (the paper)"), *bullets(compared)]
     folds = {
-        "Sensitivity analyses": sensitivity.curves(evidence, words),
+        "Sensitivity analyses": sensitivity.curves(evidence, words, by_questions=bool(verdict.answers)),
         "Checks of each model": [*checks.fit(evidence, words), *_curves_checked(evidence, words)],
         "The estimates under each model": checks.models(subject, evidence),
         "Bounds that take no model": checks.bounds(evidence, words),
@@ -148,7 +148,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         yield claim, f"In {words.outcome}, those who lack it {found}.", _NOT_VARIED
     if isinstance(words.endpoint, Curves) or subject.origin.weighted or "censored" in subject.origin.left_out:
         yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
-    if evidence.options.assesses_surrogate:
+    if primary.surrogacy:
         validation, check = evidence.cross_validation, "The trials were not cross-validated."
         if validation:
             covered = validation.summary()["covered"]

@@ -23,7 +23,7 @@ _NO_BOUND = {EMPTY: "empty", CONTRADICTED: "contradicted"}
 def all_models(evidence: Evidence) -> dict[str, ModelResults]:
     """By key, the verdict's model and then the paper's others."""
     own = next((key for key, results in evidence.models.items() if results is evidence.primary), "primary")
-    return {own: evidence.primary} | evidence.models
+    return {own: evidence.primary, **evidence.models}
 
 
 def _title(results: ModelResults, evidence: Evidence, words: Setting) -> str:
@@ -119,7 +119,7 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
 
 def _own_warnings(subject: Subject, evidence: Evidence) -> list[str]:
     """Those of the paper's models that the verdict has not given. One that several models have is said once."""
-    if evidence.options.by_paper:
+    if not subject.verdict.coded_headline:  # saved by 0.1.0, whose verdict has them all
         return []
     having: dict[tuple[str, str], list[Finding]] = defaultdict(list)
     for results in (own for own in evidence.models.values() if own is not evidence.primary):

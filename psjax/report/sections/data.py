@@ -145,16 +145,10 @@ def estimand(subject: Subject) -> list[Part]:
             f"the true {y.measure} for {words.outcome}, and their correlation.",
         }
     else:
-        assert subject.evidence is not None
-        judged = subject.evidence.options.assesses_surrogate
-        whom = (
-            "each principal stratum, taken in turn"
-            if judged
-            else "each compliance stratum, and above all the compliers"
-        )
+        trials = "these trials" if len(data) > 1 else "this trial"
         rows = {
             "Treatment": f"Assignment to {words.treatment} against assignment to control.",
-            "Population": f"The patients of {'these trials' if len(data) > 1 else 'this trial'} who belong to {whom}.",
+            "Population": f"The patients of {trials} who belong to {words.population}.",
             "Variable": (
                 f"{opening(words.given.get('outcome', quoted(endpoint.name)))}, in which {endpoint.better} is better."
             )

@@ -56,7 +56,8 @@ def section(subject: Subject) -> list[Part]:
 
 def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
     words, origin = subject.words, subject.origin
-    data, posterior, options = evidence.trials, evidence.primary.posterior, evidence.options
+    data = evidence.trials
+    posterior = evidence.primary.posterior
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     yield (
         f"We analysed {'an effective ' * origin.weighted}{data.cells.sum():,.0f} patients from {trials} by principal "
@@ -93,8 +94,8 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
         "Fit was assessed by a posterior predictive check (Meng, 1994) with "
         f"{evidence.primary.weakness.check.replicates:,} replicates."
     )
-    if options.assesses_surrogate:
-        yield _rule(evidence, words)
+    if evidence.primary.surrogacy:
+        yield _rule(evidence, words, by_questions=bool(subject.verdict.answers))
     if evidence.complier_fit:
         yield (
             "The complier effect was also estimated by maximum likelihood under monotonicity and the exclusion "
@@ -119,9 +120,9 @@ def _landmarks(origin: Origin, words: Setting) -> Iterator[str]:
         yield f"We left out {censored:,} rows that were censored before a landmark."
 
 
-def _rule(evidence: Evidence, words: Setting) -> str:
+def _rule(evidence: Evidence, words: Setting, by_questions: bool) -> str:
     opened = f"An effect under {brief(evidence.options.margin)} in size counted as negligible."
-    if evidence.options.by_paper:
+    if not by_questions:
         return (
             f"{opened} A valid surrogate took a posterior probability of {THRESHOLD} for causal sufficiency, and the "
             "same for causal necessity together with the other conditions against the surrogate paradox."

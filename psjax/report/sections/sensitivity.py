@@ -37,7 +37,7 @@ def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
     }
 
 
-def criteria_key(evidence: Evidence, words: Setting) -> str:
+def criteria_key(evidence: Evidence, words: Setting, by_questions: bool) -> str:
     """What the criteria in a table are."""
     return (
         f"Necessity is that every direct effect is under {evidence.options.margin:.3g} in size, and sufficiency that "
@@ -45,7 +45,7 @@ def criteria_key(evidence: Evidence, words: Setting) -> str:
         f"{words.patients('helped')} gains, and by enough to make up for {words.patients('harmed')}. With necessity, "
         "that rules out the surrogate paradox. The paper's own rules ask only whether 95% intervals cover zero."
         + " The verdict's second question asks for sufficiency and the offset together."
-        * (not evidence.options.by_paper)
+        * by_questions
     )
 
 
@@ -55,10 +55,10 @@ def criteria_columns(table: pd.DataFrame) -> dict[str, Column]:
     return columns | {opening(label): flags(table[name]) for name, label in _RULES.items()}
 
 
-def curves(evidence: Evidence, words: Setting) -> list[Part]:
+def curves(evidence: Evidence, words: Setting, by_questions: bool) -> list[Part]:
     """For each, its figure, its effects, and for a surrogate its criteria."""
-    judged = evidence.options.assesses_surrogate
-    parts: list[Part] = [criteria_key(evidence, words)] * (judged and bool(evidence.sensitivity))
+    judged = evidence.primary.surrogacy is not None
+    parts: list[Part] = [criteria_key(evidence, words, by_questions)] * (judged and bool(evidence.sensitivity))
     for parameter, curve in evidence.sensitivity.items():
         rows, key = curve.summary(), f"sensitivity-{parameter.replace('_', '-')}"
         varied = words.meaning(parameter) + (

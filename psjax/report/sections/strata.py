@@ -113,16 +113,16 @@ def _told(posterior: Posterior, words: Setting) -> str:
 
 def picture(evidence: Evidence, words: Setting) -> Picture:
     """The figure that carries the answer."""
-    posterior, judged = evidence.primary.posterior, evidence.options.assesses_surrogate
+    posterior = evidence.primary.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
         f"Patients fall into groups (strata) by whether they would have {words.positive} in each arm. Each row is the "
-        f"effect of {words.treatment if judged else 'assignment'} within one group, with its 95% interval."
+        f"effect of {words.intervention} within one group, with its 95% interval."
     )
     if words.endpoint is None or (isinstance(words.endpoint, Curves) and words.endpoint.scale != "rmst"):
         caption += " An effect of 0.05 is 5 more patients in 100."
     alternative = _told(posterior, words)
-    if judged:
+    if evidence.primary.surrogacy:
         keywords["margin"] = evidence.options.margin  # type: ignore[assignment]
         unmoved = words.patients(*(name for name in ("always", "never") if name in posterior.model.strata))
         caption += (

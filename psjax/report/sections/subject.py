@@ -5,7 +5,6 @@ import functools
 from collections.abc import Collection
 
 from psjax.analysis.evidence import Evidence
-from psjax.core.frozen import Frozen
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
@@ -29,37 +28,42 @@ _TOPICS: dict[str, Collection[str]] = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Subject(Frozen):
-    """A table of effects has no `evidence`, and an analysis may have no `meta`. `names` are those given to it."""
+class Subject:
+    """What a report is about. A table of effects has an `effects_fit` in place of `evidence`."""
 
     data: Data | TrialEffects
     evidence: Evidence | None
-    meta: TrialLevel | None
     verdict: Verdict
     words: Setting
     names: dict[str, str]
     origin: Origin
     seed: int
     versions: dict[str, str]
+    effects_fit: TrialLevel | None = None
+
+    @property
+    def meta(self) -> TrialLevel | None:
+        """The trial-level fit, if the analysis has one."""
+        return self.evidence.trial_level if self.evidence else self.effects_fit
 
     def findings(self, topic: str) -> list[str]:
-        """Those that belong with a topic. Any other, and all of a verdict without codes, are of "strata"."""
+        """The verdict's findings on a topic. Those of no other topic, or saved without codes, are on "strata"."""
         codes = [finding.code for finding in self.verdict.coded_findings] or [""] * len(self.verdict.findings)
-        topics = [next((name for name, own in _TOPICS.items() if code in own), "strata") for code in codes]
-        return [text for text, own in zip(self.verdict.findings, topics, strict=True) if own == topic]
+        topics = [next((name for name, members in _TOPICS.items() if code in members), "strata") for code in codes]
+        return [text for text, name in zip(self.verdict.findings, topics, strict=True) if name == topic]
 
     @property
     def headline_code(self) -> str:
-        """Empty for a verdict that was saved without codes."""
+        """The code of the verdict's headline, which is empty for a verdict that was saved without codes."""
         return self.verdict.coded_headline.code if self.verdict.coded_headline else ""
 
     @functools.cached_property
     def caveat_codes(self) -> set[str]:
-        """What has been warned of."""
+        """The codes of the verdict's caveats."""
         return {caveat.code for caveat in self.verdict.coded_caveats}
 
 
 def figure_names(words: Setting) -> dict[str, str]:
-    """The `names=` of a figure."""
+    """The vocabulary's names for the strata and the variables, as the `names=` of a figure."""
     nouns = {"surrogate": words.positive, "quantity": words.quantity}
     return dict(words.names) | nouns

@@ -1,12 +1,15 @@
-"""The vocabularies of the two settings, a surrogate endpoint and non-compliance, with the user's names."""
+"""The vocabulary of each analysis plan, with the user's names."""
 
 import dataclasses
+import pkgutil
 from collections.abc import Mapping
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import THRESHOLD
+from psjax.analysis.plan import Plan
 from psjax.checks.sensitivity import MEANINGS
 from psjax.core.display import Vocabulary, brief, listing
 from psjax.core.errors import visible
+from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted
 from psjax.model.families.family import Family, endpoint_of
@@ -28,54 +31,75 @@ _TERMS = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Setting(Vocabulary):
-    """A vocabulary for those who read a report: it has no letter for a variable, and no name from the code.
+    """The vocabulary of a report, which has no letter for a variable and no name from the code.
+
+    Its sentences are those for a surrogate endpoint. A plan with another question overrides them in a subclass.
 
     Attributes:
-        title: Of the page.
+        title: The title of the page.
         role, positive_role: What S is called without a name, and what it is to have S = 1.
         members: For each stratum, when its patients have S = 1.
-        endpoint: One that is not binary.
+        population: The strata that the estimand is about.
+        endpoint: The endpoint's family, if it is not binary.
     """
 
     title: str
     role: str
     positive_role: str
     members: Mapping[str, str]
+    population: str = "each principal stratum, taken in turn"
     endpoint: Family | None = None
 
     @property
+    def question(self) -> str:
+        """The question at the top of the report."""
+        return f"Can {self.surrogate} stand in for {self.outcome}?"
+
+    def key(self, margin: float) -> str:
+        """The note that says how to read the short answer."""
+        return (
+            f"A yes needs each probability to reach {THRESHOLD:.0%}. An effect under {brief(margin)} in size counts as "
+            "negligible."
+        )
+
+    @property
+    def intervention(self) -> str:
+        """What the principal effects are effects of."""
+        return self.treatment
+
+    @property
     def treatment(self) -> str:
-        """Z, as the subject of a sentence."""
+        """The treatment's name, as the subject of a sentence."""
         return self.given.get("treatment", "treatment")
 
     @property
     def surrogate(self) -> str:
-        """S, with any article."""
+        """The surrogate's name, with any article."""
         return self.given.get("surrogate", f"the {self.role}")
 
     @property
     def marker(self) -> str:
-        """S, to follow "whose" or "patient's"."""
+        """The surrogate's name, to follow "whose" or "patient's"."""
         return self.given.get("surrogate", self.role)
 
     @property
     def positive(self) -> str:
-        """S = 1, to follow "with" or "has"."""
+        """The words for S = 1, to follow "with" or "has"."""
         return self.given.get("surrogate", self.positive_role)
 
     @property
     def as_surrogate(self) -> str:
-        """What makes it clear, after a user's name, in which part S is judged."""
+        """The words " as a surrogate" if the user named the surrogate, and otherwise none."""
         return " as a surrogate" * ("surrogate" in self.given)
 
     @property
     def reached(self) -> str:
-        """Y = 1."""
+        """The words for Y = 1."""
         return self.given.get("outcome", "a positive endpoint")
 
     @property
     def quantity(self) -> str:
-        """What effects compare."""
+        """The words for the quantity that effects compare between the arms."""
         endpoint, name = self.endpoint, self.given.get("outcome")
         if endpoint is None:
             return f"the chance of {self.reached}"
@@ -86,15 +110,11 @@ class Setting(Vocabulary):
     @property
     def no_answer(self) -> str:
         """The opening of a headline that concludes nothing."""
-        if self.names:
-            return "The effects within compliance strata cannot be relied on"
         return f"{opening(self.surrogate)} cannot be judged{self.as_surrogate}"
 
     @property
     def not_monotone(self) -> str:
-        """What it means that monotonicity fails."""
-        if self.names:
-            return "some patients seem to be defiers"
+        """The clause that says that monotonicity seems to fail."""
         return f"{self.treatment} seems to make some patients' {self.marker} worse"
 
     @property
@@ -103,7 +123,7 @@ class Setting(Vocabulary):
         return bool(self.endpoint and self.endpoint.sign < 0)
 
     def benefit(self, side: str, margin: float) -> str:
-        """That the benefit is "over" or "under" a margin, said of the effect with its own sign."""
+        """The words for a benefit that is "over" or "under" a margin, said of the effect with its own sign."""
         if self.lower_is_better:
             side, margin = {"over": "under", "under": "over"}[side], -margin
         return f"{side} {brief(margin)}"
@@ -115,14 +135,14 @@ class Setting(Vocabulary):
         return f"the {listing(map(quoted, strata))} {'strata' if strata[1:] else 'stratum'}"
 
     def describe(self, model: Model) -> str:
-        """A model, to follow "the"."""
+        """The name of a model, to follow "the"."""
         if not model.hierarchical:
             return model.describe()
         plain = model.replace(sigma=0.0)
         return f"{plain.describe()} {'and' if plain.exclusion else 'with'} a spread of {model.sigma:g} between trials"
 
     def meaning(self, parameter: str) -> str:
-        """What a sensitivity analysis varies."""
+        """The words for the parameter that a sensitivity analysis varies."""
         return {
             "sigma": "the spread of the outcomes between trials",
             "harmed": f"the prior weight on {self.patients('harmed')}",
@@ -132,24 +152,43 @@ class Setting(Vocabulary):
         }.get(parameter, MEANINGS[parameter])
 
     def term(self, variable: str) -> str:
-        """A variable of the draws, or what a sensitivity analysis varies."""
+        """The words for a variable of the draws, or for what a sensitivity analysis varies."""
         return _TERMS.get(variable) or (self.meaning(variable) if variable in MEANINGS else variable)
 
     def effect_in(self, stratum: str) -> str:
-        """An effect, as a parameter."""
+        """The words for a stratum's effect."""
         return f"the effect in {self.patients(stratum)}"
 
     def outcome_in(self, z: int, stratum: str) -> str:
-        """An outcome's probability, as a parameter."""
+        """The words for a stratum's mean outcome in one arm."""
         return f"the outcome of {self.patients(stratum)} under {ARMS[z]}"
 
     def share_in(self, trial: str, stratum: str) -> str:
-        """A share, as a parameter."""
+        """The words for a stratum's share in one trial."""
         return f"the share of {self.patients(stratum)} in trial {trial}"
 
     def remedy(self, code: str, plain: str) -> str:
-        """The one without code."""
+        """Of two wordings of a remedy, the one that names no argument."""
         return plain
+
+
+class _Compliance(Setting):
+    """The sentences that differ where S is the treatment taken."""
+
+    intervention = "assignment"
+    no_answer = "The effects within compliance strata cannot be relied on"
+    not_monotone = "some patients seem to be defiers"
+
+    @property
+    def question(self) -> str:
+        taken = self.given.get("surrogate", "taking the treatment")
+        return f"What does {taken} do to {self.quantity}, in those who have it only when assigned to it?"
+
+    def key(self, margin: float) -> str:
+        return (
+            "Monotonicity means that nobody would do the opposite of either assignment, and exclusion that assignment "
+            f"acts only through {self.surrogate}."
+        )
 
 
 SURROGATE = Setting(
@@ -158,11 +197,12 @@ SURROGATE = Setting(
     positive_role="a positive surrogate",
     members=dict(zip(STRATA, ("in either arm", "only on treatment", "in neither arm", "only on control"), strict=True)),
 )
-NONCOMPLIANCE = Setting(
+NONCOMPLIANCE = _Compliance(
     names={"always": "always-taker", "helped": "complier", "never": "never-taker", "harmed": "defier"},
     plurals={"always": "always-takers", "helped": "compliers", "never": "never-takers", "harmed": "defiers"},
     rates="rates of uptake",
     title="Effects under non-compliance",
+    population="each compliance stratum, and above all the compliers",
     role="treatment taken",
     positive_role="uptake of the treatment",
     members=dict(
@@ -172,7 +212,7 @@ NONCOMPLIANCE = Setting(
 
 
 def opening(text: str) -> str:
-    """Text that begins a sentence. A name such as "pCR" keeps its case."""
+    """Capitalises text that begins a sentence. A name such as "pCR" keeps its case."""
     return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
 
 
@@ -184,13 +224,9 @@ def checked_names(**given: str | None) -> dict[str, str]:
     return {keyword.removesuffix("_name"): name.strip() for keyword, name in given.items() if name is not None}
 
 
-def setting_of(evidence: Evidence, names: Mapping[str, str] | None = None) -> Setting:
-    """The vocabulary for this analysis."""
-    words = SURROGATE if evidence.options.assesses_surrogate else NONCOMPLIANCE
-    return dataclasses.replace(words, endpoint=endpoint_of(evidence.trials), given=dict(names or {}))
-
-
-def setting_of_effects(effects: TrialEffects, names: Mapping[str, str]) -> Setting:
-    """For a table of effects, whose own names stand unless others were given."""
-    own = {axis.role: axis.name for axis in effects.axes if axis.name}
-    return dataclasses.replace(SURROGATE, given=own | dict(names))
+def setting_of(plan: Plan, data: Data | TrialEffects, names: Mapping[str, str]) -> Setting:
+    """A plan's vocabulary for some data. The names in a table of effects stand unless others are given."""
+    words = pkgutil.resolve_name(plan.vocabulary)
+    if isinstance(data, TrialEffects):
+        return dataclasses.replace(words, given={axis.role: axis.name for axis in data.axes if axis.name} | dict(names))
+    return dataclasses.replace(words, endpoint=endpoint_of(data), given=dict(names))

@@ -1,0 +1,48 @@
+"""The plan for non-compliance: effects within compliance strata, beside the instrumental-variable estimate."""
+
+import functools
+
+from psjax.analysis import caveats, endpoints, grounds, patients
+from psjax.analysis.conclusion import complier_effect
+from psjax.analysis.evidence import Evidence, Options
+from psjax.analysis.findings import Decision, found
+from psjax.analysis.plan import Plan
+from psjax.analysis.questions.comparison import comparison
+from psjax.analysis.questions.decision import basis_of, obstacle
+from psjax.analysis.running.parts import Run
+from psjax.analysis.running.steps import INSTRUMENT, instrument_steps, model_steps, primary_model
+from psjax.analysis.store import Steps
+from psjax.data.cohort import Data, n_comparing
+
+
+def _steps(data: Data, options: Options) -> Steps:
+    run = Run(data, options)
+    model = primary_model(data, options, one_trial=INSTRUMENT)
+    return model_steps(run, model, instrument_steps(run, model))
+
+
+def _decide(evidence: Evidence) -> Decision:
+    if n_comparing(evidence.trials) == 1:
+        headline = found("complier_effect_unchecked", **complier_effect(evidence))
+    else:
+        headline = obstacle(basis_of(evidence)) or found("strata_estimated", model=evidence.primary.model)
+    return Decision("not_assessed", headline, {})
+
+
+PLAN = Plan(
+    vocabulary="psjax.report.words.settings:NONCOMPLIANCE",
+    steps=_steps,
+    decide=_decide,
+    findings=(grounds.model_check, grounds.effects, patients.about_effects, grounds.instrument, comparison),
+    caveats=(
+        caveats.swapped_arms,
+        *caveats.ABOUT_MODEL,
+        caveats.exclusion,
+        patients.about_patients,
+        endpoints.follow_up,
+        endpoints.without_table,
+        caveats.computation,
+        caveats.monotonicity,
+        functools.partial(caveats.between_trials, predicts=False),
+    ),
+)

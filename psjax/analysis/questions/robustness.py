@@ -1,0 +1,47 @@
+"""Whether the answers on necessity and sufficiency hold along the sensitivity curves."""
+
+from collections.abc import Iterator
+
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import Finding, found
+from psjax.analysis.questions.causal import draws_of
+from psjax.analysis.questions.decision import QUESTIONS, basis_of, causal_answers, obstacle
+from psjax.analysis.tipping import tipping_caveats
+from psjax.checks.sensitivity import MISSING
+from psjax.data.trials import Trials
+from psjax.model.spec import RANDOM_EFFECTS_SCALES
+from psjax.model.strata import with_always
+
+
+def changed_answers(evidence: Evidence) -> Iterator[Finding]:
+    """Each answer that another prior or other missing values would change, at the nearest value that does."""
+    basis = basis_of(evidence)
+    if obstacle(basis):
+        return
+    model = basis.posterior.model
+    if isinstance(evidence.trials, Trials) and not model.random_effects and model == evidence.main.model:
+        evidence.store.compute()
+        yield from tipping_caveats(evidence)
+    prior = model.prior
+    used = dict(zip(RANDOM_EFFECTS_SCALES, (prior.between_trials, prior.departure, prior.association[0]), strict=True))
+    for parameter, curve in evidence.primary_curves.items():
+        start = used.get(parameter, 0.0)
+        others = sorted(set(curve.draws[parameter].values.tolist()) - {start})
+        changes: dict[tuple[str, str], Finding] = {}
+        for point in sorted(others, key=lambda value: abs(value - start)):
+            draws = curve.draws.sel({parameter: point})
+            ace = draws["ace"].values
+            share = draws["share"].values if "share" in draws else basis.draws.share.mean(axis=0) + 0 * with_always(ace)
+            rulings = causal_answers(basis, draws_of(ace, share, basis.draws.sign))
+            for question, ruling in zip(QUESTIONS, rulings, strict=False):
+                if ruling.answer != evidence.decision.answers[question].answer:
+                    changes.setdefault((question, ruling.answer), _change(parameter, point, question, ruling.answer))
+        yield from changes.values()
+
+
+def _change(parameter: str, point: float, question: str, answer: str) -> Finding:
+    if parameter in MISSING:
+        return found(
+            "missing_changes_answer", variable=MISSING[parameter], point=point, question=question, answer=answer
+        )
+    return found("answer_changes", parameter=parameter, point=point, question=question, answer=answer)
