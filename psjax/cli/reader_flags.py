@@ -84,7 +84,8 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
     group = command.add_argument_group("thresholds", "A measurement becomes 1 where the comparison holds.")
     for role, noun in _ROLES.items():
         for name in _THRESHOLD:
-            flag, words = name.replace("_", "-"), name.replace("_", " ")
+            flag = name.replace("_", "-")
+            words = name.replace("_", " ")
             add(group, f"--{role}-{flag}", "X", f"{noun} is 1 if {words} X", type=_number_or_duration)
 
     about = "A survival time needs only --outcome-event or --outcome-censor, without --outcome-at."
@@ -141,7 +142,7 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
 
 
 def trials_from(options: argparse.Namespace) -> "Data | TrialEffects":
-    """The file as the flags say to read it, or the example that was asked for."""
+    """Reads the file as the flags say, or simulates the example that was asked for."""
     from psjax.reading import read_effects, read_patients
     from psjax.reading.effects.reader import is_table_of_effects
     from psjax.reading.selection.columns import NO_COLUMN
@@ -154,15 +155,15 @@ def trials_from(options: argparse.Namespace) -> "Data | TrialEffects":
         if options.example == "effects":
             return psjax.example_effects()
         return psjax.example_trials(None if options.example is True else options.example)
-    own, shared = (set(inspect.signature(reader).parameters) for reader in (read_effects, read_patients))
+    of_effects, of_patients = (set(inspect.signature(reader).parameters) for reader in (read_effects, read_patients))
     with as_flags():
-        if not (given.pop("effects", False) or given.keys() & (own - shared)):
+        if not (given.pop("effects", False) or given.keys() & (of_effects - of_patients)):
             try:
                 return _patients_or_counts(options.file, dict(given))
             except psjax.DataError as refusal:  # a second look is worth its time only if a column was not found
                 if not (str(refusal).startswith(NO_COLUMN) and is_table_of_effects(options.file, **given)):
                     raise
-        if foreign := [name for name in given if name not in own or given[name] is False]:
+        if foreign := [name for name in given if name not in of_effects or given[name] is False]:
             flag = "no-" * (given[foreign[0]] is False) + foreign[0].replace("_", "-")
             raise psjax.DataError(f"--{flag} has no meaning for a table of effects. Leave it out.")
         return read_effects(options.file, **given)
@@ -192,11 +193,11 @@ def _patients_or_counts(path: str, given: dict[str, Any]) -> "Data":
 
 def _declare(given: dict[str, Any]) -> bool:
     """Replace the flags of an endpoint that is not binary by the object that they describe, if there are any."""
-    implied = [kind for kind, own in _KINDS.items() if "outcome_at" not in given and any(name in given for name in own)]
+    implied = [kind for kind, flags in _KINDS.items() if "outcome_at" not in given and given.keys() & set(flags)]
     kind = given.pop("outcome_kind", next(iter(implied), None))
-    own = ("better", *_KINDS[kind]) if kind else ()
+    allowed = ("better", *_KINDS[kind]) if kind else ()
     binary = [f"outcome_{name}" for name in (*_LANDMARK, *_THRESHOLD)] if kind else []
-    if foreign := [name for name in ("better", "exposure", "assessed", *binary) if name in given and name not in own]:
+    if foreign := [name for name in ("better", "exposure", "assessed", *binary) if name in given.keys() - allowed]:
         remedy = "Leave it out, or pass another --outcome-kind" + "; --at names the time of the effects" * (
             foreign[0] == "outcome_at"
         )
@@ -204,7 +205,7 @@ def _declare(given: dict[str, Any]) -> bool:
             f"--{foreign[0].replace('_', '-')} has no meaning for a {kind or 'binary'} endpoint. {remedy}."
         )
     if kind:
-        keywords = {name.removeprefix("outcome_"): given.pop(name) for name in own if name in given}
+        keywords = {name.removeprefix("outcome_"): given.pop(name) for name in allowed if name in given}
         given["outcome"] = getattr(psjax, kind.capitalize())(given.get("outcome", "y"), **keywords)
     return bool(kind)
 
@@ -246,7 +247,7 @@ def _number_or_duration(text: str) -> float | datetime.timedelta:
 
 
 class _Condition(argparse.Action):
-    """COLUMN=VALUE. A column that is given again gains another value."""
+    """Collects COLUMN=VALUE conditions. A column that is given again gains another value."""
 
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
         column, equals, value = text.partition("=")
@@ -258,7 +259,7 @@ class _Condition(argparse.Action):
 
 
 class _OfJoin(argparse.Action):
-    """A keyword of the last --join before it."""
+    """Stores a flag's value as a keyword of the last --join before it."""
 
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
         _last_join(self, namespace)[self.dest.removeprefix("join_")] = text

@@ -8,8 +8,9 @@ from psjax.report.words.settings import opening
 
 
 def advice(subject: Subject) -> tuple[str, str]:
-    """What to do next, and any option that it takes."""
-    words, posterior = subject.words, subject.evidence.primary.posterior if subject.evidence else None
+    """The advice on what to do next, and the argument or flag that it takes, if any."""
+    words = subject.words
+    posterior = subject.evidence.primary.posterior if subject.evidence else None
     if subject.headline_code == "not_converged" or (posterior and not posterior.converged):
         run = posterior or subject.meta
         draws = max(4 * run.draws.sizes["draw"] if run and run.draws is not None else 0, 1000)
@@ -37,7 +38,8 @@ def advice(subject: Subject) -> tuple[str, str]:
 
 
 def _by_conclusion(subject: Subject) -> str:
-    words, verdict = subject.words, subject.verdict
+    words = subject.words
+    verdict = subject.verdict
     if verdict.conclusion == "not_assessed":
         return "Judge from the design whether the assumptions hold, and report this beside the effect as randomised."
     if verdict.conclusion in ("invalid", "paradox"):
@@ -48,10 +50,11 @@ def _by_conclusion(subject: Subject) -> str:
 
 
 def _threshold(subject: Subject) -> str:
-    words, evidence = subject.words, subject.evidence
-    if evidence and (own := evidence.threshold_effect) and own.exists and own.estimate:
-        size = f" with {own.n:,.0f} patients an arm" if own.n else ""
-        gain = f"a gain of {own.estimate:.3f} in the chance of {words.positive}"
+    words = subject.words
+    evidence = subject.evidence
+    if evidence and (threshold := evidence.threshold_effect) and threshold.exists and threshold.estimate:
+        size = f" with {threshold.n:,.0f} patients an arm" if threshold.n else ""
+        gain = f"a gain of {threshold.estimate:.3f} in the chance of {words.positive}"
         return f"In a trial like these{size}, {gain} predicts some benefit."
     if evidence is None and (meta := subject.meta) and (line := meta.threshold_effect()).exists:
         axis = meta.effects.axes[0]

@@ -12,7 +12,7 @@ ABSENT = "-"
 
 
 class Column(NamedTuple):
-    """Cells as a reader sees them, and the unrounded `values` behind them by what is added to the heading.
+    """A column's cells as a reader sees them, and its unrounded `values` by the suffix of their CSV heading.
 
     Numbers and short words line up on the `right`.
     """
@@ -23,7 +23,7 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`key` names its CSV file. The first column names the rows, and the cells of `prose` are sentences."""
+    """A table of the report. `key` names its CSV file, and the cells of a `prose` table are sentences."""
 
     key: str
     caption: str
@@ -32,13 +32,13 @@ class Table(NamedTuple):
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
-        """The cells, row by row."""
+        """The table's cells, row by row."""
         return list(zip(*(column.cells for column in self.columns.values()), strict=True))
 
     def to_frame(self) -> pd.DataFrame:
-        """The values, with each limit of an interval in its own column."""
+        """The table's unrounded values, with each limit of an interval in its own column."""
         return pd.DataFrame(
-            {name + ending: own for name, column in self.columns.items() for ending, own in column.values.items()}
+            {name + ending: values for name, column in self.columns.items() for ending, values in column.values.items()}
         )
 
 
@@ -54,7 +54,7 @@ class Picture(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """Of a part of a section."""
+    """The heading of a part of a section."""
 
     text: str
 
@@ -98,40 +98,40 @@ def unfolded(parts: Iterable[Part]) -> Iterator[Part]:
 
 
 def bullets(texts: Iterable[str]) -> list[Part]:
-    """A list of sentences, or nothing if there are none."""
+    """A bulleted list of sentences, or nothing if there are none."""
     items = [("", text) for text in texts]
     return [Items(items)] if items else []
 
 
 def texts(values: Iterable[object]) -> Column:
-    """Labels or sentences."""
+    """A column of labels or sentences."""
     cells = list(map(str, values))
     return Column(cells, {"": cells}, right=False)
 
 
 def figures(values: Iterable[Any], show: Callable[[Any], str]) -> Column:
-    """Numbers, of which any may be NaN."""
-    own = list(values)
-    return Column([ABSENT if math.isnan(value) else show(value) for value in own], {"": own})
+    """A column of numbers, each written by `show`, with a dash for NaN."""
+    listed = list(values)
+    return Column([ABSENT if math.isnan(value) else show(value) for value in listed], {"": listed})
 
 
 def amounts(values: Iterable[float]) -> Column:
-    """Patients or rows. Weights for censoring can make them fractional."""
+    """A column of numbers of patients or rows, which weights for censoring can make fractional."""
     return figures(values, lambda value: f"{round(value, 2):,.10g}")
 
 
 def chances(values: Iterable[float]) -> Column:
-    """Simulated probabilities."""
+    """A column of simulated probabilities, as percentages."""
     return figures(values, percent)
 
 
 def flags(values: Iterable[object]) -> Column:
-    """As "yes" and "no"."""
+    """A column of truth values, as "yes" and "no"."""
     return texts("yes" if value else "no" for value in values)._replace(right=True)
 
 
 def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "", decimals: int | None = None) -> str:
-    """An interval in a cell, any part of which a likelihood may lack. With the `unit` "%", shares are percentages."""
+    """An estimate with its interval as text, allowing for missing parts. The `unit` "%" makes percentages."""
     values = [value * (100 if unit else 1) for value in (estimate, lower, upper)]
     shown = rounded(*values) if decimals is None else [number(value, decimals) for value in values]
     middle, least, most = (text + unit for text in shown)
@@ -144,13 +144,13 @@ def with_limits(estimate: float, lower: float, upper: float, *, unit: str = "", 
 
 
 def common_decimals(table: pd.DataFrame) -> int:
-    """For rows that are compared with each other: those of their typical interval."""
+    """The decimals for rows that are compared with each other: those that suit their median interval."""
     widths = (table["upper"] - table["lower"]).dropna()
     return decimals_for(widths.median() if len(widths) else math.nan)
 
 
 def intervals(table: pd.DataFrame, unit: str = "", *, alike: bool = False) -> Column:
-    """From the columns `estimate`, `lower` and `upper`. Each row is rounded by its own uncertainty, or all `alike`."""
+    """A column of intervals from `estimate`, `lower` and `upper`, rounded each by its width or all `alike`."""
     estimate, lower, upper = (table[name].tolist() for name in ("estimate", "lower", "upper"))
     decimals = common_decimals(table) if alike else None
     cells = [with_limits(*row, unit=unit, decimals=decimals) for row in zip(estimate, lower, upper, strict=True)]
@@ -158,6 +158,6 @@ def intervals(table: pd.DataFrame, unit: str = "", *, alike: bool = False) -> Co
 
 
 def statements(key: str, caption: str, headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> Table:
-    """A table of sentences."""
+    """A table of sentences, from its headings and its rows by name."""
     columns = zip(*((name, *rest) for name, rest in rows.items()), strict=True)
     return Table(key, caption, dict(zip(headings, map(texts, columns), strict=True)), prose=True)

@@ -10,12 +10,12 @@ from psjax.data.patients import Patients
 
 
 def checksum_of(data: Data | TrialEffects) -> str:
-    """Of the labels, with the counts, the patients' rows or the effects."""
+    """The SHA-256 checksum of the trials' labels with their counts, their patients' rows or their effects."""
     if isinstance(data, TrialEffects):
         return checksum(data.labels, data.to_frame().drop(columns="trial").to_numpy())
     return checksum(data.labels, *(records_of(data) if isinstance(data, Patients) else [data.cells]))
 
 
 def started(data: Data | TrialEffects) -> Origin:
-    """The data's origin, with the rest filled in."""
+    """The data's origin, with its checksum and with whether `configure` had been called."""
     return dataclasses.replace(origin_of(data), checksum=checksum_of(data), configured=chosen_cpu_devices() is not None)

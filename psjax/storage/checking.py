@@ -36,14 +36,16 @@ def _alternatives(kind: Kind) -> dict[str, Kind]:
 
 class _Checker:
     def __init__(self, groups: Collection[str], most_values: float) -> None:
-        self.groups, self.values_left = groups, most_values
+        self.groups = groups
+        self.values_left = most_values
         self.met: dict[str, str] = {}  # the records so far, by their place
 
     def check(self, node: Any, kind: Kind, where: str) -> None:
         self.values_left -= 1
         if self.values_left < 0:
             raise DataError("it stands for more values than its text has characters")
-        form, allowed = self.form(node), _alternatives(kind)
+        form = self.form(node)
+        allowed = _alternatives(kind)
         if form not in allowed:
             raise DataError(f"{where} is {form}, where {' or '.join(allowed)} belongs")
         match allowed[form], node:
@@ -82,7 +84,7 @@ class _Checker:
             self.check(part, kinds[field], f"{where}.{field}")
 
     def form(self, node: Any) -> str:
-        """What a node is, without looking inside it."""
+        """The outermost kind of a node of the description, found without looking inside it."""
         match node:
             case list():
                 return "list"

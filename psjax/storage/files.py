@@ -69,7 +69,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _result(path: str | os.PathLike[str], attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Any:
-    version, text = int(attributes["psjax_format"]), str(attributes.get("psjax_result"))
+    version = int(attributes["psjax_format"])
+    text = str(attributes.get("psjax_result"))
     try:
         intact = str(attributes.get("psjax_sha256")) == checksum(text, groups)
     except (TypeError, ValueError):  # values of a kind that has no checksum
@@ -119,7 +120,7 @@ def _check_version(path: str | os.PathLike[str], version: object) -> None:
 
 
 def checksum(text: str, groups: dict[str, xr.Dataset]) -> str:
-    """Of a description's text and of every array."""
+    """The SHA-256 checksum of a description's text and of every array."""
     digest = hashlib.sha256(text.encode())
     for path in sorted(groups):
         for name in sorted(map(str, groups[path].variables)):

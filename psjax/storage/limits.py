@@ -12,8 +12,10 @@ import h5py
 from psjax.core.errors import DataError
 
 # A result takes about its file's size. The factor is for text, which takes more room in Python than in the file.
-SIZE_FACTOR, ALLOWANCE = 2, 32 * 2**20
-_STRING_BYTES, _CHUNK_BYTES = 64, 4096  # what Python spends on each string, and HDF5 on each chunk that it reads
+SIZE_FACTOR = 2
+ALLOWANCE = 32 * 2**20
+_STRING_BYTES = 64
+_CHUNK_BYTES = 4096  # what Python spends on each string, and HDF5 on each chunk that it reads
 _SIZE_KEEPING = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32)
 
 
@@ -21,12 +23,13 @@ class Budget:
     """The memory that one file has yet to use. Every method raises a `DataError` rather than pass the limit."""
 
     def __init__(self, name: str, file_size: int) -> None:
-        self.name, self.file_size = name, file_size
+        self.name = name
+        self.file_size = file_size
         self.limit = SIZE_FACTOR * file_size + ALLOWANCE
         self.spent = 0
 
     def spend(self, size: int) -> None:
-        """Counts bytes."""
+        """Counts bytes against the file's limit."""
         self.spent += size
         if self.spent > self.limit:
             raise DataError(
@@ -56,7 +59,7 @@ class Budget:
         self.spend(count * (dtype.itemsize + _STRING_BYTES * (dtype.kind in "OS")))
 
     def _check_compression(self, array: h5py.Dataset, chunk_size: int) -> None:
-        """HDF5 inflates a chunk to its end, whatever size the header gives it."""
+        """Refuses a chunk that inflates beyond its declared size, since HDF5 would inflate it to its end."""
         plan = array.id.get_create_plist()
         filters = [plan.get_filter(position)[0] for position in range(plan.get_nfilters())]
         if all(code in _SIZE_KEEPING for code in filters):
@@ -78,7 +81,8 @@ class Budget:
         """Reads a reserved array of text, flat. Any string may be as long as the file, so they come a few at a time."""
         if array.ndim > 1:
             raise self.foreign(f"a table of text, {array.name}")
-        step, texts = max(ALLOWANCE // self.file_size, 1), []
+        step = max(ALLOWANCE // self.file_size, 1)
+        texts = []
         for part in (slice(start, start + step) for start in range(0, len(array), step)) if array.ndim else [...]:
             values = array[part].ravel()
             self.spend(sum(map(len, values)))

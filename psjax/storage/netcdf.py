@@ -19,7 +19,7 @@ _AS_STORED: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "d
 
 
 def read_attributes(holder: h5py.HLObject, budget: Budget) -> dict[str, Any]:
-    """Those of a group or an array, without netCDF's own."""
+    """The attributes of a group or an array, without netCDF's bookkeeping."""
     found = {}
     for name in holder.attrs:
         if not (name in _BOOKKEEPING or name.startswith("_Netcdf4")):
@@ -45,9 +45,12 @@ def read_groups(file: h5py.File, budget: Budget) -> dict[str, xr.Dataset]:
 
 def _survey(file: h5py.File, budget: Budget) -> tuple[list[tuple[h5py.Group, list[h5py.Dataset]]], dict[Any, str]]:
     """Each group with its arrays, reserved, and the name of everything in the file by its id."""
-    groups, waiting, names = [], [file["/"]], {file["/"].id: "/"}
+    groups = []
+    waiting = [file["/"]]
+    names = {file["/"].id: "/"}
     while waiting:
-        group, arrays = waiting.pop(), []
+        group = waiting.pop()
+        arrays = []
         for name in group:
             # A link could lead to another file, or round in a circle.
             if not isinstance(group.get(name, getlink=True), h5py.HardLink) or (member := group[name]).id in names:
@@ -65,7 +68,7 @@ def _survey(file: h5py.File, budget: Budget) -> tuple[list[tuple[h5py.Group, lis
 
 
 def _is_bare_dimension(array: h5py.Dataset, budget: Budget) -> bool:
-    """A dimension without coordinates is an array that is never written, and never read."""
+    """Whether an array only stands for a dimension without coordinates, and so is never written or read."""
     name = budget.attribute(array, "NAME") if "NAME" in array.attrs else None
     return isinstance(name, bytes) and name.startswith(_BARE_DIMENSION)
 
@@ -85,7 +88,7 @@ def _variable(array: h5py.Dataset, names: dict[Any, str], budget: Budget) -> xr.
 
 
 def _text(texts: list[str]) -> np.ndarray:
-    """Of fixed width, as it was saved, unless one long string would make all the others as large."""
+    """Strings as an array of fixed width, as they were saved, or of objects if one is far longer than the rest."""
     lengths = [len(text) for text in texts]
     return np.array(
         texts, str if max(lengths, default=0) * len(texts) <= 2 * sum(lengths) + 64 * len(texts) else object

@@ -12,20 +12,26 @@ from typing import TypeAlias
 Kind: TypeAlias = "str | ListOf | DictOf | tuple[Kind, ...]"
 """One of the names below, or a record's; a list or a dict; or a tuple of alternatives."""
 
-NULL, FLAG, INTEGER, FLOAT, TEXT = "null", "flag", "integer", "float", "text"
-ARRAY, TABLE, GROUP = "array", "table", "group"
+NULL = "null"
+FLAG = "flag"
+INTEGER = "integer"
+FLOAT = "float"
+TEXT = "text"
+ARRAY = "array"
+TABLE = "table"
+GROUP = "group"
 
 
 @dataclasses.dataclass(frozen=True)
 class ListOf:
-    """Any number of values of one kind. It is read as a tuple."""
+    """The kind of a list of values that are all of one kind. It is read as a tuple."""
 
     item: Kind
 
 
 @dataclasses.dataclass(frozen=True)
 class DictOf:
-    """Pairs of a key and a value, in order."""
+    """The kind of a dict, saved as pairs of a key and a value, in order."""
 
     key: Kind
     item: Kind
@@ -51,11 +57,11 @@ class Record:
 
     @property
     def cls(self) -> type:
-        """The class. It is imported only now, since most are in layers above this one."""
+        """The record's class, imported only when it is needed, since most are in layers above this one."""
         return pkgutil.resolve_name(self.builder)
 
     def attribute(self, field: str) -> str:
-        """The class's name for a field."""
+        """The name of the class's attribute for a field of the file."""
         return self.attributes.get(field, field)
 
 

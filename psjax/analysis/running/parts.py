@@ -71,7 +71,7 @@ class Run(NamedTuple):
     judges_surrogacy: bool = False
 
     def by_table(self, model: Model) -> bool:
-        """Whether the fast paths of the paper's table apply."""
+        """Whether the fast paths for the paper's table of counts apply to these data under a model."""
         return isinstance(self.trials, Trials) and not model.one_sided
 
     def sampling(self, model: Model) -> dict[str, Any]:

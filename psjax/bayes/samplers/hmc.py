@@ -188,7 +188,8 @@ class _Block:
         checkpoint()
         leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
         if not self.started:  # whatever it proposes is accepted, so a whole trajectory could end anywhere
-            leapfrogs[0], self.started = 1, True
+            leapfrogs[0] = 1
+            self.started = True
         rates = (learning / np.sqrt(1 + np.arange(ITERATIONS))).astype(self.scale.dtype)
         target = np.full(ITERATIONS, self.tuning.target_acceptance, self.scale.dtype)
         self.state, info, draws = self.program(self.density, self.state, self.scale, Schedule(leapfrogs, rates, target))

@@ -18,7 +18,7 @@ Streams = tuple[Words, ...]
 
 
 def streams(rng: np.random.Generator, shape: tuple[int, ...]) -> Streams:
-    """An array of independent streams."""
+    """Seeds an array of independent random streams."""
     return tuple(rng.integers(2**32, size=(4, *shape), dtype=np.uint32))
 
 
@@ -29,16 +29,17 @@ def _rotate(words: Words, by: int) -> Words:
 def next_bits(state: Streams) -> tuple[Streams, Words]:
     """The streams one step on, and 32 random bits from each."""
     a, b, c, d = state
-    mixed_c, mixed_d = c ^ a, d ^ b
+    mixed_c = c ^ a
+    mixed_d = d ^ b
     return (a ^ mixed_d, b ^ mixed_c, mixed_c ^ (b << 9), _rotate(mixed_d, 11)), _rotate(a + d, 7) + a
 
 
 def as_uniform(bits: Words, dtype: DTypeLike) -> Float[Array, "..."]:
-    """Uniform on (-1, 1): exactly symmetric, and never at an end."""
+    """Random bits as uniform variates on (-1, 1): exactly symmetric, and never at an end."""
     odd = (jax.lax.bitcast_convert_type(bits, jnp.int32) >> 7) | 1
     return odd.astype(dtype) * 2.0**-24
 
 
 def as_normal(bits: Words, dtype: DTypeLike) -> Float[Array, "..."]:
-    """Standard normal."""
+    """Random bits as standard normal variates."""
     return (math.sqrt(2) * jax.lax.erf_inv(as_uniform(bits, jnp.float32))).astype(dtype)

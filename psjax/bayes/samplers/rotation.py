@@ -84,7 +84,8 @@ def run_rotated_hmc(
             warmup=run.warmup // 2, draws=ITERATIONS, thin=1, report=ignore, keep=operator.itemgetter(0)
         )
         draws = run_hmc(rotated, u, np.ones_like(u), first, tuning, width, _Unrotated(record)).draws.transpose(2, 0, 1)
-        origin, matrix = rotated.origin.copy(), matrix.copy()
+        origin = rotated.origin.copy()
+        matrix = matrix.copy()
         for start in range(0, n_chains, run.chains):
             single = map_batched(operator.itemgetter(start), rotated)
             lanes = slice(start, start + run.chains)

@@ -19,8 +19,10 @@ _ESTIMATE = "Estimate (95% interval)"
 
 
 def section(subject: Subject) -> list[Part]:
-    """For a table of effects, the first screen has the figure and the verdict the warnings."""
-    meta, words, findings = subject.meta, subject.words, subject.findings("across")
+    """The section on the trial-level model. For a table of effects, its figure is on the first screen instead."""
+    meta = subject.meta
+    words = subject.words
+    findings = subject.findings("across")
     if meta is None:
         return bullets(findings)
     if subject.evidence is None:
@@ -38,8 +40,9 @@ def section(subject: Subject) -> list[Part]:
 
 
 def scatter(subject: Subject, meta: TrialLevel) -> Picture:
-    """The trials' effects against each other."""
-    rows, titles = meta.summary(), effect_headings(subject, meta.effects)
+    """The scatter plot of the trials' effects on the endpoint against their effects on the surrogate."""
+    rows = meta.summary()
+    titles = effect_headings(subject, meta.effects)
     caption = "Each circle is a trial. The closer they keep to the line, the better one effect predicts the other."
     alternative = (
         f"Scatter plot of {len(meta.effects):,} trials. Across: {titles[0]}. Up: {titles[1]}. The correlation of the "
@@ -49,8 +52,9 @@ def scatter(subject: Subject, meta: TrialLevel) -> Picture:
 
 
 def _shown(meta: TrialLevel, words: Setting) -> pd.DataFrame:
-    """The summary by names in words, with the means and the intercept as a reader is shown them."""
-    (x, y), table = meta.effects.axes, meta.summary()
+    """The trial-level summary with a name in words for each row, and any ratios taken off the log scale."""
+    x, y = meta.effects.axes
+    table = meta.summary()
     for name, axis in (("mean_surrogate", x), ("mean_outcome", y), ("intercept", y)):
         table.loc[name] = axis.shown(table.loc[name])
     log_x, log_y = (" (log scale)" * axis.is_ratio for axis in (x, y))
@@ -69,13 +73,14 @@ def _shown(meta: TrialLevel, words: Setting) -> pd.DataFrame:
 
 
 def means(meta: TrialLevel, words: Setting) -> Table:
-    """For the short answer."""
+    """The short answer's table for published effects: the two mean effects, R-squared and the slope."""
     rows = _shown(meta, words).loc[["mean_surrogate", "mean_outcome", "r2", "slope"]]
     return Table("overview", "The trials' true effects", {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
 
 
 def _parameters(meta: TrialLevel, words: Setting) -> Table:
-    rows, plain = _shown(meta, words), meta.regression.r_squared
+    rows = _shown(meta, words)
+    plain = meta.regression.r_squared
     caption = f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[meta.method]}"
     if math.isfinite(plain):
         caption += f". A plain regression weighted by precision, which counts shared noise, has R-squared {plain:.2f}"

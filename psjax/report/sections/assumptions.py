@@ -18,12 +18,15 @@ from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 Row = tuple[str, str, str]  # the assumption, its check and its sensitivity
-_UNCHECKABLE, _NOT_VARIED = "These data cannot check it.", "Not varied."
+_UNCHECKABLE = "These data cannot check it."
+_NOT_VARIED = "Not varied."
 
 
 def section(subject: Subject) -> list[Part]:
-    """The detail of the checks and of the sensitivity analyses is folded away."""
-    evidence, words, verdict = subject.evidence, subject.words, subject.verdict
+    """The section on assumptions: each with its check and its sensitivity, every caveat, and the folded detail."""
+    evidence = subject.evidence
+    words = subject.words
+    verdict = subject.verdict
     rows = _of_strata(subject, evidence) if evidence else _of_line(subject)
     headings = ("Assumption", "Check", "Sensitivity")
     table = statements("assumptions", "What the answer rests on", headings, {name: rest for name, *rest in rows})
@@ -43,7 +46,7 @@ def section(subject: Subject) -> list[Part]:
         "The estimates under each model": checks.models(subject, evidence),
         "Bounds that take no model": checks.bounds(evidence, words),
     }
-    return [*parts, *(Fold(title, own) for title, own in folds.items() if own)]
+    return [*parts, *(Fold(title, detail) for title, detail in folds.items() if detail)]
 
 
 def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
@@ -68,8 +71,10 @@ def _span(values: pd.Series, decimals: int) -> str:
 
 
 def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
-    """How far the main effect moves along those of these curves that are of the verdict's model."""
-    words, curves, sentences = subject.words, sensitivity.curves_of_primary(evidence), []
+    """Sentences on how far the effect in `helped` moves along the primary model's curves for these parameters."""
+    words = subject.words
+    curves = sensitivity.curves_of_primary(evidence)
+    sentences = []
     for parameter, curve in ((name, curves[name]) for name in parameters if name in curves):
         rows = curve.summary().xs("helped", level="stratum")
         text = (
@@ -87,8 +92,12 @@ def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
 
 
 def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
-    words, data, primary = subject.words, evidence.trials, evidence.primary
-    model, weakness, several = primary.model, primary.weakness, n_comparing(data) > 1
+    words = subject.words
+    data = evidence.trials
+    primary = evidence.primary
+    model = primary.model
+    weakness = primary.weakness
+    several = n_comparing(data) > 1
     yield "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", _NOT_VARIED
     fit = f"The predictive check {'passes' if _p_fit(evidence) >= FIT_LEVEL else 'fails'} ({p_text(_p_fit(evidence))})."
     if primary.goodness and primary.goodness.bootstrap_p_value is not None and primary.goodness.df:
@@ -142,14 +151,15 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
             _UNCHECKABLE,
             _varied(subject, evidence, *MISSING),
         )
-    for caveat in (own for own in subject.verdict.coded_caveats if own.code == "missing_unrelated_to_endpoint"):
+    for caveat in (each for each in subject.verdict.coded_caveats if each.code == "missing_unrelated_to_endpoint"):
         found = "do differ, which is against it" if caveat.values["contradicted"] else "are not shown to differ"
         claim = f"Lacking {words.surrogate} is unrelated to {words.outcome}."
         yield claim, f"In {words.outcome}, those who lack it {found}.", _NOT_VARIED
     if isinstance(words.endpoint, Curves) or subject.origin.weighted or "censored" in subject.origin.left_out:
         yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
     if primary.surrogacy:
-        validation, check = evidence.cross_validation, "The trials were not cross-validated."
+        validation = evidence.cross_validation
+        check = "The trials were not cross-validated."
         if validation:
             covered = validation.summary()["covered"]
             check = f"{covered.sum()} of {len(covered)} left-out trials fell inside their prediction interval."
@@ -157,12 +167,15 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
 
 
 def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
-    words, posterior, test = subject.words, evidence.primary.posterior, evidence.monotonicity_test
+    words = subject.words
+    posterior = evidence.primary.posterior
+    test = evidence.monotonicity_test
     check = f"The test of monotonicity, which takes trials to be alike, has {p_text(test.p_value)}." if test else ""
     if posterior.model.one_sided:
         yield f"No control can have {words.positive}.", "None has. That none could is a matter of design.", _NOT_VARIED
     elif posterior.model.monotone:
-        other, moved = evidence.models.get("non_monotone"), _NOT_VARIED
+        other = evidence.models.get("non_monotone")
+        moved = _NOT_VARIED
         if other and len(evidence.trials) >= other.model.min_trials:
             size = _in_helped(other)
             moved = f"Under the paper's model without it, the effect in {words.patients('helped')} is {size}."
@@ -178,7 +191,9 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
 
 
 def _exclusion(subject: Subject, evidence: Evidence) -> Row:
-    words, codes, posterior = subject.words, subject.caveat_codes, evidence.primary.posterior
+    words = subject.words
+    codes = subject.caveat_codes
+    posterior = evidence.primary.posterior
     claim = f"Assignment acts on {words.outcome} only through {words.surrogate} (exclusion)."
     check = "It was not tested."
     if "exclusion_rejected" in codes:
@@ -209,7 +224,9 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
 def _of_line(subject: Subject) -> Iterator[Row]:
     meta = subject.meta
     assert meta is not None
-    effects, check, moved = meta.effects, "Three trials are too few to check it.", _NOT_VARIED
+    effects = meta.effects
+    check = "Three trials are too few to check it."
+    moved = _NOT_VARIED
     if len(effects) > FEWEST:
         table = meta.cross_validate().summary()
         check = f"{table['covered'].sum()} of {len(table)} left-out trials fell inside their prediction interval."
@@ -220,7 +237,8 @@ def _of_line(subject: Subject) -> Iterator[Row]:
     if meta.by_correlation is None:
         yield "The correlation of each trial's two estimates is as given.", _UNCHECKABLE, _NOT_VARIED
     else:
-        found, (low, high) = meta.by_correlation["estimate"].dropna(), effects.correlation_range
+        found = meta.by_correlation["estimate"].dropna()
+        low, high = effects.correlation_range
         moved = f"is {_span(found, 2)}" if len(found) else "has no estimate"
         yield (
             f"Where it is unknown, the correlation of a trial's two estimates is from {low:g} to {high:g}.",

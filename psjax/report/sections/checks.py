@@ -21,9 +21,9 @@ _NO_BOUND = {EMPTY: "empty", CONTRADICTED: "contradicted"}
 
 
 def all_models(evidence: Evidence) -> dict[str, ModelResults]:
-    """By key, the verdict's model and then the paper's others."""
-    own = next((key for key, results in evidence.models.items() if results is evidence.primary), "primary")
-    return {own: evidence.primary, **evidence.models}
+    """The results of every model by key, the verdict's model first and then the paper's others."""
+    primary_key = next((key for key, results in evidence.models.items() if results is evidence.primary), "primary")
+    return {primary_key: evidence.primary, **evidence.models}
 
 
 def _title(results: ModelResults, evidence: Evidence, words: Setting) -> str:
@@ -33,8 +33,11 @@ def _title(results: ModelResults, evidence: Evidence, words: Setting) -> str:
 
 
 def _checked(results: ModelResults) -> dict[str, str]:
-    test, rank, posterior = results.goodness, results.identification, results.posterior
-    worst, lines = posterior.diagnostics(), {"Posterior predictive p-value": f"{results.weakness.check.p_value:.3f}"}
+    test = results.goodness
+    rank = results.identification
+    posterior = results.posterior
+    worst = posterior.diagnostics()
+    lines = {"Posterior predictive p-value": f"{results.weakness.check.p_value:.3f}"}
     if test:
         lines["Deviance (degrees of freedom)"] = f"{test.statistic:.2f} ({test.df})"
         lines["Its p-value by chi-square"] = f"{test.p_value:.3f}".replace("nan", ABSENT)
@@ -56,11 +59,11 @@ def _checked(results: ModelResults) -> dict[str, str]:
 
 
 def fit(evidence: Evidence, words: Setting) -> list[Part]:
-    """Each model's fit, identification and convergence."""
+    """The tables of each model's fit, identification and convergence."""
     found = {_title(results, evidence, words): _checked(results) for results in all_models(evidence).values()}
     lines = list(dict.fromkeys(itertools.chain(*sorted(found.values(), key=len, reverse=True))))
     columns = {
-        title: texts(own.get(line, ABSENT) for line in lines)._replace(right=True) for title, own in found.items()
+        title: texts(checks.get(line, ABSENT) for line in lines)._replace(right=True) for title, checks in found.items()
     }
     caption = (
         f"Fit, local identification and convergence. A small p-value means a poor fit. Simulated ones come from "
@@ -77,7 +80,8 @@ def fit(evidence: Evidence, words: Setting) -> list[Part]:
             "Adjusted for their number": figures(table["adjusted_p_value"], number),
         }
         parts.append(Table("covariate-checks", "The predictive check across each covariate", columns))
-    table, whose = weakness.summary(), "its own" if evidence.primary.model.random_effects else "any"
+    table = weakness.summary()
+    whose = "its own" if evidence.primary.model.random_effects else "any"
     columns = stratum_column(table.index, words) | {
         "Share of the prior's variance removed": figures(table["contraction"], lambda value: number(value, 2)),
         "Shift under a modest change of prior": figures(table["prior_shift"], "{:.2g}".format),
@@ -94,13 +98,15 @@ def fit(evidence: Evidence, words: Setting) -> list[Part]:
 
 
 def models(subject: Subject, evidence: Evidence) -> list[Part]:
-    """Each model's effects, by its posterior and by maximum likelihood, and its criteria."""
-    words, every = subject.words, all_models(evidence)
+    """The tables of each model's effects, by its posterior and by maximum likelihood, and of its criteria."""
+    words = subject.words
+    every = all_models(evidence)
     if len(every) == 1 and not (evidence.primary.fit or evidence.primary.surrogacy):
         return []
     parts: list[Part] = []
     for key, results in every.items():
-        rows, caption = results.posterior.summary(), _title(results, evidence, words)
+        rows = results.posterior.summary()
+        caption = _title(results, evidence, words)
         columns = stratum_column(rows.index, words) | {EFFECT: intervals(rows)}
         if isinstance(evidence.trials, Cohort) and results is not evidence.primary:
             caption += ", given the table of complete trials without covariates"
@@ -109,20 +115,20 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
             if results.fit.on_boundary:
                 caption += f". The maximum is on the boundary, in {listing(results.fit._boundary(words), 3)}"
         parts.append(Table(f"model-{key.replace('_', '-')}", caption, columns))
-    if criteria := {_title(own, evidence, words): vars(own.surrogacy) for own in every.values() if own.surrogacy}:
+    if criteria := {_title(each, evidence, words): vars(each.surrogacy) for each in every.values() if each.surrogacy}:
         columns = {"Model": texts(criteria), **criteria_columns(pd.DataFrame(criteria.values()))}
         parts.append(
             Table("criteria", "The probability of each criterion, and the paper's rules, under each model", columns)
         )
-    return [*parts, *bullets(_own_warnings(subject, evidence))]
+    return [*parts, *bullets(_other_warnings(subject, evidence))]
 
 
-def _own_warnings(subject: Subject, evidence: Evidence) -> list[str]:
-    """Those of the paper's models that the verdict has not given. One that several models have is said once."""
+def _other_warnings(subject: Subject, evidence: Evidence) -> list[str]:
+    """The warnings of the paper's models that the verdict has not given. One that several share is said once."""
     if not subject.verdict.coded_headline:  # saved by 0.1.0, whose verdict has them all
         return []
     having: dict[tuple[str, str], list[Finding]] = defaultdict(list)
-    for results in (own for own in evidence.models.values() if own is not evidence.primary):
+    for results in (each for each in evidence.models.values() if each is not evidence.primary):
         for warning in map(from_message, results.posterior.warnings):
             rest = {name: value for name, value in warning.values.items() if name != "model"}
             if warning.code != "too_few_trials" and warning not in subject.verdict.coded_caveats:
@@ -137,7 +143,7 @@ def _own_warnings(subject: Subject, evidence: Evidence) -> list[str]:
 
 
 def bounds(evidence: Evidence, words: Setting) -> list[Part]:
-    """Nothing for an endpoint that is not binary."""
+    """The figure and tables of each trial's nonparametric bounds, which exist only for a binary endpoint."""
     if not evidence.bounds:
         return []
 

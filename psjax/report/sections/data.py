@@ -17,15 +17,17 @@ from psjax.report.document import Fold, Part, Picture, Table, amounts, bullets, 
 from psjax.report.sections.subject import MANY, Subject
 from psjax.report.words.settings import ARMS, Setting, opening
 
-_SHOWN, _A_PAGE = 15, 38
+_SHOWN = 15
+_A_PAGE = 38
 
 
 def section(subject: Subject) -> list[Part]:
-    """What was read, and what each trial shows on its own."""
-    data, words, files = subject.data, subject.words, subject.origin.files
-    _, *notes = data.describe()
+    """The section on the data: what was read, and each trial's intention-to-treat effects."""
+    data = subject.data
+    files = subject.origin.files
+    _, *remarks = data.describe()
     source = f"Read from {listing([quoted(file.name) for file in files], len(files))}: " * bool(files)
-    parts: list[Part] = [source + size(subject), _flow(data, subject.origin, words), *bullets(notes)]
+    parts: list[Part] = [source + size(subject), _flow(data, subject.origin, subject.words), *bullets(remarks)]
     if isinstance(data, TrialEffects):
         return [*parts, *_by_trial(subject, data)]
     assert subject.evidence is not None
@@ -35,14 +37,15 @@ def section(subject: Subject) -> list[Part]:
         )
     else:
         forest, *folds = _by_trial(subject, effects)
-        own = " ".join(note for note in effects.notes if note not in data.notes)
-        parts += [forest, *[f"On the trials' own effects, and not those within strata: {own}"] * bool(own), *folds]
-    return [*parts, Fold("The patients of each trial", _counts(data, words))]
+        notes = " ".join(note for note in effects.notes if note not in data.notes)
+        parts += [forest, *[f"On the trials' own effects, and not those within strata: {notes}"] * bool(notes), *folds]
+    return [*parts, Fold("The patients of each trial", _counts(data, subject.words))]
 
 
 def size(subject: Subject) -> str:
-    """How many trials and patients."""
-    text, origin = subject.data.describe()[0], subject.origin
+    """A sentence with the numbers of trials and patients."""
+    text = subject.data.describe()[0]
+    origin = subject.origin
     if origin.weighted:
         rows = f", from {origin.rows_used:,} rows" if origin.rows_used else ""
         return f"{text.removesuffix('.')} in effect, once weighted for censoring{rows}."
@@ -72,15 +75,17 @@ def _reason(reason: str) -> str:
 
 
 def effect_headings(subject: Subject, effects: TrialEffects) -> tuple[str, str]:
-    """What each trial's two effects are."""
-    words, (x, y) = subject.words, effects.axes
+    """The headings for a trial's effect on the surrogate and for its effect on the endpoint."""
+    words = subject.words
+    x, y = effects.axes
     if subject.evidence is None:
         return opening(f"{x.measure} for {words.surrogate}"), opening(f"{y.measure} for {words.outcome}")
     return f"Difference in the chance of {words.positive}", f"Difference in {words.quantity}"
 
 
 def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
-    headings, n = effect_headings(subject, effects), len(effects)
+    headings = effect_headings(subject, effects)
+    n = len(effects)
     surrogate, outcome = (shown_intervals(effects, axis) for axis in effects.axes)
     columns = {
         "Trial": texts(effects.labels),
@@ -92,8 +97,8 @@ def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
 
     def forest(rows: np.ndarray, which: str) -> Picture:
         spans = [
-            f"{heading} runs from {own['estimate'][rows].min():.2g} to {own['estimate'][rows].max():.2g}."
-            for heading, own in zip(headings, (surrogate, outcome), strict=True)
+            f"{heading} runs from {shown['estimate'][rows].min():.2g} to {shown['estimate'][rows].max():.2g}."
+            for heading, shown in zip(headings, (surrogate, outcome), strict=True)
         ]
         caption = (
             f"Both effects in {which}, as randomised, with 95% intervals. A larger square is a more precise trial."
@@ -115,8 +120,9 @@ def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
 
 
 def _counts(data: Data, words: Setting) -> list[Part]:
-    """A row for each trial and arm."""
-    cells, states = data.cells.reshape(-1, 3, 3), {1: "yes", 0: "no", UNSEEN: "missing"}
+    """The table of patients by their surrogate and endpoint, with a row for each trial and arm."""
+    cells = data.cells.reshape(-1, 3, 3)
+    states = {1: "yes", 0: "no", UNSEEN: "missing"}
     columns = {"Trial": texts(np.repeat(np.array(data.labels, object), 2)), "Arm": texts(ARMS * len(data))}
     if endpoint_of(data):
         caption = f"Patients by whether they have {words.positive}"
@@ -127,13 +133,14 @@ def _counts(data: Data, words: Setting) -> list[Part]:
         groups = {
             f"{states[s].capitalize()}, {states[y]}": cells[:, s, y] for s, y in itertools.product(states, states)
         }
-    columns |= {name: amounts(own) for name, own in groups.items() if own.any() or "missing" not in name.lower()}
+    columns |= {name: amounts(n) for name, n in groups.items() if n.any() or "missing" not in name.lower()}
     return [Table("counts", caption, columns)]
 
 
 def estimand(subject: Subject) -> list[Part]:
-    """By the attributes of ICH E9(R1)."""
-    words, endpoint = subject.words, subject.words.endpoint
+    """The section that states the estimand by the five attributes of ICH E9(R1)."""
+    words = subject.words
+    endpoint = subject.words.endpoint
     if isinstance(data := subject.data, TrialEffects):
         x, y = data.axes
         rows = {

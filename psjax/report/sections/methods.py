@@ -43,7 +43,7 @@ _LIKELIHOODS = {"reml": "restricted maximum likelihood", "ml": "maximum likeliho
 
 
 def section(subject: Subject) -> list[Part]:
-    """The paragraph, and the works that it cites."""
+    """The methods section: a paragraph for a manuscript, and the works that it cites."""
     versions = subject.versions
     sentences = [
         *(_within_strata(subject, subject.evidence) if subject.evidence else ()),
@@ -55,7 +55,8 @@ def section(subject: Subject) -> list[Part]:
 
 
 def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
-    words, origin = subject.words, subject.origin
+    words = subject.words
+    origin = subject.origin
     data = evidence.trials
     posterior = evidence.primary.posterior
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
@@ -136,7 +137,8 @@ def _rule(evidence: Evidence, words: Setting, by_questions: bool) -> str:
 
 
 def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
-    prior, harmed = model.prior, words.patients("harmed")
+    prior = model.prior
+    harmed = words.patients("harmed")
     if model.random_effects:
         yield (
             "We extended the model of Jiang, Ding and Geng (2016) with random effects, so that trials could differ in "
@@ -184,7 +186,8 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
 
 
 def _sampling(posterior: Posterior) -> str:
-    sizes, worst = posterior.draws.sizes, posterior.diagnostics()
+    sizes = posterior.draws.sizes
+    worst = posterior.diagnostics()
     diverged = "" if posterior.method == "gibbs" else f"; {posterior.divergences or 'none'} of the draws diverged"
     return (
         f"We report posterior medians with 95% equal-tailed intervals, from {sizes['chain']} chains of "
@@ -196,7 +199,9 @@ def _sampling(posterior: Posterior) -> str:
 
 
 def _across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
-    words, effects, (x, y) = subject.words, meta.effects, meta.effects.axes
+    words = subject.words
+    effects = meta.effects
+    x, y = meta.effects.axes
     logged = ", with ratios on the log scale" * (x.is_ratio or y.is_ratio)
     yield (
         f"Across {len(effects):,} trials, the effect on {words.outcome} ({a(y.measure)}) was related to that on "

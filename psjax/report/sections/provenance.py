@@ -17,8 +17,9 @@ _LONGEST = WIDTH - 6  # which leaves room for an indent, and for a shell's backs
 
 
 def section(subject: Subject) -> list[Part]:
-    """The call, the checksums, the seed and the versions."""
-    origin, each = subject.origin, [f"{name} {version}" for name, version in subject.versions.items()]
+    """The section on provenance: the call, the checksums, the seed and the versions."""
+    origin = subject.origin
+    each = [f"{name} {version}" for name, version in subject.versions.items()]
     where = ", in the folder that holds the data" * bool(origin.files)
     parts: list[Part] = [f"This repeats the analysis{where}:", Code(program(subject))]
     if origin.command:
@@ -37,8 +38,9 @@ def section(subject: Subject) -> list[Part]:
 
 
 def program(subject: Subject) -> list[str]:
-    """Lines of Python. Data that were not read from a file are left for the user to supply."""
-    origin, keywords = subject.origin, {}
+    """The lines of Python that repeat the analysis. Data that were not read from a file are left to the user."""
+    origin = subject.origin
+    keywords = {}
     if subject.evidence:
         keywords = _options(subject.evidence)
     elif subject.meta:
@@ -57,8 +59,9 @@ def program(subject: Subject) -> list[str]:
 
 
 def _options(evidence: Evidence) -> dict[str, Any]:
-    """Those that are not as by default."""
-    options, endpoint = evidence.options, endpoint_of(evidence.trials)
+    """The keywords of `analyze` that differ from their defaults."""
+    options = evidence.options
+    endpoint = endpoint_of(evidence.trials)
     defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
     defaults |= {"method": "hmc", "draws": None}
     found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
@@ -70,7 +73,7 @@ def _options(evidence: Evidence) -> dict[str, Any]:
 
 
 def _continued(command: str) -> list[str]:
-    """A shell's command, broken before its flags."""
+    """A shell command, broken before its flags into lines that fit the page."""
     phrases: list[str] = []
     for word in shlex.split(command):
         if word.startswith("--") or not phrases:
@@ -87,7 +90,7 @@ def _continued(command: str) -> list[str]:
 
 
 def _laid_out(name: str, call: str) -> list[str]:
-    """An assignment, with an argument on each line if it is too long for one."""
+    """The lines that assign a call to a name, with an argument on each line if the call is too long for one."""
     line = f"{name} = {call}"
     try:
         node = ast.parse(call, mode="eval").body

@@ -24,8 +24,9 @@ _SCALES = {"sigma": " (0 is homogeneity)", "harmed": " (1 is flat, and 0 would b
 
 
 def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
-    """The curves that vary the verdict's model, and not another of the paper's."""
-    model, switches = evidence.primary.model, ("random_effects", "monotone", "exclusion", "one_sided")
+    """The sensitivity curves that vary the verdict's model, and not another of the paper's."""
+    model = evidence.primary.model
+    switches = ("random_effects", "monotone", "exclusion", "one_sided")
     on_table = isinstance(evidence.trials, Cohort) and not model.random_effects  # those leave out what the table lacks
     return {
         parameter: curve
@@ -38,7 +39,7 @@ def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
 
 
 def criteria_key(evidence: Evidence, words: Setting, by_questions: bool) -> str:
-    """What the criteria in a table are."""
+    """The paragraph that defines the surrogacy criteria shown in the tables."""
     return (
         f"Necessity is that every direct effect is under {evidence.options.margin:.3g} in size, and sufficiency that "
         f"the effect where {words.surrogate} changes is over that, in either direction. The offset is that "
@@ -50,17 +51,18 @@ def criteria_key(evidence: Evidence, words: Setting, by_questions: bool) -> str:
 
 
 def criteria_columns(table: pd.DataFrame) -> dict[str, Column]:
-    """From columns named as the fields of `Surrogacy`."""
+    """The report's columns for the surrogacy criteria, from a table whose columns are fields of `Surrogacy`."""
     columns = {opening(label): chances(table[name]) for name, label in CRITERIA.items()}
     return columns | {opening(label): flags(table[name]) for name, label in _RULES.items()}
 
 
 def curves(evidence: Evidence, words: Setting, by_questions: bool) -> list[Part]:
-    """For each, its figure, its effects, and for a surrogate its criteria."""
+    """Each sensitivity analysis as a figure, a table of effects and, for a surrogate, a table of criteria."""
     judged = evidence.primary.surrogacy is not None
     parts: list[Part] = [criteria_key(evidence, words, by_questions)] * (judged and bool(evidence.sensitivity))
     for parameter, curve in evidence.sensitivity.items():
-        rows, key = curve.summary(), f"sensitivity-{parameter.replace('_', '-')}"
+        rows = curve.summary()
+        key = f"sensitivity-{parameter.replace('_', '-')}"
         varied = words.meaning(parameter) + (
             f" ({ARM_WORDS[curve.arms]})" if curve.arms else _SCALES.get(parameter, "")
         )
@@ -77,7 +79,8 @@ def curves(evidence: Evidence, words: Setting, by_questions: bool) -> list[Part]
             ),
         ]
         if judged:
-            criteria, points = criteria_table(evidence, parameter), tipping_table(evidence, parameter)["tipping_point"]
+            criteria = criteria_table(evidence, parameter)
+            points = tipping_table(evidence, parameter)["tipping_point"]
             found = listing(f"{_conclusion(name, words)} at {point:.2f}" for name, point in points.dropna().items())
             caption = (
                 f"The criteria at the same values. Tipping points, with probabilities held to {THRESHOLD:.0%}: "

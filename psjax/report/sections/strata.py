@@ -30,10 +30,11 @@ EFFECT = "Effect (95% interval)"
 
 
 def section(subject: Subject) -> list[Part]:
-    """Under the model that the verdict rests on."""
+    """The section on the principal effects, under the model that the verdict rests on."""
     if (evidence := subject.evidence) is None:
         return []
-    posterior, words = evidence.primary.posterior, subject.words
+    posterior = evidence.primary.posterior
+    words = subject.words
     parts: list[Part] = [
         f"Patients fall into strata by whether they would have {words.positive} with and without assignment to "
         f"{words.treatment}. Assignment cannot change a patient's stratum, so a comparison within one is causal.",
@@ -61,8 +62,9 @@ def section(subject: Subject) -> list[Part]:
 
 
 def answers(verdict: Verdict) -> Items:
-    """Each question with its answer and the rest. What the headline or an earlier answer has said is not repeated."""
-    said, items = {verdict.headline}, []
+    """The list of questions with their answers and reasons. What was said before is not repeated."""
+    said = {verdict.headline}
+    items = []
     for each in verdict.answers.values():
         rest = [text for text in (each.reason, each.would_settle) if text and text != verdict.headline]
         items.append((f"{each.question} {each.answer.capitalize()}.", "" if said >= set(rest) else " ".join(rest)))
@@ -77,7 +79,7 @@ def by_stratum(table: pd.DataFrame, words: Setting, *, alike: bool = False) -> d
 
 
 def stratum_column(strata: pd.Index, words: Setting) -> dict[str, Column]:
-    """The column that names the rows."""
+    """The column that names each row's stratum in the plan's vocabulary."""
     return {"Stratum": texts(map(words.name, strata))}
 
 
@@ -92,7 +94,7 @@ def _estimated(posterior: Posterior) -> Column:
 
 
 def overview(evidence: Evidence, words: Setting) -> Table:
-    """For the short answer."""
+    """The short answer's table: each stratum with its share of patients and its effect."""
     posterior = evidence.primary.posterior
     shares = posterior.shares()["estimate"]
     columns = _who(shares.index, words) | {"Share": figures(shares, percent), EFFECT: _estimated(posterior)}
@@ -112,7 +114,7 @@ def _told(posterior: Posterior, words: Setting) -> str:
 
 
 def picture(evidence: Evidence, words: Setting) -> Picture:
-    """The figure that carries the answer."""
+    """The first screen's figure: each stratum's effect, with the margin or the instrumental-variable estimate."""
     posterior = evidence.primary.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
@@ -139,7 +141,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
 
 
 def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
-    """What the effects are differences of, and the same effects as ratios or on a survival time's other scale."""
+    """The table of each arm's mean, and of the effects as ratios or on a survival time's other scale."""
     columns: dict[str, Column] = {}
     if endpoint := words.endpoint:
         means = posterior.means()
@@ -161,7 +163,8 @@ def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
 
 
 def _covariates(posterior: Posterior, words: Setting) -> list[Part]:
-    who, slopes = posterior.composition(), posterior.coefficients()
+    who = posterior.composition()
+    slopes = posterior.coefficients()
     link = words.endpoint.link if words.endpoint else f"the log-odds of {words.reached}"
     parts, strata, terms = (slopes.index.get_level_values(level) for level in range(3))
     acts_on = {"strata": "share", "outcome": "endpoint"}

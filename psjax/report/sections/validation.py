@@ -30,8 +30,9 @@ from psjax.surrogate.validation import CrossValidation
 
 
 def section(subject: Subject) -> list[Part]:
-    """Nothing for non-compliance."""
-    evidence, words = subject.evidence, subject.words
+    """The section on cross-validation and the threshold effect. It is empty if the plan predicts no trial."""
+    evidence = subject.evidence
+    words = subject.words
     if evidence is None:
         assert subject.meta is not None
         return _of_line(subject.meta, words)
@@ -59,7 +60,7 @@ def _left_out(table: pd.DataFrame, folds: int | None, level: float, error: str) 
 
 
 def _columns(table: pd.DataFrame, words: Setting) -> dict[str, Column]:
-    """Observed effects have the decimals of their prediction."""
+    """The columns that compare each left-out trial's observed effect with its prediction, to the same decimals."""
     decimals = common_decimals(table)
 
     def alike(name: str) -> Column:
@@ -75,7 +76,8 @@ def _columns(table: pd.DataFrame, words: Setting) -> dict[str, Column]:
 
 
 def _of_strata(validation: CrossValidation, words: Setting) -> list[Part]:
-    table, line = validation.summary(), validation.regression
+    table = validation.summary()
+    line = validation.regression
     error = f" The root mean squared error is {validation.rmse:.2g}." * math.isfinite(validation.rmse)
     text = _left_out(table, validation.folds, validation.level, error)
     comparison = (
@@ -102,7 +104,8 @@ def _of_strata(validation: CrossValidation, words: Setting) -> list[Part]:
 def _of_line(meta: TrialLevel, words: Setting) -> list[Part]:
     if len(meta.effects) <= FEWEST:
         return ["Three trials are too few to leave one out."]
-    validation, (x, y) = meta.cross_validate(), meta.effects.axes
+    validation = meta.cross_validate()
+    x, y = meta.effects.axes
     table = validation.summary()
     shown = table.assign(
         surrogate_effect=x.shown(table["surrogate_effect"]),

@@ -100,7 +100,8 @@ class Setting(Vocabulary):
     @property
     def quantity(self) -> str:
         """The words for the quantity that effects compare between the arms."""
-        endpoint, name = self.endpoint, self.given.get("outcome")
+        endpoint = self.endpoint
+        name = self.given.get("outcome")
         if endpoint is None:
             return f"the chance of {self.reached}"
         if isinstance(endpoint, Curves):
@@ -125,7 +126,8 @@ class Setting(Vocabulary):
     def benefit(self, side: str, margin: float) -> str:
         """The words for a benefit that is "over" or "under" a margin, said of the effect with its own sign."""
         if self.lower_is_better:
-            side, margin = {"over": "under", "under": "over"}[side], -margin
+            side = {"over": "under", "under": "over"}[side]
+            margin = -margin
         return f"{side} {brief(margin)}"
 
     def patients(self, *strata: str) -> str:
