@@ -26,9 +26,6 @@ from psjax.data.trials import Trials as Trials
 from psjax.mle.fit import fit as fit
 from psjax.mle.many import fit_many as fit_many
 from psjax.mle.result import Fit as Fit
-from psjax.model.families.continuous import Continuous as Continuous
-from psjax.model.families.count import Count as Count
-from psjax.model.families.survival import Survival as Survival
 from psjax.model.likelihood import cell_probabilities as cell_probabilities
 from psjax.model.likelihood import log_likelihood as log_likelihood
 from psjax.model.params import Params as Params
@@ -42,6 +39,9 @@ from psjax.reading import Threshold as Threshold
 from psjax.reading import read_effects as read_effects
 from psjax.reading import read_patients as read_patients
 from psjax.reading import read_trials as read_trials
+from psjax.reading.endpoints.continuous import Continuous as Continuous
+from psjax.reading.endpoints.count import Count as Count
+from psjax.reading.endpoints.survival import Survival as Survival
 from psjax.report.analysis import Analysis as Analysis
 from psjax.report.analysis import analyze as analyze
 from psjax.report.effects import EffectsAnalysis as EffectsAnalysis

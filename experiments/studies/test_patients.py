@@ -12,7 +12,7 @@ from support import MONOTONE, plain_cells, quantile_error, random_counts
 import psjax as ps
 from psjax.cli import main
 from psjax.data.cohort import Cohort as Aggregate
-from psjax.inference.tables import people
+from psjax.inference.inputs import people
 from psjax.mle.patients.profile import standardised_intervals
 from psjax.mle.patients.search import find_maxima
 

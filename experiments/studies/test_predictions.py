@@ -5,7 +5,8 @@ from support import plain_cells
 
 import psjax as ps
 from psjax.bayes.together import sample_together
-from psjax.surrogate.new_trial import Arm, Learned, draw_trial, outcome_effects
+from psjax.model.families.family import BINARY
+from psjax.surrogate.new_trial import Arm, draw_trial, outcome_effects
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
@@ -23,7 +24,7 @@ def test_intervals_cover_in_simulation_from_the_prior(sigma):
     ranks = []
     for post, table, truth in zip(posteriors, counts[:, 3], cells[:, 3], strict=True):
         arms = Arm(table[1, 1].sum(), 100), Arm(table[0, 1].sum(), 100)
-        effects, _ = outcome_effects(*draw_trial(model, ps.Trials(table[None]), Learned(post.centre, {}), *arms, rng))
+        effects, _ = outcome_effects(model.structure.strata, *draw_trial(model, BINARY, post, *arms, rng))
         ranks.append((effects < truth[1, :, 1].sum() - truth[0, :, 1].sum()).mean())
     assert abs((abs(np.array(ranks) - 0.5) <= 0.475).mean() - 0.95) < 3 * np.sqrt(0.95 * 0.05 / size)
     assert scipy.stats.kstest(ranks, "uniform").pvalue > 1e-3

@@ -65,7 +65,7 @@ def test_vectorised_nuts_keeps_each_table_with_its_draws(monkeypatch):
     counts = random_counts(MONOTONE, 200, 0, tables=2)
     counts[1] = counts[1, ..., ::-1]  # reverses the second table's effects
     by_hmc = ps.sample_many(counts, ps.Model(monotone=True))
-    monkeypatch.setattr("psjax.bayes.engines._width", lambda job, many: 8)  # under vmap, as on an accelerator
+    monkeypatch.setattr("psjax.bayes.engines.Nuts.width", lambda self, job, many: 8)  # under vmap, as on an accelerator
     by_nuts = ps.sample_many(counts, ps.Model(monotone=True), method="nuts")
     assert all(disagreement(by_nuts.ace[k], by_hmc.ace[k]) < 4 for k in (0, 1))
     assert by_nuts.ace[0].mean() > 0.3 and by_nuts.ace[1].mean() < -0.3

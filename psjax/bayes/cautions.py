@@ -7,11 +7,13 @@ import scipy.special
 from jaxtyping import Bool, Float
 
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from psjax.bayes.engines import ENGINES
+from psjax.bayes.jobs import Settings
 from psjax.core.display import Phrasebook, Vocabulary, listing
 from psjax.core.errors import ConvergenceWarning, DataWarning, IdentificationWarning, warn
 from psjax.data.cohort import Data, n_comparing
 from psjax.inference.tables import additive_form_identifies
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.spec import MU_LIMIT, Model
 
 _GIBBS_CHAINS, _GIBBS_ITERATIONS = 4, 22_000
@@ -29,11 +31,11 @@ def beyond_log_odds_prior(counts: Float[np.ndarray, "*batch trial z s y"]) -> Bo
 
 
 def warn_about_data(
-    data: Float[np.ndarray, "table trial z s y"] | Data, model: Model, method: str, sources: Collection[str] = ()
+    data: Float[np.ndarray, "table trial z s y"] | Data, model: Model, rounds: bool, sources: Collection[str] = ()
 ) -> tuple[str, ...]:
     """Warns of too few trials, a prior that the data contradict and rounding, and returns the messages.
 
-    `sources` are what identifies the effects, if that has been found.
+    `sources` say what identifies the effects, if that is known. `rounds` is whether the sampler rounds counts.
     """
     if isinstance(data, np.ndarray):
         counts, n_trials = data, data.shape[1]
@@ -46,19 +48,19 @@ def warn_about_data(
     if n_trials < model.min_trials and ("prior" in sources or not sources):
         notes.append(SAMPLING_WARNINGS.message("too_few_trials", model=model, n_trials=n_trials))
         warn(notes[-1], IdentificationWarning)
-    binary = isinstance(data, np.ndarray) or not endpoint_of(data)
-    if binary and model.outcome_prior == "logit_uniform" and beyond_log_odds_prior(counts).any():
+    if family_of(data).tabular and model.outcome_prior == "logit_uniform" and beyond_log_odds_prior(counts).any():
         notes.append(SAMPLING_WARNINGS.message("prior_excludes_data", limit=float(scipy.special.expit(-MU_LIMIT))))
         warn(notes[-1], DataWarning)
-    if method == "gibbs" and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
+    if rounds and (fractional := int((abs(counts - np.rint(counts)) > 1e-9).sum())):
         notes.append(SAMPLING_WARNINGS.message("counts_rounded", n_counts=fractional))
         warn(notes[-1], DataWarning)
     return tuple(notes)
 
 
-def warn_about_run(model: Model, method: str, chains: int, iterations: int) -> tuple[str, ...]:
+def warn_about_run(model: Model, settings: Settings) -> tuple[str, ...]:
     """Warns of a Gibbs run with `sigma` > 0 that is shorter than the one shown to be calibrated."""
-    if method != "gibbs" or not model.hierarchical or (chains >= _GIBBS_CHAINS and iterations >= _GIBBS_ITERATIONS):
+    imputes, chains, iterations = settings.engine.imputes, settings.chains, settings.iterations
+    if not (imputes and model.hierarchical) or (chains >= _GIBBS_CHAINS and iterations >= _GIBBS_ITERATIONS):
         return ()
     note = SAMPLING_WARNINGS.message("gibbs_too_short", model=model, chains=chains, iterations=iterations)
     warn(note, ConvergenceWarning)
@@ -130,7 +132,7 @@ def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: flo
 
 @SAMPLING_WARNINGS.add
 def divergent_draws(words: Vocabulary, model: Model, divergences: int, n_draws: int, of_patients: bool = False) -> str:
-    lacks_gibbs = model.random_effects or model.one_sided or of_patients
+    lacks_gibbs = not ENGINES["gibbs"].supports(model, of_patients)
     other = "the other sampler, or raise warmup" if lacks_gibbs else 'method="gibbs", which cannot diverge'
     other = words.remedy(other, "another sampler")
     return (

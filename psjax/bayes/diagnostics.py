@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.special
 import xarray as xr
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -20,11 +20,6 @@ MIN_ESS = 400
 # xarray imports Dask, if it is installed, for its first dataset. SciPy's FFT looks for Dask on every call, and
 # fails on a module that another thread has half imported. So that first dataset is made before any thread starts.
 xr.Dataset({"value": ("row", np.zeros(1))}, {"row": np.arange(1)}).mean()
-
-
-def too_divergent(diverging: Bool[np.ndarray, "..."], method: str) -> bool:
-    """The lockstep HMC rejects a divergent trajectory whole, and makes far more draws: a rare one does no harm."""
-    return bool(diverging.mean() > (0.002 if method == "hmc" else 0))
 
 
 def diagnose(

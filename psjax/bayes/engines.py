@@ -1,47 +1,225 @@
-"""The choice of engine and its settings, and running a job until its chains have mixed."""
+"""The three samplers as `Engine`s: what each supports, its default settings, and how it is set up for a density."""
 
-import dataclasses
+import abc
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 from numpy.typing import DTypeLike
 
-from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
-from psjax.bayes.jobs import ENGINES, MANY_ROWS, Job
-from psjax.bayes.samplers.chains import Chains
-from psjax.core.batching import join_lanes, lane_width, on_cpu, parallel_map
+from psjax.bayes.effort import SHORT_STEPS, SHORTEST_STEPS
+from psjax.bayes.jobs import Job, Settings
+from psjax.bayes.jobs import make_job as make_job  # SHIM
+from psjax.bayes.jobs import run_until_mixed as run_until_mixed  # SHIM
+from psjax.bayes.samplers.chains import Chains, Run
+from psjax.bayes.samplers.gibbs import run_gibbs
+from psjax.bayes.samplers.hmc import Tuning, run_hmc
+from psjax.bayes.samplers.nuts import Chain, run_nuts
+from psjax.bayes.samplers.rotation import run_rotated_hmc
+from psjax.core.batching import lane_width, on_cpu
 from psjax.core.errors import check_choice, check_count
 from psjax.data.cohort import Data, design_of, records_of
 from psjax.inference.inputs import check_two_sided
-from psjax.model.density import Shifts, patient_density, table_density
-from psjax.model.families.family import endpoint_of
+from psjax.model.arrays import Array, Declaration, namespace
+from psjax.model.density import Density
+from psjax.model.families.family import family_of
 from psjax.model.families.tallies import TalliedRows
+from psjax.model.hierarchies.paper import PaperPrior
 from psjax.model.patients.rows import PatientRows, arranged, kinds_of
 from psjax.model.spec import Model
+from psjax.model.strata import HARMED
 
 MAX_DRAW_BYTES = 4 * 2**30
+_MANY_ROWS = 5000  # kinds of patient, beyond which the HMC runs fewer chains and learns the posterior's correlations
 _TALLY_LANES = 16
-_EFFORTS = (2, 4, 12)  # the iterations of each rerun, as multiples of the first run's
+# A mean trajectory, in posterior standard deviations. The paper's monotone posterior is nearly round, and a
+# long one would only swing from side to side without exploring the tails.
+_SHORT_TRAJECTORY, _LONG_TRAJECTORY = 2.5, 3.75
+Lengths = tuple[int, int, int, int]
+"""The chains, draws, warm-up and thinning of `Settings`."""
 
 
-class Settings(NamedTuple):
-    """How to sample. `warmup` counts iterations; `draws` counts those kept, `thin` apart."""
+class Engine(Declaration):
+    """A sampler, with everything that differs from one sampler to another.
 
-    method: str
-    chains: int
-    draws: int
-    warmup: int
-    thin: int
-    dtype: type[np.floating]
+    Attributes:
+        lockstep: Whether all its chains move together in a block of lanes. Many short chains then cost no more than
+            a few, it can run in float32, and it need not hold the draws of single trials.
+        imputes: Whether it imputes whole patients' strata. It then rounds counts, cannot diverge, thins as it goes,
+            and cannot run `sigma` = 0 beside `sigma` > 0.
+        divergences: The share of draws that may diverge without casting doubt on a run.
+        adapts_longer: Whether a rerun can warm up for longer without being compiled again.
+    """
 
-    @property
-    def iterations(self) -> int:
-        """Of each chain."""
-        return self.warmup + self.draws * self.thin
+    name: ClassVar[str]
+    lockstep: ClassVar[bool] = False
+    imputes: ClassVar[bool] = False
+    divergences: ClassVar[float] = 0.0
+    adapts_longer: ClassVar[bool] = True
+
+    def check(self, model: Model, of_patients: bool = False) -> None:
+        """Refuses a model, or data that are more than the paper's table, for which the sampler has no form."""
+
+    def supports(self, model: Model, of_patients: bool = False) -> bool:
+        """Whether the sampler has a form for this model, on the paper's table or on patients."""
+        try:
+            self.check(model, of_patients)
+        except ValueError:
+            return False
+        return True
+
+    def too_divergent(self, diverging: Bool[np.ndarray, "..."]) -> bool:
+        """Whether so many draws diverged that the sampler may have missed part of the posterior."""
+        return bool(diverging.mean() > self.divergences)
+
+    @abc.abstractmethod
+    def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:
+        """The lengths of a run for one table or for each of `many`, given any number of draws that the user chose."""
+
+    @abc.abstractmethod
+    def width(self, job: Job, many: bool) -> int:
+        """The number of chains that run side by side in one block."""
+
+    @abc.abstractmethod
+    def run_block(self, job: Job, density: Density, run: Run, width: int) -> Chains:
+        """Runs one block of chains, each on its own element of a batch of densities."""
+
+
+def _slowness(model: Model) -> int:
+    """About how many iterations a model takes for what one does in the paper's homogeneous model."""
+    return 3 if model.hierarchical else 2 if model.random_effects else 1
+
+
+def _accelerator_width(job: Job, many: bool) -> int:
+    together = many and not isinstance(job.density.rows, PatientRows)
+    return lane_width(job.n_trials, job.n_tables * job.chains) if together else job.chains
+
+
+class Nuts(Engine):
+    """NumPyro's no-U-turn sampler."""
+
+    name = "nuts"
+    adapts_longer = False
+
+    def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:
+        return (4, 500, 500, _slowness(model)) if many else (4, 1000, 1000, _slowness(model))
+
+    def width(self, job: Job, many: bool) -> int:
+        # Under vmap every chain waits for the longest tree, so on a CPU it is twice as fast one chain at a time.
+        return 1 if on_cpu() else _accelerator_width(job, many)
+
+    def run_block(self, job: Job, density: Density, run: Run, width: int) -> Chains:
+        acceptance = np.maximum(nuts_acceptance(density), 0.99 * (job.caution == SHORTEST_STEPS))
+        return run_nuts(Chain(density, density.initial(run.rng.random), acceptance), run, width, Density.parameters)
+
+
+def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
+    """NUTS's target acceptance rate: higher where trials differ or a concentration is under 1, which make corners."""
+    if not isinstance(density.prior, PaperPrior):
+        return namespace(density).full_like(density.prior.information[..., 0], 0.95)
+    usual, concentration = 0.95 if density.structure.hierarchical else 0.9, density.prior.concentration
+    return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
+
+
+class Gibbs(Engine):
+    """The paper's Gibbs sampler."""
+
+    name = "gibbs"
+    imputes = True
+
+    def check(self, model: Model, of_patients: bool = False) -> None:
+        check_two_sided(model, 'method="gibbs"', '"hmc" or "nuts"')
+        if of_patients:
+            raise ValueError(
+                'method="gibbs" has no form for covariates, missing values, a lone arm or an endpoint that is not '
+                'binary. Use "hmc" or "nuts".'
+            )
+        if model.random_effects:
+            raise ValueError(
+                'method="gibbs" is the paper\'s sampler, and has no form for random_effects=True. Use "hmc" or "nuts".'
+            )
+
+    def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:
+        usual, warmup = (1000, 2000) if many else (2500, 4000)
+        return 4, usual, warmup, min(20, math.ceil(20 * usual / (draws or usual)))  # more draws first replace thinning
+
+    def width(self, job: Job, many: bool) -> int:
+        return (16 if many else 1) if on_cpu() else _accelerator_width(job, many)
+
+    def run_block(self, job: Job, density: Density, run: Run, width: int) -> Chains:
+        return run_gibbs(density, run, width)
+
+
+class Hmc(Engine):
+    """Hamiltonian Monte Carlo in lockstep. It rejects a divergent trajectory whole, so a rare one does no harm."""
+
+    name = "hmc"
+    lockstep = True
+    divergences = 0.002
+
+    def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:
+        slowness = min(_slowness(model), 2)
+        return (4, 500, 100 * slowness, 1) if many else (hmc_chains(model, n_trials), 500, 200, slowness)
+
+    def width(self, job: Job, many: bool) -> int:
+        if isinstance(rows := job.density.rows, PatientRows):
+            return _patient_lanes(rows.blocks.value.weight.size)
+        tallied = isinstance(rows, TalliedRows) and on_cpu()
+        return _TALLY_LANES if tallied else lane_width(job.n_trials, job.n_tables * job.chains)
+
+    def run_block(self, job: Job, density: Density, run: Run, width: int) -> Chains:
+        rotates, random_effects = _worth_rotating(density), density.structure.random_effects
+        curved = HARMED in density.structure.strata or density.covariates or density.shapes
+        length = _LONG_TRAJECTORY if curved else _SHORT_TRAJECTORY
+        acceptance, length, leapfrogs = (0.93, 1.25 * length, 128) if job.caution >= SHORT_STEPS else (0.9, length, 64)
+        if random_effects:  # large trials tie the spreads to the rest, which takes many short steps
+            acceptance = 0.975 if job.caution == SHORTEST_STEPS else acceptance
+            length, leapfrogs = _LONG_TRAJECTORY, 2 * leapfrogs
+        if rotates:  # that posterior is rounder than any other
+            length *= 0.7 if random_effects else 0.4
+        tuning = Tuning(acceptance, length, leapfrogs, broadcasts=not isinstance(density.rows, PatientRows))
+        inputs = (density, density.initial(run.rng.random), density.scale())
+        density, x, scale = jax.tree.map(lambda a: a.astype(job.dtype) if a.dtype.kind == "f" else a, inputs)
+        sampler = run_rotated_hmc if rotates else run_hmc
+        return sampler(density, x, scale, run._replace(keep=job.wanted), tuning, width, Density.parameters)
+
+
+def _worth_rotating(density: Density) -> bool:
+    """Whether the rows cost so much that learning the posterior's correlations, a matrix product a step, pays."""
+    if not isinstance(density.rows, PatientRows):
+        return False
+    n_coordinates = sum(leaf[0].size for leaf in jax.tree.leaves(density.scale()))
+    return density.rows.blocks.value.weight.size > max(_MANY_ROWS, n_coordinates**2 / 20)
+
+
+def hmc_chains(model: Model, n_trials: int) -> int:
+    """The HMC's chains for one table. With random effects in very many trials, one narrow block is draws enough."""
+    return 16 if model.random_effects and n_trials > 100 else 64
+
+
+def _patient_lanes(n_rows: float) -> int:
+    """The chains in a block of the HMC for patients, whose rows already fill the vectors."""
+    return 8 if n_rows <= _MANY_ROWS else 4
+
+
+def patient_chains(data: Data) -> int:
+    """The HMC's chains for one set of patients, which are two blocks."""
+    if not ((family := family_of(data)).tabular or design_of(data)):
+        return 2 * _TALLY_LANES
+    return 2 * _patient_lanes(arranged(kinds_of(records_of(data), family)).weight.size)
+
+
+ENGINES: dict[str, Engine] = {engine.name: engine for engine in (Nuts(), Gibbs(), Hmc())}
+
+
+def engine_for(method: str, model: Model, of_patients: bool = False) -> Engine:
+    """The sampler that a user named, refused if it has no form for this model, or for patients."""
+    check_choice("method", method, ENGINES)
+    ENGINES[method].check(model, of_patients)
+    return ENGINES[method]
 
 
 def sampler_settings(
@@ -56,201 +234,31 @@ def sampler_settings(
     thin: int | None = None,
     dtype: DTypeLike | None = None,
 ) -> Settings:
-    """The user's settings, checked, with the engine's defaults for one table or `many` filled in."""
-    check_engine(method, models[0])
-    slow = 3 if models[0].hierarchical else 2 if models[0].random_effects else 1
-    usual = 1000 if many else 2500
-    wanted = usual if draws is None else check_count("draws", draws, 4)  # more Gibbs draws first replace thinning
-    default = {
-        "nuts": (4, 500, 500, slow) if many else (4, 1000, 1000, slow),
-        "gibbs": (4, usual, 2000 if many else 4000, min(20, math.ceil(20 * usual / wanted))),
-        "hmc": (4, 500, 100 * min(slow, 2), 1)
-        if many
-        else (hmc_chains(models[0], counts.shape[1]), 500, 200, min(slow, 2)),
-    }[method]
+    """The user's settings for a sampler, checked, with its defaults for one table or `many` filled in."""
+    engine = engine_for(method, models[0])
     given = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "thin": (thin, 1)}
-    chains, draws, warmup, thin = (
-        fallback if value is None else check_count(name, value, least)
-        for (name, (value, least)), fallback in zip(given.items(), default, strict=True)
-    )
-    return Settings(method, chains, draws, warmup, thin, _precision(method, models, counts, dtype))
+    chosen = {name: check_count(name, value, least) for name, (value, least) in given.items() if value is not None}
+    defaults = engine.defaults(models[0], counts.shape[1], many, chosen.get("draws"))
+    return Settings(engine, *defaults, _precision(engine, models, counts, dtype))._replace(**chosen)  # type: ignore[arg-type]
 
 
-def hmc_chains(model: Model, n_trials: int) -> int:
-    """The HMC's chains for one table. With random effects in very many trials, one narrow block is draws enough."""
-    return 16 if model.random_effects and n_trials > 100 else 64
-
-
-def patient_lanes(n_rows: float) -> int:
-    """The chains in a block of the HMC, for patients, whose rows already fill the vectors."""
-    return 8 if n_rows <= MANY_ROWS else 4
-
-
-def patient_chains(data: Data) -> int:
-    """The HMC's chains for one set of patients: two blocks."""
-    if (endpoint := endpoint_of(data)) and not design_of(data):
-        return 2 * _TALLY_LANES
-    return 2 * patient_lanes(arranged(kinds_of(records_of(data), endpoint)).weight.size)
-
-
-def check_engine(method: str, model: Model, as_patients: bool = False) -> None:
-    """Refuse a sampler that does not exist, or that has no form for this model or for patients."""
-    check_choice("method", method, ENGINES)
-    if method == "gibbs":
-        check_two_sided(model, 'method="gibbs"', '"hmc" or "nuts"')
-    if method == "gibbs" and as_patients:
-        raise ValueError(
-            'method="gibbs" has no form for covariates, missing values, a lone arm or an endpoint that is not binary. '
-            'Use "hmc" or "nuts".'
-        )
-    if method == "gibbs" and model.random_effects:
-        raise ValueError(
-            'method="gibbs" is the paper\'s sampler, and has no form for random_effects=True. Use "hmc" or "nuts".'
-        )
-
-
-def _precision(method: str, models: Sequence[Model], counts: np.ndarray, dtype: DTypeLike | None) -> type[np.floating]:
+def _precision(engine: Engine, models: Sequence[Model], counts: np.ndarray, dtype: DTypeLike | None) -> type:
     if dtype is None:
         # In float32 the log density is off by about 1e-7 a patient, and a share under e^-44 overflows,
         # which a concentration of 0.25 gives a prior probability of 2e-5.
-        small = counts.sum(axis=(1, 2, 3, 4)).max() <= 100_000
-        mild = all(0.25 <= value <= 1000 for model in models for value in model.prior.strata[model.structure.strata])
-        mild &= all(
-            max(model.prior.between_trials, model.prior.departure, model.prior.association[1]) <= 4 for model in models
-        )
-        return np.float32 if method == "hmc" and small and mild else np.float64
+        small, priors = counts.sum(axis=(1, 2, 3, 4)).max() <= 100_000, [model.prior for model in models]
+        mild = all(0.25 <= value <= 1000 for prior in priors for value in prior.strata[models[0].structure.strata.span])
+        mild &= all(max(prior.between_trials, prior.departure, prior.association[1]) <= 4 for prior in priors)
+        return np.float32 if engine.lockstep and small and mild else np.float64
     name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
-    check_choice(f'dtype for method="{method}"', name, ("float32", "float64") if method == "hmc" else ("float64",))
+    check_choice(f'dtype for method="{engine.name}"', name, ("float32", "float64")[not engine.lockstep :])
     return np.dtype(name).type
 
 
 def check_size(values: float) -> None:
-    """Refuse at once a run whose draws would not fit in memory."""
+    """Refuses at once a run whose draws, so many numbers in all, would not fit in memory."""
     if 8 * values > MAX_DRAW_BYTES:
         raise ValueError(
             f"These draws would take {8 * values / 2**30:,.1f} GiB, and the limit is {MAX_DRAW_BYTES // 2**30}. "
             "Ask for fewer draws or chains, pass fewer tables at a time, or use study, which keeps only summaries."
         )
-
-
-def make_job(
-    settings: Settings,
-    models: Sequence[Model],
-    data: np.ndarray | Data | list[Data],
-    rng: np.random.Generator,
-    shifts: Shifts | None = None,
-    *,
-    brief: bool = False,
-) -> Job:
-    """A job with these settings: for a batch of tables or of patients, or for the same patients under each model.
-
-    A `brief` one can take longer to compile than to run, so with random effects its tables are filled to a usual size.
-    """
-    if not isinstance(data, np.ndarray):
-        return Job(patient_density(models, data, shifts=shifts), rng=rng, **settings._asdict())
-    fills = brief and settings.method == "hmc" and models[0].random_effects
-    spare = usual_size(data.shape[1]) - data.shape[1] if fills else 0
-    tables = np.pad(data, [(0, 0), (0, spare), *[(0, 0)] * 3])
-    return Job(table_density(models, tables), rng=rng, spare_trials=spare, **settings._asdict())
-
-
-def usual_size(n_trials: int) -> int:
-    """The least of 12, 16, 20, 24, 28, 32, 40, 48 and so on that holds so many trials. An empty one changes nothing."""
-    step = max(4, 2 ** (n_trials.bit_length() - 3))
-    return max(12, step * math.ceil(n_trials / step))
-
-
-def _width(job: Job, many: bool) -> int:
-    if isinstance(rows := job.density.rows, PatientRows):
-        return patient_lanes(rows.blocks.value.weight.size) if job.method == "hmc" else 1 if on_cpu() else job.chains
-    if job.method == "hmc" and isinstance(rows, TalliedRows) and on_cpu():
-        return _TALLY_LANES
-    if job.method == "hmc":
-        return lane_width(job.n_trials, job.n_tables * job.chains)
-    if not on_cpu():
-        return lane_width(job.n_trials, job.n_tables * job.chains) if many else job.chains
-    # Under vmap every chain waits for the longest tree, so on a CPU NUTS is twice as fast one chain at a time.
-    return 16 if many and job.method == "gibbs" else 1
-
-
-def run(job: Job, width: int | None = None) -> Chains:
-    """Every lane of a job, in blocks spread over the cores or devices."""
-    lanes = width or _width(job, many=False)
-    return join_lanes(parallel_map(lambda part: part.run_block(lanes), job.split(lanes)))
-
-
-class Mixed(NamedTuple):
-    """Chains for many tables, with each table's diagnostics of its effects."""
-
-    chains: Chains
-    ess: Float[np.ndarray, "stratum table"]
-    r_hat: Float[np.ndarray, "stratum table"]
-    passes: Int[np.ndarray, "table"]
-
-    @property
-    def converged(self) -> Bool[np.ndarray, "table"]:
-        """Whether every effect has enough effective draws, and chains that agree."""
-        return (self.ess.min(axis=0) >= MIN_ESS) & (self.r_hat.max(axis=0) < MAX_R_HAT)
-
-
-def effect_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
-    """The effects, in the engine's precision."""
-    control, treated = (chains.draws.compared[:, list(arm)] for arm in job.density.structure.outcome_index)
-    ace = (treated - control).transpose(2, 0, 1)
-    return ace.reshape(-1, job.chains, *ace.shape[1:])
-
-
-def share_draws(job: Job, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
-    """With random effects, each stratum's part of all patients."""
-    share = chains.draws.share.transpose(2, 0, 1)
-    return share.reshape(-1, job.chains, *share.shape[1:])
-
-
-def _spliced(chains: Chains, pieces: int, draws: int) -> Chains:
-    """Each run of `pieces` adjacent lanes, end to end, as one chain of `draws` draws."""
-
-    def splice(values: np.ndarray) -> np.ndarray:
-        stacked = np.moveaxis(values.reshape(*values.shape[:-1], -1, pieces), -1, 0)
-        return stacked.reshape(-1, *stacked.shape[2:])[:draws]
-
-    return jax.tree.map(splice, chains)
-
-
-def run_until_mixed(job: Job) -> Mixed:
-    """Runs every table, then gives more work to those that mixed poorly, with the same number of draws kept.
-
-    A block costs the same however few of its lanes are real. So when few tables are left, each chain is
-    run as several independent pieces side by side, and then joined. Pieces that disagree lower the joined
-    chain's effective size just as slow mixing does.
-    """
-    width = _width(job, many=True)
-
-    def one_pass(whole: Job, pieces: int) -> Mixed:
-        def diagnosed(part: Job) -> Mixed:
-            chains = _spliced(run(part, width), pieces, job.draws)
-            ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(effect_draws(job, chains), -1, 0)))
-            return Mixed(chains, ess, r_hat, np.ones(part.n_tables, int))
-
-        return join_lanes(parallel_map(diagnosed, whole.split(max(width, whole.chains))))
-
-    result = one_pass(job, 1)
-    # Independent draws would fail these diagnostics if there were too few, so more work could not help.
-    for again, effort in enumerate(_EFFORTS if job.chains * job.draws >= 2 * MIN_ESS else (), start=1):
-        poor = np.flatnonzero(~result.converged)
-        if not poor.size:
-            break
-        pieces = int(np.clip(width // (len(poor) * job.chains), 1, 2 * effort))
-        harder = dataclasses.replace(
-            job.only(poor),
-            chains=job.chains * pieces,
-            draws=math.ceil(job.draws / pieces),
-            thin=job.thin * effort,
-            warmup=job.warmup * (1 if job.method == "nuts" else again + 1),  # NUTS compiles its warm-up in
-            short_steps=again > 1,
-        )
-        better = one_pass(harder, pieces)
-        lanes = (job.chains * poor[:, None] + np.arange(job.chains)).ravel()
-        for old, new in zip(jax.tree.leaves(result.chains), jax.tree.leaves(better.chains), strict=True):
-            old[..., lanes] = new
-        result.ess[:, poor], result.r_hat[:, poor], result.passes[poor] = better.ess, better.r_hat, again + 1
-    return result

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.core.errors import IdentificationWarning, warn
 from psjax.data.cohort import Data, comparing
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL, HELPED, TREATED
@@ -31,10 +31,10 @@ def warn_about_shares(data: Data, draws: xr.Dataset, model: Model) -> tuple[str,
     if lower <= 0 <= upper:
         return ()
     # Multiplying a prior by exp(t * f) moves a posterior mean by t times its covariance with f.
-    moved = np.log(np.maximum(draws["pi"].values[..., HELPED::2], 1e-300)).sum(axis=(2, 3)).ravel()
+    moved = np.log(np.maximum(draws["pi"].values[..., model.structure.strata.moved], 1e-300)).sum(axis=(2, 3)).ravel()
     pull = np.sign(lower) * np.cov(ace, moved)[0, 1] / (2 * ace.std())
     # The check without a prior is for a binary endpoint. For another, the pull alone decides.
-    estimate, error = (0, np.inf) if endpoint_of(data) else effect_with_fewest_moved(counts)
+    estimate, error = effect_with_fewest_moved(counts) if family_of(data).tabular else (0, np.inf)
     if pull < _PULL or 1.96 * error < np.sign(lower) * estimate <= 1 + error:
         return ()
     note = SAMPLING_WARNINGS.message("flat_prior_decides", model=model)

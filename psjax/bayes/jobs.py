@@ -1,67 +1,85 @@
-"""A `Job`: chains to run on each of a batch of densities, and how each sampler is set up for it."""
+"""A `Job`: chains to run on each of a batch of densities, in blocks spread over the cores, until they have mixed."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.effort import SHORT_STEPS, USUAL_STEPS, Effort, until_adequate
 from psjax.bayes.samplers.chains import Chains, Run
-from psjax.bayes.samplers.gibbs import run_gibbs
-from psjax.bayes.samplers.hmc import Tuning, run_hmc
-from psjax.bayes.samplers.nuts import Chain, run_nuts
-from psjax.bayes.samplers.rotation import run_rotated_hmc
-from psjax.core.batching import ignore, map_batched
-from psjax.model.arrays import Array, namespace
-from psjax.model.density import Density
-from psjax.model.patients.rows import PatientRows
-from psjax.model.priors.paper import PaperPrior
+from psjax.core.batching import ignore, join_lanes, map_batched, parallel_map
+from psjax.data.cohort import Data
+from psjax.model.density import Density, Shifts, patient_density, table_density
+from psjax.model.parameters import Packed
+from psjax.model.spec import Model
 
-MANY_ROWS = 5000
-"""Kinds of patient, beyond which the HMC runs fewer chains and learns the posterior's correlations."""
-# A mean trajectory, in posterior standard deviations, by the number of strata. The monotone posterior is
-# nearly round, and a longer one would only swing from side to side without exploring the tails.
-_TRAJECTORY_LENGTH = {2: 2.5, 3: 2.5, 4: 3.75}
-_ROTATED_PART = {False: 0.4, True: 0.7}  # of that length, without random effects and with them
+_BATCH_EFFORTS = (Effort(), Effort(2, 2), Effort(4, 3, SHORT_STEPS), Effort(12, 4, SHORT_STEPS))
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
-    """`density` has one table for each element of its first axis. A lane is a chain; a table's chains are adjacent.
+class Settings(NamedTuple):
+    """A sampler, and how long it runs. `warmup` counts iterations, and `draws` counts those kept, `thin` apart."""
 
-    `report` is called with each fraction of the job as it is finished. Unless `everything` is set, the HMC
-    keeps no draws of single trials. `short_steps` makes the HMC slower and safer, and `shortest_steps` does so again,
-    for NUTS too. The last `spare_trials` of the density are empty, and only give it a usual size.
-    """
-
-    density: Density
-    method: str
+    engine: Any
     chains: int
     draws: int
     warmup: int
     thin: int
+    dtype: type
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations in each chain, with its warm-up."""
+        return self.warmup + self.draws * self.thin
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """Chains to run on a `density` that has one table for each element of its first axis, with these `Settings`.
+
+    A lane is a chain, and a table's chains are adjacent.
+
+    Attributes:
+        report: Is called with each fraction of the job as it is finished.
+        everything: Whether the draws of single trials are wanted. If not, the HMC does not keep them.
+        caution: As for `Effort`.
+        spare_trials: The empty trials at the end of the density, which only give it a usual size.
+    """
+
+    density: Density
+    engine: Any
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    dtype: type
     rng: np.random.Generator
     report: Callable[[float], object] = ignore
     everything: bool = True
-    dtype: type[np.floating] = np.float64
-    short_steps: bool = False
-    shortest_steps: bool = False
+    caution: int = USUAL_STEPS
     spare_trials: int = 0
 
     @property
     def n_tables(self) -> int:
-        """The number of densities."""
+        """The number of densities in the batch."""
         return len(self.density.rows.patients)
 
     @property
     def n_trials(self) -> int:
-        """The number of trials in each."""
+        """The number of real trials in each density."""
         return self.density.rows.patients.shape[1] - self.spare_trials
 
+    def at(self, effort: Effort) -> "Job":
+        """The same job with more iterations or shorter steps."""
+        warmup = round(self.warmup * effort.warmup) if self.engine.adapts_longer else self.warmup
+        return dataclasses.replace(self, thin=round(self.thin * effort.thin), warmup=warmup, caution=effort.caution)
+
     def only(self, tables: np.ndarray) -> "Job":
-        """The job for some of the tables, reporting nothing."""
+        """The job for some of the tables, reporting no progress."""
         return dataclasses.replace(self, density=map_batched(lambda leaf: leaf[tables], self.density), report=ignore)
 
     def split(self, width: int) -> list["Job"]:
@@ -79,61 +97,117 @@ class Job:
             for (part, chains), rng in zip(parts, self.rng.spawn(len(parts)), strict=True)
         ]
 
-    def wanted(self, draws: Any) -> Any:
-        """Of `Parameters` that have the draw in front and the lane last, what this job keeps."""
+    def wanted(self, draws: Packed) -> Packed:
+        """What this job keeps of a sampler's records, which have the draw in front and the lane last."""
         if not self.everything:
             return draws._replace(pi=None, by_trial=None)
         if not self.spare_trials:
             return draws
         return draws._replace(pi=draws.pi[:, :, : self.n_trials], by_trial=draws.by_trial[:, :, : self.n_trials])
 
-    def run_block(self, width: int) -> Chains:
-        """Runs a job of at most `width` lanes. Its draws are `Parameters`."""
-        density = map_batched(lambda leaf: leaf.repeat(self.chains, axis=0), self.density)
-        run = Run(self.chains, self.draws, self.warmup, self.thin, self.rng, self.report)
-        return ENGINES[self.method](self, density, run, width)
+    def run(self, width: int | None = None) -> Chains:
+        """Runs every lane once, in blocks of this width spread over the cores or devices."""
+        lanes = width or self.engine.width(self, many=False)
+
+        def block(job: Job) -> Chains:
+            density = map_batched(lambda leaf: leaf.repeat(job.chains, axis=0), job.density)
+            run = Run(job.chains, job.draws, job.warmup, job.thin, job.rng, job.report)
+            return job.engine.run_block(job, density, run, lanes)
+
+        return join_lanes(parallel_map(block, self.split(lanes)))
+
+    def by_table(self, values: Float[np.ndarray, "draw ... lane"]) -> Float[np.ndarray, "table chain draw ..."]:
+        """One of a sampler's records, with its lanes split into tables and chains and put in front."""
+        return np.moveaxis(values, -1, 0).reshape(-1, self.chains, *values.shape[:-1])
+
+    def effects(self, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
+        """The principal effects in a sampler's records, in its precision and the outcome's standard units."""
+        control, treated = (chains.draws.compared[:, list(arm)] for arm in self.density.structure.outcome_index)
+        return self.by_table(treated - control)
 
 
-def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
-    """Trial departures, and above all concentrations under 1, give the density corners that need short steps."""
-    if not isinstance(density.prior, PaperPrior):
-        return namespace(density).full_like(density.prior.sigma.scale, 0.95)
-    usual, concentration = 0.95 if density.structure.hierarchical else 0.9, density.prior.concentration
-    return namespace(concentration).where(concentration.min(axis=-1) < 1, 0.99, usual)
+def make_job(
+    settings: Settings,
+    models: Sequence[Model],
+    data: np.ndarray | Data | list[Data],
+    rng: np.random.Generator,
+    shifts: Shifts | None = None,
+    *,
+    brief: bool = False,
+) -> Job:
+    """A job with these settings: for a batch of tables or of patients, or for the same patients under each model.
+
+    A `brief` one can take longer to compile than to run, so with random effects its tables are filled to a usual size.
+    """
+    if not isinstance(data, np.ndarray):
+        return Job(patient_density(models, data, shifts=shifts), *settings, rng)
+    fills = brief and settings.engine.lockstep and models[0].random_effects
+    spare = usual_size(data.shape[1]) - data.shape[1] if fills else 0
+    tables = np.pad(data, [(0, 0), (0, spare), *[(0, 0)] * 3])
+    return Job(table_density(models, tables), *settings, rng, spare_trials=spare)
 
 
-def _nuts(job: Job, density: Density, run: Run, width: int) -> Chains:
-    acceptance = np.maximum(nuts_acceptance(density), 0.99 * job.shortest_steps)
-    chains = Chain(density, density.initial(run.rng.random), acceptance)
-    return run_nuts(chains, run, width, Density.parameters)
+def usual_size(n_trials: int) -> int:
+    """The least of 12, 16, 20, 24, 28, 32, 40, 48 and so on that holds so many trials. An empty one changes nothing."""
+    step = max(4, 2 ** (n_trials.bit_length() - 3))
+    return max(12, step * math.ceil(n_trials / step))
 
 
-def _gibbs(job: Job, density: Density, run: Run, width: int) -> Chains:
-    return run_gibbs(density, run, width)
+class Mixed(NamedTuple):
+    """Chains for many tables, with each table's diagnostics of its effects and the number of runs that it took."""
+
+    chains: Chains
+    ess: Float[np.ndarray, "stratum table"]
+    r_hat: Float[np.ndarray, "stratum table"]
+    passes: Int[np.ndarray, "table"]
+
+    @property
+    def converged(self) -> Bool[np.ndarray, "table"]:
+        """Whether every effect of each table has enough effective draws, and chains that agree."""
+        return (self.ess.min(axis=0) >= MIN_ESS) & (self.r_hat.max(axis=0) < MAX_R_HAT)
 
 
-def _worth_rotating(density: Density) -> bool:
-    """Where the rows cost far more than a product with a square matrix of the coordinates."""
-    if not isinstance(density.rows, PatientRows):
-        return False
-    n_rows = density.rows.blocks.value.weight.size
-    n_coordinates = sum(leaf[0].size for leaf in jax.tree.leaves(density.scale()))
-    return n_rows > max(MANY_ROWS, n_coordinates**2 / 20)
+def _spliced(chains: Chains, pieces: int, draws: int) -> Chains:
+    """Chains in which each run of `pieces` adjacent lanes has been joined, end to end, into one of `draws` draws."""
+
+    def splice(values: np.ndarray) -> np.ndarray:
+        stacked = np.moveaxis(values.reshape(*values.shape[:-1], -1, pieces), -1, 0)
+        return stacked.reshape(-1, *stacked.shape[2:])[:draws]
+
+    return jax.tree.map(splice, chains)
 
 
-def _hmc(job: Job, density: Density, run: Run, width: int) -> Chains:
-    rotates = _worth_rotating(density)
-    length = _TRAJECTORY_LENGTH[4 if density.covariates or density.shapes else density.structure.n_strata]
-    steps = (0.93, 1.25 * length, 128) if job.short_steps else (0.9, length, 64)
-    if density.structure.random_effects:  # large trials tie the spreads to the rest, which takes many short steps
-        steps = (0.975 if job.shortest_steps else steps[0], _TRAJECTORY_LENGTH[4], 2 * steps[2])
-    if rotates:  # that posterior is rounder than any other
-        steps = (steps[0], steps[1] * _ROTATED_PART[density.structure.random_effects], steps[2])
-    tuning = Tuning(*steps, broadcasts=not isinstance(density.rows, PatientRows))
-    inputs = (density, density.initial(run.rng.random), density.scale())
-    density, x, scale = jax.tree.map(lambda leaf: leaf.astype(job.dtype) if leaf.dtype.kind == "f" else leaf, inputs)
-    sampler = run_rotated_hmc if rotates else run_hmc
-    return sampler(density, x, scale, run._replace(keep=job.wanted), tuning, width, Density.parameters)
+def run_until_mixed(job: Job) -> Mixed:
+    """Samples every table, then gives more work to those that mixed poorly, with the same number of draws kept.
 
+    A block costs the same however few of its lanes are real. So when few tables are left, each chain is
+    run as several independent pieces side by side, and then joined. Pieces that disagree lower the joined
+    chain's effective size just as slow mixing does.
+    """
+    width = job.engine.width(job, many=True)
 
-ENGINES = {"nuts": _nuts, "gibbs": _gibbs, "hmc": _hmc}
+    def one_pass(whole: Job, pieces: int) -> Mixed:
+        def diagnosed(part: Job) -> Mixed:
+            chains = _spliced(part.run(width), pieces, job.draws)
+            ess, r_hat = diagnose(np.ascontiguousarray(np.moveaxis(job.effects(chains), -1, 0)))
+            return Mixed(chains, ess, r_hat, np.ones(part.n_tables, int))
+
+        return join_lanes(parallel_map(diagnosed, whole.split(max(width, whole.chains))))
+
+    def attempt(effort: Effort, result: Mixed | None) -> Mixed:
+        if result is None:
+            return one_pass(job, 1)
+        poor = np.flatnonzero(~result.converged)
+        pieces = int(np.clip(width // (len(poor) * job.chains), 1, 2 * effort.thin))
+        lengths = {"chains": job.chains * pieces, "draws": math.ceil(job.draws / pieces)}
+        better = one_pass(dataclasses.replace(job.only(poor).at(effort), **lengths), pieces)  # type: ignore[arg-type]
+        lanes = (job.chains * poor[:, None] + np.arange(job.chains)).ravel()
+        for old, new in zip(jax.tree.leaves(result.chains), jax.tree.leaves(better.chains), strict=True):
+            old[..., lanes] = new
+        result.ess[:, poor], result.r_hat[:, poor] = better.ess, better.r_hat
+        result.passes[poor] += 1
+        return result
+
+    # Independent draws would fail the diagnostics if there were too few, so more work could not help.
+    efforts = _BATCH_EFFORTS if job.chains * job.draws >= 2 * MIN_ESS else _BATCH_EFFORTS[:1]
+    return until_adequate(efforts, attempt, lambda result: result.converged.all())

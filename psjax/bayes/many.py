@@ -10,20 +10,14 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
-from psjax.bayes.engines import (
-    Settings,
-    check_size,
-    effect_draws,
-    make_job,
-    run_until_mixed,
-    sampler_settings,
-    share_draws,
-)
+from psjax.bayes.engines import check_size, sampler_settings
+from psjax.bayes.jobs import Settings, make_job, run_until_mixed
 from psjax.core.batching import ignore
 from psjax.core.display import progress_bar
 from psjax.core.errors import ConvergenceWarning, DataError, warn
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.trials import as_counts
+from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL
 
@@ -63,9 +57,9 @@ def sample_many(
     settings = sampler_settings(
         method, [model], tables, many=True, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
-    check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * (1 + model.random_effects))
-    warn_about_data(tables, model, method)
-    warn_about_run(model, method, settings.chains, settings.iterations)
+    check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * (1 + hierarchy_of(model).pools))
+    warn_about_data(tables, model, settings.engine.imputes)
+    warn_about_run(model, settings)
     with progress_bar(f"Sampling {len(tables):,} tables", progress) as bar:
         result = sample_tables(tables, model, settings, generator(seed, "sample_many"), bar.update)
     if failures := int((~result["converged"]).sum()):
@@ -84,15 +78,15 @@ def sample_tables(
     rng: np.random.Generator,
     report: Callable[[float], object] = ignore,
 ) -> xr.Dataset:
-    """`sample_many` without its checks and warnings."""
+    """The draws of the effects in each of a batch of checked tables, with their diagnostics and without warnings."""
     shape, parts = (len(tables), settings.chains, settings.draws, len(model.strata)), []
-    readers = {"ace": effect_draws} | ({"share": share_draws} if model.random_effects else {})
-    kept = {name: np.empty(shape) for name in readers}
+    kept = {name: np.empty(shape) for name in ("ace", *["share"] * hierarchy_of(model).pools)}
     job = dataclasses.replace(make_job(settings, [model], tables, rng), everything=False, report=report)
     for index, part in enumerate(job.split(_CHUNK * job.chains)):
         mixed = run_until_mixed(part)
-        for name, read in readers.items():
-            kept[name][index * _CHUNK : (index + 1) * _CHUNK] = read(part, mixed.chains)
+        for name, draws in kept.items():
+            values = job.effects(mixed.chains) if name == "ace" else job.by_table(mixed.chains.draws.share)
+            draws[index * _CHUNK : (index + 1) * _CHUNK] = values
         divergences = mixed.chains.statistics["diverging"].sum(axis=0).reshape(-1, job.chains).sum(axis=1)
         parts.append((mixed.ess.T, mixed.r_hat.T, divergences, mixed.passes, mixed.converged))
     names = ("ess_bulk", "r_hat", "divergences", "passes", "converged")

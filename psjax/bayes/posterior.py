@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.special
 import xarray as xr
 from jaxtyping import Float
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
-from psjax.bayes.draws.covariates import SLOPES, compared, point_draws
-from psjax.bayes.draws.labelling import SAMPLE, labelled
-from psjax.bayes.draws.points import compared_points, points_by
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.draws.labelling import SAMPLE, SLOPES, estimands_in, labelled, parameters_in
+from psjax.bayes.draws.points import points_by
+from psjax.bayes.engines import ENGINES
 from psjax.bayes.flat_prior import warn_about_shares
 from psjax.bayes.interop.export import to_arviz
 from psjax.bayes.interop.numpyro_run import numpyro_chains
@@ -25,26 +24,25 @@ from psjax.core.display import Block, Result, warning_blocks
 from psjax.core.errors import ConvergenceWarning, check_choice, check_level, check_type, warn
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Cohort, Data, design_of, trial_sizes
+from psjax.data.cohort import Cohort, Data, design_of
 from psjax.data.trials import Trials
-from psjax.inference.inputs import as_data
+from psjax.inference.inputs import as_data, people
 from psjax.inference.scales import contrast, loose_ratios, on_scale, without_ratios
-from psjax.inference.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
-from psjax.model.families.family import endpoint_of, measured
-from psjax.model.params import Params
+from psjax.inference.tables import feature_index, identification_blocks, in_user_units, ratio_blocks
+from psjax.model.estimands import Estimands, standardise
+from psjax.model.families.family import family_of, measured
+from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.hierarchies.hierarchy import Hierarchy
+from psjax.model.parameters import Parameters
 from psjax.model.patients.rank import identified_by
-from psjax.model.patients.standardise import standardise
-from psjax.model.priors.random_effects import POPULATION, SPREADS
 from psjax.model.pytrees import as_trials
-from psjax.model.shares.random_effects import coordinates_of
 from psjax.model.spec import Model, as_model
-from psjax.model.transforms import with_four_strata
 from psjax.storage import versions, write
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Result):
-    """The result of `sample`.
+    """Draws from the posterior of a principal stratification model: the result of `sample`.
 
     Attributes:
         draws: Over chain and draw: `ace[stratum]`, `pi[trial, stratum]`, `delta[z, stratum]`, and by
@@ -90,8 +88,8 @@ class Posterior(Result):
         """
         trials, model, seed = as_trials(trials), as_model(model), as_seed(seed)
         sources = identified_by(as_data(trials, model), model)
-        chains = numpyro_chains(mcmc, trials.counts.sum(axis=(1, 2, 3)), model, scope)
-        notes = warn_about_data(trials.counts[None], model, "numpyro")
+        chains = numpyro_chains(mcmc, len(trials), model, scope)
+        notes = warn_about_data(trials.counts[None], model, rounds=False)
         return from_chains(chains, trials, model, "numpyro", seed, generator(seed, "sample"), notes, sources)
 
     @property
@@ -127,11 +125,7 @@ class Posterior(Result):
         if over is None and data is self.trials and scale == "difference":
             usual = check_level(level) == 0.95
             return copy_table(self._usual) if usual else diagnosed_table(self.draws["ace"].values, index, level)
-        if over is None:
-            outcomes = centre_draws(self, data)
-        else:
-            outcomes = compared(standardise(point_draws(self.draws), people(data, over)), self.model)
-        return contrast_table(outcomes, scale, index, level)
+        return contrast_table(family_of(data).value(estimands_of(self, over).compared), scale, index, level)
 
     def means(
         self, *, by: str = "stratum", level: float = 0.95, at: float | None = None, scale: str | None = None
@@ -144,21 +138,15 @@ class Posterior(Result):
             at, scale: For a survival time, the time, and "survival" or "rmst".
         """
         check_choice("by", by, ("stratum", "surrogate", "arm"))
-        if (endpoint := endpoint_of(measured(self.trials, at, scale))) is None:
+        if (family := family_of(measured(self.trials, at, scale))).tabular:
             raise ValueError('means is for an endpoint that is not binary. For this one, see draws["delta"].')
         points, index = points_by(self.draws, self.model, by)
-        return interval_table(endpoint.outcome.value(points, endpoint.measure()).T, index, level)
+        return interval_table(family.value(points).T, index, level)
 
     def shares(self, *, level: float = 0.95, over: Any = None) -> pd.DataFrame:
         """Each stratum's part of all patients, or of those in `over`: its median and interval."""
-        shares = (
-            pooled_shares(self)
-            if over is None
-            else standardise(point_draws(self.draws), people(self.trials, over)).share
-        )
-        return interval_table(
-            np.reshape(shares, (-1, shares.shape[-1])).T, pd.Index(self.model.strata, name="stratum"), level
-        )
+        index = pd.Index(self.model.strata, name="stratum")
+        return interval_table(estimands_of(self, over).share.reshape(-1, len(index)).T, index, level)
 
     def coefficients(self, *, level: float = 0.95) -> pd.DataFrame:
         """What one unit of each term does, in the covariate's own units, by `part`, stratum and term.
@@ -167,7 +155,7 @@ class Posterior(Result):
         is the change in the log-odds of Y = 1 within the stratum, which is the same in both arms; for another
         endpoint, in the mean, the log rate or the log hazard.
         """
-        index, values = in_own_units(point_draws(self.draws).slopes, self.trials, self.model)
+        index, values = in_user_units(parameters_of(self).slopes, self.trials, self.model)
         return diagnosed_table(values, index, level)
 
     def composition(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -190,7 +178,7 @@ class Posterior(Result):
                 It needs whole counts. By "trial", `arviz.loo` is unsound, because each trial has its own shares. To
                 leave out whole trials use `cross_validate`, which refits.
         """
-        return to_arviz(self.draws, self.sample_stats, self.trials, unit)
+        return to_arviz(self.draws, self.sample_stats, self.trials, self.model, unit)
 
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, model, seed and versions, that `load` reads back.
@@ -202,7 +190,7 @@ class Posterior(Result):
 
     @functools.cached_property
     def _usual(self) -> pd.DataFrame:
-        """The summary that every rule and section reads."""
+        """The effects' medians and 95% credible intervals, which every rule and section reads."""
         return diagnosed_table(self.draws["ace"].values, pd.Index(self.model.strata, name="stratum"), 0.95)
 
     @functools.cached_property
@@ -212,7 +200,9 @@ class Posterior(Result):
             ess, r_hat = diagnose(np.ascontiguousarray(values))
             return ess.min(), r_hat.max()
 
-        names = [name for name in ("ace", "pi", "delta", "mu", *SPREADS, *SLOPES) if name in self.draws]
+        names = [
+            name for name in ("ace", "pi", "delta", "mu", *hierarchy_in(self).spreads, *SLOPES) if name in self.draws
+        ]
         index = pd.Index(names, name="variable")
         return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat"])
 
@@ -225,7 +215,7 @@ class Posterior(Result):
             problems.append(message("chains_disagree", variable=r_hat.idxmax(), r_hat=float(r_hat.max())))
         if ess.min() < MIN_ESS:
             problems.append(message("few_effective_draws", variable=ess.idxmin(), ess=float(ess.min())))
-        if too_divergent(self.sample_stats["diverging"].values, self.method):
+        if ENGINES.get(self.method, ENGINES["nuts"]).too_divergent(self.sample_stats["diverging"].values):
             counts = {"divergences": self.divergences, "n_draws": n_draws}
             problems.append(message("divergent_draws", **counts, of_patients=isinstance(self.trials, Cohort)))
         return problems
@@ -254,7 +244,7 @@ def from_chains(
     notes: tuple[str, ...],
     sources: dict[str, str],
 ) -> Posterior:
-    """Labels a sampler's draws, and warns of what their diagnostics show."""
+    """A `Posterior` from a sampler's records. It warns of what their diagnostics show."""
     draws, statistics = labelled(chains, trials, model, rng)
     notes += warn_about_shares(trials, draws, model)
     posterior = Posterior(trials, model, method, seed, draws, statistics, notes, identified_by=sources)
@@ -271,7 +261,7 @@ def interval_table(values: Float[np.ndarray, "row draw"], index: pd.Index, level
 
 
 def diagnosed_table(draws: Float[np.ndarray, "chain draw row"], index: pd.Index, level: float) -> pd.DataFrame:
-    """The same for draws by chain, with their effective number and R-hat."""
+    """The median and credible interval of each quantity, with its effective sample size and R-hat."""
     values = np.moveaxis(draws, -1, 0)
     table = interval_table(values.reshape(len(values), -1), index, level)
     table["ess_bulk"], table["r_hat"] = diagnose(values)
@@ -281,56 +271,30 @@ def diagnosed_table(draws: Float[np.ndarray, "chain draw row"], index: pd.Index,
 def contrast_table(
     outcomes: Float[np.ndarray, "chain draw z row"], scale: str, index: pd.Index, level: float
 ) -> pd.DataFrame:
-    """The same for the treated against the controls, on a scale."""
+    """The median, credible interval and diagnostics of treated against control, as a difference or a ratio."""
     table = diagnosed_table(contrast(outcomes, scale), index, level)
     return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
 
 
-def centre_draws(posterior: Posterior, data: Data | None = None) -> Float[np.ndarray, "chain draw z stratum"]:
-    """The outcomes that the effects compare; with random effects, those of all a stratum's patients.
-
-    `data` are the posterior's own, perhaps `measured` otherwise.
-    """
-    if endpoint := endpoint_of(data or posterior.trials):
-        return np.asarray(endpoint.outcome.value(compared_points(posterior.draws, posterior.model), endpoint.measure()))
-    if not posterior.model.random_effects:
-        return typical_draws(posterior)
-    patients = posterior.draws["pi"].values * trial_sizes(posterior.trials)[:, None]
-    return np.einsum("cdru,cdrzu->cdzu", patients, posterior.draws["delta"].values) / patients.sum(axis=2)[:, :, None]
+def hierarchy_in(posterior: Posterior) -> Hierarchy:
+    """The distribution of trials that a posterior's model assumes for its endpoint."""
+    return hierarchy_of(posterior.model, family_of(posterior.trials).outcome)
 
 
-def typical_draws(posterior: Posterior) -> Float[np.ndarray, "chain draw z stratum *point"]:
-    """The outcome probabilities, or another endpoint's points; where trials differ, those of a typical one."""
-    draws = posterior.draws
-    if endpoint_of(posterior.trials):
-        return draws["typical_points"].values
-    return scipy.special.expit(draws["mu"].values) if posterior.model.outcomes_differ else draws["delta"].values
+def parameters_of(posterior: Posterior) -> Parameters:
+    """A posterior's draws of the parameters, with the chain and the draw as batch axes."""
+    return parameters_in(posterior.draws, posterior.trials, posterior.model)
 
 
-def pooled_shares(posterior: Posterior) -> Float[np.ndarray, "chain draw stratum"]:
-    """Each stratum's part of all patients."""
-    sizes = trial_sizes(posterior.trials)
-    return np.einsum("r,cdru->cdu", sizes / sizes.sum(), posterior.draws["pi"].values)
+def estimands_of(posterior: Posterior, over: Any = None) -> Estimands:
+    """A posterior's draws of the estimands, in the patients who were analysed or in those of the frame `over`."""
+    if over is None:
+        return estimands_in(posterior.draws, posterior.trials, posterior.model)
+    return standardise(parameters_of(posterior), people(posterior.trials, over), posterior.model)
 
 
-def population_draws(posterior: Posterior, pi: np.ndarray | None = None) -> dict[str, Float[np.ndarray, "chain draw"]]:
-    """What the trials are drawn from, if anything.
-
-    With covariates it is moved from the mean covariates to the patients whose shares are `pi`: by default, those read.
-    """
-    draws = posterior.draws
-    found = {name: draws[name].values for name in POPULATION if name in draws}
-    if design_of(posterior.trials) and "mean_a" in found:
-        pi = draws["pi"].values if pi is None else pi
-        here, there = (coordinates_of(np.moveaxis(own, -1, 0).clip(1e-12)) for own in (draws["pi_at_mean"].values, pi))
-        for name, before, after in zip(("mean_a", "t0", "psi0"), here, there, strict=False):
-            found[name] = found[name] + np.average(after - before, axis=-1, weights=pi.any(axis=-1))
-    return found
-
-
-def parameter_draws(posterior: Posterior) -> Params:
-    """The draws as `Params`, with chain and draw as batch axes."""
-    return with_four_strata(posterior.draws["pi"].values, posterior.draws["delta"].values)
+def pooled_shares(posterior: Posterior) -> Float[np.ndarray, "chain draw stratum"]:  # SHIM
+    return estimands_of(posterior).share
 
 
 def check_posterior(posterior: object) -> None:

@@ -1,20 +1,26 @@
 """`sample`: the posterior for one set of trials."""
 
 import dataclasses
+import functools
 
 from numpy.typing import DTypeLike
 
 from psjax.bayes.cautions import warn_about_data, warn_about_run
-from psjax.bayes.diagnostics import too_divergent
-from psjax.bayes.engines import check_engine, check_size, make_job, patient_chains, run, sampler_settings
+from psjax.bayes.effort import SHORT_STEPS, SHORTEST_STEPS, Effort, until_adequate
+from psjax.bayes.engines import ENGINES, check_size, engine_for, hmc_chains, patient_chains, sampler_settings
+from psjax.bayes.jobs import make_job
 from psjax.bayes.posterior import Posterior, from_chains
+from psjax.bayes.samplers.chains import Chains
 from psjax.core.display import progress_bar
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Cohort, Data
+from psjax.data.cohort import Cohort, Data, design_of
 from psjax.inference.inputs import as_data
-from psjax.model.families.family import measured
+from psjax.model.families.family import family_of, measured
 from psjax.model.patients.rank import identified_by
 from psjax.model.spec import Model, as_model
+
+_KEPT = 8000  # draws of an analysis, which are all diagnosed, kept and perhaps saved
+_MOST_RERUN = 200  # trials: with more, a longer run would not fit in memory
 
 
 def sample(
@@ -62,26 +68,49 @@ def sample(
     """
     model, seed = as_model(model), as_seed(seed)
     data = measured(as_data(trials, model), at, scale)
-    check_engine(method, model, isinstance(data, Cohort))
-    if isinstance(data, Cohort) and method == "hmc" and chains is None:
+    engine = engine_for(method, model, isinstance(data, Cohort))
+    if isinstance(data, Cohort) and engine.lockstep and chains is None:
         chains = patient_chains(data)
     settings = sampler_settings(
         method, [model], data.cells[None], many=False, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
-    held = settings.draws * (1 if method == "gibbs" else settings.thin)
+    held = settings.draws * (1 if engine.imputes else settings.thin)
     check_size(settings.chains * held * (12 + len(data) * (20 if model.outcomes_differ else 8)))
     sources = identified_by(data, model)
-    notes = warn_about_data(data, model, method, sources.values())
-    notes += warn_about_run(model, method, settings.chains, settings.iterations)
+    notes = warn_about_data(data, model, engine.imputes, sources.values())
+    notes += warn_about_run(model, settings)
     rng = generator(seed, "sample")
+    job = make_job(settings, [model], data if isinstance(data, Cohort) else data.counts[None], rng, brief=True)
+
+    def attempt(effort: Effort, previous: Chains | None) -> Chains:
+        doing = "Sampling again, with shorter steps" if previous else f"Sampling the {model.describe()}"
+        with progress_bar(doing, progress) as bar:
+            return dataclasses.replace(job.at(effort), report=bar.update).run()
+
     # One table is worth shorter steps than each of thousands.
-    job = dataclasses.replace(
-        make_job(settings, [model], data if isinstance(data, Cohort) else data.counts[None], rng, brief=True),
-        short_steps=True,
-    )
-    with progress_bar(f"Sampling the {model.describe()}", progress) as bar:
-        result = run(dataclasses.replace(job, report=bar.update))
-    if model.random_effects and too_divergent(result.statistics["diverging"], method):
-        with progress_bar("Sampling again, with shorter steps", progress) as bar:
-            result = run(dataclasses.replace(job, report=bar.update, shortest_steps=True))
+    efforts = [Effort(caution=SHORT_STEPS), *[Effort(caution=SHORTEST_STEPS)] * model.random_effects]
+    result = until_adequate(efforts, attempt, lambda run: not engine.too_divergent(run.statistics["diverging"]))
     return from_chains(result, data, model, method, seed, rng, notes, sources)
+
+
+def converged_sample(data: Data, model: Model, *, method: str, draws: int | None, seed: int) -> Posterior:
+    """The posterior for an analysis: few draws, well apart, and sampled again for longer if they have not converged.
+
+    A number of `draws`, or a sampler that is not in lockstep, is taken as the user's choice and run once.
+    """
+    draw = functools.partial(sample, data, model, method=method, draws=draws, seed=seed, progress=False)
+    if draws or not ENGINES[method].lockstep:
+        return draw()
+    _, draws, warmup, thin = ENGINES[method].defaults(model, len(data), False, None)
+    if not isinstance(data, Cohort):
+        draws = _KEPT // hmc_chains(model, len(data))
+        thin = max(500 // draws, 2) if model.outcomes_differ else 3
+    elif not (family_of(data).tabular or design_of(data)):
+        draws, thin = _KEPT // patient_chains(data), 3
+    longer = [Effort((6 if isinstance(data, Cohort) else 16) / thin, 2.5)]
+    efforts = [Effort(), *longer * (isinstance(data, Cohort) or len(data) <= _MOST_RERUN)]
+
+    def attempt(effort: Effort, previous: Posterior | None) -> Posterior:
+        return draw(draws=draws, thin=round(thin * effort.thin), warmup=round(warmup * effort.warmup))
+
+    return until_adequate(efforts, attempt, lambda posterior: posterior.converged)

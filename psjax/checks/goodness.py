@@ -5,12 +5,13 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+import jax
 import numpy as np
 import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from psjax.bayes.posterior import Posterior, check_posterior, parameter_draws
+from psjax.bayes.posterior import Posterior, check_posterior, parameters_of
 from psjax.checks.replicating import patient_deviances, tallied_deviances
 from psjax.core.display import Block, Result, p_text
 from psjax.core.errors import check_count, check_replicates, check_type
@@ -21,6 +22,7 @@ from psjax.inference.inputs import as_table, check_two_sided
 from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
+from psjax.model.families.family import family_of
 from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
 from psjax.model.spec import Model
@@ -32,7 +34,7 @@ _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class GoodnessOfFit(Result):
-    """The result of `goodness_of_fit`.
+    """A likelihood-ratio test of a model against the saturated one: the result of `goodness_of_fit`.
 
     Attributes:
         statistic: G2, twice the log-likelihood's shortfall from the saturated model's.
@@ -52,7 +54,7 @@ class GoodnessOfFit(Result):
 
     @property
     def replicates(self) -> int:
-        """The same as `bootstrap`."""
+        """The number of bootstrap replicates, which is also called `bootstrap`."""
         return self.bootstrap
 
     def _blocks(self) -> list[Block]:
@@ -69,7 +71,7 @@ class GoodnessOfFit(Result):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class PredictiveCheck(Result):
-    """The result of `predictive_check`.
+    """A posterior predictive check of a model, overall and by trial: the result of `predictive_check`.
 
     Attributes:
         statistic: The observed G2, or its posterior mean where replicates are not `refitted`.
@@ -110,7 +112,7 @@ class MonotonicityTest(Result):
 
     @property
     def replicates(self) -> int:
-        """The same as `bootstrap`."""
+        """The number of bootstrap replicates, which is also called `bootstrap`."""
         return self.bootstrap
 
     def _blocks(self) -> list[Block]:
@@ -124,7 +126,7 @@ def _simulated(p: float, replicates: int) -> str:
 
 
 def _p_value(replicated: Float[np.ndarray, "replicate ..."], observed: np.ndarray | float) -> np.ndarray:
-    """The data count as one more replicate, so that a p-value is never 0."""
+    """The Monte Carlo p-value of a statistic. The data count as one more replicate, so that it is never 0."""
     return (1 + (replicated >= observed - _TIE).sum(axis=0)) / (1 + len(replicated))
 
 
@@ -192,33 +194,28 @@ def predictive_check(posterior: Posterior, *, replicates: int = 1000, seed: Seed
         and len(trials) >= model.min_trials
     )
     if isinstance(trials, Trials):
-        draws = parameter_draws(posterior)
-        observed, replicated = _table_deviances(
-            trials, Params(draws.pi[chosen], draws.delta[chosen]), refit and model, seed, rng
-        )
+        params = jax.tree.map(lambda draws: draws[chosen], parameters_of(posterior)).to_params(model.structure.strata)
+        observed, replicated = _table_deviances(trials, params, refit and model, seed, rng)
     else:
-        observed, replicated = (tallied_deviances if trials.endpoint else patient_deviances)(posterior, chosen, rng)
-    parts, n_trials = (
-        pd.DataFrame({"deviance": observed.mean(axis=0), "p_value": _p_value(replicated, observed)}),
-        len(trials),
-    )
+        deviances = patient_deviances if family_of(trials).tabular else tallied_deviances
+        observed, replicated = deviances(posterior, chosen, rng)
+    parts = pd.DataFrame({"deviance": observed.mean(axis=0), "p_value": _p_value(replicated, observed)})
+    n_trials = len(trials)
     worst = _p_value(replicated[:, :n_trials].max(axis=1, keepdims=True), observed[:, :n_trials])
     by_trial = parts[:n_trials].set_axis(pd.Index(trials.labels, name="trial")).assign(adjusted_p_value=worst)
     by_covariate = None
     if design := design_of(trials):
         by_covariate = parts[n_trials:].set_axis(pd.Index(list(design.levels), name="covariate"))
         by_covariate["adjusted_p_value"] = np.minimum(len(by_covariate) * by_covariate["p_value"], 1)
-    statistic, p_value = (
-        float(observed.sum(axis=1).mean()),
-        float(_p_value(replicated.sum(axis=1), observed.sum(axis=1))),
-    )
+    statistic = float(observed.sum(axis=1).mean())
+    p_value = float(_p_value(replicated.sum(axis=1), observed.sum(axis=1)))
     return PredictiveCheck(trials, model, seed, statistic, p_value, replicates, refit, by_trial, by_covariate)
 
 
 def _table_deviances(
     trials: Trials, params: Params, refitted: Model | Literal[False], seed: int, rng: np.random.Generator
 ) -> Sequence[Float[np.ndarray, "#replicate trial"]]:
-    """Those of the data and of a replicate for each draw: at the draw, or at each table's maximum under a model."""
+    """The deviances of the data and of a replicate for each draw: at that draw, or at each table's own maximum."""
     tables = _replicates(trials, params, len(params.pi), rng)
     if refitted:
         return np.split(_refitted(np.concatenate([trials.counts[None], tables]), refitted, seed), [1])

@@ -17,13 +17,11 @@ from psjax.data.cohort import Data, design_of, records_of
 from psjax.data.design import PARTS
 from psjax.inference.inputs import as_data
 from psjax.model.arrays import Array
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.likelihood import mixture
+from psjax.model.parameters import Parameters
 from psjax.model.params import Params, check_without_slopes, checked_params
-from psjax.model.patients.covariates import Slopes
-from psjax.model.patients.likelihood import at_mean
 from psjax.model.patients.rank import Rank, rank_at
-from psjax.model.patients.standardise import AtMean
 from psjax.model.spec import Model, Structure, as_model
 from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, TREATED
 from psjax.model.transforms import free_outcomes
@@ -85,7 +83,8 @@ def _trial_jacobians(
     structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
 ) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell outcome"]]:
     def cells(shares: Array, outcomes: Array) -> Array:
-        return jnp.stack(mixture(shares, [[outcomes[index] for index in arm] for arm in structure.outcome_index]))
+        means = [[outcomes[index] for index in arm] for arm in structure.outcome_index]
+        return jnp.stack(mixture(shares, means, structure.strata))
 
     return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
 
@@ -98,14 +97,14 @@ def decomposed(matrix: np.ndarray) -> tuple[Float[np.ndarray, "parameter"], Floa
 
 def _share_basis(structure: Structure) -> Float[np.ndarray, "stratum direction"]:
     """An orthonormal basis for changes that keep the shares' sum at 1, so that no stratum is favoured."""
-    return scipy.linalg.helmert(structure.n_strata).T
+    return scipy.linalg.helmert(len(structure.strata)).T
 
 
 @in_float64
 def jacobian(
     structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
 ) -> Float[np.ndarray, "cell parameter"]:
-    """Of every trial's cells, by each trial's shares and then the free outcome probabilities."""
+    """The Jacobian of every trial's cell probabilities, in each trial's shares and then in the free outcomes."""
     if len(pi) > MAX_TRIALS:
         raise ValueError(f"The rank check takes at most {MAX_TRIALS:,} trials. Full rank on a subset is enough.")
     by_share, by_outcome = map(np.asarray, _trial_jacobians(structure, pi, free))
@@ -144,7 +143,7 @@ def identification(
             "The rank check has no meaning with random_effects=True: there are more parameters than frequencies. Use "
             "weak_identification on its posterior, or check the model without random_effects."
         )
-    point = checked_params(params, model, binary=not (patients and endpoint_of(patients)))
+    point = checked_params(params, model, binary=family_of(patients).tabular)
     if model.hierarchical or point.by_trial:
         raise IdentificationError(
             "With outcome probabilities that differ by trial (sigma > 0) there are more parameters than "
@@ -153,13 +152,13 @@ def identification(
     precision = np.sqrt(jnp.finfo(params.pi.dtype).eps)
     relative = float(precision) if tolerance is None else check_number("tolerance", tolerance, 0, 1)
     structure, data = model.structure, None if patients is None else as_data(patients, model)
-    pi, delta = point.pi[:, structure.strata], point.delta[:, structure.strata]
+    pi, delta = point.pi[:, structure.strata.span], point.delta[:, structure.strata.span]
     if data is None:
         check_without_slopes(point)
         singular_values, null, effects_move = _of_table(structure, pi, delta, relative, np.sqrt(precision))
     else:
         singular_values, null, effects_move = rank_at(
-            structure, at_mean(point, data, structure.n_strata), records_of(data), data, relative
+            structure, Parameters.from_params(point, data, structure.strata), records_of(data), data, relative
         )
 
     def moving(changes: Array) -> np.ndarray:
@@ -187,7 +186,7 @@ def identification(
         unidentified_effects=tuple(itertools.compress(model.strata, effects_move)),
         assumption_4a=varies(ALWAYS, HELPED),
         assumption_4b=varies(HELPED, NEVER),
-        on_boundary=bool((pi == 0).any() or (not (data and endpoint_of(data)) and (delta * (1 - delta) == 0).any())),
+        on_boundary=bool((pi == 0).any() or (family_of(data).tabular and (delta * (1 - delta) == 0).any())),
     )
 
 
@@ -196,7 +195,7 @@ def _of_table(structure: Structure, pi: Array, delta: Array, relative: float, le
     by_share, by_outcome = np.split(
         directions[singular_values <= relative * singular_values[0]], [-structure.n_outcomes], axis=1
     )
-    shares = by_share.reshape(len(by_share), len(pi), structure.n_strata - 1) @ _share_basis(structure).T
+    shares = by_share.reshape(len(by_share), len(pi), len(structure.strata) - 1) @ _share_basis(structure).T
     outcomes = by_outcome[:, np.array(structure.outcome_index)]
     effects_move = np.linalg.norm(outcomes[:, TREATED] - outcomes[:, CONTROL], axis=0) > least_move
-    return Rank(singular_values, AtMean(shares, outcomes, None, Slopes()), effects_move)
+    return Rank(singular_values, Parameters(shares, outcomes), effects_move)

@@ -8,10 +8,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.data.cohort import Data
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.params import effect
 from psjax.model.spec import Model
 
@@ -64,10 +64,11 @@ def posterior_modes(posterior: Posterior) -> Modes:
     False
     """
     check_posterior(posterior)
-    effects, centre = posterior.draws["ace"].values, centre_draws(posterior)
-    if endpoint := endpoint_of(posterior.trials):
+    family = family_of(posterior.trials)
+    effects, centre = posterior.draws["ace"].values, family.value(estimands_of(posterior).compared)
+    if not family.tabular:
         # The prior alone piles an unknown curve up at 0, so modes are counted on the scale of the predictor.
-        centre = np.asarray(endpoint.outcome.predictor(endpoint.standard(centre)))
+        centre = np.asarray(family.outcome.predictor(family.standard(centre)))
         effects = effect(centre, "difference")
     draws = np.concatenate([effects, centre.reshape(*effects.shape[:2], -1)], axis=-1)
     modes = [count_modes(values) for values in np.moveaxis(draws, -1, 0)]

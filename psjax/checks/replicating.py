@@ -4,20 +4,20 @@ Missing values are first drawn from the posterior, and the completed rows are co
 gaps fixed would be wrong wherever they depend on a value that was seen.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import jax
 import numpy as np
 import scipy.special
 from jaxtyping import Float, Int
 
-from psjax.bayes.draws.covariates import point_draws
-from psjax.bayes.posterior import Posterior
+from psjax.bayes.posterior import Posterior, parameters_of
 from psjax.data.cohort import Records, design_of, records_of
 from psjax.data.trials import UNSEEN
-from psjax.model.families.binary import Binary
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import kinds_of, merged
-from psjax.model.patients.standardise import AtMean
 
 _BINS = 5
 
@@ -34,37 +34,34 @@ def patient_deviances(
     possible = possible_cells(rows).reshape(4, -1).T
     gaps, deviances = possible.sum(axis=1) > 1, []
     completed = rows.weight[:, None] * possible
-    for cells in expected_by_draw(_points(posterior, chosen), rows, Binary()):
+    for cells in _expected(posterior, chosen, rows):
         chances = cells.reshape(4, -1).T + 1e-300
         completed[gaps] = _drawn(rows.weight[gaps], (chances * possible)[gaps], rng)
         expected = members @ (rows.weight[:, None] * chances)
         tables = (members @ completed, members @ _drawn(rows.weight, chances, rng))
-        deviances.append([np.bincount(parts, 2 * scipy.special.kl_div(own, expected).sum(axis=1)) for own in tables])
+        deviances.append([np.bincount(parts, 2 * scipy.special.kl_div(each, expected).sum(axis=1)) for each in tables])
     return np.swapaxes(deviances, 0, 1)
 
 
 def tallied_deviances(
     posterior: Posterior, chosen: tuple[np.ndarray, ...], rng: np.random.Generator
 ) -> Float[np.ndarray, "observed_or_new replicate part"]:
-    """The same for an endpoint that is not binary. Each table has its patients and its totals, by the value of S.
+    """At the chosen draws, the deviance of each trial's and covariate's patients and totals, by the value of S.
 
-    For a survival time those are the events in each interval, against what the time at risk there leads one to expect.
+    A survival time's totals are the events in each interval, against what the time at risk leads one to expect.
     """
-    endpoint = endpoint_of(posterior.trials)
-    assert endpoint is not None
-    outcome, rows = endpoint.outcome, kinds_of(records_of(posterior.trials), endpoint)
+    family: Any = family_of(posterior.trials)
+    outcome, rows = family.outcome, kinds_of(records_of(posterior.trials), family)
     members, parts = _groups(rows, len(posterior.trials), posterior)
-    (total, exposure), shown = (
-        np.split(rows.amounts, 2, axis=1),
-        np.transpose([rows.s == 0, rows.s == 1, np.isnan(rows.s)]),
-    )
+    total, exposure = np.split(rows.amounts, 2, axis=1)
+    shown = np.transpose([rows.s == 0, rows.s == 1, np.isnan(rows.s)])
     known, deviances = rows.weight * ~shown[:, UNSEEN], []
 
     def by_s(values: Float[np.ndarray, "row point"]) -> Float[np.ndarray, "group cell"]:
         return members @ (shown[..., None] * values[:, None]).reshape(len(values), -1)
 
     exposures = by_s(exposure)
-    for found in expected_by_draw(_points(posterior, chosen), rows, outcome):
+    for found in _expected(posterior, chosen, rows):
         chance, rates = found[0].clip(0, 1), found[1:].T
         chances = np.where(shown[:, :UNSEEN], chance[:, None], 1 - chance[:, None]) + 1e-300
         expected, rate = members @ (known[:, None] * chances), by_s(exposure * rates) / np.maximum(exposures, 1e-300)
@@ -74,18 +71,19 @@ def tallied_deviances(
             - outcome.log_likelihood(by_s(totals), exposures, rate).sum(axis=1)
             for patients, totals in (seen, (_drawn(known, chances, rng), outcome.replicate(rng, exposure, rates)))
         ]
-        deviances.append([np.bincount(parts, 2 * own) for own in each])
+        deviances.append([np.bincount(parts, 2 * deviance) for deviance in each])
     return np.swapaxes(deviances, 0, 1)
 
 
-def _points(posterior: Posterior, chosen: tuple[np.ndarray, ...]) -> AtMean:
-    return jax.tree.map(lambda own: own[chosen], point_draws(posterior.draws))
+def _expected(posterior: Posterior, chosen: tuple[np.ndarray, ...], rows: Records) -> Iterator[np.ndarray]:
+    points = jax.tree.map(lambda draws: draws[chosen], parameters_of(posterior))
+    return expected_by_draw(posterior.model.structure.strata, points, rows, family_of(posterior.trials).outcome)
 
 
 def _drawn(
     weight: Float[np.ndarray, " row"], chances: Float[np.ndarray, "row cell"], rng: np.random.Generator
 ) -> Float[np.ndarray, "row cell"]:
-    """Each row's patients in its cells. A fractional count is drawn as the nearest whole one, and scaled back."""
+    """A random split of each row's patients among its cells. A fractional count is rounded, and then scaled back."""
     whole = np.maximum(np.rint(weight), 1).astype(np.int64)
     return rng.multinomial(whole, chances / chances.sum(axis=1, keepdims=True)) * (weight / whole)[:, None]
 

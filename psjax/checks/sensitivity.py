@@ -16,10 +16,13 @@ from psjax.core.errors import Message, check_choice, check_level, check_number, 
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
 from psjax.inference.inputs import as_data
-from psjax.inference.scales import on_scale, own_scales
+from psjax.inference.scales import computed_scales, on_scale
 from psjax.model.density import Shifts
-from psjax.model.families.family import endpoint_of, measured
+from psjax.model.families.family import family_of, measured
+from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.params import effect
 from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
+from psjax.model.strata import CONTROL
 
 MEANINGS = {
     "sigma": "sigma, the spread between trials",
@@ -45,7 +48,7 @@ DEPARTURES = (0.1, 0.25, 0.5, 1)
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
-    """The result of `sensitivity`.
+    """The posterior of the effects at several values of one assumption: the result of `sensitivity`.
 
     Attributes:
         parameter: What was varied, by the name of its argument.
@@ -67,7 +70,7 @@ class Sensitivity(Result):
 
     @property
     def meaning(self) -> str:
-        """The parameter in words."""
+        """A phrase for the assumption that was varied."""
         return MEANINGS[self.parameter] + (f" ({ARM_WORDS[self.arms]})" if self.arms else "")
 
     def summary(self, *, level: float | None = None, scale: str = "difference") -> pd.DataFrame:
@@ -83,15 +86,14 @@ class Sensitivity(Result):
             return values.reshape(len(index), *values.shape[2:])
 
         if on_scale(self.trials, None, scale)[1] == "difference":
-            check_own_scale(scale, own_scales(self.trials), "Pass that scale to sensitivity.")
+            check_own_scale(scale, computed_scales(self.trials), "Pass that scale to sensitivity.")
             return diagnosed_table(np.moveaxis(by_row("ace"), 0, -1), index, level)
         if "control" not in self.draws:
             raise ValueError(
                 "A curve that psjax 0.1.0 saved has only differences. Run sensitivity on its .trials again."
             )
         outcomes = np.stack([by_row("control"), by_row("control") + by_row("ace")]).transpose(2, 3, 0, 1)
-        outcomes = outcomes if endpoint_of(self.trials) else outcomes.clip(1e-300, 1 - 1e-16)
-        return contrast_table(outcomes, scale, index, level)
+        return contrast_table(family_of(self.trials).interior(outcomes), scale, index, level)
 
     def _blocks(self) -> list[Block]:
         varied = self.meaning
@@ -158,14 +160,16 @@ def sensitivity(
 
     coords = {parameter: [float(value) for value in values], "stratum": list(model.strata)}
     cells = pd.MultiIndex.from_product([trials.labels, model.strata], names=["trial", "stratum"])
-    tables = []
-    for result in results:
-        own = result.by_trial.reshape(result.ace[..., 0].size, -1).T
-        table = interval_table(own, pd.RangeIndex(len(own)), level).astype(float)
-        tables.append(table.iloc[np.arange(len(cells)) % len(own)].set_axis(cells))
+    outcomes, tables = np.stack([family_of(trials).value(result.compared) for result in results]), []
+    kept = {"ace": effect(outcomes, "difference"), "control": outcomes[..., CONTROL, :]}
+    if hierarchy_of(model).pools:
+        kept["share"] = np.stack([result.share for result in results])
+    for result, ace in zip(results, kept["ace"], strict=True):
+        effects = ace if result.by_trial is None else effect(result.by_trial, "difference")
+        rows = effects.reshape(ace[..., 0].size, -1).T
+        table = interval_table(rows, pd.RangeIndex(len(rows)), level).astype(float)
+        tables.append(table.iloc[np.arange(len(cells)) % len(rows)].set_axis(cells))
     by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
-    names = ("ace", "control", "share")[: 2 + model.random_effects]
-    kept = {name: np.stack([getattr(result, name) for result in results]) for name in names}
     dataset = xr.Dataset({name: ((parameter, "chain", "draw", "stratum"), part) for name, part in kept.items()}, coords)
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes, arms if shifts else None)
 
@@ -198,7 +202,7 @@ def _shifts(data: Data, parameter: str, values: list[float], arms: str) -> Shift
     check_choice("arms", arms, ARMS)
     if parameter not in MISSING:
         return None
-    if endpoint_of(data):
+    if not family_of(data).tabular:
         raise ValueError(
             f"{parameter} is for a binary endpoint. To try it, read this one with a Landmark or a Threshold."
         )

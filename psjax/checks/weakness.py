@@ -1,14 +1,14 @@
 """Weak identification: how much of each effect's posterior comes from the data."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from psjax.bayes.draws.covariates import point_draws
-from psjax.bayes.posterior import Posterior, centre_draws, check_posterior, population_draws, typical_draws
+from psjax.bayes.posterior import Posterior, check_posterior, estimands_of, hierarchy_in, parameters_of
 from psjax.checks.goodness import PredictiveCheck, poorly_fitting, predictive_check
 from psjax.checks.identification import decomposed, jacobian
 from psjax.checks.information import linearised
@@ -17,10 +17,11 @@ from psjax.core.errors import check_own_scale
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed
 from psjax.data.cohort import Data, comparing
-from psjax.inference.scales import own_scales
-from psjax.model.families.family import NEGLIGIBLE, Family, endpoint_of
+from psjax.inference.scales import computed_scales
+from psjax.model.families.family import NEGLIGIBLE, Family, family_of
+from psjax.model.hierarchies.paper import effect_variance
+from psjax.model.hierarchies.terms import Spread
 from psjax.model.likelihood import cell_probabilities
-from psjax.model.priors.paper import effect_variance
 from psjax.model.rates import rate_diversity
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import CONTROL, TREATED
@@ -34,7 +35,7 @@ MIN_DIVERSITY = 3.0
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class WeakIdentification(Result):
-    """The result of `weak_identification`.
+    """How far each effect rests on the data and how far on the prior: the result of `weak_identification`.
 
     Attributes:
         diversity: How much the surrogate rates differ between trials, as a chi-square over its degrees
@@ -66,7 +67,7 @@ class WeakIdentification(Result):
         In the paper's models, every estimated effect is weak when `diversity` is under 3 and several trials are needed.
         """
         check_own_scale(
-            scale, own_scales(self.trials), "Its limits are for differences. For ratios, see posterior.summary."
+            scale, computed_scales(self.trials), "Its limits are for differences. For ratios, see posterior.summary."
         )
         return copy_table(self._table)
 
@@ -101,15 +102,12 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.array(model.structure.estimated)
-    span = endpoint.margin / NEGLIGIBLE if (endpoint := endpoint_of(trials)) else 1
-    data_se, conditioning = (_linearised_errors if model.random_effects or endpoint else _standard_errors)(posterior)
+    family = family_of(trials)
+    span, by_jacobian = family.margin / NEGLIGIBLE, family.tabular and not model.random_effects
+    data_se, conditioning = (_standard_errors if by_jacobian else _linearised_errors)(posterior)
     diversity = rate_diversity(trials.counts[comparing(trials)])
-    columns = {
-        "contraction": 1
-        - (_left(endpoint, model, ace) if endpoint else ace.var(axis=0) / effect_variance(model.structure)),
-        "prior_shift": _prior_shift(posterior, ace),
-        "data_se": data_se,
-    }
+    contraction = 1 - _variance_left(family, model, ace)
+    columns = {"contraction": contraction, "prior_shift": _prior_shift(posterior, ace), "data_se": data_se}
     table = pd.DataFrame(columns, pd.Index(model.strata, name="stratum"))
     weak = (table["contraction"] < MIN_CONTRACTION) | (table["prior_shift"] > MAX_PRIOR_SHIFT * span)
     weak |= data_se > MAX_DATA_SE * span
@@ -121,15 +119,17 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
 
 
-def _left(endpoint: Family, model: Model, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, " stratum"]:
-    """The posterior's spread over the prior's. A rate has no variance under its prior, so it takes quantiles."""
-    parts, outcome, base = (np.arange(200) + 0.5) / 200, endpoint.outcome, endpoint.base()
+def _variance_left(
+    family: Family, model: Model, ace: Float[np.ndarray, "draw stratum"]
+) -> Float[np.ndarray, " stratum"]:
+    """Each effect's posterior variance over its prior's. A rate has no prior variance, so quantiles stand in for it."""
+    if family.tabular:
+        return ace.var(axis=0) / effect_variance(model.structure)
+    parts, outcome, base = (np.arange(200) + 0.5) / 200, family.outcome, family.base()
     predictors = MU_LIMIT * (2 * parts - 1) if model.structure.logit_uniform else scipy.special.logit(parts)
-    points = outcome.points(outcome.mean(predictors), None if base is None else base[0, :, None])
-    values = outcome.value(points.T, endpoint.measure())
-    after, before = (
-        np.ptp(np.quantile(own, [0.05, 0.95], axis=0), axis=0) for own in (ace, (values[:, None] - values).ravel())
-    )
+    values = family.value(outcome.points(outcome.mean(predictors), None if base is None else base[0, :, None]).T)
+    prior = (values[:, None] - values).ravel()
+    after, before = (np.ptp(np.quantile(effects, [0.05, 0.95], axis=0), axis=0) for effects in (ace, prior))
     return (after / max(before, 1e-300)) ** 2
 
 
@@ -140,16 +140,17 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
     f is the log of one stratum's share in every trial, or of all the events or non-events in one arm.
     With random effects the first becomes a scale half as large again, or an association half a deviation higher.
     """
-    shares = np.log(np.maximum(posterior.draws["pi"].values, 1e-300)).sum(axis=2).reshape(len(ace), -1)
-    if posterior.model.random_effects:
-        prior, drawn = posterior.model.prior, {name: own.ravel() for name, own in population_draws(posterior).items()}
-        between = sum((drawn[name] / prior.between_trials) ** 2 for name in drawn if name.startswith("tau"))
-        association = [drawn["psi0"] / prior.association[1]] if "psi0" in drawn else []
-        shares = np.transpose([between, (drawn["sigma"] / prior.departure) ** 2, *association])
-    if endpoint := endpoint_of(posterior.trials):
-        centre = scipy.special.expit(endpoint.outcome.predictor(point_draws(posterior.draws).centre))
-    else:
-        centre = typical_draws(posterior)
+    family, drawn, numbers = family_of(posterior.trials), estimands_of(posterior), vars(posterior.model.prior)
+    scores: dict[str, Any] = {}
+    for each in hierarchy_in(posterior).hyperparameters:
+        if isinstance(each.prior, str):
+            values, number = drawn.hyperparameters[each.name].ravel(), numbers[each.prior]
+            score = (values / number) ** 2 if isinstance(each, Spread) else values / number[1]
+            scores[each.prior] = scores.get(each.prior, 0) + score
+    shares = np.transpose(list(scores.values())) if scores else np.log(np.maximum(drawn.pi, 1e-300)).sum(axis=2)
+    shares, centre = shares.reshape(len(ace), -1), drawn.typical
+    if not family.tabular:
+        centre = scipy.special.expit(family.outcome.predictor(parameters_of(posterior).centre))
     centre = centre.reshape(len(ace), 2, -1).clip(1e-300, 1 - 1e-16)
     terms = np.hstack([shares, np.log(centre).sum(axis=2), np.log1p(-centre).sum(axis=2)])
     return 0.5 * abs((ace - ace.mean(axis=0)).T @ (terms - terms.mean(axis=0)) / len(ace)).max(axis=1)
@@ -158,9 +159,10 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
 def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
     """Each effect's standard error from the Fisher information at the posterior mean, and the conditioning."""
     structure, counts = posterior.model.structure, posterior.trials.counts
-    pi, delta = posterior.draws["pi"].values.mean(axis=(0, 1)), centre_draws(posterior).mean(axis=(0, 1))
+    drawn = estimands_of(posterior)
+    pi, delta = drawn.pi.mean(axis=(0, 1)), drawn.compared.mean(axis=(0, 1))[..., 0]
     matrix = jacobian(structure, pi, free_outcomes(structure, delta))
-    cells = cell_probabilities(with_four_strata(pi, delta))
+    cells = cell_probabilities(with_four_strata(structure.strata, pi, delta))
     weights = np.sqrt(counts.sum(axis=(2, 3), keepdims=True) / np.where(cells > 0, cells, np.inf))
     strengths, directions = decomposed(matrix * weights.reshape(-1, 1))
     columns = np.array(structure.outcome_index) - structure.n_outcomes
@@ -172,12 +174,11 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
 
 
 def _linearised_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
-    """The same with random effects, from the precision that the trials add to the prior's."""
-    linear, strata = linearised(posterior), posterior.model.structure.strata
-    outcomes = np.unique(np.array(posterior.model.replace(one_sided=False).structure.outcome_index)[:, strata])
+    """Each effect's standard error from the precision that the linearised model adds, and the conditioning."""
+    linear, outcomes = linearised(posterior), slice(posterior.model.structure.n_outcomes)
     information = linear.information(posterior.trials.counts.sum(axis=(2, 3)))
     after, before = (linear.variance(known, linear.effects) for known in (information, 0 * information))
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.sqrt(np.where(before > 0, after * before / np.maximum(before - after, 0), 0))
     strengths = np.linalg.eigvalsh(information[:, outcomes][..., outcomes]).clip(0)
-    return np.median(errors, axis=0)[strata], float(np.median(strengths[:, 0] / strengths[:, -1]) ** 0.5)
+    return np.median(errors, axis=0), float(np.median(strengths[:, 0] / strengths[:, -1]) ** 0.5)

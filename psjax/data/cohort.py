@@ -43,11 +43,11 @@ class Records(NamedTuple):
     amounts: Float[np.ndarray, "row amount"]
 
     def take(self, rows: np.ndarray) -> "Records":
-        """Some of the rows."""
+        """The rows that an index or a mask picks."""
         return Records(*(column[rows] for column in self))
 
     def known(self) -> "Records":
-        """Those whose endpoint is known."""
+        """The rows whose endpoint is known."""
         return self.take(~np.isnan(self.y))
 
     def group(self) -> Int[np.ndarray, " row"]:
@@ -60,12 +60,12 @@ class Records(NamedTuple):
         return ((2 * self.trial + self.z) * 3 + s) * 3 + y
 
     def cells(self, n_trials: int) -> Float[np.ndarray, "trial z 3 3"]:
-        """The patients in each cell."""
+        """The number of patients by trial, arm, surrogate and endpoint, with a third place for a missing value."""
         return np.bincount(self.cell(), self.weight, 18 * n_trials).reshape(n_trials, 2, 3, 3)
 
 
 def without_covariates(trial: np.ndarray, z: np.ndarray, s: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Records:
-    """Rows that have these columns alone."""
+    """Patients' rows that have a trial, an arm, S, Y and a weight, and no covariates."""
     none = np.empty((len(trial), 0))
     return Records(trial, z, s + 0.0, y + 0.0, weight + 0.0, none, none, none, none)
 
@@ -92,12 +92,12 @@ class Cohort(Result):
 
     @property
     def counts(self) -> Float[np.ndarray, "trial z s y"]:
-        """The patients who have both S and Y."""
+        """The number of patients who have both S and Y, as `counts[trial, z, s, y]`."""
         return self.cells[:, :, :UNSEEN, :UNSEEN]
 
     @property
     def n_patients(self) -> float:
-        """All patients, with missing values or not. It is an int unless counts are fractional."""
+        """The number of patients, with missing values or not. It is an int unless counts are fractional."""
         total = float(self.cells.sum())
         return round(total) if abs(total - round(total)) < 1e-6 else total
 
@@ -107,7 +107,8 @@ class Cohort(Result):
     def describe(self) -> list[str]:
         """The size of the data and every note on them, as printed above results."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, {self.cells.sum():,.0f} patients."
-        return [size, *(part.describe() for part in (self.endpoint, self.design) if part), *self.notes]
+        endpoint = [_what_effects_compare(self.endpoint)] if self.endpoint else []
+        return [size, *endpoint, *([self.design.describe()] if self.design else []), *self.notes]
 
     def to_trials(self) -> Trials:
         """The paper's table, for the methods that take nothing else, such as `bounds`.
@@ -173,18 +174,27 @@ Data = Trials | Cohort
 """Whatever can be analysed."""
 
 
+def _what_effects_compare(family: Any) -> str:
+    if not family.timed:
+        return f"Effects compare {family.quantity}, and {family.better} is better."
+    return (
+        f"Effects compare {family.in_words}, with time in the unit of {quoted(family.name)}; {family.better} is better."
+        + " That time is a default, chosen from the times of the events." * (not family.chosen)
+    )
+
+
 def records_of(data: Data) -> Records:
-    """The rows of any data. Those of a table are its cells."""
+    """The patients' rows of any data. A table of counts has one row for each cell."""
     return (data if isinstance(data, Cohort) else Cohort(data.cells, data.labels, (), None))._records()
 
 
 def design_of(data: Data) -> Design | None:
-    """The covariates, if there are any."""
+    """The covariates of some data with their formulas, or None if the data have none."""
     return data.design if isinstance(data, Cohort) else None
 
 
 def trial_sizes(data: Data) -> Float[np.ndarray, " trial"]:
-    """All the patients of each trial."""
+    """The number of patients in each trial, with missing values or not."""
     return data.cells.sum(axis=(1, 2, 3))
 
 
@@ -194,17 +204,17 @@ def comparing(data: Data) -> Bool[np.ndarray, " trial"]:
 
 
 def n_comparing(data: Data) -> int:
-    """How many trials are `comparing`."""
+    """The number of trials that have patients with both S and Y in each arm."""
     return int(comparing(data).sum())
 
 
 def n_missing(data: Data) -> dict[str, float]:
-    """The patients who lack the "surrogate", and those who lack the "outcome"."""
+    """The number of patients who lack the "surrogate", and the number who lack the "outcome"."""
     return {"surrogate": float(data.cells[:, :, UNSEEN].sum()), "outcome": float(data.cells[..., UNSEEN].sum())}
 
 
 def partly_missing(data: Data) -> list[str]:
-    """Those of the two that some have and some lack among like patients. Only these can be missing not at random."""
+    """Which of "surrogate" and "outcome" some like patients have and some lack, so can be missing not at random."""
     by_value = {"surrogate": data.cells.swapaxes(2, 3), "outcome": data.cells}
     return [name for name, cells in by_value.items() if (cells[..., :UNSEEN].sum(axis=-1) * cells[..., UNSEEN]).any()]
 
@@ -239,7 +249,7 @@ def hidden_cells(cells: Float[np.ndarray, "trial z 3 3"]) -> Bool[np.ndarray, "z
 
 
 def never_seen(cells: Float[np.ndarray, "trial z 3 3"]) -> str:
-    """The first such group in words, if there is one."""
+    """A phrase for the first group of patients who all lack S or all lack Y, or "" if there is none."""
     for z, known, value in np.argwhere(_never_whole(cells)):
         return f"all the {('controls', 'treated patients')[z]} with {'SY'[known]} = {value} lack {'YS'[known]}"
     return ""

@@ -102,8 +102,8 @@ class Patients(Cohort):
         if self.endpoint and self.endpoint.amount:
             columns[self.endpoint.amount] = rows.amounts[:, 0]
         levels = self.design.levels if self.design else {}
-        for (name, own), values in zip(levels.items(), rows.covariates.T, strict=True):
-            columns[name] = values if own is None else pd.Categorical.from_codes(values.astype(int), own)
+        for (name, labels), values in zip(levels.items(), rows.covariates.T, strict=True):
+            columns[name] = values if labels is None else pd.Categorical.from_codes(values.astype(int), labels)
         return pd.DataFrame(columns, copy=True)
 
     def _records(self) -> Records:
@@ -119,5 +119,5 @@ def _widths(design: Design | None) -> tuple[int, int, int]:
 def patients_of(
     records: Records, labels: Iterable[str], notes: Iterable[str], design: Design | None, endpoint: Any = None
 ) -> Patients:
-    """Patients with these rows."""
+    """`Patients` made from rows that have already been read and checked."""
     return Patients(np.column_stack(records).astype(np.float64), labels, notes, design, endpoint)

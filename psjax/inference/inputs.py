@@ -1,21 +1,24 @@
 """The data that a function was given, checked against the model."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Bool
 
 from psjax.core.errors import DataError, DataWarning, warn
-from psjax.data.cohort import Cohort, Data, comparing, labels_where, records_of, without_covariates
+from psjax.data.cohort import Cohort, Data, comparing, design_of, labels_where, records_of, without_covariates
 from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
-from psjax.model.families.family import endpoint_of
+from psjax.model.estimands import Population, population
+from psjax.model.families.family import family_of
 from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
 
 
 def as_data(data: Data, model: Model | None = None) -> Data:
-    """Patients with no covariates, missing values or missing arms are the paper's table, and get its fast paths."""
+    """A function's data, checked against the model. Patients who amount to the paper's table become `Trials`."""
     data = data if isinstance(data, Cohort) else as_trials(data)
     if model and model.one_sided:
         data = _one_sided(data)
@@ -23,7 +26,7 @@ def as_data(data: Data, model: Model | None = None) -> Data:
 
 
 def _one_sided(data: Data) -> Data:
-    """Every control has S = 0, whether or not that was recorded."""
+    """The data with S = 0 for every control whose S is missing, refused if any control has S = 1."""
     if (positive := data.cells[:, CONTROL, 1].sum(axis=-1)).any():
         raise DataError(
             f"The model is one-sided, but {positive.sum():,.6g} controls have S = 1, in trial "
@@ -48,22 +51,31 @@ def as_table(data: Data) -> Trials:
     return table
 
 
+def people(data: Data, over: Any = None) -> Population:
+    """The population that estimands are standardised to: the patients who were read, or those of the frame `over`."""
+    if over is None:
+        return population(records_of(data if design_of(data) else Cohort(data.cells, data.labels, (), None)), data)
+    from psjax.reading.patients.population import population_of  # those who only hold counts need not load the reader
+
+    return population(population_of(over, data), data)
+
+
 def followed_trials(data: Data) -> Bool[np.ndarray, " trial"]:
-    """The trials in which each arm shows the quantity of an endpoint that is not binary."""
-    rows, endpoint = records_of(data), endpoint_of(data)
-    assert endpoint is not None
-    known = rows.known()
+    """Whether both arms of each trial were followed for long enough to show the quantity that effects compare."""
+    if (family := family_of(data)).tabular:
+        return np.ones(len(data), bool)
+    known = records_of(data).known()
     arms = (known.take((known.trial == trial) & (known.z == z)) for trial, z in np.ndindex(len(data), 2))
-    return np.asarray(np.reshape(list(map(endpoint.followed, arms)), (-1, 2)).all(axis=1))
+    return np.asarray(np.reshape(list(map(family.followed, arms)), (-1, 2)).all(axis=1))
 
 
 def n_predictable(data: Data) -> int:
-    """The trials that show an effect to check a prediction against."""
-    return int((comparing(data) & (followed_trials(data) if endpoint_of(data) else True)).sum())
+    """The number of trials that show an effect on the endpoint, against which a prediction can be checked."""
+    return int((comparing(data) & followed_trials(data)).sum())
 
 
 def as_groups(data: Cohort) -> Patients:
-    """Its like for an endpoint that is not binary: the trials that show the effect, without covariates."""
+    """Patients without covariates, in only the trials that show the effect. It warns of what is left out."""
     rows, endpoint = records_of(data), data.endpoint
     kept, notes = comparing(data) & followed_trials(data), []
     if not kept.all():

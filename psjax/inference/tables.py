@@ -1,7 +1,6 @@
 """The tables that a fit and a posterior both give of patients, and the words for what identifies an effect."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,12 @@ from jaxtyping import Float
 
 from psjax.core.display import OWN_WORDS, Block, Vocabulary
 from psjax.core.errors import DataError, visible
-from psjax.data.cohort import Cohort, Data, design_of, event_rate, records_of
+from psjax.data.cohort import Data, design_of, event_rate
 from psjax.data.design import PARTS, Design
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.patients.covariates import Slopes
-from psjax.model.patients.standardise import Population, population
 from psjax.model.spec import Model
-from psjax.model.strata import NEVER, STRATA
+from psjax.model.strata import NEVER
 
 RARE = 0.05
 _SOURCES = {
@@ -29,40 +27,32 @@ _SOURCES = {
 }
 
 
-def people(data: Data, over: Any = None) -> Population:
-    """The patients to standardise to: those read, or those of a frame."""
-    from psjax.reading.patients.population import population_of  # those who only hold counts need not load the reader
-
-    if over is not None:
-        return population(population_of(over, data), data)
-    return population(records_of(data if design_of(data) else Cohort(data.cells, data.labels, (), None)), data)
-
-
 def needed_design(data: Data) -> Design:
-    """The covariates, for a table that is about them."""
+    """The covariates of some data, which are refused if they have none."""
     if (design := design_of(data)) is None:
         raise DataError("These data have no covariates. Read them with read_patients(covariates=...).")
     return design
 
 
-def in_own_units(slopes: Slopes, data: Data, model: Model) -> tuple[pd.Index, Float[np.ndarray, "*batch coefficient"]]:
-    """The slopes for one unit of each term. Those of the shares are against `never`."""
+def in_user_units(slopes: Slopes, data: Data, model: Model) -> tuple[pd.Index, Float[np.ndarray, "*batch coefficient"]]:
+    """The covariates' slopes for one unit of each term, with their labels. Those of the shares are against `never`."""
     design, labels, values = needed_design(data), [], []
-    for part, terms, own in zip(PARTS, (design.strata, design.outcome), slopes, strict=True):
-        if own is None:
+    for part, terms, standard in zip(PARTS, (design.strata, design.outcome), slopes, strict=True):
+        if standard is None:
             continue
-        reference = model.strata.index(STRATA[NEVER]) if part == "strata" else None
-        if part == "outcome" and (endpoint := endpoint_of(data)):
-            own = own * endpoint.slope_unit
+        reference = model.structure.strata.place(NEVER) if part == "strata" else None
+        scaled = (
+            standard * family_of(data).slope_unit if reference is None else standard - standard[..., [reference], :]
+        )
         for place, stratum in enumerate(model.strata):
             if place != reference:
                 labels += [(part, stratum, name) for name in terms.names]
-                values.append((own[..., place, :] - (0 if reference is None else own[..., reference, :])) / terms.scale)
+                values.append(scaled[..., place, :] / terms.scale)
     return pd.MultiIndex.from_tuples(labels, names=["part", "stratum", "term"]), np.concatenate(values, axis=-1)
 
 
 def feature_index(data: Data, model: Model) -> pd.Index:
-    """Each covariate or level, and within it each stratum."""
+    """The row labels of a table of the strata's composition: each covariate or level, and within it each stratum."""
     features = [visible(name) for name in needed_design(data).features]
     return pd.MultiIndex.from_product([features, model.strata], names=["covariate", "stratum"])
 
@@ -72,24 +62,24 @@ def ratio_scale(data: Data) -> str | None:
 
     Risks near 1 have no useful ratio.
     """
-    if endpoint := endpoint_of(data):
-        return "ratio" if endpoint.shows_ratio else None
+    if not (family := family_of(data)).tabular:
+        return "ratio" if family.shows_ratio else None
     rate = event_rate(data)
     return "risk_ratio" if rate < RARE else "odds_ratio" if rate > 1 - RARE else None
 
 
 def ratio_blocks(data: Data, summary: Callable[..., pd.DataFrame]) -> list[Block]:
-    """For a rare endpoint, the effects as ratios."""
+    """A printed table of the effects as ratios, for a rate or a rare endpoint; otherwise nothing."""
     if (scale := ratio_scale(data)) is None:
         return []
     ratios = summary(scale=scale)[["estimate", "lower", "upper"]]
-    if endpoint_of(data):
+    if scale == "ratio":
         return ["The same effects as ratios:", ratios]
     return [f"One value of the endpoint is rare, so here are the same effects as {scale.replace('_', ' ')}s:", ratios]
 
 
 def additive_form_identifies(words: Vocabulary, model: Model) -> str:
-    """The warning of a fit or a posterior where that is so."""
+    """The warning that only the additive form of the covariates tells the strata apart."""
     return (
         f"Under the {words.describe(model)}, it is only the additive form of the covariates that tells the strata "
         "apart in these data, so another formula could give other effects."
@@ -97,15 +87,15 @@ def additive_form_identifies(words: Vocabulary, model: Model) -> str:
 
 
 def identification_blocks(model: Model, sources: dict[str, str]) -> list[Block]:
-    """What a result prints of its `identified_by`."""
+    """The paragraph that a fit or a posterior prints on what identifies each effect, if it needs one."""
     return [what_identifies(OWN_WORDS, model, list(sources), list(sources.values()))] if sources else []
 
 
 def what_identifies(words: Vocabulary, model: Model, strata: Sequence[str], sources: Sequence[str]) -> str:
-    """That each effect is identified as `identified_by` says."""
+    """Sentences that say what identifies each stratum's effect: assumptions, the covariates or only the prior."""
     first, sentences = "the one-sided design" if model.one_sided else "monotonicity", []
     for source, sentence in _SOURCES.items():
-        if names := [name for name, own in zip(strata, sources, strict=True) if own == source]:
+        if names := [name for name, each in zip(strata, sources, strict=True) if each == source]:
             sentences.append(
                 sentence.format(strata="each of " * (len(names) > 1) + words.patients(*names), first=first)
             )

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from psjax.bayes.jobs import nuts_acceptance
+from psjax.bayes.engines import nuts_acceptance
 from psjax.bayes.samplers import nuts
 from psjax.data.trials import Trials
 from psjax.kernels.inputs import Inputs, checked_inputs, floating, static_count
@@ -17,7 +17,7 @@ from psjax.model.density import Density, Position, table_density
 from psjax.model.params import Params
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
-from psjax.model.transforms import by_arm_and_stratum, with_four_strata
+from psjax.model.transforms import by_arm_and_stratum
 
 Counts = Float[ArrayLike, "trial z s y"] | Trials
 
@@ -107,7 +107,7 @@ def _parameters(inputs: Inputs, free: Float[Array, "free"]) -> Draw:
 
 
 def _public_density(inputs: Inputs) -> Density:
-    """Wherever `constrain` would take the vector, it must mean the same there. Where trials differ it refuses it."""
+    """A table's density, in the coordinates of `constrain` unless trials differ, where that refuses the vector."""
     return table_density(inputs.model, inputs.counts, logits=not inputs.model.outcomes_differ)
 
 
@@ -117,8 +117,6 @@ def _start(key: PRNGKeyArray, density: Density) -> Position:
 
 
 def _draw(density: Density, x: Position) -> Draw:
-    found = density.parameters(x)
-    assert found.pi is not None
-    compared = by_arm_and_stratum(density.structure, found.compared)
-    delta = compared if found.by_trial is None else by_arm_and_stratum(density.structure, found.by_trial.T)
-    return Draw(jnp.asarray(compared[TREATED] - compared[CONTROL]), with_four_strata(found.pi.T, delta))
+    packed, structure = density.parameters(x), density.structure
+    compared = jnp.asarray(by_arm_and_stratum(structure, packed.compared))
+    return Draw(compared[TREATED] - compared[CONTROL], packed.unpacked(structure).to_params(structure.strata))

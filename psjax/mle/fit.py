@@ -23,11 +23,11 @@ from psjax.core.runtime import Seed, as_seed, float64
 from psjax.data.cohort import Data, design_of, n_comparing, never_seen, trial_sizes
 from psjax.data.design import PARTS
 from psjax.data.trials import Trials
-from psjax.inference.inputs import as_data
-from psjax.inference.tables import additive_form_identifies, people
+from psjax.inference.inputs import as_data, people
+from psjax.inference.tables import additive_form_identifies
 from psjax.mle.barrier import lbfgs_maxima
-from psjax.mle.patients.search import as_params, at_wall, find_maxima, levelled, point_at, settled
-from psjax.mle.result import FIT_WARNINGS, Fit
+from psjax.mle.patients.search import at_wall, binary_maximum, find_maxima, point_at, tallied_maximum
+from psjax.mle.result import FIT_WARNINGS, Fit, saved_averages
 from psjax.mle.table.em import em_maxima
 from psjax.mle.table.moments import moment_estimate
 from psjax.mle.table.optimality import is_converged, pulled_inside, snap
@@ -35,12 +35,12 @@ from psjax.mle.table.score import Point, lane_log_likelihood, to_lanes
 from psjax.mle.table.search import FULL_STEPS, climb, newton_maxima
 from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array
-from psjax.model.families.family import endpoint_of
+from psjax.model.estimands import standardise
+from psjax.model.families.family import family_of
 from psjax.model.likelihood import log_likelihood
-from psjax.model.params import Params, checked_params, effect
+from psjax.model.params import Params, checked_params
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.rank import identified_by
-from psjax.model.patients.standardise import standardise
 from psjax.model.spec import Model, as_model
 
 _RUNAWAY = 5.0  # on the log-odds, for one standard deviation of a term
@@ -111,8 +111,8 @@ def _warn(model: Model, converged: bool, tied: Float[Array, "maximum stratum"], 
 
 
 def _about_intervals(data: Data, model: Model, params: Params) -> tuple[str, ...]:
-    """A note that stays on the result. It is not raised, since the estimate itself is sound."""
-    delta = params.delta[:, model.structure.strata]
+    """A note that profile intervals may be too short, for small trials near the boundary. It is kept and not raised."""
+    delta = params.delta[:, model.structure.strata.span]
     near = np.minimum(delta, 1 - delta).min() < _NEAR_BOUNDARY
     small = np.median(trial_sizes(data)) < _SMALL_TRIAL
     return (FIT_WARNINGS.message("intervals_may_be_short"),) if near and small else ()
@@ -138,45 +138,29 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
             end for end, value in zip(maxima.ends, maxima.values, strict=True) if value >= maxima.values[0] - 1e-6
         )
         points = [jax.device_get(point_at(maxima.density, end)) for end in highest]
-    endpoint = endpoint_of(data)
+    family, strata = family_of(data), model.structure.strata
     best, value, converged = (
-        levelled(maxima, points[0], data) if endpoint else settled(points[0], data, model.structure)
+        binary_maximum(points[0], data, model.structure) if family.tabular else tallied_maximum(maxima, points[0], data)
     )
-    found = [standardise(point, everyone) for point in (best, *points[1:])]
-    tied = effect(np.array([own.pooled for own in found]), "difference") / everyone.measure.span
-    doubts, kept = list(_doubts(data, model, best.slopes, sources)), found[0]._asdict()
-    if endpoint:
-        if (far := at_wall(maxima)).any():
-            doubts.append(FIT_WARNINGS.message("mean_runs_away", strata=tuple(itertools.compress(model.strata, far))))
-        kept |= {"centre": best.centre, "shape": best.shape}
-        own = endpoint.outcome.points(best.centre, None if best.shape is None else best.shape.transpose(2, 0, 1))
-        best = best._replace(centre=endpoint.outcome.value(np.moveaxis(own, 0, -1), everyone.measure))
-    notes = _warn(model, converged, tied, *doubts)
-    notes += () if endpoint else _about_intervals(data, model, as_params(best))
-    averages = {name: part for name, part in kept.items() if part is not None} if design_of(data) or endpoint else None
-    params = checked_params(as_params(best), binary=not endpoint)
-    return Fit(
-        data,
-        model,
-        method,
-        seed,
-        params,
-        value,
-        converged,
-        notes,
-        identified_by=sources,
-        _averages=averages,
-        _maxima=[maxima],
-    )
+    found = [standardise(point, everyone, model) for point in (best, *points[1:])]
+    tied = np.array([estimands.effects(family) for estimands in found]) / everyone.measure.span
+    doubts, averages = list(_doubts(data, model, best.slopes, sources)), saved_averages(found[0], best, data)
+    if not family.tabular and (far := at_wall(maxima)).any():
+        doubts.append(FIT_WARNINGS.message("mean_runs_away", strata=tuple(itertools.compress(model.strata, far))))
+    at_mean = family.outcome.points(best.centre, None if best.shape is None else best.shape.transpose(2, 0, 1))
+    params = best._replace(centre=family.value(np.moveaxis(at_mean, 0, -1))).to_params(strata)
+    notes = _warn(model, converged, tied, *doubts) + (_about_intervals(data, model, params) if family.tabular else ())
+    estimate = (checked_params(params, binary=family.tabular), value, converged, notes)
+    return Fit(data, model, method, seed, *estimate, identified_by=sources, _averages=averages, _maxima=[maxima])
 
 
 def _doubts(data: Data, model: Model, slopes: Slopes, sources: dict[str, str]) -> Iterator[str]:
     if "covariates" in sources.values():
         yield Message(additive_form_identifies(OWN_WORDS, model), additive_form_identifies.__name__, {"model": model})
     runaway: list[str] = []
-    for part, own in zip(PARTS, slopes, strict=True):
-        if own is not None:
-            runaway += itertools.compress(getattr(design_of(data), part).names, np.abs(own).max(axis=0) > _RUNAWAY)
+    for part, values in zip(PARTS, slopes, strict=True):
+        if values is not None:
+            runaway += itertools.compress(getattr(design_of(data), part).names, np.abs(values).max(axis=0) > _RUNAWAY)
     if runaway:
         yield FIT_WARNINGS.message("slopes_run_away", covariates=tuple(dict.fromkeys(runaway)))
 
@@ -188,17 +172,8 @@ def _by_moments(trials: Trials, model: Model, seed: int) -> Fit:
         notes = (FIT_WARNINGS.message("moments_projected", parameters=tuple(projected)),)
         warn(notes[0])
     value = float(log_likelihood(estimate, trials.counts))
-    return Fit(
-        trials,
-        model,
-        "moments",
-        seed,
-        checked_params(estimate),
-        value,
-        True,
-        notes + _about_intervals(trials, model, estimate),
-        bool(projected),
-    )
+    notes += _about_intervals(trials, model, estimate)
+    return Fit(trials, model, "moments", seed, checked_params(estimate), value, True, notes, bool(projected))
 
 
 def _finished(point: Point, lanes: np.ndarray, model: Model) -> Point:

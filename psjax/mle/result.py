@@ -10,19 +10,20 @@ import pandas as pd
 
 from psjax.core.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
 from psjax.core.errors import check_level
-from psjax.data.cohort import Data, trial_sizes
+from psjax.data.cohort import Data, design_of, trial_sizes
 from psjax.data.trials import Trials
+from psjax.inference.inputs import people
 from psjax.inference.scales import contrast, on_scale, without_ratios
-from psjax.inference.tables import feature_index, identification_blocks, in_own_units, people, ratio_blocks
+from psjax.inference.tables import feature_index, identification_blocks, in_user_units, ratio_blocks
 from psjax.mle.patients.profile import standardised_intervals
 from psjax.mle.patients.search import Maxima, find_maxima
 from psjax.mle.table.optimality import at_edge
 from psjax.mle.table.profile import profile_intervals
 from psjax.mle.table.score import Point
-from psjax.model.families.family import endpoint_of, quantity_of
+from psjax.model.estimands import Estimands, standardise, table_estimands
+from psjax.model.families.family import family_of
+from psjax.model.parameters import Parameters
 from psjax.model.params import Params
-from psjax.model.patients.likelihood import at_mean
-from psjax.model.patients.standardise import AtMean, standardise
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.storage import versions, write
@@ -32,7 +33,7 @@ FIT_WARNINGS = Phrasebook()
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
-    """The result of `fit`.
+    """A maximum-likelihood or moment estimate of a principal stratification model: the result of `fit`.
 
     Attributes:
         params: The estimate. With covariates it has their slopes, and its `ace` is not that of `summary`.
@@ -81,11 +82,9 @@ class Fit(Result):
         The cut-off is for large samples: in small trials, or near 0 or 1, a 95% interval can cover as little as 91%.
         """
         (data, scale), level = on_scale(self.trials, at, scale), check_level(level)
-        if endpoint := endpoint_of(data):
-            outcomes = endpoint.outcome.value(self._averaged("pooled_points", over), endpoint.measure())
-        else:
-            outcomes = self._averaged("pooled", over)
-        key = (level, scale, *[quantity_of(data)] * bool(endpoint))
+        family = family_of(data)
+        outcomes = family.value(self._estimands(over).pooled)
+        key = (level, scale, *[family.quantity] * (not family.tabular))
         if over is None and key not in self._intervals:
             self._intervals[key] = self._profile(data, level, scale, None)
         lower, upper = (self._intervals[key] if over is None else self._profile(data, level, scale, over)).T
@@ -96,17 +95,17 @@ class Fit(Result):
 
     def shares(self, *, over: Any = None) -> pd.DataFrame:
         """The estimate of each stratum's part of all patients, or of those in `over`. A posterior has intervals."""
-        return self._by_stratum({"estimate": self._averaged("share", over)})
+        return self._by_stratum({"estimate": self._estimands(over).share})
 
     def coefficients(self) -> pd.DataFrame:
-        """The estimates of `Posterior.coefficients`, which has intervals."""
-        index, values = in_own_units(self._point().slopes, self.trials, self.model)
+        """The estimated slope of each covariate in each stratum, as for `Posterior.coefficients`."""
+        index, values = in_user_units(self._point().slopes, self.trials, self.model)
         return pd.DataFrame({"estimate": values}, index)
 
     def composition(self) -> pd.DataFrame:
-        """The estimates of `Posterior.composition`, which has intervals."""
+        """The estimated mean of each covariate in each stratum, as for `Posterior.composition`."""
         index = feature_index(self.trials, self.model)
-        return pd.DataFrame({"estimate": self._averaged("composition", None).T.flatten()}, index)
+        return pd.DataFrame({"estimate": self._estimands().composition.T.flatten()}, index)
 
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, model, seed and versions, that `load` reads back.
@@ -121,18 +120,21 @@ class Fit(Result):
     def _by_stratum(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=pd.Index(self.model.strata, name="stratum"), copy=True)
 
-    def _point(self) -> AtMean:
-        point, kept = at_mean(self.params, self.trials, len(self.model.strata)), self._averages or {}
+    def _point(self) -> Parameters:
+        point, kept = (
+            Parameters.from_params(self.params, self.trials, self.model.structure.strata),
+            self._averages or {},
+        )
         return point._replace(centre=kept.get("centre", point.centre), shape=kept.get("shape"))
 
-    def _averaged(self, name: str, over: Any) -> np.ndarray:
-        """A field of `Averages`."""
+    def _estimands(self, over: Any = None) -> Estimands:
+        """The estimands at the estimate, in the patients who were analysed or in those of the frame `over`."""
         if over is not None:
-            return getattr(standardise(self._point(), people(self.trials, over)), name)
-        if self._averages:
-            return self._averages[name]
-        share = np.average(self.params.pi, axis=0, weights=trial_sizes(self.trials))
-        return np.asarray({"pooled": self.params.delta, "share": share}[name])[..., self.model.structure.strata]
+            return standardise(self._point(), people(self.trials, over), self.model)
+        if not (kept := self._averages):
+            return table_estimands(self._point(), trial_sizes(self.trials), self.model)
+        points = kept.get("pooled_points", kept["pooled"][..., None])
+        return Estimands(points, points, kept["share"], composition=kept["composition"])
 
     def _profile(self, data: Data, level: float, scale: str, over: Any) -> np.ndarray:
         if isinstance(self.trials, Trials) and not self.model.one_sided:
@@ -143,9 +145,8 @@ class Fit(Result):
 
     def _boundary(self, words: Vocabulary) -> tuple[str, ...]:
         edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
-        outcomes = [
-            words.outcome_in(z, STRATA[u]) for z, u, _ in np.argwhere(edge.delta) if not endpoint_of(self.trials)
-        ]
+        binary = family_of(self.trials).tabular
+        outcomes = [words.outcome_in(z, STRATA[u]) for z, u, _ in np.argwhere(edge.delta) if binary]
         shares = [words.share_in(self.trials.labels[r], STRATA[u]) for u, r, _ in np.argwhere(edge.pi)]
         return (*outcomes, *shares)
 
@@ -166,6 +167,17 @@ class Fit(Result):
                 "less often than they claim."
             )
         return [*blocks, *warning_blocks(self.warnings)]
+
+
+def saved_averages(found: Estimands, point: Parameters, data: Data) -> dict[str, np.ndarray] | None:
+    """What a fit keeps so that it can be summarised without the patients' rows, under the saved format's names."""
+    family = family_of(data)
+    kept = {"pi": found.pi, "by_trial": found.by_trial, "share": found.share, "composition": found.composition}
+    kept |= {"typical": family.value(found.typical), "pooled": family.value(found.pooled)}
+    if family.tabular:
+        return kept if design_of(data) else None
+    kept |= {"typical_points": found.typical, "pooled_points": found.pooled, "group_points": found.groups}
+    return kept | {"centre": point.centre} | ({} if point.shape is None else {"shape": point.shape})
 
 
 @FIT_WARNINGS.add

@@ -1,4 +1,6 @@
-"""The likelihood of the paper's table as a function of `Params`: the density's own `row_probability`, cell by cell."""
+"""The likelihood of the paper's table as a function of `Params`: equation (1) of the paper, cell by cell."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -8,15 +10,26 @@ from psjax.core.runtime import float64
 from psjax.data.cohort import Cohort
 from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
-from psjax.model.density import ByArm, ByStratum, row_probability
+from psjax.model.families.bernoulli import joint
 from psjax.model.params import Params, check_params, check_without_slopes
 from psjax.model.patients.likelihood import patients_log_likelihood
 from psjax.model.rows import CELLS, proportions
+from psjax.model.strata import FOUR, Strata
+
+ByStratum = Sequence[Array] | Float[Array, "stratum ..."]
+ByArm = Sequence[ByStratum] | Float[Array, "z stratum ..."]
 
 
-def mixture(pi: ByStratum, delta: ByArm) -> list[Float[Array, "..."]]:
+def mixture(pi: ByStratum, delta: ByArm, strata: Strata = FOUR) -> list[Float[Array, "..."]]:
     """P(S = s, Y = y | Z = z) for each of `CELLS`. The stratum comes first, so any axes may follow it."""
-    return [row_probability(pi, delta, *cell) for cell in CELLS]
+
+    def cell(z: int, s: int, y: int) -> Float[Array, "..."]:
+        allowed = strata.compatible(z, s)
+        return (
+            joint(y, [pi[u] for u in allowed], [delta[z][u] for u in allowed]) if allowed else 0 * pi[0] * delta[z][0]
+        )
+
+    return [cell(*each) for each in CELLS]
 
 
 def weighted_log(counts: Float[Array, "..."], probability: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -64,7 +77,7 @@ def log_likelihood(params: Params, counts: ArrayLike | Trials | Cohort) -> Float
 
 
 def trial_log_likelihoods(params: Params, counts: ArrayLike) -> Float[Array, "*batch trial"]:
-    """Each trial's term of `log_likelihood`."""
+    """The log-likelihood of each trial's table of counts at some parameters."""
     cells = cell_probabilities(params)
     table = namespace(counts).asarray(counts)
     table = table if table.dtype.kind == "f" else table.astype(cells.dtype)

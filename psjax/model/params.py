@@ -78,7 +78,7 @@ def _slopes(name: str, given: ArrayLike | None) -> Float[Array, "stratum term"] 
 
 
 def effect(delta: Float[Array, "... z stratum"], scale: str) -> Float[np.ndarray, "... stratum"]:
-    """Treated against control on one of `SCALES`; NaN where a ratio is 0/0."""
+    """Each stratum's treated mean against its control mean, as a difference, risk ratio or odds ratio (NaN for 0/0)."""
     check_choice("scale", scale, SCALES)
     control, treated = np.moveaxis(np.asarray(delta), -2, 0)
     if scale == "difference":
@@ -121,7 +121,7 @@ def checked_params(params: Params, model: Model | None = None, *, binary: bool =
     pi /= totals[:, None]
     pi.flags.writeable = delta.flags.writeable = False
     strata, outcome = (
-        None if own is None else np.array(own, np.float64) for own in (params.strata_slopes, params.outcome_slopes)
+        None if part is None else np.array(part, float) for part in (params.strata_slopes, params.outcome_slopes)
     )
     return Params(pi, delta, strata_slopes=strata, outcome_slopes=outcome)
 

@@ -4,11 +4,14 @@ A trial's parameters then reach its rows by broadcasting: the gradient of an ind
 sampler's loop.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Float
 
 from psjax.model.arrays import Array, Same, namespace
+from psjax.model.families.outcome import Statistics
 from psjax.model.shares.free import Patients
 
 
@@ -24,7 +27,7 @@ CELLS = tuple(Cell(z, s, y) for z in (0, 1) for s in (0, 1) for y in (0, 1))
 
 
 class TableRows(NamedTuple):
-    """The cells stay stacked, since each array adds to the cost of a sampler's call.
+    """The density's rows for a table of counts. They stay stacked, as each array adds to the cost of a sampler's call.
 
     Each row's probability is multiplied by `scale`, which only adds a constant to the log density. Starting points
     are made from `patients`.
@@ -36,7 +39,7 @@ class TableRows(NamedTuple):
 
     @property
     def sizes(self) -> Float[Array, "*batch trial"]:
-        """Each trial's patients."""
+        """The number of patients in each trial."""
         return self.patients.sum(axis=(-2, -1))
 
     @property
@@ -44,6 +47,11 @@ class TableRows(NamedTuple):
         """Roughly, the Fisher information of each trial about a shift in all its outcomes' log-odds."""
         without, events = self.weight[..., ::2, :], self.weight[..., 1::2, :]
         return (without * events / (without + events + 1)).sum(axis=-2)
+
+    def groups(self) -> Iterator[tuple[int, int, Statistics]]:
+        """The arm, the value of S and the sufficient statistics of each cell."""
+        for (z, s, y), weight, scale in zip(CELLS, jnp.unstack(self.weight), jnp.unstack(self.scale), strict=True):
+            yield z, s, Statistics(weight, scale, y)
 
 
 def proportions(counts: Float[Same, "... z s y"]) -> Float[Same, "... z s y"]:

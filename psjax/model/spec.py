@@ -1,17 +1,18 @@
 """`Model` and `Prior`: which assumptions an analysis makes."""
 
 import dataclasses
+import itertools
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from psjax.core.errors import check_choice, check_number, check_type
-from psjax.model.strata import CONTROL, PRESENT, STRATA, SURROGATE, TREATED, UNMOVED, compatible, in_order, span
+from psjax.model.strata import CONTROL, FOUR, MONOTONE, ONE_SIDED, STRATA, TREATED, Strata, in_order
 
 MU_LIMIT = 5.0
 """Section 7 gives each mean log-odds a uniform prior from -5 to 5."""
@@ -92,25 +93,24 @@ class Prior(eqx.Module):
 
 
 class Structure(NamedTuple):
-    """What of a model shapes a compiled program; `sigma` and the prior's numbers are just inputs."""
+    """The switches of a model that shape a compiled program. `sigma` and the prior's numbers are only its inputs.
 
-    n_strata: int
+    A *free outcome* is the endpoint's mean in one arm and stratum, or in both arms where exclusion makes them equal.
+    """
+
+    strata: Strata
     exclusion: bool
     hierarchical: bool
     logit_uniform: bool
     random_effects: bool = False
-
-    @property
-    def strata(self) -> slice:
-        """Where the model's strata lie among the four."""
-        return span(self.n_strata)
+    added_terms: tuple[Any, ...] = ()
 
     @property
     def outcome_index(self) -> tuple[tuple[int, ...], ...]:
-        """Which free outcome probability each `[z][stratum]` is; exclusion makes two share one."""
-        control, strata = tuple(range(self.n_strata)), enumerate(PRESENT[self.n_strata])
-        fresh = iter(range(self.n_strata, 2 * self.n_strata))
-        return control, tuple(place if self.exclusion and u in UNMOVED else next(fresh) for place, u in strata)
+        """The number of the free outcome of each `[z][stratum]`."""
+        control, tied = tuple(range(len(self.strata))), self.strata.unmoved * self.exclusion
+        fresh = itertools.count(len(control))
+        return control, tuple(place if place in tied else next(fresh) for place in control)
 
     @property
     def estimated(self) -> tuple[bool, ...]:
@@ -118,25 +118,25 @@ class Structure(NamedTuple):
         return tuple(control != treated for control, treated in zip(*self.outcome_index, strict=True))
 
     @property
-    def n_outcomes(self) -> int:
-        """The number of free outcome probabilities."""
-        return len({*self.outcome_index[CONTROL], *self.outcome_index[TREATED]})
+    def free_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The arm and the stratum of each free outcome. One that both arms share is listed under control."""
+        places = range(len(self.strata))
+        return (*((CONTROL, u) for u in places), *((TREATED, u) for u in itertools.compress(places, self.estimated)))
 
     @property
-    def free_pairs(self) -> tuple[tuple[int, int], ...]:
-        """The first (z, stratum) of each free outcome probability."""
-        pairs = [(z, u) for z in (CONTROL, TREATED) for u in range(self.n_strata)]
-        return tuple(next(p for p in pairs if self.outcome_index[p[0]][p[1]] == k) for k in range(self.n_outcomes))
+    def n_outcomes(self) -> int:
+        """The number of free outcomes."""
+        return len(self.free_pairs)
 
     @property
     def free_surrogates(self) -> tuple[int, ...]:
         """The value of S that goes with each free outcome."""
-        return tuple(SURROGATE[z][PRESENT[self.n_strata][u]] for z, u in self.free_pairs)
+        return tuple(self.strata.surrogate(z)[u] for z, u in self.free_pairs)
 
     @property
     def mixed_pairs(self) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
-        """The free outcomes and the strata of each observed group that has two. Exclusion ties the groups together."""
-        groups = [(z, compatible(z, s, self.n_strata)) for z in (CONTROL, TREATED) for s in (0, 1)]
+        """The free outcomes and the strata of each observed group that mixes two strata; none under exclusion."""
+        groups = [(z, self.strata.compatible(z, s)) for z in (CONTROL, TREATED) for s in (0, 1)]
         pairs = [(tuple(self.outcome_index[z][u] for u in strata), strata) for z, strata in groups if len(strata) == 2]
         return [] if self.exclusion else [*pairs]
 
@@ -168,6 +168,7 @@ class Model:
     prior: Prior
     random_effects: bool
     one_sided: bool
+    _terms: ClassVar[tuple[Any, ...]] = ()  # each a `Term` that a subclass adds to the random-effects hierarchy
 
     def __init__(
         self,
@@ -196,7 +197,7 @@ class Model:
 
     @classmethod
     def tree_unflatten(cls, switches: tuple[bool, ...], leaves: tuple[Any, Any]) -> "Model":
-        """After `eqx.tree_at` the tree's structure follows the new `sigma`, which an Equinox module's would not.
+        """Rebuilds a model from its leaves, with a structure that follows a `sigma` set by `eqx.tree_at`.
 
         A tree of masks, zeros, gradients or axes must keep its structure. Its concentrations give it away.
         """
@@ -222,18 +223,19 @@ class Model:
     @property
     def strata(self) -> tuple[str, ...]:
         """The names of the strata that the model allows."""
-        return tuple(STRATA[u] for u in PRESENT[len(STRATA) - self.monotone - self.one_sided])
+        return self.structure.strata.names
 
     @property
     def outcome_prior(self) -> str:
-        """`prior.outcome`, with its default resolved."""
+        """The name of the prior on the outcome probabilities: `prior.outcome`, or the default for this `sigma`."""
         return self.prior.outcome or ("logit_uniform" if self.hierarchical else "uniform")
 
     @property
     def structure(self) -> Structure:
-        """The hashable part of the model."""
+        """The switches that shape a compiled program, as one hashable value."""
+        strata = ONE_SIDED if self.one_sided else MONOTONE if self.monotone else FOUR
         logit_uniform = self.outcome_prior == "logit_uniform"
-        return Structure(len(self.strata), self.exclusion, self.hierarchical, logit_uniform, self.random_effects)
+        return Structure(strata, self.exclusion, self.hierarchical, logit_uniform, self.random_effects, self._terms)
 
     @property
     def min_trials(self) -> int:
@@ -255,7 +257,7 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """This model with some of its arguments changed."""
-        return Model(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
+        return type(self)(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
 
     def describe(self) -> str:
         """The model in words, such as "non-monotone model with sigma = 0.2"."""
@@ -266,7 +268,7 @@ class Model:
 
 
 def _check_combination(random_effects: bool, sigma: float, prior: Prior) -> None:
-    """Refuses a number that the model would not use."""
+    """Refuses a `sigma` or a prior argument that has no meaning with this choice of `random_effects`."""
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((sigma, prior))):
         return
     default = Prior()
@@ -292,7 +294,7 @@ def _check_combination(random_effects: bool, sigma: float, prior: Prior) -> None
 
 
 def _is_nonzero(sigma: object, otherwise: bool) -> bool:
-    """`otherwise` where no number can be seen. A negative `sigma` counts, so that it is refused and not ignored."""
+    """Whether `sigma` differs from 0, or `otherwise` if it is traced. A negative one counts, and is then refused."""
     if isinstance(sigma, jax.core.Tracer) or not isinstance(sigma, numbers.Real | np.ndarray | jax.Array):
         return otherwise
     values = np.asarray(sigma)

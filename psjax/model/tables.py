@@ -12,14 +12,14 @@ from psjax.model.params import Params
 def draw_tables(
     rng: np.random.Generator, params: Params, arms: Float[np.ndarray, "*batch trial z"]
 ) -> Float[np.ndarray, "*batch trial z s y"]:
-    """Tables from the model, with the given patients in each arm."""
+    """Random tables of counts from the model at these parameters, with the given patients in each arm."""
     return draw_from_cells(rng, np.asarray(cell_probabilities(params), np.float64), arms)
 
 
 def draw_from_cells(
     rng: np.random.Generator, cells: Float[np.ndarray, "*#batch trial z s y"], arms: Float[np.ndarray, "*batch trial z"]
 ) -> Float[np.ndarray, "*batch trial z s y"]:
-    """Tables with these probabilities. Arm sizes are rounded to whole numbers, and to at least one."""
+    """Random tables with these cell probabilities. Arm sizes are rounded to whole numbers, and to at least one."""
     cells = cells.reshape(*cells.shape[:-2], 4).clip(0)
     sizes = np.where(arms > 0, np.maximum(np.rint(arms), 1), 0).astype(np.int64)
     counts = rng.multinomial(sizes, cells / cells.sum(axis=-1, keepdims=True))
@@ -30,7 +30,7 @@ def draw_from_cells(
 def draw_table(
     key: PRNGKeyArray, cells: Float[Array, "*#batch trial z s y"], arms: Float[Array, "*batch trial z"]
 ) -> Float[Array, "*batch trial z s y"]:
-    """The same from a JAX key, and traceable. Arm sizes are rounded to whole numbers."""
+    """Random tables with these cell probabilities, from a JAX key and traceable. Arm sizes are rounded."""
     key_surrogate, key_outcome = jax.random.split(key)
     by_surrogate = _divided(key_surrogate, jnp.rint(arms).astype(cells.dtype), cells.sum(axis=-1))
     return _divided(key_outcome, by_surrogate, cells)

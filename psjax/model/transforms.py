@@ -1,4 +1,4 @@
-"""Between `Params` and a vector of unconstrained logits."""
+"""Converts between `Params` and a vector of unconstrained logits."""
 
 import jax
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from psjax.model.arrays import Array, as_float, namespace
 from psjax.model.params import ABSENT, Params, check_params
 from psjax.model.spec import Model, Structure, as_model
-from psjax.model.strata import STRATA, with_always
+from psjax.model.strata import STRATA, Strata
 
 
 def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
@@ -30,7 +30,7 @@ def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
         raise ValueError("delta differs by trial, which the model does not allow. Pass Model(sigma=...).")
     if model.outcomes_differ and not params.by_trial:
         delta = xp.broadcast_to(delta[..., None, :, :], (*params.pi.shape[:-1], 2, 4))
-    log_pi = xp.log(xp.maximum(params.pi[..., structure.strata], tiny))
+    log_pi = xp.log(xp.maximum(params.pi[..., structure.strata.span], tiny))
     free = free_outcomes(structure, delta)
     log_odds = xp.log(xp.maximum(free, tiny)) - xp.log(xp.maximum(1 - free, tiny))
     parts = (log_pi[..., 1:] - log_pi[..., :1], log_odds)
@@ -38,7 +38,7 @@ def unconstrain(model: Model, params: Params) -> Float[Array, "*batch free"]:
 
 
 def constrain(model: Model, free: ArrayLike) -> Params:
-    """The inverse of `unconstrain`: softmax for the shares and the logistic function for the rest.
+    """`Params` from the logits of `unconstrain`, by softmax for the shares and the logistic function for the rest.
 
     >>> constrain(Model(), np.zeros(11)).pi
     array([[0.25, 0.25, 0.25, 0.25]])
@@ -56,30 +56,26 @@ def constrain(model: Model, free: ArrayLike) -> Params:
             "kernels.log_density, use kernels.parameters."
         )
     batch = logits.shape[:-1]
-    shares, log_odds = xp.split(logits, [n_trials * (structure.n_strata - 1)], axis=-1)
+    shares, log_odds = xp.split(logits, [n_trials * (len(structure.strata) - 1)], axis=-1)
     shares = shares.reshape(*batch, n_trials, -1)
     pi = special.softmax(xp.concatenate([xp.zeros_like(shares[..., :1]), shares], axis=-1), axis=-1)
     if model.outcomes_differ:
         log_odds = log_odds.reshape(*batch, n_trials, -1)
-    return with_four_strata(pi, by_arm_and_stratum(structure, special.expit(log_odds)))
+    return with_four_strata(structure.strata, pi, by_arm_and_stratum(structure, special.expit(log_odds)))
 
 
 def free_outcomes(structure: Structure, delta: Float[Array, "... z stratum"]) -> Float[Array, "... outcome"]:
     """The outcome parameters that are free to vary, from those of all four strata or of the model's."""
-    delta = delta[..., structure.strata] if delta.shape[-1] == len(STRATA) else delta
+    delta = delta[..., structure.strata.span] if delta.shape[-1] == len(STRATA) else delta
     return namespace(delta).stack([delta[..., z, u] for z, u in structure.free_pairs], axis=-1)
 
 
 def by_arm_and_stratum(structure: Structure, free: Float[Array, "... outcome"]) -> Float[Array, "... z stratum"]:
-    """The inverse of `free_outcomes`, for the strata that the model has."""
+    """The outcome parameters of each arm and stratum of a model, from those that are free to vary."""
     xp = namespace(free)
     return xp.stack([xp.stack([free[..., k] for k in arm], axis=-1) for arm in structure.outcome_index], axis=-2)
 
 
-def with_four_strata(pi: Float[Array, "... stratum"], delta: Float[Array, "... z stratum"]) -> Params:
-    """`Params` from a model's strata; one that it lacks gets a share of 0."""
-    xp, pi, delta = namespace(pi, delta), with_always(pi), with_always(delta, ABSENT)
-    if pi.shape[-1] == 3:
-        pi = xp.concatenate([pi, xp.zeros_like(pi[..., :1])], axis=-1)
-        delta = xp.concatenate([delta, xp.full_like(delta[..., :1], ABSENT)], axis=-1)
-    return Params(pi, delta)
+def with_four_strata(strata: Strata, pi: Float[Array, "... stratum"], delta: Float[Array, "... z stratum"]) -> Params:
+    """`Params` from the shares and outcomes of a model's strata. A stratum that it lacks gets a share of 0."""
+    return Params(strata.among_four(pi), strata.among_four(delta, ABSENT))

@@ -6,19 +6,21 @@ import numpy as np
 import xarray as xr
 
 from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.engines import Settings, make_job, run_until_mixed, sampler_settings
+from psjax.bayes.draws.records import estimands_by_case
+from psjax.bayes.engines import sampler_settings
+from psjax.bayes.jobs import Settings, make_job, run_until_mixed
 from psjax.bayes.many import sample_tables
-from psjax.bayes.together import standardised_outcomes
 from psjax.core.runtime import generator
 from psjax.mle.many import described
 from psjax.mle.table.search import maximise_tables
+from psjax.model.families.family import family_of
 from psjax.simulation.scenario import Scenario, replicate_patients, replicate_tables
 
 Rows = dict[str, np.ndarray]
 """Columns of the per-replicate table, each as [replicate, stratum]."""
 
 COLUMNS = ("estimate", "median", "lower", "upper", "ess_bulk", "r_hat", "fit_converged", "sample_converged")
-"""Those of `run_chunk`, in order. A checkpoint holds these, so a change needs a new format."""
+"""The columns of `run_chunk`, in order. A checkpoint holds these, so a change needs a new format."""
 
 _CHAINS = 2  # each replicate still needs 400 effective draws, and a study averages over its replicates
 _AT_ONCE = 32  # replicates whose patients are in memory together
@@ -45,7 +47,7 @@ class Chunk(NamedTuple):
 
     @property
     def indices(self) -> range:
-        """Which replicates these are."""
+        """The numbers of the chunk's replicates within its scenario."""
         return range(self.start, min(self.start + self.options.chunk_size, self.options.replicates))
 
 
@@ -75,31 +77,29 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
 
 
 def settings_of(scenario: Scenario, options: Options, tables: np.ndarray) -> Settings:
-    """How a study samples these tables."""
+    """The sampler and the lengths of run with which a study samples these tables."""
     return sampler_settings(options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws)
 
 
 def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.Dataset:
-    """As `sample_tables` gives them."""
+    """Simulates and samples some replicates of patients, and gives their effects' draws and diagnostics."""
     model, options = chunk.scenario.model, chunk.options
     cases: list[Any] = replicate_patients(chunk.scenario, indices, options.seed)
     cells = np.stack([patients.cells for patients in cases])
     settings = settings_of(chunk.scenario, options, cells)
     job = make_job(settings, [model], cases, rng)
     mixed = run_until_mixed(job)
-    outcomes = standardised_outcomes(job, mixed.chains, cases, model)
-    kept = {
-        name: np.stack([getattr(own, name) for own in outcomes])
-        for name in ("ace", "share")[: 1 + model.random_effects]
-    }
-    variables: dict[str, Any] = {name: (("replicate", "chain", "draw", "stratum"), own) for name, own in kept.items()}
+    found = estimands_by_case(job, mixed.chains, model, cases)
+    kept = {"ace": np.stack([each.effects(family_of(case)) for each, case in zip(found, cases, strict=True)])}
+    kept |= {"share": np.stack([each.share for each in found])} if found[0].pools else {}
+    variables: dict[str, Any] = {name: (("replicate", "chain", "draw", "stratum"), kept[name]) for name in kept}
     for name, values in zip(("ess_bulk", "r_hat"), diagnose(np.moveaxis(kept["ace"], -1, 1)), strict=True):
         variables[name] = (("replicate", "stratum"), values)
     return xr.Dataset(variables | {"converged": ("replicate", mixed.converged)})
 
 
 def intervals(posteriors: xr.Dataset, level: float) -> np.ndarray:
-    """The median, lower and upper limit, each as [replicate, stratum]."""
+    """The posterior median and credible limits of the effects, each as [replicate, stratum]."""
     ace = posteriors["ace"].transpose("replicate", "stratum", ...).values
     ordered = np.sort(ace.reshape(*ace.shape[:2], -1))  # a full vectorised sort beats three selections
     position = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) * (ordered.shape[-1] - 1)

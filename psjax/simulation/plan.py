@@ -131,7 +131,7 @@ def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:
     ace = posteriors["ace"].values * (-1 if outcome and outcome.better == "lower" else 1)
     shape = (len(ace), -1, ace.shape[-1])
     share = posteriors["share"].values.reshape(shape) if "share" in posteriors else None
-    chances = probabilities(ace.reshape(shape), margin, share)
+    chances = probabilities(chunk.scenario.model.structure.strata, ace.reshape(shape), margin, share)
     rows = {name.removeprefix("p_"): chance >= threshold for name, chance in chances.items()}
     _, lower, upper = intervals(posteriors, chunk.options.level)
     both = rows["necessity"] & rows["sufficiency"]

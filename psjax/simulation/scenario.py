@@ -19,11 +19,14 @@ from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import without_covariates
 from psjax.data.patients import Patients, patients_of
 from psjax.inference.inputs import check_two_sided
-from psjax.model.families.family import Declared, World, refuse_unused
+from psjax.model.estimands import pooled_mean
+from psjax.model.families.family import World
+from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import SURROGATE, in_order
+from psjax.reading.endpoints.declared import Declared, refuse_unused
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -91,27 +94,19 @@ class Scenario(Result):
             raise ValueError(f"truth is {truth!r}. Pass {wanted} for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False
         label = f"{model.describe()}, {n_trials} trials of {sizes.mean():g}" if name is None else str(name)
-        values = (
-            model,
-            params,
-            rates,
-            sizes if np.ndim(n) else sizes[0].item(),
-            effects[:n_strata],
-            label,
-            outcome,
-            *world,
-        )
+        n_given = sizes if np.ndim(n) else sizes[0].item()
+        values = (model, params, rates, n_given, effects[:n_strata], label, outcome, *world)
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
     @property
     def sizes(self) -> Float[np.ndarray, "trial"]:
-        """`n` for each trial."""
+        """The mean number of patients in each trial."""
         return np.broadcast_to(self.n, self.alpha.shape)
 
     @property
     def world(self) -> World:
-        """`spread`, `at` and `follow_up` together."""
+        """The settings of a simulated endpoint that is not binary: its `spread`, `at` and `follow_up`."""
         return World(self.spread, self.at, self.follow_up)
 
     @functools.cached_property
@@ -149,10 +144,10 @@ def _world(outcome: Declared | None, params: Params, given: World) -> World:
 
 def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, "trial"]) -> Float[np.ndarray, "stratum"]:
     ace = np.reshape(params.ace, (-1, 4))
-    if not (model.random_effects and params.by_trial):
+    if not (hierarchy_of(model).pools and params.by_trial):
         return ace.mean(axis=0)
     patients = sizes[:, None] * np.asarray(params.pi)
-    return np.average(ace, axis=0, weights=np.where(patients.any(axis=0), patients, 1))
+    return np.asarray(pooled_mean(np.where(patients.any(axis=0), patients, 1), ace))
 
 
 def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, "trial"]:
@@ -190,7 +185,7 @@ def simulate(scenario: Scenario, *, replicates: int = 200, seed: Seed = 0) -> An
 
 
 def replicate_patients(scenario: Scenario, indices: range, seed: int) -> list[Patients]:
-    """The replicates with these indices, for an endpoint that is not binary."""
+    """Simulates the replicates with these indices as `Patients`, for an endpoint that is not binary."""
     outcome, world, pi = scenario.outcome, scenario.world, np.asarray(scenario.params.pi)
     assert outcome is not None
     delta, labels = np.broadcast_to(scenario.params.delta, (len(pi), 2, 4)), [str(r + 1) for r in range(len(pi))]
@@ -199,7 +194,7 @@ def replicate_patients(scenario: Scenario, indices: range, seed: int) -> list[Pa
         rng = generator(seed, f"simulate {scenario.fingerprint[:16]}", index)
         patients = rng.multinomial(round(scenario.sizes.sum()), expected.ravel() / expected.sum())
         trial, z, u = np.unravel_index(np.arange(expected.size).repeat(patients), expected.shape)
-        y, amount = outcome.draw(rng, delta[trial, z, u], world)
+        y, amount = outcome.family.draw(rng, delta[trial, z, u], world)
         rows = without_covariates(trial, z, np.array(SURROGATE)[z, u], y, np.ones(len(y)))
         rows, endpoint, notes = outcome.learn(rows._replace(amounts=amount[:, None]), labels)
         told = ["Simulated data, not real patients.", *(note.text for note in notes)]
@@ -212,7 +207,7 @@ def _arms(scenario: Scenario) -> Float[np.ndarray, "trial z"]:
 
 
 def replicate_tables(scenario: Scenario, indices: range, seed: int) -> Float[np.ndarray, "replicate trial z s y"]:
-    """The replicates with these indices."""
+    """Simulates the tables of counts of the replicates with these indices."""
     expected = np.asarray(cell_probabilities(scenario.params)) * _arms(scenario)[..., None, None]
     patients, chances = round(scenario.sizes.sum()), expected.ravel() / expected.sum()
     stream = f"simulate {scenario.fingerprint[:16]}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from psjax.bayes.cautions import warn_about_run
-from psjax.bayes.engines import ENGINES, check_engine
+from psjax.bayes.engines import ENGINES, engine_for
 from psjax.core.display import Block, Result, progress_bar
 from psjax.core.errors import ConvergenceWarning, check_choice, check_count, check_level, check_own_scale, warn
 from psjax.core.frozen import copy_table
@@ -106,9 +106,9 @@ def study(
     """
     cases, options = as_scenarios(scenarios), checked_options(replicates, seed, level, method, draws, chunk_size)
     for scenario in cases:
-        check_engine(method, scenario.model, bool(scenario.outcome))
+        engine_for(method, scenario.model, bool(scenario.outcome))
         settings = settings_of(scenario, options, np.zeros((1, 1, 2, 2, 2)))
-        warn_about_run(scenario.model, method, settings.chains, settings.iterations)
+        warn_about_run(scenario.model, settings)
         if not (scenario.model.outcomes_differ or scenario.outcome):
             check_estimable(scenario.model, len(scenario.alpha))
     executor = as_executor(executor)

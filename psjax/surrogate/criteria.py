@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.bayes.posterior import Posterior, centre_draws, check_posterior
+from psjax.bayes.posterior import Posterior, check_posterior, estimands_of, hierarchy_in
 from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
 from psjax.core.errors import check_level, check_number, check_own_scale
 from psjax.data.cohort import Data
-from psjax.inference.scales import own_scales
-from psjax.model.families.family import NEGLIGIBLE, endpoint_of, measured, sign_of
-from psjax.model.families.outcome import Measure
-from psjax.model.params import effect
+from psjax.inference.scales import computed_scales
+from psjax.model.families.family import NEGLIGIBLE, family_of, measured
 from psjax.model.spec import Model
-from psjax.model.strata import HARMED, HELPED, UNMOVED, with_always
+from psjax.model.strata import HARMED, HELPED, Strata
 
 Effects = Float[np.ndarray, "*batch draw stratum"]
 
@@ -34,53 +32,55 @@ def harmed_weight(share: Effects) -> Float[np.ndarray, "*batch draw"]:
     return np.minimum(2 * share[..., HARMED] / (share[..., HELPED] + share[..., HARMED]), 1)
 
 
-def offset_effect(ace: Effects, share: Effects) -> Float[np.ndarray, "*batch draw"]:
-    """The effect in `helped`, plus that in `harmed` at its weight.
+def offset_effect(ace: Effects, share: Effects | None, strata: Any = None) -> Float[np.ndarray, "*batch draw"]:
+    """The effect in `helped` plus that in `harmed`: at its weight given the strata's shares, and otherwise in full.
 
     It has the sign of the effect through the surrogate of a treatment that harms as many patients as those seen, and
     gains half as much on the surrogate. Where few are harmed, their unknown effect then hardly counts.
     """
-    if ace.shape[-1] == HARMED:
-        return ace[..., HELPED]
-    return ace[..., HELPED] + harmed_weight(share) * ace[..., HARMED]
+    strata = strata or Strata(tuple(range(ace.shape[-1])))  # SHIM
+    if HARMED not in strata:
+        return ace[..., strata.place(HELPED)]
+    return ace[..., HELPED] + (1 if share is None else harmed_weight(share)) * ace[..., HARMED]
 
 
-def probabilities(ace: Effects, margin: float, share: Effects | None = None) -> dict[str, Float[np.ndarray, "*batch"]]:
+def probabilities(
+    strata: Strata, ace: Effects, margin: float, share: Effects | None = None
+) -> dict[str, Float[np.ndarray, "*batch"]]:
     """The posterior probability of each criterion. Given the strata's shares, `harmed` counts only by its own."""
-    ace, share = with_always(ace), None if share is None else with_always(share)
-    moved = ace[..., HELPED::2] if share is None else ace[..., [HELPED]]  # with harmed if the model has it
-    necessity = (abs(ace[..., UNMOVED]) < margin).all(axis=-1)
-    offset = (ace[..., HELPED] > 0) & ((moved.sum(axis=-1) if share is None else offset_effect(ace, share)) >= 0)
+    helped = strata.place(HELPED)
+    necessity = (abs(ace[..., strata.unmoved]) < margin).all(axis=-1)
+    offset = (ace[..., helped] > 0) & (offset_effect(ace, share, strata) >= 0)
     events = {
         "p_necessity": necessity,
-        "p_sufficiency": (abs(moved) > margin).all(axis=-1),
+        "p_sufficiency": (abs(ace[..., strata.moved if share is None else [helped]]) > margin).all(axis=-1),
         "p_offset": offset,
         "p_no_paradox": necessity & offset,
     }
     return {name: event.mean(axis=-1) for name, event in events.items()}
 
 
-def interval_rules(ace: Effects, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+def interval_rules(strata: Strata, ace: Effects, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
     """How far each of the paper's rules is from failing, in effect units. It holds at 0 or more."""
-    lower, upper = np.quantile(with_always(ace), [(1 - level) / 2, (1 + level) / 2], axis=-2)
+    lower, upper = np.quantile(ace, [(1 - level) / 2, (1 + level) / 2], axis=-2)
     clear_of_zero = np.maximum(lower, -upper)
     return {
-        "necessity_not_rejected": -clear_of_zero[..., UNMOVED].max(axis=-1),
-        "sufficiency_shown": clear_of_zero[..., HELPED::2].min(axis=-1),
+        "necessity_not_rejected": -clear_of_zero[..., strata.unmoved].max(axis=-1),
+        "sufficiency_shown": clear_of_zero[..., strata.moved].min(axis=-1),
     }
 
 
 def check_margin(margin: float | None, data: Data | None = None) -> float:
-    """An equivalence margin, in the endpoint's units."""
-    endpoint = endpoint_of(data) if data else None
+    """The equivalence margin that a user gave, checked against the endpoint's range, or else the endpoint's default."""
+    family = family_of(data)
     if margin is MARGIN or margin is None:
-        return endpoint.margin if endpoint else float(MARGIN)
-    measure = endpoint.measure() if endpoint else Measure()
+        return family.margin
+    measure = family.measure()
     return check_number("margin", margin, 0, math.inf if measure.unbounded else measure.span, closed=False)
 
 
 def default_margin(words: Vocabulary, margin: float, rule: str) -> str:
-    """That the margin was not the user's."""
+    """The sentence that says that the equivalence margin is a default, and how it was chosen."""
     return (
         f"The margin of {brief(margin)} is a default: {rule}. Pass the largest effect that would not matter clinically."
     )
@@ -88,7 +88,7 @@ def default_margin(words: Vocabulary, margin: float, rule: str) -> str:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Surrogacy(Result):
-    """The result of `surrogacy`. Under monotonicity, whatever is said of `harmed` is left out.
+    """The criteria for a principal surrogate: the result of `surrogacy`. A monotone model leaves out `harmed`.
 
     With random effects, `harmed` is left out of `p_sufficiency`, and in `p_offset` its effect has the weight
     w = 2 harmed / (helped + harmed) of the shares, at most 1: where few are harmed it stays unknown and hardly matters.
@@ -121,7 +121,9 @@ class Surrogacy(Result):
     def summary(self, *, scale: str | None = None) -> pd.DataFrame:
         """Each criterion's probability and meaning."""
         check_own_scale(
-            scale, own_scales(self.trials), "The margin is a difference. For a survival time, pass scale to surrogacy."
+            scale,
+            computed_scales(self.trials),
+            "The margin is a difference. For a survival time, pass scale to surrogacy.",
         )
         moved, offset = "|helped| and |harmed|", " and helped + harmed >= 0"
         if self.model.monotone or self.model.random_effects:
@@ -153,7 +155,7 @@ class Surrogacy(Result):
         ]
 
     def _units(self) -> list[str]:
-        if (endpoint := endpoint_of(self.trials)) is None:
+        if (endpoint := family_of(self.trials)).tabular:
             return []
         change = "rise" if endpoint.sign > 0 else "fall"
         text = f"A stratum's name stands for its benefit: the {change} in {endpoint.quantity}."
@@ -189,15 +191,12 @@ def surrogacy(
     check_posterior(posterior)
     data = measured(posterior.trials, at, scale)
     margin, level = check_margin(margin, data), check_level(level)
-    ace = (
-        posterior.draws["ace"].values
-        if data is posterior.trials
-        else effect(centre_draws(posterior, data), "difference")
-    )
-    ace = sign_of(data) * ace.reshape(-1, len(posterior.model.strata))
-    found: dict[str, Any] = {name: bool(room >= 0) for name, room in interval_rules(ace, level).items()}
-    share = posterior.draws["share"].values.reshape(ace.shape) if posterior.model.random_effects else None
-    found |= {name: float(chance) for name, chance in probabilities(ace, margin, share).items()}
+    family, strata, ace = family_of(data), posterior.model.structure.strata, posterior.draws["ace"].values
+    ace = ace if data is posterior.trials else estimands_of(posterior).effects(family)
+    ace = family.sign * ace.reshape(-1, len(strata))
+    found: dict[str, Any] = {name: bool(spare >= 0) for name, spare in interval_rules(strata, ace, level).items()}
+    share = posterior.draws["share"].values.reshape(ace.shape) if hierarchy_in(posterior).pools else None
+    found |= {name: float(chance) for name, chance in probabilities(strata, ace, margin, share).items()}
     return Surrogacy(data, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 

@@ -7,16 +7,15 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.core.errors import DataError
-from psjax.data.cohort import Data
-from psjax.model.families.family import measure_of, outcome_of
+from psjax.model.estimands import Estimands
+from psjax.model.families.family import Family
+from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.hierarchies.paper import log_dirichlet
 from psjax.model.params import effect
-from psjax.model.priors.paper import log_dirichlet
 from psjax.model.rates import harmed_range, shares_from_rates
 from psjax.model.shares.plackett import plackett_cells
-from psjax.model.shares.random_effects import coordinates_of
 from psjax.model.spec import MIN_CONCENTRATION, Model
-from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER, with_always
-from psjax.model.transforms import by_arm_and_stratum
+from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER, Strata
 
 _MAX_BATCHES = 30
 _FEWEST_EFFECTIVE = 200
@@ -24,7 +23,7 @@ _EDGE = 1e-12
 
 
 class Arm(NamedTuple):
-    """Patients with S = 1 out of all; or, with `patients` None, a rate that is known exactly."""
+    """An arm of a new trial: its patients with S = 1 out of all; or, with `patients` None, an exact rate."""
 
     positive: float
     patients: float | None
@@ -36,52 +35,20 @@ class Arm(NamedTuple):
         return rng.beta(self.positive + 1, self.patients - self.positive + 1, size)
 
 
-class Learned(NamedTuple):
-    """What earlier trials say of a new one: the outcomes of a typical trial and, with random effects, the spreads."""
-
-    centre: Float[np.ndarray, "chain draw z stratum *point"]
-    population: dict[str, Float[np.ndarray, "chain draw"]]
-
-
 def draw_trial(
-    model: Model, data: Data, learned: Learned, treated: Arm, control: Arm, rng: np.random.Generator
+    model: Model, family: Family, learned: Estimands, treated: Arm, control: Arm, rng: np.random.Generator
 ) -> tuple[Float[np.ndarray, "draw stratum"], Float[np.ndarray, "draw z stratum"]]:
-    """A new trial's four shares and its outcomes, once for each draw of what was learned from the `data`."""
-    centre = learned.centre.reshape(-1, *learned.centre.shape[2:])
-    if not model.random_effects:
-        delta = _with_departures(model, data, centre, 0, model.sigma, rng)
-        return draw_shares(model, treated, control, len(delta), rng), delta
-    size, known = len(centre), {name: values.ravel() for name, values in learned.population.items()}
-    # The treatment is new, so its rates have a flat prior and not the earlier trials'.
-    if model.monotone:
-        shares = draw_shares(model, treated, control, size, rng)
+    """A new trial's shares and outcomes, given its surrogate, once for each chain and draw of earlier trials."""
+    hierarchy, typical = hierarchy_of(model, family.outcome), learned.typical.reshape(-1, *learned.typical.shape[2:])
+    known = {name: values.ravel() for name, values in learned.hyperparameters.items()} | dict(hierarchy.fixed(model))
+    # The treatment is new, so its rates have a flat prior and not the earlier trials'. Only psi carries over.
+    if association := hierarchy.share_terms.get("psi"):
+        p, q = (arm.rates(rng, len(typical)).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
+        psi = association.draw(rng, known, {}, p.shape)
+        shares = np.transpose(plackett_cells(p, 1 - p, q, 1 - q, psi)[0])
     else:
-        p, q = (arm.rates(rng, size).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
-        shares = np.transpose(plackett_cells(p, 1 - p, q, 1 - q, rng.normal(known["psi0"], known["tau_psi"]))[0])
-    level = np.zeros(size)
-    if not model.one_sided:
-        level = coordinates_of(shares.T[: len(model.strata)].clip(_EDGE))[0] - known["mean_a"]
-    prognosis = rng.normal(known.get("gamma", 0) * level, known["tau_b"])[:, None]
-    if "kappa" in known:
-        prognosis = prognosis * (1 + known["kappa"][:, None] * (2 * np.array(model.structure.free_surrogates) - 1))
-    tilt = rng.normal(known["tilt_slope"] * level, known["tilt_sd"])[:, None, None] if "tilt_sd" in known else None
-    return shares, _with_departures(model, data, centre, prognosis, known["sigma"][:, None], rng, tilt)
-
-
-def _with_departures(
-    model: Model,
-    data: Data,
-    centre: Float[np.ndarray, "draw z stratum *point"],
-    shift: Float[np.ndarray, "draw #outcome"] | float,
-    sigma: Float[np.ndarray, "draw 1"] | float,
-    rng: np.random.Generator,
-    tilt: Float[np.ndarray, "draw 1 1"] | None = None,
-) -> Float[np.ndarray, "draw z stratum"]:
-    outcome, points = outcome_of(data), centre.reshape(*centre.shape[:3], -1)
-    if model.outcomes_differ:
-        shifts = rng.normal(shift, sigma, (len(centre), model.structure.n_outcomes))
-        points = np.asarray(outcome.shifted(points, by_arm_and_stratum(model.structure, shifts)[..., None], tilt))
-    return np.asarray(outcome.value(points, measure_of(data)))
+        shares = draw_shares(model, treated, control, len(typical), rng)[:, model.structure.strata.span]
+    return shares, family.value(hierarchy.draw_points(rng, known, typical, shares))
 
 
 def draw_shares(
@@ -139,15 +106,13 @@ def _propose(
 
 
 def outcome_effects(
-    shares: Float[np.ndarray, "draw stratum"], delta: Float[np.ndarray, "draw z stratum"]
+    strata: Strata, shares: Float[np.ndarray, "draw stratum"], delta: Float[np.ndarray, "draw z stratum"]
 ) -> tuple[Float[np.ndarray, "draw"], Float[np.ndarray, "end draw"]]:
     """The effect on the endpoint, and its least and greatest value over every `harmed` share with the same rates."""
-    ace = with_always(effect(delta, "difference")).T
-    mean = (shares.T[: len(ace)] * ace).sum(axis=0)
-    if len(ace) == HARMED:
+    ace = effect(delta, "difference").T
+    mean = (shares.T * ace).sum(axis=0)
+    if HARMED not in strata:
         return mean, np.stack([mean, mean])
     treated, control = shares[:, ALWAYS] + shares[:, HELPED], shares[:, ALWAYS] + shares[:, HARMED]
-    ends = [
-        (shares_from_rates(treated, control, harmed) * ace).sum(axis=0) for harmed in harmed_range(treated, control)
-    ]
-    return mean, np.sort(ends, axis=0)
+    extremes = (shares_from_rates(treated, control, harmed) for harmed in harmed_range(treated, control))
+    return mean, np.sort([(extreme * ace).sum(axis=0) for extreme in extremes], axis=0)

@@ -7,16 +7,17 @@ from jaxtyping import Float
 
 from psjax.data.cohort import Data
 from psjax.data.trials import UNSEEN
-from psjax.model.families.family import endpoint_of
+from psjax.model.estimands import Estimands
+from psjax.model.families.family import family_of
 from psjax.model.families.tallies import moments_of
 from psjax.model.likelihood import mixture
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
-from psjax.surrogate.new_trial import Arm, Learned, draw_trial
+from psjax.surrogate.new_trial import Arm, draw_trial
 
 
 class Observed(NamedTuple):
-    """The groups of each trial. S has a third value, for those who lack it.
+    """What was observed in each trial, by arm and surrogate. S has a third value, for those who lack it.
 
     Attributes:
         known: The patients whose endpoint is known.
@@ -41,19 +42,19 @@ class Observed(NamedTuple):
 
     @property
     def effect(self) -> Float[np.ndarray, " trial"]:
-        """The effect on the endpoint."""
+        """Each trial's observed effect on the endpoint, as a difference between its arms."""
         return np.diff(np.where(np.isnan(self.arms), (self.weights * self.means).sum(axis=-1), self.arms))[:, 0]
 
     @property
     def gain(self) -> Float[np.ndarray, " trial"]:
-        """The effect on the surrogate."""
+        """Each trial's observed effect on the surrogate, as a risk difference."""
         return np.diff(self.patients[..., 1] / self.patients[..., :UNSEEN].sum(axis=-1))[:, 0]
 
 
 def observe(data: Data) -> Observed:
-    """Of trials that all have both arms."""
+    """The size and the endpoint's observed mean of each group, by trial, arm and surrogate. Trials need both arms."""
     patients = data.cells.sum(axis=-1)
-    if endpoint_of(data):
+    if not family_of(data).tabular:
         known, means, noise, arms = moments_of(data)
         within = float(np.average(noise, weights=known.sum(axis=0)))
         return Observed(patients, known, means, noise, within, within, arms)
@@ -64,17 +65,16 @@ def observe(data: Data) -> Observed:
 
 
 def replicate_effect(
-    model: Model, data: Data, seen: Observed, trial: int, learned: Learned, rng: np.random.Generator
+    model: Model, data: Data, seen: Observed, trial: int, learned: Estimands, rng: np.random.Generator
 ) -> Float[np.ndarray, " draw"]:
     """Predictive draws of a trial's observed effect on the endpoint, given its patients by arm and surrogate."""
     groups, known = seen.patients[trial, :, :UNSEEN], seen.known[trial, ..., None]
     treated, control = (Arm(groups[z, 1], groups[z].sum()) for z in (TREATED, CONTROL))
-    shares, delta = draw_trial(model, data, learned, treated, control, rng)
-    strata = shares.T[model.structure.strata]
+    shares, delta = draw_trial(model, family_of(data), learned, treated, control, rng)
     # The cells of Y = 1 are each group's share times its mean, whatever the endpoint.
     totals, sizes = (
-        np.reshape(mixture(strata, own), (2, 2, 2, -1))[:, :, 1]
-        for own in (delta.transpose(1, 2, 0), 1 + 0 * delta.transpose(1, 2, 0))
+        np.reshape(mixture(shares.T, values.transpose(1, 2, 0), model.structure.strata), (2, 2, 2, -1))[:, :, 1]
+        for values in (delta, np.ones_like(delta))
     )
     means = totals / np.maximum(sizes, 1e-300)
     if seen.noise is None:

@@ -12,17 +12,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from psjax.bayes.draws.covariates import point_draws
-from psjax.bayes.posterior import Posterior, check_posterior, population_draws, typical_draws
+from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
 from psjax.core.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Data, design_of
-from psjax.inference.tables import people
-from psjax.model.families.family import endpoint_of, measured, quantity_of, sign_of
-from psjax.model.patients.standardise import standardise
+from psjax.data.cohort import Data
+from psjax.model.estimands import Estimands
+from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model
-from psjax.surrogate.new_trial import Arm, Learned, draw_trial, outcome_effects
+from psjax.surrogate.new_trial import Arm, draw_trial, outcome_effects
 
 PREDICTION_MESSAGES = Phrasebook()
 _DRAWS = 16_000
@@ -30,7 +28,7 @@ _DRAWS = 16_000
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
-    """The result of `predict`, for the true effect on the endpoint in the new trial's population.
+    """The result of `predict`: the true effect on the endpoint in the new trial's population.
 
     Attributes:
         estimate: The median, with its interval from `lower` to `upper`.
@@ -58,7 +56,7 @@ class Prediction(Result):
 
     def _blocks(self) -> list[Block]:
         estimate, lower, upper = numbers(self.estimate, self.lower, self.upper)
-        endpoint = quantity_of(self.trials) if endpoint_of(self.trials) else "the endpoint"
+        endpoint = "the endpoint" if (family := family_of(self.trials)).tabular else family.quantity
         worst = (
             f"At the extremes of the unknown harmed share: {' to '.join(numbers(self.worst_lower, self.worst_upper))}, "
             f"and at worst the probability of benefit is {percent(self.worst_p_benefit)}."
@@ -78,7 +76,7 @@ class Prediction(Result):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ThresholdEffect(Result):
-    """The result of `threshold_effect`.
+    """The surrogate threshold effect, the least that predicts a benefit: the result of `threshold_effect`.
 
     Attributes:
         exists: Whether any effect on the surrogate predicts benefit.
@@ -104,29 +102,24 @@ class ThresholdEffect(Result):
         return [f"{self.reason} {carry_over(self.trials)}", *warning_blocks(self.warnings)]
 
 
-def _learned(posterior: Posterior, over: Any = None) -> Learned:
-    """What the posterior says of a trial whose patients are like those read, or like those of a frame."""
-    centre, pi = typical_draws(posterior), None
-    if over is not None:
-        found = standardise(point_draws(posterior.draws), people(posterior.trials, over))
-        centre, pi = (
-            np.asarray(found.typical_points if endpoint_of(posterior.trials) else found.typical),
-            np.asarray(found.pi),
-        )
-    repeats = math.ceil(_DRAWS / (centre.shape[0] * centre.shape[1]))
-    return jax.tree.map(lambda values: values.repeat(repeats, axis=0), Learned(centre, population_draws(posterior, pi)))
+def _learned(posterior: Posterior, over: Any = None) -> Estimands:
+    """What a posterior says of a new trial like those read, or like a frame's patients, repeated to many draws."""
+    found = estimands_of(posterior, over)
+    repeats = math.ceil(_DRAWS / math.prod(found.typical.shape[:2]))
+    needed = Estimands(found.typical, None, hyperparameters=found.hyperparameters)
+    return jax.tree.map(lambda values: values.repeat(repeats, axis=0), needed)
 
 
 def _benefits(
-    model: Model, data: Data, learned: Learned, treated: Arm, control: Arm, seed: int
+    model: Model, data: Data, learned: Estimands, treated: Arm, control: Arm, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`outcome_effects`, with the sign that makes a benefit positive."""
-    shares, delta = draw_trial(model, data, learned, treated, control, generator(seed, "predict"))
-    return outcome_effects(shares, sign_of(data) * delta)
+    """Draws of a new trial's effect on the endpoint and of its extremes, signed so that a benefit is positive."""
+    shares, delta = draw_trial(model, family_of(data), learned, treated, control, generator(seed, "predict"))
+    return outcome_effects(model.structure.strata, shares, family_of(data).sign * delta)
 
 
 def carry_over(data: Data) -> str:
-    """What any prediction from these data assumes."""
+    """The sentence that states what any prediction from these data assumes."""
     text = "This assumes that the effects within strata carry over to the new trial"
     return (
         f"{text}, and that its patients have the covariates that were standardised to."
@@ -195,8 +188,8 @@ def predict(
     effects, (least, most) = _benefits(
         posterior.model, data, _learned(posterior, over), Arm(*treated), Arm(*control), seed
     )
-    lower, estimate, upper = np.quantile(sign_of(data) * effects, [tail, 0.5, 1 - tail]).tolist()
-    worst = sorted(sign_of(data) * float(end) for end in (np.quantile(least, tail), np.quantile(most, 1 - tail)))
+    lower, estimate, upper = np.quantile(family_of(data).sign * effects, [tail, 0.5, 1 - tail]).tolist()
+    worst = sorted(family_of(data).sign * float(end) for end in (np.quantile(least, tail), np.quantile(most, 1 - tail)))
     notes: tuple[str, ...] = ()
     if posterior.model.monotone and not posterior.model.one_sided and not _gain_is_shown(Arm(*treated), Arm(*control)):
         notes = (PREDICTION_MESSAGES.message("gain_not_shown"),)

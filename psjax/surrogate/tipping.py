@@ -8,23 +8,21 @@ import pandas as pd
 
 from psjax.checks.sensitivity import MISSING, Sensitivity
 from psjax.core.errors import check_number, check_type
-from psjax.model.families.family import sign_of
+from psjax.model.families.family import family_of
 from psjax.model.spec import Model
 from psjax.surrogate.criteria import MARGIN, check_margin, interval_rules, probabilities
 
 
 def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """At each value, in the order of `tipping_points`: the criteria, and each one's room to spare."""
+    """The surrogacy criteria at each value of a sensitivity analysis, and how far each is from failing there."""
     ordered = result.draws.sortby(result.parameter, ascending=result.parameter != "harmed")
     index = pd.Index(ordered[result.parameter].values, name=result.parameter)
     shape = (len(index), -1, len(result.model.strata))
     draws, share = (ordered[name].values.reshape(shape) if name in ordered else None for name in ("ace", "share"))
     assert draws is not None
-    draws = sign_of(result.trials) * draws
-    rules, chances = (
-        pd.DataFrame(interval_rules(draws, result.level), index),
-        pd.DataFrame(probabilities(draws, margin, share), index),
-    )
+    draws, strata = family_of(result.trials).sign * draws, result.model.structure.strata
+    rules = pd.DataFrame(interval_rules(strata, draws, result.level), index)
+    chances = pd.DataFrame(probabilities(strata, draws, margin, share), index)
     return pd.concat([rules >= 0, chances], axis=1), pd.concat([rules, chances - threshold], axis=1)
 
 
@@ -45,23 +43,23 @@ def tipping_points(result: Sensitivity, *, margin: float = MARGIN, threshold: fl
     ['holds', 'tipping_point']
     """
     check_type("result", result, Sensitivity, "Pass the result of sensitivity(trials, model).")
-    _, room = criteria_curve(
+    _, slack = criteria_curve(
         result, check_margin(margin, result.trials), check_number("threshold", threshold, 0, 1, closed=False)
     )
-    curves = [room]
+    curves = [slack]
     if result.parameter in MISSING:
-        room = room.join(_room_for_signs(result))
-        curves = [room[room.index >= 0], room[room.index <= 0][::-1]]
-    points = [min((_first_change(curve[name]) for curve in curves), key=abs) for name in room]
+        slack = slack.join(_sign_slack(result))
+        curves = [slack[slack.index >= 0], slack[slack.index <= 0][::-1]]
+    points = [min((_first_change(curve[name]) for curve in curves), key=abs) for name in slack]
     columns = {
         "holds": curves[0].iloc[0].to_numpy() >= 0,
         "tipping_point": np.where(np.isinf(points), math.nan, points),
     }
-    return pd.DataFrame(columns, pd.Index(room.columns, name="conclusion"))
+    return pd.DataFrame(columns, pd.Index(slack.columns, name="conclusion"))
 
 
-def _first_change(room: pd.Series) -> float:
-    values, spare = room.index.to_numpy(), room.to_numpy()
+def _first_change(slack: pd.Series) -> float:
+    values, spare = slack.index.to_numpy(), slack.to_numpy()
     if not (changed := np.flatnonzero((spare >= 0) != (spare[0] >= 0))).size:
         return math.inf
     before, after = changed[0] - 1, changed[0]
@@ -75,11 +73,11 @@ def sign_conclusions(model: Model) -> dict[str, str]:
     }
 
 
-def _room_for_signs(result: Sensitivity) -> pd.DataFrame:
-    """An interval that excludes zero at the start must go on doing so on the same side."""
+def _sign_slack(result: Sensitivity) -> pd.DataFrame:
+    """How far each effect's interval is clear of zero along a curve, on the side where it was at the start."""
     table, columns = result.summary(), {}
     for stratum, name in sign_conclusions(result.model).items():
-        own = table.xs(stratum, level="stratum")
-        sides = pd.concat([own["lower"], -own["upper"]], axis=1)
+        limits = table.xs(stratum, level="stratum")
+        sides = pd.concat([limits["lower"], -limits["upper"]], axis=1)
         columns[name] = sides[sides.loc[0].idxmax()] if sides.loc[0].max() >= 0 else sides.max(axis=1)
     return pd.DataFrame(columns)

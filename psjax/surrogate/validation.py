@@ -10,7 +10,7 @@ import scipy.special
 from jaxtyping import Float, Int
 
 from psjax.bayes.posterior import interval_table
-from psjax.bayes.together import Outcomes, sample_together
+from psjax.bayes.together import sample_together
 from psjax.core.display import Block, Phrasebook, Result, Vocabulary, number, numbers, trials_named, warning_blocks
 from psjax.core.errors import (
     DataError,
@@ -26,11 +26,11 @@ from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, records_of, trial_sizes
 from psjax.data.patients import patients_of
 from psjax.inference.inputs import as_data, as_groups, as_table
-from psjax.inference.scales import own_scales
-from psjax.model.families.family import measured
+from psjax.inference.scales import computed_scales
+from psjax.model.estimands import Estimands
+from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model, as_model
 from psjax.model.tables import leaving_out
-from psjax.surrogate.new_trial import Learned
 from psjax.surrogate.observed import observe, replicate_effect
 
 VALIDATION_WARNINGS = Phrasebook()
@@ -57,7 +57,7 @@ class Regression:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation(Result):
-    """The result of `cross_validate`.
+    """Each trial's effect on the endpoint beside its prediction from the others: the result of `cross_validate`.
 
     Attributes:
         influence: By trial and stratum, how far leaving the trial out moves the effect's median. With
@@ -85,7 +85,7 @@ class CrossValidation(Result):
         """
         check_own_scale(
             scale,
-            own_scales(self.trials),
+            computed_scales(self.trials),
             "Predictions are of differences. For a survival time, pass scale to cross_validate.",
         )
         return copy_table(self._table)
@@ -157,7 +157,7 @@ def cross_validate(
             f"left out, so {model.min_trials + 1} in all, and there are {len(trials)}."
         )
     fold = fold_of_each(trials, model, folds)
-    names = ["leaving out " + trials_named(np.array(trials.labels)[fold == own]) for own in range(fold.max() + 1)]
+    names = ["leaving out " + trials_named(np.array(trials.labels)[fold == k]) for k in range(fold.max() + 1)]
     rng = generator(seed, "cross_validate")
     (*refits, whole), notes = sample_together(
         _cases(trials, fold),
@@ -169,7 +169,8 @@ def cross_validate(
         progress=progress,
         by_trial=False,
     )
-    result = validated(trials, model, seed, level, [refits[own] for own in fold], whole.ace, rng, notes)
+    ace = whole.effects(family_of(trials))
+    result = validated(trials, model, seed, level, [refits[k] for k in fold], ace, rng, notes)
     for message in result.warnings[len(notes) :]:
         warn(message, DataWarning)
     return result
@@ -177,7 +178,7 @@ def cross_validate(
 
 def as_predicted(data: Data) -> Data:
     """What cross-validation works on: the table or, for another endpoint, the trials that show its effect."""
-    return as_groups(data) if isinstance(data, Cohort) and data.endpoint else as_table(data)
+    return as_groups(data) if isinstance(data, Cohort) and not family_of(data).tabular else as_table(data)
 
 
 def misses_too_often(covered: pd.Series, level: float) -> bool:
@@ -190,7 +191,7 @@ def _cases(data: Data, fold: Int[np.ndarray, "trial"]) -> Float[np.ndarray, "cas
     if not isinstance(data, Cohort):
         return np.concatenate([leaving_out(data.counts, fold), data.counts[None]])
     rows = records_of(data)
-    each = (rows.take(fold[rows.trial] != own) for own in range(fold.max() + 1))
+    each = (rows.take(fold[rows.trial] != k) for k in range(fold.max() + 1))
     return [*(patients_of(rest, data.labels, (), None, data.endpoint) for rest in each), data]
 
 
@@ -214,26 +215,27 @@ def validated(
     model: Model,
     seed: int,
     level: float,
-    refits: Sequence[Outcomes],
+    refits: Sequence[Estimands],
     ace: Float[np.ndarray, "chain draw stratum"],
     rng: np.random.Generator,
     notes: tuple[str, ...] = (),
 ) -> CrossValidation:
-    """The result, given for each trial the refit that left it out, and the effects from all trials."""
+    """The cross-validation of some trials, given for each the refit that left it out, and the effects from them all."""
     seen, index, rows = observe(trials), pd.Index(trials.labels, name="trial"), []
     contrary = []
     for place, (label, refit) in enumerate(zip(trials.labels, refits, strict=True)):
         try:
-            rows.append(replicate_effect(model, trials, seen, place, Learned(refit.centre, refit.population), rng))
+            rows.append(replicate_effect(model, trials, seen, place, refit, rng))
         except DataError:
             contrary.append(label)
-            rows.append(np.full(refit.ace[..., 0].size, np.nan))
+            rows.append(np.full(math.prod(refit.typical.shape[:2]), np.nan))
     if contrary:
         notes += (VALIDATION_WARNINGS.message("trial_not_predicted", trials=tuple(contrary)),)
 
     surrogate, observed = seen.gain, seen.effect
     regression, by_line = regress(surrogate, observed, trial_sizes(trials))
-    shifts = np.array([np.median(refit.ace, axis=(0, 1)) for refit in refits]) - np.median(ace, axis=(0, 1))
+    medians = [np.median(refit.effects(family_of(trials)), axis=(0, 1)) for refit in refits]
+    shifts = np.array(medians) - np.median(ace, axis=(0, 1))
     summary = interval_table(np.array(rows), index, level)
     summary.insert(0, "observed", observed)
     summary = summary.assign(

@@ -10,7 +10,8 @@ from support import MONOTONE, PAPER, disagreement, quantile_error, random_counts
 
 import psjax as ps
 from psjax.bayes.cautions import warn_about_run
-from psjax.bayes.engines import sampler_settings, usual_size
+from psjax.bayes.engines import sampler_settings
+from psjax.bayes.jobs import usual_size
 from psjax.bayes.samplers import gibbs, noise
 from psjax.core.runtime import float64
 
@@ -97,7 +98,7 @@ def test_a_short_gibbs_run_of_the_hierarchical_model_is_warned_of():
         ps.study(ps.Scenario(ps.Model(sigma=0.3), PAPER), method="gibbs")
     for many in (False, True):
         usual = sampler_settings("gibbs", [ps.Model(sigma=0.3)], COUNTS[None], many=many)
-        assert not warn_about_run(ps.Model(sigma=0.3), "gibbs", usual.chains, usual.iterations)
+        assert not warn_about_run(ps.Model(sigma=0.3), usual)
 
 
 def test_usual_sizes_are_few_and_waste_little():

@@ -6,8 +6,9 @@ from support import compilations, quantile_error
 
 import psjax as ps
 from psjax.bayes.cautions import beyond_log_odds_prior, warn_about_data
-from psjax.bayes.draws.labelling import points_of
-from psjax.model.density import Parameters
+from psjax.bayes.draws.records import drawn_parameters
+from psjax.model.families.family import BINARY
+from psjax.model.parameters import Packed
 
 METHODS = ["nuts", "hmc"]
 REFERENCE = {  # median, lower and upper by stratum, from at least 4,000 effective draws
@@ -80,7 +81,7 @@ def test_scales_and_levels(posterior):
 
 def test_no_probability_that_rounded_to_one_has_infinite_odds():
     ones = np.ones((1, 8, 3, 1), np.float32)  # draw, outcome, trial, chain
-    points = points_of(Parameters(ones[:, :4] / 4, ones[:, :, 0], ones), ps.Model(sigma=0.2).structure, binary=True)
+    points = drawn_parameters(Packed(ones[:, :4] / 4, ones[:, :, 0], ones), ps.Model(sigma=0.2).structure, BINARY)
     assert (points.centre == 1 - 2.0**-24).all() and (points.by_trial == 1 - 2.0**-24).all()
 
 
@@ -135,5 +136,5 @@ def test_an_endpoint_rarer_than_the_log_odds_prior_allows_is_warned_of():
         counts[:, 1, 1] = [patients / 3, 0]
         assert beyond_log_odds_prior(counts) == beyond_log_odds_prior(counts[..., ::-1]) == beyond
     with pytest.warns(ps.DataWarning, match='outcome="uniform"'):
-        assert warn_about_data(counts[None], ps.Model(sigma=0.2), "hmc")
-    assert not warn_about_data(counts[None], ps.Model(sigma=0.2, prior=ps.Prior(outcome="uniform")), "hmc")
+        assert warn_about_data(counts[None], ps.Model(sigma=0.2), rounds=False)
+    assert not warn_about_data(counts[None], ps.Model(sigma=0.2, prior=ps.Prior(outcome="uniform")), rounds=False)

@@ -13,9 +13,10 @@ from support import PAPER, patients_of, random_counts, rows_of
 import psjax as ps
 from psjax.core.runtime import float64
 from psjax.mle.table import em, score
+from psjax.model import strata
 from psjax.model.density import density_of, table_density
-from psjax.model.families.binary import Binary
-from psjax.model.priors.paper import effect_variance
+from psjax.model.families.bernoulli import Bernoulli
+from psjax.model.hierarchies.paper import effect_variance
 from psjax.model.shares.free import Margins, Softmax
 
 COUNTS = random_counts(PAPER, 10, 0)
@@ -78,7 +79,7 @@ def test_the_fast_paths_climb_the_general_densitys_likelihood():
 
 def assert_fast_paths_climb_the_general_likelihood(model):
     """The table's rows, `log_likelihood`, the score and EM, against the same patients one row each."""
-    general = density_of(model, rows_of(*patients_of(COUNTS)), Binary(), logits=True)
+    general = density_of(model, rows_of(*patients_of(COUNTS)), Bernoulli(), logits=True)
     table, lanes = table_density(model, COUNTS, logits=True), score.to_lanes(COUNTS[None])
     free = general.flatten(general.initial(np.random.default_rng(0).random))
     likelihood = jax.jit(jax.value_and_grad(lambda at: general.terms(general.unflatten(at))[0]))
@@ -105,7 +106,7 @@ def assert_fast_paths_climb_the_general_likelihood(model):
     for method in ("newton", "em"):
         large = random_counts(PAPER, 10, 0) + 3  # no empty cell
         fit = ps.fit(ps.Trials(large), model, method=method)
-        there = density_of(model, rows_of(*patients_of(large)), Binary(), logits=True)
+        there = density_of(model, rows_of(*patients_of(large)), Bernoulli(), logits=True)
         value, gradient = jax.jit(jax.value_and_grad(lambda at, d: d.terms(d.unflatten(at))[0]))(
             ps.unconstrain(model, fit.params), there
         )
@@ -125,9 +126,11 @@ def test_lanes_behind_every_array_give_what_vmap_gives():
     np.testing.assert_array_equal(density.prior.concentration[:, 3] - 0.5 > 0, density.prior.sigma > 0)
 
 
-@pytest.mark.parametrize("shares", [Margins(3), Margins(4), Softmax(3), Softmax(4)], ids=repr)
+@pytest.mark.parametrize(
+    "shares", [kind(each) for kind in (Margins, Softmax) for each in (strata.MONOTONE, strata.FOUR)], ids=repr
+)
 def test_coordinates_invert_the_shares(shares):
-    pi = np.random.default_rng(0).dirichlet(np.ones(shares.n_strata), 5).T
+    pi = np.random.default_rng(0).dirichlet(np.ones(len(shares.strata)), 5).T
     found = jax.jit(lambda x: shares(x))(shares.coordinates(pi))
     np.testing.assert_allclose(found.pi, pi, rtol=1e-9)
     np.testing.assert_allclose(found.log_pi, np.log(pi), rtol=1e-9)
@@ -135,7 +138,7 @@ def test_coordinates_invert_the_shares(shares):
 
 def test_tiny_shares_keep_their_digits_in_float32():
     x = np.random.default_rng(0).uniform(-1, 1, (3, 500)) * np.array([6, 6, 25])[:, None]
-    pi = jax.jit(lambda x: jnp.stack(Margins(4)(x).pi))(x.astype(np.float32))
+    pi = jax.jit(lambda x: jnp.stack(Margins(strata.FOUR)(x).pi))(x.astype(np.float32))
     always, helped, never, harmed = np.asarray(pi, float)
     assert pi.dtype == np.float32
     np.testing.assert_allclose(np.log(always * never / (helped * harmed)), x[2], atol=1e-3)

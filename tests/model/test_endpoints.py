@@ -38,10 +38,10 @@ def plain_log_likelihood(patients, point, structure):
     rows, endpoint, total = records_of(patients), patients.endpoint, 0.0
     known = np.flatnonzero(~np.isnan(rows.y))
     tallies = dict(zip(known, zip(*endpoint.tallies(rows.take(known)), strict=True), strict=True))
-    slopes = point.slopes or (np.zeros((structure.n_strata, 0)),) * 2
+    slopes = point.slopes or (np.zeros((len(structure.strata), 0)),) * 2
     for i, (r, z, s) in enumerate(zip(rows.trial, rows.z, rows.s, strict=True)):
         shares = scipy.special.softmax(np.log(point.pi[:, r]) + slopes[0] @ rows.strata[i])
-        shares *= [np.isnan(s) or POTENTIAL[u][z] == s for u in range(structure.n_strata)]
+        shares *= [np.isnan(s) or POTENTIAL[u][z] == s for u in range(len(structure.strata))]
         total += np.log(shares.sum())
         if i not in tallies:
             continue

@@ -10,10 +10,11 @@ from support import PAPER, POTENTIAL, random_counts
 
 import psjax as ps
 from psjax.core.runtime import float64
-from psjax.inference.tables import people
+from psjax.inference.inputs import people
 from psjax.model.density import Shifts, patient_density
+from psjax.model.estimands import standardise
+from psjax.model.parameters import Parameters
 from psjax.model.patients.covariates import Slopes
-from psjax.model.patients.standardise import AtMean, standardise
 
 FORMULAS = {"strata": "u + v", "outcome": "v"}
 
@@ -98,7 +99,7 @@ def test_the_slopes_have_the_stated_prior():
 
 def random_point(rng, n_trials):
     slopes = Slopes(rng.normal(0, 0.5, (4, 2)), rng.normal(0, 0.5, (4, 1)))
-    return AtMean(rng.dirichlet(np.ones(4), n_trials), rng.random((2, 4)), rng.random((n_trials, 2, 4)), slopes)
+    return Parameters(rng.dirichlet(np.ones(4), n_trials), rng.random((2, 4)), rng.random((n_trials, 2, 4)), slopes)
 
 
 def test_the_public_likelihood_equals_enumeration_and_that_of_trials():
@@ -123,9 +124,9 @@ def test_averages_weigh_each_patient_by_their_chance_of_the_stratum():
     for over, rows in ((None, frame), (frame, frame), (others, everywhere)):
         each = list(by_patient(rows, point.pi, point.by_trial, point.slopes, frame))
         members = np.array([row.count * shares for row, shares, _ in each])
-        found = standardise(point, people(patients, over))
+        found = standardise(point, people(patients, over), ps.Model(sigma=1))
         events = np.einsum("nu,nzu->zu", members, [risks for *_, risks in each])
-        np.testing.assert_allclose(found.pooled, events / members.sum(axis=0), rtol=1e-10)
+        np.testing.assert_allclose(found.pooled[..., 0], events / members.sum(axis=0), rtol=1e-10)
         np.testing.assert_allclose(found.share, members.sum(axis=0) / members.sum(), rtol=1e-10)
         np.testing.assert_allclose(found.composition, members.T @ rows[["u", "v"]] / members.sum(axis=0)[:, None])
 

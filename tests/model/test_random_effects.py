@@ -12,8 +12,9 @@ from support import PAPER, plain_cells, random_counts
 import psjax as ps
 from psjax.core.runtime import float64
 from psjax.model.density import table_density
+from psjax.model.shares.logits import logits_of, shares_at
 from psjax.model.shares.plackett import plackett, plackett_cells
-from psjax.model.shares.random_effects import coordinates_of, strata_shares
+from psjax.model.strata import FOUR, MONOTONE
 
 MODEL = ps.Model(random_effects=True)
 LOG_ODDS = st.floats(-8, 8)
@@ -21,13 +22,15 @@ LOG_ODDS = st.floats(-8, 8)
 
 @given(LOG_ODDS, LOG_ODDS, st.floats(-12, 12))
 def test_the_shares_have_their_margins_and_odds_ratio_even_in_float32(a, t, psi):
-    always, helped, never, harmed = shares = np.array(strata_shares(*np.array([a, t, psi])))
+    always, helped, never, harmed = shares = np.array(shares_at(a=np.float64(a), t=np.float64(t), psi=np.float64(psi)))
     np.testing.assert_allclose([always + helped, always + harmed, shares.sum()], [*expit([a + t / 2, a - t / 2]), 1])
     assert np.log(always * never / helped / harmed) == pytest.approx(psi, abs=1e-6)
-    np.testing.assert_allclose(coordinates_of(shares), [a, t, psi], atol=1e-6)
-    np.testing.assert_allclose(coordinates_of(np.array(strata_shares(*np.array([a, t]), None))), [a, t], atol=1e-9)
+    np.testing.assert_allclose(logits_of(FOUR, shares), [a, t, psi], atol=1e-6)
+    np.testing.assert_allclose(
+        logits_of(MONOTONE, np.array(shares_at(a=np.float64(a), t=np.float64(t)))), [a, t], atol=1e-9
+    )
     if abs(psi) < 6:  # beyond that a share hangs on the last digit of a margin
-        np.testing.assert_allclose(strata_shares(*np.float32([a, t, psi])), shares, rtol=2e-3)
+        np.testing.assert_allclose(shares_at(a=np.float32(a), t=np.float32(t), psi=np.float32(psi)), shares, rtol=2e-3)
 
 
 def test_the_shares_own_derivative_is_that_of_their_formula():
@@ -47,7 +50,7 @@ def test_the_shares_own_derivative_is_that_of_their_formula():
 
 def defined(model, counts, pi, delta, mu, known, prognosis):
     """The log density of the model's own parameters."""
-    prior, own = model.prior, coordinates_of(pi.T)
+    prior, own = model.prior, logits_of(model.structure.strata, pi.T)
     total = stats.norm.logpdf(known["gamma"]) + stats.logistic.logpdf(mu).sum()
     for name, values, mean in zip(("a", "t", "psi"), own, ((0, 2), (0, 2), prior.association), strict=False):
         total += stats.norm.logpdf(values, known[f"{name}0"], known[f"tau_{name}"]).sum()
@@ -70,13 +73,13 @@ def test_the_density_is_the_definition_times_the_jacobian_of_its_coordinates(swi
     @jax.vmap
     def evaluated(free):
         x = density.unflatten(free)
-        return density(x), density.parameters(x), x.prior.departures[0]
+        return density(x), density.parameters(x), x.prior.deviations[1][0]
 
     def natural(points):
         value, found, first = jax.tree.map(np.asarray, evaluated(points))
-        mu, known = logit(found.centre), {name: at for name, at in found.population.items() if name != "mean_a"}
+        mu, known = logit(found.centre), {name: at for name, at in found.hyperparameters.items() if name != "mean_a"}
         prognosis = logit(found.by_trial[:, 0]) - mu[:, :1] - known["sigma"][:, None] * first
-        shares = coordinates_of(found.pi.swapaxes(0, 1))
+        shares = logits_of(model.structure.strata, found.pi.swapaxes(0, 1))
         flat = np.column_stack([*shares, *known.values(), mu, prognosis, logit(found.by_trial).reshape(len(mu), -1)])
         at = {name: values[0] for name, values in known.items()}
         return value[0] - defined(model, counts, found.pi[0].T, found.by_trial[0].T, mu[0], at, prognosis[0]), flat

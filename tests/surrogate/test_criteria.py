@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import psjax as ps
+from psjax.model.strata import FOUR, MONOTONE
 from psjax.surrogate.criteria import interval_rules, probabilities
 
 
@@ -47,9 +48,13 @@ def test_impossible_requests_are_refused():
 def test_criteria_on_draws_counted_by_hand():
     ace = np.array([[0, 0.5, 0, -0.4], [0, 0.5, 0, -0.6], [0.1, 0.5, 0, -0.01], [0, -0.2, -0.06, 0.3]])
     expected = {"p_necessity": 0.5, "p_sufficiency": 0.75, "p_offset": 0.5, "p_no_paradox": 0.25}
-    assert probabilities(ace, 0.05) == expected
-    assert probabilities(ace[:, :3], 0.05) == expected | {"p_sufficiency": 1, "p_offset": 0.75, "p_no_paradox": 0.5}
-    rules = interval_rules(ace[:2] + np.array([0.01, 0, 0, 0]), 0.95)
+    assert probabilities(FOUR, ace, 0.05) == expected
+    assert probabilities(MONOTONE, ace[:, :3], 0.05) == expected | {
+        "p_sufficiency": 1,
+        "p_offset": 0.75,
+        "p_no_paradox": 0.5,
+    }
+    rules = interval_rules(FOUR, ace[:2] + np.array([0.01, 0, 0, 0]), 0.95)
     assert rules["necessity_not_rejected"] < 0 < rules["sufficiency_shown"]
 
 

@@ -10,18 +10,16 @@ import scipy
 import xarray as xr
 from jaxtyping import Float
 
-from psjax.bayes.draws.covariates import point_draws
-from psjax.bayes.draws.labelling import SAMPLE
+from psjax.bayes.draws.labelling import SAMPLE, parameters_in
 from psjax.bayes.engines import MAX_DRAW_BYTES
 from psjax.core.errors import DataError, check_choice
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
-from psjax.model.families.binary import Binary
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import BINARY, family_of
 from psjax.model.likelihood import cell_probabilities
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import merged
-from psjax.model.transforms import with_four_strata
+from psjax.model.spec import Model
 
 
 def counts_dataset(data: Data) -> xr.Dataset:
@@ -31,20 +29,21 @@ def counts_dataset(data: Data) -> xr.Dataset:
     return xr.Dataset({"counts": (tuple(coords), counts.copy())}, coords)
 
 
-def _log_chances(data: Data, draws: xr.Dataset, rows: Records) -> Iterator[Float[np.ndarray, "*draw row"]]:
+def _log_chances(
+    data: Data, model: Model, draws: xr.Dataset, rows: Records
+) -> Iterator[Float[np.ndarray, "*draw row"]]:
     """Each row's log probability: for a table at all draws at once, and for patients at each in turn."""
+    parameters, strata = parameters_in(draws, data, model), model.structure.strata
     if isinstance(data, Trials):
-        cells = np.asarray(cell_probabilities(with_four_strata(draws["pi"].values, draws["delta"].values)))
+        cells = np.asarray(cell_probabilities(parameters.to_params(strata)))
         yield np.log(cells[..., data.counts > 0]).reshape(-1, len(rows.z))
         return
-    points, possible = (
-        jax.tree.map(lambda own: own.reshape(-1, *own.shape[2:]), point_draws(draws)),
-        possible_cells(rows),
-    )
-    yield from (np.log((cells * possible).sum(axis=(0, 1))) for cells in expected_by_draw(points, rows, Binary()))
+    points, possible = jax.tree.map(lambda draw: draw.reshape(-1, *draw.shape[2:]), parameters), possible_cells(rows)
+    for cells in expected_by_draw(strata, points, rows, BINARY.outcome):
+        yield np.log((cells * possible).sum(axis=(0, 1)))
 
 
-def _by_patient(data: Data, draws: xr.Dataset) -> xr.DataArray:
+def _by_patient(data: Data, model: Model, draws: xr.Dataset) -> xr.DataArray:
     rows, shape = merged(records_of(data)), draws["ace"].shape[:2]
     patients = np.rint(rows.weight).astype(np.int64)
     if not np.allclose(patients, rows.weight, rtol=0, atol=1e-9):
@@ -60,18 +59,18 @@ def _by_patient(data: Data, draws: xr.Dataset) -> xr.DataArray:
     s, y = (values.astype(int) if isinstance(data, Trials) else values for values in (rows.s, rows.y))
     labels = {"trial": np.array(data.labels)[rows.trial], "z": rows.z, "s": s, "y": y}
     coords = {name: ("patient", values.repeat(patients)) for name, values in labels.items()}
-    values = np.vstack(list(_log_chances(data, draws, rows))).repeat(patients, axis=-1).reshape(*shape, -1)
+    values = np.vstack(list(_log_chances(data, model, draws, rows))).repeat(patients, axis=-1).reshape(*shape, -1)
     return xr.DataArray(values, {"patient": np.arange(patients.sum())} | coords, (*SAMPLE, "patient"))
 
 
-def _by_trial(data: Data, draws: xr.Dataset) -> xr.DataArray:
+def _by_trial(data: Data, model: Model, draws: xr.Dataset) -> xr.DataArray:
     rows = merged(records_of(data))
     weights = scipy.sparse.csr_array((rows.weight, (np.arange(len(rows.z)), rows.trial)), (len(rows.z), len(data)))
-    values = np.vstack([part @ weights for part in _log_chances(data, draws, rows)])
+    values = np.vstack([part @ weights for part in _log_chances(data, model, draws, rows)])
     return xr.DataArray(values.reshape(*draws["ace"].shape[:2], -1), {"trial": list(data.labels)}, (*SAMPLE, "trial"))
 
 
-def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, unit: str) -> Any:
+def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, model: Model, unit: str) -> Any:
     """ArviZ's container for the installed version, holding copies."""
     import arviz  # slow to import, and needed nowhere else
 
@@ -82,8 +81,8 @@ def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, unit: st
         "sample_stats": sample_stats.copy(deep=True),
         "observed_data": counts_dataset(trials),
     }
-    if not endpoint_of(trials):  # another endpoint's working likelihood is no density to score predictions by
+    if family_of(trials).tabular:  # another endpoint's working likelihood is no density to score predictions by
         groups["log_likelihood"] = xr.Dataset(
-            {"counts": units[unit](trials, draws)}, {dim: draws[dim] for dim in SAMPLE}
+            {"counts": units[unit](trials, model, draws)}, {dim: draws[dim] for dim in SAMPLE}
         )
     return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

@@ -1,4 +1,4 @@
-"""The priors of `Model(random_effects=True)` as NumPyro sites."""
+"""The priors of `Model(random_effects=True)` as NumPyro sites: an independent statement, tested equal."""
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +6,7 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
-from psjax.model.shares.random_effects import MEAN_SD, strata_shares
+from psjax.model.shares.logits import shares_at
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum
@@ -15,8 +15,10 @@ from psjax.model.transforms import by_arm_and_stratum
 def random_effects(
     model: Model, sizes: Float[Array, "trial"]
 ) -> tuple[Float[Array, "trial stratum"], Float[Array, "trial z stratum"]]:
-    """`pi` and `delta`, for trials with so many patients. Only `a` is centred, as the data fix it well."""
+    """Samples `pi` and `delta` for trials with so many patients. Only `a` is centred, as the data fix it well."""
     structure, prior, n_trials = model.structure, model.prior, len(sizes)
+    if structure.added_terms:
+        raise ValueError("numpyro_model has no sites for the terms that this model adds. Use sample.")
 
     def sample(name: str, distribution: dist.Distribution, *shape: int) -> Array:
         return jnp.asarray(numpyro.sample(name, distribution.expand(shape).to_event()))
@@ -31,10 +33,10 @@ def random_effects(
     a = (
         None
         if model.one_sided
-        else sample("a", dist.Normal(sample("a0", dist.Normal(0, MEAN_SD)), spread("tau_a")), n_trials)
+        else sample("a", dist.Normal(sample("a0", dist.Normal(0, 2.0)), spread("tau_a")), n_trials)
     )
-    t, psi = by_trial("t", 0, MEAN_SD), None if model.monotone else by_trial("psi", *prior.association)
-    pi, expected = jnp.stack(strata_shares(a, t, psi), axis=-1), 0.0
+    t, psi = by_trial("t", 0, 2.0), None if model.monotone else by_trial("psi", *prior.association)
+    pi, expected = jnp.stack(shares_at(a=a, t=t, psi=psi), axis=-1), 0.0
     if a is not None:
         mean_a = numpyro.deterministic("mean_a", jnp.average(a, weights=1.0 * (sizes > 0)))
         expected = sample("gamma", dist.Normal()) * (a - mean_a)

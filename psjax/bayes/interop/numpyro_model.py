@@ -72,7 +72,7 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
 
     def program() -> Params:
         table = jnp.asarray(given)
-        params = with_four_strata(*priors(model, table.sum(axis=(1, 2, 3))))
+        params = with_four_strata(model.structure.strata, *priors(model, table.sum(axis=(1, 2, 3))))
         predicting = numpyro.get_mask() is False  # how Predictive shows itself
         likelihood = Table(jnp.asarray(cell_probabilities(params)), table.sum(axis=(2, 3)))
         numpyro.sample("counts", likelihood, obs=None if predicting else table)
@@ -84,7 +84,7 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
 def _paper(model: Model, sizes: Float[Array, "trial"]) -> tuple[Any, Any]:
     """`pi` and `delta` under the paper's priors."""
     structure, n_outcomes = model.structure, model.structure.n_outcomes
-    concentration = jnp.array(model.prior.strata[structure.strata])
+    concentration = jnp.array(model.prior.strata[structure.strata.span])
     pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(sizes)]).to_event())
     if structure.logit_uniform:
         mu = numpyro.sample("mu_free", dist.Uniform(-MU_LIMIT, MU_LIMIT).expand([n_outcomes]).to_event())

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 import scipy.special
-from jaxtyping import Float
 
 from psjax.bayes.samplers.chains import Chains
-from psjax.model.density import Parameters
-from psjax.model.priors.random_effects import POPULATION
+from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.parameters import Packed
 from psjax.model.spec import Model
 from psjax.model.transforms import free_outcomes
 
@@ -22,21 +21,17 @@ _STATISTICS = {  # NumPyro's extra fields, by ArviZ's names
 _REMEDY = "Pass the trials and the model that were given to numpyro_model."
 
 
-def numpyro_chains(mcmc: Any, sizes: Float[np.ndarray, "trial"], model: Model, scope: str | None) -> Chains:
+def numpyro_chains(mcmc: Any, n_trials: int, model: Model, scope: str | None) -> Chains:
     """A finished `MCMC` in the layout of psjax's own samplers."""
     if not hasattr(mcmc, "get_samples") or getattr(mcmc, "last_state", None) is None:
         raise TypeError("mcmc must be a numpyro.infer.MCMC that has been run. Call mcmc.run(key) first.")
     sites, structure = _sites(mcmc.get_samples(group_by_chain=True), scope), model.structure
-    _check(sites, len(sizes), model)
+    _check(sites, n_trials, model)
     centre = scipy.special.expit(sites["mu"]) if model.outcomes_differ else sites["delta"]
     by_trial = free_outcomes(structure, sites["delta"]).transpose(1, 3, 2, 0) if model.outcomes_differ else None
-    draws = Parameters(sites["pi"].transpose(1, 3, 2, 0), free_outcomes(structure, centre).transpose(1, 2, 0), by_trial)
-    if model.random_effects:
-        patients = sizes[:, None] / sizes.sum() * sites["pi"]
-        share = patients.sum(axis=2)
-        pooled = free_outcomes(structure, np.einsum("cdru,cdrzu->cdzu", patients, sites["delta"]) / share[:, :, None])
-        population: dict[str, Any] = {name: sites[name].T for name in POPULATION if name in sites}
-        draws = draws._replace(share=share.transpose(1, 2, 0), pooled=pooled.transpose(1, 2, 0), population=population)
+    hyperparameters = {name: sites[name].T for name in hierarchy_of(model).names}
+    pi, centre = sites["pi"].transpose(1, 3, 2, 0), free_outcomes(structure, centre).transpose(1, 2, 0)
+    draws = Packed(pi, centre, by_trial, hyperparameters=hyperparameters)
     fields = mcmc.get_extra_fields(group_by_chain=True)
     statistics = {ours: np.asarray(fields[theirs]).T for theirs, ours in _STATISTICS.items() if theirs in fields}
     if "potential_energy" in fields:
@@ -56,18 +51,20 @@ def _sites(samples: Any, scope: str | None) -> dict[str, np.ndarray]:
 
 def _check(sites: dict[str, np.ndarray], n_trials: int, model: Model) -> None:
     structure, (_, length, *shape) = model.structure, sites["pi"].shape
-    if shape != [n_trials, structure.n_strata]:
+    if shape != [n_trials, len(model.strata)]:
         raise ValueError(
-            f"The run has {shape[0]} trials and {shape[-1]} strata, not {n_trials} and {structure.n_strata}. {_REMEDY}"
+            f"The run has {shape[0]} trials and {shape[-1]} strata, not {n_trials} and {len(model.strata)}. {_REMEDY}"
         )
     if length < 4:
         raise ValueError(f"The run has {length} draws a chain, too few to diagnose. Raise num_samples.")
     if {"tau_t", "tau_b", "share"}.issubset(sites) != model.random_effects:
         raise ValueError(f"The run's random_effects is not {model.random_effects}. {_REMEDY}")
-    own, other = (
+    if lacking := [name for name in hierarchy_of(model).names if name not in sites]:
+        raise ValueError(f"The run has no sites {', '.join(lacking)}, which predictions need. Do not block them.")
+    expected, other = (
         ("mu_free", "delta_free") if structure.logit_uniform or model.random_effects else ("delta_free", "mu_free")
     )
-    free = sites.get(own)
+    free = sites.get(expected)
     if ("mu" in sites) != model.outcomes_differ or (free is not None and free.shape[-1] != structure.n_outcomes):
         raise ValueError(f"The run's sigma or exclusion is not that of the {model.describe()}. {_REMEDY}")
     if other in sites:

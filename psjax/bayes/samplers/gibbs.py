@@ -15,11 +15,11 @@ from jaxtyping import Array, Float
 
 from psjax.bayes.samplers.chains import Chains, Run, batch_last, padded
 from psjax.core.runtime import key_data, wrap_key
-from psjax.model.density import Density, Parameters
-from psjax.model.families.binary import joint
-from psjax.model.priors.paper import PaperPrior, log_centre
+from psjax.model.density import Density
+from psjax.model.families.bernoulli import joint
+from psjax.model.hierarchies.paper import PaperPrior, log_centre
+from psjax.model.parameters import Packed
 from psjax.model.rows import CELLS, TableRows
-from psjax.model.strata import compatible
 
 _KEPT = 50  # draws that each call returns
 
@@ -39,7 +39,7 @@ def _impute(
     structure, cells, delta = density.structure, CELLS, jax.nn.sigmoid(state.eta)
     assert isinstance(density.rows, TableRows)
     counts = jnp.unstack(density.rows.weight)
-    allowed = [compatible(cell.z, cell.s, structure.n_strata) for cell in cells]
+    allowed = [structure.strata.compatible(cell.z, cell.s) for cell in cells]
     mixed = [index for index, strata in enumerate(allowed) if len(strata) == 2]
 
     def of_stratum(index: int, which: int) -> Array:
@@ -50,7 +50,7 @@ def _impute(
     # jax.random.binomial never returns for -0.0, and gives NaN just outside [0, 1].
     chance = jnp.clip(first / jnp.maximum(first + second, 1e-300), 1e-300, 1)
     drawn = jax.random.binomial(key, jnp.stack([counts[index] for index in mixed]), chance)
-    members = [jnp.zeros_like(counts[0])] * structure.n_strata
+    members = [jnp.zeros_like(counts[0])] * len(structure.strata)
     outcomes = [[jnp.zeros_like(counts[0])] * structure.n_outcomes for _ in (0, 1)]
     for index, cell in enumerate(cells):
         taken = drawn[mixed.index(index)] if index in mixed else counts[index]
@@ -137,24 +137,24 @@ def _log_gamma(key: Array, shape: Float[Array, "..."]) -> Float[Array, "..."]:
 
 
 @jax.jit
-def advance(density: Density, state: State, key: Array, thin: int) -> tuple[State, Parameters]:
-    """`_KEPT` draws, `thin` steps apart."""
+def advance(density: Density, state: State, key: Array, thin: int) -> tuple[State, Packed]:
+    """Advances a block of Gibbs chains by a fixed number of draws, `thin` steps apart."""
 
-    def keep(state: State, key: Array) -> tuple[State, Parameters]:
+    def keep(state: State, key: Array) -> tuple[State, Packed]:
         state = jax.lax.fori_loop(0, thin, lambda k, at: _step(density, jax.random.fold_in(key, k), at), state)
         by_trial = jax.nn.sigmoid(state.eta) if density.structure.hierarchical else None
-        return state, Parameters(state.pi, jax.nn.sigmoid(state.mu), by_trial)
+        return state, Packed(state.pi, jax.nn.sigmoid(state.mu), by_trial)
 
     return jax.lax.scan(keep, state, jax.random.split(wrap_key(key), _KEPT))
 
 
 def run_gibbs(density: Density, run: Run, width: int) -> Chains:
-    """At most `width` chains, whose axis is in front of `density`. Fractional counts are rounded."""
+    """Runs at most `width` Gibbs chains, whose axis is in front of `density`. Fractional counts are rounded."""
     structure, rng, (n_chains, n_trials) = density.structure, run.rng, density.rows.patients.shape[:2]
     whole = dataclasses.replace(density, rows=jax.tree.map(np.rint, density.rows))
     block = jax.device_put(batch_last(padded(whole, width)))
     mu = rng.uniform(-2, 2, (structure.n_outcomes, width))
-    pi = rng.dirichlet(np.ones(structure.n_strata), (width, n_trials)).T
+    pi = rng.dirichlet(np.ones(len(structure.strata)), (width, n_trials)).T
     state = State(pi, mu, mu[:, None].repeat(n_trials if structure.hierarchical else 1, axis=1))  # type: ignore[arg-type]
     calls = math.ceil(run.draws / _KEPT)
     total, parts = run.warmup + calls * _KEPT * run.thin, []

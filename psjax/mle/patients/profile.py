@@ -18,8 +18,8 @@ from psjax.mle.barrier import fading_ascent
 from psjax.mle.patients.search import Maxima, height, point_at, wall
 from psjax.model.arrays import Array
 from psjax.model.density import Density, Position
+from psjax.model.estimands import Population, averages
 from psjax.model.params import SCALES
-from psjax.model.patients.standardise import Population, averages
 
 _END = 1 - 1e-4
 _STIFFNESS = 200.0  # the penalty at the peak, in units of log-likelihood
@@ -29,7 +29,8 @@ _PEAKS, _ROUNDS = 3, 30
 
 @jax.jit
 def _position(density: Density, people: Population, x: Position, scale: int, stratum: int) -> Float[Array, ""]:
-    control, treated = averages(point_at(density, x), people).pooled[:, stratum]
+    points = averages(point_at(density, x), people, density.structure.strata).pooled
+    control, treated = people.outcome.value(points, people.measure)[:, stratum]
     reach = jnp.sqrt(people.measure.span**2 + people.measure.unbounded * (treated - control) ** 2)
     wholes = jnp.array([reach, treated + control, treated + control - 2 * treated * control])  # by SCALES
     return (treated - control) / (wholes[scale] + 1e-300)
@@ -48,13 +49,13 @@ def _drawn_to(
 def _limit(maxima: Maxima, people: Population, x: Position, effect: tuple[int, int], side: int, cut: float) -> float:
     """Where the profile through `x` crosses `cut` on one side. Distances are measured outward from `x`."""
     density, origin = maxima.density, float(_position(maxima.density, people, x, *effect))
-    room = 1 - side * origin
+    to_edge = 1 - side * origin
 
     def root(at: Position) -> float:
         return float(np.sqrt(2 * max(maxima.values[0] - float(height(density, at)), 0)))
 
-    inside, outside, distance, lead = (0.0, root(x)), None, min(0.05, room), 1.0
-    for _ in range(_ROUNDS if room > 1 - _END else 0):
+    inside, outside, distance, lead = (0.0, root(x)), None, min(0.05, to_edge), 1.0
+    for _ in range(_ROUNDS if to_edge > 1 - _END else 0):
         aim = lead * distance
         there = _drawn_to(density, people, x, *effect, origin + side * aim, _STIFFNESS / aim**2)
         found = (side * (float(_position(density, people, there, *effect)) - origin), root(there))
@@ -63,10 +64,10 @@ def _limit(maxima: Maxima, people: Population, x: Position, effect: tuple[int, i
             inside, x = max(inside, found), there
         else:
             outside = min(outside or found, found)
-        if outside is None and inside[0] >= room - (1 - _END):
+        if outside is None and inside[0] >= to_edge - (1 - _END):
             break
         if outside is None:
-            distance = min(distance * np.clip(1.05 * cut / max(found[1], 1e-9), 1.1, 4), 1.05 * room)
+            distance = min(distance * np.clip(1.05 * cut / max(found[1], 1e-9), 1.1, 4), 1.05 * to_edge)
             continue
         part = (cut - inside[1]) / (outside[1] - inside[1])
         if abs(found[1] - cut) < 0.01 or outside[0] - inside[0] < 0.002 * outside[0]:
@@ -78,7 +79,7 @@ def _limit(maxima: Maxima, people: Population, x: Position, effect: tuple[int, i
 def standardised_intervals(
     maxima: Maxima, people: Population, level: float, scale: str
 ) -> Float[np.ndarray, "stratum end"]:
-    """The lower and upper end for each stratum of the model."""
+    """The profile-likelihood interval of each stratum's effect, standardised to a population of patients."""
     cut, structure = scipy.special.ndtri((1 + level) / 2), maxima.density.structure
     distinct = np.unique(-maxima.values.round(2), return_index=True)[1][:_PEAKS]
     peaks = [maxima.ends[place] for place in distinct if maxima.values[0] - maxima.values[place] < cut**2 / 2]
@@ -91,7 +92,7 @@ def standardised_intervals(
         )
 
     found = np.reshape(parallel_map(limit, itertools.product(estimated, (-1, 1), peaks)), (len(estimated), 2, -1))
-    positions = np.zeros((structure.n_strata, 2))
+    positions = np.zeros((len(structure.strata), 2))
     positions[estimated] = np.transpose([found[:, 0].min(axis=1), found[:, 1].max(axis=1)])
     with np.errstate(divide="ignore"):
         if scale == "difference":

@@ -14,16 +14,13 @@ from psjax.data.cohort import Data, records_of
 from psjax.mle.barrier import fading_ascent
 from psjax.model.arrays import Array, added
 from psjax.model.density import Density, Position, patient_density
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.families.outcome import Tallied
-from psjax.model.params import Params
-from psjax.model.patients.covariates import Slopes
+from psjax.model.parameters import Parameters
 from psjax.model.patients.likelihood import log_likelihood_at, possible_cells
 from psjax.model.patients.rows import arranged, as_blocks, kinds_of, merged
-from psjax.model.patients.standardise import AtMean
 from psjax.model.spec import Model, Prior, Structure
-from psjax.model.strata import STRATA
-from psjax.model.transforms import by_arm_and_stratum, with_four_strata
+from psjax.model.transforms import by_arm_and_stratum
 
 _MANY_ROWS = 20_000  # with so many, a start costs more and other maxima are rarer
 _WIDEST = 18.0
@@ -39,18 +36,14 @@ class Maxima(NamedTuple):
 
 
 @jax.jit
-def point_at(density: Density, x: Position) -> AtMean:
-    """The parameters at these coordinates."""
-    found = density.parameters(x)
-    assert found.pi is not None
-    shape = None if found.shape is None else found.shape[np.array(density.structure.outcome_index)]
-    centre = by_arm_and_stratum(density.structure, found.centre)
-    return AtMean(found.pi.T, centre, None, found.slopes or Slopes(), shape)
+def point_at(density: Density, x: Position) -> Parameters:
+    """The model's parameters at an optimiser's coordinates."""
+    return density.parameters(x).unpacked(density.structure)
 
 
 @jax.jit
 def height(density: Density, x: Position) -> Float[Array, ""]:
-    """The log-likelihood, up to a constant."""
+    """The log-likelihood at an optimiser's coordinates, up to a constant."""
     return density.terms(x)[0]
 
 
@@ -62,7 +55,7 @@ def wall(density: Density, x: Position) -> Float[Array, ""] | float:
     """
     if not isinstance(density.outcome, Tallied) and (x.slopes is None or x.slopes.outcome is None):
         return 0.0
-    return added((jnp.maximum(abs(own) - _WIDEST, 0) ** 2).sum() for own in jax.tree.leaves((x.prior.centre, x.shapes)))
+    return added((jnp.maximum(abs(a) - _WIDEST, 0) ** 2).sum() for a in jax.tree.leaves((x.prior.centre, x.shapes)))
 
 
 @jax.jit
@@ -71,11 +64,11 @@ def _climbed(density: Density, start: Position) -> Position:
 
 
 def find_maxima(data: Data, model: Model, starts: int | None, seed: int) -> Maxima:
-    """The ends from `starts` random starts."""
+    """The local maxima of the patients' likelihood that L-BFGS reaches from so many random starts."""
     density, rng = patient_density(model.replace(prior=Prior()), data, logits=True), generator(seed, "patients")
     if starts is None:
         starts = (12 if model.monotone else 32) // (
-            3 if len(kinds_of(records_of(data), endpoint_of(data)).z) > _MANY_ROWS else 1
+            3 if len(kinds_of(records_of(data), family_of(data)).z) > _MANY_ROWS else 1
         )
 
     def climb(start: Position) -> tuple[Position, float]:
@@ -87,24 +80,24 @@ def find_maxima(data: Data, model: Model, starts: int | None, seed: int) -> Maxi
     return Maxima(density, [ends[place] for place in order], np.array(values)[order])
 
 
-_value_and_slopes = jax.jit(jax.value_and_grad(log_likelihood_at))
+_value_and_slopes = jax.jit(jax.value_and_grad(log_likelihood_at), static_argnums=3)
 
 
 @in_float64
-def settled(point: AtMean, data: Data, structure: Structure) -> tuple[AtMean, float, bool]:
+def binary_maximum(point: Parameters, data: Data, structure: Structure) -> tuple[Parameters, float, bool]:
     """The point with what has all but reached 0 or 1 put there, its log-likelihood, and whether it is a maximum.
 
     A saturated logit has no gradient, so that is judged on the probability scale: a step uphill must go nowhere.
     """
     rows = arranged(merged(records_of(data)))
-    seen, n = (as_blocks(rows), possible_cells(rows)), data.cells.sum()
+    seen, n = (as_blocks(rows), possible_cells(rows), structure.strata), data.cells.sum()
     point = point._replace(centre=np.clip(point.centre, _INSIDE, 1 - _INSIDE))  # at 0 or 1 its slope would be lost
     value, slope = jax.device_get(_value_and_slopes(point, *seen))
     by_share = slope.pi - (slope.pi * point.pi).sum(axis=1, keepdims=True)
     by_outcome = np.bincount(np.ravel(structure.outcome_index), slope.centre.ravel())[np.array(structure.outcome_index)]
-    steps = [np.clip(p + own / n, 0, 1) - p for p, own in ((point.pi, by_share), (point.centre, by_outcome))]
-    steps += [own / n for own in jax.tree.leaves(slope.slopes)]
-    converged = max(abs(own).max() for own in steps) < 0.01 / np.sqrt(n)
+    steps = [np.clip(p + rise / n, 0, 1) - p for p, rise in ((point.pi, by_share), (point.centre, by_outcome))]
+    steps += [rise / n for rise in jax.tree.leaves(slope.slopes)]
+    converged = max(abs(step).max() for step in steps) < 0.01 / np.sqrt(n)
 
     pi, centre = (np.where(np.minimum(p, 1 - p) < _EDGE, np.rint(p), p) for p in (point.pi, point.centre))
     edge = point._replace(pi=pi / pi.sum(axis=1, keepdims=True), centre=centre)
@@ -119,25 +112,15 @@ def _steepest(density: Density, x: Position) -> Float[Array, ""]:
 
 
 @in_float64
-def levelled(maxima: Maxima, point: AtMean, data: Data) -> tuple[AtMean, float, bool]:
-    """The same for an endpoint that is not binary. The fading prior has kept its logits from saturating too soon."""
+def tallied_maximum(maxima: Maxima, point: Parameters, data: Data) -> tuple[Parameters, float, bool]:
+    """The best point for an endpoint that is not binary, its log-likelihood, and whether its gradient has vanished."""
     pi, steepest = np.where(point.pi < _EDGE, 0, point.pi), float(_steepest(maxima.density, maxima.ends[0]))
     converged = bool(steepest < 0.001 * np.sqrt(data.cells.sum()))
     return point._replace(pi=pi / pi.sum(axis=1, keepdims=True)), float(maxima.values[0]), converged
 
 
 def at_wall(maxima: Maxima) -> Bool[np.ndarray, " stratum"]:
-    """The strata in which a mean has run away. A rate of 0 is only a boundary."""
+    """Whether each stratum's estimated mean has grown without bound. A rate of 0 is only a boundary."""
     x, outcome = maxima.ends[0].prior.centre, maxima.density.outcome
     far = (abs(x) > _WIDEST - 1) & (abs(outcome.points(outcome.mean(x))[0]) > _WIDEST - 1)
     return np.asarray(by_arm_and_stratum(maxima.density.structure, far).any(axis=0))
-
-
-def as_params(point: AtMean) -> Params:
-    """With all four strata. One that the model lacks has slopes of 0."""
-    params, n_strata = with_four_strata(point.pi, point.centre), point.pi.shape[-1]
-    before = int(n_strata < len(STRATA) - 1)
-    strata, outcome = jax.tree.map(
-        lambda own: np.pad(own, ((before, len(STRATA) - n_strata - before), (0, 0))), point.slopes
-    )
-    return Params(params.pi, params.delta, strata_slopes=strata, outcome_slopes=outcome)

@@ -13,7 +13,7 @@ from psjax.model.params import Params
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.rows import proportions
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL, TREATED, compatible
+from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata
 
 _SLACK = 1e-9  # rounding error is not a projection
@@ -39,7 +39,7 @@ def moment_estimate(counts: Float[np.ndarray, "trial z s y"], model: Model) -> t
     structure = model.structure
     design = np.zeros((len(counts), 2, 2, structure.n_outcomes))
     for z, s in np.ndindex(2, 2):
-        for u in compatible(z, s, structure.n_strata):
+        for u in structure.strata.compatible(z, s):
             design[:, z, s, structure.outcome_index[z][u]] = regressors[u]
     weight = np.sqrt(counts.sum(axis=(2, 3)) / counts.sum())[..., None]
     matrix, target = (design * weight[..., None]).reshape(-1, structure.n_outcomes), (observed[..., 1] * weight).ravel()
@@ -49,7 +49,8 @@ def moment_estimate(counts: Float[np.ndarray, "trial z s y"], model: Model) -> t
     outside = {"pi": (raw < -_SLACK).any(), "delta": (abs(free - 0.5) > 0.5 + _SLACK).any()}
     if outside["delta"]:
         free = scipy.optimize.lsq_linear(matrix, target, bounds=(0, 1), method="bvls").x
-    params = with_four_strata(pi.T[:, : structure.n_strata], by_arm_and_stratum(structure, free.clip(0, 1)))
+    delta = by_arm_and_stratum(structure, free.clip(0, 1))
+    params = with_four_strata(structure.strata, pi.T[:, structure.strata.span], delta)
     return params, [name for name, moved in outside.items() if moved]
 
 

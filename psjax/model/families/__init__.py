@@ -1,1 +1,1 @@
-"""The outcome part of the density: one file for each kind of endpoint."""
+"""Families of endpoints: for each, its link, its likelihood, its sufficient statistics, its estimate and its draws."""

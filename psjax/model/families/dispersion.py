@@ -7,37 +7,17 @@ apart, and only the differences between trials do.
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from psjax.core.errors import DataError
 from psjax.data.cohort import Records
-from psjax.data.quoting import quoted
-from psjax.reading.notes import Note, caution
+from psjax.model.families.family import ByRow
 
-ByRow = Float[np.ndarray, " row"]
 _BORROWED = 5  # patients' worth of the variance of all groups together
 _STEPS = 8
 
 
-def check_spread(rows: Records, name: str) -> list[Note]:
-    """Refuse a table of means or totals, which has no spread to estimate. Note what a missing S must be like."""
-    known = rows.known()
-    _, first, group = np.unique(known.group(), return_index=True, return_inverse=True)
-    values, notes = np.column_stack([known.y, known.amounts]), []
-    if (values == values[first[group]]).all():
-        finding = f"All the patients of each trial, arm and surrogate value have the same {quoted(name)}."
-        remedy = (
-            "Each row must hold patients' own values, and not a group's mean or total, since their spread is needed."
-        )
-        if known.weight.sum() > len(first):
-            raise DataError(f"{finding} {remedy}")
-        notes += [caution(finding, remedy)] if known.trial.max() else []
-    text = "Lacking the surrogate must also be unrelated to this endpoint, given the trial, the arm and any covariates."
-    return notes + [Note(text)] * bool(np.isnan(known.s).any())
-
-
 def dispersions(rows: Records, fit: Callable[[ByRow], tuple[ByRow, ByRow]], usual: float) -> ByRow:
-    """For each row, its group's variance over that which the likelihood assumes.
+    """For each row, the dispersion of its arm and value of S: their variance over that which the likelihood assumes.
 
     Args:
         fit: Given what the covariates add to each predictor, each row's residual and its assumed variance.
@@ -55,7 +35,7 @@ def dispersions(rows: Records, fit: Callable[[ByRow], tuple[ByRow, ByRow]], usua
     # A group's own mean takes up one of its patients, and each term one of all.
     size = np.bincount(group, weight)[group]
     free = np.maximum(1 - 1 / size, 0) * max(1 - terms.shape[1] / weight.sum(), 0.1)
-    seen, assumed = (np.bincount(group % 6, weight * own, 6) for own in (residual**2, free * variance))
+    seen, assumed = (np.bincount(group % 6, weight * part, 6) for part in (residual**2, free * variance))
     borrowed = _BORROWED * np.average(variance, weights=weight)
     overall = (seen.sum() + usual * borrowed / _BORROWED) / (assumed.sum() + borrowed / _BORROWED)
     return ((seen + overall * borrowed) / (assumed + borrowed))[group % 6]

@@ -12,7 +12,7 @@ _MOST = 10  # a log hazard ratio
 
 
 class Curve(NamedTuple):
-    """At each time that has an event.
+    """A Kaplan-Meier curve, at each time that has an event.
 
     Attributes:
         cumulative: Minus the log of `survival`, but finite where the last patients all have an event.
@@ -34,7 +34,7 @@ class Curve(NamedTuple):
 
 
 def kaplan_meier(time: ByRow, event: ByRow, weight: ByRow) -> Curve:
-    """A patient who is censored at the time of an event was at risk of it."""
+    """The Kaplan-Meier curve of weighted rows. A patient who is censored at the time of an event was at risk of it."""
     times, place = np.unique(time, return_inverse=True)
     events, at_risk = np.bincount(place, weight * event), np.bincount(place, weight)[::-1].cumsum()[::-1]
     times, events, at_risk = (values[events > 0] for values in (times, events, at_risk))
@@ -46,14 +46,14 @@ def kaplan_meier(time: ByRow, event: ByRow, weight: ByRow) -> Curve:
 
 
 def residuals(time: ByRow, event: ByRow, times: ByTime, effect: ByTime, hazard: ByTime) -> ByRow:
-    """For each row, the sum over `times` of an `effect` times its events there, less those that it was due."""
+    """Each row's martingale residual, with its increment at each of `times` weighted by an `effect`."""
     passed = np.searchsorted(times, time, "right")
-    own = event * (np.append(-np.inf, times)[passed] == time) * np.append(0, effect)[passed]
-    return own - np.append(0, (effect * hazard).cumsum())[passed]
+    observed = event * (np.append(-np.inf, times)[passed] == time) * np.append(0, effect)[passed]
+    return observed - np.append(0, (effect * hazard).cumsum())[passed]
 
 
 def log_hazard_ratio(time: ByRow, event: ByRow, z: Int[np.ndarray, " row"], weight: ByRow) -> tuple[float, ByRow]:
-    """Cox's estimate with Breslow's ties, and each patient's influence on it. NaN if it is not finite."""
+    """Cox's log hazard ratio with Breslow's ties, and each patient's influence on it. NaN if it is not finite."""
     times, place = np.unique(time, return_inverse=True)
     events, treated = np.bincount(place, weight * event), (weight * event) @ z
     at_risk = [np.bincount(place, weight * (z == arm))[::-1].cumsum()[::-1] for arm in (0, 1)]

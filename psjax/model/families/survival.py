@@ -8,131 +8,28 @@ hazard, and the strata's curves are mixed at its ends. Events and time at risk b
 import dataclasses
 import datetime
 import math
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.errors import DataError, check_choice, check_number
+from psjax.core.errors import check_choice, check_number
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.arrays import Array, namespace, premultiplied
-from psjax.model.families.dispersion import ByRow
-from psjax.model.families.family import Declared, Family, World, check_events, check_quantity, refuse_unused
+from psjax.model.families.family import ByRow, TalliedFamily, Tallies, World, check_quantity
 from psjax.model.families.kaplan_meier import kaplan_meier, residuals, risk_sets
 from psjax.model.families.outcome import Measure, Points, Tallied, Values
-from psjax.model.priors.shapes import cosines
-from psjax.reading.cells.blocks import uncoded
-from psjax.reading.cells.codings import remedy_for_blanks
-from psjax.reading.cells.table import Table
-from psjax.reading.cells.texts import as_column
-from psjax.reading.coding import measurement
-from psjax.reading.coding.cuts import in_units, uncut
-from psjax.reading.coding.events import EVENTS, code_events
-from psjax.reading.endpoints.assessment import JUST, as_assessed, immortal_time
-from psjax.reading.landmark import Followed, Landmark
-from psjax.reading.notes import Note, caution
-from psjax.reading.wording import option
 
+JUST = 1 + 1e-9  # so that a change of unit cannot move an event across a time that is named
 INTERVALS = 6
 _LAST = 0.97  # the part of the events before the grid's last point, beyond which the last multiple goes on
 _KNOTS, _NODES = 100, 24  # of the clock, and of the integral for a restricted mean
 
 
-@dataclasses.dataclass(frozen=True)
-class Survival(Declared, Followed):
-    """A time to an event, as the `outcome=` of `read_patients`. Hazards need not be proportional.
-
-    Effects compare the chance of being event-free at a time, or the restricted mean time up to it. Censoring is taken
-    to be unrelated to prognosis, given the trial, the arm, the surrogate and any covariates.
-
-    Args:
-        time: The column of times from randomisation. Durations are read as days.
-        event, censor, event_value, censor_value: As for `Landmark`.
-        assessed: When S is assessed, in the unit of `time`. S = 1 then means "event-free at that time, and positive":
-            a patient with an earlier event has S = 0, and one who is censored earlier lacks S. Nobody is left out.
-            A surrogate that is a `Landmark` of the same times is assessed then.
-        better: "higher" if a longer time is the good one, as to death; "lower" for a time to recovery.
-
-    >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "years": [1, 4, 2, 5], "died": [1, 1, 1, 0]}
-    >>> ps.Patients.from_frame(rows, trial=False, outcome=Survival(time="years", event="died")).endpoint.quantity
-    'P(event-free at 2)'
-    """
-
-    time: str
-    _: dataclasses.KW_ONLY
-    event: str | None = None
-    censor: str | None = None
-    event_value: object = None
-    censor_value: object = None
-    assessed: float | None = None
-    better: str = "higher"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.check_flag("A survival time")
-        if self.assessed is not None:
-            _as_time("assessed", self.assessed)
-            if self.better == "lower":
-                raise DataError(
-                    f"{option('assessed')} gives S = 0 to patients with an early event, who with "
-                    f"{option('better', 'lower')} are the best. Leave it out, and give them their S in the file."
-                )
-
-    def beside(self, surrogate: object) -> "Survival":
-        if not isinstance(surrogate, Landmark) or (surrogate.time, surrogate.flag) != (self.time, self.flag):
-            return self
-        unsaid = self.assessed is None and self.better == "higher"
-        return dataclasses.replace(self, assessed=in_units(surrogate.cut)) if unsaid else self
-
-    def columns(self) -> dict[str, object]:
-        return {"outcome": self.time, "outcome_event": self.event, "outcome_censor": self.censor}
-
-    def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        name, (time, unit, notes) = table.names[roles["outcome"]], uncut(table, roles["outcome"], signed=False)
-        flag = as_column(table, roles["outcome_event" if self.censor is None else "outcome_censor"])
-        event, competing = code_events(flag, self)
-        missing = {name: np.isnan(time), flag.name: uncoded(event.codes)}
-        marks = f"is {' or '.join(map(quoted, event.texts[1]))}" if event.texts[1] else "shows none"
-        coding = f"{quoted(name)} is a survival time{unit} (event: {quoted(flag.name)} {marks})"
-        remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
-        early = None if self.assessed is None else (event.codes == 1) & (time <= self.assessed * JUST)
-        return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy, early)
-
-    def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, "Curves", list[Note]]:
-        name, assessed = str(self.time), None if self.assessed is None else float(self.assessed)
-        notes, known = check_events(rows, labels, name), rows.known()
-        if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
-            raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
-        if assessed is None:
-            if finding := immortal_time(rows):
-                remedy = f"Say when S is assessed, with {option('assessed')}."
-                notes.append(caution(finding, remedy if self.better == "higher" else "Check how such patients got S."))
-        elif assessed >= end:
-            raise DataError(
-                f"{option('assessed', assessed)} is not within follow-up, which ends at {end:g}. Give it in the unit "
-                f"of {quoted(name)}."
-            )
-        else:
-            rows, changes = as_assessed(rows, assessed)
-            notes += changes
-        return rows, _curves(name, self.better, assessed, end, rows.known()), notes
-
-    def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
-        refuse_unused("Survival", given, "spread")
-        if self.assessed is not None:
-            raise ValueError("A Scenario takes S as known at once. Leave assessed out.")
-        if not ((means > 0) & (means < 1)).all():
-            raise ValueError("delta has a value outside (0, 1). For a Survival, pass chances of being event-free.")
-        at = 1.0 if given.at is None else check_number("at", given.at, 0, math.inf, closed=False)
-        if given.follow_up and given.follow_up[1] <= at:
-            raise ValueError(f"follow_up ends at {given.follow_up[1]:g}, and at is {at:g}. Follow patients for longer.")
-        return World(None, at, given.follow_up or (2 * at, 2 * at))
-
-    def draw(self, rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:
-        assert world.follow_up is not None and world.at is not None
-        time, end = rng.exponential(-world.at / np.log(means)), rng.uniform(*world.follow_up, len(means))
-        return 1.0 * (time <= end), np.minimum(time, end)
+def cosines(n_points: int) -> Float[np.ndarray, "point cosine"]:
+    """The cosine basis, with the j-th function divided by j so that rough shapes are shrunk most."""
+    order = np.arange(1, n_points)
+    return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(n_points) + 0.5, order) / n_points) / order
 
 
 class Hazards(Tallied):
@@ -140,6 +37,8 @@ class Hazards(Tallied):
 
     Its shape is each interval's hazard if that mean is 1. An exposure is the parts of an interval spent at risk.
     """
+
+    has_shape = True
 
     def points(self, mean: Values, shape: Points | None = None, tilt: Values | None = None) -> Points:
         xp = namespace(mean, shape)
@@ -165,8 +64,8 @@ class Hazards(Tallied):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Curves(Family):
-    """The clock, its grid, and the time that effects are about.
+class Curves(TalliedFamily):
+    """The family of a survival time: the clock, its grid, and the time that effects are about.
 
     Attributes:
         end: The last time at which both arms have a patient at risk.
@@ -179,6 +78,7 @@ class Curves(Family):
     """
 
     outcome = Hazards()
+    timed = True
     amount = "time"
     link = "the log hazard"
     scales = ("survival", "rmst")
@@ -199,7 +99,7 @@ class Curves(Family):
 
     @property
     def in_words(self) -> str:
-        """The `quantity` without symbols."""
+        """The name of the quantity that effects compare, without symbols."""
         if self.scale == "rmst":
             return f"the mean event-free time up to {self._when}"
         return f"the chance of being event-free at time {self._when}"
@@ -210,7 +110,7 @@ class Curves(Family):
 
     @property
     def margin(self) -> float:
-        return self.room / 10 if self.scale == "rmst" else super().margin
+        return self.max_effect / 10 if self.scale == "rmst" else super().margin
 
     @property
     def margin_rule(self) -> str:
@@ -221,22 +121,15 @@ class Curves(Family):
         )
 
     @property
-    def room(self) -> float:
+    def max_effect(self) -> float:
         measure = self.measure()
         pooled = float(self.outcome.value(np.exp(-self.grid[1:]), measure))
         return min(pooled, measure.span - pooled)
 
-    def describe(self) -> str:
-        default = " That time is a default, chosen from the times of the events." * (not self.chosen)
-        return (
-            f"Effects compare {self.in_words}, with time in the unit of {quoted(self.name)}; {self.better} is "
-            f"better.{default}"
-        )
-
     def measured(self, at: float | None, scale: str | None) -> "Curves":
         check_quantity(scale)
         check_choice("scale", scale or self.scale, self.scales)
-        time = self.at if at is None else _as_time("at", at)
+        time = self.at if at is None else as_time("at", at)
         if time > self.end * JUST:
             raise ValueError(
                 f"at is {time:g}, which is beyond follow-up: the last time at which both arms have a patient at risk "
@@ -273,18 +166,18 @@ class Curves(Family):
         )
 
     def _place(self, assessed: float) -> float:
-        """The end of the interval before S is assessed."""
+        """The place on the clock of the end of the interval in which S is assessed."""
         return float(self.grid[abs(self.grid - np.interp(assessed * JUST, self.times, self.clock)).argmin()])
 
     def base(self) -> Float[np.ndarray, "s point"]:
-        """No patient with S = 1 has an event before S is assessed."""
+        """The pooled hazard of each interval by the value of S. It is 0 for S = 1 until the surrogate is assessed."""
         before = -1 if self.assessed is None else self._place(self.assessed)
         return np.diff(self.grid) * np.stack([np.ones(INTERVALS), self.grid[1:] > before])
 
     def standard(self, values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
         return -np.log((values / self.measure().span).clip(1e-300, 1))
 
-    def tallies(self, rows: Records) -> tuple[Float[np.ndarray, "row point"], Float[np.ndarray, "row point"]]:
+    def tallies(self, rows: Records) -> Tallies:
         time = rows.amounts[:, 0]
         after, before = np.interp(time, self.times, self.clock), np.interp(-time, -self.times[::-1], self.clock[::-1])
         if self.assessed is not None:  # S = 0 is partly defined by an event before then, so when it came says nothing
@@ -311,17 +204,25 @@ class Curves(Family):
         after = areas[::-1].cumsum()[::-1] if self.scale == "rmst" else np.full(len(heights), heights[-1])
         events = curve.events[seen]
         effect = -after[1:] * curve.variance[seen] * curve.at_risk[seen] / events
-        own = residuals(rows.amounts[:, 0], rows.y, curve.times[seen], effect, events / curve.at_risk[seen])
-        return float(after[0]), own * rows.weight.sum()
+        influence = residuals(rows.amounts[:, 0], rows.y, curve.times[seen], effect, events / curve.at_risk[seen])
+        return float(after[0]), influence * rows.weight.sum()
+
+    @staticmethod
+    def draw(rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:
+        assert world.follow_up is not None and world.at is not None
+        time, end = rng.exponential(-world.at / np.log(means)), rng.uniform(*world.follow_up, len(means))
+        return 1.0 * (time <= end), np.minimum(time, end)
 
 
-def _as_time(name: str, given: object) -> float:
+def as_time(name: str, given: object) -> float:
+    """An argument that names a time, refused unless it is a number in the unit of the survival times."""
     if isinstance(given, datetime.timedelta | np.timedelta64):
         raise ValueError(f"{name} is a duration. Pass a number in the unit of the times; durations are read as days.")
     return check_number(name, given, 0, math.inf, closed=name == "assessed")
 
 
-def _curves(name: str, better: str, assessed: float | None, end: float, rows: Records) -> Curves:
+def curves_of(name: str, better: str, assessed: float | None, end: float, rows: Records) -> Curves:
+    """The survival family of some rows: the pooled cumulative hazard, its intervals, and the default time."""
     time = rows.amounts[:, 0]
     pooled = kaplan_meier(time, rows.y, rows.weight)
     happened = pooled.events.cumsum() / pooled.events.sum()
@@ -342,8 +243,8 @@ def _curves(name: str, better: str, assessed: float | None, end: float, rows: Re
     clock, observed = pooled.at_knots(knots, pooled.cumulative, 0), np.full((2, 2, len(times)), np.nan)
     for z, s in np.ndindex(2, 2):
         if (group := (rows.z == z) & (rows.s == s)).any():
-            own = kaplan_meier(time[group], rows.y[group], rows.weight[group])
-            observed[z, s] = np.where(times <= time[group].max(), own.at_knots(knots, own.survival, 1), np.nan)
+            curve = kaplan_meier(time[group], rows.y[group], rows.weight[group])
+            observed[z, s] = np.where(times <= time[group].max(), curve.at_knots(knots, curve.survival, 1), np.nan)
     grid = np.pad(np.interp(ends, times, clock), (INTERVALS + 1 - len(ends), 0))
     start = (assessed or 0) * JUST
     halves = when(np.array([0.5, (1 + happened[pooled.times <= start].max(initial=0)) / 2]))

@@ -1,17 +1,18 @@
 """Patients with an endpoint that is not binary, added up by trial, arm and surrogate."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from psjax.data.cohort import Data, Records, records_of
 from psjax.data.trials import UNSEEN
-from psjax.model.arrays import Array, added
-from psjax.model.families.family import Family, endpoint_of
-from psjax.model.families.outcome import Points, Tallied, Values
+from psjax.model.arrays import Array
+from psjax.model.families.family import family_of
+from psjax.model.families.outcome import Statistics
 from psjax.model.shares.free import Patients
 
 GROUPS = ((0, 0), (0, 1), (1, 0), (1, 1), (0, UNSEEN), (1, UNSEEN))
@@ -33,43 +34,41 @@ class TalliedRows(NamedTuple):
     sizes: Float[Array, "*batch trial"]
     information: Float[Array, "*batch trial"]
 
+    def groups(self) -> Iterator[tuple[int, int, Statistics]]:
+        """The arm, the value of S and the sufficient statistics of each group."""
+        for (z, s), weight, scale, totals, exposures in zip(GROUPS, *map(jnp.unstack, self[:4]), strict=False):
+            yield z, s, Statistics(weight, scale, totals=totals, exposures=exposures)
 
-def group_rates(outcome: Tallied, shares: Sequence[Values], points: Sequence[Points]) -> Points:
-    """The expected totals for a unit of exposure, in a group that has these shares of the strata."""
-    whole = added(shares) + 1e-30
-    return outcome.rates(added(share / whole * own for share, own in zip(shares, points, strict=True)))
 
-
-def with_tallies(rows: Records, endpoint: Family) -> Records:
+def with_tallies(rows: Records, family: Any) -> Records:
     """The rows with their totals and exposures as `amounts`, which add up when like rows are merged."""
     known = ~np.isnan(rows.y)
-    tallies = np.hstack(endpoint.tallies(rows.take(known)))
+    tallies = np.hstack(family.tallies(rows.take(known)))
     amounts = np.zeros((len(known), tallies.shape[1]))
     amounts[known] = tallies
     return rows._replace(y=0 * rows.y, amounts=amounts)
 
 
 def rounded(tallies: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
-    """Without the last digits, in which a change of unit shows. A sampler would magnify them."""
+    """Tallies without their last digits, in which a change of unit shows and which a sampler would magnify."""
     return np.round(tallies, 9).astype(np.float32).astype(np.float64)
 
 
 def tallied_rows(cases: Sequence[Data]) -> TalliedRows:
-    """A batch, with the rows of each of several sets of patients."""
+    """The tallies of each of several sets of patients, stacked as one batch."""
     n_groups = len(GROUPS) if any(data.cells[:, :, UNSEEN].any() for data in cases) else 4
     return jax.tree.map(lambda *parts: np.stack(parts), *(_tallied(data, _PLACES[:n_groups]) for data in cases))
 
 
 def _tallied(data: Data, places: list[int]) -> TalliedRows:
-    endpoint = endpoint_of(data)
-    assert endpoint is not None
-    rows, patients = with_tallies(records_of(data), endpoint), data.cells.sum(axis=-1)
+    family: Any = family_of(data)
+    rows, patients = with_tallies(records_of(data), family), data.cells.sum(axis=-1)
     sums = np.array([np.bincount(rows.group(), column, patients.size) for column in rows.amounts.T])
     total, exposure = rounded(sums).reshape(2, -1, len(data), 6).transpose(0, 3, 1, 2)[:, places]
     known = patients[..., :UNSEEN] + 0.5
     scale = np.pad(known.sum(axis=-1, keepdims=True) / known, ((0, 0), (0, 0), (0, 1)), constant_values=1)
     weight, scale = (values.reshape(-1, 6).T[places] for values in (patients, scale))
-    information = endpoint.outcome.information(total, exposure).sum(axis=(0, 1))
+    information = family.outcome.information(total, exposure).sum(axis=(0, 1))
     return TalliedRows(weight, scale, total, exposure, patients[..., :UNSEEN], patients.sum(axis=(1, 2)), information)
 
 
@@ -89,18 +88,16 @@ class Moments(NamedTuple):
 
 
 def moments_of(data: Data) -> Moments:
-    """They need the patients' rows."""
-    endpoint, rows = endpoint_of(data), records_of(data)
-    assert endpoint is not None
-    rows, known = rows.known(), data.cells[..., :UNSEEN].sum(axis=-1)
+    """The model-free estimate of the endpoint's quantity in each trial, arm and value of S, with its variance."""
+    family, rows, known = family_of(data), records_of(data).known(), data.cells[..., :UNSEEN].sum(axis=-1)
     group, found = rows.group(), np.zeros((known.size, 2))
     order, arms = np.argsort(group, kind="stable"), np.full(known.size // 3, np.nan)
     for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        place, own = group[members[0]], rows.take(members)
-        found[place] = endpoint.moments(own)
-        if not endpoint.followed(own):
-            arms[place // 3] = endpoint.moments(rows.take(group // 3 == place // 3))[0]
+        place, in_group = group[members[0]], rows.take(members)
+        found[place] = family.moments(in_group)
+        if not family.followed(in_group):
+            arms[place // 3] = family.moments(rows.take(group // 3 == place // 3))[0]
     means, variance = found.T.reshape(2, *known.shape)
     # One patient's worth of the variance of everyone keeps an empty or constant group from having none.
-    pooled = ((known * variance).sum(axis=0) + endpoint.moments(rows)[1]) / ((known - 1).clip(0).sum(axis=0) + 1)
+    pooled = ((known * variance).sum(axis=0) + family.moments(rows)[1]) / ((known - 1).clip(0).sum(axis=0) + 1)
     return Moments(known, means, pooled, arms.reshape(-1, 2))

@@ -20,17 +20,17 @@ from jaxtyping import Float
 from psjax.core.batching import Shared
 from psjax.data.design import PARTS
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
-from psjax.model.families.outcome import Outcome, Points
+from psjax.model.families.outcome import InStratum, Outcome
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, PatientRows, each_arm
-from psjax.model.strata import PRESENT
+from psjax.model.strata import Strata
 
-OWN_SD = 0.5
-"""Of a stratum's own part of an outcome slope."""
+STRATUM_SD = 0.5
+"""The prior standard deviation of a stratum's own part of an outcome slope."""
 _WIDEST = 40.0  # of a predictor: its odds stay within float32
 
 
 class Slopes(NamedTuple):
-    """B[u], which add up to zero over the strata, and b + b[u]. Either is None if its formula has no terms."""
+    """The covariates' slopes: B[u], which add up to zero over the strata, and b + b[u]. None if there are no terms."""
 
     strata: Float[Array, "*batch stratum term"] | None = None
     outcome: Float[Array, "*batch stratum term"] | None = None
@@ -48,43 +48,38 @@ class Linear(NamedTuple):
         return jnp.zeros_like(block.z) if self.tilt is None else block.times(self.tilt)
 
     def row_shares(self, block: Blocks) -> list[ByRow]:
-        """Each row's chance of each stratum."""
-        logits = [block.times(own, "strata") for own in self.shares]
+        """Each row's chance of each stratum, given its trial and covariates."""
+        logits = [block.times(each, "strata") for each in self.shares]
         highest = jax.lax.stop_gradient(functools.reduce(jnp.maximum, logits, jnp.zeros_like(logits[0])))
         odds = [jnp.exp(logit - highest) for logit in (0, *logits)]
         whole = added(odds)
-        return [own / whole for own in odds]
+        return [each / whole for each in odds]
 
-    def allowed_shares(self, block: Blocks) -> list[ByRow]:
-        """The same, with 0 for a stratum that could not show the row's S."""
-        return [
-            block.allowed[u] * share
-            for u, share in zip(PRESENT[len(self.predictors)], self.row_shares(block), strict=True)
-        ]
+    def allowed_shares(self, block: Blocks, strata: Strata) -> list[ByRow]:
+        """Each row's chance of each stratum, or 0 for a stratum that could not show the row's S."""
+        return [block.allowed[u] * share for u, share in zip(strata.members, self.row_shares(block), strict=True)]
 
     def row_predictors(self, block: Blocks) -> list[ByRow]:
         """Each row's predictor in each stratum."""
-        return [jnp.clip(block.times(own, "outcome"), -_WIDEST, _WIDEST) for own in self.predictors]
+        return [jnp.clip(block.times(each, "outcome"), -_WIDEST, _WIDEST) for each in self.predictors]
 
-    def row_points(
-        self, block: Blocks, outcome: Outcome, shape: Float[Array, "z stratum point"] | None
-    ) -> list[Points]:
-        """Each row's points in each stratum."""
+    def row_outcomes(self, block: Blocks, outcome: Outcome, shape: Float[Array, "z stratum point"] | None) -> list[Any]:
+        """The distribution of each row's endpoint in each stratum, as an `InStratum`."""
         means = map(outcome.mean, self.row_predictors(block))
         if shape is None:
-            return [outcome.points(mean) for mean in means]
-        by_row = (
+            return list(map(InStratum, means))
+        shapes = (
             jnp.where(block.z > 0, treated[:, None], control[:, None]) for control, treated in zip(*shape, strict=True)
         )
-        return [outcome.points(mean, own, self.row_tilts(block)) for mean, own in zip(means, by_row, strict=True)]
+        return [InStratum(mean, by_row, self.row_tilts(block)) for mean, by_row in zip(means, shapes, strict=True)]
 
 
 def linear(
     blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any, slopes: Slopes, tilt: Any = None
 ) -> Linear:
-    """From each stratum's share in each trial, and its predictor as `[z][stratum]`, in each trial or in all."""
-    logs, n_trials = [jnp.log(own + jnp.finfo(own.dtype).tiny) for own in map(jnp.asarray, pi)], len(pi[0])
-    strata, outcome = ([None] * len(pi) if own is None else list(own) for own in slopes)
+    """Each block's coefficients, from the strata's shares by trial and their predictors as `[z][stratum]`."""
+    logs, n_trials = [jnp.log(p + jnp.finfo(p.dtype).tiny) for p in map(jnp.asarray, pi)], len(pi[0])
+    strata, outcome = ([None] * len(pi) if part is None else list(part) for part in slopes)
     shares = [
         blocks.coefficients(each_arm([log - logs[0]] * 2, n_trials), None if slope is None else slope - strata[0])
         for log, slope in zip(logs[1:], strata[1:], strict=True)
@@ -95,7 +90,7 @@ def linear(
 
 
 def whitening(terms: Float[Array, "block term row"], weight: ByRow) -> Float[np.ndarray, "term term"] | None:
-    """From coordinates that the data leave uncorrelated to slopes, with about as much prior as ten patients."""
+    """The matrix that turns uncorrelated coordinates into slopes, with about as much prior as ten patients."""
     if not terms.shape[1]:
         return None
     flat = np.hstack(list(terms))
@@ -122,15 +117,15 @@ class Covariates:
             strata = jnp.stack(rows) - added(rows) / self.n_strata
             density -= (strata**2).sum() / 2
         if outcome is not None:  # b is summed out of their normal density
-            common = (outcome.sum(axis=0) ** 2).sum() / (self.n_strata + OWN_SD**2)
-            density -= ((outcome**2).sum() - common) / (2 * OWN_SD**2)
+            common = (outcome.sum(axis=0) ** 2).sum() / (self.n_strata + STRATUM_SD**2)
+            density -= ((outcome**2).sum() - common) / (2 * STRATUM_SD**2)
         return Slopes(strata, outcome), density
 
     def scale(self, sizes: Float[Array, "*batch trial"]) -> Slopes:
         """Rough posterior standard deviations of the coordinates."""
         rough, xp = (6 / (sizes.sum(axis=-1) + 100) ** 0.5)[..., None, None], namespace(sizes)
         parts = zip(self.whitening.value, (self.n_strata - 1, self.n_strata), strict=True)
-        return Slopes(*(None if own is None else rough * xp.ones((n, len(own)), rough.dtype) for own, n in parts))
+        return Slopes(*(None if part is None else rough * xp.ones((n, len(part)), rough.dtype) for part, n in parts))
 
     def initial(self, sizes: Float[Array, "*batch trial"], uniform: Uniform) -> Slopes:
         """A start near no effect of any covariate."""
@@ -138,7 +133,7 @@ class Covariates:
 
 
 def covariates_of(n_strata: int, rows: PatientRows) -> Covariates | None:
-    """The slopes that these rows have, if any."""
+    """The part of the density for the slopes of these rows' covariates, or None if they have none."""
     blocks = rows.blocks.value
     matrices = Slopes(*(whitening(blocks.terms(part), blocks.weight) for part in PARTS))
     return Covariates(n_strata, Shared(matrices)) if jax.tree.leaves(matrices) else None

@@ -14,12 +14,13 @@ from jaxtyping import Bool, Float
 from psjax.core.runtime import in_float64
 from psjax.data.cohort import Data, Records, design_of, hidden_cells, n_comparing, records_of, without_covariates
 from psjax.model.arrays import Array
-from psjax.model.families.family import outcome_of
+from psjax.model.estimands import Population, averages, population
+from psjax.model.families.family import family_of
 from psjax.model.families.outcome import Measure, Outcome
+from psjax.model.parameters import Parameters
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.likelihood import row_cells
 from psjax.model.patients.rows import Blocks, arranged, as_blocks, merged
-from psjax.model.patients.standardise import AtMean, Population, averages, population
 from psjax.model.spec import Model, Structure
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum
@@ -41,17 +42,17 @@ class Rank(NamedTuple):
     """The Jacobian's singular values, and the directions in which the point can move without changing the fit."""
 
     singular_values: Float[np.ndarray, " parameter"]
-    null: AtMean
+    null: Parameters
     effects_move: Bool[np.ndarray, " stratum"]
 
 
-def _changes(structure: Structure, steps: Steps) -> AtMean:
-    basis, (strata, outcome) = scipy.linalg.helmert(structure.n_strata), steps.slopes
+def _changes(structure: Structure, steps: Steps) -> Parameters:
+    basis, (strata, outcome) = scipy.linalg.helmert(len(structure.strata)), steps.slopes
     slopes = Slopes(None if strata is None else basis.T @ strata, outcome)
-    return AtMean(steps.pi @ basis, by_arm_and_stratum(structure, steps.outcomes), None, slopes)
+    return Parameters(steps.pi @ basis, by_arm_and_stratum(structure, steps.outcomes), None, slopes)
 
 
-def _no_steps(structure: Structure, point: AtMean) -> Steps:
+def _no_steps(structure: Structure, point: Parameters) -> Steps:
     strata, outcome = jax.tree.map(jnp.zeros_like, point.slopes)
     slopes = Slopes(None if strata is None else strata[1:], outcome)
     return Steps(jnp.zeros_like(point.pi[:, 1:]), jnp.zeros(structure.n_outcomes), slopes)
@@ -59,15 +60,16 @@ def _no_steps(structure: Structure, point: AtMean) -> Steps:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _jacobian(
-    structure: Structure, point: AtMean, blocks: Blocks, hidden: Bool[Array, "z s y"], outcome: Outcome
+    structure: Structure, point: Parameters, blocks: Blocks, hidden: Bool[Array, "z s y"], outcome: Outcome
 ) -> Float[Array, "cell parameter"]:
-    """Of each row's cells, or of the margin that it shows."""
+    """The Jacobian of each row's cell probabilities, or of the margin that it shows, in the free parameters."""
     origin, unravel = ravel_pytree(_no_steps(structure, point))
     in_arm = jnp.where(blocks.z > 0, hidden[TREATED, ..., None, None], hidden[CONTROL, ..., None, None])
     shown = (blocks.weight > 0) & ~(in_arm & (blocks.s_seen * blocks.y_seen > 0))
 
     def seen(free: jax.Array) -> Array:
-        cells = row_cells(jax.tree.map(jnp.add, point, _changes(structure, unravel(free))), blocks, outcome)
+        moved = jax.tree.map(jnp.add, point, _changes(structure, unravel(free)))
+        cells = row_cells(structure.strata, moved, blocks, outcome)
         cells = jnp.where(blocks.s_seen > 0, cells, cells.sum(axis=0, keepdims=True))
         return (jnp.where(blocks.y_seen > 0, cells, cells.sum(axis=1, keepdims=True)) * shown).ravel()
 
@@ -75,20 +77,23 @@ def _jacobian(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _effect_gradients(structure: Structure, point: AtMean, people: Population) -> Float[Array, "stratum parameter"]:
+def _effect_gradients(structure: Structure, point: Parameters, people: Population) -> Float[Array, "stratum parameter"]:
     origin, unravel = ravel_pytree(_no_steps(structure, point))
 
     def effects(free: jax.Array) -> Array:
-        pooled = averages(jax.tree.map(jnp.add, point, _changes(structure, unravel(free))), people).pooled
+        moved = jax.tree.map(jnp.add, point, _changes(structure, unravel(free)))
+        pooled = averages(moved, people, structure.strata).pooled[..., 0]
         return pooled[TREATED] - pooled[CONTROL]
 
     return jax.jacrev(effects)(origin)
 
 
 @in_float64
-def rank_at(structure: Structure, point: AtMean, records: Records, data: Data, tolerance: float = PRECISION) -> Rank:
-    """The rank near a point. One on the boundary is moved just inside, since covariates act on logarithms."""
-    outcome = outcome_of(data)
+def rank_at(
+    structure: Structure, point: Parameters, records: Records, data: Data, tolerance: float = PRECISION
+) -> Rank:
+    """The rank of the Jacobian at a point. One on the boundary is moved just inside, as covariates act on logs."""
+    outcome = family_of(data).outcome
     centre = outcome.mean(np.clip(outcome.predictor(np.asarray(point.centre)), -_WIDEST, _WIDEST))
     point = point._replace(pi=np.maximum(point.pi, _EDGE), centre=centre)
     rows = arranged(merged(records._replace(s=0 * records.s, y=0 * records.y)))
@@ -129,10 +134,10 @@ def identified_by(data: Data, model: Model) -> dict[str, str]:
 
 
 def _determined(records: Records, data: Data, model: Model) -> Bool[np.ndarray, " stratum"]:
-    """The effects that the Jacobian pins down. Its rank is the same at almost every point."""
+    """Whether these rows identify each stratum's effect, by the Jacobian's rank at a random point."""
     rng, structure = np.random.default_rng(0), model.structure
-    shapes = ((structure.n_strata, terms.shape[1]) for terms in (records.strata, records.outcome))
+    shapes = ((len(structure.strata), terms.shape[1]) for terms in (records.strata, records.outcome))
     slopes = Slopes(*(rng.normal(0, 0.7, shape) if shape[1] else None for shape in shapes))
     outcomes = by_arm_and_stratum(structure, rng.uniform(0.15, 0.85, structure.n_outcomes))
-    point = AtMean(rng.dirichlet(np.full(structure.n_strata, 5), len(data)), outcomes, None, slopes)
+    point = Parameters(rng.dirichlet(np.full(len(structure.strata), 5), len(data)), outcomes, None, slopes)
     return ~rank_at(structure, point, records, data).effects_move

@@ -19,7 +19,8 @@ from psjax.core.batching import Shared, on_cpu
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
 from psjax.model.arrays import Array, added
-from psjax.model.families.family import Family
+from psjax.model.families.family import BINARY, Family
+from psjax.model.families.outcome import Statistics
 from psjax.model.families.tallies import rounded, with_tallies
 from psjax.model.strata import SURROGATE
 
@@ -54,12 +55,17 @@ class Blocks(NamedTuple):
     outcome: Float[Array, "*block column row"]
     tallies: Float[Array, "*block tally row"] | Any = None
 
+    def statistics(self) -> Statistics:
+        """The sufficient statistics of the rows of one block."""
+        totals, exposures = (None, None) if self.tallies is None else jnp.split(self.tallies, 2)
+        return Statistics(self.weight, self.scale, self.y, self.y_seen, totals=totals, exposures=exposures)
+
     def terms(self, part: str) -> Float[Array, "*block term row"]:
         """The terms of the formula for the "strata" or the "outcome"."""
         return getattr(self, part)[..., self.arms.shape[-1] :, :]
 
     def coefficients(self, by_arm: Float[Array, " arm"], slopes: Float[Array, " term"] | None = None) -> Coefficients:
-        """For every block, the values of its arms and then the slopes."""
+        """The coefficients of each block's design: the values of the arms that it has, and then the slopes."""
         values = jnp.clip(by_arm, -_LARGEST, _LARGEST).at[self.arms].get(mode="promise_in_bounds")
         return values if slopes is None else jnp.hstack([values, jnp.broadcast_to(slopes, (len(values), len(slopes)))])
 
@@ -69,8 +75,8 @@ class Blocks(NamedTuple):
 
 
 def each_arm(values: Iterable[Float[Array, " #trial"]], n_trials: int) -> Float[Array, " arm"]:
-    """The values under control and under treatment, in the order 2 * trial + z."""
-    return jnp.stack([jnp.broadcast_to(own, n_trials) for own in values], axis=1).ravel()
+    """Each trial's values under control and under treatment, as one vector in the order 2 * trial + z."""
+    return jnp.stack([jnp.broadcast_to(value, n_trials) for value in values], axis=1).ravel()
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -87,20 +93,20 @@ def _over_blocks_jvp(function: Callable[[Any, Any], Any], primals: Any, tangents
 
 
 def _chain_by_chain(function: Callable[[Any, Any], Any], coefficients: Any, blocks: Any) -> Any:
-    """In a loop over blocks on a CPU, one chain after another is twice as fast as all at once under vmap."""
+    """Applies a function to each block. On a CPU it takes one chain after another, which is twice as fast as vmap."""
     in_turn = on_cpu() and len(blocks.arms) > 1
     return each_block(jax.custom_batching.sequential_vmap(function) if in_turn else function, coefficients, blocks)
 
 
 def each_block(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function of one block after another. A lone block needs no loop."""
+    """Applies a function to one block of rows after another, and stacks the results. A lone block needs no loop."""
     if len(jax.tree.leaves(arguments)[0]) > 1:
-        return jax.lax.map(lambda own: function(*own), arguments)
+        return jax.lax.map(lambda block: function(*block), arguments)
     return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments)))
 
 
 class PatientRows(NamedTuple):
-    """The blocks, and what starting points are made from. `patients` are those whose S is known, and `sizes` all."""
+    """The density's rows for patients, in blocks. `patients` counts those whose S is known, and `sizes` all."""
 
     blocks: Shared
     patients: Float[Array, "*batch trial z s"]
@@ -109,7 +115,7 @@ class PatientRows(NamedTuple):
 
 
 def merged(records: Records) -> Records:
-    """One row for each kind of patient, in order of trial and arm."""
+    """The rows with identical patients merged into one weighted row, in order of trial and arm."""
     columns = pd.DataFrame(np.column_stack([*records[:4], records.covariates]))
     kind = columns.groupby(list(columns), dropna=False, sort=True).ngroup().to_numpy()
     first = np.unique(kind, return_index=True)[1]
@@ -118,13 +124,13 @@ def merged(records: Records) -> Records:
 
 
 def _rounded_up(size: float, steps: int) -> int:
-    """To one of so many sizes between a power of two and the next."""
+    """A size rounded up to one of `steps` evenly spaced sizes between a power of two and the next."""
     step = max(2 ** math.floor(math.log2(max(size, 1))) // steps, 1)
     return math.ceil(size / step) * step
 
 
 def arranged(records: Records) -> Records:
-    """Rows that have been `merged`, with the axes block and row in place of one, and in the same order."""
+    """Merged rows cut into blocks of equal length, in the same order. Spare places have the weight 0."""
     n_rows = len(records.z)
     alone = n_rows <= _USUAL or (n_rows <= _LONGEST and 2 * records.trial.max() < _MOST_ARMS)
     length = _rounded_up(max(n_rows, _SHORTEST), 4) if alone else _USUAL
@@ -134,7 +140,7 @@ def arranged(records: Records) -> Records:
 
 
 def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
-    """Rows that have been `arranged`."""
+    """The arrays that the density reads, for rows that `arranged` has cut into blocks."""
     arm, s_seen, y_seen = 2 * rows.trial + rows.z, ~np.isnan(rows.s), ~np.isnan(rows.y)
     place = (np.diff(arm, prepend=arm[:, :1]) != 0).cumsum(axis=1)
     arms = np.zeros((len(arm), _rounded_up(max(place.max() + 1, 2), 2)), np.int32)
@@ -147,25 +153,25 @@ def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
     return Blocks(arms, *(np.ascontiguousarray(array, np.float64) for array in arrays))
 
 
-def kinds_of(records: Records, endpoint: Family | None) -> Records:
-    """The rows `merged`. Those whose endpoint is not binary are alike whatever its value, and have their tallies."""
-    return merged(with_tallies(records, endpoint) if endpoint else records)
+def kinds_of(records: Records, family: Family) -> Records:
+    """One row for each kind of patient. An endpoint that is not binary is tallied, and so tells no kinds apart."""
+    return merged(records if family.tabular else with_tallies(records, family))
 
 
-def patient_rows(records: Records, n_trials: int, endpoint: Family | None = None) -> PatientRows:
+def patient_rows(records: Records, n_trials: int, family: Any = BINARY) -> PatientRows:
     """The density's rows. Each is taken relative to how common its cell is, which keeps the sum's digits in float32."""
-    cells, rows = records.cells(n_trials), arranged(kinds_of(records, endpoint))
+    cells, rows = records.cells(n_trials), arranged(kinds_of(records, family))
     complete = cells[:, :, :UNSEEN, :UNSEEN] + 0.25
     chance = np.pad(complete / complete.sum(axis=(2, 3), keepdims=True), ((0, 0), (0, 0), (0, 1), (0, 1)))
     chance[:, :, UNSEEN] = chance.sum(axis=2)
     chance[..., UNSEEN] = chance.sum(axis=3)
     without, events = np.moveaxis(cells[..., :UNSEEN], -1, 0)
     information = (without * events / (without + events + 1)).sum(axis=(1, 2))
-    if endpoint:
+    if not family.tabular:
         chance[...] = chance[..., UNSEEN:]
     blocks = as_blocks(rows, 1 / chance.ravel()[rows.cell()])
-    if endpoint:
+    if not family.tabular:
         blocks = blocks._replace(tallies=rounded(np.ascontiguousarray(rows.amounts.swapaxes(1, 2))))
-        by_row = endpoint.outcome.information(*np.split(blocks.tallies, 2, axis=1)).sum(axis=1)
+        by_row = family.outcome.information(*np.split(blocks.tallies, 2, axis=1)).sum(axis=1)
         information = np.bincount(rows.trial.ravel(), by_row.ravel(), n_trials)
     return PatientRows(Shared(blocks), cells[:, :, :UNSEEN].sum(axis=-1), cells.sum(axis=(1, 2, 3)), information)

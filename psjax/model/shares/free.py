@@ -15,7 +15,7 @@ from psjax.core.batching import computed_once
 from psjax.model.arrays import Array, Declaration, Uniform, logistic, logit, namespace
 from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.shares.plackett import plackett
-from psjax.model.strata import CONTROL, ONE_SIDED, STRATA, TREATED
+from psjax.model.strata import ALWAYS, CONTROL, HARMED, TREATED, Strata
 
 ByTrial = Float[Array, "trial"]
 Patients = Float[Array, "*batch trial z s"]
@@ -30,9 +30,9 @@ class Proportions(NamedTuple):
 
 
 class Shares(Declaration):
-    """Shares that are free in each trial, for any number of strata."""
+    """A map from unconstrained coordinates to shares of the strata that are free in each trial."""
 
-    n_strata: int
+    strata: Strata
 
     @abc.abstractmethod
     def __call__(self, x: Any) -> Proportions:
@@ -40,20 +40,20 @@ class Shares(Declaration):
 
     @abc.abstractmethod
     def coordinates(self, pi: Float[Array, "stratum *batch trial"]) -> Any:
-        """The inverse of that."""
+        """The unconstrained coordinates that give these shares."""
 
     @abc.abstractmethod
     def filled(self, values: Float[Array, "*batch trial"]) -> Any:
-        """Coordinates that all have their trial's value."""
+        """An array shaped like the coordinates, in which each of a trial's coordinates has that trial's value."""
 
     def initial(self, patients: Patients, uniform: Uniform) -> Any:
         """A start near the observed surrogate rates, and anywhere in the range that they leave to `harmed`."""
         xp, rates = namespace(patients), surrogate_rates(patients[..., None], prior=1)
         treated, control = rates[..., TREATED], rates[..., CONTROL]
-        if self.n_strata == len(STRATA):
+        if HARMED in self.strata:
             low, high = harmed_range(treated, control)
             pi = shares_from_rates(treated, control, low + (high - low) * (0.05 + 0.9 * uniform(low.shape)))
-        elif self.n_strata == ONE_SIDED:
+        elif ALWAYS not in self.strata:
             pi = xp.stack([treated, 1 - treated])
         else:
             pi = xp.stack([control, xp.maximum(treated - control, 0.02), 1 - treated])
@@ -78,7 +78,7 @@ class Softmax(Shares):
         return xp.moveaxis(xp.log(pi[1:]) - xp.log(pi[:1]), 0, -1)
 
     def filled(self, values: Float[Array, "*batch trial"]) -> Float[Array, "*batch trial other_stratum"]:
-        return values[..., None].repeat(self.n_strata - 1, axis=-1)
+        return values[..., None].repeat(len(self.strata) - 1, axis=-1)
 
 
 @jax.tree_util.register_static
@@ -91,11 +91,11 @@ class Margins(Shares):
 
     def __call__(self, x: tuple[ByTrial, ...]) -> Proportions:
         p, not_p, log_p, log_not_p = logistic(x[0])
-        if self.n_strata == ONE_SIDED:
+        if ALWAYS not in self.strata:
             return Proportions((p, not_p), (log_p, log_not_p), log_p + log_not_p)
         q, not_q, log_q, log_not_q = logistic(x[1])
         log_jacobian = log_p + log_not_p + log_q + log_not_q
-        if self.n_strata < len(STRATA):
+        if HARMED not in self.strata:
             logs = (log_not_p + log_q, log_p, log_not_p + log_not_q)
             return Proportions(computed_once((not_p * q, p, not_p * not_q), x[0]), logs, log_jacobian + log_not_p)
         pi, log_pi, log_slope = plackett(p, not_p, q, not_q, x[2])
@@ -103,9 +103,9 @@ class Margins(Shares):
 
     def coordinates(self, pi: Float[Array, "stratum *batch trial"]) -> tuple[Float[Array, "*batch trial"], ...]:
         log = namespace(pi).log
-        if self.n_strata == ONE_SIDED:
+        if ALWAYS not in self.strata:
             return (log(pi[0] / pi[1]),)
-        if self.n_strata < len(STRATA):
+        if HARMED not in self.strata:
             always, helped, never = pi
             return logit(helped), log(always / never)
         always, helped, never, harmed = pi
@@ -113,4 +113,4 @@ class Margins(Shares):
         return log(treated), log(control), log(always * never / (helped * harmed))
 
     def filled(self, values: Float[Array, "*batch trial"]) -> tuple[Float[Array, "*batch trial"], ...]:
-        return (values,) * (self.n_strata - 1)
+        return (values,) * (len(self.strata) - 1)

@@ -30,7 +30,7 @@ def plackett_cells(p: Array, not_p: Array, q: Array, not_q: Array, log_ratio: Ar
 
 @jax.custom_jvp
 def plackett(p: Array, not_p: Array, q: Array, not_q: Array, log_ratio: Array) -> tuple[_Values, _Values, Array]:
-    """Those shares, their logarithms and that of the slope, with a cheap derivative."""
+    """The shares of `plackett_cells`, their logarithms and the log of its slope, with a cheap derivative."""
     pi, slope = plackett_cells(p, not_p, q, not_q, log_ratio)
     return pi, tuple(map(jnp.log, pi)), jnp.log(slope)
 

@@ -1,4 +1,4 @@
-"""What a reader asks of an endpoint that is not binary. Each kind is a file of `model/outcomes`."""
+"""What a reader asks of an endpoint that is not binary. Each kind is a file of `reading/endpoints`."""
 
 import abc
 from collections.abc import Mapping, Sequence
@@ -28,20 +28,20 @@ class Values(NamedTuple):
 
 
 class Measurement(abc.ABC):
-    """The `outcome=` of a reader of patients."""
+    """An endpoint that is not binary, as the `outcome=` of a reader of patients."""
 
     def beside(self, surrogate: object) -> "Measurement":
-        """The same, with anything that the reader's `surrogate=` implies."""
+        """This endpoint, completed with anything that the reader's `surrogate=` implies."""
         return self
 
     @abc.abstractmethod
     def columns(self) -> dict[str, object]:
-        """The name of its column for the role "outcome", and for any such as "outcome_event"."""
+        """The name of the endpoint's column for the role "outcome", and for any such as "outcome_event"."""
 
     @abc.abstractmethod
     def read(self, table: Table, roles: Mapping[str, int]) -> Values:
-        """Its values, given the position of each role. It refuses any that cannot be."""
+        """The endpoint's values in a table, given the position of each role's column. It refuses impossible ones."""
 
     @abc.abstractmethod
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Any, list[Note]]:
-        """The rows to analyse, the `Endpoint` that describes them, and what the user should know."""
+        """The rows to analyse, the `Family` that describes them, and what the user should know."""

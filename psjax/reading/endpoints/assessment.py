@@ -4,17 +4,16 @@ import numpy as np
 import scipy.special
 
 from psjax.data.cohort import Records
+from psjax.model.families.survival import JUST
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import counted, option
 
-JUST = 1 + 1e-9  # so that a change of unit cannot move an event across a time that is named
-
 
 def as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
-    """S as "event-free when it is assessed, and positive"."""
+    """The rows with S recoded as "event-free when it is assessed, and positive", and notes on what that changed."""
     time = rows.amounts[:, 0]
     early, lost = (rows.y == 1) & (time <= assessed * JUST), (rows.y == 0) & (time * JUST < assessed)
-    n_early, n_lost, n_positive = (rows.weight[own].sum() for own in (early, lost, early & (rows.s == 1)))
+    n_early, n_lost, n_positive = (rows.weight[which].sum() for which in (early, lost, early & (rows.s == 1)))
     text = (
         f"The surrogate is assessed at {assessed:g}, so it takes being event-free then to be positive. An event by "
         f"then makes it negative ({counted(n_early, 'patient')}), and censoring before then leaves it missing "
@@ -30,7 +29,7 @@ def as_assessed(rows: Records, assessed: float) -> tuple[Records, list[Note]]:
 
 
 def immortal_time(rows: Records) -> str:
-    """If S = 1 is far rarer among the first events than among the next, more than chance explains, that finding."""
+    """A sentence on immortal time if S = 1 is far rarer among the first events than among the next; otherwise ""."""
     events = rows.take(rows.y > 0)
     events = events.take(np.argsort(events.amounts[:, 0], kind="stable"))
     time, so_far, positive = events.amounts[:, 0], events.weight.cumsum(), (events.weight * (events.s == 1)).cumsum()

@@ -12,7 +12,7 @@ from psjax.data.origin import Origin, origin_of, spell_call, with_origin
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
 from psjax.inference.inputs import as_data, followed_trials
-from psjax.model.families.family import Family, endpoint_of, measured
+from psjax.model.families.family import Family, family_of, measured
 from psjax.model.families.kaplan_meier import log_hazard_ratio
 from psjax.model.params import SCALES
 
@@ -58,36 +58,34 @@ def trial_effects(
     if isinstance(data, TrialEffects):
         raise TypeError("data are already TrialEffects. Pass them to trial_level.")
     origin, given = origin_of(data), {"scale": scale, "surrogate_scale": surrogate_scale, "at": at}
-    endpoint = endpoint_of(data := as_data(data))
-    kinds = endpoint.scales if endpoint else ()
-    check_choice(
-        "scale", scale, ("difference", "ratio", *kinds, *["hazard_ratio"] * bool(kinds)) if endpoint else SCALES
-    )
+    family = family_of(data := as_data(data))
+    check_choice("scale", scale, (*family.contrasts, *family.scales, *["hazard_ratio"] * family.timed))
     if at is not None and scale == "hazard_ratio":
         raise ValueError("at has no meaning for a hazard ratio, which takes all of follow-up. Leave it out.")
-    data = measured(data, at, scale if scale in kinds else None)
-    scale = "difference" if scale in kinds else scale
+    data = measured(data, at, scale if scale in family.scales else None)
+    scale = "difference" if scale in family.scales else scale
     if surrogate_scale is None:
         surrogate_scale = scale if scale in SCALES else "odds_ratio"
     check_choice("surrogate_scale", surrogate_scale, SCALES)
     notes = list(data.notes)
-    kept, arms, filled = _of_patients(data, scale, notes) if endpoint else _of_table(data, notes)
+    kept, arms, filled = _of_table(data, notes) if family.tabular else _of_patients(data, scale, notes)
     (x, x_slope), (y, y_slope) = _contrast(arms.s, surrogate_scale, filled.s), _contrast(arms.y, scale, filled.y)
     xx, xy, yy = np.sum([x_slope**2 * arms.ss, x_slope * y_slope * arms.sy, y_slope**2 * arms.yy], axis=-1)
     notes += _small(data, kept) + ["These effects ignore the covariates."] * bool(design_of(data))
-    endpoint = endpoint_of(data)
-    better = endpoint.better if endpoint else "higher"
+    better, name = family.better, family.name if scale == "hazard_ratio" else family_of(data).quantity
     effects = TrialEffects(
         *(x, y, xx**0.5, yy**0.5, (xy / np.sqrt(xx * yy)).clip(-1, 1), labels_where(data, kept)),
         surrogate_scale=_logged(surrogate_scale),
         outcome_scale=_logged(scale),
         surrogate_better="higher",
         outcome_better={"higher": "lower", "lower": "higher"}[better] if scale == "hazard_ratio" else better,
-        outcome_name=(endpoint.name if scale == "hazard_ratio" else endpoint.quantity) if endpoint else None,
+        outcome_name=None if family.tabular else name,
         notes=notes,
         checked=True,
     )
-    call = spell_call("ps.trial_effects", origin.call, **{name: own for name, own in given.items() if own is not None})
+    call = spell_call(
+        "ps.trial_effects", origin.call, **{key: value for key, value in given.items() if value is not None}
+    )
     return with_origin(effects, Origin(origin.call and call, origin.files))
 
 
@@ -104,7 +102,7 @@ def _contrast(observed: ByArm, scale: str, filled: ByArm) -> tuple[Float[np.ndar
 
 
 def _keep(data: Data, kept: Bool[np.ndarray, " trial"], usable: np.ndarray, lack: str, notes: list[str]) -> np.ndarray:
-    """Those of the trials so far that are usable. It warns of the others."""
+    """The trials that have been kept so far and are also usable. It warns of those that it leaves out."""
     if not (kept & usable).any():
         raise DataError(f"No trial gives an effect: each lacks {lack}.")
     if (lost := kept & ~usable).any():
@@ -144,8 +142,7 @@ def _rates(counts: Float[np.ndarray, "trial z s y"]) -> _Arms:
 
 
 def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, _Arms, _Arms]:
-    endpoint, rows = endpoint_of(data), records_of(data)
-    assert endpoint is not None
+    family, rows = family_of(data), records_of(data)
     kept = _comparable(data, notes)
     if scale == "hazard_ratio":
         kept = _keep(data, kept, data.cells[..., 1].sum(axis=-1).min(axis=1) > 0, "an event in each arm", notes)
@@ -155,7 +152,7 @@ def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, 
     each = np.split(order, np.searchsorted(rows.trial[order], np.arange(1, len(data))))
     found = np.full((len(data), 2, len(_Arms._fields)), np.nan)
     for trial in np.flatnonzero(kept):
-        found[trial] = _trial(rows.take(each[trial]), endpoint, scale == "hazard_ratio")
+        found[trial] = _trial(rows.take(each[trial]), family, scale == "hazard_ratio")
     usable = np.minimum(*(found[..., 1] > 0 if scale == "ratio" else np.isfinite(found[..., 1])).T)
     kept = _keep(data, kept, usable, "a finite ratio, which a difference does not need", notes)
     arms, sizes = _Arms(*np.moveaxis(found[kept], -1, 0)), data.cells[kept].sum(axis=-1)
@@ -169,14 +166,14 @@ def _of_patients(data: Data, scale: str, notes: list[str]) -> tuple[np.ndarray, 
     _name(data, kept, alike.any(axis=1), "An arm whose values are all alike has the variance of all trials in", notes)
     pooled = (n**2 * arms.yy).sum(axis=0) / n.sum(axis=0)
     if not pooled.any():
-        raise DataError(f"{endpoint.quantity} does not vary within any arm, so its effects have no errors.")
+        raise DataError(f"{family.quantity} does not vary within any arm, so its effects have no errors.")
     yy = np.where(alike, np.where(pooled > 0, pooled, pooled.max()) / n, arms.yy)
     arms = arms._replace(ss=s * (1 - s) / groups.sum(axis=-1), yy=yy)
     return kept, arms, arms._replace(s=s)
 
 
-def _trial(rows: Records, endpoint: Family, by_hazard: bool) -> Float[np.ndarray, "z part"]:
-    """The `_Arms` of one trial, from each patient's influence on each estimate.
+def _trial(rows: Records, family: Family, by_hazard: bool) -> Float[np.ndarray, "z part"]:
+    """One trial's estimates in each arm with their covariance, from the patients' influence functions.
 
     Those who have the endpoint also stand for those of their arm and value of S who lack it.
     """
@@ -184,13 +181,13 @@ def _trial(rows: Records, endpoint: Family, by_hazard: bool) -> Float[np.ndarray
     seen = np.bincount(group, weight * known, 6)[group] / np.bincount(group, weight, 6)[group]
     standing, on_y = rows._replace(weight=weight / np.where(known, seen, 1)), np.zeros(len(weight))
     if by_hazard:
-        own = standing.take(known)
-        log_ratio, on_y[known] = log_hazard_ratio(own.amounts[:, 0], own.y, own.z, own.weight)
+        timed = standing.take(known)
+        log_ratio, on_y[known] = log_hazard_ratio(timed.amounts[:, 0], timed.y, timed.z, timed.weight)
         on_y, values = on_y * (2 * rows.z - 1), [0.0, log_ratio]
     else:
         values = []
         for arm in (known & (rows.z == z) for z in (0, 1)):
-            value, influence = endpoint.influences(standing.take(arm))
+            value, influence = family.influences(standing.take(arm))
             on_y[arm] = influence / standing.weight[arm].sum()
             values.append(value)
     typical = (np.bincount(group, weight * on_y, 6) / np.maximum(np.bincount(group, weight * known, 6), 1e-300))[group]
@@ -199,7 +196,7 @@ def _trial(rows: Records, endpoint: Family, by_hazard: bool) -> Float[np.ndarray
     for z, value in enumerate(values):
         arm, told = rows.z == z, (rows.z == z) & ~np.isnan(rows.s)
         s, n = np.average(rows.s[told], weights=weight[told]), weight[arm & known].sum()
-        unbiased = n / (n - 1) if n >= 2 and not endpoint.scales else 1
+        unbiased = n / (n - 1) if n >= 2 and not family.timed else 1
         with_s = (weight * on_y)[told] @ (rows.s[told] - s) / weight[told].sum()
         parts.append((s, value, np.nan, unbiased**0.5 * with_s, unbiased * weight[arm] @ on_y[arm] ** 2))
     return np.array(parts)
@@ -207,9 +204,9 @@ def _trial(rows: Records, endpoint: Family, by_hazard: bool) -> Float[np.ndarray
 
 def _small(data: Data, kept: Bool[np.ndarray, " trial"]) -> list[str]:
     """A note, if the errors of most trials rest on a few patients."""
-    cells, endpoint = data.cells[kept], endpoint_of(data)
+    cells, binary = data.cells[kept], family_of(data).tabular
     by_y = cells[..., :UNSEEN].sum(axis=2)
-    rarer = np.minimum(cells[:, :, :UNSEEN].sum(axis=-1).min(axis=-1), by_y[..., 1] if endpoint else by_y.min(axis=-1))
+    rarer = np.minimum(cells[:, :, :UNSEEN].sum(axis=-1).min(axis=-1), by_y.min(axis=-1) if binary else by_y[..., 1])
     if 2 * (small := int((rarer.min(axis=1) < _SMALL).sum())) <= len(cells):
         return []
     return [

@@ -11,7 +11,9 @@ import scipy.special
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Float
 
-from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, too_divergent
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.effort import SHORTEST_STEPS, Effort, until_adequate
+from psjax.bayes.engines import ENGINES
 from psjax.bayes.samplers.chains import Run
 from psjax.bayes.samplers.hmc import Tuning, run_hmc
 from psjax.core.batching import ignore, parallel_map
@@ -21,11 +23,12 @@ from psjax.surrogate.trial_level.inference.quantities import NAMES, QUANTITIES, 
 
 LANES = 32
 _WARMUP = 200
-_KNEE = 0.15  # of a typical standard error
+_RESOLUTION = 0.15  # of a typical standard error
 _NEAR = 0.15  # of an interval's width
 _WITHIN = "within_correlation"
 _TUNING = Tuning(target_acceptance=0.93, trajectory_length=2.5, broadcasts=True)
 _CAREFUL = _TUNING._replace(target_acceptance=0.995, max_leapfrogs=256)
+_EFFORTS = (Effort(), Effort(3, 3, SHORTEST_STEPS))
 Free = Float[Array, "4 lane"]
 
 
@@ -33,7 +36,7 @@ class _Density(NamedTuple):
     data: Estimates
 
     def spread(self, free: Free) -> tuple[Spread, Any]:
-        """With the log of the prior's density in these coordinates.
+        """The covariance of the true effects at some coordinates, and the log prior density of those coordinates.
 
         The endpoint's spread is relative to that of the surrogate's estimates, which it follows if the line is tight.
         """
@@ -53,9 +56,9 @@ class _Density(NamedTuple):
 
 
 def _positive(free: Any, noise: Any) -> tuple[Any, Any]:
-    """A standard deviation, and its slope. Its log is stretched fourfold where the likelihood begins to fall."""
+    """A standard deviation at its coordinate, and its slope. Its log is stretched where the likelihood falls."""
     small = jnp.exp(free)
-    value = _KNEE * noise * small / jnp.sqrt((1 + small) * jnp.sqrt(1 + small))
+    value = _RESOLUTION * noise * small / jnp.sqrt((1 + small) * jnp.sqrt(1 + small))
     return value, value * (1 + small / 4) / (1 + small)
 
 
@@ -71,12 +74,12 @@ class Draws(NamedTuple):
 
     @classmethod
     def from_dataset(cls, draws: Any) -> "Draws":
-        """The inverse of `to_dataset`."""
+        """The posterior that a dataset of its reported draws stands for."""
         a, slope, c, x, y = (draws[name].values for name in ("sd_surrogate", "slope", "residual_sd", *NAMES[:2]))
         return cls(Point(a, slope * a, c, draws[_WITHIN].values if _WITHIN in draws else 0 * a, x, y))
 
     def to_dataset(self, with_within: bool) -> xr.Dataset:
-        """The draws of all that is reported."""
+        """The draws of every reported quantity of the trial-level model, labelled by chain and draw."""
         found = {name: quantity(self.points)[0] for name, quantity in QUANTITIES.items()}
         found |= {"r2": found["correlation"] ** 2, _WITHIN: self.points.within}
         sizes = dict(zip(("chain", "draw"), map(np.arange, self.points.a.shape), strict=True))
@@ -91,7 +94,7 @@ class Draws(NamedTuple):
         return float(self.points.x.std()), float(self.points.y.std())
 
     def summary(self, level: float) -> dict[str, Limits]:
-        """No draw can be at a boundary, so a limit moves out to one that the posterior reaches."""
+        """Each quantity's median and credible interval. A limit moves out to a boundary that the posterior reaches."""
         rows = {name: self.limits(quantity, level) for name, quantity in QUANTITIES.items()}
         for name in ("sd_surrogate", "sd_outcome", "residual_sd"):
             if _reaches_zero(QUANTITIES[name](self.points)[0], level):
@@ -101,7 +104,7 @@ class Draws(NamedTuple):
         return rows | {"correlation": (estimate, lower, 1.0 if _reaches_zero(angle, level) else upper)}
 
     def limits(self, quantity: Quantity, level: float) -> Limits:
-        """The median and the equal-tailed interval."""
+        """A quantity's posterior median and equal-tailed credible interval."""
         return self.limit(quantity, level, 0), self.limit(quantity, level, -1), self.limit(quantity, level, 1)
 
     def limit(self, quantity: Quantity, level: float, side: int) -> float:
@@ -111,25 +114,25 @@ class Draws(NamedTuple):
             return float(np.quantile(centre, chance))
         sd = np.sqrt(variance) + 1e-300
         wanted = scipy.special.ndtri(chance)
-        own = centre + wanted * sd  # the mixture's quantile is among its parts'
+        parts = centre + wanted * sd  # the mixture's quantile is among its parts'
         return scipy.optimize.brentq(
             # As a normal score it is nearly a straight line, which takes fewer steps.
             lambda at: (
                 scipy.special.ndtri(scipy.special.ndtr((at - centre) / sd).mean().clip(1e-300, 1 - 1e-16)) - wanted
             ),
-            own.min() - sd.mean(),
-            own.max() + sd.mean(),
+            parts.min() - sd.mean(),
+            parts.max() + sd.mean(),
             xtol=1e-8 * float(np.median(sd)),
         )
 
     def chance(self, quantity: Quantity, sign: int) -> float:
-        """That a quantity has this sign."""
+        """The posterior probability that a quantity has this sign."""
         centre, variance = quantity(self.points)
         return float(scipy.special.ndtr(sign * centre / (np.sqrt(variance) + 1e-300)).mean())
 
 
 def _reaches_zero(distance: Float[ArrayLike, "chain draw"], level: float) -> bool:
-    """Whether an interval nearly does, and its tail does not thin out: a level one has half its mass in each half."""
+    """Whether a positive quantity's interval nearly reaches zero, with a lower tail that does not thin out there."""
     tail = (1 - level) / 2
     lower, upper = np.quantile(distance, [tail, 1 - tail])
     return bool(lower < _NEAR * (upper - lower) and np.mean(distance < lower / 2) > tail / 4)
@@ -142,12 +145,14 @@ def sample_cases(
     together = LANES // chains
 
     def block(first: int) -> list[Draws]:
-        own, rng = cases[first : first + together], generator(seed, purpose, first)
-        for warmup, thin, tuning in ((_WARMUP, 1, _TUNING), (3 * _WARMUP, 3, _CAREFUL)):
-            found = _sample(own, Run(chains, draws, warmup, thin, rng), tuning)
-            if all(each.converged for each in found):
-                break
-        report(len(own) / len(cases))
+        in_block, rng = cases[first : first + together], generator(seed, purpose, first)
+
+        def attempt(effort: Effort, previous: list[Draws] | None) -> list[Draws]:
+            run = Run(chains, draws, round(_WARMUP * effort.warmup), round(effort.thin), rng)
+            return _sample(in_block, run, _CAREFUL if effort.caution else _TUNING)
+
+        found = until_adequate(_EFFORTS, attempt, lambda posteriors: all(each.converged for each in posteriors))
+        report(len(in_block) / len(cases))
         return found
 
     return [each for found in parallel_map(block, range(0, len(cases), together)) for each in found]
@@ -155,7 +160,7 @@ def sample_cases(
 
 def _sample(cases: list[Case], run: Run, tuning: Tuning) -> list[Draws]:
     data = jax.tree.map(lambda leaf: leaf.repeat(run.chains, axis=0), stacked(cases))
-    halfway = [4 * np.log(0.5 / (_KNEE * noise)) for noise in (data.x_noise, data.y_noise)]
+    halfway = [4 * np.log(0.5 / (_RESOLUTION * noise)) for noise in (data.x_noise, data.y_noise)]
     start = run.rng.normal(np.transpose([*halfway, *np.zeros((2, len(data.x)))]), [1.5, 1.5, 0.7, 0.7])
     scale = np.ones_like(start) * [4, 4, 1, 1] / math.sqrt(len(cases[0].estimates.x))
     density: Any = _Density(data)
@@ -173,7 +178,7 @@ def _sample(cases: list[Case], run: Run, tuning: Tuning) -> list[Draws]:
     return [
         Draws(
             case.units.restore(Point(*(values[place] for values in (*points[:4], x, y)))),
-            bool(mixed[place]) and not too_divergent(diverging[place], "hmc"),
+            bool(mixed[place]) and not ENGINES["hmc"].too_divergent(diverging[place]),
         )
         for place, case in enumerate(cases)
     ]

@@ -1,9 +1,15 @@
-"""The paper's priors: a Dirichlet on each trial's shares, and on the outcomes those of Sections 3.3 and 7."""
+"""The paper's hierarchy (Sections 3.3 and 7). For trial r, arm z and stratum u, with `sigma` fixed by the model:
+
+    shares[r] ~ Dirichlet(concentration)
+    predictor[r, z, u] = mu[z, u] + departure[r, z, u]    departure[r, z, u] ~ N(0, sigma)
+
+Either expit(mu) is uniform from 0 to 1, or mu is uniform from -5 to 5.
+"""
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +17,10 @@ from jaxtyping import Float
 
 from psjax.core.batching import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
-from psjax.model.shares.free import Patients, Proportions
-from psjax.model.spec import MU_LIMIT, Structure
+from psjax.model.hierarchies.hierarchy import Hierarchy, by_table
+from psjax.model.hierarchies.terms import Coefficient, Named, Spread, Term
+from psjax.model.shares.free import Margins, Patients, Proportions, Softmax
+from psjax.model.spec import MU_LIMIT, Model, Structure
 
 _EDGE = math.exp(-MU_LIMIT)
 # A log-odds is x + _WARP * x^3. That shortens the long tail of a probability near 0 or 1, whose
@@ -20,15 +28,35 @@ _EDGE = math.exp(-MU_LIMIT)
 _WARP = 0.04
 
 
-class Predictors(NamedTuple):
-    """The outcome's linear predictors: across trials, and in each trial where trials differ.
+class Paper(Hierarchy):
+    """Trials whose shares are free, and whose outcomes are the same or differ by a spread that the user fixes."""
 
-    They may be stacked, or lists. `population` names whatever else the prior has learned.
-    """
+    pools = False
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(spread=Spread("sigma", "fixed"), by_outcome=True),) * self.structure.hierarchical
+
+    @property
+    def hyperparameters(self) -> tuple[Coefficient | Spread, ...]:
+        return ()
+
+    def fixed(self, model: Model) -> Named:
+        return {"sigma": model.sigma}
+
+    def density_parts(self, models: Sequence[Model], rows: Any, logits: bool) -> tuple[Any, Any]:
+        strata = self.structure.strata
+        values = by_table([(*model.prior.strata[strata.span], model.sigma) for model in models], rows)
+        prior = PaperPrior(self.structure, concentration=values[..., :-1], sigma=values[..., -1], warped=not logits)
+        return (Softmax if logits else Margins)(strata), prior
+
+
+class Predictors(NamedTuple):
+    """The linear predictors of a typical trial and, where trials differ, of each trial: stacked, or as lists."""
 
     centre: Float[Array, "outcome"] | Sequence[Float[Array, ""]]
     by_trial: Float[Array, "outcome trial"] | Sequence[Float[Array, "trial"]] | None
-    population: dict[str, Float[Array, ""]] | None = None
+    hyperparameters: dict[str, Float[Array, ""]] | None = None
 
 
 class Coordinates(NamedTuple):
@@ -58,10 +86,15 @@ def effect_variance(structure: Structure) -> float:
     return 2 * ((MU_LIMIT - math.tanh(MU_LIMIT / 2)) / (2 * MU_LIMIT) - 1 / 4)
 
 
+def rough_outcome_sd(patients: Patients) -> Float[Array, "*batch"]:
+    """A rough posterior standard deviation of a typical trial's predictor, from the number of patients alone."""
+    return 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class PaperPrior:
-    """The prior of `Model()`. Unless it is `warped`, the centre's coordinates are the predictors themselves."""
+    """The `prior` of a density under the paper's hierarchy. Unless `warped`, the coordinates are mu itself."""
 
     structure: Structure = dataclasses.field(metadata=STATIC)
     concentration: Float[Array, "*batch stratum"]
@@ -76,11 +109,11 @@ class PaperPrior:
             return Predictors(mu, None), density + total(centre_density)
         # The data fix mu + sigma * mean(departures), so that sum is the coordinate. The Jacobian is 1.
         n_trials = len(x.departures[0])
-        mean = jnp.stack([total(own) for own in x.departures]) / n_trials
+        mean = jnp.stack([total(each) for each in x.departures]) / n_trials
         mu, centre_density = self._centre(x.centre - computed_once(self.sigma * mean))
-        density += total(centre_density) - total(added(own**2 for own in x.departures)) / 2
+        density += total(centre_density) - total(added(each**2 for each in x.departures)) / 2
         pairs = zip(jnp.unstack(computed_once(mu)), x.departures, strict=True)
-        return Predictors(mu, [for_each_row(own, n_trials) + self.sigma * each for own, each in pairs]), density
+        return Predictors(mu, [for_each_row(m, n_trials) + self.sigma * each for m, each in pairs]), density
 
     def _centre(self, x: Float[Array, "outcome"]) -> tuple[Float[Array, "outcome"], Float[Array, "outcome"]]:
         if not self.warped:
@@ -100,6 +133,6 @@ class PaperPrior:
     def scale(self, patients: Patients) -> Coordinates:
         """Rough posterior standard deviations of the coordinates, from the number of patients alone."""
         xp, n_outcomes = namespace(patients), self.structure.n_outcomes
-        rough = 8 / (patients.sum(axis=(-3, -2, -1)) + 32) ** 0.5
+        rough = rough_outcome_sd(patients)
         departures = (xp.ones_like(patients[..., 0, 0]),) * n_outcomes if self.structure.hierarchical else None
         return Coordinates(xp.broadcast_to(rough[..., None], (*rough.shape, n_outcomes)), departures)

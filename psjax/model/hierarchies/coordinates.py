@@ -1,0 +1,105 @@
+"""A sampler's coordinates for one term of a hierarchy, which suit both precise trials and tiny ones.
+
+Centred coordinates make a funnel where trials say little, and non-centred ones where they say much. These are
+standardised by the posterior that a normal likelihood would give, and so move from one to the other as the spread
+does. A poor guess at that likelihood slows the sampler, and never changes the posterior.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from psjax.core.batching import computed_once, for_each_row, total
+from psjax.model.arrays import Array, added
+from psjax.model.hierarchies.terms import Coefficient, Named, Term
+
+ByTrial = Float[Array, "*batch trial"]
+Scalar = Float[Array, "*batch"]
+
+
+class Guess(NamedTuple):
+    """What each trial alone says about its own value of a term. An empty trial has no precision."""
+
+    estimate: ByTrial
+    precision: ByTrial
+
+
+class Evaluated(NamedTuple):
+    """A term at some coordinates: its values, its hyperparameters, and the log prior density of those coordinates.
+
+    There is one value, or one for each outcome. The density comes in parts, as scalars and by trial.
+    """
+
+    values: list[ByTrial]
+    hyperparameters: dict[str, Scalar]
+    log_density: Scalar
+    log_by_trial: Float[Any, "*batch #trial"]
+
+
+def evaluate(
+    term: Term,
+    x: Sequence[Scalar],
+    deviations: Sequence[ByTrial],
+    numbers: Named,
+    features: Named,
+    resolution: Scalar | None,
+    guess: Guess | None,
+) -> Evaluated:
+    """A term's values and log prior density at a sampler's coordinates.
+
+    Args:
+        x, deviations: The coordinates of its `hyperparameters`, and of each trial's values if it has a spread.
+        numbers, features: The numbers of `Prior`, and the trials' centred features.
+        resolution: About the least spread that the data can tell from none.
+        guess: What each trial says of its value. Without one, the coordinates are non-centred.
+    """
+    coordinates = {each.name: value for each, value in zip(term.hyperparameters, x, strict=True)}
+    drawn: dict[str, tuple[Scalar, Scalar]] = {}
+    if term.spread:
+        drawn[term.spread.name] = _half_normal(coordinates[term.spread.name], numbers[term.spread.prior], resolution)
+    for each in term.hyperparameters:
+        if isinstance(each, Coefficient):
+            (mean, sd), coordinate = each.moments(numbers), coordinates[each.name]
+            if guess and term.spread and each in term.coefficients and not each.feature:
+                drawn[each.name] = _intercept(coordinate, mean, sd, drawn[term.spread.name][0], guess)
+            else:
+                drawn[each.name] = mean + sd * coordinate, -(coordinate**2) / 2
+    hyperparameters = {name: drawn[name][0] for name in coordinates}
+    log_density = added(log for _, log in drawn.values())
+
+    by_trial = in_each_trial(hyperparameters, len([*deviations, *features.values()][0]))
+    expected = term.mean(by_trial, features)
+    if term.spread is None:
+        return Evaluated([expected], hyperparameters, log_density, 0)
+    spread = by_trial[term.spread.name]
+    if guess is None:
+        values = [expected + spread * each if term.coefficients else spread * each for each in deviations]
+        return Evaluated(values, hyperparameters, log_density, -added(each**2 for each in deviations) / 2)
+    shrinkage = 1 / (1 + guess.precision * spread**2)
+    standard = guess.precision * spread * shrinkage * (guess.estimate - expected) + jnp.sqrt(shrinkage) * deviations[0]
+    value = computed_once(expected + spread * standard, guess.precision)
+    return Evaluated([value], hyperparameters, log_density, (jnp.log(shrinkage) - standard**2) / 2)
+
+
+def in_each_trial(scalars: Named, n_trials: int) -> dict[str, ByTrial]:
+    """Named scalars repeated for each trial, in the way whose gradient XLA vectorises."""
+    return {name: for_each_row(value, n_trials) for name, value in scalars.items()}
+
+
+def _half_normal(x: Scalar, scale: Scalar, resolution: Any) -> tuple[Scalar, Scalar]:
+    """A spread, and the log density of its coordinate `x` under a half-normal prior with this scale.
+
+    The coordinate is like a logarithm below `resolution` and linear above it, so that neither tail is steep.
+    """
+    softplus = jnp.logaddexp(x, 0)
+    return computed_once(resolution * softplus), x - softplus - (resolution * softplus / scale) ** 2 / 2
+
+
+def _intercept(x: Scalar, mean: float, sd: float, spread: Scalar, guess: Guess) -> tuple[Scalar, Scalar]:
+    """The mean of the trials' values, and the log density of its coordinate `x` under the prior N(mean, sd)."""
+    weights = guess.precision / (1 + guess.precision * for_each_row(spread, len(guess.precision)) ** 2)
+    variance = 1 / (total(weights) + sd**-2)
+    value = variance * total(weights * guess.estimate) + jnp.sqrt(variance) * x
+    return value, (jnp.log(variance) - ((value - mean) / sd) ** 2) / 2

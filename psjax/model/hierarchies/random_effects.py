@@ -1,0 +1,66 @@
+"""The hierarchy of `Model(random_effects=True)`. For trial r, arm z and stratum u:
+
+    logits of the shares:   a[r] ~ N(a0, tau_a)    t[r] ~ N(t0, tau_t)    psi[r] ~ N(psi0, tau_psi)
+    predictor[r, z, u]    = mu[z, u] + prognosis[r] + departure[r, z, u]
+    prognosis[r] ~ N(gamma (a[r] - mean a), tau_b)    departure[r, z, u] ~ N(0, sigma)    mu ~ Logistic(0, 1)
+
+For an endpoint that is not binary, prognosis is multiplied by 1 + kappa where S = 1 and by 1 - kappa where S = 0: no
+link makes it act alike at every level. A survival time also has a tilt, without which a difference between trials in
+the shape of their hazards could only be put down to their strata.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from psjax.model.hierarchies.hierarchy import Hierarchy
+from psjax.model.hierarchies.sampling import random_effects_density
+from psjax.model.hierarchies.terms import Coefficient, Feature, Named, Spread, Term, Values
+from psjax.model.shares.logits import logit_names
+from psjax.model.spec import Model
+
+
+class Level(Feature):
+    """The logit `a`, which says how common S = 1 is among a trial's patients in either arm."""
+
+    name = "a"
+
+    def __call__(self, trial: Named) -> Values:
+        return trial["a"]
+
+
+SHARES = {
+    "a": Term((Coefficient("a0", (0, 2)),), Spread("tau_a", "between_trials")),
+    "t": Term((Coefficient("t0", (0, 2)),), Spread("tau_t", "between_trials")),
+    "psi": Term((Coefficient("psi0", "association"),), Spread("tau_psi", "between_trials")),
+}
+PROGNOSIS = Term((Coefficient("gamma", (0, 1), Level()),), Spread("tau_b", "between_trials"))
+KAPPA = Coefficient("kappa", (0, 0.25))
+DEPARTURES = Term(spread=Spread("sigma", "departure"), by_outcome=True)
+TILT = Term((Coefficient("tilt_slope", (0, 0.5), Level()),), Spread("tilt_sd", "departure"))
+
+
+class RandomEffects(Hierarchy):
+    """Trials that differ in their shares, their prognosis and each arm and stratum, by amounts that are learned."""
+
+    pools = True
+
+    @property
+    def share_terms(self) -> dict[str, Term]:
+        return {name: SHARES[name] for name in logit_names(self.structure.strata)}
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        prognosis = dataclasses.replace(PROGNOSIS, by_surrogate=None if self.outcome.additive else KAPPA)
+        return self._on_level(prognosis), DEPARTURES, *self.structure.added_terms
+
+    @property
+    def tilt(self) -> Term | None:
+        return self._on_level(TILT) if self.outcome.has_shape else None
+
+    def density_parts(self, models: Sequence[Model], rows: Any, logits: bool) -> tuple[Any, Any]:
+        return random_effects_density(self, models, rows)
+
+    def _on_level(self, term: Term) -> Term:
+        """A term that is regressed on the logit `a`, without that slope in a one-sided design, which has no `a`."""
+        return term if "a" in self.share_terms else dataclasses.replace(term, coefficients=())

@@ -1,0 +1,102 @@
+"""The pieces from which a hierarchy is written. Each works element by element, with NumPy or JAX.
+
+A `Term` is a quantity that varies between trials, as a normal linear model in what the trials' surrogates show:
+
+    value[r] ~ N(sum of coefficient * (feature[r] - its mean over the trials), spread)
+
+The sampler's density, a new trial's draw, the linearised model and the lists of hyperparameters are all derived from a
+hierarchy's terms, so a term that is added reaches every one of them.
+"""
+
+import abc
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from psjax.model.arrays import Array, Declaration, added
+from psjax.model.spec import Structure
+from psjax.model.strata import CONTROL, TREATED
+
+Values = Float[Array, "..."]
+Named = Mapping[str, Any]
+"""Arrays by name: hyperparameters, centred features, or the numbers of `Prior`."""
+
+
+class Feature(Declaration):
+    """A summary of a trial's strata that a term can be regressed on. The draws hold its mean, as `mean_<name>`."""
+
+    name: ClassVar[str]
+
+    @abc.abstractmethod
+    def __call__(self, trial: Named) -> Values:
+        """The feature's value, given a trial's share of each stratum and its logits `a`, `t` and `psi`, by name."""
+
+    @property
+    def mean_name(self) -> str:
+        """The name of the feature's mean over the trials, among the hyperparameters."""
+        return f"mean_{self.name}"
+
+
+class Coefficient(NamedTuple):
+    """A hyperparameter with a normal prior: the slope on a `feature`, or without one an intercept.
+
+    `prior` is its mean and standard deviation, or the name of the argument of `Prior` that holds them.
+    """
+
+    name: str
+    prior: tuple[float, float] | str
+    feature: Feature | None = None
+
+    def moments(self, numbers: Named) -> tuple[Any, Any]:
+        """The mean and the standard deviation of the coefficient's prior, given the numbers of `Prior`."""
+        return numbers[self.prior] if isinstance(self.prior, str) else self.prior
+
+
+class Spread(NamedTuple):
+    """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`."""
+
+    name: str
+    prior: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """A quantity that varies between trials. In a hierarchy's `terms` it is added to the outcomes' linear predictors.
+
+    Attributes:
+        coefficients: The coefficients of its mean. Without any, the mean is 0.
+        spread: Its standard deviation about that mean. Without one, each trial has the mean itself.
+        arms: The arms whose predictors it is added to.
+        by_outcome: Whether each arm and stratum of a trial has a value of its own.
+        by_surrogate: A coefficient k that multiplies it by 1 + k where S = 1, and by 1 - k where S = 0.
+    """
+
+    coefficients: tuple[Coefficient, ...] = ()
+    spread: Spread | None = None
+    arms: tuple[int, ...] = (CONTROL, TREATED)
+    by_outcome: bool = False
+    by_surrogate: Coefficient | None = None
+
+    @property
+    def hyperparameters(self) -> tuple[Coefficient | Spread, ...]:
+        """The coefficients and the spread that the term has."""
+        return tuple(filter(None, (*self.coefficients, self.spread, self.by_surrogate)))
+
+    def mean(self, hyperparameters: Named, features: Named) -> Any:
+        """The term's expected value in trials that have these centred features."""
+        parts = [hyperparameters[name] * (features[on.name] if on else 1) for name, _, on in self.coefficients]
+        return added(parts) if parts else 0
+
+    def draw(self, rng: np.random.Generator, hyperparameters: Named, features: Named, shape: tuple[int, ...]) -> Any:
+        """The term's values in new trials, as an array of this shape whose last axis is that of the arguments."""
+        deviations = hyperparameters[self.spread.name] * rng.standard_normal(shape[::-1]).T if self.spread else 0
+        return np.broadcast_to(self.mean(hyperparameters, features) + deviations, shape)
+
+    def loadings(self, hyperparameters: Named, structure: Structure) -> dict[int, Any]:
+        """The factor by which the term enters the predictor of each free outcome that it reaches."""
+        k = hyperparameters[self.by_surrogate.name] if self.by_surrogate else 0
+        outcomes = enumerate(zip(structure.free_pairs, structure.free_surrogates, strict=True))
+        return {outcome: 1 + k if s else 1 - k for outcome, ((z, _), s) in outcomes if z in self.arms}
