@@ -73,7 +73,7 @@ def table_estimands(parameters: Parameters, sizes: Float[np.ndarray, " trial"], 
     pi, pools, pooled = np.asarray(parameters.pi), hierarchy_of(model).pools, parameters.centre
     if pools:
         patients = np.moveaxis(pi * sizes[:, None], -2, 0)[..., None, :]
-        pooled = pooled_mean(patients, np.moveaxis(parameters.trial_means, -3, 0))
+        pooled = pooled_mean(patients, np.moveaxis(np.asarray(parameters.trial_means), -3, 0))
     share, known = np.einsum("r,...ru->...u", sizes / sizes.sum(), pi), parameters.hyperparameters or {}
     typical, by_trial = parameters.centre[..., None], parameters.by_trial
     return Estimands(typical, pooled[..., None], share, pi, by_trial, hyperparameters=known, pools=pools)

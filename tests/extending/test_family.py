@@ -48,8 +48,8 @@ def test_a_new_family_is_simulated_sampled_checked_predicted_and_reported():
     pi = [[always, helped, 1 - always - helped, 0] for always in (0.1, 0.4) for helped in (0.1, 0.3, 0.5)]
     model, costs = ps.Model(monotone=True, random_effects=True), [[100, 500, 500, 1], [100, 100, 500, 1]]
     (patients,) = ps.simulate(ps.Scenario(model, ps.Params(pi, costs), n=4000, outcome=Cost()), replicates=1)
-    analysis = ps.analyze(patients, model=model, draws=50, replicates=100)
-    posterior = ps.sample(patients, model, method="hmc", draws=50)
+    analysis = ps.analyze(patients, model=model, replicates=100)
+    posterior = ps.sample(patients, model, method="hmc")
     assert posterior.summary()["estimate"].tolist() == pytest.approx([0, -400, 0], abs=40)
     assert ps.predictive_check(posterior, replicates=100).p_value > 0.01
     assert ps.weak_identification(posterior, replicates=100).weak == ()

@@ -34,8 +34,8 @@ def simulated_trials():
 
 def test_a_new_term_is_simulated_sampled_checked_predicted_and_reported(tmp_path):
     trials = simulated_trials()
-    analysis = ps.analyze(trials, model=MODEL, draws=50, replicates=100)
-    posterior = ps.sample(trials, MODEL, method="hmc", draws=50)
+    analysis = ps.analyze(trials, model=MODEL, replicates=100)
+    posterior = ps.sample(trials, MODEL, method="hmc")
     potency = posterior.draws["potency"].values
     assert abs(potency.mean() - POTENCY) < 4 * potency.std() < POTENCY / 2
     assert ps.predictive_check(posterior, replicates=100).p_value > 0.01
