@@ -1,6 +1,6 @@
 """This checkout against another, such as the last release, on the same work in the same run.
 
-    git worktree add ../released 9c17106
+    git worktree add ../released efa36f2
     python experiments/benchmark_release.py ../released [--table acct.csv] [--rounds 3] [--only WORD]
 
 Each measurement runs in a fresh process, by turns for the two. A ratio above 1 means that this checkout is slower.
@@ -49,18 +49,29 @@ def memory(checkout, table):
     return {"Peak memory of `study`": measured(checkout, "peak_memory", 1024)["megabytes"]}
 
 
+def models(checkout, table):
+    costs = {}
+    for name, arguments in {"random_effects": (table,), "covariates": (None,), "survival": ()}.items():
+        result, words = measured(checkout, f"{name}_psjax", *arguments), name.replace("_", " ")
+        costs[f"`hmc` with {words}, for each effective draw"] = 1 / result["rate"]
+        costs[f"`hmc` with {words}, compiling"] = result["compile"]
+    return costs
+
+
+def verdicts(checkout, table):
+    return own_figures(measured(checkout, "verdicts"))
+
+
 def analyze(checkout, table):
-    """By the paper's models, which is all that 0.1.0 does."""
-    has_flag = "--model" in timed("-P", "-m", "psjax", "analyze", "--help", PYTHONPATH=checkout)[1]
-    with tempfile.TemporaryDirectory() as cache:
-        command, environment = (
-            ("-P", "-m", "psjax", "analyze", table, *["--model=paper"] * has_flag),
-            {"PYTHONPATH": checkout, "PSJAX_CACHE_DIR": cache},
-        )
-        return {
-            f"`psjax analyze` by the paper's models, {run} run": timed(*command, **environment)[0]
-            for run in ("first", "second")
-        }
+    costs = {}
+    for flags in ((), ("--model=paper",)):
+        with tempfile.TemporaryDirectory() as cache:
+            for run in ("first", "second"):
+                finished = timed(
+                    "-P", "-m", "psjax", "analyze", table, *flags, PYTHONPATH=checkout, PSJAX_CACHE_DIR=cache
+                )
+                costs[f"`{' '.join(['psjax analyze', *flags])}`, {run} run"] = finished.seconds
+    return costs
 
 
 def reading(checkout, table):
@@ -85,7 +96,7 @@ def ratios(parts, other, table, rounds):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (batch, study, single, fits, memory, analyze, reading)}
+    parts = {part.__name__: part for part in (batch, study, single, models, verdicts, fits, memory, analyze, reading)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("other", type=pathlib.Path, help="the root of the other checkout")
     parser.add_argument("--table", help="a CSV with the columns trial, z, s, y and count")

@@ -192,6 +192,21 @@ def covariates_psjax(path):
     return agreeing(lambda seed: ps.sample(patients, model, method="hmc", seed=seed).draws["ace"].values[..., 1:2])
 
 
+def survival_psjax():
+    ps.configure(cache=False)
+    world = ps.paper_scenarios()[17]
+    model, outcome = ps.Model(random_effects=True), ps.Survival(time="years", event="died")
+    (patients,) = ps.simulate(ps.Scenario(model, world.params, outcome=outcome), replicates=1)
+    return warm_rate(lambda seed: ps.sample(patients, model, method="hmc", seed=seed).draws["ace"].values)
+
+
+def verdicts():
+    ps.configure(cache=False)
+    counts = np.stack([ps.example_trials().counts] * 32)
+    first, second = (clock(lambda seed=seed: ps.analyze_many(counts, seed=seed, progress=False))[1] for seed in (0, 1))
+    return {"`analyze_many`, first call": first, "`analyze_many`, warm": second}
+
+
 def covariates_plain(path):
     from plain_numpyro import with_covariates
 

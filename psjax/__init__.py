@@ -10,6 +10,8 @@ import re
 import time
 from typing import Any
 
+from psjax.core.moved import MOVED as _MOVED
+
 __version__ = "0.2.0"
 
 _IMPORTED_AT = time.time()
@@ -19,6 +21,8 @@ __all__ = sorted(name for name, module in _HOMES.items() if module != __name__)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MOVED:
+        return _MOVED[name]
     if name not in _HOMES:
         raise AttributeError(f"module 'psjax' has no attribute {name!r}")
     importlib.import_module("psjax.core.cores").spare_address_space()  # before pandas is imported, and pyarrow with it

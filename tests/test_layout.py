@@ -59,6 +59,12 @@ def test_the_general_engines_have_never_heard_of_a_stratum():
         assert not re.search("strat|trial|patient", path.read_text(encoding="utf-8"), re.IGNORECASE), path
 
 
+def test_the_model_knows_nothing_of_reading_printing_or_warning():
+    for path in (PACKAGE / "model").rglob("*.py"):
+        names = {part for name in imports(path) if name[0] == "psjax" for part in name}
+        assert not names & {"reading", "display", "warn", "Message"}, path
+
+
 def test_no_folder_passes_a_dozen_modules():
     assert all(len(list(path.parent.glob("*.py"))) <= 12 for path in PACKAGE.rglob("__init__.py"))
 

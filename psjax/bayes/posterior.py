@@ -298,5 +298,5 @@ def pooled_shares(posterior: Posterior) -> Float[np.ndarray, "chain draw stratum
 
 
 def check_posterior(posterior: object) -> None:
-    """Refuse anything but a `Posterior`."""
+    """Raises a TypeError, with the remedy, unless the argument is a `Posterior`."""
     check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model), or analysis.posterior.")

@@ -256,7 +256,7 @@ def never_seen(cells: Float[np.ndarray, "trial z 3 3"]) -> str:
 
 
 def labels_where(data: Data, trials: Iterable[object]) -> tuple[str, ...]:
-    """The labels of the trials that are marked."""
+    """The labels of the trials that a mask picks."""
     return tuple(itertools.compress(data.labels, trials))
 
 

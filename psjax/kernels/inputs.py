@@ -31,7 +31,7 @@ class Inputs(NamedTuple):
     faults: dict[Status, Bool[Array, ""]]
 
     def unless_invalid(self, result: _T) -> _T:
-        """The result, or NaN in its shape."""
+        """A kernel's result as it is, or filled with NaN if the model or the counts were invalid."""
         invalid = self.faults[Status.INVALID_COUNTS] | self.faults[Status.INVALID_MODEL]
         return jax.tree.map(lambda leaf: jnp.where(invalid, jnp.nan, leaf).astype(self.counts.dtype), result)
 
@@ -44,7 +44,7 @@ def floating(values: Any) -> Float[Array, "..."]:
 
 
 def static_count(name: str, value: object, minimum: int = 1) -> int:
-    """A whole number that shapes the program."""
+    """An argument that shapes the compiled program, checked to be a whole number that is not being traced."""
     if isinstance(value, jax.core.Tracer):
         raise TypeError(f'{name} shapes the program, and cannot be traced. Pass static_argnames="{name}" to jit.')
     return check_count(name, value, minimum)

@@ -23,7 +23,7 @@ class Status(enum.IntEnum):
 
     @property
     def message(self) -> str:
-        """The cause, and what to try."""
+        """A sentence that gives the cause of this status, and what to try."""
         return _MESSAGES[self]
 
 

@@ -63,7 +63,7 @@ class Fit(Result):
 
     @property
     def boundary(self) -> tuple[str, ...]:
-        """The probabilities that are estimated as 0 or 1."""
+        """The names of the shares and outcome probabilities that are estimated as 0 or 1."""
         return self._boundary(OWN_WORDS)
 
     @property

@@ -42,7 +42,7 @@ def as_float(values: object) -> Array:
 
 
 def added(terms: Iterable[Float[Array, "..."]]) -> Float[Array, "..."]:
-    """`sum`, without adding a zero first."""
+    """The sum of some arrays, without the zero that Python's `sum` would add first."""
     first, *rest = terms
     return sum(rest, first)
 
@@ -57,7 +57,7 @@ def premultiplied(
 
 
 def logit(p: Float[Array, "..."]) -> Float[Array, "..."]:
-    """The log-odds."""
+    """The log-odds of a probability."""
     return namespace(p).log(p / (1 - p))
 
 

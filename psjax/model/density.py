@@ -67,7 +67,7 @@ class Density:
 
     @property
     def structure(self) -> Structure:
-        """The switches of the model."""
+        """The switches of the density's model, such as its strata and exclusion."""
         return self.hierarchy.structure
 
     @property
@@ -189,7 +189,7 @@ def density_of(models: Model | Sequence[Model], rows: Rows, outcome: Outcome, *,
     """
     models = [models] if isinstance(models, Model) else models
     hierarchy = hierarchy_of(next((model for model in models if model.hierarchical), models[0]), outcome)
-    covariates = covariates_of(len(hierarchy.structure.strata), rows) if isinstance(rows, PatientRows) else None
+    covariates = covariates_of(hierarchy.structure.strata, rows) if isinstance(rows, PatientRows) else None
     return Density(hierarchy, *hierarchy.density_parts(models, rows, logits), rows, covariates)
 
 

@@ -86,7 +86,7 @@ class Packed(NamedTuple):
         return self.centre if self.pooled is None else self.pooled
 
     def unpacked(self, structure: Structure) -> Parameters:
-        """The same values with the axes of `Parameters`, for every arm and stratum."""
+        """A sampler's record rearranged as `Parameters`, with a mean for every arm and stratum."""
         pi, by_trial = jax.tree.map(lambda values: values.swapaxes(-2, -1), (self.pi, self.by_trial))
         centre, by_trial = jax.tree.map(lambda free: by_arm_and_stratum(structure, free), (self.centre, by_trial))
         shape = None if self.shape is None else self.shape[..., np.array(structure.outcome_index), :]

@@ -61,7 +61,7 @@ class Params(eqx.Module):
 
     @property
     def by_trial(self) -> bool:
-        """Whether `delta` has a trial axis."""
+        """Whether the outcome probabilities `delta` differ by trial, and so have a trial axis."""
         return self.delta.ndim > self.pi.ndim
 
     @property
@@ -90,7 +90,7 @@ def effect(delta: Float[Array, "... z stratum"], scale: str) -> Float[np.ndarray
 
 
 def check_params(params: object) -> None:
-    """Refuse anything but `Params`."""
+    """Raises a TypeError, with the remedy, unless the argument is `Params`."""
     check_type("params", params, Params, "Pass Params(pi=..., delta=...), or fit.params.")
 
 

@@ -19,7 +19,7 @@ def harmed_range(treated: Same, control: Same) -> tuple[Same, Same]:
 
 
 def shares_from_rates(treated: Same, control: Same, harmed: Same) -> Float[Same, "stratum ..."]:
-    """The four shares, given the rates and the share of `harmed`."""
+    """The four strata's shares, given P(S = 1) in each arm and the share of `harmed`."""
     xp = namespace(treated, control, harmed)
     always, helped, never = control - harmed, treated - control + harmed, 1 - treated - harmed
     return xp.stack(xp.broadcast_arrays(always, helped, never, harmed))

@@ -16,7 +16,7 @@ from psjax.model.shares.free import Patients
 
 
 class Cell(NamedTuple):
-    """An arm, with a value of the surrogate and of the endpoint."""
+    """A cell of the paper's table: an arm, a value of the surrogate and a value of the endpoint."""
 
     z: int
     s: int
@@ -61,7 +61,7 @@ def proportions(counts: Float[Same, "... z s y"]) -> Float[Same, "... z s y"]:
 
 
 def table_rows(counts: Float[Array, "*batch trial z s y"]) -> TableRows:
-    """The paper's table: one row for each cell.
+    """The density's rows for a table of counts, one for each cell.
 
     Each is taken relative to its observed proportion, which keeps the sum near 0 and so keeps its digits in float32.
     """

@@ -107,7 +107,7 @@ class Structure(NamedTuple):
 
     @property
     def outcome_index(self) -> tuple[tuple[int, ...], ...]:
-        """The number of the free outcome of each `[z][stratum]`."""
+        """For each arm and stratum, the index of its mean among those that are free to vary."""
         control, tied = tuple(range(len(self.strata))), self.strata.unmoved * self.exclusion
         fresh = itertools.count(len(control))
         return control, tuple(place if place in tied else next(fresh) for place in control)
@@ -125,12 +125,12 @@ class Structure(NamedTuple):
 
     @property
     def n_outcomes(self) -> int:
-        """The number of free outcomes."""
+        """The number of outcome means that are free to vary: two a stratum, less those that exclusion ties."""
         return len(self.free_pairs)
 
     @property
     def free_surrogates(self) -> tuple[int, ...]:
-        """The value of S that goes with each free outcome."""
+        """The value of S in the arm and stratum of each outcome mean that is free to vary."""
         return tuple(self.strata.surrogate(z)[u] for z, u in self.free_pairs)
 
     @property

@@ -99,7 +99,7 @@ class Checkpoint:
         return self.folder / f"scenario-{chunk.position}-from-{chunk.start}.npz"
 
     def load(self, chunks: Iterable[Chunk]) -> list[tuple[Chunk, Rows]]:
-        """Those of the chunks that are finished and sound, with their rows. It warns once of each kind of doubt."""
+        """The saved results of the chunks that are finished and sound. It warns once of each kind of doubt."""
         found, failed, unsealed, writers = [], [], 0, []
         for chunk in chunks:
             path = self._path(chunk)
@@ -137,12 +137,12 @@ class Checkpoint:
         return found
 
     def save(self, chunk: Chunk, rows: Rows) -> None:
-        """Keeps a chunk's rows."""
+        """Writes the results of a finished chunk to the checkpoint folder."""
         write_chunk(self._path(chunk), chunk, self._study, rows, self._versions)
 
 
 def _changes(writers: list[dict[str, str]], present: dict[str, str]) -> list[str]:
-    """As in "jax 0.4.38 (now 0.10.2)"."""
+    """The package versions that have changed since a study began, as in "jax 0.4.38 (now 0.10.2)"."""
     changes = []
     for name, now in present.items():
         if former := sorted({str(writer.get(name, now)) for writer in writers} - {now}):

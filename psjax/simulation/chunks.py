@@ -38,7 +38,7 @@ class Options(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """The replicates from `start` of the scenario at `position`."""
+    """A unit of a study's work: some replicates, from number `start`, of the scenario at `position`."""
 
     scenario: Scenario
     position: int

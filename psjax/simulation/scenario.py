@@ -194,7 +194,7 @@ def replicate_patients(scenario: Scenario, indices: range, seed: int) -> list[Pa
         rng = generator(seed, f"simulate {scenario.fingerprint[:16]}", index)
         patients = rng.multinomial(round(scenario.sizes.sum()), expected.ravel() / expected.sum())
         trial, z, u = np.unravel_index(np.arange(expected.size).repeat(patients), expected.shape)
-        y, amount = outcome.family.draw(rng, delta[trial, z, u], world)
+        y, amount = outcome.draw(rng, delta[trial, z, u], world)
         rows = without_covariates(trial, z, np.array(SURROGATE)[z, u], y, np.ones(len(y)))
         rows, endpoint, notes = outcome.learn(rows._replace(amounts=amount[:, None]), labels)
         told = ["Simulated data, not real patients.", *(note.text for note in notes)]

@@ -25,7 +25,7 @@ CHUNK_SIZE = 256
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Study(Result):
-    """The result of `study`."""
+    """The bias, error and coverage of the estimates in simulated replicates: the result of `study`."""
 
     scenarios: tuple[Scenario, ...]
     seed: int
@@ -33,7 +33,7 @@ class Study(Result):
     _table: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each scenario, replicate and stratum.
+        """The study's estimates and intervals, with one row for each scenario, replicate and stratum.
 
         `estimate` is the maximum-likelihood estimate (where trials differ or the endpoint is not binary, the posterior
         median), and `median`, `lower` and `upper` describe the posterior. There are also the `truth` and each fit's
@@ -133,7 +133,7 @@ def study(
 def checked_options(
     replicates: int, seed: Seed, level: float, method: str, draws: int | None, chunk_size: int
 ) -> Options:
-    """The options, refused here and not later on some worker."""
+    """A study's options, checked now so that a bad one is not refused later on some worker."""
     check_choice("method", method, ENGINES)
     draws = None if draws is None else check_count("draws", draws, 4)
     sizes = check_count("replicates", replicates), check_count("chunk_size", chunk_size)

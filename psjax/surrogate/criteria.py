@@ -119,7 +119,7 @@ class Surrogacy(Result):
     warnings: tuple[str, ...] = ()
 
     def summary(self, *, scale: str | None = None) -> pd.DataFrame:
-        """Each criterion's probability and meaning."""
+        """A table of each surrogacy criterion's posterior probability and meaning."""
         check_own_scale(
             scale,
             computed_scales(self.trials),

@@ -36,7 +36,7 @@ class Observed(NamedTuple):
 
     @property
     def weights(self) -> Float[np.ndarray, "trial z s"]:
-        """Each group's part in its arm's mean."""
+        """The weight that the patients with each value of S have in their arm's mean endpoint."""
         seen = self.patients * (self.known > 0)
         return seen / seen.sum(axis=-1, keepdims=True)
 

@@ -71,7 +71,7 @@ def _by_trial(data: Data, model: Model, draws: xr.Dataset) -> xr.DataArray:
 
 
 def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, model: Model, unit: str) -> Any:
-    """ArviZ's container for the installed version, holding copies."""
+    """Copies of a posterior's draws, data and pointwise log-likelihood, in the installed ArviZ's container."""
     import arviz  # slow to import, and needed nowhere else
 
     units = {"trial": _by_trial, "patient": _by_patient}

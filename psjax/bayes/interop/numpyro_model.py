@@ -82,7 +82,7 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
 
 
 def _paper(model: Model, sizes: Float[Array, "trial"]) -> tuple[Any, Any]:
-    """`pi` and `delta` under the paper's priors."""
+    """Samples the shares `pi` and the outcome probabilities `delta` from the paper's priors, as NumPyro sites."""
     structure, n_outcomes = model.structure, model.structure.n_outcomes
     concentration = jnp.array(model.prior.strata[structure.strata.span])
     pi = numpyro.sample("pi", dist.Dirichlet(concentration).expand([len(sizes)]).to_event())

@@ -22,7 +22,7 @@ _REMEDY = "Pass the trials and the model that were given to numpyro_model."
 
 
 def numpyro_chains(mcmc: Any, n_trials: int, model: Model, scope: str | None) -> Chains:
-    """A finished `MCMC` in the layout of psjax's own samplers."""
+    """The draws of a finished NumPyro run, checked against the model and laid out as psjax's samplers do."""
     if not hasattr(mcmc, "get_samples") or getattr(mcmc, "last_state", None) is None:
         raise TypeError("mcmc must be a numpyro.infer.MCMC that has been run. Call mcmc.run(key) first.")
     sites, structure = _sites(mcmc.get_samples(group_by_chain=True), scope), model.structure

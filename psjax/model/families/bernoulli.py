@@ -13,7 +13,7 @@ from psjax.model.shares.plackett import plackett
 
 
 class Bernoulli(Outcome):
-    """P(Y = 1 | z, stratum) = `delta`, with a logit link."""
+    """The Bernoulli likelihood of a binary endpoint, whose P(Y = 1 | z, stratum) has a logit link."""
 
     additive = True
 

@@ -13,7 +13,7 @@ from psjax.model.families.outcome import Measure, Tallied, Values
 
 
 class Rates(Tallied):
-    """The log link, for a rate over that of all patients."""
+    """The quasi-Poisson likelihood of a count, with a log link for its rate relative to that of all patients."""
 
     def unmix(self, group: Values, contrast: Values, part: Values, rest: Values) -> tuple[Values, Values]:
         xp = namespace(group)

@@ -36,7 +36,7 @@ class World(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Family(Frozen, abc.ABC):
-    """What is known of an endpoint without the patients' rows.
+    """A kind of endpoint, with what has been learned of it: its likelihood, its units and its model-free estimate.
 
     Attributes:
         tabular: Whether the paper's table of counts is sufficient for it, so that the table's fast paths apply.
@@ -95,11 +95,11 @@ class Family(Frozen, abc.ABC):
         return self.max_effect
 
     def measure(self) -> Measure:
-        """How the outcome's points become the `quantity`."""
+        """The conversion from the model's standard units to the quantity that effects compare, in the user's units."""
         return Measure()
 
     def value(self, points: Float[Any, "... point"]) -> Float[np.ndarray, "..."]:
-        """The `quantity` in a population that has these points."""
+        """The quantity that effects compare, in the user's units, from a mean or a curve in standard units."""
         return np.asarray(self.outcome.value(points, self.measure()))
 
     def standard(self, values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:

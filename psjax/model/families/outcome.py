@@ -96,7 +96,7 @@ class Outcome(Declaration):
         return mean[None]
 
     def with_complement(self, predictor: Values) -> tuple[Values, Values]:
-        """The first point at a linear predictor, and 1 less that point."""
+        """The outcome's mean at a linear predictor, or a curve's first point, and 1 less that value."""
         first = self.points(self.mean(predictor))[0]
         return first, 1 - first
 

@@ -148,7 +148,7 @@ class Curves(TalliedFamily):
         return Measure(span=self.at, nodes=self._nodes(places), weights=weights)
 
     def curves(self, points: Float[np.ndarray, "... point"], when: ByRow) -> Float[np.ndarray, "... row"]:
-        """The chance of being event-free at these times."""
+        """The survival curves that these points stand for, evaluated at the times `when`."""
         return np.exp(np.log(points + 1e-300) @ self.nodes(when).T)
 
     def nodes(self, times: Float[np.ndarray, " node"]) -> Float[np.ndarray, "node point"]:

@@ -92,7 +92,7 @@ class RandomShares:
         return tuple(TermCoordinates((mean, spread + 1), deviations) for (mean, spread), deviations in noise)
 
     def scale(self, patients: Patients) -> tuple[TermCoordinates, ...]:
-        """Rough posterior standard deviations of the coordinates."""
+        """Rough posterior standard deviations of the shares' coordinates, for a sampler to start from."""
         ones = namespace(self).ones_like(self.weight)
         half = ones[..., 0] / 2
         return (TermCoordinates((half, half), (ones,)),) * len(self.hierarchy.share_terms)
@@ -153,7 +153,7 @@ class RandomPredictors:
         return centre, total(log_jacobian)
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
-        """A start spread widely over the outcomes."""
+        """Random starting coordinates for a chain, spread widely over the outcomes."""
         x = jax.tree.map(lambda leaf: 2 * uniform(leaf.shape) - 1, self.scale(patients))
         hyperparameters = tuple(
             tuple(value / (1 if isinstance(each, Spread) else 2) for each, value in zip(kinds, values, strict=True))

@@ -49,7 +49,7 @@ class Shapes:
     base: Float[Array, "*batch s point"]
 
     def __call__(self, x: Coordinates, shares: Any, sizes: ByTrial, prior: Any) -> tuple[Shaped, Scalar]:
-        """The shapes at `x`, and the log prior density of `x`.
+        """The shapes of the strata's hazards at a sampler's coordinates `x`, and the log prior density of `x`.
 
         As for the central predictors, the coordinates are a group's shape and the contrast between its two strata.
         """
@@ -74,11 +74,11 @@ class Shapes:
         return Shaped(hazards, tilt, hyperparameters), density
 
     def scale(self, prior: Any) -> Coordinates:
-        """Rough posterior standard deviations of the coordinates."""
+        """Rough posterior standard deviations of the shapes' coordinates, for a sampler to start from."""
         xp, (*batch, _, n_points), term = namespace(self.base), self.base.shape, self.hierarchy.tilt
         coefficients = xp.full((*batch, self.hierarchy.structure.n_outcomes, n_points - 1), 0.2, self.base.dtype)
         return Coordinates(coefficients, prior.term_scale(term, xp.full(batch, 0.4, self.base.dtype)) if term else None)
 
     def initial(self, prior: Any, uniform: Uniform) -> Coordinates:
-        """A start near proportional hazards."""
+        """Random starting coordinates for a chain, near proportional hazards."""
         return jax.tree.map(lambda leaf: leaf * (2 * uniform(leaf.shape) - 1), self.scale(prior))

@@ -22,7 +22,7 @@ from psjax.data.design import PARTS
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
 from psjax.model.families.outcome import InStratum, Outcome
 from psjax.model.patients.rows import Blocks, ByRow, Coefficients, PatientRows, each_arm
-from psjax.model.strata import Strata
+from psjax.model.strata import NEVER, Strata
 
 STRATUM_SD = 0.5
 """The prior standard deviation of a stratum's own part of an outcome slope."""
@@ -44,7 +44,7 @@ class Linear(NamedTuple):
     tilt: Coefficients | None = None
 
     def row_tilts(self, block: Blocks) -> ByRow:
-        """The tilt of each row's curves."""
+        """Each row's tilt of the hazard toward early or late events, which is that of its trial."""
         return jnp.zeros_like(block.z) if self.tilt is None else block.times(self.tilt)
 
     def row_shares(self, block: Blocks) -> list[ByRow]:
@@ -60,7 +60,7 @@ class Linear(NamedTuple):
         return [block.allowed[u] * share for u, share in zip(strata.members, self.row_shares(block), strict=True)]
 
     def row_predictors(self, block: Blocks) -> list[ByRow]:
-        """Each row's predictor in each stratum."""
+        """Each row's linear predictor of the endpoint in each stratum, given its trial, arm and covariates."""
         return [jnp.clip(block.times(each, "outcome"), -_WIDEST, _WIDEST) for each in self.predictors]
 
     def row_outcomes(self, block: Blocks, outcome: Outcome, shape: Float[Array, "z stratum point"] | None) -> list[Any]:
@@ -103,37 +103,37 @@ def whitening(terms: Float[Array, "block term row"], weight: ByRow) -> Float[np.
 class Covariates:
     """The slopes with their prior. Their coordinates are a `Slopes` too, with one stratum fewer for the shares."""
 
-    n_strata: int = dataclasses.field(metadata=STATIC)
+    strata: Strata = dataclasses.field(metadata=STATIC)
     whitening: Shared
 
     def __call__(self, x: Slopes) -> tuple[Slopes, Float[Array, ""]]:
-        """The slopes at `x`, and their log prior density."""
+        """The covariates' slopes at a sampler's coordinates `x`, and their log prior density."""
         strata, outcome = jax.tree.map(jnp.matmul, x, self.whitening.value)
         density = jnp.zeros((), jax.tree.leaves(x)[0].dtype)
         if strata is not None:
             # The data fix always against never tightly, and the moved strata loosely, so those are the coordinates.
             rows = [*strata]
-            rows.insert(min(2, self.n_strata - 1), -rows[0])
-            strata = jnp.stack(rows) - added(rows) / self.n_strata
+            rows.insert(self.strata.place(NEVER), -rows[0])
+            strata = jnp.stack(rows) - added(rows) / len(self.strata)
             density -= (strata**2).sum() / 2
         if outcome is not None:  # b is summed out of their normal density
-            common = (outcome.sum(axis=0) ** 2).sum() / (self.n_strata + STRATUM_SD**2)
+            common = (outcome.sum(axis=0) ** 2).sum() / (len(self.strata) + STRATUM_SD**2)
             density -= ((outcome**2).sum() - common) / (2 * STRATUM_SD**2)
         return Slopes(strata, outcome), density
 
     def scale(self, sizes: Float[Array, "*batch trial"]) -> Slopes:
-        """Rough posterior standard deviations of the coordinates."""
+        """Rough posterior standard deviations of the slopes' coordinates, for a sampler to start from."""
         rough, xp = (6 / (sizes.sum(axis=-1) + 100) ** 0.5)[..., None, None], namespace(sizes)
-        parts = zip(self.whitening.value, (self.n_strata - 1, self.n_strata), strict=True)
+        parts = zip(self.whitening.value, (len(self.strata) - 1, len(self.strata)), strict=True)
         return Slopes(*(None if part is None else rough * xp.ones((n, len(part)), rough.dtype) for part, n in parts))
 
     def initial(self, sizes: Float[Array, "*batch trial"], uniform: Uniform) -> Slopes:
-        """A start near no effect of any covariate."""
+        """Random starting coordinates for a chain, near no effect of any covariate."""
         return jax.tree.map(lambda leaf: (uniform(leaf.shape) - 0.5) / leaf.shape[-1] ** 0.5, self.scale(sizes))
 
 
-def covariates_of(n_strata: int, rows: PatientRows) -> Covariates | None:
+def covariates_of(strata: Strata, rows: PatientRows) -> Covariates | None:
     """The part of the density for the slopes of these rows' covariates, or None if they have none."""
     blocks = rows.blocks.value
     matrices = Slopes(*(whitening(blocks.terms(part), blocks.weight) for part in PARTS))
-    return Covariates(n_strata, Shared(matrices)) if jax.tree.leaves(matrices) else None
+    return Covariates(strata, Shared(matrices)) if jax.tree.leaves(matrices) else None

@@ -98,7 +98,7 @@ class Selection:
         return Odds(self.variable, at_zero, mixed, shift), density
 
     def scale(self) -> Coordinates:
-        """Rough posterior standard deviations of the coordinates."""
+        """Rough posterior standard deviations of the selection model's coordinates, for a sampler to start from."""
         information, ones = self.seen.value.information, 1 + 0 * self.shift[..., :1]
         slopes = ones.repeat(self.n_terms, axis=-1) / (information.sum() + 1) ** 0.5 if self.n_terms else None
         return Coordinates(ones[..., None, None] / (information + _ALPHA_SD**-2) ** 0.5, slopes)

@@ -36,7 +36,7 @@ class Shares(Declaration):
 
     @abc.abstractmethod
     def __call__(self, x: Any) -> Proportions:
-        """The shares at the coordinates `x`."""
+        """The strata's shares in each trial at the unconstrained coordinates `x`."""
 
     @abc.abstractmethod
     def coordinates(self, pi: Float[Array, "stratum *batch trial"]) -> Any:

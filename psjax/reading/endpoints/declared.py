@@ -10,7 +10,7 @@ from psjax.core.errors import DataError
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import ARMS
-from psjax.model.families.family import TalliedFamily, World
+from psjax.model.families.family import ByRow, TalliedFamily, World
 from psjax.reading.cells.table import Table
 from psjax.reading.coding import measurement
 from psjax.reading.coding.cuts import uncut
@@ -48,6 +48,10 @@ class Declared(measurement.Measurement):
         """The settings of a simulation with these means, checked, and with this kind of endpoint's defaults."""
         refuse_unused(type(self).__name__, given, *World._fields)
         return given
+
+    def draw(self, rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:
+        """A random endpoint, and a follow-up or exposure, for simulated patients who have these means."""
+        return self.family.draw(rng, means, world)
 
 
 def refuse_unused(kind: str, given: World, *names: str) -> None:
