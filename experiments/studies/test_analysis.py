@@ -83,8 +83,10 @@ def test_an_analysis_survives_saving(valid, tmp_path):
 
 def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp_path):
     """The short answer fits none of the paper's models, and the order in which the rest is read changes nothing."""
-    options, asked, sample = {"replicates": 100, "progress": False}, [], parts.sample
-    monkeypatch.setattr(parts, "sample", lambda data, model, **more: asked.append(model) or sample(data, model, **more))
+    options, asked, sample = {"replicates": 100, "progress": False}, [], parts.converged_sample
+    monkeypatch.setattr(
+        parts, "converged_sample", lambda data, model, **more: asked.append(model) or sample(data, model, **more)
+    )
     with monkeypatch.context() as patch:
         for name in ("fit", "monotonicity_test", "trial_level"):
             patch.setattr(parts, name, None)
@@ -95,7 +97,7 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
     assert set(asked) == {ps.Model(random_effects=True), ps.Model()}
     lazy.save(tmp_path / "lazy.nc")
     pickled, full = pickle.dumps(valid), ps.analyze(valid.trials, full=True, **options)
-    monkeypatch.setattr(parts, "sample", None)
+    monkeypatch.setattr(parts, "converged_sample", None)
     for other in (lazy, ps.load(tmp_path / "lazy.nc"), pickle.loads(pickled)):
         assert other.to_dict() == full.to_dict()
 

@@ -14,11 +14,11 @@ from psjax.data.cohort import Cohort, comparing, n_comparing
 from psjax.inference.inputs import n_predictable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
-from psjax.model.families.family import sign_of
+from psjax.model.families.family import family_of
 from psjax.model.likelihood import log_likelihood
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL, TREATED, UNMOVED
+from psjax.model.strata import CONTROL, TREATED
 
 
 def swapped_arms(evidence: Evidence) -> Iterator[Finding]:
@@ -76,7 +76,7 @@ ABOUT_MODEL = (_fit, _identification, _signs)
 def harms_the_helped(evidence: Evidence) -> bool:
     """Whether the whole credible interval of the effect in `helped` is on the side of harm."""
     limits = evidence.primary.posterior.summary().loc["helped", ["lower", "upper"]]
-    return bool((sign_of(evidence.trials) * limits < 0).all())
+    return bool((family_of(evidence.trials).sign * limits < 0).all())
 
 
 def reversed_benefit(evidence: Evidence) -> Iterator[Finding]:
@@ -102,7 +102,7 @@ def exclusion(evidence: Evidence) -> Iterator[Finding]:
         yield found("instrument_model_doubted")
     else:
         statistic = max(2 * (monotone.log_likelihood - _on_table(restricted, evidence)), 0)
-        p_value = float(scipy.special.chdtrc(len(UNMOVED) - restricted.model.one_sided, statistic))
+        p_value = float(scipy.special.chdtrc(len(restricted.model.structure.strata.unmoved), statistic))
         if p_value < FIT_LEVEL:
             yield found("exclusion_rejected", p_value=p_value)
 

@@ -5,7 +5,7 @@ from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.bayes.posterior import Posterior
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.data.cohort import Data, event_rate
-from psjax.model.families.family import endpoint_of, sign_of
+from psjax.model.families.family import family_of
 from psjax.model.strata import STRATA, UNMOVED
 from psjax.surrogate.criteria import Surrogacy
 from psjax.surrogate.prediction import ThresholdEffect
@@ -50,8 +50,8 @@ def _unreliable(evidence: Evidence) -> Finding | None:
 
 def rare_endpoint(trials: Data, margin: float) -> Finding | None:
     """A finding if the endpoint is so rare, or varies so little, that nearly every effect is under the margin."""
-    endpoint = endpoint_of(trials)
-    rate = endpoint.room if endpoint else min(event_rate(trials), 1 - event_rate(trials))
+    family = family_of(trials)
+    rate = min(event_rate(trials), 1 - event_rate(trials)) if family.tabular else family.max_effect
     return found("endpoint_too_rare", rate=rate, margin=margin) if rate < 2 * margin else None
 
 
@@ -63,7 +63,7 @@ def threshold_for_any(trials: Data) -> float:
 def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
     """The trials whose effect on the surrogate has this sign, and whose benefit on the endpoint has the other."""
     draws = posterior.draws
-    benefit = sign_of(posterior.trials) * draws["ace_outcome"]
+    benefit = family_of(posterior.trials).sign * draws["ace_outcome"]
     opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * benefit < 0)
     chances = opposed.mean(["chain", "draw"]).values
     return tuple(label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= needed)

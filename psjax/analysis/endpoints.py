@@ -1,6 +1,7 @@
 """The caveats that an endpoint which is not binary brings."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -10,8 +11,7 @@ from psjax.analysis.findings import Finding, found
 from psjax.data.cohort import Data, comparing, design_of, labels_where, n_missing, records_of
 from psjax.data.trials import UNSEEN
 from psjax.inference.inputs import followed_trials
-from psjax.model.families.family import endpoint_of
-from psjax.model.families.survival import Curves
+from psjax.model.families.family import family_of
 from psjax.model.families.tallies import moments_of
 from psjax.reading.endpoints.assessment import immortal_time
 
@@ -21,7 +21,8 @@ _LEVEL = 0.01
 def follow_up(evidence: Evidence) -> Iterator[Finding]:
     """The caveats of a survival time: immortal time, short follow-up, a default horizon and censoring."""
     data = evidence.trials
-    if not isinstance(endpoint := endpoint_of(data), Curves):
+    endpoint: Any = family_of(data)
+    if not endpoint.timed:
         return
     if endpoint.assessed is not None:
         yield found("surrogate_assessed", time=endpoint.assessed, too_early=endpoint.at <= endpoint.assessed)
@@ -36,18 +37,19 @@ def follow_up(evidence: Evidence) -> Iterator[Finding]:
 
 def default_margin(evidence: Evidence) -> Iterator[Finding]:
     """States that the margin is a default, where that default comes from the data."""
-    if (endpoint := endpoint_of(evidence.trials)) and evidence.options.margin == endpoint.margin:
-        yield found("default_margin", margin=endpoint.margin, rule=endpoint.margin_rule)
+    family = family_of(evidence.trials)
+    if not family.tabular and evidence.options.margin == family.margin:
+        yield found("default_margin", margin=family.margin, rule=family.margin_rule)
 
 
 def without_table(evidence: Evidence) -> Iterator[Finding]:
     """States how missing values were treated, and what was left out, for an endpoint that has no table of counts."""
     data = evidence.trials
-    if (endpoint := endpoint_of(data)) is None:
+    if family_of(data).tabular:
         return
     if any((lacking := n_missing(data)).values()):
         numbers = {"n_surrogate": round(lacking["surrogate"]), "n_outcome": round(lacking["outcome"])}
-        if lacking["surrogate"] and not isinstance(endpoint, Curves):
+        if lacking["surrogate"] and not family_of(data).timed:
             yield found("missing_unrelated_to_endpoint", contradicted=_differ_without_surrogate(data), **numbers)
         else:
             yield found("missing_at_random", **numbers)

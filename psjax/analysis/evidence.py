@@ -145,6 +145,11 @@ class Evidence:
         return self.models[self.chosen] if self.models else self.primary
 
     @property
+    def converged(self) -> bool:
+        """Whether the primary posterior's chains mixed. A batch of analyses judges that as it samples."""
+        return self.store["converged"] if "converged" in self.store.names else self.primary.posterior.converged
+
+    @property
     def table(self) -> Trials:
         """The counts that the paper's models were given: the trials, or `to_trials()` of patients."""
         if isinstance(self.trials, Patients) and self.models:  # so that no model need be run for it

@@ -10,6 +10,7 @@ from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.data.cohort import Cohort, design_of, n_missing
 from psjax.inference.tables import ratio_scale
+from psjax.model.families.family import family_of
 from psjax.model.strata import CONTROL
 from psjax.surrogate.tipping import sign_conclusions
 
@@ -38,7 +39,7 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
         yield found("covariates_fit_badly", covariates=tuple(table.index[poor]))
     if data.design and primary.model.random_effects:
         yield found("scales_not_varied")
-    if data.endpoint:  # it has no table, and its own rules for what is missing
+    if not family_of(data).tabular:  # it has no table, and its own rules for what is missing
         return
     if any((lacking := n_missing(data)).values()):
         yield found("missing_at_random", n_surrogate=round(lacking["surrogate"]), n_outcome=round(lacking["outcome"]))

@@ -12,8 +12,6 @@ from numpy.typing import DTypeLike
 
 from psjax.bayes.effort import SHORT_STEPS, SHORTEST_STEPS
 from psjax.bayes.jobs import Job, Settings
-from psjax.bayes.jobs import make_job as make_job  # SHIM
-from psjax.bayes.jobs import run_until_mixed as run_until_mixed  # SHIM
 from psjax.bayes.samplers.chains import Chains, Run
 from psjax.bayes.samplers.gibbs import run_gibbs
 from psjax.bayes.samplers.hmc import Tuning, run_hmc

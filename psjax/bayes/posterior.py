@@ -293,10 +293,6 @@ def estimands_of(posterior: Posterior, over: Any = None) -> Estimands:
     return standardise(parameters_of(posterior), people(posterior.trials, over), posterior.model)
 
 
-def pooled_shares(posterior: Posterior) -> Float[np.ndarray, "chain draw stratum"]:  # SHIM
-    return estimands_of(posterior).share
-
-
 def check_posterior(posterior: object) -> None:
     """Raises a TypeError, with the remedy, unless the argument is a `Posterior`."""
     check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model), or analysis.posterior.")

@@ -58,10 +58,3 @@ def sample_together(
         notes += (SAMPLING_WARNINGS.message("poor_mixing", cases=poor),)
         warn(notes[-1], ConvergenceWarning)
     return estimands_by_case(job, mixed.chains, widest, each), notes
-
-
-Outcomes = Estimands  # SHIM
-
-
-def outcomes_of(job, chains):  # type: ignore  # SHIM
-    return estimands_by_case(job, chains, Model(), [])

@@ -87,13 +87,6 @@ MONOTONE = Strata((ALWAYS, HELPED, NEVER))
 ONE_SIDED = Strata((HELPED, NEVER))
 
 
-def with_always(values: Same, absent: float = 0) -> Same:  # SHIM
-    if values.shape[-1] > 2:
-        return values
-    xp = namespace(values)
-    return xp.concatenate([xp.full_like(values[..., :1], absent), values], axis=-1)
-
-
 def in_order(name: str, given: Any) -> Any:
     """Values labelled by stratum, put in the order of `STRATA` along the last axis. Unlabelled ones are kept."""
     if isinstance(given, xr.DataArray) and "stratum" in given.indexes:

@@ -26,7 +26,7 @@ from psjax.data.origin import Origin
 from psjax.data.trials import Trials
 from psjax.inference.inputs import as_data
 from psjax.mle.result import Fit
-from psjax.model.families.family import measured
+from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model, as_model
 from psjax.report.effects import EffectsAnalysis, analyze_effects
 from psjax.report.plain import evidence_dict
@@ -269,7 +269,7 @@ def analyze(
         raise ValueError(
             'model="paper" takes no covariates, missing values or lone arms, and only a binary endpoint. Pass "auto" '
             "or a Model, such as Model(monotone=True)"
-            + ("." if trials.endpoint else "; or analyse patients.to_trials().")
+            + ("; or analyse patients.to_trials()." if family_of(trials).tabular else ".")
         )
     check_choice("setting", setting, PAPER_SETTINGS if model == "paper" else SETTINGS)
     check_choice("method", method, ENGINES)

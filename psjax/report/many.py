@@ -19,8 +19,13 @@ def analyze_many(
 ) -> pd.DataFrame:
     """What `analyze` would conclude about the surrogate from each of `counts[replicate, trial, z, s, y]`.
 
-    It is for finding how often a design gives each verdict. The rules are those of `analyze`. The chains are shorter,
-    convergence is judged by the effects alone, and the paper's models and the caveats are left out.
+    It is for finding how often a design gives each verdict. It follows the plan of `analyze`, with the same steps and
+    rules, and so computes nothing that only the caveats or the report read. Its effort is lower in these ways:
+
+    - The posterior is 4 chains of 500 draws, and not 8,000 draws from up to 64 chains.
+    - R-hat and the effective sample size are those of the effects alone, and divergences are not counted.
+    - Each refit for cross-validation is 2 chains of 100 draws, and not 4 of 500.
+    - The predictive check has 200 replicates, and not 500.
 
     Args:
         counts: Tables, such as those of `simulate`.
@@ -31,7 +36,9 @@ def analyze_many(
         For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
         `prediction`; and each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on.
     """
-    tables, margin, seed = as_counts(counts, ("replicate", "trial")), check_margin(margin), as_seed(seed)
+    tables = as_counts(counts, ("replicate", "trial"))
+    margin = check_margin(margin)
+    seed = as_seed(seed)
     if isinstance(model, str):
         check_choice("model", model, ("auto",))
     model = Model(random_effects=True) if isinstance(model, str | None) else as_model(model)

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from psjax.core.errors import Message
+from psjax.model.families.family import Family
+from psjax.model.spec import Model
 from psjax.storage.schema import RECORDS
 
 
@@ -55,6 +57,11 @@ def describe(result: object, patients: bool = False) -> tuple[Any, dict[str, xr.
 
 
 def _record_name(value: object, patients: bool) -> str:
+    if isinstance(value, Model | Family) and all(type(value) is not record.cls for record in RECORDS.values()):
+        raise TypeError(
+            f"A result that uses {type(value).__name__} cannot be saved: the format holds only psjax's own models and "
+            "endpoint families. Save its draws with xarray, or pickle it."
+        )
     for name, record in RECORDS.items():
         if (patients or name != "Patients") and isinstance(value, record.cls):
             return name

@@ -32,13 +32,12 @@ def harmed_weight(share: Effects) -> Float[np.ndarray, "*batch draw"]:
     return np.minimum(2 * share[..., HARMED] / (share[..., HELPED] + share[..., HARMED]), 1)
 
 
-def offset_effect(ace: Effects, share: Effects | None, strata: Any = None) -> Float[np.ndarray, "*batch draw"]:
+def offset_effect(ace: Effects, share: Effects | None, strata: Strata) -> Float[np.ndarray, "*batch draw"]:
     """The effect in `helped` plus that in `harmed`: at its weight given the strata's shares, and otherwise in full.
 
     It has the sign of the effect through the surrogate of a treatment that harms as many patients as those seen, and
     gains half as much on the surrogate. Where few are harmed, their unknown effect then hardly counts.
     """
-    strata = strata or Strata(tuple(range(ace.shape[-1])))  # SHIM
     if HARMED not in strata:
         return ace[..., strata.place(HELPED)]
     return ace[..., HELPED] + (1 if share is None else harmed_weight(share)) * ace[..., HARMED]

@@ -7,9 +7,12 @@ import pathlib
 import re
 
 import h5py
+import numpy as np
 import pytest
 
 import psjax as ps
+from psjax.data.cohort import Cohort
+from psjax.model.families.continuous import Scores
 from psjax.storage import write
 from psjax.storage.files import checksum, read_netcdf
 from psjax.storage.migrations import FORMAT_VERSION
@@ -106,4 +109,18 @@ def test_what_could_not_be_read_back_is_not_written(posterior, tmp_path):
         dataclasses.replace(posterior, draws=draws).save(tmp_path / "posterior.nc")
     with pytest.raises(TypeError, match="A set cannot be saved"):
         write(set(), tmp_path / "posterior.nc")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_model_or_family_that_the_format_lacks_is_not_saved_as_its_base(posterior, tmp_path):
+    class Extended(ps.Model):
+        pass
+
+    class Skewed(Scores):
+        pass
+
+    skewed = Cohort(np.ones((3, 2, 3, 3)), posterior.trials.labels, (), None, Skewed("y", "higher", 0.0, 1.0))
+    for name, change in (("Extended", {"model": Extended()}), ("Skewed", {"trials": skewed})):
+        with pytest.raises(TypeError, match=f"uses {name} cannot be saved"):
+            dataclasses.replace(posterior, **change).save(tmp_path / "posterior.nc")
     assert not list(tmp_path.iterdir())

@@ -70,7 +70,9 @@ def test_the_figure_draws_the_curves_and_the_check():
 
 def test_the_words_give_a_fall_as_the_benefit():
     ace = np.random.default_rng(0).normal([0, -0.6, 0], 0.01, (4000, 3))
-    ruling = sufficiency(draws_of(ace, np.full(ace.shape, 1 / 3), sign=-1), 0.1)
-    words = dataclasses.replace(SURROGATE, endpoint=ps.load(SAVED / "count_v2.nc").trials.endpoint)
+    ruling = sufficiency(
+        draws_of(ace, np.full(ace.shape, 1 / 3), ps.Model(monotone=True).structure.strata, sign=-1), 0.1
+    )
+    words = dataclasses.replace(SURROGATE, family=ps.load(SAVED / "count_v2.nc").trials.endpoint)
     assert ruling.answer == "yes" and "its effect is -0.600 (-0.6" in word(ruling.reason, words)
     assert "that is under -0.1," in word(ruling.reason, words)

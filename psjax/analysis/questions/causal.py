@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.analysis.findings import THRESHOLD, Ruling, found
-from psjax.model.strata import ALWAYS, HARMED, HELPED, STRATA, UNMOVED, with_always
+from psjax.model.strata import FOUR, HELPED, Strata
 from psjax.surrogate.criteria import offset_effect
 
 
@@ -16,6 +16,12 @@ class Draws(NamedTuple):
     ace: Float[np.ndarray, "draw stratum"]
     share: Float[np.ndarray, "draw stratum"]
     sign: int = 1
+    strata: Strata = FOUR
+
+    @property
+    def helped(self) -> Float[np.ndarray, "draw"]:
+        """The benefit in the patients whose surrogate treatment improves."""
+        return self.ace[:, self.strata.place(HELPED)]
 
     def size(self, benefits: Float[np.ndarray, " draw"]) -> dict[str, float]:
         """The median and 95% credible interval of some benefits, turned back to the sign of the effect."""
@@ -25,23 +31,25 @@ class Draws(NamedTuple):
     @property
     def direct(self) -> Float[np.ndarray, "draw"]:
         """The dissociative effect: that in all the patients whose surrogate is the same in both arms."""
-        return np.average(self.ace[:, UNMOVED], axis=1, weights=self.share[:, UNMOVED])
+        return np.average(self.ace[:, self.strata.unmoved], axis=1, weights=self.share[:, self.strata.unmoved])
 
     @property
     def indirect(self) -> Float[np.ndarray, "draw"]:
         """The part of the overall effect that comes from patients whose surrogate is changed by treatment."""
-        return (self.ace * self.share)[:, HELPED::2].sum(axis=1)
+        return (self.ace * self.share)[:, self.strata.moved].sum(axis=1)
 
     @property
     def gain(self) -> Float[np.ndarray, "draw"]:
         """The average effect of treatment on the surrogate."""
-        return self.share[:, HELPED] - self.share[:, HARMED:].sum(axis=1)
+        return self.share @ self.strata.gains
 
 
-def draws_of(ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"], sign: int = 1) -> Draws:
-    """Joins the chains of effects and shares end to end. In a one-sided design, `always` gets zeros."""
-    ace, share = (with_always(values.reshape(-1, values.shape[-1])) for values in (ace, share))
-    return Draws(sign * ace, share, sign)
+def draws_of(
+    ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"], strata: Strata, sign: int = 1
+) -> Draws:
+    """Joins the chains of effects and of shares end to end. The shares may be the same for every draw."""
+    shares = np.broadcast_to(share, ace.shape).reshape(-1, len(strata))
+    return Draws(sign * ace.reshape(shares.shape), shares, sign, strata)
 
 
 def necessity(draws: Draws, margin: float) -> Ruling:
@@ -49,12 +57,14 @@ def necessity(draws: Draws, margin: float) -> Ruling:
 
     A wide posterior has little mass inside the margin, so "no" takes an effect shown to lie on one side of it.
     """
-    p_always, p_never = (abs(draws.ace[:, UNMOVED]) < margin).mean(axis=0).tolist()
-    shown = p_always if draws.share[:, ALWAYS].any() else None
-    numbers = {"margin": margin, "p_always": shown, "p_never": p_never} | draws.size(draws.direct)
-    if min(p_always, p_never) >= THRESHOLD:
+    unmoved = {draws.strata.names[place]: draws.ace[:, place] for place in draws.strata.unmoved}
+    inside = {name: float((abs(values) < margin).mean()) for name, values in unmoved.items()}
+    numbers = {"margin": margin, "p_always": inside.get("always"), "p_never": inside["never"]} | draws.size(
+        draws.direct
+    )
+    if min(inside.values()) >= THRESHOLD:
         return Ruling("yes", found("no_direct_effect", **numbers))
-    effects = {(STRATA[u],): draws.ace[:, u] for u in UNMOVED} | {tuple(STRATA[u] for u in UNMOVED): draws.direct}
+    effects = {(name,): values for name, values in unmoved.items()} | {tuple(unmoved): draws.direct}
     beyond = {
         strata: float(max((values > margin).mean(), (values < -margin).mean())) for strata, values in effects.items()
     }
@@ -70,9 +80,9 @@ def sufficiency(draws: Draws, margin: float) -> Ruling:
 
     The harmed count by their share: they decide where they are many, and need not be known where they are few.
     """
-    helped = draws.ace[:, HELPED]
+    helped = draws.helped
     size = draws.size(helped)
-    both = float(((helped > margin) & (offset_effect(draws.ace, draws.share) >= 0)).mean())
+    both = float(((helped > margin) & (offset_effect(draws.ace, draws.share, draws.strata) >= 0)).mean())
     if both >= THRESHOLD:
         return Ruling("yes", found("surrogate_helps", margin=margin, p_sufficiency=both, **size))
     if (chance := float((helped < -margin).mean())) >= THRESHOLD:

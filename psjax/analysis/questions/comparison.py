@@ -8,9 +8,8 @@ from psjax.analysis.conclusion import conclude
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.running.parts import typical_threshold
-from psjax.bayes.posterior import Posterior, pooled_shares
+from psjax.bayes.posterior import Posterior, estimands_of
 from psjax.data.cohort import Cohort
-from psjax.model.strata import HELPED, with_always
 
 _FIRM = ("valid", "invalid", "paradox")
 _INFLATED = 1.25
@@ -55,7 +54,7 @@ def _conclusion(evidence: Evidence) -> Iterator[Finding]:
 
 def _moved(posterior: Posterior) -> float:
     """The posterior median share of patients whose surrogate is changed by treatment."""
-    return float(np.median(with_always(pooled_shares(posterior))[..., HELPED::2].sum(axis=-1)))
+    return float(np.median(estimands_of(posterior).share[..., posterior.model.structure.strata.moved].sum(axis=-1)))
 
 
 def _causes(evidence: Evidence) -> Iterator[Finding]:

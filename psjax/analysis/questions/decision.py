@@ -10,12 +10,12 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
-from psjax.bayes.posterior import Posterior, pooled_shares
+from psjax.bayes.posterior import Posterior, estimands_of
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
 from psjax.inference.inputs import n_predictable
-from psjax.model.families.family import sign_of
+from psjax.model.families.family import family_of
 from psjax.model.strata import HARMED, STRATA
 from psjax.surrogate.validation import CrossValidation
 
@@ -41,8 +41,10 @@ class Basis:
     @functools.cached_property
     def draws(self) -> Draws:
         """Posterior draws of the strata's effects, as benefits, and of their shares."""
+        posterior = self.posterior
+        sign = family_of(posterior.trials).sign
         return draws_of(
-            self.posterior.draws["ace"].values, pooled_shares(self.posterior), sign_of(self.posterior.trials)
+            posterior.draws["ace"].values, estimands_of(posterior).share, posterior.model.structure.strata, sign
         )
 
 
@@ -52,8 +54,7 @@ def basis_of(evidence: Evidence) -> Basis:
     fits = not primary.rejected and primary.weakness.check.p_value >= FIT_LEVEL
     # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
     weak = () if primary.model.random_effects else primary.weakness.weak
-    converged = primary.posterior.converged
-    return Basis(primary.posterior, evidence.options.margin, converged, fits, weak, evidence.cross_validation)
+    return Basis(primary.posterior, evidence.options.margin, evidence.converged, fits, weak, evidence.cross_validation)
 
 
 def obstacle(basis: Basis) -> Finding | None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.questions.causal import draws_of
@@ -9,8 +11,6 @@ from psjax.analysis.questions.decision import QUESTIONS, basis_of, causal_answer
 from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.sensitivity import MISSING
 from psjax.data.trials import Trials
-from psjax.model.spec import RANDOM_EFFECTS_SCALES
-from psjax.model.strata import with_always
 
 
 def changed_answers(evidence: Evidence) -> Iterator[Finding]:
@@ -22,17 +22,14 @@ def changed_answers(evidence: Evidence) -> Iterator[Finding]:
     if isinstance(evidence.trials, Trials) and not model.random_effects and model == evidence.main.model:
         evidence.store.compute()
         yield from tipping_caveats(evidence)
-    prior = model.prior
-    used = dict(zip(RANDOM_EFFECTS_SCALES, (prior.between_trials, prior.departure, prior.association[0]), strict=True))
     for parameter, curve in evidence.primary_curves.items():
-        start = used.get(parameter, 0.0)
+        start = 0.0 if parameter in MISSING else np.ravel(getattr(model.prior, parameter))[0]
         others = sorted(set(curve.draws[parameter].values.tolist()) - {start})
         changes: dict[tuple[str, str], Finding] = {}
         for point in sorted(others, key=lambda value: abs(value - start)):
             draws = curve.draws.sel({parameter: point})
-            ace = draws["ace"].values
-            share = draws["share"].values if "share" in draws else basis.draws.share.mean(axis=0) + 0 * with_always(ace)
-            rulings = causal_answers(basis, draws_of(ace, share, basis.draws.sign))
+            share = draws["share"].values if "share" in draws else basis.draws.share.mean(axis=0)
+            rulings = causal_answers(basis, draws_of(draws["ace"].values, share, basis.draws.strata, basis.draws.sign))
             for question, ruling in zip(QUESTIONS, rulings, strict=False):
                 if ruling.answer != evidence.decision.answers[question].answer:
                     changes.setdefault((question, ruling.answer), _change(parameter, point, question, ruling.answer))

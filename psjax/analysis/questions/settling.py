@@ -18,7 +18,7 @@ from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKIL
 from psjax.data.cohort import n_comparing, trial_sizes
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model
-from psjax.model.strata import HARMED, HELPED, UNMOVED
+from psjax.model.strata import HARMED, HELPED
 from psjax.surrogate.criteria import harmed_weight
 from psjax.surrogate.observed import observe
 
@@ -69,12 +69,12 @@ def _fewest(basis: Basis, outlook: Outlook) -> Finding:
 def _necessity(basis: Basis) -> Outlook:
     share = basis.draws.share.mean(axis=0)
     margin = basis.margin
-    each = np.eye(len(share))[list(UNMOVED)]
+    each = np.eye(len(share))[basis.draws.strata.unmoved]
 
     def decided(lower: Limits, upper: Limits) -> Decided:
         inside = (lower > -margin) & (upper < margin)
         beyond = (lower > margin) | (upper < -margin)
-        return np.asarray(inside[: len(UNMOVED)].all(axis=0) | beyond.any(axis=0))
+        return np.asarray(inside[: len(each)].all(axis=0) | beyond.any(axis=0))
 
     return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), decided)
 
@@ -82,9 +82,9 @@ def _necessity(basis: Basis) -> Outlook:
 def _sufficiency(basis: Basis) -> Outlook:
     share = basis.draws.share
     margin = basis.margin
-    contrasts = np.eye(share.shape[1])[[HELPED] * 3]
+    contrasts = np.eye(share.shape[1])[[basis.draws.strata.place(HELPED)] * 3]
     ratio = 0.0
-    if share.shape[1] > HARMED:
+    if HARMED in basis.draws.strata:
         ratio = float(np.median(share[:, HARMED] / share[:, HELPED]))
         contrasts[1:, HARMED] = np.median(harmed_weight(share)), ratio
 
@@ -138,7 +138,7 @@ def _prediction(basis: Basis) -> Outlook:
     by_endpoint = 4 * observe(basis.validation.trials).within_variance
     # A "no" also takes one on sufficiency.
     can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
-    idle = can_refute & (basis.draws.ace[:, HELPED] < basis.margin)
+    idle = can_refute & (basis.draws.helped < basis.margin)
     shown = _sufficiency(basis)
     z = scipy.special.ndtri(THRESHOLD)
 

@@ -1,15 +1,15 @@
 """How `analyze` computes each part of its evidence."""
 
-import functools
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from psjax.analysis.evidence import ModelResults, Options
 from psjax.bayes.cautions import beyond_log_odds_prior
-from psjax.bayes.engines import hmc_chains, patient_chains
+from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
-from psjax.bayes.sample import sample
+from psjax.bayes.sample import converged_sample
 from psjax.checks.goodness import GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
 from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import posterior_modes
@@ -22,7 +22,8 @@ from psjax.data.effects import TrialEffects
 from psjax.data.trials import UNSEEN, Trials
 from psjax.mle.fit import fit
 from psjax.mle.result import Fit
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
+from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
@@ -34,10 +35,9 @@ from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import FOLDS, CrossValidation, as_predicted, cross_validate
 
-_KEPT = 8000
-_MOST_RERUN = 200  # trials: with more, the longer run would not fit in memory
 _SHIFTS = (-2, -1, 0, 1, 2)
 _SCALES: dict[str, Any] = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
+_FACTORS = np.array([0.25, 0.5, 1, 2])  # for the scale of any other prior
 _MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
@@ -75,10 +75,10 @@ class Run(NamedTuple):
         return isinstance(self.trials, Trials) and not model.one_sided
 
     def sampling(self, model: Model) -> dict[str, Any]:
-        """The keywords for sampling a model. The HMC stands in where the Gibbs sampler has no form."""
-        gibbs_lacks = model.random_effects or not self.by_table(model)
-        method = "hmc" if gibbs_lacks and self.options.method == "gibbs" else self.options.method
-        return {"method": method, "draws": self.options.draws, "seed": self.options.seed, "progress": False}
+        """The keywords for sampling a model. The HMC stands in for an engine that has no form for it."""
+        supported = ENGINES[self.options.method].supports(model, isinstance(self.trials, Cohort))
+        method = self.options.method if supported else "hmc"
+        return {"method": method, "draws": self.options.draws, "seed": self.options.seed}
 
     def fit(self, model: Model) -> Fit:
         """The maximum-likelihood fit, with its profile intervals."""
@@ -101,19 +101,7 @@ class Run(NamedTuple):
         return monotonicity_test(self.trials, replicates=self.options.bootstrap, seed=self.options.seed)
 
     def posterior(self, model: Model) -> Posterior:
-        draw = functools.partial(sample, self.trials, model, **self.sampling(model))
-        if draw.keywords["method"] != "hmc" or self.options.draws:
-            return draw()
-        if isinstance(self.trials, Cohort):
-            if endpoint_of(self.trials) and not design_of(self.trials):
-                draw = functools.partial(draw, draws=_KEPT // patient_chains(self.trials), thin=3)
-            return first if (first := draw()).converged else draw(thin=6, warmup=500)
-        # Few draws, well apart: they are all diagnosed, kept and perhaps saved.
-        draws = _KEPT // hmc_chains(model, len(self.trials))
-        first = draw(draws=draws, thin=max(500 // draws, 2) if model.outcomes_differ else 3)
-        if first.converged or len(self.trials) > _MOST_RERUN:
-            return first
-        return draw(draws=draws, thin=16, warmup=500)
+        return converged_sample(self.trials, model, **self.sampling(model))
 
     def checked(self, likelihood: Likelihood, posterior: Posterior) -> ModelResults:
         weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.options.seed)
@@ -121,29 +109,29 @@ class Run(NamedTuple):
         return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
 
     def curve(self, model: Model, **values: Any) -> Sensitivity:
-        chains = 10 if self.options.method == "hmc" else None  # six values then fill one block of lanes
-        return sensitivity(self.trials, model, **values, chains=chains, **self.sampling(model))
+        chains = 10 if ENGINES[self.options.method].lockstep else None  # six values then fill one block of lanes
+        return sensitivity(self.trials, model, **values, chains=chains, progress=False, **self.sampling(model))
 
     def varied(self, model: Model) -> list[str]:
         """The names of the prior's scales, and of the kinds of missing value, that get a sensitivity curve."""
-        scales = model.random_effects and not design_of(self.trials)
-        lacking = () if endpoint_of(self.trials) else partly_missing(self.trials)
-        names = [name for name in _SCALES if scales and not (model.monotone and name == "association")]
-        return names + [name for name, variable in MISSING.items() if variable in lacking]
+        family = family_of(self.trials)
+        arguments = () if design_of(self.trials) else hierarchy_of(model, family.outcome).prior_arguments
+        lacking = partly_missing(self.trials) if family.tabular else ()
+        return [*arguments, *(name for name, variable in MISSING.items() if variable in lacking)]
 
     def curve_in(self, model: Model, name: str) -> Sensitivity:
         sampling = self.sampling(model)
-        values = _SCALES.get(name, _SHIFTS)
-        one_block = name in _SCALES and sampling["method"] == "hmc" and isinstance(self.trials, Trials)
+        values = _SHIFTS if name in MISSING else _SCALES.get(name) or getattr(model.prior, name) * _FACTORS
+        one_block = name not in MISSING and ENGINES[sampling["method"]].lockstep and isinstance(self.trials, Trials)
         chains = lane_width(len(self.trials), 64) // len(values) if one_block else None
-        return sensitivity(self.trials, model, **{name: values}, chains=chains, **sampling)
+        return sensitivity(self.trials, model, **{name: values}, chains=chains, progress=False, **sampling)
 
     def validation(self, model: Model) -> CrossValidation | None:
         data = as_predicted(self.trials)
         if len(data) <= model.min_trials or (len(data) > _MOST_CROSS_VALIDATED and not model.random_effects):
             return None
         folds = FOLDS if model.random_effects else None
-        return cross_validate(data, model, folds=folds, **self._replace(trials=data).sampling(model))
+        return cross_validate(data, model, folds=folds, progress=False, **self._replace(trials=data).sampling(model))
 
     def trial_level(self) -> TrialLevel | None:
         """The trial-level fit to the trials' effects, or None if they do not allow one."""

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from psjax.analysis.evidence import Options, choose_model
 from psjax.analysis.running.parts import Likelihood, Run, model_to_vary, typical_threshold
 from psjax.analysis.store import Step, Steps, Store, When
+from psjax.bayes.engines import ENGINES
 from psjax.checks.bounds import bounds
 from psjax.core.errors import quietly
 from psjax.data.cohort import Cohort, Data
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.spec import Model
 
 INSTRUMENT = Model(monotone=True, exclusion=True)
@@ -64,12 +65,12 @@ def instrument_steps(run: Run, model: Model | None) -> Steps:
 
 def _paper_steps(whole: Run, when: When) -> Steps:
     """The steps for the paper's models, on the table of the data. Neighbours compile different programs."""
-    if endpoint_of(whole.trials):
+    if not family_of(whole.trials).tabular:
         return {}
     with quietly():
         trials = whole.trials.to_trials() if isinstance(whole.trials, Cohort) else whole.trials
     run = whole._replace(trials=trials)
-    sigmas = _SIGMAS[1:] if run.options.method == "gibbs" else _SIGMAS  # its form for sigma > 0 does not cover 0
+    sigmas = _SIGMAS[1:] if ENGINES[run.options.method].imputes else _SIGMAS
 
     def for_both(prefix: str, compute: Callable[[str, Store], object]) -> Steps:
         return {f"{prefix}/{name}": Step(functools.partial(compute, name), when) for name in _PAPER_MODELS}

@@ -90,10 +90,6 @@ class Family(Frozen, abc.ABC):
         """About the largest effect that the endpoint's range allows in both directions."""
         return self.measure().span / 2
 
-    @property
-    def room(self) -> float:  # SHIM
-        return self.max_effect
-
     def measure(self) -> Measure:
         """The conversion from the model's standard units to the quantity that effects compare, in the user's units."""
         return Measure()
@@ -177,18 +173,6 @@ BINARY = Binary("Y", "higher")
 def family_of(data: object) -> Family:
     """The `Family` of the endpoint of any data. Bare counts, and no data at all, count as binary."""
     return getattr(data, "endpoint", None) or BINARY
-
-
-def endpoint_of(data: Data) -> Any:  # SHIM
-    return getattr(data, "endpoint", None)
-
-
-def sign_of(data: Data) -> int:  # SHIM
-    return family_of(data).sign
-
-
-def quantity_of(data: Data) -> str:  # SHIM
-    return family_of(data).quantity
 
 
 def measured(data: _Data, at: Any, scale: str | None) -> _Data:

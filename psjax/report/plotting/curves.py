@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from psjax.bayes.draws.points import points_by
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.core.errors import check_choice, check_level, visible
-from psjax.model.families.family import endpoint_of
+from psjax.model.families.family import family_of
 from psjax.model.families.survival import Curves
 from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, panels_of, stratum_name, subplots
 
@@ -33,7 +33,7 @@ def survival(
         names: Other names for the strata.
     """
     check_posterior(posterior)
-    endpoint = endpoint_of(posterior.trials)
+    endpoint = family_of(posterior.trials)
     tail = (1 - check_level(level)) / 2
     if not isinstance(endpoint, Curves):
         raise ValueError("This figure is for a survival time. Read the patients with outcome=Survival(...).")

@@ -12,7 +12,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from psjax.core.errors import visible
 from psjax.data.cohort import Data
 from psjax.data.effects import Axis
-from psjax.model.families.family import quantity_of
+from psjax.model.families.family import family_of
 from psjax.model.strata import STRATA
 
 # Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers
@@ -82,7 +82,7 @@ def shortened(label: str) -> str:
 
 
 def effect_on(data: Data, names: Names, cause: str = "") -> str:
-    return visible(f"Effect{cause} on {(names or {}).get('quantity', quantity_of(data))}")
+    return visible(f"Effect{cause} on {(names or {}).get('quantity', family_of(data).quantity)}")
 
 
 def figure_of(ax: Axes) -> Figure:

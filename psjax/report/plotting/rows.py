@@ -12,7 +12,7 @@ from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.core.display import interval, percent
 from psjax.core.errors import visible
 from psjax.data.effects import TrialEffects, Z, check_effects
-from psjax.model.families.family import sign_of
+from psjax.model.families.family import family_of
 from psjax.report.plotting.drawing import (
     COLOURS,
     LITERAL,
@@ -89,7 +89,7 @@ def answer(
     ax.spines["left"].set_visible(False)
     label = effect_on(posterior.trials, names, "" if instrument is None else " of assignment")
     ax.set_xlabel(textwrap.fill(label, 46), **LITERAL)
-    sides = ("← lower", "higher →") if margin is None else _SIDES[sign_of(posterior.trials)]
+    sides = ("← lower", "higher →") if margin is None else _SIDES[family_of(posterior.trials).sign]
     for x, side, text in zip((0, 1), ("left", "right"), sides, strict=True):
         ax.text(x, 1.01, text, transform=ax.transAxes, ha=side, va="bottom", fontsize=9, color="0.3")
     return figure_of(ax)

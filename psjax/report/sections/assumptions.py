@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from psjax.analysis.evidence import Evidence, ModelResults
+from psjax.bayes.posterior import hierarchy_in
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.core.display import listing, number, p_text
 from psjax.data.cohort import design_of, n_comparing, n_missing
-from psjax.model.families.survival import Curves
 from psjax.report.document import Fold, Heading, Part, Picture, bullets, common_decimals, statements, with_limits
 from psjax.report.sections import checks, sensitivity
 from psjax.report.sections.subject import Subject, figure_names
@@ -50,7 +50,7 @@ def section(subject: Subject) -> list[Part]:
 
 
 def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
-    if not isinstance(words.endpoint, Curves):
+    if not words.family.timed:
         return []
     caption = f"The fitted curves over the Kaplan-Meier curves, by arm and by whether a patient has {words.positive}."
     alternative = f"Fitted and observed survival curves. The predictive check has {p_text(_p_fit(evidence))}."
@@ -107,6 +107,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     if not several:
         yield "The model fits the trial.", fit, _NOT_VARIED
     else:
+        scales = (name for name in hierarchy_in(primary.posterior).prior_arguments if name != "association")
         alike = (
             "differ between trials only by normal random effects"
             if model.outcomes_differ
@@ -115,7 +116,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         yield (
             f"The model fits, and a stratum's outcomes {alike}.",
             fit,
-            _varied(subject, evidence, "between_trials", "departure", "sigma"),
+            _varied(subject, evidence, *scales, "sigma"),
         )
     if several and model.outcomes_differ and not model.exclusion:
         yield (
@@ -155,7 +156,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         found = "do differ, which is against it" if caveat.values["contradicted"] else "are not shown to differ"
         claim = f"Lacking {words.surrogate} is unrelated to {words.outcome}."
         yield claim, f"In {words.outcome}, those who lack it {found}.", _NOT_VARIED
-    if isinstance(words.endpoint, Curves) or subject.origin.weighted or "censored" in subject.origin.left_out:
+    if words.family.timed or subject.origin.weighted or "censored" in subject.origin.left_out:
         yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
     if primary.surrogacy:
         validation = evidence.cross_validation

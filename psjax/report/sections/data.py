@@ -12,7 +12,6 @@ from psjax.data.effects import TrialEffects, shown_intervals
 from psjax.data.origin import Origin
 from psjax.data.quoting import quoted
 from psjax.data.trials import UNSEEN
-from psjax.model.families.family import endpoint_of
 from psjax.report.document import Fold, Part, Picture, Table, amounts, bullets, figures, intervals, statements, texts
 from psjax.report.sections.subject import MANY, Subject
 from psjax.report.words.settings import ARMS, Setting, opening
@@ -124,7 +123,7 @@ def _counts(data: Data, words: Setting) -> list[Part]:
     cells = data.cells.reshape(-1, 3, 3)
     states = {1: "yes", 0: "no", UNSEEN: "missing"}
     columns = {"Trial": texts(np.repeat(np.array(data.labels, object), 2)), "Arm": texts(ARMS * len(data))}
-    if endpoint_of(data):
+    if not words.family.tabular:
         caption = f"Patients by whether they have {words.positive}"
         groups = {state.capitalize(): cells[:, s].sum(axis=-1) for s, state in states.items()}
         groups[f"Of all, with {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
@@ -140,7 +139,6 @@ def _counts(data: Data, words: Setting) -> list[Part]:
 def estimand(subject: Subject) -> list[Part]:
     """The section that states the estimand by the five attributes of ICH E9(R1)."""
     words = subject.words
-    endpoint = subject.words.endpoint
     if isinstance(data := subject.data, TrialEffects):
         x, y = data.axes
         rows = {
@@ -156,11 +154,7 @@ def estimand(subject: Subject) -> list[Part]:
         rows = {
             "Treatment": f"Assignment to {words.treatment} against assignment to control.",
             "Population": f"The patients of {trials} who belong to {words.population}.",
-            "Variable": (
-                f"{opening(words.given.get('outcome', quoted(endpoint.name)))}, in which {endpoint.better} is better."
-            )
-            if endpoint
-            else f"Whether the patient has {words.reached}.",
+            "Variable": opening(words.endpoint.variable()),
             "Intercurrent event": (
                 f"{opening(words.surrogate)}, by the principal stratum strategy. A stratum is defined by what would "
                 "happen under each assignment, so no patient's stratum is observed."

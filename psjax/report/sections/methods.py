@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
+from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.core.display import a, brief, listing
 from psjax.data.cohort import design_of, n_missing
 from psjax.data.origin import Origin
-from psjax.model.families.continuous import Scores
-from psjax.model.families.survival import Curves
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets
@@ -70,17 +69,7 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
     yield from _model(
         posterior.model, words, chosen=evidence.primary is evidence.main and bool(evidence.models) and len(data) > 2
     )
-    if isinstance(endpoint := words.endpoint, Curves):
-        yield "Hazards were piecewise multiples of the pooled Kaplan-Meier hazard, and did not have to be proportional."
-        yield "Censoring was taken to be unrelated to prognosis."
-        if endpoint.assessed is not None:
-            yield f"Only a patient who was event-free at time {endpoint.assessed:g} counted as having {words.positive}."
-    elif endpoint:
-        kind = "a normal working likelihood" if isinstance(endpoint, Scores) else "a quasi-Poisson likelihood"
-        yield (
-            f"The strata's means were mixed under {kind}, with a dispersion for each arm and value of "
-            f"{words.surrogate}."
-        )
+    yield from words.endpoint.methods()
     if design := design_of(data):
         yield (
             f"Effects were adjusted for {listing(design.levels, len(design.levels))}, with normal priors on the "
@@ -167,7 +156,7 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
         yield f"We used a {kind} model based on Jiang, Ding and Geng (2016){alike}{picked}."
         weights = [prior.strata[STRATA.index(name)] for name in model.strata]
         yield f"The strata's shares had a Dirichlet({', '.join(map('{:g}'.format, weights))}) prior."
-    scale = "predictor" if words.endpoint else "log-odds"
+    scale = words.endpoint.predictor
     if model.outcome_prior == "logit_uniform":
         yield f"Each stratum's outcome had a uniform prior from {-MU_LIMIT:g} to {MU_LIMIT:g} on its {scale}."
     else:
@@ -188,10 +177,12 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
 def _sampling(posterior: Posterior) -> str:
     sizes = posterior.draws.sizes
     worst = posterior.diagnostics()
-    diverged = "" if posterior.method == "gibbs" else f"; {posterior.divergences or 'none'} of the draws diverged"
+    sampler = _SAMPLERS.get(posterior.method, posterior.method)
+    can_diverge = not ENGINES[posterior.method].imputes
+    diverged = f"; {posterior.divergences or 'none'} of the draws diverged" * can_diverge
     return (
         f"We report posterior medians with 95% equal-tailed intervals, from {sizes['chain']} chains of "
-        f"{sizes['draw']:,} draws by {_SAMPLERS[posterior.method]}. The largest R-hat was {worst['r_hat'].max():.3f} "
+        f"{sizes['draw']:,} draws by {sampler}. The largest R-hat was {worst['r_hat'].max():.3f} "
         f"and the smallest effective sample size {worst['ess_bulk'].min():,.0f} (Vehtari et al., 2021){diverged}."
         + " That falls short of convergence."
         * (not posterior.converged)

@@ -7,8 +7,6 @@ from typing import Any
 from psjax.analysis.evidence import REPLICATES, Evidence
 from psjax.core.display import WIDTH
 from psjax.data.origin import spell_call
-from psjax.model.families.family import endpoint_of
-from psjax.model.families.survival import Curves
 from psjax.report.document import Code, Part
 from psjax.report.sections.subject import Subject
 from psjax.surrogate.criteria import check_margin
@@ -42,7 +40,7 @@ def program(subject: Subject) -> list[str]:
     origin = subject.origin
     keywords = {}
     if subject.evidence:
-        keywords = _options(subject.evidence)
+        keywords = _options(subject.evidence) | subject.words.endpoint.keywords()
     elif subject.meta:
         draws = subject.meta.draws
         keywords = {"method": subject.meta.method} if draws is None else {"draws": draws.sizes["draw"]}
@@ -61,15 +59,10 @@ def program(subject: Subject) -> list[str]:
 def _options(evidence: Evidence) -> dict[str, Any]:
     """The keywords of `analyze` that differ from their defaults."""
     options = evidence.options
-    endpoint = endpoint_of(evidence.trials)
     defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
     defaults |= {"method": "hmc", "draws": None}
     found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
-    found |= {"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {}
-    if isinstance(endpoint, Curves):
-        found |= {"at": endpoint.at} if endpoint.chosen else {}
-        found |= {"scale": endpoint.scale} if endpoint.scale == "rmst" else {}
-    return found
+    return found | ({"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {})
 
 
 def _continued(command: str) -> list[str]:

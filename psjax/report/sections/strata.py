@@ -1,13 +1,17 @@
 """The effects within the strata, who is in them, and the reasons for the three answers."""
 
+import dataclasses
+
+import numpy as np
 import pandas as pd
 
 from psjax.analysis.evidence import Evidence
-from psjax.bayes.posterior import Posterior
+from psjax.bayes.posterior import Posterior, hierarchy_in, interval_table
 from psjax.core.display import percent
 from psjax.data.cohort import design_of
 from psjax.inference.tables import ratio_scale
-from psjax.model.families.survival import Curves
+from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.spec import Model
 from psjax.report.document import (
     Column,
     Fold,
@@ -40,9 +44,10 @@ def section(subject: Subject) -> list[Part]:
         f"{words.treatment}. Assignment cannot change a patient's stratum, so a comparison within one is causal.",
         _effects(posterior, words),
         *_other_scales(posterior, words),
+        *_further_terms(posterior, words),
         *bullets(subject.findings("strata")),
     ]
-    if isinstance(words.endpoint, Curves):
+    if words.family.timed:
         caption = (
             "Each stratum's curve under each assignment, with 95% bands. The dotted line is when they are compared."
         )
@@ -121,7 +126,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
         f"Patients fall into groups (strata) by whether they would have {words.positive} in each arm. Each row is the "
         f"effect of {words.intervention} within one group, with its 95% interval."
     )
-    if words.endpoint is None or (isinstance(words.endpoint, Curves) and words.endpoint.scale != "rmst"):
+    if words.endpoint.is_probability:
         caption += " An effect of 0.05 is 5 more patients in 100."
     alternative = _told(posterior, words)
     if evidence.primary.surrogacy:
@@ -143,29 +148,35 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
 def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
     """The table of each arm's mean, and of the effects as ratios or on a survival time's other scale."""
     columns: dict[str, Column] = {}
-    if endpoint := words.endpoint:
+    if not words.family.tabular:
         means = posterior.means()
         columns |= {f"Under {ARMS[z]}": intervals(means.xs(z, level=0)) for z in (1, 0)}
     if scale := ratio_scale(posterior.trials):
         columns[opening(scale.replace("_", " "))] = intervals(posterior.summary(scale=scale))
-    for scale in endpoint.scales if endpoint else ():
-        other = endpoint.measured(None, scale)  # type: ignore[union-attr]
-        if isinstance(other, Curves) and other.quantity != endpoint.quantity:  # type: ignore[union-attr]
-            columns[f"Effect on {other.in_words}"] = intervals(posterior.summary(scale=scale))
+    for scale in words.family.scales:
+        if (other := words.family.measured(None, scale)).quantity != words.family.quantity:
+            quantity = dataclasses.replace(words, family=other, given={}).quantity
+            columns[f"Effect on {quantity}"] = intervals(posterior.summary(scale=scale))
     if not columns:
         return []
-    caption = (
-        f"{opening(words.quantity)} in each arm, and other measures"
-        if endpoint
-        else "The same effects as ratios, since one value of the endpoint is rare"
-    )
+    caption = opening(words.endpoint.other_measures())
     return [Table("other-measures", caption, stratum_column(pd.Index(posterior.model.strata), words) | columns)]
+
+
+def _further_terms(posterior: Posterior, words: Setting) -> list[Part]:
+    """The table of any hyperparameters beyond those of plain random effects, which the methods paragraph describes."""
+    usual = hierarchy_of(Model(random_effects=True), words.family.outcome).names
+    names = [each.name for each in hierarchy_in(posterior).hyperparameters if each.name not in usual]
+    if not names:
+        return []
+    table = interval_table(np.array([posterior.draws[name].values.ravel() for name in names]), pd.Index(names), 0.95)
+    columns = {"Parameter": texts(map(words.term, names)), "Estimate (95% interval)": intervals(table)}
+    return [Table("terms", "The model's further terms for how trials differ", columns)]
 
 
 def _covariates(posterior: Posterior, words: Setting) -> list[Part]:
     who = posterior.composition()
     slopes = posterior.coefficients()
-    link = words.endpoint.link if words.endpoint else f"the log-odds of {words.reached}"
     parts, strata, terms = (slopes.index.get_level_values(level) for level in range(3))
     acts_on = {"strata": "share", "outcome": "endpoint"}
     return [
@@ -177,7 +188,7 @@ def _covariates(posterior: Posterior, words: Setting) -> list[Part]:
         Table(
             "coefficients",
             f"For one unit of each term, the change in the log of a stratum's share over that of "
-            f"{words.patients('never')}, and in {link} within the stratum",
+            f"{words.patients('never')}, and in {words.endpoint.link()} within the stratum",
             {
                 "Term": texts(terms),
                 "Acts on": texts(map(acts_on.__getitem__, parts)),

@@ -181,5 +181,5 @@ def settled_by_first_trials(words: Setting, n_trials: int) -> str:
 
 @ANSWERS.add
 def settled_by_another_analysis(words: Setting, cause: str) -> str:
-    wide = cause == "endpoint_too_rare" and words.endpoint
+    wide = cause == "endpoint_too_rare" and not words.family.tabular
     return "It takes a smaller margin." if wide else f"{_REMEDIES[cause]}."

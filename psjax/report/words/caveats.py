@@ -93,15 +93,7 @@ def sign_rests_on_prior(words: Setting, stratum: str, lower: float, upper: float
 
 @CAVEATS.add
 def helped_negative(words: Setting) -> str:
-    if words.endpoint:
-        return (
-            f"The effect in {words.patients('helped')} is a harm. Check that {words.positive} is good, and which way "
-            f"{words.outcome} is better."
-        )
-    return (
-        f"The effect in {words.patients('helped')} is negative. Check that {words.surrogate} and {words.outcome} are "
-        "coded in the same direction."
-    )
+    return f"The effect in {words.patients('helped')} {words.endpoint.harm()}"
 
 
 @CAVEATS.add
@@ -115,12 +107,7 @@ def offset_in_doubt(words: Setting, p_offset: float) -> str:
 
 @CAVEATS.add
 def paradox_if_recoded(words: Setting, trials: Sequence[str]) -> str:
-    if words.endpoint:
-        return f"In {trials_named(trials)}, {words.treatment} worsened {words.surrogate} and improved {words.outcome}."
-    return (
-        f"In {trials_named(trials)}, treatment made {words.positive} rarer and {words.reached} commoner. If those are "
-        "bad events, that is the surrogate paradox."
-    )
+    return f"In {trials_named(trials)}, {words.endpoint.opposed()}"
 
 
 @CAVEATS.add
@@ -218,18 +205,12 @@ def monotonicity_assumed(words: Setting, p_monotonicity: float) -> str:
 
 @CAVEATS.add
 def coding_assumed(words: Setting) -> str:
-    if words.endpoint:
-        good = f"{words.positive} as good, and a {words.endpoint.better} value of {words.quantity} as better"
-        return f"The verdict takes {good}. With either the other way round it can be reversed."
-    return (
-        f"The verdict takes {words.positive} and {words.reached} as good outcomes. If they are bad events, it can be "
-        "reversed."
-    )
+    return words.endpoint.coding()
 
 
 @CAVEATS.add
 def homogeneity_assumed(words: Setting, predicts: bool) -> str:
-    alike = "has the same mean" if words.endpoint else "is as likely"
+    alike = words.endpoint.alike
     text = f"The method assumes that, within a stratum and arm, {words.outcome} {alike} in one trial as in another."
     return f"{text} No data can show that this will hold for a new treatment." if predicts else text
 

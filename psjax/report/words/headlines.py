@@ -59,16 +59,7 @@ def not_converged(words: Setting) -> str:
 
 @HEADLINES.add
 def endpoint_too_rare(words: Setting, rate: float, margin: float) -> str:
-    if words.endpoint:
-        return (
-            f"{words.no_answer}: {words.quantity} leaves room for effects of only about {brief(rate)}, too little for "
-            f"one of {brief(margin)} to count as negligible (choose a smaller margin)."
-        )
-    share = f"{rate:.1%}" if rate >= 0.001 else f"{100 * rate:.2g}%"
-    return (
-        f"{words.no_answer}: only {share} of patients have the rarer value of {words.outcome}, too few for an effect "
-        f"of {brief(margin)} to count as negligible (choose a smaller margin)."
-    )
+    return f"{words.no_answer}: {words.endpoint.too_rare(rate, margin)} (choose a smaller margin)."
 
 
 @HEADLINES.add

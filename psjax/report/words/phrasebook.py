@@ -7,7 +7,6 @@ from psjax.mle.result import FIT_WARNINGS
 from psjax.report.words.answers import ANSWERS
 from psjax.report.words.caveats import CAVEATS
 from psjax.report.words.comparison import COMPARISON
-from psjax.report.words.endpoints import ENDPOINTS
 from psjax.report.words.grounds import GROUNDS
 from psjax.report.words.headlines import HEADLINES
 from psjax.report.words.patients import PATIENTS
@@ -26,7 +25,6 @@ PHRASEBOOKS = (
     COMPARISON,
     CAVEATS,
     PATIENTS,
-    ENDPOINTS,
     SAMPLING_WARNINGS,
     FIT_WARNINGS,
     PREDICTION_MESSAGES,

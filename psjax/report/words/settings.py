@@ -12,10 +12,11 @@ from psjax.core.errors import visible
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted
-from psjax.model.families.family import Family, endpoint_of
-from psjax.model.families.survival import Curves
+from psjax.model.families.family import BINARY, Family, family_of
+from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
+from psjax.report.words.families import FamilyWords, family_words
 
 ARMS = ("control", "treatment")
 _LONGEST_NAME = 60
@@ -24,7 +25,7 @@ _TERMS = {
     "pi": "the strata's shares",
     "delta": "the outcomes within strata",
     "mu": "a typical trial's outcomes",
-    **dict.fromkeys(("tau_a", "tau_t", "tau_psi", "tau_b", "sigma"), "a spread between trials"),
+    **dict.fromkeys(hierarchy_of(Model(random_effects=True)).spreads, "a spread between trials"),
     **dict.fromkeys(("strata_slopes", "outcome_slopes"), "the covariates' coefficients"),
 }
 
@@ -40,7 +41,7 @@ class Setting(Vocabulary):
         role, positive_role: What S is called without a name, and what it is to have S = 1.
         members: For each stratum, when its patients have S = 1.
         population: The strata that the estimand is about.
-        endpoint: The endpoint's family, if it is not binary.
+        family: The family of the endpoint.
     """
 
     title: str
@@ -48,7 +49,12 @@ class Setting(Vocabulary):
     positive_role: str
     members: Mapping[str, str]
     population: str = "each principal stratum, taken in turn"
-    endpoint: Family | None = None
+    family: Family = BINARY
+
+    @property
+    def endpoint(self) -> FamilyWords:
+        """The phrases that depend on the endpoint's family."""
+        return family_words(self.family, self)
 
     @property
     def question(self) -> str:
@@ -100,13 +106,7 @@ class Setting(Vocabulary):
     @property
     def quantity(self) -> str:
         """The words for the quantity that effects compare between the arms."""
-        endpoint = self.endpoint
-        name = self.given.get("outcome")
-        if endpoint is None:
-            return f"the chance of {self.reached}"
-        if isinstance(endpoint, Curves):
-            return endpoint.in_words + (f" ({name})" if name else "")
-        return (dataclasses.replace(endpoint, name=name) if name else endpoint).quantity
+        return self.endpoint.quantity()
 
     @property
     def no_answer(self) -> str:
@@ -121,7 +121,7 @@ class Setting(Vocabulary):
     @property
     def lower_is_better(self) -> bool:
         """Whether a benefit is a negative effect."""
-        return bool(self.endpoint and self.endpoint.sign < 0)
+        return self.family.sign < 0
 
     def benefit(self, side: str, margin: float) -> str:
         """The words for a benefit that is "over" or "under" a margin, said of the effect with its own sign."""
@@ -231,4 +231,4 @@ def setting_of(plan: Plan, data: Data | TrialEffects, names: Mapping[str, str]) 
     words = pkgutil.resolve_name(plan.vocabulary)
     if isinstance(data, TrialEffects):
         return dataclasses.replace(words, given={axis.role: axis.name for axis in data.axes if axis.name} | dict(names))
-    return dataclasses.replace(words, endpoint=endpoint_of(data), given=dict(names))
+    return dataclasses.replace(words, family=family_of(data), given=dict(names))
