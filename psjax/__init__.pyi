@@ -26,11 +26,11 @@ from psjax.data.trials import Trials as Trials
 from psjax.mle.fit import fit as fit
 from psjax.mle.many import fit_many as fit_many
 from psjax.mle.result import Fit as Fit
-from psjax.model.likelihood import cell_probabilities as cell_probabilities
-from psjax.model.likelihood import log_likelihood as log_likelihood
 from psjax.model.params import Params as Params
 from psjax.model.spec import Model as Model
 from psjax.model.spec import Prior as Prior
+from psjax.model.table.likelihood import cell_probabilities as cell_probabilities
+from psjax.model.table.likelihood import log_likelihood as log_likelihood
 from psjax.model.transforms import constrain as constrain
 from psjax.model.transforms import unconstrain as unconstrain
 from psjax.reading import Join as Join

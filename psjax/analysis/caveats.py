@@ -15,10 +15,10 @@ from psjax.inference.inputs import n_predictable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
 from psjax.model.families.family import family_of
-from psjax.model.likelihood import log_likelihood
-from psjax.model.rates import surrogate_rates
+from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
+from psjax.model.table.likelihood import log_likelihood
 
 
 def swapped_arms(evidence: Evidence) -> Iterator[Finding]:

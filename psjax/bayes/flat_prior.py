@@ -12,7 +12,7 @@ from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.core.errors import IdentificationWarning, warn
 from psjax.data.cohort import Data, comparing
 from psjax.model.families.family import family_of
-from psjax.model.rates import surrogate_rates
+from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL, HELPED, TREATED
 

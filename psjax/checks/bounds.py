@@ -14,11 +14,11 @@ from psjax.core.errors import DataWarning, check_level, check_replicates, warn
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Data
 from psjax.inference.inputs import as_table
-from psjax.model.rates import harmed_range, shares_from_rates
-from psjax.model.rows import proportions
+from psjax.model.shares.rates import harmed_range, shares_from_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, HELPED, SURROGATE, TREATED
-from psjax.model.tables import draw_from_cells
+from psjax.model.table.making import draw_from_cells
+from psjax.model.table.rows import proportions
 
 _TIE = 1e-12
 EMPTY, CONTRADICTED = "the stratum is empty", "the trial contradicts monotonicity"

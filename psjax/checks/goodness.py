@@ -23,10 +23,10 @@ from psjax.mle.fit import check_estimable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
 from psjax.model.families.family import family_of
-from psjax.model.likelihood import trial_deviances
 from psjax.model.params import Params
 from psjax.model.spec import Model
-from psjax.model.tables import draw_tables, leaving_out
+from psjax.model.table.likelihood import trial_deviances
+from psjax.model.table.making import draw_tables, leaving_out
 
 FIT_LEVEL = 0.05
 _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result

@@ -18,12 +18,12 @@ from psjax.data.design import PARTS
 from psjax.inference.inputs import as_data
 from psjax.model.arrays import Array
 from psjax.model.families.family import family_of
-from psjax.model.likelihood import mixture
 from psjax.model.parameters import Parameters
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.patients.rank import Rank, rank_at
 from psjax.model.spec import Model, Structure, as_model
 from psjax.model.strata import ALWAYS, CONTROL, HELPED, NEVER, TREATED
+from psjax.model.table.likelihood import mixture
 from psjax.model.transforms import free_outcomes
 
 MAX_TRIALS = 1000

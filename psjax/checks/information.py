@@ -20,11 +20,11 @@ from psjax.model.families.family import family_of
 from psjax.model.families.tallies import moments_of
 from psjax.model.hierarchies.hierarchy import Hierarchy
 from psjax.model.hierarchies.terms import Named
-from psjax.model.likelihood import mixture
-from psjax.model.rates import rate_diversity
 from psjax.model.shares.logits import logit_names, logits_of, shares_at
+from psjax.model.shares.rates import rate_diversity
 from psjax.model.spec import Model, Structure
 from psjax.model.strata import CONTROL, TREATED
+from psjax.model.table.likelihood import mixture
 from psjax.model.transforms import by_arm_and_stratum, free_outcomes
 
 _DRAWS, _STEP, _EDGE = 100, 1e-5, 1e-7

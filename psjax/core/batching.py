@@ -184,22 +184,3 @@ def best_of_groups(values: Float[np.ndarray | jax.Array, "lane"], size: int, kee
     groups = xp.nan_to_num(values, nan=-np.inf).reshape(-1, size)
     order = xp.argsort(-groups, axis=1, stable=True)[:, :keep]
     return (order + size * np.arange(len(groups))[:, None]).ravel()
-
-
-def total(values: Float[np.ndarray | jax.Array, "row *lane"]) -> Float[jax.Array, "*lane"]:
-    """The sum over rows, as a product with ones: XLA does not vectorise what it fuses into a reduction."""
-    return jnp.matmul(jnp.ones(len(values), values.dtype), values, precision="highest")
-
-
-def for_each_row(values: Float[np.ndarray | jax.Array, "*lane"], n_rows: int) -> Float[jax.Array, "row *lane"]:
-    """The values once for each row. Unlike a plain broadcast, its derivative is a `total`."""
-    return jnp.tensordot(jnp.ones(n_rows, values.dtype), values, 0, precision="highest")
-
-
-def computed_once(values: _T, data: Float[np.ndarray | jax.Array, "..."] | None = None) -> _T:
-    """The same values, which XLA will store, as it will their gradient.
-
-    It repeats cheap arithmetic for each use of a result, and so a long chain many times over, but never a division.
-    `data` is any finite array of their whole shape. Without it they stand in for it, and must be finite themselves.
-    """
-    return jax.tree.map(lambda own: own / (1 + 0 * jax.lax.stop_gradient(own if data is None else data)), values)

@@ -16,9 +16,9 @@ from psjax.mle.table.optimality import is_converged
 from psjax.mle.table.score import to_lanes
 from psjax.mle.table.search import best_maximum, default_starts
 from psjax.mle.table.starts import spread_starts
-from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params
 from psjax.model.spec import Model
+from psjax.model.table.likelihood import log_likelihood
 
 
 class Maximum(NamedTuple):

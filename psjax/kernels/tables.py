@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from psjax.kernels.inputs import floating
-from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params, check_params
-from psjax.model.tables import draw_table
+from psjax.model.table.likelihood import cell_probabilities
+from psjax.model.table.making import draw_table
 
 
 def simulate(key: PRNGKeyArray, params: Params, sizes: Float[ArrayLike, "trial z"]) -> Float[Array, "trial z s y"]:

@@ -37,11 +37,11 @@ from psjax.mle.table.ties import Ties
 from psjax.model.arrays import Array
 from psjax.model.estimands import standardise
 from psjax.model.families.family import family_of
-from psjax.model.likelihood import log_likelihood
 from psjax.model.params import Params, checked_params
 from psjax.model.patients.covariates import Slopes
 from psjax.model.patients.rank import identified_by
 from psjax.model.spec import Model, as_model
+from psjax.model.table.likelihood import log_likelihood
 
 _RUNAWAY = 5.0  # on the log-odds, for one standard deviation of a term
 _NEAR_BOUNDARY, _SMALL_TRIAL = 0.05, 500  # an outcome probability, and patients

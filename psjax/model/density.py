@@ -17,7 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.batching import for_each_row, map_batched, total
+from psjax.core.batching import map_batched
+from psjax.core.layout import for_each_row, total
 from psjax.data.cohort import Data, design_of, records_of
 from psjax.model.arrays import STATIC, Array, Uniform, added, namespace
 from psjax.model.estimands import pooled_mean
@@ -32,8 +33,8 @@ from psjax.model.parameters import Packed
 from psjax.model.patients.covariates import Covariates, Linear, Slopes, covariates_of, linear
 from psjax.model.patients.rows import Blocks, PatientRows, over_blocks, patient_rows
 from psjax.model.patients.selection import Odds, Selection, selection_of
-from psjax.model.rows import TableRows, table_rows
 from psjax.model.spec import Model, Structure
+from psjax.model.table.rows import TableRows, table_rows
 
 Rows = TableRows | TalliedRows | PatientRows
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.batching import map_lanes, total
+from psjax.core.batching import map_lanes
+from psjax.core.layout import total
 from psjax.data.cohort import Data, Records, design_of
 from psjax.model.arrays import STATIC, Array, namespace
 from psjax.model.families.family import Family, family_of

@@ -10,9 +10,9 @@ from psjax.data.effects import TrialEffects
 from psjax.data.origin import recorded
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import Trials
-from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params
 from psjax.model.strata import HELPED, STRATA, SURROGATE
+from psjax.model.table.likelihood import cell_probabilities
 
 EXAMPLE_PARAMS = Params(
     pi=[

@@ -22,10 +22,10 @@ from psjax.inference.inputs import check_two_sided
 from psjax.model.estimands import pooled_mean
 from psjax.model.families.family import World
 from psjax.model.hierarchies.choice import hierarchy_of
-from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import SURROGATE, in_order
+from psjax.model.table.likelihood import cell_probabilities
 from psjax.reading.endpoints.declared import Declared, refuse_unused
 
 

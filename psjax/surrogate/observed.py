@@ -10,9 +10,9 @@ from psjax.data.trials import UNSEEN
 from psjax.model.estimands import Estimands
 from psjax.model.families.family import family_of
 from psjax.model.families.tallies import moments_of
-from psjax.model.likelihood import mixture
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
+from psjax.model.table.likelihood import mixture
 from psjax.surrogate.new_trial import Arm, draw_trial
 
 

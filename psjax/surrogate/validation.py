@@ -30,7 +30,7 @@ from psjax.inference.scales import computed_scales
 from psjax.model.estimands import Estimands
 from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model, as_model
-from psjax.model.tables import leaving_out
+from psjax.model.table.making import leaving_out
 from psjax.surrogate.observed import observe, replicate_effect
 
 VALIDATION_WARNINGS = Phrasebook()

@@ -7,7 +7,7 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.analysis.findings import THRESHOLD, Ruling, found
-from psjax.model.rates import surrogate_rates
+from psjax.model.shares.rates import surrogate_rates
 from psjax.surrogate.observed import observe
 from psjax.surrogate.trial_level.validation import TrialValidation
 from psjax.surrogate.validation import CrossValidation, misses_too_often

@@ -16,7 +16,7 @@ from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.decision import Basis, causal_answers
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.data.cohort import n_comparing, trial_sizes
-from psjax.model.rates import surrogate_rates
+from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED
 from psjax.surrogate.criteria import harmed_weight

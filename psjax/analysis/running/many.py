@@ -19,7 +19,7 @@ from psjax.core.runtime import generator
 from psjax.data.trials import Trials
 from psjax.model.estimands import Estimands
 from psjax.model.spec import Model
-from psjax.model.tables import leaving_out
+from psjax.model.table.making import leaving_out
 from psjax.surrogate.validation import FOLDS, fold_of_each, validated
 
 _CHAINS = 4

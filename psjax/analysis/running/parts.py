@@ -24,7 +24,7 @@ from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.families.family import family_of
 from psjax.model.hierarchies.choice import hierarchy_of
-from psjax.model.rates import surrogate_rates
+from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model, Prior
 from psjax.model.strata import CONTROL
 from psjax.surrogate.criteria import surrogacy
@@ -121,7 +121,7 @@ class Run(NamedTuple):
 
     def curve_in(self, model: Model, name: str) -> Sensitivity:
         sampling = self.sampling(model)
-        values = _SHIFTS if name in MISSING else _SCALES.get(name) or getattr(model.prior, name) * _FACTORS
+        values: Any = _SHIFTS if name in MISSING else _SCALES.get(name) or getattr(model.prior, name) * _FACTORS
         one_block = name not in MISSING and ENGINES[sampling["method"]].lockstep and isinstance(self.trials, Trials)
         chains = lane_width(len(self.trials), 64) // len(values) if one_block else None
         return sensitivity(self.trials, model, **{name: values}, chains=chains, progress=False, **sampling)

@@ -16,10 +16,10 @@ from psjax.core.errors import DataError, check_choice
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
 from psjax.model.families.family import BINARY, family_of
-from psjax.model.likelihood import cell_probabilities
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import merged
 from psjax.model.spec import Model
+from psjax.model.table.likelihood import cell_probabilities
 
 
 def counts_dataset(data: Data) -> xr.Dataset:

@@ -19,7 +19,7 @@ from psjax.model.density import Density
 from psjax.model.families.bernoulli import joint
 from psjax.model.hierarchies.paper import PaperPrior, log_centre
 from psjax.model.parameters import Packed
-from psjax.model.rows import CELLS, TableRows
+from psjax.model.table.rows import CELLS, TableRows
 
 _KEPT = 50  # draws that each call returns
 

@@ -19,7 +19,8 @@ from jaxtyping import Array, Float, Int, PyTree
 
 from psjax.bayes.samplers import noise
 from psjax.bayes.samplers.chains import Chains, LogDensity, Position, Record, Run, batch_last, padded, position
-from psjax.core.batching import batch_axes, best_of_groups, checkpoint, take_lanes, total
+from psjax.core.batching import batch_axes, best_of_groups, checkpoint, take_lanes
+from psjax.core.layout import total
 from psjax.core.programs import kept
 
 ITERATIONS = 25

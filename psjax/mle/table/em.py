@@ -17,9 +17,9 @@ from psjax.mle.table.optimality import is_converged
 from psjax.mle.table.score import Counts, Point, expected_counts, lane_cells, to_lanes
 from psjax.mle.table.starts import random_starts
 from psjax.model.arrays import namespace
-from psjax.model.likelihood import weighted_log
 from psjax.model.spec import Model
 from psjax.model.strata import UNMOVED
+from psjax.model.table.likelihood import weighted_log
 
 _CYCLES, _MAX_CALLS = 250, 120
 

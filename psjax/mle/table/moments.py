@@ -10,10 +10,10 @@ from jaxtyping import Float
 
 from psjax.core.errors import IdentificationError
 from psjax.model.params import Params
-from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
-from psjax.model.rows import proportions
+from psjax.model.shares.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
+from psjax.model.table.rows import proportions
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata
 
 _SLACK = 1e-9  # rounding error is not a projection

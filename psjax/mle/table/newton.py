@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.core.batching import computed_once
+from psjax.core.layout import computed_once
 from psjax.mle.table.optimality import rounding_error
 from psjax.mle.table.score import Counts, Point, by_stratum, lane_cells, lane_log_likelihood, per_probability, score
 from psjax.mle.table.ties import Ties

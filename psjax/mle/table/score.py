@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.batching import total
+from psjax.core.layout import total
 from psjax.model.arrays import Array, Same, added, namespace
-from psjax.model.likelihood import mixture, weighted_log
 from psjax.model.params import Params
-from psjax.model.rows import CELLS
 from psjax.model.strata import SURROGATE
+from psjax.model.table.likelihood import mixture, weighted_log
+from psjax.model.table.rows import CELLS
 
 Counts = Float[Array, "cell trial lane"]
 

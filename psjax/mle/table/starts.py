@@ -9,7 +9,7 @@ from psjax.core.runtime import generator
 from psjax.mle.table.score import Point
 from psjax.model.arrays import Array, namespace
 from psjax.model.params import ABSENT
-from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
+from psjax.model.shares.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, STRATA, TREATED, UNMOVED
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.core.batching import computed_once, for_each_row, total
+from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import Array, added
 from psjax.model.hierarchies.terms import Coefficient, Named, Term
 

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.core.batching import computed_once, for_each_row, total
+from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.hierarchies.hierarchy import Hierarchy, by_table
 from psjax.model.hierarchies.terms import Coefficient, Named, Spread, Term

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.core.batching import computed_once, for_each_row, total
+from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.hierarchies.coordinates import ByTrial, Evaluated, Guess, Scalar, evaluate, in_each_trial
 from psjax.model.hierarchies.hierarchy import Hierarchy, by_table

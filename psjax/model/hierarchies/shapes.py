@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.batching import total
+from psjax.core.layout import total
 from psjax.model.arrays import STATIC, Array, Uniform, namespace, premultiplied
 from psjax.model.families.survival import cosines
 from psjax.model.hierarchies.coordinates import ByTrial, Scalar

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from psjax.core.batching import computed_once
+from psjax.core.layout import computed_once
 from psjax.model.arrays import Array, Declaration, Uniform, logistic, logit, namespace
-from psjax.model.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.shares.plackett import plackett
+from psjax.model.shares.rates import harmed_range, shares_from_rates, surrogate_rates
 from psjax.model.strata import ALWAYS, CONTROL, HARMED, TREATED, Strata
 
 ByTrial = Float[Array, "trial"]

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.core.batching import for_each_row, total
+from psjax.core.layout import for_each_row, total
 from psjax.data.effects import TrialEffects
 from psjax.model.arrays import Array, namespace
 

@@ -13,8 +13,8 @@ from psjax.model.arrays import Array, namespace
 from psjax.model.families.bernoulli import joint
 from psjax.model.params import Params, check_params, check_without_slopes
 from psjax.model.patients.likelihood import patients_log_likelihood
-from psjax.model.rows import CELLS, proportions
 from psjax.model.strata import FOUR, Strata
+from psjax.model.table.rows import CELLS, proportions
 
 ByStratum = Sequence[Array] | Float[Array, "stratum ..."]
 ByArm = Sequence[ByStratum] | Float[Array, "z stratum ..."]

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from psjax.model.likelihood import cell_probabilities
 from psjax.model.params import Params
+from psjax.model.table.likelihood import cell_probabilities
 
 
 def draw_tables(
