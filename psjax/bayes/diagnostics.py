@@ -47,7 +47,7 @@ def diagnose(
 
 
 @functools.lru_cache(maxsize=8)
-def _score_table(size: int) -> Float[np.ndarray, "half_rank"]:
+def _score_table(size: int) -> Float[np.ndarray, " half_rank"]:
     return scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)).astype(np.float32)
 
 
@@ -69,13 +69,13 @@ def _normal_scores(ordered: Float[np.ndarray, " place"], order: Int[np.ndarray, 
     return scores
 
 
-def _r_hat(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, "quantity"]:
+def _r_hat(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, " quantity"]:
     length = scores.shape[-1]
     within, between = scores.var(axis=-1, ddof=1).mean(axis=-1), scores.mean(axis=-1).var(axis=-1, ddof=1)
     return np.sqrt((length - 1) / length + (between / within).astype(float))
 
 
-def _effective_size(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, "quantity"]:
+def _effective_size(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, " quantity"]:
     """By Geyer's initial monotone sequence of paired autocorrelations."""
     _, chains, length = scores.shape
     means, padded = scores.mean(axis=-1, keepdims=True), scipy.fft.next_fast_len(2 * length, real=True)

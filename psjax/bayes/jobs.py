@@ -159,10 +159,10 @@ class Mixed(NamedTuple):
     chains: Chains
     ess: Float[np.ndarray, "stratum table"]
     r_hat: Float[np.ndarray, "stratum table"]
-    passes: Int[np.ndarray, "table"]
+    passes: Int[np.ndarray, " table"]
 
     @property
-    def converged(self) -> Bool[np.ndarray, "table"]:
+    def converged(self) -> Bool[np.ndarray, " table"]:
         """Whether every effect of each table has enough effective draws, and chains that agree."""
         return (self.ess.min(axis=0) >= MIN_ESS) & (self.r_hat.max(axis=0) < MAX_R_HAT)
 

@@ -27,12 +27,12 @@ from psjax.model.table.likelihood import mixture
 from psjax.model.transforms import free_outcomes
 
 MAX_TRIALS = 1000
-"""The Jacobian is decomposed as a dense matrix."""
+"""The most trials whose identification is checked, because the Jacobian is decomposed as a dense matrix."""
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Identification(Result):
-    """The result of `identification`.
+    """Whether the cell probabilities determine the parameters locally, as found by `identification`.
 
     Attributes:
         identified: Whether the Jacobian has full column rank, so that no nearby parameters give
@@ -44,7 +44,7 @@ class Identification(Result):
         unidentified_effects: The strata whose effect moves along some null direction.
         assumption_4a: Under monotonicity, whether always : helped differs between some two trials,
             which identifies the treated arm's outcomes. None for other models, and with covariates.
-        assumption_4b: The same for helped : never and the control arm.
+        assumption_4b: Whether helped : never differs between some two trials, which identifies the control arm's.
         on_boundary: Whether some probability is 0 or 1. A null direction may then lead out of the
             parameter space, so full rank still proves identification but lower rank does not disprove it.
     """
@@ -53,7 +53,7 @@ class Identification(Result):
     identified: bool
     rank: int
     n_parameters: int
-    singular_values: Float[np.ndarray, "parameter"]
+    singular_values: Float[np.ndarray, " parameter"]
     tolerance: float
     unidentified: tuple[str, ...]
     unidentified_effects: tuple[str, ...]
@@ -80,7 +80,7 @@ class Identification(Result):
 
 @functools.partial(jax.jit, static_argnums=0)
 def _trial_jacobians(
-    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, " outcome"]
 ) -> tuple[Float[Array, "trial cell stratum"], Float[Array, "trial cell outcome"]]:
     def cells(shares: Array, outcomes: Array) -> Array:
         means = [[outcomes[index] for index in arm] for arm in structure.outcome_index]
@@ -89,7 +89,7 @@ def _trial_jacobians(
     return jax.vmap(jax.jacfwd(cells, argnums=(0, 1)), in_axes=(0, None))(pi, free)
 
 
-def decomposed(matrix: np.ndarray) -> tuple[Float[np.ndarray, "parameter"], Float[np.ndarray, "parameter parameter"]]:
+def decomposed(matrix: np.ndarray) -> tuple[Float[np.ndarray, " parameter"], Float[np.ndarray, "parameter parameter"]]:
     """A singular value and direction for every column, even if there are fewer rows."""
     tall = np.pad(matrix, ((0, max(matrix.shape[1] - len(matrix), 0)), (0, 0)))
     return np.linalg.svd(tall, full_matrices=False)[1:]
@@ -102,7 +102,7 @@ def _share_basis(structure: Structure) -> Float[np.ndarray, "stratum direction"]
 
 @in_float64
 def jacobian(
-    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, "outcome"]
+    structure: Structure, pi: Float[Array, "trial stratum"], free: Float[Array, " outcome"]
 ) -> Float[np.ndarray, "cell parameter"]:
     """The Jacobian of every trial's cell probabilities, in each trial's shares and then in the free outcomes."""
     if len(pi) > MAX_TRIALS:

@@ -21,7 +21,7 @@ _STANDARD_ERRORS = 5.0  # some hundreds of valleys are looked at for each poster
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Modes(Result):
-    """The result of `posterior_modes`. `modes` counts them for each effect and outcome probability."""
+    """The result of `posterior_modes`: the number of modes of each effect and outcome probability."""
 
     trials: Data
     model: Model
@@ -29,7 +29,7 @@ class Modes(Result):
 
     @property
     def multimodal(self) -> bool:
-        """Whether any of them has more than one mode."""
+        """Whether any effect or outcome probability has more than one mode."""
         return bool((self.modes["modes"] > 1).any())
 
     def _blocks(self) -> list[Block]:
@@ -40,7 +40,7 @@ class Modes(Result):
 
 
 def several_modes(words: Vocabulary, model: Model, parameters: Sequence[str]) -> str:
-    """That these parameters, named as in `Modes.modes`, have more than one mode."""
+    """The warning that some parameters, named as in `Modes.modes`, have more than one mode."""
     labels = dict(zip(_labels(model, OWN_WORDS), _labels(model, words), strict=True))
     return (
         f"The posterior of the {words.describe(model)} has several modes for {listing(map(labels.get, parameters))}. "
@@ -49,7 +49,7 @@ def several_modes(words: Vocabulary, model: Model, parameters: Sequence[str]) ->
 
 
 def _labels(model: Model, words: Vocabulary) -> list[str]:
-    """The effects, and then the outcome probabilities by arm."""
+    """The labels of the effects, followed by those of the outcome probabilities in each arm."""
     return [*map(words.effect_in, model.strata), *(words.outcome_in(z, name) for z in (0, 1) for name in model.strata)]
 
 

@@ -133,7 +133,7 @@ def _variance_left(
     return (after / max(before, 1e-300)) ** 2
 
 
-def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, "stratum"]:
+def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -> Float[np.ndarray, " stratum"]:
     """The largest first-order change in each mean when half a patient is added to the prior.
 
     Multiplying the prior by exp(t * f) moves a posterior mean by t times its covariance with f. Here
@@ -156,7 +156,7 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
     return 0.5 * abs((ace - ace.mean(axis=0)).T @ (terms - terms.mean(axis=0)) / len(ace)).max(axis=1)
 
 
-def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
+def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, " stratum"], float]:
     """Each effect's standard error from the Fisher information at the posterior mean, and the conditioning."""
     structure, counts = posterior.model.structure, posterior.trials.counts
     drawn = estimands_of(posterior)
@@ -173,7 +173,7 @@ def _standard_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"]
     return np.where(np.linalg.norm(loadings[lost], axis=0) > 1e-6, np.inf, errors), float(plain[-1] / plain[0])
 
 
-def _linearised_errors(posterior: Posterior) -> tuple[Float[np.ndarray, "stratum"], float]:
+def _linearised_errors(posterior: Posterior) -> tuple[Float[np.ndarray, " stratum"], float]:
     """Each effect's standard error from the precision that the linearised model adds, and the conditioning."""
     linear, outcomes = linearised(posterior), slice(posterior.model.structure.n_outcomes)
     information = linear.information(posterior.trials.counts.sum(axis=(2, 3)))

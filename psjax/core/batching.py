@@ -178,7 +178,7 @@ def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
     return join_lanes(parallel_map(block, range(0, n_lanes, width)))
 
 
-def best_of_groups(values: Float[np.ndarray | jax.Array, "lane"], size: int, keep: int = 1) -> np.ndarray:
+def best_of_groups(values: Float[np.ndarray | jax.Array, " lane"], size: int, keep: int = 1) -> np.ndarray:
     """The lanes with the `keep` highest values in each run of `size` lanes, best first."""
     xp = jnp if isinstance(values, jax.Array) else np
     groups = xp.nan_to_num(values, nan=-np.inf).reshape(-1, size)

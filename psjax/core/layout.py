@@ -10,12 +10,12 @@ from jaxtyping import Float
 _T = TypeVar("_T")
 
 
-def total(values: Float[np.ndarray | jax.Array, "row *lane"]) -> Float[jax.Array, "*lane"]:
+def total(values: Float[np.ndarray | jax.Array, "  row *lane"]) -> Float[jax.Array, "*lane"]:
     """The sum over rows, as a product with ones: XLA does not vectorise what it fuses into a reduction."""
     return jnp.matmul(jnp.ones(len(values), values.dtype), values, precision="highest")
 
 
-def for_each_row(values: Float[np.ndarray | jax.Array, "*lane"], n_rows: int) -> Float[jax.Array, "row *lane"]:
+def for_each_row(values: Float[np.ndarray | jax.Array, "*lane"], n_rows: int) -> Float[jax.Array, "  row *lane"]:
     """The values once for each row. Unlike a plain broadcast, its derivative is a `total`."""
     return jnp.tensordot(jnp.ones(n_rows, values.dtype), values, 0, precision="highest")
 

@@ -25,7 +25,7 @@ Counts = Float[ArrayLike, "trial z s y"] | Trials
 class Draw(NamedTuple):
     """The result of `parameters`. `ace` has the model's strata, and means what it does in a `Posterior`."""
 
-    ace: Float[Array, "stratum"]
+    ace: Float[Array, " stratum"]
     params: Params
 
 
@@ -62,7 +62,7 @@ def _sample(draws: int, warmup: int, key: PRNGKeyArray, inputs: Inputs) -> Chain
     return Chain(*found, divergences, status)
 
 
-def initial(key: PRNGKeyArray, model: Model, counts: Counts) -> Float[Array, "free"]:
+def initial(key: PRNGKeyArray, model: Model, counts: Counts) -> Float[Array, " free"]:
     """A random start for `log_density`, dispersed over what the data hardly fix.
 
     Unless trials differ it is a vector of logits, as from `unconstrain`. `parameters` reads it under every model.
@@ -71,12 +71,12 @@ def initial(key: PRNGKeyArray, model: Model, counts: Counts) -> Float[Array, "fr
 
 
 @jax.jit
-def _initial(key: PRNGKeyArray, inputs: Inputs) -> Float[Array, "free"]:
+def _initial(key: PRNGKeyArray, inputs: Inputs) -> Float[Array, " free"]:
     density = _public_density(inputs)
     return inputs.unless_invalid(jnp.asarray(density.flatten(_start(key, density))))
 
 
-def log_density(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) -> Float[Array, ""]:
+def log_density(model: Model, counts: Counts, free: Float[ArrayLike, " free"]) -> Float[Array, ""]:
     """The log posterior density of the unconstrained vector `free`, up to a constant, for any other sampler.
 
     >>> model, trials = Model(), ps.example_trials()
@@ -88,20 +88,20 @@ def log_density(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) ->
 
 
 @jax.jit
-def _log_density(inputs: Inputs, free: Float[Array, "free"]) -> Float[Array, ""]:
+def _log_density(inputs: Inputs, free: Float[Array, " free"]) -> Float[Array, ""]:
     density = _public_density(inputs)
     value = density(density.unflatten(free))
     overflowed = jnp.isnan(value) & jnp.isfinite(free).all()  # only where the density is far too small to matter
     return inputs.unless_invalid(jnp.where(overflowed, -jnp.inf, value))
 
 
-def parameters(model: Model, counts: Counts, free: Float[ArrayLike, "free"]) -> Draw:
+def parameters(model: Model, counts: Counts, free: Float[ArrayLike, " free"]) -> Draw:
     """The effects and `Params` at the vector `free` of `log_density`."""
     return _parameters(checked_inputs(model, counts), floating(free))
 
 
 @jax.jit
-def _parameters(inputs: Inputs, free: Float[Array, "free"]) -> Draw:
+def _parameters(inputs: Inputs, free: Float[Array, " free"]) -> Draw:
     density = _public_density(inputs)
     return inputs.unless_invalid(_draw(density, density.unflatten(free)))
 

@@ -17,7 +17,7 @@ def ascend(objective: Callable[[PyTree], Any], start: PyTree, tolerance: ArrayLi
 
     first, unravel = ravel_pytree(start)
 
-    def loss(free: Float[Array, "free"]) -> Float[Array, ""]:
+    def loss(free: Float[Array, " free"]) -> Float[Array, ""]:
         value = -objective(unravel(free))
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 

@@ -152,11 +152,11 @@ class Density:
         shapes = self.shapes and self.shapes.scale(self.prior)
         return x._replace(shapes=shapes, slopes=slopes, selection=self.selection and self.selection.scale())
 
-    def flatten(self, x: Position) -> Float[Array, "free"]:
+    def flatten(self, x: Position) -> Float[Array, " free"]:
         """All the coordinates of a position, as one vector."""
         return namespace(x).concatenate([leaf.ravel() for leaf in jax.tree.leaves(x)])
 
-    def unflatten(self, free: Float[Array, "free"]) -> Position:
+    def unflatten(self, free: Float[Array, " free"]) -> Position:
         """The position whose coordinates are in one vector, as `flatten` gives them."""
         leaves, structure = jax.tree.flatten(self.scale())
         ends = np.cumsum([leaf.size for leaf in leaves])

@@ -126,7 +126,7 @@ def example_effects() -> TrialEffects:
     )
 
 
-def _world(kind: str, rng: np.random.RandomState) -> tuple[Params, Float[np.ndarray, "trial"]]:
+def _world(kind: str, rng: np.random.RandomState) -> tuple[Params, Float[np.ndarray, " trial"]]:
     """Draw the true parameters and arm sizes of 20 example trials whose surrogate is of the given kind."""
     check_choice("kind", kind, _KINDS)
     control, moved, worsened, prognosis = rng.uniform(size=(4, _N_TRIALS))

@@ -59,9 +59,9 @@ class Scenario(Result):
 
     model: Model
     params: Params
-    alpha: Float[np.ndarray, "trial"]
-    n: float | Float[np.ndarray, "trial"]
-    truth: Float[np.ndarray, "stratum"]
+    alpha: Float[np.ndarray, " trial"]
+    n: float | Float[np.ndarray, " trial"]
+    truth: Float[np.ndarray, " stratum"]
     name: str
     outcome: Declared | None
     spread: float | None
@@ -100,7 +100,7 @@ class Scenario(Result):
             object.__setattr__(self, field.name, value)
 
     @property
-    def sizes(self) -> Float[np.ndarray, "trial"]:
+    def sizes(self) -> Float[np.ndarray, " trial"]:
         """The mean number of patients in each trial."""
         return np.broadcast_to(self.n, self.alpha.shape)
 
@@ -142,7 +142,7 @@ def _world(outcome: Declared | None, params: Params, given: World) -> World:
     return outcome.world(np.asarray(params.delta)[..., np.asarray(params.pi).any(axis=0)], given)
 
 
-def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, "trial"]) -> Float[np.ndarray, "stratum"]:
+def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, " trial"]) -> Float[np.ndarray, " stratum"]:
     ace = np.reshape(params.ace, (-1, 4))
     if not (hierarchy_of(model).pools and params.by_trial):
         return ace.mean(axis=0)
@@ -150,7 +150,7 @@ def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, "trial"
     return np.asarray(pooled_mean(np.where(patients.any(axis=0), patients, 1), ace))
 
 
-def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, "trial"]:
+def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, " trial"]:
     values = np.array(given, float)
     if values.shape not in {(), (n_trials,)} or not ((values > low) & (values < high)).all():
         raise ValueError(f"{name} is {given!r}. Pass one number or {n_trials}, strictly between {low:g} and {high:g}.")

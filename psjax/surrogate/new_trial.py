@@ -28,7 +28,7 @@ class Arm(NamedTuple):
     positive: float
     patients: float | None
 
-    def rates(self, rng: np.random.Generator, size: int) -> Float[np.ndarray, "draw"]:
+    def rates(self, rng: np.random.Generator, size: int) -> Float[np.ndarray, " draw"]:
         """Draws of P(S = 1) in proportion to its likelihood."""
         if self.patients is None:
             return np.full(size, self.positive)
@@ -82,7 +82,7 @@ def draw_shares(
 
 def _propose(
     model: Model, treated: np.ndarray, control: np.ndarray, rng: np.random.Generator
-) -> tuple[Float[np.ndarray, "stratum draw"], Float[np.ndarray, "draw"]]:
+) -> tuple[Float[np.ndarray, "stratum draw"], Float[np.ndarray, " draw"]]:
     """Shares with these rates, and their log weights: the prior over the proposal."""
     concentration = np.array(model.prior.strata)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -107,7 +107,7 @@ def _propose(
 
 def outcome_effects(
     strata: Strata, shares: Float[np.ndarray, "draw stratum"], delta: Float[np.ndarray, "draw z stratum"]
-) -> tuple[Float[np.ndarray, "draw"], Float[np.ndarray, "end draw"]]:
+) -> tuple[Float[np.ndarray, " draw"], Float[np.ndarray, "end draw"]]:
     """The effect on the endpoint, and its least and greatest value over every `harmed` share with the same rates."""
     ace = effect(delta, "difference").T
     mean = (shares.T * ace).sum(axis=0)

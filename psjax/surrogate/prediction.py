@@ -16,7 +16,7 @@ from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
 from psjax.core.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Data
+from psjax.data.cohort import Data, design_of
 from psjax.model.estimands import Estimands
 from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model

@@ -186,7 +186,7 @@ def misses_too_often(covered: pd.Series, level: float) -> bool:
     return bool(scipy.special.bdtr(covered.sum(), len(covered), level) < _COVERAGE_LEVEL)
 
 
-def _cases(data: Data, fold: Int[np.ndarray, "trial"]) -> Float[np.ndarray, "case trial z s y"] | list[Data]:
+def _cases(data: Data, fold: Int[np.ndarray, " trial"]) -> Float[np.ndarray, "case trial z s y"] | list[Data]:
     """The data without each fold in turn, and then whole."""
     if not isinstance(data, Cohort):
         return np.concatenate([leaving_out(data.counts, fold), data.counts[None]])
@@ -195,7 +195,7 @@ def _cases(data: Data, fold: Int[np.ndarray, "trial"]) -> Float[np.ndarray, "cas
     return [*(patients_of(rest, data.labels, (), None, data.endpoint) for rest in each), data]
 
 
-def fold_of_each(trials: Data, model: Model, folds: int | None) -> Int[np.ndarray, "trial"]:
+def fold_of_each(trials: Data, model: Model, folds: int | None) -> Int[np.ndarray, " trial"]:
     """The refit that leaves each trial out. Trials are dealt out by size, so that the folds are alike."""
     n_trials = len(trials)
     if folds is None:
@@ -259,7 +259,7 @@ def trial_not_predicted(words: Vocabulary, trials: Sequence[str]) -> str:
     )
 
 
-def regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, "trial"]]:
+def regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, " trial"]]:
     """The weighted line, and each trial's prediction from the line through the others."""
 
     def line(w: np.ndarray) -> tuple[float, float]:

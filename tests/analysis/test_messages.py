@@ -11,6 +11,7 @@ import pytest
 import psjax as ps
 from psjax.analysis.findings import found, from_message
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
+from psjax.model.estimands import Estimands
 
 
 def test_a_message_is_its_text_and_survives_copying():
@@ -34,13 +35,11 @@ def test_the_warnings_about_data_are_given_and_coded():
 def test_a_curve_that_mixes_poorly_names_its_points(monkeypatch):
     module = importlib.import_module("psjax.checks.sensitivity")
     notes = []
-
-    class Draws:
-        ace, control, by_trial = np.zeros((2, 4, 4)), np.zeros((2, 4, 4)), np.zeros((2, 4, 1, 4))
+    points = np.full((2, 4, 2, 4, 1), 0.5)
 
     def sample_together(data, cases, rng, **options):
         notes.extend([SAMPLING_WARNINGS.message("poor_mixing", cases=tuple(cases)[::2]), "Plain."])
-        return [Draws] * len(cases), tuple(notes)
+        return [Estimands(points, points)] * len(cases), tuple(notes)
 
     monkeypatch.setattr(module, "sample_together", sample_together)
     warnings = ps.sensitivity(ps.example_trials(), harmed=(1, 0.5, 0.25)).warnings

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from psjax.bayes.samplers import noise
-from psjax.core import batching, programs
+from psjax.core import layout, programs
 
 ROWS = np.arange(6, dtype=np.float32).reshape(3, 2)
 
@@ -18,7 +18,7 @@ def traces(tmp_path, monkeypatch):
     jax.config.update("jax_compilation_cache_dir", before)
 
 
-def as_a_new_process(*arguments, function=batching.total):
+def as_a_new_process(*arguments, function=layout.total):
     programs._program.cache_clear()
     return programs.kept(function)(*arguments)
 

@@ -12,6 +12,7 @@ from analysis.altering import alter, clean, effects, first_trials, noncompliance
 import psjax as ps
 from psjax.analysis.findings import found
 from psjax.core.display import interval
+from psjax.model.estimands import Estimands
 from psjax.report.words.brief import BRIEFLY, GRAVE, REMARKS, STANDING, by_gravity
 from psjax.report.words.phrasebook import PHRASEBOOKS
 
@@ -158,6 +159,6 @@ def test_trials_that_cannot_be_predicted_get_one_warning_between_them(monkeypatc
 
     monkeypatch.setattr(validation, "replicate_effect", refuse)
     trials, ace = ps.example_trials(), np.zeros((1, 4, 4))
-    refit = type("Refit", (), {"ace": ace, "centre": None, "population": None})
+    refit = Estimands(*np.full((2, 1, 4, 2, 4, 1), 0.5))
     (warning,) = validation.validated(trials, ps.Model(), 0, 0.95, [refit] * len(trials), ace, None).warnings
     assert warning.values == {"trials": trials.labels} and "and 2 more" in warning

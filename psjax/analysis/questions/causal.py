@@ -19,7 +19,7 @@ class Draws(NamedTuple):
     strata: Strata = FOUR
 
     @property
-    def helped(self) -> Float[np.ndarray, "draw"]:
+    def helped(self) -> Float[np.ndarray, " draw"]:
         """The benefit in the patients whose surrogate treatment improves."""
         return self.ace[:, self.strata.place(HELPED)]
 
@@ -29,17 +29,17 @@ class Draws(NamedTuple):
         return dict(zip(("estimate", "lower", "upper"), limits, strict=True))
 
     @property
-    def direct(self) -> Float[np.ndarray, "draw"]:
+    def direct(self) -> Float[np.ndarray, " draw"]:
         """The dissociative effect: that in all the patients whose surrogate is the same in both arms."""
         return np.average(self.ace[:, self.strata.unmoved], axis=1, weights=self.share[:, self.strata.unmoved])
 
     @property
-    def indirect(self) -> Float[np.ndarray, "draw"]:
+    def indirect(self) -> Float[np.ndarray, " draw"]:
         """The part of the overall effect that comes from patients whose surrogate is changed by treatment."""
         return (self.ace * self.share)[:, self.strata.moved].sum(axis=1)
 
     @property
-    def gain(self) -> Float[np.ndarray, "draw"]:
+    def gain(self) -> Float[np.ndarray, " draw"]:
         """The average effect of treatment on the surrogate."""
         return self.share @ self.strata.gains
 

@@ -49,9 +49,9 @@ def skill(validation: CrossValidation) -> Skill:
 def _guess(
     counts: Float[np.ndarray, "trial z s y"],
     means: Float[np.ndarray, "trial z s"],
-    observed: Float[np.ndarray, "trial"],
-    gain: Float[np.ndarray, "trial"],
-) -> tuple[Float[np.ndarray, "trial"], float]:
+    observed: Float[np.ndarray, " trial"],
+    gain: Float[np.ndarray, " trial"],
+) -> tuple[Float[np.ndarray, " trial"], float]:
     """The comparator's prediction of each trial's effect, and the reliability of the effects on the surrogate.
 
     The comparator is the other trials' mean, adjusted for chance imbalance in the surrogate: an arm that happens to

@@ -13,7 +13,7 @@ from psjax.model.transforms import by_arm_and_stratum
 
 
 def random_effects(
-    model: Model, sizes: Float[Array, "trial"]
+    model: Model, sizes: Float[Array, " trial"]
 ) -> tuple[Float[Array, "trial stratum"], Float[Array, "trial z stratum"]]:
     """Samples `pi` and `delta` for trials with so many patients. Only `a` is centred, as the data fix it well."""
     structure, prior, n_trials = model.structure, model.prior, len(sizes)

@@ -81,7 +81,7 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     return program
 
 
-def _paper(model: Model, sizes: Float[Array, "trial"]) -> tuple[Any, Any]:
+def _paper(model: Model, sizes: Float[Array, " trial"]) -> tuple[Any, Any]:
     """Samples the shares `pi` and the outcome probabilities `delta` from the paper's priors, as NumPyro sites."""
     structure, n_outcomes = model.structure, model.structure.n_outcomes
     concentration = jnp.array(model.prior.strata[structure.strata.span])

@@ -29,7 +29,7 @@ class State(NamedTuple):
 
     pi: Float[Array, "stratum trial lane"]
     mu: Float[Array, "outcome lane"]
-    eta: Float[Array, "outcome #trial lane"]
+    eta: Float[Array, " outcome #trial lane"]
 
 
 def _impute(

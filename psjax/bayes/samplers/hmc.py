@@ -49,8 +49,8 @@ class State(NamedTuple):
 
     x: Flat
     gradient: Flat
-    density: Float[Array, "lane"]
-    log_step: Float[Array, "lane"]
+    density: Float[Array, " lane"]
+    log_step: Float[Array, " lane"]
     streams: noise.Streams
     normals: Float[Array, "coordinate+2 lane"]
 
@@ -67,9 +67,9 @@ class Info(NamedTuple):
     """The position, energy and log density after a transition. `advance` puts an axis of iterations in front."""
 
     x: Flat
-    energy_error: Float[Array, "lane"]
-    density: Float[Array, "lane"]
-    energy: Float[Array, "lane"]
+    energy_error: Float[Array, " lane"]
+    density: Float[Array, " lane"]
+    energy: Float[Array, " lane"]
 
 
 class Layout(NamedTuple):
@@ -184,7 +184,7 @@ class _Block:
         wanted = self.tuning.trajectory_length / math.exp(np.median(self.state.log_step))
         return min(wanted, fraction * self.tuning.max_leapfrogs)
 
-    def advance(self, learning: float, mean: float) -> tuple[Info, PyTree, Int[np.ndarray, "iteration"]]:
+    def advance(self, learning: float, mean: float) -> tuple[Info, PyTree, Int[np.ndarray, " iteration"]]:
         """Starts the next `ITERATIONS` transitions, without waiting for them."""
         checkpoint()
         leapfrogs = np.maximum(np.rint(mean * self.run.rng.uniform(0.5, 1.5, ITERATIONS)), 1).astype(np.int32)
@@ -201,7 +201,7 @@ class _Block:
         real = values[..., : self.n_lanes].reshape(*values.shape[:-1], -1, self.run.chains)
         return real.mean(axis=-1)[..., self.density_index]
 
-    def rescue(self, density: Float[np.ndarray, "lane"]) -> Int[np.ndarray, "lane"]:
+    def rescue(self, density: Float[np.ndarray, " lane"]) -> Int[np.ndarray, " lane"]:
         """Moves each chain that is far below its density's best to that one's position, and says where each came from.
 
         With much data a dispersed start can fall into a local mode of no mass, and never leave.

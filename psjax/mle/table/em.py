@@ -43,10 +43,10 @@ def em_step(point: Point, counts: Counts, exclusion: bool) -> Point:
 def accelerate(exclusion: bool, start: Point, counts: Counts) -> tuple[Point, Float[Array, "cycle lane"]]:
     """Run a fixed number of SQUAREM-accelerated EM cycles. Returns the final point and each cycle's log-likelihood."""
 
-    def squared_norm(change: Point) -> Float[Array, "lane"]:
+    def squared_norm(change: Point) -> Float[Array, " lane"]:
         return sum((part**2).sum(axis=(0, 1)) for part in change)  # type: ignore[return-value]
 
-    def log_likelihood(point: Point) -> Float[Array, "lane"]:
+    def log_likelihood(point: Point) -> Float[Array, " lane"]:
         """The log-likelihood of each lane, as one reduction, which is faster here than `lane_log_likelihood`."""
         return jnp.sum(weighted_log(counts, lane_cells(point)), axis=(0, 1))
 

@@ -68,7 +68,7 @@ def _harmed_share(observed: Float[np.ndarray, "trial z s y"], treated: np.ndarra
 
 def _common_line(
     first: Float[np.ndarray, "trial y"], second: Float[np.ndarray, "trial y"]
-) -> Float[np.ndarray, "trial"]:
+) -> Float[np.ndarray, " trial"]:
     """The direction in which two planes come closest to meeting."""
     a, b = (scipy.linalg.orth(plane, rcond=_SLACK) for plane in (first, second))
     if a.shape[1] == b.shape[1] == 2:

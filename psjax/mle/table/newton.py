@@ -35,9 +35,9 @@ _SAME_GROUP = np.equal(np.array(SURROGATE)[:, :, None], np.array(SURROGATE)[:, N
 class _State(NamedTuple):
     step: Array
     point: Point
-    value: Float[Array, "lane"]
-    damping: Float[Array, "lane"]
-    done: Bool[Array, "lane"]
+    value: Float[Array, " lane"]
+    damping: Float[Array, " lane"]
+    done: Bool[Array, " lane"]
 
 
 class Curvature(NamedTuple):
@@ -96,10 +96,10 @@ class _Sums(NamedTuple):
     less_gradient: Float[Array, "outcome lane"]
     less_curvature: Float[Array, "outcome outcome lane"]
     patients: Float[Array, "stratum lane"]
-    gap: Float[Array, "lane"]
+    gap: Float[Array, " lane"]
 
 
-def _one_trial(point: Point, counts: Counts, damping: Float[Array, "lane"]) -> tuple[_Sums, tuple[list[Array], ...]]:
+def _one_trial(point: Point, counts: Counts, damping: Float[Array, " lane"]) -> tuple[_Sums, tuple[list[Array], ...]]:
     """One trial's terms in the Newton system, and its shares' step: at fixed outcomes, and per unit step in each."""
     gradient, curvature = derivatives(point, counts)
     pi, tiny = point.pi[:, 0], _TINY[counts.dtype.itemsize]
@@ -115,7 +115,7 @@ def _one_trial(point: Point, counts: Counts, damping: Float[Array, "lane"]) -> t
     return _Sums(gradient.delta, curvature.delta, less_gradient, less_curvature, pi * patients, gap), (step, coupling)
 
 
-def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lane"]) -> tuple[Point, Array]:
+def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, " lane"]) -> tuple[Point, Array]:
     """The next damped Newton iterate, and the first-order gain in log-likelihood that remains at the current one."""
     (pi, x), floor = free, _FLOOR[counts.dtype.itemsize]
     delta = ties.outcomes(x)
@@ -154,7 +154,7 @@ def _propose(free: Point, counts: Counts, ties: Ties, damping: Float[Array, "lan
 
 
 @jax.jit
-def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[Array, "lane"]]:
+def ascend(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[Array, " lane"]]:
     """Maximise the log-likelihood by at most `steps` damped Newton steps. `delta` is in the coordinates of `ties`."""
     floor, noise = _FLOOR[counts.dtype.itemsize], rounding_error(counts)
     tolerance = jnp.maximum(_TOLERANCE * counts.sum(axis=(0, 1)), 4 * noise)

@@ -17,12 +17,12 @@ EDGE = 1e-6
 """A probability this near to 0 or 1 is on the boundary."""
 
 
-def rounding_error(counts: Counts) -> Float[Array, "lane"]:
+def rounding_error(counts: Counts) -> Float[Array, " lane"]:
     """The approximate rounding error of a sum over patients in the counts' precision; taken as 0 in float64."""
     return counts.sum(axis=(0, 1)) * (0.0 if counts.dtype == np.float64 else float(np.finfo(counts.dtype).eps))
 
 
-def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, "lane"]:
+def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, " lane"]:
     """The largest gain that the log-likelihood's linear approximation at a point offers over the parameter space.
 
     This gap is 0 exactly where the Karush-Kuhn-Tucker conditions hold, on the boundary or inside.
@@ -36,7 +36,7 @@ def optimality_gap(point: Point, counts: Counts, model: Model) -> Float[Array, "
     return xp.nan_to_num(shares.sum(axis=0) + outcomes.sum(axis=(0, 1)), nan=np.inf)
 
 
-def is_converged(point: Point, counts: Counts, model: Model) -> Bool[Array, "lane"]:
+def is_converged(point: Point, counts: Counts, model: Model) -> Bool[Array, " lane"]:
     """Whether an estimate's optimality gap is under 1e-4 of the score's sampling noise, which grows as sqrt(n).
 
     In float32 the gap's own rounding error can be the larger.

@@ -88,7 +88,7 @@ def _refine(
     roots: Float[np.ndarray, "end side"],
     points: Point,
     cutoff: float,
-) -> Float[np.ndarray, "end"]:
+) -> Float[np.ndarray, " end"]:
     """Find where the profile likelihood crosses the cutoff in each bracket, by secant and bisection steps together."""
     rows = np.arange(len(strata))[:, None]
     for _ in range(_ROUNDS):

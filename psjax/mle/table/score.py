@@ -45,7 +45,7 @@ def lane_cells(point: Point) -> Float[Array, "cell trial lane"]:
     return namespace(point).stack(mixture(point.pi, point.delta))
 
 
-def lane_log_likelihood(point: Point, counts: Counts) -> Float[Array, "lane"]:
+def lane_log_likelihood(point: Point, counts: Counts) -> Float[Array, " lane"]:
     """The multinomial log-likelihood of each table in a batch, at that table's parameters."""
     by_trial = added(map(weighted_log, counts, mixture(point.pi, point.delta)))
     return by_trial.sum(axis=0) if namespace(by_trial) is np else total(by_trial)

@@ -20,7 +20,7 @@ _SCREENING_STEPS = 14
 _FINALISTS = 3
 
 
-def climb(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[np.ndarray, "lane"]]:
+def climb(start: Point, counts: Counts, ties: Ties, steps: int) -> tuple[Point, Float[np.ndarray, " lane"]]:
     """Run Newton's method from any number of starts, in blocks. `counts` may hold one table for all of them."""
     counts = np.broadcast_to(counts, (*counts.shape[:-1], start.pi.shape[-1]))
     return map_lanes(functools.partial(ascend, steps=steps), lane_width(*counts.shape[1:]), start, counts, ties)

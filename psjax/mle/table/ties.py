@@ -40,7 +40,7 @@ class Ties(NamedTuple):
         tied[UNMOVED, :] = model.exclusion
         return cls(tied, zero, one, zero, one, zero)
 
-    def fixing(self, stratum: np.ndarray, position: Float[np.ndarray, "lane"], scale: str) -> "Ties":
+    def fixing(self, stratum: np.ndarray, position: Float[np.ndarray, " lane"], scale: str) -> "Ties":
         """Add a constraint in each lane that fixes the effect in `stratum` at `effect_at(position, scale)`."""
         up, down = np.maximum(position, 0), np.maximum(-position, 0)
         if scale == "difference":

@@ -54,8 +54,8 @@ class Paper(Hierarchy):
 class Predictors(NamedTuple):
     """The linear predictors of a typical trial and, where trials differ, of each trial: stacked, or as lists."""
 
-    centre: Float[Array, "outcome"] | Sequence[Float[Array, ""]]
-    by_trial: Float[Array, "outcome trial"] | Sequence[Float[Array, "trial"]] | None
+    centre: Float[Array, " outcome"] | Sequence[Float[Array, ""]]
+    by_trial: Float[Array, "outcome trial"] | Sequence[Float[Array, " trial"]] | None
     hyperparameters: dict[str, Float[Array, ""]] | None = None
 
 
@@ -115,7 +115,7 @@ class PaperPrior:
         pairs = zip(jnp.unstack(computed_once(mu)), x.departures, strict=True)
         return Predictors(mu, [for_each_row(m, n_trials) + self.sigma * each for m, each in pairs]), density
 
-    def _centre(self, x: Float[Array, "outcome"]) -> tuple[Float[Array, "outcome"], Float[Array, "outcome"]]:
+    def _centre(self, x: Float[Array, " outcome"]) -> tuple[Float[Array, " outcome"], Float[Array, " outcome"]]:
         if not self.warped:
             return x, log_centre(self.structure, x)
         mu, log_jacobian = x + _WARP * x**3, jnp.log(1 + 3 * _WARP * x**2)

@@ -180,7 +180,7 @@ def _log_density(terms: Sequence[Evaluated]) -> Scalar:
     return added(term.log_density for term in terms) + total(added(term.log_by_trial for term in terms))
 
 
-def _stacked(values: list[Scalar]) -> Float[Array, "row *batch"]:
+def _stacked(values: list[Scalar]) -> Float[Array, "  row *batch"]:
     """Scalars as one array, so that what is done with them is compiled once for them all."""
     return computed_once(jnp.stack(values))
 

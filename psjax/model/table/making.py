@@ -48,7 +48,7 @@ def _divided(key: PRNGKeyArray, patients: Float[Array, "..."], weights: Float[Ar
 
 
 def leaving_out(
-    counts: Float[np.ndarray, "trial z s y"], fold: Int[np.ndarray, "trial"]
+    counts: Float[np.ndarray, "trial z s y"], fold: Int[np.ndarray, " trial"]
 ) -> Float[np.ndarray, "fold trial z s y"]:
     """The table without each fold in turn. Emptying a trial keeps the shape, and so the compiled program."""
     return counts * (np.arange(fold.max() + 1)[:, None] != fold)[..., None, None, None]
