@@ -1,6 +1,8 @@
 """Values and independent calculations that several test modules share."""
 
 import contextlib
+import functools
+import pathlib
 
 import jax
 import numpy as np
@@ -16,6 +18,12 @@ PAPER = ps.Params(PAPER_PI, PAPER_DELTA)
 MONOTONE_PI = np.array([[0.8, 0.1, 0.1, 0], [0.1, 0.8, 0.1, 0], [0.1, 0.1, 0.8, 0]])
 MONOTONE = ps.Params(MONOTONE_PI, PAPER_DELTA)
 POTENTIAL = [{1: 1, 0: 1}, {1: 1, 0: 0}, {1: 0, 0: 0}, {1: 0, 0: 1}]  # S(z) in each stratum
+
+
+@functools.cache
+def saved_result(name):
+    """A result in tests/saved. It is immutable, so the tests share one copy, and with it whatever that has computed."""
+    return ps.load(pathlib.Path(__file__).parent / "saved" / f"{name}.nc")
 
 
 def plain_cells(pi, delta):

@@ -2,18 +2,15 @@
 
 import copy
 import inspect
-import pathlib
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import PAPER, random_counts
+from support import PAPER, random_counts, saved_result
 
 import psjax as ps
 from psjax.core.display import Result
-
-SAVED = pathlib.Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +77,8 @@ def test_replicates_and_bootstrap_are_one_option():
 
 
 def test_every_summary_takes_a_scale_or_says_how_to_get_it():
-    analysis = ps.load(SAVED / "analysis_v2.nc")
-    meta, primary = ps.load(SAVED / "trial_level_v2.nc"), analysis.primary
+    analysis = saved_result("analysis_v2")
+    meta, primary = saved_result("trial_level_v2"), analysis.primary
     for result in (primary.weakness, primary.surrogacy, analysis.cross_validation):
         assert result.summary(scale="difference").equals(result.summary())
         with pytest.raises(ValueError, match='only "difference"'):
@@ -91,7 +88,7 @@ def test_every_summary_takes_a_scale_or_says_how_to_get_it():
         with pytest.raises(ValueError, match="Pass the scale to trial_effects"):
             result.summary(scale="rmst")
     with pytest.raises(ValueError, match="Run sensitivity on its"):
-        ps.load(SAVED / "analysis_v1.nc").sensitivity["harmed"].summary(scale="risk_ratio")
+        saved_result("analysis_v1").sensitivity["harmed"].summary(scale="risk_ratio")
 
 
 def test_no_summary_lacks_that_option():
@@ -104,6 +101,7 @@ def test_no_summary_lacks_that_option():
     assert len(summaries) > 10 and all("scale" in inspect.signature(each).parameters for each in summaries)
 
 
+@pytest.mark.slow
 def test_the_ratio_of_a_fit_to_log_ratios_has_its_own_remedy():
     meta = ps.trial_level(ps.example_effects(), method="reml")
     with pytest.raises(ValueError, match="take the exponential"):

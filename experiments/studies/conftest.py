@@ -1,4 +1,4 @@
-"""Checks that take too long for the README's test command: `pytest -n 2 experiments/studies`. CI runs them once."""
+"""Checks that take too long for the README's tests. `.ci/run` runs them, or with `--release` those so marked."""
 
 import pathlib
 import runpy

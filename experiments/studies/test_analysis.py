@@ -35,6 +35,15 @@ def test_a_valid_surrogate(valid):
     assert not any("arms are not swapped" in text for text in valid.warnings)
 
 
+def test_a_batch_gives_the_answers_of_one_analysis(valid):
+    (row,) = ps.analyze_many(valid.trials.counts[None]).itertuples()
+    assert (row.conclusion, row.reason) == (valid.verdict.conclusion, valid.verdict.coded_headline.code)
+    assert all(getattr(row, question) == ruling.answer for question, ruling in valid.verdict.answers.items())
+    for stratum, draws in zip(valid.posterior.model.strata, valid.posterior.draws["ace"].values.T, strict=True):
+        # A batch has at least 400 effective draws, and a median's error is 1.25 times a mean's.
+        assert abs(getattr(row, stratum) - np.median(draws)) < 4 * 1.25 * draws.std() / 20
+
+
 def test_both_views_are_given(valid):
     assert valid.trial_level.effects.outcome == pytest.approx(valid.cross_validation.summary()["observed"])
     assert "across_trials" in [finding.code for finding in valid.verdict.coded_findings]
@@ -81,6 +90,7 @@ def test_an_analysis_survives_saving(valid, tmp_path):
     assert loaded.posterior.draws.identical(valid.posterior.draws) and loaded.verdict.answers == valid.verdict.answers
 
 
+@pytest.mark.release
 def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp_path):
     """The short answer fits none of the paper's models, and the order in which the rest is read changes nothing."""
     options, asked, sample = {"replicates": 100, "progress": False}, [], parts.converged_sample
@@ -130,10 +140,12 @@ def show():
     return result.stdout.splitlines()
 
 
+@pytest.mark.release
 def test_what_was_left_for_later_can_be_read_at_exit_where_no_thread_can_start(valid, tmp_path):
     assert printed_by("atexit.register(show)", valid, tmp_path) == [f"{len(valid.verdict.findings)} non_monotone True"]
 
 
+@pytest.mark.release
 def test_a_forked_child_reads_what_is_finished_and_is_told_how_to_get_the_rest(valid, tmp_path):
     short, rest = printed_by(IN_A_FORKED_CHILD, valid, tmp_path)
     assert short == "valid True" and "full=True" in rest and "spawn" in rest

@@ -1,5 +1,8 @@
+import pytest
 from checks.test_bounds import assert_equal_the_linear_program, tables
 from hypothesis import given, settings
+
+pytestmark = pytest.mark.release
 
 
 @settings(max_examples=200)

@@ -31,6 +31,7 @@ def test_the_longest_names(path):
     check_in_browser(path)
 
 
+@pytest.mark.release
 def test_150_centres_make_no_longer_a_page_than_a_few(path):
     rng, few = np.random.default_rng(0), ps.load(SAVED / "effects_v2.nc")
     x, error = rng.normal(0.1, 0.1, 150), rng.uniform(0.03, 0.2, 150)
@@ -52,6 +53,7 @@ def test_150_centres_make_no_longer_a_page_than_a_few(path):
         ("<body>", '<body style="padding-top: 500px">'),
     ],
 )
+@pytest.mark.release
 def test_the_check_sees_a_spoiled_page(rule, spoiled, path):
     page = dataclasses.replace(ps.load(SAVED / "paper_v2.nc"), sensitivity={}).to_html()
     assert rule in page

@@ -7,7 +7,7 @@ import pytest
 
 import psjax as ps
 
-pytestmark = pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")]
 
 
 @pytest.mark.parametrize(

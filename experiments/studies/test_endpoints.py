@@ -15,6 +15,7 @@ INSTRUMENT = ps.Model(monotone=True, exclusion=True)
 
 
 @pytest.mark.parametrize("world", ["skewed", "counts"])
+@pytest.mark.release
 def test_the_maximum_is_the_instrumental_variable_estimate_with_its_sandwich_interval(world):
     frame = simulate(world, np.random.default_rng(0), 1, 40_000)[0].assign(years=1.0)
     patients = ps.Patients.from_frame(frame, outcome=OUTCOMES[world])
@@ -29,6 +30,7 @@ def test_the_maximum_is_the_instrumental_variable_estimate_with_its_sandwich_int
 
 
 @pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+@pytest.mark.release
 def test_both_samplers_agree_and_another_unit_changes_only_the_unit(tmp_path):
     frame, truth = simulate("skewed", np.random.default_rng(0), 1, 6000, frailty=1.0)
     frame["y"] = frame.y.mask(np.random.default_rng(1).random(len(frame)) < 0.1 + 0.4 * frame.older * frame.z)
@@ -77,6 +79,7 @@ def test_a_count_where_lower_is_better_is_planned_judged_and_reported():
     assert check.p_value < 0.01 and check.by_trial["deviance"].idxmax() == "3"
 
 
+@pytest.mark.release
 def test_colorectal_goes_from_survival_times_to_a_verdict_in_one_command(data_dir, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(ps, "configure", lambda: None)
     flags = "--trial TRIAL --treatment TREAT --surrogate responder --surrogate-positive 2"

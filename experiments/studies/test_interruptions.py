@@ -46,6 +46,7 @@ def test_killed_midway_and_resumed(tmp_path, undisturbed):  # noqa: F811
         assert_same(ps.study(SCENARIOS, checkpoint=tmp_path, **OPTIONS), undisturbed)
 
 
+@pytest.mark.release
 def test_losing_a_dask_worker(tmp_path, undisturbed):  # noqa: F811
     from dask.distributed import Client, LocalCluster
 
@@ -88,7 +89,7 @@ def centres(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("seconds", [0, 1, 3, 10, 40])
+@pytest.mark.parametrize("seconds", [0, 1, 3, 10, pytest.param(40, marks=pytest.mark.release)])
 def test_the_command_ends_within_five_seconds_of_ctrl_c(centres, tmp_path, monkeypatch, seconds):
     """With an empty cache, the interrupts fall on imports, compilation, sampling and cross-validation."""
     monkeypatch.setenv("PSJAX_CACHE_DIR", str(tmp_path / "cache"))

@@ -2,10 +2,13 @@
 
 import jax
 import numpy as np
+import pytest
 from kernels.test_kernels import COUNTS, SPOILED, Status, kernels, keys, spoiled
 from support import MONOTONE, PAPER, compilations, disagreement, random_counts
 
 import psjax as ps
+
+pytestmark = pytest.mark.release
 
 
 def test_maxima_agree_with_fit_many_and_faults_are_codes():

@@ -6,6 +6,7 @@ from endpoint_worlds import OUTCOMES, simulate
 
 import psjax as ps
 
+pytestmark = pytest.mark.release
 lifelines = pytest.importorskip("lifelines", reason="It is in the extra oracles, because it holds pandas back.")
 
 

@@ -11,6 +11,8 @@ from support import PAPER
 import psjax as ps
 from psjax.core.runtime import float64
 
+pytestmark = pytest.mark.release
+
 
 @pytest.mark.filterwarnings("ignore::psjax.IdentificationWarning")
 @pytest.mark.parametrize("method", ["optax", "newton"])

@@ -39,6 +39,7 @@ def test_flu_matches_the_reference(data_dir, method):
         assert_matches(posterior.draws["share"].sel(stratum=stratum).values, [share])
 
 
+@pytest.mark.release
 def test_siponimod_matches_the_reference_and_says_what_identifies_it(data_dir):
     columns = {"treatment": "siponimod", "surrogate": "relapse_free", "outcome": "progressed"}
     trial = ps.read_patients(data_dir / "siponimod.csv", trial=False, covariates="C(group)", **columns)
@@ -56,6 +57,7 @@ def test_siponimod_matches_the_reference_and_says_what_identifies_it(data_dir):
         ps.fit(two, ps.Model(monotone=True))
 
 
+@pytest.mark.release
 def test_all_27_epidural_trials_match_the_reference(data_dir):
     epidural = ps.read_patients(data_dir / "epidural_incomplete.csv")
     posterior = ps.sample(epidural, INSTRUMENT.replace(random_effects=True), method="hmc")
@@ -70,6 +72,7 @@ def test_plain_patients_get_the_very_posterior_of_their_table(example):
 
 
 @pytest.mark.parametrize("one_sided", [False, True])
+@pytest.mark.release
 def test_an_interior_maximum_is_the_instrumental_variable_estimate(one_sided):
     frame, _ = simulate(Cohort(1, 2000, one_sided=one_sided), np.random.default_rng(0))
     (s, y), model = frame.groupby("z")[["s", "y"]].mean().diff().iloc[1], INSTRUMENT.replace(one_sided=one_sided)
@@ -85,6 +88,7 @@ def test_an_interior_maximum_is_the_instrumental_variable_estimate(one_sided):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+@pytest.mark.release
 def test_a_fit_whose_slope_runs_away_is_still_the_point_that_was_found():
     """Far from its mean, x separates the events of those who never take the treatment."""
     rng, n = np.random.default_rng(0), 600
@@ -102,6 +106,7 @@ def test_a_fit_whose_slope_runs_away_is_still_the_point_that_was_found():
     assert fit.params.ace[1] == pytest.approx(0.3, abs=0.15)
 
 
+@pytest.mark.release
 def test_the_general_profile_is_that_of_the_table():
     trials, model = ps.Trials(random_counts(MONOTONE, 150, 3)), ps.Model(monotone=True)
     maxima, fit = find_maxima(trials, model, None, 0), ps.fit(trials, model, method="newton")
@@ -124,6 +129,7 @@ def test_a_one_sided_posterior_is_the_exact_one_with_a_rare_endpoint():
 
 
 @pytest.mark.parametrize(("keyword", "axis"), [("missing_outcome", 3), ("missing_surrogate", 2)])
+@pytest.mark.release
 def test_the_true_departure_from_missing_at_random_gives_the_true_effect(keyword, axis):
     """Expected counts, with the log-odds of being missing 1.5 higher for a 1 if treated, and as much lower if not."""
     params = ps.Params([[0.2, 0.5, 0.3, 0]], [[0.8, 0.3, 0.4, 0.5], [0.8, 0.6, 0.4, 0.5]])
@@ -140,6 +146,7 @@ def test_the_true_departure_from_missing_at_random_gives_the_true_effect(keyword
     assert shifted["estimate"] == pytest.approx(0.3, abs=0.002) and not at_random["lower"] < 0.3 < at_random["upper"]
 
 
+@pytest.mark.release
 def test_many_patients_get_the_normal_about_their_maximum_and_a_wrong_formula_is_seen():
     rng, n = np.random.default_rng(0), 6000
     z, x, takes = rng.integers(2, size=n), rng.normal(size=n), rng.random(n) < 0.6
@@ -154,6 +161,7 @@ def test_many_patients_get_the_normal_about_their_maximum_and_a_wrong_formula_is
     assert ps.predictive_check(posterior, replicates=200).by_covariate.at["x", "p_value"] < 0.01
 
 
+@pytest.mark.release
 def test_the_command_takes_several_trials_with_covariates_and_gaps_to_a_report(tmp_path, capsys):
     frame, truth = simulate(Cohort(11, 1000, "y"), np.random.default_rng(0))
     frame = frame.query("trial < 10 or z == 1").assign(id=lambda own: own.index.map("patient-{}".format))

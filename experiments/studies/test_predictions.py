@@ -8,6 +8,8 @@ from psjax.bayes.together import sample_together
 from psjax.model.families.family import BINARY
 from psjax.surrogate.new_trial import Arm, draw_trial, outcome_effects
 
+pytestmark = pytest.mark.release
+
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 @pytest.mark.parametrize("sigma", [0, 0.5])

@@ -1,7 +1,5 @@
 """The random-effects model against the reference, another sampler and NumPyro, and wherever a posterior is used."""
 
-import importlib
-
 import calibration
 import jax
 import numpy as np
@@ -12,6 +10,7 @@ from support import compilations, disagreement, quantile_error
 from worlds import World, simulate
 
 import psjax as ps
+from psjax.bayes.engines import Engine
 from psjax.checks.information import linearised
 
 MODEL = ps.Model(random_effects=True)
@@ -60,19 +59,21 @@ def test_real_trials_match_the_reference_and_pass_the_predictive_check(real, nam
             assert quantile_error(ace, unrounded, probability, 2800) < 4
 
 
+@pytest.mark.release
 def test_nuts_agrees_with_the_hmc(acct):
     posterior = ps.sample(acct.trials, MODEL)
     assert posterior.summary()["r_hat"].max() < 1.01 and disagreement(posterior.draws.ace, acct.draws.ace) < 4
 
 
 def test_a_run_that_diverges_is_repeated_with_shorter_steps(acct, monkeypatch):
-    module, verdicts = importlib.import_module("psjax.bayes.sample"), iter([True])
-    monkeypatch.setattr(module, "too_divergent", lambda *_: next(verdicts))
+    verdicts = iter([True])
+    monkeypatch.setattr(Engine, "too_divergent", lambda *_: next(verdicts, False))
     again = ps.sample(acct.trials, MODEL, method="hmc", draws=100)
     assert again.sample_stats.step_size.mean() < 0.8 * acct.sample_stats.step_size.mean()
     assert disagreement(again.draws.ace, acct.draws.ace) < 4
 
 
+@pytest.mark.release
 def test_the_numpyro_program_is_the_same_model_and_its_run_predicts(acct):
     mcmc = MCMC(
         NUTS(ps.numpyro_model(MODEL, acct.trials), target_accept_prob=0.95),
@@ -117,12 +118,14 @@ def test_the_kernels_take_the_model(acct):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+@pytest.mark.release
 def test_the_truths_rank_is_uniform():
     truth, _, counts = calibration.from_prior(MODEL, np.random.default_rng(1), 192, trials=10)
     draws = ps.sample_many(counts, MODEL)["ace"].values.reshape(len(counts), -1, 4)[:, ::20][:, : calibration.DRAWS]
     assert calibration.uniformity((draws < truth[:, None]).sum(axis=1)) > 1e-3
 
 
+@pytest.mark.release
 def test_a_useless_surrogate_is_covered_and_never_called_valid_where_the_papers_model_fails():
     counts, truth = simulate(World("useless", 10, 1000), 48, seed=3)
     found = ps.analyze_many(counts)
@@ -131,6 +134,7 @@ def test_a_useless_surrogate_is_covered_and_never_called_valid_where_the_papers_
     assert (operating.limits(ps.sample_many(counts)["ace"])[0, :, 1] > 0).mean() > 0.4
 
 
+@pytest.mark.release
 def test_left_out_trials_are_covered_alone_or_in_folds():
     tables = [ps.Trials(table) for table in simulate(World("direct", 10, 2000), 8, seed=3)[0]]
     results = [ps.cross_validate(trials, MODEL, folds=folds) for trials in tables for folds in (None, 5)]
@@ -153,6 +157,7 @@ def test_the_linearised_model_has_the_posteriors_spread_in_the_strata_that_are_l
     )
 
 
+@pytest.mark.release
 def test_a_study_resumes_only_under_its_own_prior_and_a_plan_needs_no_harmed_effect(tmp_path):
     control, helped = np.linspace(0.2, 0.7, 9), np.tile([0.02, 0.25, 0.12], 3)
     params = ps.Params(
@@ -168,6 +173,7 @@ def test_a_study_resumes_only_under_its_own_prior_and_a_plan_needs_no_harmed_eff
     assert row.width_harmed > 0.5 and row.power_sufficiency > 0.9 and row.power_no_paradox > 0.5
 
 
+@pytest.mark.release
 def test_centres_with_empty_cells_are_ordinary_input():
     (counts,), (truth,) = simulate(World("valid", 150, 30), 1, seed=3)
     posterior = ps.sample(ps.Trials(counts), MODEL, method="hmc")
@@ -178,6 +184,7 @@ def test_centres_with_empty_cells_are_ordinary_input():
     ).weak
 
 
+@pytest.mark.release
 def test_empty_trials_save_a_compilation_and_change_no_effect(acct):
     model = ps.Model(random_effects=True)
     ps.sample(acct.trials, model, method="hmc", draws=50)

@@ -11,7 +11,7 @@ from support import MONOTONE, disagreement, random_counts
 
 import psjax as ps
 
-pytestmark = pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")]
 
 
 @pytest.mark.parametrize("case", [case for case in itertools.product(REFERENCE, METHODS) if case not in QUICK])

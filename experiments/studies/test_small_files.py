@@ -170,6 +170,7 @@ def test_it_is_read_or_refused_under_a_cap(tmp_path, make):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.DataWarning")
+@pytest.mark.release
 def test_many_more_ways_to_write_one_table(tmp_path):
     for seed in range(120, 720):
         check_one_table(seed, tmp_path)

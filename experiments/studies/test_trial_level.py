@@ -7,6 +7,7 @@ from trial_level import runs
 
 import psjax as ps
 
+pytestmark = pytest.mark.release
 SEED = 2
 
 

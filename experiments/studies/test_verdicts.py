@@ -15,14 +15,17 @@ from psjax.cli import main
 
 
 @pytest.mark.parametrize("world", verdicts.WORLDS)
+@pytest.mark.release
 def test_a_simulated_world_gets_its_verdict(world):
     assert world().verdict.headline
 
 
+@pytest.mark.release
 def test_colorectal_matches_the_reference_and_fits_neither_model(data_dir):
     assert verdicts.colorectal(data_dir).verdict.conclusion == "undetermined"
 
 
+@pytest.mark.release
 def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
     counts = np.array([[[[300, 150], [20, 30]], [[70, 30], [150, 250]]]])
     analysis = ps.analyze(ps.Trials(counts), setting="noncompliance", bootstrap=100, draws=25, progress=False)
@@ -47,6 +50,7 @@ def command(data_dir, tmp_path, capsys, monkeypatch):
     return run
 
 
+@pytest.mark.release
 def test_acct_shows_what_the_papers_rules_hide(command):
     text, page, analysis = command("acct.csv", "--model paper")
     assert (analysis.verdict.conclusion, analysis.chosen) == (

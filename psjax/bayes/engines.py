@@ -33,6 +33,7 @@ from psjax.model.strata import HARMED
 MAX_DRAW_BYTES = 4 * 2**30
 _MANY_ROWS = 5000  # kinds of patient, beyond which the HMC runs fewer chains and learns the posterior's correlations
 _TALLY_LANES = 16
+_STUCK = 0.7  # a chain's acceptance rate over that of the median chain, below which it counts as stuck
 # A mean trajectory, in posterior standard deviations. The paper's monotone posterior is nearly round, and a
 # long one would only swing from side to side without exploring the tails.
 _SHORT_TRAJECTORY, _LONG_TRAJECTORY = 2.5, 3.75
@@ -72,6 +73,12 @@ class Engine(Declaration):
     def too_divergent(self, diverging: Bool[np.ndarray, "..."]) -> bool:
         """Whether so many draws diverged that the sampler may have missed part of the posterior."""
         return bool(diverging.mean() > self.divergences)
+
+    def needs_shorter_steps(self, run: Chains) -> bool:
+        """Whether too many draws diverged, or a chain was stuck in a corner where its steps were rejected."""
+        acceptance = run.statistics.get("acceptance_rate", np.ones((1, 1))).mean(axis=0)
+        stuck = acceptance.min() < _STUCK * np.median(acceptance)
+        return bool(stuck) or self.too_divergent(run.statistics["diverging"])
 
     @abc.abstractmethod
     def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:

@@ -89,7 +89,7 @@ def sample(
 
     # One table is worth shorter steps than each of thousands.
     efforts = [Effort(caution=SHORT_STEPS), *[Effort(caution=SHORTEST_STEPS)] * model.random_effects]
-    result = until_adequate(efforts, attempt, lambda run: not engine.too_divergent(run.statistics["diverging"]))
+    result = until_adequate(efforts, attempt, lambda run: not engine.needs_shorter_steps(run))
     return from_chains(result, data, model, method, seed, rng, notes, sources)
 
 

@@ -2,11 +2,11 @@
 
 import dataclasses
 import functools
-import pathlib
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from support import saved_result
 
 import psjax as ps
 from psjax.analysis.plan import plan_for
@@ -74,7 +74,7 @@ def _held_still(draws):
 @functools.cache
 def saved():
     """An analysis of the trials A, B and C by the paper's models."""
-    return ps.load(pathlib.Path(__file__).parents[1] / "saved" / "paper_v2.nc")
+    return saved_result("paper_v2")
 
 
 @functools.cache

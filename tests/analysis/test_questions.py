@@ -2,13 +2,13 @@
 
 import dataclasses
 import functools
-import pathlib
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.special
 from analysis.altering import alter, judge, noncompliance
+from support import saved_result
 
 import psjax as ps
 from psjax.analysis.findings import Ruling, found
@@ -72,7 +72,7 @@ def test_sufficiency_weighs_the_harmed_by_their_share(mean, sd, share, answer, c
 @functools.cache
 def saved():
     """The default analysis of four trials."""
-    return ps.load(pathlib.Path(__file__).parents[1] / "saved" / "analysis_v2.nc")
+    return saved_result("analysis_v2")
 
 
 def validation(gain, observed, predicted, covered=True, arm=2000):

@@ -29,6 +29,7 @@ def by_nuts(density, x, run):
 
 
 @pytest.mark.parametrize("sampler", [by_hmc, by_nuts])
+@pytest.mark.slow
 def test_quantiles_and_energy_are_right(sampler):
     rng, shapes = np.random.default_rng(0), np.repeat([2.0, 9.0], CHAINS // 2)
     x = {"log": rng.normal(size=CHAINS), "pair": rng.normal(size=(CHAINS, 2))}

@@ -10,9 +10,10 @@ from support import MONOTONE, PAPER, disagreement, quantile_error, random_counts
 
 import psjax as ps
 from psjax.bayes.cautions import warn_about_run
-from psjax.bayes.engines import sampler_settings
+from psjax.bayes.engines import ENGINES, sampler_settings
 from psjax.bayes.jobs import usual_size
 from psjax.bayes.samplers import gibbs, noise
+from psjax.bayes.samplers.chains import Chains
 from psjax.core.runtime import float64
 
 COUNTS = random_counts(PAPER, 100, 0)
@@ -51,6 +52,7 @@ def test_float32_agrees_with_float64_at_the_largest_table_it_is_used_for():
     assert disagreement(single.draws.ace, double.draws.ace) < 4
 
 
+@pytest.mark.slow
 def test_gibbs_rounds_fractional_counts_and_warns():
     with pytest.warns(ps.DataWarning, match="24 fractional counts were rounded"):
         rounded = ps.sample(ps.Trials(COUNTS + 0.3), ps.Model(), method="gibbs", draws=50)
@@ -88,6 +90,7 @@ def test_oversized_and_unknown_requests_are_refused_at_once():
         ps.sample(trials, dtype="float32")
 
 
+@pytest.mark.slow
 def test_a_short_gibbs_run_of_the_hierarchical_model_is_warned_of():
     trials, short = ps.Trials(COUNTS), {"method": "gibbs", "chains": 1, "draws": 20, "warmup": 20, "thin": 1}
     with pytest.warns(ps.ConvergenceWarning) as caught:
@@ -107,3 +110,11 @@ def test_usual_sizes_are_few_and_waste_little():
         number <= size <= max(16, 1.25 * number) and sizes.get(size, size) == size for number, size in sizes.items()
     )
     assert sorted(set(sizes.values()))[:8] == [12, 16, 20, 24, 28, 32, 40, 48]
+
+
+@pytest.mark.parametrize(("stuck_for", "expected"), [(0, False), (10, False), (60, True)])
+def test_a_chain_that_is_stuck_without_diverging_calls_for_shorter_steps(stuck_for, expected):
+    acceptance = np.random.default_rng(0).beta(9, 1, (100, 64))
+    acceptance[:stuck_for, 6] = 0
+    run = Chains(None, {"acceptance_rate": acceptance, "diverging": np.zeros((100, 64), bool)})
+    assert ENGINES["hmc"].needs_shorter_steps(run) is expected

@@ -40,6 +40,7 @@ def test_the_observed_site_has_our_likelihood_for_fractional_counts():
     assert site["counts"]["fn"].log_prob(site["counts"]["value"]) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_predictive_draws_tables_of_the_same_arms():
     counts = random_counts(PAPER, 20, 0) * np.array([1, 2, 3.01])[:, None, None, None]
     at = {"pi": np.tile(PAPER.pi, (500, 1, 1)), "delta_free": np.tile(PAPER.delta.ravel(), (500, 1))}
@@ -52,6 +53,7 @@ def test_predictive_draws_tables_of_the_same_arms():
     assert scipy.stats.chisquare(tables.sum(axis=0).ravel(), expected.ravel(), ddof=5).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_a_users_run_becomes_a_posterior(mcmc, ours, tmp_path):
     post = ps.Posterior.from_numpyro(mcmc, TRIALS, MODEL, scope="trials")
     np.testing.assert_allclose(post.draws.ace, mcmc.get_samples(group_by_chain=True)["trials/ace"], atol=1e-6)
@@ -75,6 +77,7 @@ def test_a_users_run_becomes_a_posterior(mcmc, ours, tmp_path):
         (TRIALS, MODEL.replace(prior=ps.Prior(outcome="logit_uniform")), "trials", "outcome prior"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_of_another_model_is_refused(mcmc, trials, model, scope, message):
     with pytest.raises(ValueError, match=message):
         ps.Posterior.from_numpyro(mcmc, trials, model, scope=scope)
@@ -110,6 +113,7 @@ def test_a_hierarchical_run_keeps_each_trials_outcomes_and_its_own_sigma():
         ps.Posterior.from_numpyro(MCMC(NUTS(ps.numpyro_model(model, TRIALS)), num_warmup=1, num_samples=1), TRIALS)
 
 
+@pytest.mark.slow
 def test_loo_by_patient_is_sound_and_equals_refitting(ours):
     """Without a patient, the posterior mean of that patient's cell is what leave-one-out estimates."""
     data = ours.to_arviz(unit="patient")

@@ -22,6 +22,7 @@ def with_swapped_outcomes(counts, trial):
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 @pytest.mark.parametrize("sigma", [0, 0.05])
+@pytest.mark.slow
 def test_a_trial_with_swapped_outcomes_is_singled_out(sigma):
     """Under monotonicity its surrogate rates fix a trial's shares, so they cannot bend to hide the fault."""
     counts = random_counts(ps.Params(np.resize(MONOTONE.pi, (10, 4)), MONOTONE.delta), 500, seed=0)
@@ -34,6 +35,7 @@ def test_a_trial_with_swapped_outcomes_is_singled_out(sigma):
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
 @pytest.mark.parametrize("trial", [0, 3, 7])
+@pytest.mark.slow
 def test_a_faulty_trial_is_named_even_where_it_makes_the_others_fit_badly(example, trial):
     """Without monotonicity the maximum can call the trial half helped and half harmed, and misfit the rest."""
     trials = with_swapped_outcomes(example.counts, trial)

@@ -15,6 +15,7 @@ def run(code, **environment):
     return result.stdout.strip()
 
 
+@pytest.mark.slow
 def test_importing_changes_no_setting_and_starts_no_backend():
     code = """
 import os, jax
@@ -45,6 +46,7 @@ print(os.environ["XLA_FLAGS"])
 
 
 @pytest.mark.parametrize(("devices", "expected"), [(None, "5 5"), (1, "1 1")])
+@pytest.mark.slow
 def test_the_users_device_count_stands_unless_another_is_passed(devices, expected):
     code = f"""
 import jax, psjax.core.runtime
@@ -63,6 +65,7 @@ def test_no_version_gets_a_flag_that_would_crash_it(version, expected, monkeypat
     assert [word for word in ("thunk", "small_while") if word in _with_fast_loops("")] == expected
 
 
+@pytest.mark.slow
 def test_configure_after_jax_has_started_warns():
     code = """
 import warnings, jax, psjax
@@ -74,6 +77,7 @@ print(caught[0].category.__name__, caught[0].message)
     assert run(code).startswith("PsjaxWarning JAX has already started")
 
 
+@pytest.mark.slow
 def test_arviz_imported_first_leaves_jax_and_numpyro_whole():
     code = """
 import sys, arviz, psjax as ps
@@ -85,6 +89,7 @@ print(jax.numpy.sum.__name__, jax.scipy.special.logit.__name__, numpyro.infer.ut
     assert run(code) == "sum logit log_density"
 
 
+@pytest.mark.slow
 def test_labelling_draws_imports_no_array_library_that_another_thread_could_find_half_made():
     code = """
 import sys, numpy, psjax, xarray

@@ -33,6 +33,7 @@ simulate_many = jax.jit(jax.vmap(kernels.simulate, in_axes=(0, None, None)))
 
 
 @pytest.mark.parametrize("scale", [1, 1000])
+@pytest.mark.slow
 def test_simulated_tables_are_multinomial(scale):
     sizes, cells = scale * np.array([[30, 50], [80, 20], [45, 45]]), plain_cells(PAPER.pi, PAPER.delta)
     tables = np.asarray(simulate_many(keys(2000), PAPER, sizes), float)
@@ -67,6 +68,7 @@ def test_log_density_is_likelihood_plus_prior_in_the_coordinates_of_unconstrain(
     np.testing.assert_allclose(draw.params.pi, params.pi)
 
 
+@pytest.mark.slow
 def test_sigma_can_be_traced_and_is_never_ignored():
     free = jax.jit(kernels.initial)(KEY, ps.Model(sigma=0.2), COUNTS)
     sigmas = jnp.array([0.1, 0.5, -1])
@@ -101,6 +103,7 @@ def test_hierarchical_parameters_have_each_trials_outcomes_and_a_typical_trials_
 
 
 @pytest.mark.parametrize(("acceptance", "status"), [(0.9, Status.DIVERGED), (0.0, Status.NOT_CONVERGED)])
+@pytest.mark.slow
 def test_divergences_after_warm_up_and_a_stuck_chain_are_reported(monkeypatch, acceptance, status):
     def iterate(chain, warmup, state, iterations):
         positions = jax.tree.map(lambda leaf: jnp.stack([leaf] * iterations), chain.start)
@@ -119,6 +122,7 @@ def test_a_hierarchical_model_has_no_maximum():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.slow
 def test_every_kernel_follows_its_inputs_precision(dtype):
     def study(key, model, params):
         counts = kernels.simulate(key, params, 100)

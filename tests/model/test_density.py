@@ -37,6 +37,7 @@ def double_precision():
 
 
 @pytest.mark.parametrize(("model", "logits"), [*((m, False) for m in MODELS), (MODELS[1], True), (MODELS[3], True)])
+@pytest.mark.slow
 def test_density_is_the_numpyro_models_after_a_change_of_variables(model, logits):
     """Jacobian and gradient come from finite differences, so the hand-written derivatives are checked too."""
     density, rng = table_density(model, COUNTS, logits=logits), np.random.default_rng(0)

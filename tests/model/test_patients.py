@@ -132,6 +132,7 @@ def test_averages_weigh_each_patient_by_their_chance_of_the_stratum():
 
 
 @pytest.mark.parametrize(("variable", "column"), [("outcome", "y"), ("surrogate", "s")])
+@pytest.mark.slow
 def test_with_no_shift_being_missing_says_nothing_of_the_model(variable, column):
     patients, rng = ps.Patients.from_frame(cohort(60, 3), covariates=FORMULAS), np.random.default_rng(5)
     plain = patient_density(ps.Model(monotone=True), patients)

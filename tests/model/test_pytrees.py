@@ -24,6 +24,7 @@ def test_trials_go_under_jit_vmap_and_grad():
     assert (slopes.labels, slopes.notes) == (TRIALS.labels, TRIALS.notes)
 
 
+@pytest.mark.slow
 def test_trials_are_a_pytree_even_if_jax_is_imported_after_they_are_made():
     code = "import psjax; t = psjax.Trials([[[[1] * 2] * 2] * 2]); import jax; print(jax.tree.leaves(t)[0].shape)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "(1, 2, 2, 2)"
@@ -50,6 +51,7 @@ def test_a_replaced_sigma_makes_the_model_that_it_shows(before, after):
 
 
 @pytest.mark.filterwarnings("ignore::psjax.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_replaced_leaf_is_sampled_or_refused(example):
     def draws(model):
         return ps.sample(example, model, method="hmc", draws=25, warmup=25).draws

@@ -235,6 +235,7 @@ def test_the_real_files_are_read_as_they_are(data_dir):
     np.testing.assert_array_equal(epidural.counts[:, 1, 0, 1], source["n101"])
 
 
+@pytest.mark.slow
 def test_colorectal_matches_the_reference(data_dir):
     alive = ps.Landmark(time="surv", event="SURVIND", at=1, censored="drop")
     trials = ps.read_trials(

@@ -118,6 +118,7 @@ def simulated_tables(scheme, trials=250, arm=200):
 
 
 @pytest.mark.parametrize("scheme", ["independent", "after relapse", "separate"])
+@pytest.mark.slow
 def test_two_censored_landmarks_give_no_bias_and_honest_intervals(scheme):
     full, weighted, observed = simulated_tables(scheme)
     assert (weighted.sum(axis=1) <= observed + 1e-9).all()

@@ -106,7 +106,7 @@ def check_one_table(seed, folder):
                 np.testing.assert_array_equal(trials.counts, counts, f"{seed}: {path} without {name}")
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in (30, 60, 90))])
 def test_one_table(first, tmp_path):
     for seed in range(first, first + 30):
         check_one_table(seed, tmp_path)
@@ -156,6 +156,7 @@ def check_parsers_agree(seed, path):
     return finished.called
 
 
+@pytest.mark.slow
 def test_the_fast_parser_gives_the_readings_of_pandas(tmp_path):
     taken = [check_parsers_agree(seed, tmp_path / "trials.csv") for seed in [*range(100), 321]]
     assert 30 < sum(taken) < 90

@@ -227,6 +227,7 @@ def test_declared_levels_keep_their_order_and_their_spelling(tmp_path):
     assert genes.design.levels == {"gene": ("AA", "Aa", "aa")}
 
 
+@pytest.mark.slow
 def test_a_group_that_was_never_followed_up_gets_no_table_and_no_estimate():
     frame = cohort().query("trial == 'A'")
     with pytest.warns(ps.DataWarning, match="all the treated patients with S = 0 lack Y"):

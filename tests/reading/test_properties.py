@@ -67,6 +67,7 @@ def test_frames(table, keywords):
 
 @EXAMPLES
 @given(tables(), KEYWORDS, st.sampled_from(",;\t "), st.binary(max_size=3), st.integers(0, 400))
+@pytest.mark.slow
 def test_damaged_text(path, table, keywords, delimiter, noise, place):
     names, rows = table
     data = "\n".join(delimiter.join(map(str, row)) for row in [names, *rows]).encode(errors="replace")

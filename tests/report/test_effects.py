@@ -9,6 +9,7 @@ import pytest
 import scipy.stats
 from analysis.altering import clean
 from matplotlib.figure import Figure
+from support import saved_result
 
 import psjax as ps
 from psjax import cli
@@ -118,7 +119,7 @@ def test_the_command_takes_a_table_of_effects_to_a_report(tmp_path, capsys, monk
 
 
 def test_saved_files_open_as_they_were():
-    assert str(ps.load(SAVED / "effects_v2.nc")) == (SAVED / "effects_v2.txt").read_text(encoding="utf-8")
-    meta = ps.load(SAVED / "trial_level_v2.nc")
+    assert str(saved_result("effects_v2")) == (SAVED / "effects_v2.txt").read_text(encoding="utf-8")
+    meta = saved_result("trial_level_v2")
     assert meta.summary().at["slope", "estimate"] == pytest.approx(meta.draws["slope"].median())
     assert not meta.converged and meta.warnings[0].code == "trial_level_not_converged"

@@ -1,17 +1,16 @@
 """The figures draw the results' numbers, on the axes that they are given."""
 
-import pathlib
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import saved_result
 
 import psjax as ps
 
 
 @pytest.fixture(scope="module")
 def analysis():
-    return ps.load(pathlib.Path(__file__).parents[1] / "saved" / "analysis_v2.nc")
+    return saved_result("analysis_v2")
 
 
 def test_every_figure_uses_one_colour_for_a_stratum_and_the_given_axes(analysis):

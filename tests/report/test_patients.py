@@ -2,27 +2,25 @@
 
 import dataclasses
 import json
-import pathlib
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from support import saved_result
 
 import psjax as ps
 from psjax.core.display import as_text, interval
 
-SAVED = pathlib.Path(__file__).parents[1] / "saved"
-
 
 @pytest.fixture(scope="module")
 def analysis():
-    return ps.load(SAVED / "patients_v2.nc")
+    return saved_result("patients_v2")
 
 
 @pytest.fixture(scope="module")
 def with_rows():
-    return ps.load(SAVED / "patient_rows_v2.nc")
+    return saved_result("patient_rows_v2")
 
 
 def test_rows_are_saved_only_on_request(with_rows, tmp_path):
@@ -50,7 +48,7 @@ def test_without_rows_it_still_standardises_to_any_patients(analysis, with_rows)
 def test_coefficients_are_for_one_unit_of_the_covariate(analysis):
     posterior = analysis.posterior
     slopes = posterior.draws["strata_slopes"].sel(strata_term="age")
-    ages = ps.load(SAVED / "patient_rows_v2.nc").trials.to_frame()["age"]
+    ages = saved_result("patient_rows_v2").trials.to_frame()["age"]
     expected = (slopes.sel(stratum="always") - slopes.sel(stratum="never")).median() / ages.std(ddof=0)
     assert posterior.coefficients().at[("strata", "always", "age"), "estimate"] == pytest.approx(float(expected))
     overall = (posterior.draws["composition"].sel(feature="age") * posterior.draws["share"]).sum("stratum")

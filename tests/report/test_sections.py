@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysis.altering import alter
-from report.test_summary import load
+from support import saved_result
 
 import psjax as ps
 from psjax import cli
@@ -27,8 +27,9 @@ def section(analysis, title):
 
 
 @pytest.mark.parametrize("name", ["analysis_v2", "patients_v2", "effects_v2"])
+@pytest.mark.slow
 def test_the_page_speaks_of_the_users_names_and_has_no_code_outside_a_code_block(name):
-    page = load(name).with_names(**NAMES).to_html()
+    page = saved_result(name).with_names(**NAMES).to_html()
     images = [
         xml.etree.ElementTree.fromstring(base64.b64decode(image)) for image in re.findall(r'base64,([^"]+)', page)
     ]
@@ -56,7 +57,7 @@ def test_the_page_speaks_of_the_users_names_and_has_no_code_outside_a_code_block
 
 
 def test_names_change_the_words_alone_and_are_saved(tmp_path):
-    analysis = load("analysis_v2")
+    analysis = saved_result("analysis_v2")
     analysis.with_names(**NAMES).with_names(surrogate_name="response").save(tmp_path / "named.nc")
     named = ps.load(tmp_path / "named.nc")
     assert named.names == {"treatment": "chemotherapy", "surrogate": "response", "outcome": "cure <at> 5 years"}
@@ -65,21 +66,21 @@ def test_names_change_the_words_alone_and_are_saved(tmp_path):
     with pytest.raises(ValueError, match="outcome_name is 5"):
         analysis.with_names(outcome_name=5)
     with pytest.raises(ValueError, match=r"saved by psjax 0\.1\.0"):
-        load("analysis_v1").with_names(**NAMES)
+        saved_result("analysis_v1").with_names(**NAMES)
 
 
 def test_the_methods_are_those_of_the_run():
     ours, papers, patients, effects = (
-        section(load(f"{name}_v2"), "METHODS") for name in ("analysis", "paper", "patients", "effects")
+        section(saved_result(f"{name}_v2"), "METHODS") for name in ("analysis", "paper", "patients", "effects")
     )
-    sizes = load("analysis_v2").posterior.draws.sizes
+    sizes = saved_result("analysis_v2").posterior.draws.sizes
     assert f"{sizes['chain']} chains of {sizes['draw']} draws" in ours and "falls short of convergence" in ours
     assert "with random effects" in ours and "random effects" not in papers and "Gibbs sampling" in papers
     assert "(monotonicity) and that assignment acted only through" in patients and "negligible" not in patients
     assert "missing at random" in patients and "adjusted for age" in patients and "missing" not in ours
     assert "restricted maximum likelihood" in effects and "unknown in 1 of them" in effects and "strat" not in effects
     prior = ps.Model(random_effects=True, prior=ps.Prior(between_trials=0.7))
-    changed = alter(load("analysis_v2"), {"_primary.posterior.model": prior, "options.margin": 0.02})
+    changed = alter(saved_result("analysis_v2"), {"_primary.posterior.model": prior, "options.margin": 0.02})
     assert "with scale 0.7 " in section(changed, "METHODS") and "under 0.02 in size" in section(changed, "METHODS")
     for text in (ours, papers, patients, effects):
         paragraph, _, references = text.partition("References")
@@ -90,7 +91,7 @@ def test_the_methods_are_those_of_the_run():
 
 @pytest.mark.parametrize("name", ["analysis_v1", "analysis_v2", "paper_v2", "patients_v2"])
 def test_the_printed_call_has_the_options_of_the_run(name, monkeypatch):
-    analysis, signature, calls = load(name), inspect.signature(ps.analyze), []
+    analysis, signature, calls = saved_result(name), inspect.signature(ps.analyze), []
     monkeypatch.setattr(ps, "analyze", lambda *data, **options: calls.append(signature.bind(*data, **options)))
     monkeypatch.setattr(ps, "configure", lambda: None)
     exec("\n".join(program(analysis._subject())), {})
@@ -103,16 +104,15 @@ def test_a_landmarks_weighting_is_in_the_count_the_assumptions_and_the_methods()
     rng = np.random.default_rng(0)
     frame = dict(zip(("z", "s", "died"), rng.integers(2, size=(3, 400)), strict=True)) | {"t": rng.exponential(4, 400)}
     trials = ps.Trials.from_frame(frame, trial=False, outcome=ps.Landmark(time="t", event="died", at=3))
-    analysis = dataclasses.replace(load("paper_v2"), origin=origin_of(trials))
+    analysis = dataclasses.replace(saved_result("paper_v2"), origin=origin_of(trials))
     assert "patients in effect, once weighted for censoring, from 400 rows." in str(analysis)
-    assert "Censoring is unrelated" in section(analysis, "ASSUMPTIONS") and "ensor" not in load("paper_v2").to_text(
-        full=True
-    )
+    assert "Censoring is unrelated" in section(analysis, "ASSUMPTIONS")
+    assert "ensor" not in saved_result("paper_v2").to_text(full=True)
     assert all(words in section(analysis, "METHODS") for words in ("an effective", "beyond time 3", "by weighting"))
 
 
 def test_the_sensitivity_of_another_model_is_not_passed_off_as_the_verdicts():
-    analysis = load("paper_v2")
+    analysis = saved_result("paper_v2")
     other = alter(analysis, {"main.posterior.model": lambda model: model.replace(prior=ps.Prior(strata=(1, 2, 1, 1)))})
     assert "Sensitivity analyses varied" in section(analysis, "METHODS")
     assert "Sensitivity analyses varied" not in section(other, "METHODS")
@@ -120,9 +120,9 @@ def test_the_sensitivity_of_another_model_is_not_passed_off_as_the_verdicts():
 
 def test_a_threshold_that_rests_on_covariates_says_so():
     analysis = alter(
-        load("analysis_v2"), {"verdict.coded_headline": None}
+        saved_result("analysis_v2"), {"verdict.coded_headline": None}
     )  # without codes, a threshold is always given
-    adjusted = alter(analysis, {"threshold_effect.trials": load("patients_v2").trials})
+    adjusted = alter(analysis, {"threshold_effect.trials": saved_result("patients_v2").trials})
     said = ["have the covariates" in section(each, "VALIDATION AND PREDICTION") for each in (analysis, adjusted)]
     assert said == [False, True]
 
@@ -134,7 +134,8 @@ def test_published_differences_are_not_called_chances():
         "outcome_scale": "difference",
         "surrogate_better": "lower",
     }
-    analysis = alter(load("effects_v2"), {"trial_level.effects": lambda own: dataclasses.replace(own, **changes)})
+    changed = {"trial_level.effects": lambda effects: dataclasses.replace(effects, **changes)}
+    analysis = alter(saved_result("effects_v2"), changed)
     assert list(analysis.tables()["trials"])[1] == "Difference for the surrogate"
 
 
@@ -153,7 +154,7 @@ def test_the_command_writes_all_that_is_asked_for_and_its_call_repeats_it(tmp_pa
 
 
 def test_the_tables_hold_the_results_unrounded(tmp_path):
-    analysis = load("analysis_v2")
+    analysis = saved_result("analysis_v2")
     analysis.to_csv(tmp_path)
     effects, trials, counts = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("effects", "trials", "counts"))
     np.testing.assert_allclose(
@@ -169,7 +170,7 @@ def test_the_tables_hold_the_results_unrounded(tmp_path):
 
 
 def test_the_tables_replace_their_own_files_and_never_the_users(tmp_path):
-    analysis = load("analysis_v2")
+    analysis = saved_result("analysis_v2")
     (mine := tmp_path / "trials.csv").write_text("Trial,z,s,y\n")
     with pytest.raises(FileExistsError, match="not a table from psjax"):
         analysis.to_csv(tmp_path)
@@ -179,7 +180,7 @@ def test_the_tables_replace_their_own_files_and_never_the_users(tmp_path):
 
 
 def test_a_label_that_begins_like_a_formula_stays_text(tmp_path):
-    analysis = load("effects_v2")
+    analysis = saved_result("effects_v2")
     hostile = [
         "=1+1",
         "+A1",
@@ -212,5 +213,5 @@ def test_a_label_that_begins_like_a_formula_stays_text(tmp_path):
 
 
 def test_an_analysis_can_still_be_replaced_in_part():
-    analysis = load("analysis_v2").with_names(**NAMES)
+    analysis = saved_result("analysis_v2").with_names(**NAMES)
     assert dataclasses.replace(analysis, sensitivity={}).names == analysis.names

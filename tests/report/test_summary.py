@@ -1,13 +1,12 @@
 """The short answer: its size, its rounding, and which caveats and advice it gives."""
 
 import dataclasses
-import functools
-import pathlib
 import re
 
 import numpy as np
 import pytest
 from analysis.altering import alter, clean, effects, first_trials, noncompliance, profile, reported
+from support import saved_result
 
 import psjax as ps
 from psjax.analysis.findings import found
@@ -16,9 +15,7 @@ from psjax.model.estimands import Estimands
 from psjax.report.words.brief import BRIEFLY, GRAVE, REMARKS, STANDING, by_gravity
 from psjax.report.words.phrasebook import PHRASEBOOKS
 
-SAVED = pathlib.Path(__file__).parents[1] / "saved"
 ANALYSES = ["analysis_v1", "two_trials_v1", "noncompliance_v1", "analysis_v2", "paper_v2", "patients_v2", "effects_v2"]
-load = functools.cache(lambda name: ps.load(SAVED / f"{name}.nc"))
 
 
 def flat(analysis):
@@ -27,7 +24,7 @@ def flat(analysis):
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_it_is_about_25_lines_and_has_the_answer_and_the_effects(name):
-    analysis = load(name)
+    analysis = saved_result(name)
     lines = str(analysis).splitlines()
     assert 18 <= len(lines) <= 35 and max(map(len, lines)) <= 100 and analysis.verdict.headline in flat(analysis)
     assert analysis.to_text() == repr(analysis) and lines[-1].startswith("For everything: --full")
@@ -48,8 +45,9 @@ def test_it_is_about_25_lines_and_has_the_answer_and_the_effects(name):
         ("effects_v2", "word " * 12),
     ],
 )
+@pytest.mark.slow
 def test_no_name_or_caveat_makes_it_longer_than_35_lines(name, given):
-    analysis = load(name).with_names(treatment_name=given, surrogate_name=given, outcome_name=given)
+    analysis = saved_result(name).with_names(treatment_name=given, surrogate_name=given, outcome_name=given)
     long = dataclasses.replace(analysis.verdict, caveats=tuple(text * 9 for text in analysis.verdict.caveats))
     for each in (analysis, dataclasses.replace(analysis, verdict=long)):
         lines = str(each).splitlines()
@@ -138,8 +136,8 @@ def test_an_assumption_comes_first_only_if_these_data_speak_against_it():
 
 
 def test_one_trial_gives_no_firm_answer_if_the_sampler_or_the_fit_has_failed():
-    assert "THE ANALYSIS CANNOT JUDGE. The sampler did not converge" in flat(load("patients_v2"))
-    assert "draws=1000" in str(load("patients_v2"))
+    assert "THE ANALYSIS CANNOT JUDGE. The sampler did not converge" in flat(saved_result("patients_v2"))
+    assert "draws=1000" in str(saved_result("patients_v2"))
     changes = noncompliance() | first_trials(1) | {"main.weakness.check.p_value": 0.01}
     text = flat(reported(alter(clean(), changes)))
     assert "(PROVISIONAL: SEE THE MAIN CAVEAT)" in text and "Next: Look for data that are miscoded" in text

@@ -3,7 +3,6 @@
 import base64
 import dataclasses
 import io
-import pathlib
 import re
 import xml.etree.ElementTree
 
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from support import saved_result
 
 import psjax as ps
 from psjax.core.display import as_html, as_text, progress_bar
@@ -20,7 +20,6 @@ from psjax.data.quoting import quoted
 from psjax.simulation.chunks import COLUMNS
 from psjax.simulation.study import Study
 
-SAVED = pathlib.Path(__file__).parents[1] / "saved"
 RAW, SHOWN = "a\x1b[2J\x9b\x7f\r\n\x08\t\u202e\u2066z", r"a\x1b[2J\x9b\x7f\r\n\x08\t\u202e\u2066z"
 # Each label as it is given and as a figure shows it.
 LABELS = {"_$\\frac{$": "_$\\frac{$", "\\$5\x00\x1b\n": r"\$5\x00\x1b\n", "_\u202e\uffff": r"_\u202e\uffff"}
@@ -32,12 +31,12 @@ def assert_inert(text):
 
 @pytest.fixture(scope="module")
 def analysis():
-    return ps.load(SAVED / "two_trials_v1.nc")
+    return saved_result("two_trials_v1")
 
 
 @pytest.fixture(scope="module")
 def posterior():
-    return ps.load(SAVED / "posterior_v1.nc")
+    return saved_result("posterior_v1")
 
 
 def study_of(names):
@@ -109,7 +108,7 @@ def test_figures_show_names_and_labels_as_they_are(analysis, posterior):
     ):
         assert shown <= texts_of(draw(Figure().subplots()))
     assert shown <= texts_of(ps.plots.study(study_of(list(LABELS)), ax=Figure().subplots(ncols=3)))
-    curve, ax = ps.load(SAVED / "paper_v2.nc").sensitivity["harmed"], Figure().subplots()
+    curve, ax = saved_result("paper_v2").sensitivity["harmed"], Figure().subplots()
     ax.plot([], [], label="the user's own line")
     texts = texts_of(ps.plots.sensitivity(curve, ax=ax, names={"harmed": "$\\x$\x1b"}))
     assert {"the user's own line", r"Prior weight on $\x$\x1b (1 is flat, 0 is monotonicity)"} <= texts

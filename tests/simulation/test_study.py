@@ -53,6 +53,7 @@ def test_the_summary_is_that_of_the_replicates(result):
     assert abs(line.width / 3.92 - line.rmse) < 4 * line.rmse_se
 
 
+@pytest.mark.slow
 def test_a_hierarchical_model_is_scored_by_its_posterior_median():
     table = ps.study(ps.Scenario(ps.Model(sigma=0.2), PAPER), replicates=4).to_frame()
     pd.testing.assert_series_equal(table.estimate, table["median"], check_names=False)

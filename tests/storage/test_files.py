@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from support import saved_result
 
 import psjax as ps
 from psjax.storage.files import read_netcdf
@@ -26,7 +27,7 @@ def copy(tmp_path):
 
 
 def test_a_version_1_posterior_opens_whole():
-    post = ps.load(SAVED / "posterior_v1.nc")
+    post = saved_result("posterior_v1")
     assert post.model == ps.Model(monotone=True, sigma=0.2, prior=ps.Prior(strata=(2, 1, 1, 1)))
     assert (post.method, post.seed, post.versions["psjax"]) == ("hmc", 2**70, "0.1.0")
     assert post.trials.labels == ("01", "1", "é/NA") and post.trials.notes == ("Simulated.",)
@@ -48,14 +49,15 @@ def assert_contains(found, expected):
 
 
 def test_a_version_1_analysis_opens_whole():
-    analysis = ps.load(SAVED / "analysis_v1.nc")
+    analysis = saved_result("analysis_v1")
     assert_contains(analysis.to_dict(), json.loads((SAVED / "analysis_v1.json").read_text(encoding="utf-8")))
     assert analysis.verdict.headline in html.unescape(analysis.to_html())
 
 
 @pytest.mark.parametrize("name", ["noncompliance_v1", "two_trials_v1", "paper_v2", "analysis_v2", "patients_v2"])
+@pytest.mark.slow
 def test_an_analysis_survives_saving_again(name, tmp_path):
-    analysis = ps.load(SAVED / f"{name}.nc")
+    analysis = saved_result(name)
     analysis.save(tmp_path / "again.nc")
     again = ps.load(tmp_path / "again.nc")
     assert analysis.to_text(full=True) == again.to_text(full=True)
@@ -64,12 +66,12 @@ def test_an_analysis_survives_saving_again(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["paper_v2", "analysis_v2", "patients_v2"])
 def test_an_analysis_prints_as_it_did_when_saved(name):
-    assert str(ps.load(SAVED / f"{name}.nc")) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
+    assert str(saved_result(name)) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["noncompliance_v1", "two_trials_v1"])
 def test_the_report_of_a_version_1_analysis_has_the_sentences_and_the_estimates_that_it_first_printed(name):
-    analysis, then = ps.load(SAVED / f"{name}.nc"), (SAVED / f"{name}.txt").read_text(encoding="utf-8")
+    analysis, then = saved_result(name), (SAVED / f"{name}.txt").read_text(encoding="utf-8")
     verdict, now = analysis.verdict, " ".join(analysis.to_text(full=True).split())
     for sentence in (verdict.headline, *verdict.findings, *verdict.caveats):
         assert sentence in now and sentence in " ".join(then.split())
@@ -82,13 +84,13 @@ def test_the_report_of_a_version_1_analysis_has_the_sentences_and_the_estimates_
 
 def test_a_version_1_analysis_lends_its_versions_to_its_fits_and_gets_no_codes(monkeypatch):
     monkeypatch.setattr(ps, "__version__", "9.9")
-    analysis = ps.load(SAVED / "noncompliance_v1.nc")
+    analysis = saved_result("noncompliance_v1")
     assert analysis.complier_fit.versions == analysis.versions and analysis.versions["psjax"] == "0.1.0"
     assert (analysis.verdict.coded_headline, analysis.verdict.coded_caveats) == (None, ())
 
 
 def test_a_version_2_analysis_keeps_its_codes():
-    analysis = ps.load(SAVED / "paper_v2.nc")
+    analysis = saved_result("paper_v2")
     verdict, (note,) = analysis.verdict, analysis.posterior.notes
     assert (note.code, note.values) == ("counts_rounded", {"n_counts": 24})
     assert verdict.coded_headline.code == "not_converged" and len(verdict.coded_caveats) == len(verdict.caveats)
@@ -96,7 +98,7 @@ def test_a_version_2_analysis_keeps_its_codes():
 
 
 def test_a_version_1_analysis_rests_on_the_papers_model_and_a_later_one_keeps_its_own():
-    old, new = ps.load(SAVED / "analysis_v1.nc"), ps.load(SAVED / "analysis_v2.nc")
+    old, new = saved_result("analysis_v1"), saved_result("analysis_v2")
     assert old.primary is old.main and old.options.model == "paper" and old.verdict.answers == {}
     assert new.posterior.model == ps.Model(random_effects=True) and not new.main.model.random_effects
     assert new.verdict.answers["necessity"].coded_would_settle.values == {"cause": "not_converged"}
@@ -120,7 +122,7 @@ def test_a_fit_survives_saving(method, example, tmp_path):
 
 def test_numbers_that_are_not_finite_survive_saving(tmp_path):
     limits = np.array([[-np.inf, np.inf], [np.nan, 1], [0, 1]])
-    fit = ps.load(SAVED / "two_trials_v1.nc").main.fit
+    fit = saved_result("two_trials_v1").main.fit
     dataclasses.replace(fit, _intervals={(0.9, "odds_ratio"): limits}).save(tmp_path / "fit.nc")
     table = ps.load(tmp_path / "fit.nc").summary(level=0.9, scale="odds_ratio")
     np.testing.assert_array_equal(table[["lower", "upper"]], limits)

@@ -9,6 +9,7 @@ import re
 import h5py
 import numpy as np
 import pytest
+from support import saved_result
 
 import psjax as ps
 from psjax.data.cohort import Cohort
@@ -41,7 +42,7 @@ def test_the_files_of_the_present_version_have_every_record():
 
 @pytest.fixture(scope="module")
 def posterior():
-    return ps.load(SAVED / "posterior_v1.nc")
+    return saved_result("posterior_v1")
 
 
 def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeypatch):

@@ -1,17 +1,16 @@
 """`better=` turns every criterion, prediction and answer round, and leaves effects their own sign."""
 
 import dataclasses
-import pathlib
 
 import numpy as np
 import pytest
+from support import saved_result
 
 import psjax as ps
 from psjax.analysis.questions.causal import draws_of, sufficiency
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import SURROGATE
 
-SAVED = pathlib.Path(__file__).parents[1] / "saved"
 NEW = {"treated": (450, 500), "control": (100, 500)}
 
 
@@ -24,7 +23,7 @@ def turned(posterior):
 @pytest.mark.parametrize(("name", "sign"), [("survival", 1), ("continuous", 1), ("count", -1)])
 def test_a_benefit_becomes_a_harm(name, sign):
     """In each of these files the surrogate helps."""
-    good = ps.load(SAVED / f"{name}_v2.nc")
+    good = saved_result(f"{name}_v2")
     bad = turned(good)
     assert good.summary().equals(bad.summary()) and sign * good.summary().at["helped", "estimate"] > 0
     assert ps.surrogacy(good).p_offset > 0.5 and ps.surrogacy(bad).p_offset < 0.1
@@ -37,7 +36,7 @@ def test_a_benefit_becomes_a_harm(name, sign):
 
 
 def test_a_default_margin_is_stated_with_its_rule_and_a_given_one_is_in_the_endpoints_units():
-    posterior = ps.load(SAVED / "continuous_v2.nc")
+    posterior = saved_result("continuous_v2")
     default, given = ps.surrogacy(posterior), ps.surrogacy(posterior, margin=0.05)
     assert default.margin == pytest.approx(posterior.trials.endpoint.sd / 10) and given.margin == 0.05
     assert "a tenth of the standard deviation" in " ".join(str(default).split()) and "default" not in str(given)
@@ -45,7 +44,7 @@ def test_a_default_margin_is_stated_with_its_rule_and_a_given_one_is_in_the_endp
 
 
 def test_a_saved_curve_can_be_read_at_any_time_within_follow_up():
-    posterior = ps.load(SAVED / "survival_v2.nc")
+    posterior = saved_result("survival_v2")
     np.testing.assert_allclose(posterior.summary(at=2.0).estimate, posterior.summary().estimate)
     early, late = (posterior.means(at=at).estimate for at in (0.5, 3))
     area = posterior.means(at=3, scale="rmst").estimate
@@ -59,7 +58,7 @@ def test_a_saved_curve_can_be_read_at_any_time_within_follow_up():
 def test_the_figure_draws_the_curves_and_the_check():
     import matplotlib.pyplot as plt
 
-    posterior = ps.load(SAVED / "survival_v2.nc")
+    posterior = saved_result("survival_v2")
     panels = {ax.get_title(): ax for ax in ps.plots.survival(posterior).axes}
     assert list(panels) == [*posterior.model.strata, "Control", "Treatment"]
     drawn = np.interp(2, *panels["helped"].lines[-1].get_data())
@@ -73,6 +72,6 @@ def test_the_words_give_a_fall_as_the_benefit():
     ruling = sufficiency(
         draws_of(ace, np.full(ace.shape, 1 / 3), ps.Model(monotone=True).structure.strata, sign=-1), 0.1
     )
-    words = dataclasses.replace(SURROGATE, family=ps.load(SAVED / "count_v2.nc").trials.endpoint)
+    words = dataclasses.replace(SURROGATE, family=saved_result("count_v2").trials.endpoint)
     assert ruling.answer == "yes" and "its effect is -0.600 (-0.6" in word(ruling.reason, words)
     assert "that is under -0.1," in word(ruling.reason, words)

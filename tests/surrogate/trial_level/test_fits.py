@@ -101,6 +101,7 @@ def test_the_posterior_is_that_of_a_sum_over_the_prior(correlation):
 
 
 @pytest.mark.parametrize("correlation", [NOISY.correlation, None], ids=["known", "unknown"])
+@pytest.mark.slow
 def test_a_profile_limit_has_the_cutoffs_deviance_and_no_point_of_a_grid_is_beyond_it(correlation):
     effects = dataclasses.replace(NOISY, correlation=correlation)
     table, (*grid, _) = ps.trial_level(effects, method="reml").summary(), from_the_prior(effects, 2**15)
@@ -134,6 +135,7 @@ def test_a_profile_limit_has_the_cutoffs_deviance_and_no_point_of_a_grid_is_beyo
 
 
 @pytest.mark.parametrize("method", ["bayes", "reml"])
+@pytest.mark.slow
 def test_intervals_reach_a_boundary_only_where_the_data_allow_it(method):
     line = ps.trial_level(ps.TrialEffects(X, 0.5 * X, 0.05, 0.05, 0.5), method=method).summary()
     assert (line.at["correlation", "upper"], line.at["r2", "upper"], line.at["residual_sd", "lower"]) == (1, 1, 0)
@@ -145,6 +147,7 @@ def test_intervals_reach_a_boundary_only_where_the_data_allow_it(method):
 
 
 @pytest.mark.parametrize("method", ["bayes", "ml"])
+@pytest.mark.slow
 def test_units_and_directions_change_nothing_else(method):
     fit = ps.trial_level(NOISY, method=method)
     changes = {"surrogate": 1e3 * X, "surrogate_se": 1e3 * NOISY.surrogate_se, "correlation": -NOISY.correlation}
@@ -191,6 +194,7 @@ def test_a_left_out_trials_own_noise_is_allowed_for():
     assert [row.estimate, row.upper - row.estimate] == pytest.approx([0.06, 1.96 * 0.08], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_unknown_correlation_is_varied_and_said(meta):
     with pytest.warns(ps.DataWarning, match="unknown in 7 of the trials, and was allowed to lie from 0 to 0.8"):
         fit = ps.trial_level(dataclasses.replace(NOISY, correlation=None, correlation_range=(0, 0.8)), method="ml")
@@ -212,6 +216,7 @@ def test_few_trials_are_refused_or_cautioned():
 
 
 @pytest.mark.parametrize("method", ["bayes", "reml"])
+@pytest.mark.slow
 def test_a_fit_comes_back_as_it_was_saved(method, tmp_path):
     fit = ps.trial_level(NOISY, method=method, seed=3)
     validation = fit.cross_validate(folds=3)
