@@ -7,7 +7,7 @@ Work on threads is cancelled cooperatively: after an interrupt, each thread stop
 import contextvars
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -21,6 +21,7 @@ from psjax.core.runtime import chosen_cpu_devices, float64
 _A = TypeVar("_A")
 _T = TypeVar("_T")
 _GRACE = 0.5  # the seconds that an interrupt waits for threads to stop; one that is compiling stops later
+_WAKE = 0.2  # the seconds between looks for an interrupt: one that comes just as a wait begins does not end that wait
 
 
 class _Worker(threading.local):
@@ -136,7 +137,7 @@ def _on_threads(function: Callable[[_A], _T], tasks: list[_A], devices: list[Any
     try:
         for task in tasks:
             futures.append(pool.submit(function, task))
-        return [future.result() for future in futures]
+        return [_result(future) for future in futures]
     except KeyboardInterrupt:
         patience = _GRACE
         raise
@@ -144,6 +145,12 @@ def _on_threads(function: Callable[[_A], _T], tasks: list[_A], devices: list[Any
         stops[-1].set()
         pool.shutdown(wait=False, cancel_futures=True)
         wait([future for future in futures if not future.done()], patience)
+
+
+def _result(future: Future[_T]) -> _T:
+    while not wait([future], _WAKE).done:
+        pass
+    return future.result()
 
 
 def on_one_worker(function: Callable[[], _T]) -> _T:
