@@ -56,7 +56,7 @@ def _identification(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _signs(evidence: Evidence) -> Iterator[Finding]:
-    """Names the effects whose credible interval excludes zero while their profile-likelihood interval does not."""
+    """Names the principal effects whose credible interval excludes zero while their profile interval does not."""
     primary = evidence.primary
     if primary.fit is None:
         return
@@ -88,7 +88,7 @@ def reversed_benefit(evidence: Evidence) -> Iterator[Finding]:
 
 
 def exclusion(evidence: Evidence) -> Iterator[Finding]:
-    """The likelihood-ratio test of the exclusion restriction within the monotone model, or why there is none."""
+    """The likelihood-ratio test of the exclusion restriction within the monotone model, or why it cannot be made."""
     restricted = evidence.complier_fit
     assert restricted is not None
     if not evidence.models:
@@ -170,7 +170,7 @@ def coding(evidence: Evidence) -> Iterator[Finding]:
 
 
 def between_trials(evidence: Evidence, predicts: bool) -> Iterator[Finding]:
-    """States what the primary model assumes in comparing trials. `predicts` is whether a new trial is predicted."""
+    """States what the primary model assumes in comparing trials, and, if `predicts`, in predicting a new one."""
     if len(evidence.trials) == 1:
         return
     if not evidence.primary.model.random_effects:

@@ -64,11 +64,11 @@ def found(code: str, **values: Any) -> Finding:
 
 
 def by_stratum(summary: pd.DataFrame) -> dict[str, tuple[Any, ...]]:
-    """A posterior's summary as the values of a finding."""
+    """Converts a posterior's summary table, a row for each stratum, into the values that a `Finding` holds."""
     columns = {"medians": "estimate", "lowers": "lower", "uppers": "upper"}
     return {"strata": tuple(summary.index)} | {key: tuple(summary[name].tolist()) for key, name in columns.items()}
 
 
 def from_message(message: str) -> Finding:
-    """A result's warning or reason as a finding. Text that has no code is passed on unread."""
+    """Converts a result's warning into a `Finding`. Text that has no message code is passed on unchanged."""
     return Finding(message.code, message.values) if isinstance(message, Message) else found("uncoded", text=message)

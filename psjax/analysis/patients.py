@@ -52,7 +52,7 @@ def about_patients(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _signs(evidence: Evidence, parameter: str) -> Iterator[Finding]:
-    """The effects whose interval comes to cover zero, or to exclude it, as values depart from missing at random."""
+    """The effects whose interval comes to cover zero, or to exclude it, when values are not missing at random."""
     curve = evidence.sensitivity[parameter]
     table = tipping_table(evidence, parameter)
     rows = {stratum: table.loc[conclusion] for stratum, conclusion in sign_conclusions(curve.model).items()}

@@ -43,7 +43,7 @@ class Plan:
         return Evidence(data, options, store)
 
     def judge(self, evidence: Evidence) -> Judgement:
-        """Applies the rules. The findings need all the evidence, so while any is waiting they wait to be read."""
+        """Applies the plan's rules. Findings that need evidence not yet computed are left until they are read."""
         decision = self.add_remedies(evidence, self.decide(evidence))
         decided = dataclasses.replace(evidence, decision=decision)
 

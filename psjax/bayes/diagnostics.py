@@ -52,7 +52,7 @@ def _score_table(size: int) -> Float[np.ndarray, " half_rank"]:
 
 
 def _flat_order(values: Float[np.ndarray, "quantity draw"], kind: Any = None) -> Int[np.ndarray, " place"]:
-    """The places in the flattened array that sort each row."""
+    """The indices that sort each row of an array, counted along the flattened array."""
     return (np.argsort(values, axis=1, kind=kind) + values.shape[1] * np.arange(len(values))[:, None]).ravel()
 
 
@@ -76,7 +76,7 @@ def _r_hat(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray
 
 
 def _effective_size(scores: Float[np.ndarray, "quantity chain draw"]) -> Float[np.ndarray, " quantity"]:
-    """By Geyer's initial monotone sequence of paired autocorrelations."""
+    """The effective sample size of some chains, by Geyer's initial monotone sequence of paired autocorrelations."""
     _, chains, length = scores.shape
     means, padded = scores.mean(axis=-1, keepdims=True), scipy.fft.next_fast_len(2 * length, real=True)
     spectrum = scipy.fft.rfft(scores - means, padded)

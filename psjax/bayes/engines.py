@@ -60,7 +60,7 @@ class Engine(Declaration):
     adapts_longer: ClassVar[bool] = True
 
     def check(self, model: Model, of_patients: bool = False) -> None:
-        """Refuses a model, or data that are more than the paper's table, for which the sampler has no form."""
+        """Raises an error if this sampler cannot take the model, or cannot take patient-level data that it is given."""
 
     def supports(self, model: Model, of_patients: bool = False) -> bool:
         """Whether the sampler has a form for this model, on the paper's table or on patients."""
@@ -82,7 +82,7 @@ class Engine(Declaration):
 
     @abc.abstractmethod
     def defaults(self, model: Model, n_trials: int, many: bool, draws: int | None) -> Lengths:
-        """The lengths of a run for one table or for each of `many`, given any number of draws that the user chose."""
+        """The default MCMC lengths for one table or for each of `many`, given any draws that the user chose."""
 
     @abc.abstractmethod
     def width(self, job: Job, many: bool) -> int:
@@ -94,7 +94,7 @@ class Engine(Declaration):
 
 
 def _slowness(model: Model) -> int:
-    """About how many iterations a model takes for what one does in the paper's homogeneous model."""
+    """The factor by which a model needs more MCMC iterations than the paper's homogeneous model does."""
     return 3 if model.hierarchical else 2 if model.random_effects else 1
 
 
@@ -122,7 +122,7 @@ class Nuts(Engine):
 
 
 def nuts_acceptance(density: Density) -> Float[Array, "*batch"]:
-    """NUTS's target acceptance rate: higher where trials differ or a concentration is under 1, which make corners."""
+    """NUTS's target acceptance rate, raised where trials differ or a Dirichlet concentration is under 1."""
     if not isinstance(density.prior, PaperPrior):
         return namespace(density).full_like(density.prior.information[..., 0], 0.95)
     usual, concentration = 0.95 if density.structure.hierarchical else 0.9, density.prior.concentration
@@ -193,7 +193,7 @@ class Hmc(Engine):
 
 
 def _worth_rotating(density: Density) -> bool:
-    """Whether the rows cost so much that learning the posterior's correlations, a matrix product a step, pays."""
+    """Whether there are so many rows of patients that it pays to decorrelate the posterior before sampling it."""
     if not isinstance(density.rows, PatientRows):
         return False
     n_coordinates = sum(leaf[0].size for leaf in jax.tree.leaves(density.scale()))
@@ -201,17 +201,17 @@ def _worth_rotating(density: Density) -> bool:
 
 
 def hmc_chains(model: Model, n_trials: int) -> int:
-    """The HMC's chains for one table. With random effects in very many trials, one narrow block is draws enough."""
+    """The default number of HMC chains for one table of counts: fewer with random effects in over 100 trials."""
     return 16 if model.random_effects and n_trials > 100 else 64
 
 
 def _patient_lanes(n_rows: float) -> int:
-    """The chains in a block of the HMC for patients, whose rows already fill the vectors."""
+    """The number of HMC chains to run side by side on patient-level data: fewer if there are many rows."""
     return 8 if n_rows <= _MANY_ROWS else 4
 
 
 def patient_chains(data: Data) -> int:
-    """The HMC's chains for one set of patients, which are two blocks."""
+    """The default number of HMC chains for one set of patient-level data."""
     if not ((family := family_of(data)).tabular or design_of(data)):
         return 2 * _TALLY_LANES
     return 2 * _patient_lanes(arranged(kinds_of(records_of(data), family)).weight.size)
@@ -261,7 +261,7 @@ def _precision(engine: Engine, models: Sequence[Model], counts: np.ndarray, dtyp
 
 
 def check_size(values: float) -> None:
-    """Refuses at once a run whose draws, so many numbers in all, would not fit in memory."""
+    """Raises an error before sampling if the draws, so many numbers in all, would not fit in memory."""
     if 8 * values > MAX_DRAW_BYTES:
         raise ValueError(
             f"These draws would take {8 * values / 2**30:,.1f} GiB, and the limit is {MAX_DRAW_BYTES // 2**30}. "

@@ -20,7 +20,7 @@ _PULL = 0.1  # in posterior standard deviations, when the prior weight on the mo
 
 
 def warn_about_shares(data: Data, draws: xr.Dataset, model: Model) -> tuple[str, ...]:
-    """Warns if the posterior shows a sign that the prior pulls it toward, and that is lost without the prior."""
+    """Warns if an effect's sign is shown only because of the flat prior on the strata's shares."""
     counts = data.counts[comparing(data)]
     if model.one_sided:  # the data then fix every share
         return ()
@@ -43,7 +43,7 @@ def warn_about_shares(data: Data, draws: xr.Dataset, model: Model) -> tuple[str,
 
 
 def effect_with_fewest_moved(counts: Float[np.ndarray, "trial z s y"]) -> tuple[float, float]:
-    """The effect in `helped` and its standard error if nobody is harmed, by regression across trials, with no prior."""
+    """The effect in `helped` and its standard error if nobody is harmed, by regression across trials with no prior."""
     rates, arms = surrogate_rates(counts, prior=0.5), counts.sum(axis=(2, 3)) + 1
     treated, treated_variance = _at_all_helped(
         counts[:, TREATED, 1], rates[:, [CONTROL, TREATED]], arms[:, [CONTROL, TREATED]]

@@ -79,11 +79,11 @@ class Job:
         return dataclasses.replace(self, thin=round(self.thin * effort.thin), warmup=warmup, caution=effort.caution)
 
     def only(self, tables: np.ndarray) -> "Job":
-        """The job for some of the tables, reporting no progress."""
+        """The same sampling job for only some of its tables, without progress reports."""
         return dataclasses.replace(self, density=map_batched(lambda leaf: leaf[tables], self.density), report=ignore)
 
     def split(self, width: int) -> list["Job"]:
-        """Jobs of at most `width` lanes, each with its own random stream, in the order of the lanes."""
+        """Splits a sampling job into jobs of at most `width` chains, in order, each with its own random stream."""
         tables = max(width // self.chains, 1)
         parts = [
             (np.arange(table, min(table + tables, self.n_tables)), min(width, self.chains - chain))
@@ -98,7 +98,7 @@ class Job:
         ]
 
     def wanted(self, draws: Packed) -> Packed:
-        """What this job keeps of a sampler's records, which have the draw in front and the lane last."""
+        """The part of a sampler's raw output, which has the draw first and the chain last, that this job keeps."""
         if not self.everything:
             return draws._replace(pi=None, by_trial=None)
         if not self.spare_trials:
@@ -106,7 +106,7 @@ class Job:
         return draws._replace(pi=draws.pi[:, :, : self.n_trials], by_trial=draws.by_trial[:, :, : self.n_trials])
 
     def run(self, width: int | None = None) -> Chains:
-        """Runs every lane once, in blocks of this width spread over the cores or devices."""
+        """Runs every chain of the job once, in blocks of `width` chains that are spread over the cores or devices."""
         lanes = width or self.engine.width(self, many=False)
 
         def block(job: Job) -> Chains:
@@ -117,7 +117,7 @@ class Job:
         return join_lanes(parallel_map(block, self.split(lanes)))
 
     def by_table(self, values: Float[np.ndarray, "draw ... lane"]) -> Float[np.ndarray, "table chain draw ..."]:
-        """One of a sampler's records, with its lanes split into tables and chains and put in front."""
+        """Reshapes one array of a sampler's raw output so that its first axes are the table and the chain."""
         return np.moveaxis(values, -1, 0).reshape(-1, self.chains, *values.shape[:-1])
 
     def effects(self, chains: Chains) -> Float[np.ndarray, "table chain draw stratum"]:
@@ -148,7 +148,7 @@ def make_job(
 
 
 def usual_size(n_trials: int) -> int:
-    """The least of 12, 16, 20, 24, 28, 32, 40, 48 and so on that holds so many trials. An empty one changes nothing."""
+    """Rounds a number of trials up to 12, 16, 20, 24, 28, 32, 40, 48 and so on, so that few programs are compiled."""
     step = max(4, 2 ** (n_trials.bit_length() - 3))
     return max(12, step * math.ceil(n_trials / step))
 
@@ -168,7 +168,7 @@ class Mixed(NamedTuple):
 
 
 def _spliced(chains: Chains, pieces: int, draws: int) -> Chains:
-    """Chains in which each run of `pieces` adjacent lanes has been joined, end to end, into one of `draws` draws."""
+    """Joins each run of `pieces` adjacent short chains, end to end, into one chain of `draws` draws."""
 
     def splice(values: np.ndarray) -> np.ndarray:
         stacked = np.moveaxis(values.reshape(*values.shape[:-1], -1, pieces), -1, 0)

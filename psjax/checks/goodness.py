@@ -137,7 +137,7 @@ def _replicates(trials: Trials, params: Params, number: int, rng: np.random.Gene
 def _refitted(
     tables: Float[np.ndarray, "table trial z s y"], model: Model, seed: int
 ) -> Float[np.ndarray, "table trial"]:
-    """Each trial's deviance at its table's own maximum."""
+    """Refits the model to each table of counts by maximum likelihood, and gives each trial's deviance."""
     return trial_deviances(maximise_tables(tables, model, seed).to_params(), tables)
 
 

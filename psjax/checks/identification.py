@@ -90,7 +90,7 @@ def _trial_jacobians(
 
 
 def decomposed(matrix: np.ndarray) -> tuple[Float[np.ndarray, " parameter"], Float[np.ndarray, "parameter parameter"]]:
-    """A singular value and direction for every column, even if there are fewer rows."""
+    """The singular values and right singular vectors of a matrix: one for every column, even with fewer rows."""
     tall = np.pad(matrix, ((0, max(matrix.shape[1] - len(matrix), 0)), (0, 0)))
     return np.linalg.svd(tall, full_matrices=False)[1:]
 

@@ -73,7 +73,7 @@ class _Link(NamedTuple):
 
 
 def _link(data: Data, structure: Structure, drawn: Estimands) -> _Link:
-    """The logit for a binary endpoint. Another's quantity, in units of its span, is a tangent at a typical trial's."""
+    """The scale on which the model is linearised: the logit for a binary endpoint, and otherwise a linear one."""
     family = family_of(data)
     means = family.value(drawn.typical)[:, None] if drawn.by_trial is None else drawn.by_trial
     free = np.broadcast_to(free_outcomes(structure, means), (*drawn.pi.shape[:2], structure.n_outcomes))
@@ -90,7 +90,7 @@ def _link(data: Data, structure: Structure, drawn: Estimands) -> _Link:
 
 
 def linearised(posterior: Posterior) -> Linearised:
-    """A posterior's model, linearised at evenly spaced draws."""
+    """A linear approximation of a posterior's model at evenly spaced draws, from which to compute information."""
     model, data, hierarchy = posterior.model, posterior.trials, hierarchy_in(posterior)
     structure, shape = model.structure, posterior.draws["ace"].shape[:2]
     chosen = np.unravel_index(np.linspace(0, np.prod(shape) - 1, _DRAWS).astype(int), shape)
@@ -172,7 +172,7 @@ def _sources(
 def _within(
     every: Float[np.ndarray, "draw trial cell"], variance: Float[np.ndarray, "z s"] | None
 ) -> Float[np.ndarray, "draw trial cell cell"]:
-    """The covariance of one patient's cell. `variance` takes the place of a binary endpoint's in each group."""
+    """The covariance of one patient's indicators of S by Y. `variance` is that of an endpoint that is not binary."""
     cells, same_arm = every[..., _KEPT], np.kron(np.eye(2), np.ones((3, 3)))
     within = (cells[..., None] + _EDGE) * np.eye(len(_KEPT)) - same_arm * cells[..., None] * cells[..., None, :]
     if variance is None:

@@ -228,7 +228,7 @@ def _at(model: Model, parameter: str, value: float) -> Model:
 
 
 def _on_curve(note: str, parameter: str, points: dict[str, float]) -> str:
-    """A warning that names cases, with the values of the parameter in their place."""
+    """Rewords a warning about some cases of a sensitivity curve to name the varied parameter's values instead."""
     if not (isinstance(note, Message) and note.code == "poor_mixing"):
         return note
     poor = tuple(np.asarray(points[case]).item() for case in note.values["cases"])

@@ -47,7 +47,7 @@ _EXAMPLES = """examples:
 
 
 def run() -> int:
-    """`main`, in a process of its own, which need not search for garbage while it imports or when it ends."""
+    """Runs `main` as a whole process, with garbage collection paused while it imports and when it ends."""
     gc.set_threshold(100_000)
     try:
         with ending_on_interrupt():

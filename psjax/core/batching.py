@@ -45,7 +45,7 @@ def _is_shared(node: object) -> bool:
 
 
 def map_batched(function: Callable[[Any], Any], tree: _T) -> _T:
-    """`function` of every array in a tree but those that are `Shared`."""
+    """Applies `function` to every array in a pytree, except those that are marked `Shared`."""
     return jax.tree.map(lambda node: node if _is_shared(node) else function(node), tree, is_leaf=_is_shared)
 
 
@@ -100,7 +100,7 @@ def checkpoint() -> None:
 
 
 def parallel_map(function: Callable[[_A], _T], items: Iterable[_A]) -> list[_T]:
-    """`function` of each item, in float64, on every core or device. A nested call stays on its thread."""
+    """Applies `function` to each item, in float64, on every core or device. A nested call stays on its thread."""
     tasks = list(items)
     devices = worker_devices() if _worker.device is None else [_worker.device]
 
@@ -128,7 +128,7 @@ def interruptibly(function: Callable[[], _T]) -> _T:
 
 
 def _on_threads(function: Callable[[_A], _T], tasks: list[_A], devices: list[Any]) -> list[_T]:
-    """`function` of each task, on a thread for each device. An interrupt or an error cancels the other tasks."""
+    """Applies `function` to each task, on a thread for each device. An interrupt or an error cancels the rest."""
     stops = (*_worker.stops, threading.Event())
     idle = iter(devices)
     pool = ThreadPoolExecutor(len(devices), initializer=lambda: vars(_worker).update(device=next(idle), stops=stops))
@@ -165,17 +165,17 @@ def on_one_worker(function: Callable[[], _T]) -> _T:
 
 
 def take_lanes(tree: _T, lanes: np.ndarray) -> _T:
-    """The chosen lanes of every array in a tree."""
+    """Selects some lanes (elements of the batch, on the last axis) from every array in a pytree."""
     return jax.tree.map(lambda array: array.take(lanes, axis=-1), tree)
 
 
 def join_lanes(trees: list[_T]) -> _T:
-    """Trees of arrays joined along their lanes, on the host."""
+    """Concatenates pytrees of arrays along their last axis, that of the batch, as NumPy arrays."""
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *trees)
 
 
 def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
-    """`kernel` on blocks of exactly `width` lanes, so that one compilation serves any batch."""
+    """Runs `kernel` over a batch in blocks of exactly `width` elements, so that one compilation serves any batch."""
     n_lanes = jax.tree.leaves(inputs)[0].shape[-1]
 
     def block(start: int) -> _T:

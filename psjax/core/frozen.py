@@ -90,7 +90,7 @@ class _Field:
 
 @functools.cache
 def _guard_fields(kind: Any) -> None:
-    """Gives each public field its descriptor. It waits for an instance, as `dataclass` overwrites class attributes."""
+    """Gives a result class a descriptor for each public field, on first use, as `dataclass` would overwrite them."""
     for field in dataclasses.fields(kind):
         if not field.name.startswith("_"):
             setattr(kind, field.name, _Field(field.name, field.default))

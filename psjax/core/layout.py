@@ -16,7 +16,7 @@ def total(values: Float[np.ndarray | jax.Array, "  row *lane"]) -> Float[jax.Arr
 
 
 def for_each_row(values: Float[np.ndarray | jax.Array, "*lane"], n_rows: int) -> Float[jax.Array, "  row *lane"]:
-    """The values once for each row. Unlike a plain broadcast, its derivative is a `total`."""
+    """Repeats some values for each row. Unlike a plain broadcast, its derivative is a sum that XLA vectorises."""
     return jnp.tensordot(jnp.ones(n_rows, values.dtype), values, 0, precision="highest")
 
 

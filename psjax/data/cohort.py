@@ -214,7 +214,7 @@ def n_missing(data: Data) -> dict[str, float]:
 
 
 def partly_missing(data: Data) -> list[str]:
-    """Which of "surrogate" and "outcome" some like patients have and some lack, so can be missing not at random."""
+    """Which of "surrogate" and "outcome" is missing for only some of the patients who are otherwise alike."""
     by_value = {"surrogate": data.cells.swapaxes(2, 3), "outcome": data.cells}
     return [name for name, cells in by_value.items() if (cells[..., :UNSEEN].sum(axis=-1) * cells[..., UNSEEN]).any()]
 
@@ -237,7 +237,7 @@ def outline(data: Data) -> dict[str, object]:
 
 
 def _never_whole(cells: Float[np.ndarray, "trial z 3 3"]) -> Bool[np.ndarray, "z known value"]:
-    """For S and then Y as the one that is known, the groups of several patients who all lack the other."""
+    """Marks, by arm and value of S or of Y, the groups of several patients who all lack the other variable."""
     pooled = np.stack([cells.sum(axis=0), cells.sum(axis=0).swapaxes(1, 2)], axis=1)[:, :, :UNSEEN]
     return (pooled[..., UNSEEN] >= _SEVERAL) & (pooled[..., :UNSEEN].sum(axis=-1) == 0)
 
@@ -261,7 +261,7 @@ def labels_where(data: Data, trials: Iterable[object]) -> tuple[str, ...]:
 
 
 def _completed(cells: Float[np.ndarray, "trial z 3 3"]) -> Float[np.ndarray, "trial z s y"]:
-    """Each arm's P(s, y) at its maximum likelihood, by EM. Where that is not unique, it follows the other trials."""
+    """Each arm's joint distribution of S and Y when some values are missing, by maximum likelihood with EM."""
     both, only_s, only_y = cells[..., :UNSEEN, :UNSEEN], cells[..., :UNSEEN, UNSEEN:], cells[..., UNSEEN:, :UNSEEN]
     counts = both + 1e-9 * (both.sum(axis=0) + 1e-3) / (both.sum() + 1)
     for _ in range(_EM_STEPS):

@@ -18,7 +18,7 @@ from psjax.model.strata import CONTROL
 
 
 def as_data(data: Data, model: Model | None = None) -> Data:
-    """A function's data, checked against the model. Patients who amount to the paper's table become `Trials`."""
+    """Checks a function's data against the model. Patients who amount to a table of counts become `Trials`."""
     data = data if isinstance(data, Cohort) else as_trials(data)
     if model and model.one_sided:
         data = _one_sided(data)
@@ -41,7 +41,7 @@ def _one_sided(data: Data) -> Data:
 
 
 def as_table(data: Data) -> Trials:
-    """The paper's table, for a method that takes nothing else. It warns of what patients lose on the way."""
+    """Reduces data to a table of counts, for a method that takes nothing else, and warns of what that leaves out."""
     if not isinstance(data, Cohort) or is_table(data):
         return as_trials(data)
     table = data.to_trials()
@@ -89,6 +89,6 @@ def as_groups(data: Cohort) -> Patients:
 
 
 def check_two_sided(model: Model, user: str, instead: str) -> None:
-    """Refuse a one-sided model in a fast path that has no form for it."""
+    """Refuses a model with one-sided non-compliance in an algorithm that does not support it."""
     if model.one_sided:
         raise ValueError(f"{user} has no form for one_sided=True. Use {instead}, or Model(monotone=True).")

@@ -17,7 +17,7 @@ _Data = TypeVar("_Data", bound=Data)
 
 
 def on_scale(data: _Data, at: float | None, scale: str | None) -> tuple[_Data, str]:
-    """The data with the quantity that a summary's arguments choose, and the `contrast` to take of it."""
+    """Applies a summary's choice of scale: returns the data with that quantity, and the `contrast` to take of it."""
     family, scale = family_of(data), "difference" if scale is None else scale
     check_choice("scale", scale, (*family.contrasts, *family.scales))
     if scale in family.scales:

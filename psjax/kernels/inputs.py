@@ -63,7 +63,7 @@ def checked_inputs(model: Model, counts: Any) -> Inputs:
 
 @jax.jit
 def _screened(model: Model, table: Float[Array, "trial z s y"]) -> Inputs:
-    """Bad values are replaced, because under vmap one loop that never ends would hold up the whole batch."""
+    """Replaces invalid inputs by harmless ones, because under vmap one endless loop would hold up the whole batch."""
     counts_valid = (jnp.isfinite(table) & (table >= 0)).all()
     if model.one_sided:
         counts_valid &= ~table[:, CONTROL, 1].any()

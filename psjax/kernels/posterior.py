@@ -107,7 +107,7 @@ def _parameters(inputs: Inputs, free: Float[Array, " free"]) -> Draw:
 
 
 def _public_density(inputs: Inputs) -> Density:
-    """A table's density, in the coordinates of `constrain` unless trials differ, where that refuses the vector."""
+    """The log density that `psjax.kernels` offers for a table: in the coordinates of `constrain` if those apply."""
     return table_density(inputs.model, inputs.counts, logits=not inputs.model.outcomes_differ)
 
 

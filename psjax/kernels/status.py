@@ -43,5 +43,5 @@ _MESSAGES = {
 
 
 def worst(conditions: dict[Status, Bool[ArrayLike, ""]]) -> Int[Array, ""]:
-    """The most serious status whose condition holds."""
+    """The most serious of a kernel's status codes whose condition holds."""
     return jnp.stack([jnp.where(holds, int(status), 0) for status, holds in conditions.items()]).max().astype("int32")

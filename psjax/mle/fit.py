@@ -98,7 +98,7 @@ def fit(
 
 
 def _warn(model: Model, converged: bool, tied: Float[Array, "maximum stratum"], *doubts: str) -> tuple[str, ...]:
-    """Warns and returns the messages, given the effects at the maxima that are equally high."""
+    """Issues and returns a fit's warnings, given the principal effects at the likelihood's equally high maxima."""
     notes: list[tuple[str, type[PsjaxWarning]]] = [(doubt, IdentificationWarning) for doubt in doubts]
     if not converged:
         notes.append((FIT_WARNINGS.message("short_of_maximum"), ConvergenceWarning))
@@ -177,7 +177,7 @@ def _by_moments(trials: Trials, model: Model, seed: int) -> Fit:
 
 
 def _finished(point: Point, lanes: np.ndarray, model: Model) -> Point:
-    """Newton steps from where an engine stalled, kept if they do no harm."""
+    """Refines an optimiser's result by Newton steps, and keeps them unless they lower the likelihood."""
     ties = Ties.of(model, 1)
     end, value = climb(pulled_inside(point, model, 1e-4), lanes, ties, 4 * FULL_STEPS)
     return snap(ties.apply(end), lanes, model) if value >= lane_log_likelihood(point, lanes) - 1e-9 else point

@@ -174,7 +174,7 @@ def _as_list(values: Any) -> list[Any]:
 
 
 def _of_block(hierarchy: Hierarchy, parameters: tuple[Linear, Odds | None, Any], block: Blocks) -> Float[Array, ""]:
-    """The log-likelihood of one block of patients. A missing S allows every stratum."""
+    """The log-likelihood of one block of patients. A patient whose S is missing may be in any stratum."""
     (coefficients, odds, shape), strata, outcome = parameters, hierarchy.structure.strata, hierarchy.outcome
     shares = coefficients.allowed_shares(block, strata)
     rows, shares = odds.applied(block, strata, shares) if odds else (block.statistics(), shares)

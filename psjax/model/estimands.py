@@ -54,7 +54,7 @@ class Estimands:
 
     @property
     def compared(self) -> Float[np.ndarray, "*batch z stratum point"]:
-        """The outcome's points, by arm and stratum, whose contrasts are the principal effects."""
+        """The endpoint's means or survival curves, by arm and stratum, whose contrasts are the principal effects."""
         return np.asarray(self.pooled if self.pools else self.typical)
 
     def effects(self, family: Family) -> Float[np.ndarray, "*batch stratum"]:
@@ -105,7 +105,7 @@ def population(records: Records, data: Data) -> Population:
 
 
 def linear_at(blocks: Blocks, point: Parameters, means: Float[Array, "*trial z stratum"], outcome: Outcome) -> Linear:
-    """The coefficients of each block of rows at a point, with these means: each trial's own, or a typical one's."""
+    """The regression coefficients for each block of patients, given the parameters and the strata's mean outcomes."""
     predictors = outcome.predictor(jnp.moveaxis(means, (-2, -1), (0, 1)))
     return linear(blocks, list(point.pi.T), predictors, point.slopes, point.tilt if means.ndim > 2 else None)
 
@@ -153,7 +153,7 @@ def _ratio(part: Array, whole: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _each_lane(strata: Strata, people: Population, points: Parameters) -> Estimands:
-    """The estimands at each lane of a block of points, one at a time so that memory does not grow with their number."""
+    """The estimands at each set of parameters in a block, computed one at a time so that memory does not grow."""
     by_draw = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), points)
     found = jax.lax.map(lambda point: averages(point, people, strata), by_draw)
     return jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), found)

@@ -89,7 +89,7 @@ class Section(NamedTuple):
 
 
 def unfolded(parts: Iterable[Part]) -> Iterator[Part]:
-    """Every part, with each fold as a heading and what it holds."""
+    """Lists every part of a report, with each collapsible section replaced by a heading and its contents."""
     for part in parts:
         if isinstance(part, Fold):
             yield from (Heading(part.title), *unfolded(part.parts))

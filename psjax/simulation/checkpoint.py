@@ -23,7 +23,7 @@ _MANIFEST = "study.json"
 
 
 def _random_effects(model: Model) -> dict[str, Any]:
-    """Nothing for the paper's models, so that a folder of theirs is the same in every release."""
+    """The random-effects priors to record in a checkpoint; none for the paper's models, whose format is frozen."""
     scales = {name: np.asarray(getattr(model.prior, name)).tolist() for name in RANDOM_EFFECTS_SCALES}
     return {"random_effects": scales} if model.random_effects else {}
 

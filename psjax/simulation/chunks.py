@@ -60,12 +60,12 @@ def chunks_of(scenarios: tuple[Scenario, ...], options: Options) -> list[Chunk]:
 
 
 def padded_size(scenario: Scenario) -> int:
-    """The trials after adding an empty one to an even number. It changes no effect, and halves the compilations."""
+    """A scenario's number of trials, made odd by adding an empty trial. That halves the programs to compile."""
     return len(scenario.alpha) | 1
 
 
 def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
-    """A chunk's tables, if its endpoint is binary, and their posteriors."""
+    """Simulates a chunk of a study's replicates, and returns their tables of counts, if any, and their posteriors."""
     scenario, options = chunk.scenario, chunk.options
     rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
     if scenario.outcome:
@@ -77,7 +77,7 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
 
 
 def settings_of(scenario: Scenario, options: Options, tables: np.ndarray) -> Settings:
-    """The sampler and the lengths of run with which a study samples these tables."""
+    """The MCMC sampler and its numbers of iterations, with which a simulation study analyses these tables of counts."""
     return sampler_settings(options.method, [scenario.model], tables, many=True, chains=_CHAINS, draws=options.draws)
 
 

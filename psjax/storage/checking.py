@@ -23,7 +23,7 @@ def check_description(description: Any, groups: Collection[str], most_values: fl
 
 
 def _alternatives(kind: Kind) -> dict[str, Kind]:
-    """The kinds that are allowed, by the name of their outermost form."""
+    """The types that a saved field may have, keyed by their outermost form, such as a list or a record."""
     match kind:
         case tuple():
             return {name: each for part in kind for name, each in _alternatives(part).items()}
@@ -84,7 +84,7 @@ class _Checker:
             self.check(part, kinds[field], f"{where}.{field}")
 
     def form(self, node: Any) -> str:
-        """The outermost kind of a node of the description, found without looking inside it."""
+        """The outermost form, such as a list or a record, of one value in a saved result's description."""
         match node:
             case list():
                 return "list"

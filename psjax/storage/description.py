@@ -69,7 +69,7 @@ def _record_name(value: object, patients: bool) -> str:
 
 
 def build(description: Any, groups: dict[str, xr.Dataset]) -> Any:
-    """The result that a checked description stands for."""
+    """Rebuilds a result object from the checked description in a saved file."""
     built: dict[str, Any] = {}
 
     def decode(node: Any) -> Any:

@@ -29,7 +29,7 @@ class Budget:
         self.spent = 0
 
     def spend(self, size: int) -> None:
-        """Counts bytes against the file's limit."""
+        """Adds some bytes to the memory that loading a file will take, and raises an error past the limit."""
         self.spent += size
         if self.spent > self.limit:
             raise DataError(
@@ -39,11 +39,11 @@ class Budget:
             )
 
     def foreign(self, what: str) -> DataError:
-        """The error for something whose size cannot be known before it is read."""
+        """The error for a file that holds something that psjax never writes, and whose size cannot be checked."""
         return DataError(f"{self.name} has {what}, which psjax never writes. Load the file as it was saved.")
 
     def reserve(self, array: h5py.Dataset) -> None:
-        """Counts what reading an array will take, from its header. The lengths of its strings are left to `strings`."""
+        """Counts an array's bytes, known from its header, against the memory limit before the array is read."""
         if array.is_virtual or array.external:
             raise self.foreign(f"the array {array.name} in another file")
         self._reserve_values(array.size or 0, array.dtype, f"the array {array.name}")
@@ -78,7 +78,7 @@ class Budget:
                 raise OSError(f"a chunk of {array.name} is larger than its header says")
 
     def strings(self, array: h5py.Dataset) -> list[str]:
-        """Reads a reserved array of text, flat. Any string may be as long as the file, so they come a few at a time."""
+        """Reads an array of text from a saved file, a few strings at a time, counting them against the memory limit."""
         if array.ndim > 1:
             raise self.foreign(f"a table of text, {array.name}")
         step = max(ALLOWANCE // self.file_size, 1)
@@ -90,7 +90,7 @@ class Budget:
         return texts
 
     def attribute(self, holder: h5py.HLObject, name: str) -> Any:
-        """Reads an attribute. It cannot be read in parts, so a list of strings must be short."""
+        """Reads an attribute of a saved file. It cannot be read in parts, so a long list of strings is refused."""
         header = holder.attrs.get_id(name)
         count = math.prod(header.shape or ())
         self._reserve_values(count, header.dtype, f"the attribute {name}")

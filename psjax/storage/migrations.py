@@ -19,7 +19,7 @@ def _records(node: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _from_1(description: Any) -> None:
-    """Version 2 has no private names. It adds versions, codes, random effects, patients, effects and origins."""
+    """Migrates a saved result's description from format version 1 to version 2, which has no private names."""
     unknown: dict[str, Any] = {"call": "", "checksum": "", "command": "", "files": [], "rows_used": None}
     unknown |= {"left_out": {"dict": []}, "landmarks": {"dict": []}, "weighted": False, "configured": False}
     origin = {"class": "Origin", "at": "/origin", "fields": unknown}

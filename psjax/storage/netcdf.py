@@ -44,7 +44,7 @@ def read_groups(file: h5py.File, budget: Budget) -> dict[str, xr.Dataset]:
 
 
 def _survey(file: h5py.File, budget: Budget) -> tuple[list[tuple[h5py.Group, list[h5py.Dataset]]], dict[Any, str]]:
-    """Each group with its arrays, reserved, and the name of everything in the file by its id."""
+    """Lists a netCDF file's groups and arrays, counting the arrays against the memory limit, and its names by id."""
     groups = []
     waiting = [file["/"]]
     names = {file["/"].id: "/"}

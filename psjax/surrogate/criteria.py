@@ -28,7 +28,7 @@ MARGIN = _Unstated(NEGLIGIBLE)
 
 
 def harmed_weight(share: Effects) -> Float[np.ndarray, "*batch draw"]:
-    """How much the effect in `harmed` counts beside that in `helped`. In the paper's rule it is always 1."""
+    """The weight of the effect in `harmed` in causal sufficiency: its share over the mean of its and `helped`'s."""
     return np.minimum(2 * share[..., HARMED] / (share[..., HELPED] + share[..., HARMED]), 1)
 
 

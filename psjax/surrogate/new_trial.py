@@ -83,7 +83,7 @@ def draw_shares(
 def _propose(
     model: Model, treated: np.ndarray, control: np.ndarray, rng: np.random.Generator
 ) -> tuple[Float[np.ndarray, "stratum draw"], Float[np.ndarray, " draw"]]:
-    """Shares with these rates, and their log weights: the prior over the proposal."""
+    """Proposes the strata's shares that give these surrogate rates, with their log importance weights."""
     concentration = np.array(model.prior.strata)
     with np.errstate(divide="ignore", invalid="ignore"):
         if model.monotone:

@@ -103,7 +103,7 @@ class ThresholdEffect(Result):
 
 
 def _learned(posterior: Posterior, over: Any = None) -> Estimands:
-    """What a posterior says of a new trial like those read, or like a frame's patients, repeated to many draws."""
+    """The posterior draws from which a new trial is predicted, for the patients who were read or a frame's."""
     found = estimands_of(posterior, over)
     repeats = math.ceil(_DRAWS / math.prod(found.typical.shape[:2]))
     needed = Estimands(found.typical, None, hyperparameters=found.hyperparameters)

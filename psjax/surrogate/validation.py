@@ -187,7 +187,7 @@ def misses_too_often(covered: pd.Series, level: float) -> bool:
 
 
 def _cases(data: Data, fold: Int[np.ndarray, " trial"]) -> Float[np.ndarray, "case trial z s y"] | list[Data]:
-    """The data without each fold in turn, and then whole."""
+    """The data sets for cross-validation: one without each fold in turn, and last the whole data."""
     if not isinstance(data, Cohort):
         return np.concatenate([leaving_out(data.counts, fold), data.counts[None]])
     rows = records_of(data)
@@ -260,7 +260,7 @@ def trial_not_predicted(words: Vocabulary, trials: Sequence[str]) -> str:
 
 
 def regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, " trial"]]:
-    """The weighted line, and each trial's prediction from the line through the others."""
+    """The weighted regression of `y` on `x` across trials, and each trial's prediction from the fit to the others."""
 
     def line(w: np.ndarray) -> tuple[float, float]:
         mean_x, mean_y = np.average(x, weights=w), np.average(y, weights=w)

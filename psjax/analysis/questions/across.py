@@ -84,7 +84,7 @@ def shared_noise(meta: TrialLevel) -> Iterator[Finding]:
 
 
 def beside(evidence: Evidence) -> Iterator[Finding]:
-    """The trial-level result, and why it differs from the conclusion by principal strata, if it does."""
+    """The finding on trial-level surrogacy, and why it differs from the conclusion by principal strata, if it does."""
     conclusion = evidence.decision.conclusion
     if (meta := evidence.trial_level) is None:
         if n_comparing(evidence.trials) > 1:

@@ -20,11 +20,11 @@ class Draws(NamedTuple):
 
     @property
     def helped(self) -> Float[np.ndarray, " draw"]:
-        """The benefit in the patients whose surrogate treatment improves."""
+        """Posterior draws of the benefit on the endpoint in `helped`: patients who have S = 1 only if treated."""
         return self.ace[:, self.strata.place(HELPED)]
 
     def size(self, benefits: Float[np.ndarray, " draw"]) -> dict[str, float]:
-        """The median and 95% credible interval of some benefits, turned back to the sign of the effect."""
+        """The median and 95% credible interval of some draws of a benefit, with the endpoint's own sign restored."""
         limits = np.quantile(self.sign * benefits, [0.5, 0.025, 0.975]).tolist()
         return dict(zip(("estimate", "lower", "upper"), limits, strict=True))
 
@@ -47,7 +47,7 @@ class Draws(NamedTuple):
 def draws_of(
     ace: Float[np.ndarray, "... stratum"], share: Float[np.ndarray, "... stratum"], strata: Strata, sign: int = 1
 ) -> Draws:
-    """Joins the chains of effects and of shares end to end. The shares may be the same for every draw."""
+    """Pools the chains of the strata's effects and shares into one set of draws. The shares may be constant."""
     shares = np.broadcast_to(share, ace.shape).reshape(-1, len(strata))
     return Draws(sign * ace.reshape(shares.shape), shares, sign, strata)
 

@@ -49,7 +49,7 @@ class Basis:
 
 
 def basis_of(evidence: Evidence) -> Basis:
-    """Reads from the evidence what the three answers rest on."""
+    """Collects from the evidence what the answers on necessity, sufficiency and prediction rest on."""
     primary = evidence.primary
     fits = not primary.rejected and primary.weakness.check.p_value >= FIT_LEVEL
     # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
@@ -58,7 +58,7 @@ def basis_of(evidence: Evidence) -> Basis:
 
 
 def obstacle(basis: Basis) -> Finding | None:
-    """The reason why none of the three questions can be answered, if there is one."""
+    """The reason why neither necessity, sufficiency nor prediction can be judged, if there is one."""
     model = basis.posterior.model
     n_trials = n_comparing(basis.posterior.trials)
     if n_trials == 1:
@@ -75,7 +75,7 @@ def obstacle(basis: Basis) -> Finding | None:
 
 
 def answers(basis: Basis) -> dict[str, Ruling]:
-    """Each question's answer, with its reason."""
+    """The answers on causal necessity, causal sufficiency and prediction, each with its reason."""
     if reason := obstacle(basis):
         return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
     first, second = causal_answers(basis, basis.draws)

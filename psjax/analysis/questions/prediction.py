@@ -31,7 +31,7 @@ class Skill(NamedTuple):
 
 
 def skill(validation: CrossValidation) -> Skill:
-    """The surrogate's skill in predicting left-out trials, from paired errors weighted by each trial's precision."""
+    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision."""
     table = validation.summary()
     counts = validation.trials.counts
     seen = observe(validation.trials)

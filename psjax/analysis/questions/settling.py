@@ -100,7 +100,7 @@ def _sufficiency(basis: Basis) -> Outlook:
 def _narrowing(
     basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], decided: Callable[[Limits, Limits], Decided]
 ) -> Outlook:
-    """The outlook for a rule on the one-sided 95% limits of these contrasts of the effects."""
+    """How further trials would narrow the one-sided 95% limits of these contrasts, and so decide a question."""
     arms = basis.posterior.trials.counts.sum(axis=(2, 3))
     values = basis.draws.ace @ contrasts.T
     centre = values.mean(axis=0)
@@ -122,7 +122,7 @@ def _narrowing(
 
 
 def _prediction(basis: Basis) -> Outlook:
-    """The outlook for prediction. Each draw gives a regression of effects on Y on effects on S, and so a skill."""
+    """How further trials would decide whether the surrogate predicts, by each draw's regression of the effects."""
     assert basis.validation is not None
     seen = skill(basis.validation)
     counts = basis.validation.trials.counts

@@ -32,7 +32,7 @@ _NEW_TRIALS = 5  # for each draw of a refit
 def judge_many(
     trials: list[Trials], model: Model, margin: float, seed: int, report: Callable[[float], object]
 ) -> list[dict[str, object]]:
-    """The decision and the effects for each table, as rows. One block of lanes is in memory on each core."""
+    """Analyses many tables of counts, a block at a time, and gives each one's conclusion and effects as a row."""
     step = lane_width(len(trials[0]), _CHAINS * len(trials)) // _CHAINS
     options = Options("surrogate", margin, "hmc", None, _REPLICATES, seed, model)
 
@@ -57,7 +57,7 @@ def _row(evidence: Evidence) -> dict[str, object]:
 
 
 def _evidence(block: list[Trials], model: Model, options: Options, rng: np.random.Generator) -> Iterator[Evidence]:
-    """Each table's evidence: the plan's own steps, in a store that already knows the parts that were sampled."""
+    """The evidence for each simulated table: the plan's own steps, given the posteriors that were sampled together."""
     tables = np.stack([trials.counts for trials in block])
     settings = sampler_settings(options.method, [model], tables, many=True, chains=_CHAINS)
     mixed = run_until_mixed(make_job(settings, [model], tables, rng))

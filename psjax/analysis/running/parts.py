@@ -50,7 +50,7 @@ class Likelihood(NamedTuple):
 
 
 def model_to_vary(model: Model, trials: Trials) -> Model:
-    """The model in which sigma is raised. It has the uniform prior if that on the log-odds excludes the data."""
+    """The model for the sensitivity analysis to sigma. Its prior is uniform if the usual one excludes the data."""
     return model.replace(prior=Prior(outcome="uniform" if beyond_log_odds_prior(trials.counts) else None))
 
 
@@ -142,7 +142,7 @@ class Run(NamedTuple):
 
 
 def across_trials(effects: TrialEffects, seed: int, method: str = "bayes", draws: int | None = None) -> TrialLevel:
-    """The trial-level fit, which keeps its cross-validation for the report."""
+    """Fits the trial-level model to the trials' effects, with the cross-validation that the report shows."""
     meta = trial_level(effects, method=method, draws=draws, seed=seed)
     if len(effects) > FEWEST:
         meta.cross_validate(progress=False)

@@ -64,7 +64,7 @@ def instrument_steps(run: Run, model: Model | None) -> Steps:
 
 
 def _paper_steps(whole: Run, when: When) -> Steps:
-    """The steps for the paper's models, on the table of the data. Neighbours compile different programs."""
+    """The steps that fit and test the paper's models, ordered so that neighbours compile different programs."""
     if not family_of(whole.trials).tabular:
         return {}
     with quietly():

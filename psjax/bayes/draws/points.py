@@ -10,7 +10,7 @@ from psjax.model.spec import Model
 
 
 def points_by(draws: xr.Dataset, model: Model, by: str) -> tuple[Float[np.ndarray, "draw row point"], pd.Index]:
-    """The draws of each arm's mean or curve, by "stratum", by "surrogate" or for the whole "arm", with their labels."""
+    """Posterior draws of the endpoint's mean or survival curve in each arm, by "stratum", "surrogate" or "arm"."""
     points, index = draws["group_points"].values[..., 2, :], pd.Index([0, 1], name="z")
     if by == "stratum":
         points = draws["pooled_points" if hierarchy_of(model).pools else "typical_points"].values

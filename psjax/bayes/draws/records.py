@@ -18,7 +18,7 @@ from psjax.model.transforms import by_arm_and_stratum
 
 
 def drawn_parameters(records: Packed, structure: Structure, family: Family) -> Parameters:
-    """One table's records, which have the draw in front and the chain last, as `Parameters` by chain and draw."""
+    """Converts a sampler's raw output for one table, with the draw first and the chain last, to `Parameters`."""
     rounding = float(np.finfo(records.centre.dtype).epsneg)
     by_chain = jax.tree.map(lambda values: np.moveaxis(np.asarray(values), -1, 0).astype(np.float64), records)
     drawn = by_chain.unpacked(structure)

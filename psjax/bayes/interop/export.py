@@ -32,7 +32,7 @@ def counts_dataset(data: Data) -> xr.Dataset:
 def _log_chances(
     data: Data, model: Model, draws: xr.Dataset, rows: Records
 ) -> Iterator[Float[np.ndarray, "*draw row"]]:
-    """Each row's log probability: for a table at all draws at once, and for patients at each in turn."""
+    """Yields the pointwise log-likelihood: for a table at all posterior draws at once, for patients draw by draw."""
     parameters, strata = parameters_in(draws, data, model), model.structure.strata
     if isinstance(data, Trials):
         cells = np.asarray(cell_probabilities(parameters.to_params(strata)))

@@ -15,7 +15,7 @@ from psjax.model.transforms import by_arm_and_stratum
 def random_effects(
     model: Model, sizes: Float[Array, " trial"]
 ) -> tuple[Float[Array, "trial stratum"], Float[Array, "trial z stratum"]]:
-    """Samples `pi` and `delta` for trials with so many patients. Only `a` is centred, as the data fix it well."""
+    """Declares the random-effects priors as NumPyro sites, and returns the shares `pi` and the outcomes `delta`."""
     structure, prior, n_trials = model.structure, model.prior, len(sizes)
     if structure.added_terms:
         raise ValueError("numpyro_model has no sites for the terms that this model adds. Use sample.")

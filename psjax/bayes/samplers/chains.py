@@ -23,12 +23,12 @@ Record = Callable[[Any, Position], PyTree]
 
 
 def position(density: LogDensity, x: Position) -> Position:
-    """The `Record` that keeps the position itself."""
+    """Returns a chain's position unchanged, for a sampler that should record the position itself."""
     return x
 
 
 def whole(records: PyTree) -> PyTree:
-    """The `Run.keep` that keeps every record."""
+    """Returns a sampler's records unchanged, for a run that should keep them all."""
     return records
 
 

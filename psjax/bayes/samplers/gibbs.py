@@ -35,7 +35,7 @@ class State(NamedTuple):
 def _impute(
     density: Density, key: Array, state: State
 ) -> tuple[Float[Array, "stratum trial lane"], Float[Array, "y outcome trial lane"]]:
-    """The complete data: patients by stratum, and by endpoint within each free outcome probability."""
+    """Draws the latent strata for the Gibbs sampler: the patients in each stratum, and their counts by endpoint."""
     structure, cells, delta = density.structure, CELLS, jax.nn.sigmoid(state.eta)
     assert isinstance(density.rows, TableRows)
     counts = jnp.unstack(density.rows.weight)
@@ -67,7 +67,7 @@ def _outcome_term(eta: Array, outcomes: Float[Array, "y ..."]) -> Array:
 
 
 def _trial_log_odds(state: State, outcomes: Array, sigma: Array, normal: Array, exponential: Array) -> Array:
-    """Appendix C.5's Metropolised independence step, from the normal fitted at the conditional mode."""
+    """Updates each trial's log-odds by the paper's Metropolised independence step (Appendix C.5)."""
     mu, precision, patients = state.mu[:, None], 1 / sigma**2, outcomes.sum(axis=0)
 
     def newton(_: int, fitted: tuple[Array, Array]) -> tuple[Array, Array]:

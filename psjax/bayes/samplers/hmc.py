@@ -180,7 +180,7 @@ class _Block:
         )
 
     def mean_steps(self, fraction: float = 1) -> float:
-        """The leapfrog steps of the median lane's trajectory, up to a fraction of the most."""
+        """The number of leapfrog steps in the median chain's HMC trajectory, capped at a fraction of the maximum."""
         wanted = self.tuning.trajectory_length / math.exp(np.median(self.state.log_step))
         return min(wanted, fraction * self.tuning.max_leapfrogs)
 
@@ -197,7 +197,7 @@ class _Block:
         return info, draws, leapfrogs
 
     def pooled(self, values: Float[np.ndarray, "... lane"]) -> Float[np.ndarray, "... lane"]:
-        """For each lane, the mean over the chains of its density."""
+        """Averages some values over the chains that sample the same posterior, and gives each chain that average."""
         real = values[..., : self.n_lanes].reshape(*values.shape[:-1], -1, self.run.chains)
         return real.mean(axis=-1)[..., self.density_index]
 
@@ -216,7 +216,7 @@ class _Block:
         return sources
 
     def warm_up(self, calls: int) -> None:
-        """Learns the mass from the later half of the draws so far; the last call tunes the step alone."""
+        """Adapts the HMC's mass matrix, from the later half of the draws so far, and finally its step size alone."""
         moments: list[np.ndarray] = []
         for call in range(calls - 1):
             info, *_ = self.advance(1, self.mean_steps(1 / 4))

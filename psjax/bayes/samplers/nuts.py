@@ -39,7 +39,7 @@ def _numpyro_hmc() -> Callable[..., Any]:
 
 
 def _kernel(chain: Chain, warmup: int, key: Array) -> tuple[Any, Callable[..., Any]]:
-    """NumPyro's first state and its transition, which can only be had together."""
+    """NumPyro's initial NUTS state and its transition function, which it builds only together."""
     flat, unravel = ravel_pytree(chain.start)
     initialise, step = _numpyro_hmc()(lambda at: -chain.density(unravel(at)), algo="NUTS")
     options = {"step_size": 0.1, "target_accept_prob": chain.target_acceptance, "trajectory_length": None}
@@ -78,7 +78,7 @@ def _n_chains(chains: Chain) -> int:
 
 
 def _each_chain(function: Callable[..., Any], chains: Chain, others: Any) -> Any:
-    """vmap over the first axis. A lone chain skips it, as vmap would run both sides of every branch."""
+    """Applies a function to each chain by vmap. A lone chain skips vmap, which would run both sides of a branch."""
     if _n_chains(chains) > 1:
         return jax.vmap(function, in_axes=(batch_axes(chains, 0), 0))(chains, others)
     return jax.tree.map(lambda leaf: leaf[None], function(*map_batched(lambda leaf: leaf[0], (chains, others))))

@@ -34,7 +34,7 @@ class Rotated:
     like: Position
 
     def position(self, u: Float[Array, " coordinate"]) -> Position:
-        """The position, in the original coordinates, that `u` stands for."""
+        """Converts the decorrelated coordinates `u` back to a position in the posterior's original coordinates."""
         return ravel_pytree(self.like)[1](self.origin + jnp.matmul(self.matrix, u, precision="highest"))
 
     def __call__(self, u: Float[Array, " coordinate"]) -> Any:
@@ -61,7 +61,7 @@ def _flat(x: Position) -> Float[np.ndarray, "chain coordinate"]:
 
 
 def _whitening(rotated: Rotated, draws: Float[np.ndarray, "draw coordinate"]) -> tuple[np.ndarray, np.ndarray]:
-    """The draws' mean, and a square root of the inverse Hessian, by differences over one standard deviation."""
+    """The draws' mean and a square root of the inverse Hessian, which together decorrelate the posterior."""
     mean = draws.mean(axis=0)
     spread = draws.std(axis=0) + np.float32(1e-3)
     above, below = np.split(np.asarray(_gradients(rotated, mean + np.vstack([np.diag(spread), -np.diag(spread)]))), 2)

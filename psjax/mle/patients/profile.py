@@ -47,7 +47,7 @@ def _drawn_to(
 
 
 def _limit(maxima: Maxima, people: Population, x: Position, effect: tuple[int, int], side: int, cut: float) -> float:
-    """Where the profile through `x` crosses `cut` on one side. Distances are measured outward from `x`."""
+    """One limit of an effect's profile-likelihood interval: where, going out from `x`, the profile crosses `cut`."""
     density, origin = maxima.density, float(_position(maxima.density, people, x, *effect))
     to_edge = 1 - side * origin
 

@@ -113,7 +113,7 @@ def _steepest(density: Density, x: Position) -> Float[Array, ""]:
 
 @in_float64
 def tallied_maximum(maxima: Maxima, point: Parameters, data: Data) -> tuple[Parameters, float, bool]:
-    """The best point for an endpoint that is not binary, its log-likelihood, and whether its gradient has vanished."""
+    """The maximum-likelihood estimate for a non-binary endpoint, its log-likelihood, and whether it converged."""
     pi, steepest = np.where(point.pi < _EDGE, 0, point.pi), float(_steepest(maxima.density, maxima.ends[0]))
     converged = bool(steepest < 0.001 * np.sqrt(data.cells.sum()))
     return point._replace(pi=pi / pi.sum(axis=1, keepdims=True)), float(maxima.values[0]), converged

@@ -24,7 +24,7 @@ _ALIKE = (
 
 
 def moment_estimate(counts: Float[np.ndarray, "trial z s y"], model: Model) -> tuple[Params, list[str]]:
-    """The estimate, and which of "pi" and "delta" had to be projected into the parameter space."""
+    """The method-of-moments estimate, and which of "pi" and "delta" had to be projected into the parameter space."""
     observed, (control, treated) = proportions(counts), surrogate_rates(counts).T
     harmed = np.zeros(len(counts)) if model.monotone else _harmed_share(observed, treated, control)
     raw = shares_from_rates(treated, control, harmed)

@@ -118,7 +118,7 @@ class Family(Frozen, abc.ABC):
         return value, float(np.average(influence**2, weights=rows.weight))
 
     def base(self) -> Float[np.ndarray, "s point"] | None:
-        """For a curve, the pooled shape that the strata's shapes depart from, by the value of S."""
+        """For a survival time, the pooled hazard from which the strata's depart, by the value of S; otherwise None."""
         return None
 
     def followed(self, rows: Records) -> bool:

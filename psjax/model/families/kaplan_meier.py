@@ -27,7 +27,7 @@ class Curve(NamedTuple):
     variance: ByTime
 
     def at_knots(self, knots: Float[np.ndarray, " knot"], values: ByTime, first: float) -> Float[np.ndarray, " side"]:
-        """A step function at the start, just before and at each knot, and at the end."""
+        """Evaluates a step function of time at the start, just before and at each knot, and at the end."""
         steps = np.append(first, values)
         sides = [steps[np.searchsorted(self.times, knots, side)] for side in ("left", "right")]
         return np.concatenate([steps[:1], np.transpose(sides).ravel(), steps[-1:]])

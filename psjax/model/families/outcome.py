@@ -92,7 +92,7 @@ class Outcome(Declaration):
         """The terms of the log-likelihood of rows whose patients are in these strata with these probabilities."""
 
     def points(self, mean: Values, shape: Points | None = None, tilt: Values | None = None) -> Any:
-        """The `Points` of a stratum with this mean: the mean itself, unless the outcome is a curve."""
+        """The values that describe a stratum's outcome: its mean or, for a survival time, points on its curve."""
         return mean[None]
 
     def with_complement(self, predictor: Values) -> tuple[Values, Values]:
@@ -101,11 +101,11 @@ class Outcome(Declaration):
         return first, 1 - first
 
     def shifted(self, points: Values, shift: Values, tilt: Values | None = None) -> Values:
-        """The points if the predictor were higher by `shift`, and a curve had a trial's `tilt`."""
+        """A stratum's mean or survival curve after adding `shift` to its predictor and, for a curve, a `tilt`."""
         return self.mean(self.predictor(points) + shift)
 
     def value(self, points: Float[Array, "... point"], measure: Measure) -> Any:
-        """The quantity that effects compare, in the user's units, of a population that has these points."""
+        """The quantity that effects compare, in the user's units, from a population's mean or survival curve."""
         return measure.origin + measure.unit * points[..., 0]
 
     def unmix(self, group: Values, contrast: Values, part: Values, rest: Values) -> tuple[Values, Values]:

@@ -159,7 +159,7 @@ class Curves(TalliedFamily):
         return -np.diff(self._spent(clock), append=0)
 
     def _spent(self, clock: ByRow) -> Float[np.ndarray, "row point"]:
-        """The part of each interval that lies before these places on the clock."""
+        """The fraction of each hazard interval that has passed by these times, given on the model's own time scale."""
         width = np.diff(self.grid)
         return ((clock[:, None] - self.grid[:-1]) / np.where(width > 0, width, np.inf)).clip(
             0, [*[1] * (INTERVALS - 1), np.inf]

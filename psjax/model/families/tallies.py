@@ -50,7 +50,7 @@ def with_tallies(rows: Records, family: Any) -> Records:
 
 
 def rounded(tallies: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
-    """Tallies without their last digits, in which a change of unit shows and which a sampler would magnify."""
+    """Rounds off the last digits of totals and exposures, so that a change of unit cannot alter a sampler's draws."""
     return np.round(tallies, 9).astype(np.float32).astype(np.float64)
 
 

@@ -90,7 +90,7 @@ class Hierarchy(Declaration):
         return [added(part) if part else 0 for part in parts]
 
     def described(self, pi: Float[np.ndarray, "... stratum"]) -> Named:
-        """A trial as a `Feature` takes it: its share of each stratum and the logits of those shares, by name."""
+        """A trial's shares of the strata and their logits, by name, from which a `Feature` computes its value."""
         strata, shares = self.structure.strata, np.moveaxis(pi, -1, 0).clip(1e-12)
         return dict(zip((*strata.names, *logit_names(strata)), (*shares, *logits_of(strata, shares)), strict=True))
 
@@ -125,7 +125,7 @@ class Hierarchy(Declaration):
         before: Float[np.ndarray, "*batch trial stratum"],
         after: Float[np.ndarray, "*batch trial stratum"],
     ) -> Hyperparameters:
-        """The hyperparameters for patients whose covariates change the trials' shares from `before` to `after`."""
+        """Adjusts the hyperparameters for a population whose covariates change the shares from `before` to `after`."""
         if not self.share_terms:
             return hyperparameters
         old, new = self.described(before), self.described(after)
@@ -136,7 +136,7 @@ class Hierarchy(Declaration):
 
 
 def by_table(numbers: Sequence[Any], rows: Any) -> Any:
-    """Numbers of the models' priors, with a batch axis: one model's for every table, or each table's own."""
+    """The priors' numeric arguments with a batch axis: one model's for every table of counts, or each table's own."""
     xp = namespace(rows, numbers)
     values = xp.asarray(numbers if len(numbers) > 1 else numbers[0], rows.patients.dtype)
     return xp.broadcast_to(values, (*rows.patients.shape[:-3], *np.shape(values)[len(numbers) > 1 :]))

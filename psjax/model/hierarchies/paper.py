@@ -127,7 +127,7 @@ class PaperPrior:
         return log_up - log_down, log_p + log_not_p - log_up - log_down + log_jacobian
 
     def initial(self, patients: Patients, uniform: Uniform) -> Coordinates:
-        """A start spread widely over the outcomes, which no simple summary of the data fixes."""
+        """Random starting coordinates for a chain, spread widely over the outcome probabilities."""
         return jax.tree.map(lambda leaf: 4 * uniform(leaf.shape) - 2, self.scale(patients))
 
     def scale(self, patients: Patients) -> Coordinates:

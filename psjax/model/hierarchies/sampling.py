@@ -129,7 +129,7 @@ class RandomPredictors:
         return predictors, shares.log_density + log_jacobian + log_mu + _log_density(terms)
 
     def evaluate(self, term: Term, x: TermCoordinates, shares: Drawn) -> Evaluated:
-        """A term of the outcomes at its coordinates. One value for each outcome is seen too poorly to be centred."""
+        """A random-effects term's value in each trial, with its log prior density, at a sampler's coordinates."""
         guess = None if term.by_outcome else Guess(jnp.zeros_like(self.information), self.information)
         resolution = self.resolutions[term.spread.name] if term.spread else None
         return evaluate(term, *x, shares.numbers, shares.features, resolution, guess)

@@ -82,21 +82,21 @@ class Term:
 
     @property
     def hyperparameters(self) -> tuple[Coefficient | Spread, ...]:
-        """The coefficients and the spread that the term has."""
+        """The hyperparameters of a random-effects term: its regression coefficients and its standard deviation."""
         return tuple(filter(None, (*self.coefficients, self.spread, self.by_surrogate)))
 
     def mean(self, hyperparameters: Named, features: Named) -> Any:
-        """The term's expected value in trials that have these centred features."""
+        """The mean of this random effect in trials with these centred features, such as their share of `helped`."""
         parts = [hyperparameters[name] * (features[on.name] if on else 1) for name, _, on in self.coefficients]
         return added(parts) if parts else 0
 
     def draw(self, rng: np.random.Generator, hyperparameters: Named, features: Named, shape: tuple[int, ...]) -> Any:
-        """The term's values in new trials, as an array of this shape whose last axis is that of the arguments."""
+        """Draws this random effect for new trials, in an array of this shape whose last axis is the arguments'."""
         deviations = hyperparameters[self.spread.name] * rng.standard_normal(shape[::-1]).T if self.spread else 0
         return np.broadcast_to(self.mean(hyperparameters, features) + deviations, shape)
 
     def loadings(self, hyperparameters: Named, structure: Structure) -> dict[int, Any]:
-        """The factor by which the term enters the predictor of each free outcome that it reaches."""
+        """The factor by which this random effect enters the linear predictor of each outcome mean that it affects."""
         k = hyperparameters[self.by_surrogate.name] if self.by_surrogate else 0
         outcomes = enumerate(zip(structure.free_pairs, structure.free_surrogates, strict=True))
         return {outcome: 1 + k if s else 1 - k for outcome, ((z, _), s) in outcomes if z in self.arms}

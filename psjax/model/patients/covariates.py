@@ -77,7 +77,7 @@ class Linear(NamedTuple):
 def linear(
     blocks: Blocks, pi: Sequence[Float[Array, " trial"]], predictors: Any, slopes: Slopes, tilt: Any = None
 ) -> Linear:
-    """Each block's coefficients, from the strata's shares by trial and their predictors as `[z][stratum]`."""
+    """Each block of patients' regression coefficients, from the strata's shares and their linear predictors."""
     logs, n_trials = [jnp.log(p + jnp.finfo(p.dtype).tiny) for p in map(jnp.asarray, pi)], len(pi[0])
     strata, outcome = ([None] * len(pi) if part is None else list(part) for part in slopes)
     shares = [
@@ -90,7 +90,7 @@ def linear(
 
 
 def whitening(terms: Float[Array, "block term row"], weight: ByRow) -> Float[np.ndarray, "term term"] | None:
-    """The matrix that turns uncorrelated coordinates into slopes, with about as much prior as ten patients."""
+    """The matrix that decorrelates the covariates' slopes for a sampler, shrunk by as much as ten patients."""
     if not terms.shape[1]:
         return None
     flat = np.hstack(list(terms))

@@ -92,8 +92,9 @@ def _effect_gradients(structure: Structure, point: Parameters, people: Populatio
 def rank_at(
     structure: Structure, point: Parameters, records: Records, data: Data, tolerance: float = PRECISION
 ) -> Rank:
-    """The rank of the Jacobian at a point. One on the boundary is moved just inside, as covariates act on logs."""
+    """The rank of the Jacobian of the observable probabilities in the parameters, which checks identification."""
     outcome = family_of(data).outcome
+    # A point on the boundary is moved just inside it, since covariates act on the logs of shares and odds.
     centre = outcome.mean(np.clip(outcome.predictor(np.asarray(point.centre)), -_WIDEST, _WIDEST))
     point = point._replace(pi=np.maximum(point.pi, _EDGE), centre=centre)
     rows = arranged(merged(records._replace(s=0 * records.s, y=0 * records.y)))

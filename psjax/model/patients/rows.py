@@ -70,7 +70,7 @@ class Blocks(NamedTuple):
         return values if slopes is None else jnp.hstack([values, jnp.broadcast_to(slopes, (len(values), len(slopes)))])
 
     def times(self, coefficients: Coefficients, part: str = "strata") -> ByRow:
-        """For each row of one block, the value of its trial and arm, plus any terms times their slopes."""
+        """Each row's linear predictor in one block: its trial and arm's intercept, plus covariates times slopes."""
         return jnp.matmul(coefficients, getattr(self, part)[: len(coefficients)], precision="highest")
 
 
@@ -154,12 +154,12 @@ def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
 
 
 def kinds_of(records: Records, family: Family) -> Records:
-    """One row for each kind of patient. An endpoint that is not binary is tallied, and so tells no kinds apart."""
+    """Merges identical patients into weighted rows. A non-binary endpoint is summed, so its values need not match."""
     return merged(records if family.tabular else with_tallies(records, family))
 
 
 def patient_rows(records: Records, n_trials: int, family: Any = BINARY) -> PatientRows:
-    """The density's rows. Each is taken relative to how common its cell is, which keeps the sum's digits in float32."""
+    """Arranges patients' records as the blocks of rows over which the log density is summed."""
     cells, rows = records.cells(n_trials), arranged(kinds_of(records, family))
     complete = cells[:, :, :UNSEEN, :UNSEEN] + 0.25
     chance = np.pad(complete / complete.sum(axis=(2, 3), keepdims=True), ((0, 0), (0, 0), (0, 1), (0, 1)))

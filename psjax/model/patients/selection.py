@@ -66,7 +66,7 @@ class Odds:
         return rows, [share * jnp.where(block.z > 0, chances[s1], chances[s0]) for share, s0, s1 in shown]
 
     def chances(self, block: Blocks) -> list[ByRow]:
-        """For v = 0 and v = 1, each row's chance of being seen or missing as it is."""
+        """Each row's probability of being observed or missing as it is, if the value were 0 and if it were 1."""
         if self.variable == "outcome":
             known, other, other_known, part = block.y_seen, block.allowed[ALWAYS], block.s_seen, "outcome"
         else:

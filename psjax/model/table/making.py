@@ -37,7 +37,7 @@ def draw_table(
 
 
 def _divided(key: PRNGKeyArray, patients: Float[Array, "..."], weights: Float[Array, "... 2"]) -> Float[Array, "... 2"]:
-    """Patients shared at random between two values, in proportion to their weights."""
+    """Splits counts of patients at random between two values, in proportion to the values' weights."""
     # The rarer value is drawn, whose chance keeps its digits. jax.random.binomial never returns for -0.0.
     tiny = jnp.finfo(weights.dtype).tiny
     chance = jnp.maximum(weights.min(axis=-1) / jnp.maximum(weights.sum(axis=-1), tiny), tiny)

@@ -32,7 +32,7 @@ class Catalogue:
 
     @functools.cached_property
     def names(self) -> list[str]:
-        """The name of every column for messages, after its table's title if several tables have that name."""
+        """Each column's name for messages, prefixed with its table's title if another table has such a column."""
         tables = Counter(key for source in self.sources for key in set(map(name_key, source.names)))
         return [
             f"{title}.{name}" if name and tables[name_key(name)] > 1 else name

@@ -12,7 +12,7 @@ from psjax.reading.wording import option
 
 @contextlib.contextmanager
 def reading_as(description: str) -> Iterator[None]:
-    """A context that silences a library's warnings and turns its errors into a `DataError` on a kind of file."""
+    """Silences a file-reading library's warnings, and turns its errors into a `DataError` that names the format."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -36,7 +36,7 @@ class Header(NamedTuple):
 
 
 def find_header(rows: Sequence[Row], expected: set[str], merges: Iterable[Merge] = ()) -> Header:
-    """Find the header: the first row with the most expected names, or else the first full row, for an error to list."""
+    """Finds the header row: the first with the most expected column names or, if none has any, the first full row."""
     if not rows:
         return Header([], 0, 0)
     merges = [merge for merge in merges if merge.rows.start < len(rows)]

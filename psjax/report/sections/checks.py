@@ -124,7 +124,7 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
 
 
 def _other_warnings(subject: Subject, evidence: Evidence) -> list[str]:
-    """The warnings of the paper's models that the verdict has not given. One that several share is said once."""
+    """The warnings of the paper's models that the verdict has not given, each once even if several models share it."""
     if not subject.verdict.coded_headline:  # saved by 0.1.0, whose verdict has them all
         return []
     having: dict[tuple[str, str], list[Finding]] = defaultdict(list)

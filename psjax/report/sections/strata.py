@@ -119,7 +119,7 @@ def _told(posterior: Posterior, words: Setting) -> str:
 
 
 def picture(evidence: Evidence, words: Setting) -> Picture:
-    """The first screen's figure: each stratum's effect, with the margin or the instrumental-variable estimate."""
+    """The report's opening figure: each stratum's effect, with the margin or the instrumental-variable estimate."""
     posterior = evidence.primary.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (

@@ -95,7 +95,7 @@ class Setting(Vocabulary):
 
     @property
     def as_surrogate(self) -> str:
-        """The words " as a surrogate" if the user named the surrogate, and otherwise none."""
+        """The words " as a surrogate" if the user named the surrogate, and otherwise an empty string."""
         return " as a surrogate" * ("surrogate" in self.given)
 
     @property

@@ -94,7 +94,7 @@ def _logged(scale: str) -> str:
 
 
 def _contrast(observed: ByArm, scale: str, filled: ByArm) -> tuple[Float[np.ndarray, " trial"], ByArm]:
-    """Treated against control, and its slope in each arm's estimate. A hazard ratio comes as the treated arm's log."""
+    """Each trial's treatment effect on a scale, with its derivative in each arm's estimate for the delta method."""
     if scale in ("difference", "hazard_ratio"):
         return np.diff(observed)[:, 0], np.ones_like(observed)
     rest = 1 - filled if scale == "odds_ratio" else 1
@@ -102,7 +102,7 @@ def _contrast(observed: ByArm, scale: str, filled: ByArm) -> tuple[Float[np.ndar
 
 
 def _keep(data: Data, kept: Bool[np.ndarray, " trial"], usable: np.ndarray, lack: str, notes: list[str]) -> np.ndarray:
-    """The trials that have been kept so far and are also usable. It warns of those that it leaves out."""
+    """Leaves out, with a warning, the trials whose effects cannot be used, and returns a mask of those that remain."""
     if not (kept & usable).any():
         raise DataError(f"No trial gives an effect: each lacks {lack}.")
     if (lost := kept & ~usable).any():
@@ -203,7 +203,7 @@ def _trial(rows: Records, family: Family, by_hazard: bool) -> Float[np.ndarray, 
 
 
 def _small(data: Data, kept: Bool[np.ndarray, " trial"]) -> list[str]:
-    """A note, if the errors of most trials rest on a few patients."""
+    """A note if the standard errors of most trials' effects rest on only a few patients."""
     cells, binary = data.cells[kept], family_of(data).tabular
     by_y = cells[..., :UNSEEN].sum(axis=2)
     rarer = np.minimum(cells[:, :, :UNSEEN].sum(axis=-1).min(axis=-1), by_y.min(axis=-1) if binary else by_y[..., 1])

@@ -56,7 +56,7 @@ class _Density(NamedTuple):
 
 
 def _positive(free: Any, noise: Any) -> tuple[Any, Any]:
-    """A standard deviation at its coordinate, and its slope. Its log is stretched where the likelihood falls."""
+    """Maps a sampler's unconstrained coordinate to a between-trial standard deviation, with the map's derivative."""
     small = jnp.exp(free)
     value = _RESOLUTION * noise * small / jnp.sqrt((1 + small) * jnp.sqrt(1 + small))
     return value, value * (1 + small / 4) / (1 + small)
@@ -108,7 +108,7 @@ class Draws(NamedTuple):
         return self.limit(quantity, level, 0), self.limit(quantity, level, -1), self.limit(quantity, level, 1)
 
     def limit(self, quantity: Quantity, level: float, side: int) -> float:
-        """A quantile of a mixture of normals, one for each draw."""
+        """The lower (-1) or upper (1) credible limit of a quantity that is normal given each posterior draw."""
         (centre, variance), chance = quantity(self.points), (1 + side * level) / 2
         if not np.any(variance):
             return float(np.quantile(centre, chance))
@@ -141,7 +141,7 @@ def _reaches_zero(distance: Float[ArrayLike, "chain draw"], level: float) -> boo
 def sample_cases(
     cases: list[Case], chains: int, draws: int, seed: int, purpose: str, report: Callable[[float], object] = ignore
 ) -> list[Draws]:
-    """The posterior of each case. They run side by side, in blocks of lanes that share one program."""
+    """Samples the trial-level posterior for each of several sets of effects, side by side in one compiled program."""
     together = LANES // chains
 
     def block(first: int) -> list[Draws]:

@@ -37,13 +37,13 @@ class Region:
         return np.vstack([np.arcsinh(polar[:2] / self.arcsinh_scales), polar[2:]])
 
     def _at(self, free: Free) -> tuple[Float[np.ndarray, " point"], Point]:
-        """The deviance left below the cutoff at each point, and the model's parameters there."""
+        """How far each point's deviance is below the confidence region's cutoff, and the model's parameters there."""
         polar = np.vstack([np.sinh(free[:2]) * self.arcsinh_scales, free[2:]])
         value, points = at_polar(self.case, polar, self.restricted)
         return self.cutoff - 2 * (self.highest - value), points
 
     def _filled(self, top: Polar) -> Free:
-        """Points that fill the confidence region, the maximum first, spread by differential evolution."""
+        """Points that fill the trial-level likelihood's confidence region, as starts in a search for its limits."""
         size = int(np.clip(6000 // len(self.case.estimates.x), 48, 400))
         near = (top + part * (scatter()[:, :size] - top) for part in (1, 0.3, 0.03, 1e-3))
         free = self._free(within_bounds(np.hstack([top, *near])))
@@ -69,7 +69,7 @@ class Region:
 
         @functools.lru_cache(maxsize=4)
         def measured(*free: float) -> Float[np.ndarray, "2 6"]:
-            """The scaled objective and deviance constraint, with gradients. Coordinate five is the means' z-score."""
+            """The quantity to maximise and the deviance constraint, scaled, with finite-difference gradients."""
             steps = np.where(np.array(free) + _STEP > (*self.bounds[1], np.inf), -_STEP, _STEP)
             probes = np.array(free)[:, None] + np.hstack([np.zeros((5, 1)), np.diag(steps)])
             spare, point = self._at(probes[:4])
