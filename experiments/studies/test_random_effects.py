@@ -66,10 +66,17 @@ def test_nuts_agrees_with_the_hmc(acct):
 
 
 def test_a_run_that_diverges_is_repeated_with_shorter_steps(acct, monkeypatch):
-    verdicts = iter([True])
-    monkeypatch.setattr(Engine, "too_divergent", lambda *_: next(verdicts, False))
+    judged, judge = [], Engine.needs_shorter_steps
+
+    def all_diverged(engine, run):
+        judged.append(run.statistics["step_size"].mean())
+        statistics = run.statistics | {"diverging": np.ones_like(run.statistics["diverging"])}
+        return judge(engine, run._replace(statistics=statistics))
+
+    monkeypatch.setattr(Engine, "needs_shorter_steps", all_diverged)
     again = ps.sample(acct.trials, MODEL, method="hmc", draws=100)
-    assert again.sample_stats.step_size.mean() < 0.8 * acct.sample_stats.step_size.mean()
+    (first_step,) = judged
+    assert again.sample_stats.step_size.mean() < 0.8 * first_step
     assert disagreement(again.draws.ace, acct.draws.ace) < 4
 
 
