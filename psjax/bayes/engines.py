@@ -1,6 +1,7 @@
 """The three samplers as `Engine`s: what each supports, its default settings, and how it is set up for a density."""
 
 import abc
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import ClassVar
@@ -244,7 +245,8 @@ def sampler_settings(
     given = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "thin": (thin, 1)}
     chosen = {name: check_count(name, value, least) for name, (value, least) in given.items() if value is not None}
     defaults = engine.defaults(models[0], counts.shape[1], many, chosen.get("draws"))
-    return Settings(engine, *defaults, _precision(engine, models, counts, dtype))._replace(**chosen)  # type: ignore[arg-type]
+    usual = Settings(engine, *defaults, _precision(engine, models, counts, dtype))
+    return dataclasses.replace(usual, **chosen)  # type: ignore[arg-type]
 
 
 def _precision(engine: Engine, models: Sequence[Model], counts: np.ndarray, dtype: DTypeLike | None) -> type:

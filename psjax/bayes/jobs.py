@@ -21,7 +21,8 @@ from psjax.model.spec import Model
 _BATCH_EFFORTS = (Effort(), Effort(2, 2), Effort(4, 3, SHORT_STEPS), Effort(12, 4, SHORT_STEPS))
 
 
-class Settings(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Settings:
     """A sampler, and how long it runs. `warmup` counts iterations, and `draws` counts those kept, `thin` apart."""
 
     engine: Any
@@ -38,7 +39,7 @@ class Settings(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class Job(Settings):
     """Chains to run on a `density` that has one table for each element of its first axis, with these `Settings`.
 
     A lane is a chain, and a table's chains are adjacent.
@@ -51,12 +52,6 @@ class Job:
     """
 
     density: Density
-    engine: Any
-    chains: int
-    draws: int
-    warmup: int
-    thin: int
-    dtype: type
     rng: np.random.Generator
     report: Callable[[float], object] = ignore
     everything: bool = True
@@ -140,11 +135,11 @@ def make_job(
     A `brief` one can take longer to compile than to run, so with random effects its tables are filled to a usual size.
     """
     if not isinstance(data, np.ndarray):
-        return Job(patient_density(models, data, shifts=shifts), *settings, rng)
+        return Job(**vars(settings), density=patient_density(models, data, shifts=shifts), rng=rng)
     fills = brief and settings.engine.lockstep and models[0].random_effects
     spare = usual_size(data.shape[1]) - data.shape[1] if fills else 0
     tables = np.pad(data, [(0, 0), (0, spare), *[(0, 0)] * 3])
-    return Job(table_density(models, tables), *settings, rng, spare_trials=spare)
+    return Job(**vars(settings), density=table_density(models, tables), rng=rng, spare_trials=spare)
 
 
 def usual_size(n_trials: int) -> int:
