@@ -145,9 +145,21 @@ class Evidence:
         return self.models[self.chosen] if self.models else self.primary
 
     @property
+    def posterior(self) -> Posterior:
+        """The primary posterior, without waiting for its checks."""
+        return self.store.get("posterior") or self.primary.posterior
+
+    @property
+    def fits(self) -> bool:
+        """Whether the primary model passes its test of fit and its predictive check. No other check is run for this."""
+        likelihood = self.store.get("likelihood") or self.primary
+        check = self.store.get("check") or self.primary.weakness.check
+        return not _rejected(likelihood.goodness) and check.p_value >= FIT_LEVEL
+
+    @property
     def converged(self) -> bool:
         """Whether the primary posterior's chains mixed. A batch of analyses judges that as it samples."""
-        return self.store["converged"] if "converged" in self.store.names else self.primary.posterior.converged
+        return self.store["converged"] if "converged" in self.store.names else self.posterior.converged
 
     @property
     def table(self) -> Trials:

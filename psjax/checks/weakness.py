@@ -99,6 +99,11 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     ()
     """
     check_posterior(posterior)
+    return weakness_given(posterior, predictive_check(posterior, replicates=replicates, seed=seed))
+
+
+def weakness_given(posterior: Posterior, check: PredictiveCheck) -> WeakIdentification:
+    """`weak_identification` for a posterior whose predictive check has already been run."""
     model, trials = posterior.model, posterior.trials
     ace = posterior.draws["ace"].values.reshape(-1, len(model.strata))
     estimated = np.array(model.structure.estimated)
@@ -115,7 +120,6 @@ def weak_identification(posterior: Posterior, *, replicates: int = 1000, seed: S
     table["weak"] = estimated & (
         weak | (model.min_trials > 1 and not model.random_effects and diversity < MIN_DIVERSITY)
     )
-    check = predictive_check(posterior, replicates=replicates, seed=seed)
     return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
 
 

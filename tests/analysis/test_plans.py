@@ -12,10 +12,12 @@ from analysis.altering import saved
 
 import psjax as ps
 from psjax.analysis import caveats, grounds
+from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Decision, found
-from psjax.analysis.plan import Plan
+from psjax.analysis.plan import Plan, plan_for
 from psjax.analysis.plans import SETTINGS
 from psjax.analysis.store import Group, Step, Store
+from psjax.checks.goodness import FIT_LEVEL
 from psjax.core.batching import checkpoint, parallel_map
 
 
@@ -94,3 +96,13 @@ def test_a_new_plan_takes_one_registration(monkeypatch):
     assert analysis.verdict.findings[0] and "EFFECTS IN EACH STRATUM" in analysis.to_text(full=True)
     with pytest.raises(ValueError, match="setting is 'toy'"):
         ps.analyze(saved().trials, setting="toy", model="paper")
+
+
+def test_the_fit_of_the_primary_model_is_judged_without_its_other_checks():
+    analysis = saved()
+    options = dataclasses.replace(analysis.options, model=ps.Model(random_effects=True))
+    plan = plan_for(options)
+    known = {"posterior": analysis.main.posterior, "check": analysis.main.weakness.check}
+    evidence = Evidence(analysis.trials, options, Store(plan.steps(analysis.trials, options), known))
+    assert evidence.posterior is known["posterior"] and evidence.fits == (known["check"].p_value >= FIT_LEVEL)
+    assert "primary" in evidence.store.waiting("first")

@@ -11,7 +11,6 @@ from psjax.analysis.findings import Finding, Ruling, found
 from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
 from psjax.analysis.questions.prediction import prediction
 from psjax.bayes.posterior import Posterior, estimands_of
-from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
 from psjax.inference.inputs import n_predictable
@@ -50,11 +49,10 @@ class Basis:
 
 def basis_of(evidence: Evidence) -> Basis:
     """Collects from the evidence what the answers on necessity, sufficiency and prediction rest on."""
-    primary = evidence.primary
-    fits = not primary.rejected and primary.weakness.check.p_value >= FIT_LEVEL
+    posterior = evidence.posterior
     # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
-    weak = () if primary.model.random_effects else primary.weakness.weak
-    return Basis(primary.posterior, evidence.options.margin, evidence.converged, fits, weak, evidence.cross_validation)
+    weak = () if posterior.model.random_effects else evidence.primary.weakness.weak
+    return Basis(posterior, evidence.options.margin, evidence.converged, evidence.fits, weak, evidence.cross_validation)
 
 
 def obstacle(basis: Basis) -> Finding | None:

@@ -49,7 +49,7 @@ def _row(evidence: Evidence) -> dict[str, object]:
     decision = plan_for(evidence.options).decide(evidence)
     row: dict[str, object] = {"conclusion": decision.conclusion, "reason": decision.headline.code}
     row |= {question: ruling.answer for question, ruling in decision.answers.items()}
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     quantiles = np.quantile(posterior.draws["ace"].values, [0.5, 0.025, 0.975], axis=(0, 1))
     for stratum, limits in zip(posterior.model.strata, quantiles.T, strict=True):
         row |= dict(zip((stratum, f"{stratum}_lower", f"{stratum}_upper"), limits, strict=True))

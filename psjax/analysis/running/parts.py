@@ -10,11 +10,18 @@ from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.bayes.sample import converged_sample
-from psjax.checks.goodness import GoodnessOfFit, MonotonicityTest, goodness_of_fit, monotonicity_test
+from psjax.checks.goodness import (
+    GoodnessOfFit,
+    MonotonicityTest,
+    PredictiveCheck,
+    goodness_of_fit,
+    monotonicity_test,
+    predictive_check,
+)
 from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import posterior_modes
 from psjax.checks.sensitivity import DEPARTURES, MISSING, Sensitivity, sensitivity
-from psjax.checks.weakness import weak_identification
+from psjax.checks.weakness import weakness_given
 from psjax.core.batching import lane_width
 from psjax.core.errors import DataError, IdentificationError
 from psjax.data.cohort import Cohort, Data, design_of, n_comparing, partly_missing
@@ -103,8 +110,14 @@ class Run(NamedTuple):
     def posterior(self, model: Model) -> Posterior:
         return converged_sample(self.trials, model, **self.sampling(model))
 
-    def checked(self, likelihood: Likelihood, posterior: Posterior) -> ModelResults:
-        weakness = weak_identification(posterior, replicates=self.options.bootstrap, seed=self.options.seed)
+    def predictive_check(self, posterior: Posterior) -> PredictiveCheck:
+        return predictive_check(posterior, replicates=self.options.bootstrap, seed=self.options.seed)
+
+    def checked(
+        self, likelihood: Likelihood, posterior: Posterior, check: PredictiveCheck | None = None
+    ) -> ModelResults:
+        """One model's results, with every check of its posterior. A predictive `check` that is given is not rerun."""
+        weakness = weakness_given(posterior, check or self.predictive_check(posterior))
         criteria = surrogacy(posterior, margin=self.options.margin) if self.judges_surrogacy else None
         return ModelResults(*likelihood, posterior, posterior_modes(posterior), weakness, criteria)
 

@@ -38,13 +38,15 @@ def model_steps(run: Run, model: Model | None, further: Steps) -> Steps:
     steps = {
         "posterior": Step(lambda _: run.posterior(model), "inside"),
         "likelihood": Step(lambda _: run.likelihood(model), "inside"),
-        "primary": Step(lambda parts: run.checked(parts["likelihood"], parts["posterior"]), "first"),
+        "check": Step(lambda parts: run.predictive_check(parts["posterior"]), "inside"),
+        "primary": Step(lambda parts: run.checked(parts["likelihood"], parts["posterior"], parts["check"]), "first"),
     }
     curves = {
         f"sensitivity/{name}": Step(functools.partial(lambda name, _: run.curve_in(model, name), name), "first")
         for name in run.varied(model)
     }
-    return steps | further | curves | _paper_steps(run, "later")
+    # A further step may read the posterior. Any earlier in the queue, it would keep a core idle while it waited.
+    return steps | curves | further | _paper_steps(run, "later")
 
 
 def prediction_steps(run: Run, model: Model | None) -> Steps:
