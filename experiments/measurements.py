@@ -117,11 +117,14 @@ def study_numba(sampled=24):
 
 
 def warm_rate(draw):
-    """Effective draws a wall second over three warm runs, warm-up included."""
-    _, first, _ = clock(lambda: draw(0))
+    """Effective draws a wall second over three warm runs, warm-up included.
+
+    Compilation is the first call less a second with the same seed, since some seeds are sampled twice.
+    """
+    first, again = (clock(lambda: draw(0))[1] for _ in range(2))
     runs = [clock(lambda seed=seed: draw(seed)) for seed in (1, 2, 3)]
     seconds = sum(wall for _, wall, _ in runs)
-    return {"rate": sum(worst_ess(draws) for draws, _, _ in runs) / seconds, "compile": max(first - seconds / 3, 0)}
+    return {"rate": sum(worst_ess(draws) for draws, _, _ in runs) / seconds, "compile": max(first - again, 0)}
 
 
 def single_psjax(path, method):
