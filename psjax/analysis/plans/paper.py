@@ -9,7 +9,7 @@ from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import THRESHOLD, Decision, Finding, found
 from psjax.analysis.plan import Plan
 from psjax.analysis.running.parts import Run
-from psjax.analysis.running.steps import instrument_steps, model_steps, prediction_steps
+from psjax.analysis.running.steps import instrument_steps, model_steps, surrogate_steps
 from psjax.analysis.store import Steps
 from psjax.analysis.tipping import tipping_caveats
 from psjax.data.cohort import Data
@@ -17,7 +17,7 @@ from psjax.data.cohort import Data
 
 def _surrogate_steps(data: Data, options: Options) -> Steps:
     run = Run(data, options, judges_surrogacy=True)
-    return model_steps(run, None, prediction_steps(run, None))
+    return surrogate_steps(run, None)
 
 
 def _noncompliance_steps(data: Data, options: Options) -> Steps:

@@ -13,7 +13,7 @@ from psjax.analysis.questions.decision import answers, basis_of, decide, obstacl
 from psjax.analysis.questions.robustness import changed_answers
 from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.running.parts import Run
-from psjax.analysis.running.steps import model_steps, prediction_steps, primary_model
+from psjax.analysis.running.steps import primary_model, surrogate_steps
 from psjax.analysis.store import Step, Steps
 from psjax.data.cohort import Cohort, Data
 from psjax.model.spec import Model
@@ -23,7 +23,7 @@ def _steps(data: Data, options: Options) -> Steps:
     run = Run(data, options, judges_surrogacy=True)
     model = primary_model(data, options, one_trial=Model() if isinstance(data, Cohort) else None)
     trial_level = Step(lambda _: run.trial_level(), "later" if model else "first")
-    return model_steps(run, model, prediction_steps(run, model)) | {"trial_level": trial_level}
+    return surrogate_steps(run, model) | {"trial_level": trial_level}
 
 
 def _decide(evidence: Evidence) -> Decision:

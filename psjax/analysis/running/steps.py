@@ -45,16 +45,18 @@ def model_steps(run: Run, model: Model | None, further: Steps) -> Steps:
         f"sensitivity/{name}": Step(functools.partial(lambda name, _: run.curve_in(model, name), name), "first")
         for name in run.varied(model)
     }
-    # A further step may read the posterior. Any earlier in the queue, it would keep a core idle while it waited.
-    return steps | curves | further | _paper_steps(run, "later")
+    return steps | further | curves | _paper_steps(run, "later")
 
 
-def prediction_steps(run: Run, model: Model | None) -> Steps:
-    """The steps for cross-validation and for the surrogate threshold effect, under the primary model."""
-    return {
-        "cross_validation": Step(lambda parts: run.validation(model or parts["posterior"].model), "first"),
-        "threshold_effect": Step(lambda parts: typical_threshold(parts["posterior"], run.options.seed), "first"),
-    }
+def surrogate_steps(run: Run, model: Model | None) -> Steps:
+    """`model_steps`, with cross-validation and the surrogate threshold effect under the primary model.
+
+    Cross-validation takes longest, so it starts early. The threshold effect comes last, since a core that took it up
+    sooner would stand idle until the posterior was ready.
+    """
+    validation = Step(lambda parts: run.validation(model or parts["posterior"].model), "first")
+    threshold = Step(lambda parts: typical_threshold(parts["posterior"], run.options.seed), "first")
+    return model_steps(run, model, {"cross_validation": validation}) | {"threshold_effect": threshold}
 
 
 def instrument_steps(run: Run, model: Model | None) -> Steps:
