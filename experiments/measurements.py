@@ -119,7 +119,7 @@ def study_numba(sampled=24):
 def warm_rate(draw):
     """Effective draws a wall second over three warm runs, warm-up included.
 
-    Compilation is the first call less a second with the same seed, since some seeds are sampled twice.
+    Compilation is the first call's time less that of a repeat with the same seed, since some seeds are sampled twice.
     """
     first, again = (clock(lambda: draw(0))[1] for _ in range(2))
     runs = [clock(lambda seed=seed: draw(seed)) for seed in (1, 2, 3)]

@@ -19,7 +19,10 @@ _LEVEL = 0.01
 
 
 def follow_up(evidence: Evidence) -> Iterator[Finding]:
-    """The caveats of a survival time: immortal time, short follow-up, a default horizon and censoring."""
+    """Checks an analysis of survival times, and gives each caveat that applies.
+
+    They concern immortal time, short follow-up, censoring, and a time of comparison that the user did not choose.
+    """
     data = evidence.trials
     endpoint: Any = family_of(data)
     if not endpoint.timed:

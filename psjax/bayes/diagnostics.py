@@ -57,7 +57,10 @@ def _flat_order(values: Float[np.ndarray, "quantity draw"], kind: Any = None) ->
 
 
 def _normal_scores(ordered: Float[np.ndarray, " place"], order: Int[np.ndarray, " place"], size: int) -> np.ndarray:
-    """Each draw's normal quantile by its rank among the `size` of its row. Ties share their mean rank."""
+    """Replaces each draw by the normal quantile of its rank within its quantity. Ties share their mean rank.
+
+    `ordered` holds each quantity's `size` draws, sorted, one quantity after another. `order` says where each came from.
+    """
     table, tied = _score_table(size), ordered[1:] == ordered[:-1]
     tied[size - 1 :: size] = False
     by_rank = np.tile(table[::2], len(ordered) // size)

@@ -74,9 +74,9 @@ class Sensitivity(Result):
         return MEANINGS[self.parameter] + (f" ({ARM_WORDS[self.arms]})" if self.arms else "")
 
     def summary(self, *, level: float | None = None, scale: str = "difference") -> pd.DataFrame:
-        """The effects' medians, intervals and diagnostics, by the parameter's value and stratum.
+        """The effects' medians, intervals and diagnostics, by stratum and by the value of the varied parameter.
 
-        `scale` is as for `Posterior.summary`, but "survival" or "rmst" is chosen when `sensitivity` is called.
+        `scale` is as for `Posterior.summary`, except that "survival" or "rmst" must be passed to `sensitivity`.
         """
         level, names = self.level if level is None else level, [self.parameter, "stratum"]
         index = pd.MultiIndex.from_product([self.draws[name].values for name in names], names=names)

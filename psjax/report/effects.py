@@ -37,7 +37,7 @@ class EffectsAnalysis(Reported):
 
     @property
     def trials(self) -> TrialEffects:
-        """The effects that were analysed."""
+        """The input to the analysis: each trial's estimated effects on the surrogate and on the endpoint."""
         return self.trial_level.effects
 
     @property

@@ -38,7 +38,11 @@ class _Profile:
         self.fresh = random_starts(counts[None], model, _STARTS, seed)
 
     def at(self, strata: np.ndarray, positions: np.ndarray, near: Point) -> tuple[Point, np.ndarray]:
-        """The constrained maximum and the root of the likelihood ratio at each fixed effect, searched from `near`."""
+        """Maximises the likelihood, starting from `near`, with the effect in each of `strata` held at a given value.
+
+        `positions` codes those values, as for `effect_at`. The result is each maximum, and the square root of its
+        likelihood-ratio statistic.
+        """
         size, hints = len(strata), near.pi.shape[-1] // len(strata)  # `near` has equally many points for each effect
         pool = join_lanes([pulled_inside(near, self.model, 0.005), self.fresh])
         fresh = np.tile(size * hints + np.arange(_STARTS - hints - 2), (size, 1))

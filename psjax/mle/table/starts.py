@@ -26,7 +26,10 @@ def random_starts(counts: Float[np.ndarray, "table trial z s y"], model: Model, 
 def spread_starts(
     counts: Float[Array, "table trial z s y"], model: Model, starts: int, arcsine: Callable[[tuple[int, ...]], Array]
 ) -> Point:
-    """Build starting values for each table from arcsine variates, which are dense near 0 and 1, as maxima are."""
+    """Random starting values for maximising the likelihood of each data set in a batch.
+
+    They are arcsine variates, which favour probabilities near 0 and 1, because maxima often lie on that boundary.
+    """
     xp, (n_tables, n_trials) = namespace(counts), counts.shape[:2]
     rates = surrogate_rates(counts, prior=0.5).transpose(2, 1, 0)[..., None]
     treated, control = rates[TREATED], rates[CONTROL]

@@ -35,7 +35,10 @@ class Ties(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, lanes: int, dtype: DTypeLike = np.float64) -> "Ties":
-        """The constraints that a model imposes: under the exclusion restriction, no effect in `always` and `never`."""
+        """A model's constraints on the effects, repeated for each of the `lanes` fits that run side by side.
+
+        The exclusion restriction allows no effect in `always` and `never`. No other model constrains an effect.
+        """
         tied, zero, one = np.zeros((4, lanes), bool), np.zeros((4, lanes), dtype), np.ones((4, lanes), dtype)
         tied[UNMOVED, :] = model.exclusion
         return cls(tied, zero, one, zero, one, zero)

@@ -134,7 +134,10 @@ class Tallied(Outcome):
         return [rows.log_probability(added(shares)), *of_endpoint]
 
     def mixed_rates(self, shares: Sequence[Values], strata: Sequence[InStratum]) -> Points:
-        """The expected totals for a unit of exposure, in a group that has these shares of the strata."""
+        """The rates of the endpoint in a group that mixes the strata in these shares.
+
+        A rate is the expected value of a total, such as the number of events, per patient or per unit of time at risk.
+        """
         whole, pairs = added(shares) + 1e-30, zip(shares, strata, strict=True)
         return self.rates(added(share / whole * self.points(*stratum) for share, stratum in pairs))
 

@@ -89,7 +89,10 @@ class Selection:
     seen: Shared
 
     def __call__(self, x: Coordinates, blocks: Blocks) -> tuple[Odds, Float[Array, ""]]:
-        """The log-odds of being missing at `x`, and the log prior density of `x`."""
+        """The log-odds that a patient's S or Y is missing, given the parameters `x`, and their log prior density.
+
+        `blocks` is the layout of the patients' rows, for which the log-odds' coefficients are arranged.
+        """
         seen, n_trials = self.seen.value, x.alpha.shape[-1]
         alpha = seen.log_odds + x.alpha - self.shift[:, None] * seen.rate
         at_zero = [blocks.coefficients(each_arm(arms, n_trials), x.slopes) for arms in alpha]

@@ -52,7 +52,10 @@ class NewTrial(NamedTuple):
     within: float = 0.0
 
     def outcome(self, at: Point) -> tuple[Values, Values]:
-        """The predictive mean and variance of the new trial's endpoint effect: true if `y_se` is 0, else estimated."""
+        """The predictive mean and variance of the new trial's effect on the endpoint, given the parameters `at`.
+
+        They are those of its estimate, whose standard error is `self.y_se`, or of the true effect if that is 0.
+        """
         shared = self.x_se * self.y_se * (at.within if np.isnan(self.within) else self.within)
         xx = at.a**2 + self.x_se**2 + _TINY**2
         slope = (at.a * at.b + shared) / xx
