@@ -75,7 +75,7 @@ ABOUT_MODEL = (_fit, _identification, _signs)
 
 def harms_the_helped(evidence: Evidence) -> bool:
     """Whether the whole credible interval of the effect in `helped` is on the side of harm."""
-    limits = evidence.primary.posterior.summary().loc["helped", ["lower", "upper"]]
+    limits = evidence.posterior.summary().loc["helped", ["lower", "upper"]]
     return bool((family_of(evidence.trials).sign * limits < 0).all())
 
 
@@ -83,7 +83,7 @@ def reversed_benefit(evidence: Evidence) -> Iterator[Finding]:
     """Warns of signs that the surrogate or the endpoint is coded the wrong way round."""
     if harms_the_helped(evidence):
         yield found("helped_negative")
-    if reverse := discordant_trials(evidence.primary.posterior, -1, threshold_for_any(evidence.trials)):
+    if reverse := discordant_trials(evidence.posterior, -1, threshold_for_any(evidence.trials)):
         yield found("paradox_if_recoded", trials=reverse)
 
 
@@ -134,13 +134,13 @@ def validation(evidence: Evidence) -> Iterator[Finding]:
 def validation_warnings(evidence: Evidence) -> list[Finding]:
     """The warnings of the cross-validation that the primary posterior does not have as well."""
     assert evidence.cross_validation is not None
-    shared = set(map(from_message, evidence.primary.posterior.warnings))
+    shared = set(map(from_message, evidence.posterior.warnings))
     return [warning for warning in map(from_message, evidence.cross_validation.warnings) if warning not in shared]
 
 
 def computation(evidence: Evidence) -> Iterator[Finding]:
     """The warnings of the primary model's results. The verdict does not rest on the paper's models beside it."""
-    return warnings_of(evidence, evidence.primary.posterior, *evidence.primary_curves.values())
+    return warnings_of(evidence, evidence.posterior, *evidence.primary_curves.values())
 
 
 def warnings_of(evidence: Evidence, *results: Any) -> Iterator[Finding]:
@@ -148,7 +148,7 @@ def warnings_of(evidence: Evidence, *results: Any) -> Iterator[Finding]:
     for result in filter(None, (*results, evidence.primary.fit, evidence.cross_validation)):
         for warning in map(from_message, result.warnings):
             # The verdict itself says which other models these trials are too few for.
-            if result is evidence.primary.posterior or warning.code != "too_few_trials":
+            if result is evidence.posterior or warning.code != "too_few_trials":
                 yield warning
 
 

@@ -46,7 +46,7 @@ def _supported_model(evidence: Evidence) -> Finding:
 
 def effects(evidence: Evidence) -> Iterator[Finding]:
     """The primary model's principal effects, as posterior medians and credible intervals."""
-    yield found("effects", model=evidence.primary.model, **by_stratum(evidence.primary.posterior.summary()))
+    yield found("effects", model=evidence.primary.model, **by_stratum(evidence.posterior.summary()))
 
 
 def instrument(evidence: Evidence) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from psjax.surrogate.tipping import sign_conclusions
 
 def about_effects(evidence: Evidence) -> Iterator[Finding]:
     """The effects as ratios, the covariates that they are standardised over, and what identifies each."""
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     if scale := ratio_scale(evidence.trials):
         yield found("effect_ratios", scale=scale, **by_stratum(posterior.summary(scale=scale)))
     if design := design_of(evidence.trials):

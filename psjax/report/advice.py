@@ -10,7 +10,7 @@ from psjax.report.words.settings import opening
 def advice(subject: Subject) -> tuple[str, str]:
     """The advice on what to do next, and the argument or flag that it takes, if any."""
     words = subject.words
-    posterior = subject.evidence.primary.posterior if subject.evidence else None
+    posterior = subject.evidence.posterior if subject.evidence else None
     if subject.headline_code == "not_converged" or (posterior and not posterior.converged):
         run = posterior or subject.meta
         draws = max(4 * run.draws.sizes["draw"] if run and run.draws is not None else 0, 1000)

@@ -40,7 +40,7 @@ def _criteria(evidence: Evidence) -> Iterator[Finding]:
         yield found("helped_negative")
     elif not criteria.model.monotone and criteria.p_offset < THRESHOLD:
         yield found("offset_in_doubt", p_offset=criteria.p_offset)
-    if reverse := discordant_trials(evidence.primary.posterior, -1):
+    if reverse := discordant_trials(evidence.posterior, -1):
         yield found("paradox_if_recoded", trials=reverse)
     if criteria.necessity_not_rejected and criteria.p_necessity < THRESHOLD:
         yield found("necessity_only_by_intervals", margin=criteria.margin, p_necessity=criteria.p_necessity)

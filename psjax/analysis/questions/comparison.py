@@ -29,7 +29,7 @@ def comparison(evidence: Evidence) -> Iterator[Finding]:
 
 def _effects(evidence: Evidence) -> Iterator[Finding]:
     """The effects on which the primary model and the paper's disagree, in sign or by more than the interval."""
-    ours, paper = evidence.primary.posterior.summary().align(evidence.main.posterior.summary(), join="inner")
+    ours, paper = evidence.posterior.summary().align(evidence.main.posterior.summary(), join="inner")
     our_sign, paper_sign = (np.sign(table["lower"]) + np.sign(table["upper"]) for table in (ours, paper))
     estimated = ours["lower"] < ours["upper"]
     inside = paper["estimate"].between(ours["lower"], ours["upper"])

@@ -55,7 +55,7 @@ def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
     caption = f"The fitted curves over the Kaplan-Meier curves, by arm and by whether a patient has {words.positive}."
     alternative = f"Fitted and observed survival curves. The predictive check has {p_text(_p_fit(evidence))}."
     keywords = {"by": "surrogate", "names": figure_names(words)}
-    return [Picture("survival", (evidence.primary.posterior,), keywords, caption, alternative, 3.0)]
+    return [Picture("survival", (evidence.posterior,), keywords, caption, alternative, 3.0)]
 
 
 def _p_fit(evidence: Evidence) -> float:
@@ -169,7 +169,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
 
 def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     words = subject.words
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     test = evidence.monotonicity_test
     check = f"The test of monotonicity, which takes trials to be alike, has {p_text(test.p_value)}." if test else ""
     if posterior.model.one_sided:
@@ -194,7 +194,7 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
 def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     words = subject.words
     codes = subject.caveat_codes
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     claim = f"Assignment acts on {words.outcome} only through {words.surrogate} (exclusion)."
     check = "It was not tested."
     if "exclusion_rejected" in codes:

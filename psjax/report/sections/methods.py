@@ -57,7 +57,7 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
     words = subject.words
     origin = subject.origin
     data = evidence.trials
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     yield (
         f"We analysed {'an effective ' * origin.weighted}{data.cells.sum():,.0f} patients from {trials} by principal "

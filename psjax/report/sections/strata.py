@@ -37,7 +37,7 @@ def section(subject: Subject) -> list[Part]:
     """The section on the principal effects, under the model that the verdict rests on."""
     if (evidence := subject.evidence) is None:
         return []
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     words = subject.words
     parts: list[Part] = [
         f"Patients fall into strata by whether they would have {words.positive} with and without assignment to "
@@ -100,7 +100,7 @@ def _estimated(posterior: Posterior) -> Column:
 
 def overview(evidence: Evidence, words: Setting) -> Table:
     """The short answer's table: each stratum with its share of patients and its effect."""
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     shares = posterior.shares()["estimate"]
     columns = _who(shares.index, words) | {"Share": figures(shares, percent), EFFECT: _estimated(posterior)}
     return Table("overview", f"Effects on {words.quantity}, treatment less control", columns)
@@ -120,7 +120,7 @@ def _told(posterior: Posterior, words: Setting) -> str:
 
 def picture(evidence: Evidence, words: Setting) -> Picture:
     """The report's opening figure: each stratum's effect, with the margin or the instrumental-variable estimate."""
-    posterior = evidence.primary.posterior
+    posterior = evidence.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
         f"Patients fall into groups (strata) by whether they would have {words.positive} in each arm. Each row is the "
