@@ -11,6 +11,8 @@ from psjax.analysis.findings import THRESHOLD, Finding, found, from_message
 from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.data.cohort import Cohort, comparing, n_comparing
+from psjax.data.leaks import find_leaks
+from psjax.data.notes import warnings_among
 from psjax.inference.inputs import n_predictable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
@@ -19,6 +21,14 @@ from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.table.likelihood import log_likelihood
+
+
+def about_data(evidence: Evidence) -> Iterator[Finding]:
+    """Warns of a leak of the endpoint into another variable, and repeats the warnings that came with the data."""
+    if leaks := find_leaks(evidence.trials):
+        yield found("leak", findings=tuple(leaks))
+    if doubts := warnings_among(evidence.trials.notes):
+        yield found("reading_doubted", findings=doubts)
 
 
 def swapped_arms(evidence: Evidence) -> Iterator[Finding]:

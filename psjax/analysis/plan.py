@@ -5,6 +5,7 @@ import pkgutil
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from psjax.analysis.caveats import about_data
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, Judgement
 from psjax.analysis.plans import PAPER_SETTINGS, SETTINGS
@@ -25,7 +26,8 @@ class Plan:
         steps: From the data and the options, how to compute each part of the evidence.
         decide: The conclusion, its reason, and the answers to any questions.
         findings: The rules for what follows the headline in the full report, in order.
-        caveats: The rules for what limits the conclusion, the most serious first.
+        caveats: The rules for what limits the conclusion, the most serious first. Doubts about the data
+            themselves go before these in every plan.
         add_remedies: Gives the decision with what would settle each open question.
     """
 
@@ -55,7 +57,7 @@ class Plan:
             with quietly():
                 return apply(self.findings)
 
-        caveats = apply(self.caveats)
+        caveats = apply((about_data, *self.caveats))
         findings = Once(find)
         if not evidence.store.waiting("later"):
             findings()

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from psjax.core.display import Block, Result, interval, listing, number
 from psjax.core.errors import DataError, DataWarning, check_choice, check_type, warn
 from psjax.data import limits
+from psjax.data.notes import as_warning
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import as_labels
 
@@ -136,9 +137,9 @@ class TrialEffects(Result):
             fields[error] = _column(error, arguments[error], names, 1 / _LARGEST, _LARGEST, "a standard error above 0")
             fields |= _axis_fields(role, arguments)
             doubt = f"The effects on {NOUNS[role]} are all positive and near 1, as ratios would be."
-            certain = checked or arguments[f"{role}_scale"] == "difference" or doubt in all_notes
+            certain = checked or arguments[f"{role}_scale"] == "difference" or any(doubt in note for note in all_notes)
             if not certain and look_like_ratios(fields[role]):
-                all_notes.append(doubt)
+                all_notes.append(as_warning(doubt))
                 remedy = 'If they are ratios, pass their logs, with a scale such as "log_ratio", or use read_effects.'
                 warn(f"{doubt} {remedy}", DataWarning)
         within = np.nan if correlation is None else correlation

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.data.origin import Origin
+from psjax.data.trials import Trials
 from psjax.reading.assembly import assemble_frame
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table
@@ -19,12 +20,12 @@ from psjax.reading.coding.digits import code_digits
 from psjax.reading.coding.labels import check_row_labels, number_trials
 from psjax.reading.coding.variables import code_variables
 from psjax.reading.coding.wide import TrialRows, read_trial_rows, unread_cells
-from psjax.reading.counting.checking import check_tally
+from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.counts import Counted, count_patients
 from psjax.reading.counting.missing import leave_out_missing, leave_out_missing_trials
 from psjax.reading.counting.totals import skip_total_rows, skip_total_trials
 from psjax.reading.counting.weighting import weigh_censored
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, keeping_cautions
 from psjax.reading.options import Options
 from psjax.reading.selection.doubts import doubt_rows
 from psjax.reading.selection.repeats import check_one_row_each
@@ -38,7 +39,7 @@ Parts = tuple[Float[np.ndarray, "trial z s y"], list[str], list[str], Origin]  #
 def read_frame(frame: Any, keywords: Mapping[str, Any]) -> Parts:
     """The counts, labels, notes and provenance of the trials in a frame, given `Trials.from_frame`'s keywords."""
     options = Options.among(keywords)
-    with within_memory():
+    with within_memory(), keeping_cautions():
         return table_to_trials(*assemble_frame(frame, options), options)
 
 
@@ -46,6 +47,7 @@ def table_to_trials(table: Table, layout: Layout, options: Options) -> Parts:
     """Count a table's patients by trial, arm, surrogate and endpoint; with trial labels, notes and provenance."""
     tally_rows = _tally_trials if layout.cells else _tally_patients
     tally = check_tally(tally_rows(table, layout, options), options)
+    warn_of_leaks(Trials(tally.counts, tally.labels))
     return tally.counts, tally.labels, sentences(tally), account(tally, options)
 
 

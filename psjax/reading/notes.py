@@ -1,16 +1,20 @@
 """Notes that tell the user what was assumed or left out in reading the data, and phrases that they share."""
 
+import contextlib
+import contextvars
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.core.errors import DataWarning, warn
+from psjax.core.errors import DataWarning, quietly, warn
+from psjax.data.notes import as_warning
 from psjax.reading.wording import counted, option
 
 _ASSUMED_ENCODING = "The file is not UTF-8, and was read as Windows-1252."
+_CAUTIONS: contextvars.ContextVar[list[str]] = contextvars.ContextVar("cautions")
 
 
 class Note(NamedTuple):
@@ -21,6 +25,7 @@ class Note(NamedTuple):
         rows: How many of the table's rows go no further.
         reason: Why they do not, in words that can follow their number.
         weighted: Whether it tells that censored patients were weighted for.
+        caption: The text of the titles or footnotes that it tells were skipped, a line each.
     """
 
     text: str
@@ -28,17 +33,48 @@ class Note(NamedTuple):
     rows: int = 0
     reason: str = ""
     weighted: bool = False
+    caption: str = ""
+
+
+@contextlib.contextmanager
+def keeping_cautions() -> Iterator[None]:
+    """A context for one reading, in which `note_texts` gives every `caution`, whether or not its note was passed on."""
+    token = _CAUTIONS.set([])
+    try:
+        yield
+    finally:
+        _CAUTIONS.reset(token)
+
+
+@contextlib.contextmanager
+def without_cautions() -> Iterator[None]:
+    """A context for a trial reading, whose warnings are neither issued nor kept."""
+    with quietly(), keeping_cautions():
+        yield
 
 
 def caution(finding: str, remedy: str) -> Note:
-    """Issue a `DataWarning`, and return its finding as a note, since warnings are gone when a report is read."""
+    """Warn of a finding that could change a result. Its note is marked, so that every analysis opens with it."""
+    remark(finding, remedy)
+    _CAUTIONS.get([]).append(text := as_warning(finding))
+    return Note(text)
+
+
+def remark(finding: str, remedy: str) -> Note:
+    """Warn of a finding that changes no result, or that an analysis finds for itself, and return it as a plain note."""
     warn(f"{finding} {remedy}", DataWarning)
     return Note(finding)
 
 
+def note_texts(notes: Iterable[Note]) -> list[str]:
+    """The sentences of some notes, followed by those of this reading's other cautions."""
+    texts = [note.text for note in notes if note.text]
+    return texts + [text for text in dict.fromkeys(_CAUTIONS.get([])) if text not in texts]
+
+
 def assumed_encoding() -> Note:
     """Warn that a file's encoding was assumed, and return the note of it."""
-    return caution(_ASSUMED_ENCODING, f"If names or labels look wrong, pass {option('encoding')}.")
+    return remark(_ASSUMED_ENCODING, f"If names or labels look wrong, pass {option('encoding')}.")
 
 
 def blank_rows(rows: int) -> Note:

@@ -10,6 +10,7 @@ from psjax.data.patients import Patients
 from psjax.data.trials import Trials
 from psjax.reading.assembly import assemble_file
 from psjax.reading.driver import table_to_trials
+from psjax.reading.notes import keeping_cautions
 from psjax.reading.options import Options
 from psjax.reading.patients.driver import table_to_patients
 from psjax.reading.sources.damage import within_memory
@@ -54,7 +55,7 @@ def read_trials(
     True
     """
     options = Options.among(locals())
-    with within_memory():
+    with within_memory(), keeping_cautions():
         counts, labels, notes, origin = table_to_trials(*assemble_file(path, options, encoding, sheet), options)
     return with_origin(Trials(counts, labels, notes=notes), origin)
 
@@ -95,5 +96,5 @@ def read_patients(
     ('age', 'stage[II]', 'stage[III]')
     """
     options = Options.among(locals())
-    with within_memory():
+    with within_memory(), keeping_cautions():
         return table_to_patients(*assemble_file(path, options, encoding, sheet), options)

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from psjax.core.display import listing
 from psjax.data.origin import Origin
 from psjax.reading.landmark import Landmark
-from psjax.reading.notes import Note, rows_gone
+from psjax.reading.notes import Note, note_texts, rows_gone
 from psjax.reading.options import Options
 from psjax.reading.wording import counted
 
@@ -40,7 +40,7 @@ def without_trials(tally: Tally, trials: Bool[np.ndarray, " trial"], note: Note)
 
 def sentences(tally: Tally) -> list[str]:
     """The notes on a tally as sentences for the user, with the coding and the account of the rows first."""
-    return [tally.coding + _account(tally), *(note.text for note in tally.notes if note.text)]
+    return [tally.coding + _account(tally), *note_texts(tally.notes)]
 
 
 def account(tally: Tally, options: Options) -> Origin:

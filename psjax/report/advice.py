@@ -2,6 +2,7 @@
 
 from psjax.analysis.findings import Finding
 from psjax.core.display import a, listing
+from psjax.data.leaks import LEAK_REMEDY
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import opening
@@ -10,6 +11,8 @@ from psjax.report.words.settings import opening
 def advice(subject: Subject) -> tuple[str, str]:
     """The advice on what to do next, and the argument or flag that it takes, if any."""
     words = subject.words
+    if "leak" in subject.caveat_codes:
+        return LEAK_REMEDY, ""
     posterior = subject.evidence.posterior if subject.evidence else None
     if subject.headline_code == "not_converged" or (posterior and not posterior.converged):
         run = posterior or subject.meta
@@ -28,6 +31,8 @@ def advice(subject: Subject) -> tuple[str, str]:
             return f"Add trials that differ in their {words.rates}.", ""
     if "immortal_time" in subject.caveat_codes:
         return f"Run it again, saying when {words.surrogate} is assessed:", "Survival(assessed=), or --assessed"
+    if "reading_doubted" in subject.caveat_codes:
+        return f"First settle the warning on the data. If they were read rightly: {_by_conclusion(subject)}", ""
     if subject.caveat_codes & {"arms_may_be_swapped", "direction_doubted"}:
         return (
             f"First check how the arms, {words.surrogate} and {words.outcome} are coded. If they are right: "

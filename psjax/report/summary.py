@@ -10,7 +10,7 @@ from psjax.report.document import Picture, Table, with_limits
 from psjax.report.sections import across, data, strata
 from psjax.report.sections.subject import Subject
 from psjax.report.words.answers import asked
-from psjax.report.words.brief import BRIEFLY, PROVISIONAL, by_gravity, is_standing
+from psjax.report.words.brief import BRIEFLY, LEADING, PROVISIONAL, by_gravity, is_standing
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 _ANSWERS = {
@@ -35,6 +35,7 @@ class Summary(NamedTuple):
     """The short answer.
 
     Attributes:
+        warnings: The doubts about the data themselves, which stand above the answer.
         key: How to read its numbers.
         caveats: Those of the `n_caveats` that could change a decision. The first `n_specific` are of these very data.
         code: Any option that the `advice` takes.
@@ -42,6 +43,7 @@ class Summary(NamedTuple):
 
     question: str
     read: str
+    warnings: list[str]
     answer: str
     reason: str
     points: list[Point]
@@ -61,7 +63,8 @@ def summarise(subject: Subject) -> Summary:
     verdict = subject.verdict
     places = by_gravity(verdict.coded_caveats) if verdict.coded_headline else range(len(verdict.caveats))
     n_specific = len(places) - sum(map(is_standing, verdict.coded_caveats))
-    caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats)
+    warnings = [verdict.caveats[place] for place, each in enumerate(verdict.coded_caveats) if each.code in LEADING]
+    caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats) - len(warnings)
     answer = _ANSWERS.get(verdict.conclusion, "")
     reason = verdict.headline
     if (evidence := subject.evidence) is None:
@@ -81,9 +84,9 @@ def summarise(subject: Subject) -> Summary:
         picture = strata.picture(evidence, words)
         if evidence.complier_fit:
             answer, reason = _in_compliers(subject, evidence)
-    if subject.caveat_codes & {*PROVISIONAL} and answer != _ANSWERS["undetermined"]:
-        answer += " (provisional: see the main caveat)"
-    opening = (words.question, _read(subject), answer, reason, list(_points(subject)))
+    if (warnings or subject.caveat_codes & {*PROVISIONAL}) and answer != _ANSWERS["undetermined"]:
+        answer += f" (provisional: see the {'warning above' if warnings else 'main caveat'})"
+    opening = (words.question, _read(subject), warnings, answer, reason, list(_points(subject)))
     return Summary(*opening, key, effects, picture, *caveats, *advice(subject))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from jaxtyping import Int8
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import look_up
 from psjax.reading.cells.table import Column
@@ -21,6 +21,7 @@ from psjax.reading.cells.values import (
     meaning,
     natural_order,
 )
+from psjax.reading.notes import caution
 from psjax.reading.wording import option, spelled
 
 MISSING, UNNAMED = -1, -2
@@ -180,10 +181,9 @@ def _as_stored(column: Column, question: Question) -> dict[Meaning, int] | None:
         if _KNOWN.get(meaning(label), suggested) != code:
             return None
     if ones := [label for label, code in pairs if code == 1]:
-        warn(
-            f"In column {quoted(column.name)}, {quoted(ones[0])} is stored as 1, and is taken for {question.subject}. "
+        caution(
+            f"In column {quoted(column.name)}, {quoted(ones[0])} is stored as 1, and is taken for {question.subject}.",
             f"Pass {option(question.one, ones[0])} to confirm it, or name the other value.",
-            DataWarning,
         )
     return coding
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
 from psjax.data.limits import check_trial_count
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import look_up
@@ -15,7 +15,7 @@ from psjax.reading.cells.table import Codes, Table
 from psjax.reading.cells.texts import trial_column
 from psjax.reading.cells.values import DECLARED_MISSING, is_missing, meaning, natural_order
 from psjax.reading.coding.wide import TrialRows
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 
 
 class Numbered(NamedTuple):
@@ -55,17 +55,15 @@ def check_row_labels(rows: TrialRows) -> None:
 def _warn_of_doubtful_labels(name: str, labels: Sequence[str]) -> None:
     """Warn of a trial label that looks like a missing value, or like another spelling of another label."""
     if markers := [label for label in labels if is_missing(label)]:
-        warn(
-            f"{quoted_list(markers)} in column {quoted(name)} is read as the label of a trial. If it means that "
-            "the trial is not known, leave those cells blank.",
-            DataWarning,
+        caution(
+            f"{quoted_list(markers)} in column {quoted(name)} is read as the label of a trial.",
+            "If it means that the trial is not known, leave those cells blank.",
         )
     alike = defaultdict(list)
     for label in labels:
         alike[meaning(label)].append(label)
     if group := next((group for group in alike.values() if len(group) > 1), None):
-        warn(
-            f"{quoted_list(group)} in column {quoted(name)} are read as different trials. If they are one, "
-            "spell them alike.",
-            DataWarning,
+        caution(
+            f"{quoted_list(group)} in column {quoted(name)} are read as different trials.",
+            "If they are one, spell them alike.",
         )

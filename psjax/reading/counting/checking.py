@@ -1,12 +1,15 @@
-"""Check that every trial compares two arms, and that the surrogate and the endpoint vary."""
+"""Check that every trial compares two arms, and that the surrogate and the endpoint vary and differ."""
 
 import numpy as np
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
+from psjax.data.cohort import Data
+from psjax.data.effects import TrialEffects
+from psjax.data.leaks import LEAK_REMEDY, find_leaks
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
 from psjax.reading.coding.measurement import Measurement
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution, remark
 from psjax.reading.options import Options
 from psjax.reading.tally import Tally, sentences, without_trials
 from psjax.reading.wording import for_patients, option
@@ -19,8 +22,14 @@ def check_tally(tally: Tally, options: Options) -> Tally:
     for name, others in binary.items():
         seen = tally.counts.sum(axis=others)[:UNSEEN]
         for value in np.flatnonzero((seen == 0) & seen.any()):
-            warn(f"The {name} is {1 - value} for every patient. Check how it is coded. {tally.coding}", DataWarning)
+            caution(f"The {name} is {1 - value} for every patient.", f"Check how it is coded. {tally.coding}")
     return tally
+
+
+def warn_of_leaks(data: Data | TrialEffects) -> None:
+    """Warn of a surrogate or a covariate that is a copy of the endpoint. An analysis finds these again for itself."""
+    for finding in find_leaks(data):
+        remark(finding, LEAK_REMEDY)
 
 
 def _complete_trials(tally: Tally, options: Options) -> Tally:

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.values import is_total, may_be_total
 from psjax.reading.coding.wide import TrialRows
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 from psjax.reading.tally import Tally, without_trials
 
 
@@ -55,5 +55,5 @@ def _sums_of_the_rest(labels: list[str], counts: Float[np.ndarray, "trial ..."])
                 "they are a total, or rename the trial."
             )
     if len(labels) > 2 and not suspect[-1] and cells[-1].any() and np.allclose(cells[-1], cells[:-1].sum(axis=0)):
-        warn(f"Trial {quoted(labels[-1])} equals the sum of the others. Remove it if it is a total.", DataWarning)
+        caution(f"Trial {quoted(labels[-1])} equals the sum of the others.", "Remove it if it is a total.")
     return totals

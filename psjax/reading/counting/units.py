@@ -5,13 +5,14 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import cell_texts, few_values
 from psjax.reading.cells.values import is_missing, meaning, name_key
+from psjax.reading.notes import caution
 from psjax.reading.options import COUNT_NAMES, Options
 from psjax.reading.selection.names import is_watched, names_a_patient
 from psjax.reading.wording import option
@@ -89,7 +90,7 @@ def _question_cells_without_counts(table: Table, layout: Layout, rows: RowsInCel
             f". {as_cells[0].upper()}{as_cells[1:]}, or pass {_as_patients()}."
         )
     if (rows == 1).all():
-        warn(f"Each cell has exactly one row. Add the column of counts, or pass {_as_patients()}.", DataWarning)
+        caution("Each cell has exactly one row.", f"Add the column of counts, or pass {_as_patients()}.")
 
 
 def _is_label(name: str) -> bool:

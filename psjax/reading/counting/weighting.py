@@ -7,14 +7,13 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from psjax.core.cores import usable_cores
-from psjax.core.errors import DataWarning, warn
 from psjax.data.quoting import quoted_list
 from psjax.reading.cells.blocks import blocks
 from psjax.reading.cells.table import ByRow, Codes, Rows
 from psjax.reading.coding.variables import CENSORED, Measured
 from psjax.reading.counting.censoring import FROM_THE_START, Arm, FollowUp, weigh_arm
 from psjax.reading.counting.missing import Kept
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 from psjax.reading.tally import Tally
 from psjax.reading.wording import counted
 
@@ -68,11 +67,10 @@ def weigh_censored(kept: Kept) -> Tally:
             "the nearest group in the arm stands in."
         )
     if doubtful:
-        warn(
+        caution(
             f"In an arm of trial {quoted_list(dict.fromkeys(doubtful))}, over {_MUCH_BORROWED:.0%} of patients were "
-            "censored with nobody like them still followed, which weakens the link between surrogate and endpoint. "
+            "censored with nobody like them still followed, which weakens the link between surrogate and endpoint.",
             "Choose an earlier landmark; and if death censors the surrogate, count it as an event instead.",
-            DataWarning,
         )
     return tally._replace(counts=counts, notes=(*tally.notes, *(Note(text, weighted=True) for text in notes)))
 

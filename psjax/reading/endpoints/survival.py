@@ -22,7 +22,7 @@ from psjax.reading.coding.events import EVENTS, code_events
 from psjax.reading.endpoints.assessment import as_assessed, immortal_time
 from psjax.reading.endpoints.declared import Declared, check_events, refuse_unused
 from psjax.reading.landmark import Followed, Landmark
-from psjax.reading.notes import Note, caution
+from psjax.reading.notes import Note, remark
 from psjax.reading.wording import option
 
 
@@ -96,7 +96,7 @@ class Survival(Declared, Followed):
         if assessed is None:
             if finding := immortal_time(rows):
                 remedy = f"Say when S is assessed, with {option('assessed')}."
-                notes.append(caution(finding, remedy if self.better == "higher" else "Check how such patients got S."))
+                notes.append(remark(finding, remedy if self.better == "higher" else "Check how such patients got S."))
         elif assessed >= end:
             raise DataError(
                 f"{option('assessed', assessed)} is not within follow-up, which ends at {end:g}. Give it in the unit "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from psjax.core.errors import DataError, DataWarning, warn
+from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.numbers import as_numbers, stored_as
@@ -15,6 +15,7 @@ from psjax.reading.cells.table import ByRow, Column, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.cells.values import is_missing, meaning, natural_order, parse_number
 from psjax.reading.formulas import MAX_COLUMNS
+from psjax.reading.notes import caution
 
 _TRUTH = {"false": 0.0, "true": 1.0}
 
@@ -105,9 +106,8 @@ def _in_order(table: Table, position: int, column: Column) -> tuple[str, ...]:
         levels.setdefault(_level_key(column.values[at]), column.values[at])
     spellings = Counter(map(meaning, levels.values()))
     if alike := [level for level in levels.values() if spellings[meaning(level)] > 1]:
-        warn(
-            f"{quoted_list(alike)} in column {quoted(column.name)} are read as different levels. If any are one, spell "
-            "them alike.",
-            DataWarning,
+        caution(
+            f"{quoted_list(alike)} in column {quoted(column.name)} are read as different levels.",
+            "If any are one, spell them alike.",
         )
     return tuple(levels.values())

@@ -16,10 +16,11 @@ from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.coding.digits import code_digits
 from psjax.reading.coding.measurement import Measurement
-from psjax.reading.counting.checking import check_tally
+from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
 from psjax.reading.driver import counted_rows, trial_rows
+from psjax.reading.notes import keeping_cautions
 from psjax.reading.options import Options
 from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.design import with_design
@@ -42,7 +43,7 @@ class _Unchecked(NamedTuple):
 def patients_in_frame(frame: Any, keywords: Mapping[str, Any]) -> Patients:
     """Read `Patients` from a data frame, given the keywords of `Patients.from_frame`."""
     options = Options.among(keywords)
-    with within_memory():
+    with within_memory(), keeping_cautions():
         return table_to_patients(*assemble_frame(frame, options), options)
 
 
@@ -67,7 +68,9 @@ def table_to_patients(table: Table, layout: Layout, options: Options) -> Patient
         )
         notes += doubts
     tally = tally._replace(notes=(*tally.notes, *notes))
-    return with_origin(patients_of(records, tally.labels, sentences(tally), design, endpoint), account(tally, options))
+    patients = patients_of(records, tally.labels, sentences(tally), design, endpoint)
+    warn_of_leaks(patients)
+    return with_origin(patients, account(tally, options))
 
 
 def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked:

@@ -15,7 +15,7 @@ from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.counting.counts import Counted
 from psjax.reading.counting.remedies import blanks_that_mean_no
-from psjax.reading.notes import Note, amount, caution
+from psjax.reading.notes import Note, amount, caution, remark
 from psjax.reading.options import ROLE_WORDS, Options
 from psjax.reading.patients.covariates import Covariate, read_covariates
 from psjax.reading.wording import counted, option
@@ -96,7 +96,7 @@ def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -
         raise DataError(f"There is nothing to compare: {listing(lacking)}. Check the columns and their coding.")
     notes = []
     if (unseen := never_seen(cells)) and cells[:, 0, :UNSEEN].any():
-        notes.append(caution(f"Some effects may only be bounded, since {unseen}.", "Check that this is so."))
+        notes.append(remark(f"Some effects may only be bounded, since {unseen}.", "Check that this is so."))
     if alone := [label for label, has_arm in zip(labels, arms, strict=True) if not has_arm.all()]:
         text = "Kept with only one arm, and so compared with the other trials only through the model"
         notes.append(Note(f"{text}: {quoted_list(alone, _TRIALS_LISTED)}."))

@@ -6,19 +6,17 @@ covariates.
 """
 
 import dataclasses
-import warnings
 
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.errors import DataWarning
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
 from psjax.reading.cells.table import Rows
 from psjax.reading.coding.variables import CENSORED, Measured
 from psjax.reading.counting.missing import Kept
 from psjax.reading.counting.weighting import weigh_censored
-from psjax.reading.notes import Note, amount
+from psjax.reading.notes import Note, amount, without_cautions
 
 
 def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
@@ -72,8 +70,7 @@ def _weighted_cells(
         variables = {role: Measured(np.zeros(len(rows), np.int8), {}, ""), "other": other}
         counted = dataclasses.replace(kept.counted, coded=dataclasses.replace(kept.counted.coded, variables=variables))
         start = np.stack([cells[:, :, UNSEEN, :UNSEEN], np.zeros((len(cells), 2, 2))], axis=2)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
+        with without_cautions():
             counts = weigh_censored(Kept(both._replace(counts=start), counted, kept.rows & rows)).counts[:, :, 0]
         unfollowed = np.isnan(counts).any(axis=-1)  # nothing is then known of that variable either
         patients = np.bincount(counted.arm[kept.rows & rows], records.weight[kept.rows & rows], unfollowed.size)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from psjax.core.errors import DataError
+from psjax.data.notes import warnings_among
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.identifiers import Identifiers, as_identifiers, combined, repeated
 from psjax.reading.cells.layout import Layout
@@ -147,7 +148,7 @@ def _account(table: Table, layout: Layout, side: Side, match: Codes, strangers: 
     text = f"Joined {side.described}: {(~unmatched).sum():,} of {counted(len(match), 'patient')} matched"
     text += f" (not {_some_ids(table, layout, unmatched)})." if unmatched.any() else "."
     text += f" Of its {counted(read, 'row')}, {used:,} are used."
-    text += "".join(f" {note.text}" for note in side.table.notes if note.text)
+    text += "".join(f" {note.text}" for note in side.table.notes if note.text and not warnings_among([note.text]))
     if strangers.any():
         ids = _some_ids(side.table, side.layout, strangers)
         text += f" Of patients who are not among those kept: {counted(strangers.sum(), 'row')} ({ids})."

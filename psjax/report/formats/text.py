@@ -45,6 +45,7 @@ def _next(summary: Summary, most: int | None) -> list[str]:
 
 def _answer(summary: Summary, most: int | None) -> list[str]:
     lines = [*_wrapped(summary.question, most=most), *_wrapped(summary.read, most=most), ""]
+    lines += (line for text in summary.warnings for line in _wrapped(f"WARNING. {text}", most=most and 2 * most))
     lines += _wrapped(f"{summary.answer.upper()}. {summary.reason}", most=most and most + 2)
     for place, (question, answer, numbers) in enumerate(summary.points, start=1):
         asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "

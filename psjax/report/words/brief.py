@@ -12,6 +12,8 @@ from psjax.report.words.settings import Setting
 BRIEFLY = Phrasebook()
 """One-line wordings of the answers' reasons that quote numbers. The other reasons are short enough in full."""
 
+LEADING = ("leak", "reading_doubted")
+"""Caveats about the data themselves. They stand above the answer, which they make provisional."""
 PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poor_fit", "predictive_check_doubts")
 """Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (
@@ -43,14 +45,15 @@ def is_standing(caveat: Finding) -> bool:
 
 
 def by_gravity(caveats: Sequence[Finding]) -> list[int]:
-    """The indices of the caveats that could change a decision, the most serious first."""
+    """The indices of the caveats that could change a decision and do not lead the answer, the most serious first."""
 
     def rank(place: int) -> tuple[int, int]:
         if is_standing(caveat := caveats[place]):
             return 2, STANDING.index(caveat.code)
         return (0, GRAVE.index(caveat.code)) if caveat.code in GRAVE else (1, 0)
 
-    return sorted((place for place, caveat in enumerate(caveats) if caveat.code not in REMARKS), key=rank)
+    listed = (place for place, caveat in enumerate(caveats) if caveat.code not in (*LEADING, *REMARKS))
+    return sorted(listed, key=rank)
 
 
 def _helped(size: dict[str, float]) -> str:

@@ -35,6 +35,17 @@ def _change(words: Setting, criterion: str, lost: bool) -> str:
 
 
 @CAVEATS.add
+def leak(words: Setting, findings: Sequence[str]) -> str:
+    return f"{' '.join(findings)} If that is a slip, the answer means nothing."
+
+
+@CAVEATS.add
+def reading_doubted(words: Setting, findings: Sequence[str]) -> str:
+    count = f"{len(findings):,} warnings" if len(findings) > 1 else "a warning"
+    return f"Reading the data gave {count} that could change the answer. {' '.join(findings)}"
+
+
+@CAVEATS.add
 def arms_may_be_swapped(words: Setting) -> str:
     return (
         f"On average {words.positive} is rarer under treatment than under control. Check that the arms are not "
