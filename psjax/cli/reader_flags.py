@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from psjax.data.effects import TrialEffects
 
 _ROLES = {"surrogate": "the surrogate", "outcome": "the endpoint"}
-_LANDMARK = ("at", "event", "censor", "event_value", "censor_value")
+_LANDMARK = ("at", "event", "censor", "event_value", "censor_value", "censor_time", "start")
 _THRESHOLD = ("above", "at_least", "below", "at_most")
 _FOLLOWED = tuple(f"outcome_{name}" for name in _LANDMARK[1:])
 _KINDS = {"survival": (*_FOLLOWED, "assessed"), "continuous": (), "count": ("exposure",)}
@@ -79,6 +79,8 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
         add(group, f"--{role}-censor", "COLUMN", "or one that is 0 for an event, as CDISC's CNSR is")
         add(group, f"--{role}-event-value", "VALUE", "what marks an event in another coding", action="append")
         add(group, f"--{role}-censor-value", "VALUE", "what marks censoring (default: the rest)", action="append")
+        add(group, f"--{role}-censor-time", "COLUMN", "times of last contact, if the others are of events alone")
+        add(group, f"--{role}-start", "COLUMN", "dates of randomisation, if the times are dates")
     add(group, "--censored", None, "patients censored earlier (default: weight)", choices=("weight", "drop"))
 
     group = command.add_argument_group("thresholds", "A measurement becomes 1 where the comparison holds.")
@@ -95,7 +97,7 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
         group, "--better", None, "the good direction (default: higher; for a count, lower)", choices=("higher", "lower")
     )
     add(group, "--exposure", "COLUMN", "each patient's time at risk, for a count")
-    add(group, "--assessed", "TIME", "when the surrogate is assessed, for a survival time", type=float)
+    add(group, "--assessed", "TIME", "when the surrogate is assessed, for a survival time", type=_number_or_duration)
 
     group = command.add_argument_group("covariates", 'Each takes a formula of baseline columns: "age + C(stage)".')
     add(group, "--covariates", "FORMULA", "of both the strata and the endpoint")

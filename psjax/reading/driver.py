@@ -20,6 +20,7 @@ from psjax.reading.coding.digits import code_digits
 from psjax.reading.coding.labels import check_row_labels, number_trials
 from psjax.reading.coding.variables import code_variables
 from psjax.reading.coding.wide import TrialRows, read_trial_rows, unread_cells
+from psjax.reading.counting.blanks import doubt_blanks
 from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.counts import Counted, count_patients
 from psjax.reading.counting.missing import leave_out_missing, leave_out_missing_trials
@@ -56,7 +57,7 @@ def _tally_patients(table: Table, layout: Layout, options: Options) -> Tally:
     counted, doubts = counted_rows(table, layout, options)
     kept = leave_out_missing(counted, options)
     tally = weigh_censored(kept)
-    tally = tally._replace(notes=(*tally.notes, *doubts))
+    tally = tally._replace(notes=(*tally.notes, *doubt_blanks(counted), *doubts))
     return tally if counted.patients is None else skip_total_trials(tally)
 
 

@@ -21,8 +21,11 @@ Cut = float | datetime.timedelta
 
 
 class Followed:
-    """Base of landmarks and survival times: the column that tells events from censoring, and its coding."""
+    """Base of landmarks and survival times: their columns of times, the one that marks events, and its coding."""
 
+    time: str
+    censor_time: str | None
+    start: str | None
     event: str | None
     censor: str | None
     event_value: object
@@ -32,6 +35,11 @@ class Followed:
     def flag(self) -> str:
         """The name of the event or censoring indicator column; empty if the times hold their own events."""
         return next((str(name) for name in (self.event, self.censor) if name is not None), "")
+
+    def columns_as(self, role: str) -> dict[str, object]:
+        """The name of the times' column for a role such as "outcome", and of each other, as for "outcome_event"."""
+        others = ("event", "censor", "censor_time", "start")
+        return {role: self.time} | {f"{role}_{keyword}": getattr(self, keyword) for keyword in others}
 
     def check_flag(self, user: str) -> None:
         """Refuse both an event and a censoring column at once, or one whose name suggests the opposite coding."""
@@ -67,6 +75,9 @@ class Landmark(Followed):
         event_value: The value or values that mark an event, when that column is coded in another way.
         censor_value: The values that mark censoring, which may be a blank. By default every other does, with a
             warning of any that could be a competing event.
+        censor_time: The column of times of last contact, if `time` has only those of the events. Without `event` or
+            `censor`, a patient has an event exactly if `time` is filled in.
+        start: The column with the date of randomisation, if the times are dates. They become days from then.
         censored: What becomes of patients censored before `at`. "weight" passes their share to those
             of the same trial and arm who were followed for longer (the Kaplan-Meier estimate), then
             scales the arm to its effective size. It assumes that, among patients alike in the values and
@@ -85,11 +96,13 @@ class Landmark(Followed):
     censor: str | None = None
     event_value: object = None
     censor_value: object = None
+    censor_time: str | None = None
+    start: str | None = None
     censored: str = "weight"
 
     def __post_init__(self) -> None:
         check_option("censored", self.censored, "weight", "drop")
-        cut = _as_cut(self.at)
+        cut = as_cut(self.at)
         if cut is None or (cut.total_seconds() if isinstance(cut, datetime.timedelta) else cut) <= 0:
             raise DataError(f"{option('at', self.at)} is not a time. Pass a number above 0, in the column's units.")
         self.check_flag("A landmark")
@@ -97,7 +110,7 @@ class Landmark(Followed):
     @property
     def cut(self) -> Cut:
         """The landmark time as a float or a `timedelta`."""
-        return _as_cut(self.at) or math.nan
+        return as_cut(self.at) or math.nan
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,6 +119,7 @@ class Threshold:
 
     Give exactly one of `above`, `at_least`, `below` and `at_most`. The value is 1 where that holds. A
     measurement within rounding error of the threshold is taken as on it. Durations take a `timedelta`.
+    A blank is missing, unless the reader is told what it stands for, as with `surrogate_negative=""`.
 
     >>> patients = {"trial": 1, "z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "hba1c": [8.1, 7.0, 6.4, 6.9]}
     >>> controlled = ps.Threshold("hba1c", below=7)
@@ -123,7 +137,7 @@ class Threshold:
     def __post_init__(self) -> None:
         if sum(getattr(self, name) is not None for name in COMPARISONS) != 1:
             raise DataError(f"A threshold needs exactly one of {', '.join(map(option, COMPARISONS))}.")
-        if _as_cut(self.rule[1]) is None:
+        if as_cut(self.rule[1]) is None:
             raise DataError(f"{option(*self.rule)} is not a threshold. Pass a finite number.")
 
     @property
@@ -134,11 +148,11 @@ class Threshold:
     @property
     def cut(self) -> Cut:
         """The threshold as a float or a `timedelta`."""
-        cut = _as_cut(self.rule[1])
+        cut = as_cut(self.rule[1])
         return math.nan if cut is None else cut
 
 
-def _as_cut(value: object) -> Cut | None:
+def as_cut(value: object) -> Cut | None:
     """A landmark or threshold as a finite float or a duration of fixed length; None if it is neither."""
     if isinstance(value, np.timedelta64):
         fixed = np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic") and not np.isnat(value)

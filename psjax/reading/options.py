@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 from psjax.core.errors import DataError
 from psjax.data.trials import CELL_NAMES
 from psjax.reading.cells.codings import as_list
-from psjax.reading.cells.values import as_text, name_key
+from psjax.reading.cells.values import as_text, is_missing, name_key
 from psjax.reading.coding.measurement import Measurement
 from psjax.reading.formulas import Formula, as_formulas
 from psjax.reading.join import Join
@@ -106,10 +106,11 @@ class Options:
         for role, others in _NO_COLUMN.items():
             value = getattr(self, role)
             derived = role in ROLE_WORDS and isinstance(value, Landmark | Threshold | Measurement)
-            if derived and not self.names_no_value(role):
+            if derived and not self.names_no_value(role) and self.value_of_blanks(role) is None:
                 raise DataError(
                     f"A landmark or threshold already says when the {role} is 1. Leave out "
-                    f"{option(f'{role}_positive')} and {option(f'{role}_negative')}."
+                    f"{option(f'{role}_positive')} and {option(f'{role}_negative')}, or for a threshold give one of "
+                    "them a blank alone."
                 )
             is_name = isinstance(value, str | int) and not isinstance(value, bool)
             if not (derived or is_name or any(value is other for other in others)):
@@ -161,6 +162,14 @@ class Options:
         """Whether the user named neither the positive nor the negative value of the surrogate or the endpoint."""
         return all(getattr(self, f"{role}_{side}") is None for side in ("positive", "negative"))
 
+    def value_of_blanks(self, role: str) -> int | None:
+        """The value, 0 or 1, that the user gave to the blanks in a threshold's column; None if they are missing."""
+        sides = enumerate(f"{role}_{side}" for side in ("negative", "positive"))
+        named = {value: as_list(name, getattr(self, name)) for value, name in sides if getattr(self, name) is not None}
+        only_blanks = all(is_missing(as_text(each)) for values in named.values() for each in values)
+        is_threshold = isinstance(getattr(self, role), Threshold)
+        return next(iter(named)) if is_threshold and len(named) == 1 and only_blanks else None
+
     def is_default(self, role: str) -> bool:
         """Whether the user left a column's name as it is by default."""
         return getattr(self, role) == DEFAULT_NAMES[role]
@@ -171,7 +180,7 @@ class Options:
         for role in (*DEFAULT_NAMES, "count", "total"):
             value = getattr(self, role)
             if isinstance(value, Landmark):
-                names |= {role: value.time, f"{role}_event": value.event, f"{role}_censor": value.censor}
+                names |= value.columns_as(role)
             elif isinstance(value, Measurement):
                 names |= value.columns()
             else:

@@ -13,7 +13,10 @@ from psjax.data.quoting import quoted
 _AS_FLAGS = contextvars.ContextVar("as_flags", default=False)
 _ROLE = contextvars.ContextVar("role", default="")
 # Each of these keywords has two flags, such as --surrogate-at and --outcome-at.
-_BY_ROLE = ("at", "event", "censor", "event_value", "censor_value", "above", "at_least", "below", "at_most")
+_BY_ROLE = (
+    *("at", "event", "censor", "event_value", "censor_value", "censor_time", "start"),
+    *("above", "at_least", "below", "at_most"),
+)
 # And each of these has a second flag for a joined file, such as --join-where.
 _OF_A_JOIN = ("where", "name", "patient", "encoding", "sheet")
 

@@ -15,10 +15,11 @@ FOLDER = pathlib.Path(reading.__file__).parent
 # These belong to no stage: the driver, the user's request, wording, and the reading of single cells and columns.
 SHARED = {"readers", "driver", "assembly", "options", "landmark", "limits", "wording", "notes", "tally", "headers"}
 SHARED |= {"damage", "names", "catalogue", "sheets", "formulas"}
+COLUMNS = {"cells", "quantities"}
 PARTS = {
     "parsing": ["body", "plain"],
     "libraries": ["request", "workbooks", "worksheets"],
-    "variables": ["cuts", "events"],
+    "variables": ["events"],
     "counts": ["units"],
     "weighting": ["censoring"],
 }
@@ -28,8 +29,8 @@ PART_OF = {part: stage for stage, parts in PARTS.items() for part in parts}
 TEXT = ["unpacking", "formats", "decoding", "sniffing", "parsing", "columns", "parsing", "tidy", "conditions"]
 BINARY = ["unpacking", "formats", "libraries", "columns", "libraries", "tidy", "conditions"]
 FRAME = ["tables", "columns", "tables", "tidy", "conditions"]
-CELLS = ["tidy", "repeats", "labels", "arms", "variables", "counts", "doubts", "missing", "weighting", "totals"]
-CELLS += ["checking"]
+CELLS = ["tidy", "repeats", "labels", "arms", "variables", "counts", "doubts", "missing", "weighting", "blanks"]
+CELLS += ["totals", "checking"]
 TRIALS = ["wide", "totals", "missing", "labels", "digits", "checking"]
 
 
@@ -43,7 +44,7 @@ def stages_entered(read, source, **keywords):
     finally:
         sys.setprofile(previous)
     paths = [pathlib.Path(file) for file in files if file.startswith(str(FOLDER))]
-    modules = [path.stem for path in paths if path.parent.name != "cells" and path.stem not in SHARED]
+    modules = [path.stem for path in paths if path.parent.name not in COLUMNS and path.stem not in SHARED]
     stages = [PART_OF.get(module, module) for module in modules]
     return [stage for stage, _ in itertools.groupby(stages)]
 

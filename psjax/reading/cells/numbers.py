@@ -86,7 +86,10 @@ def _parse(table: Table, position: int) -> ByRow:
 
 def _why_not_a_number(cell: object, text: str, mark: str | None) -> str:
     if isinstance(cell, datetime.date | datetime.time) or _DATE.match(text):
-        return ", which is a date or a time of day. For a survival time, subtract the date of randomisation first."
+        return (
+            ", which is a date or a time of day. For a landmark or a survival time, name the column with the date of "
+            f"randomisation in {option('start')}; otherwise subtract that date first."
+        )
     if all(parse_number(text, either) is None for either in ".,"):
         return ", which is not a number. Correct it, or leave it blank if it is missing."
     if mark is not None:

@@ -1,4 +1,4 @@
-"""Detection of numbers that differ from a threshold or landmark only by floating-point rounding."""
+"""Detection of numbers that differ from a threshold, a landmark or each other only by floating-point rounding."""
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -13,6 +13,10 @@ _AT_ZERO = 0.01
 _SINGLE_DIGITS = 6  # every decimal this short survives four bytes, so it is as it was typed
 _TYPED_DIGITS, _CROWDED = 12, 0.05
 _SAMPLE = 2000
+# As shares of the longest time: a difference of two ages or dates inherits their rounding, which is far above its own.
+_TIED_IN_DOUBLE, _TIED_IN_SINGLE = 1e-9, 1e-5
+_SEVERAL_TIES = 5  # the near ties that show a column to have been of 4-byte floats
+_TIE_SAMPLE = 50_000
 
 
 def rounded_off(numbers: Float[np.ndarray, " row"], cut: float, single: bool) -> Bool[np.ndarray, " row"] | None:
@@ -53,3 +57,31 @@ def _was_single(values: Float[np.ndarray, " value"]) -> bool:
 
 def _printed(values: Float[np.ndarray, " value"], digits: int) -> Float[np.ndarray, " value"]:
     return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
+
+
+def tied(times: Float[np.ndarray, " row"], single: bool) -> Float[np.ndarray, " row"] | None:
+    """Times with those that differ only by rounding error made equal; None if there are none such."""
+    sample = np.unique(times[:: 1 + len(times) // _TIE_SAMPLE])
+    sample = sample[np.isfinite(sample)]
+    gaps = np.diff(sample)
+    if not len(gaps) or (sample == sample.round()).all():
+        return None
+    for share in (_TIED_IN_SINGLE, _TIED_IN_DOUBLE):
+        # A continuous time has gaps of every size, and a hundred times as many up to a hundred times the size.
+        reach, fewest = share * sample[-1], 1 if single or share == _TIED_IN_DOUBLE else _SEVERAL_TIES
+        if np.count_nonzero(gaps <= reach) >= max(fewest, 2 * np.count_nonzero((gaps > reach) & (gaps <= 100 * reach))):
+            break
+    else:
+        return None
+    distinct, place = np.unique(times, return_inverse=True)
+    first = np.flatnonzero(~(np.diff(distinct, prepend=-np.inf) <= reach))
+    sizes = np.diff(first, append=len(distinct))
+    values = distinct[first]
+    values[sizes > 1] = [_shortest(value, reach) for value in values[sizes > 1].tolist()]
+    return np.repeat(values, sizes)[place]
+
+
+def _shortest(value: float, reach: float) -> float:
+    """The number with the fewest digits that is within a tenth of `reach` of a value, as 1.2 is of 1.2000000000003."""
+    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(candidate for candidate in candidates if abs(candidate - value) <= reach / 10)

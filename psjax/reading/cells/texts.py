@@ -1,7 +1,7 @@
 """Reading a column's cells as text, either row by row or once for each distinct value."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from psjax.core.errors import DataError
 from psjax.data.limits import MAX_TRIALS
 from psjax.data.quoting import quoted
 from psjax.reading.cells.blocks import look_up, occurring
-from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Codes, Column, Rows, Table
 from psjax.reading.cells.values import DECLARED_MISSING, as_text
 
@@ -77,11 +76,11 @@ def with_columns(table: Table, positions: Iterable[int]) -> Table:
     return dataclasses.replace(table, columns={**table.columns, **added})
 
 
-def trial_column(table: Table, layout: Layout) -> Column:
+def trial_column(table: Table, roles: Mapping[str, int]) -> Column:
     """The column of trial labels, or a stand-in that is "1" in every row if the table has none."""
-    if "trial" not in layout.roles:
+    if "trial" not in roles:
         return Column("", np.zeros(len(table), np.int8), ["1", ""], ["1", ""])
-    position = layout.roles["trial"]
+    position = roles["trial"]
     return table.columns.get(position) or as_column(table, position)
 
 

@@ -28,7 +28,7 @@ class Numbered(NamedTuple):
 
 def number_trials(table: Table, layout: Layout) -> Numbered:
     """Number each row's trial by the natural order of the labels, and warn of labels that look mistaken."""
-    column = trial_column(table, layout)
+    column = trial_column(table, layout.roles)
     known = {(column.values[i], column.stored[i]) for i in column.present if column.values[i]}
     codes = Counter(label for label, _ in known if not label.endswith(DECLARED_MISSING))
     labels = sorted(codes, key=natural_order)

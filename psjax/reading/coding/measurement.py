@@ -25,6 +25,7 @@ class Values(NamedTuple):
     notes: Sequence[Note]
     for_blanks: str = ""
     ruled_out: Rows | None = None
+    suspect_blanks: str = ""
 
 
 class Measurement(abc.ABC):

@@ -22,14 +22,19 @@ from psjax.reading.cells.codings import (
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import ByRow, Column, Rows, Table
-from psjax.reading.cells.texts import as_column
+from psjax.reading.cells.texts import as_column, trial_column
+from psjax.reading.cells.values import is_declared_missing, is_missing
 from psjax.reading.coding.arms import Assigned
-from psjax.reading.coding.cuts import in_units, measure
-from psjax.reading.coding.events import EVENTS, code_events
 from psjax.reading.coding.measurement import Measurement, Values
 from psjax.reading.landmark import Landmark, Threshold
 from psjax.reading.notes import Note, caution
 from psjax.reading.options import ROLE_WORDS, Options
+from psjax.reading.quantities.cuts import in_units, measure
+from psjax.reading.quantities.follow_up import FollowUp, read_follow_up
+from psjax.reading.quantities.plausibility import doubt_dates, doubt_magnitudes
+from psjax.reading.quantities.quantity import read_quantity
+from psjax.reading.quantities.units import DAYS_IN
+from psjax.reading.selection.names import names_a_time_to_event
 from psjax.reading.wording import about, option
 
 CENSORED = 2
@@ -48,7 +53,9 @@ class Measured:
         late_event: With two landmarks, the time of an event between this one and the other, or else inf.
         events: With a total, how many of a row's patients have `value`. The rest have the other one.
         for_blanks: How to make a value of the blanks, if the column looks like a box that is ticked or left empty.
-        blanks_as_no: The keyword that would count a coded column's blanks as 0, if it has any.
+        suspect_blanks: What the blanks seem to stand for, with a remedy, if the variable's own columns show it.
+        blanks_as_no: The keyword that would count the column's blanks as 0, if it has any.
+        is_coded: Whether the column holds the two values themselves.
         whole: An endpoint that is not binary. `value` then says only whether it is other than 0.
     """
 
@@ -60,7 +67,9 @@ class Measured:
     events: ByRow | None = None
     notes: Sequence[Note] = ()
     for_blanks: str = ""
+    suspect_blanks: str = ""
     blanks_as_no: str = ""
+    is_coded: bool = False
     whole: Values | None = None
 
 
@@ -106,13 +115,13 @@ def _measure(table: Table, layout: Layout, options: Options, role: str) -> Measu
     if isinstance(rule, Measurement):
         whole = rule.read(table, layout.roles)
         value = (whole.y != 0).astype(np.int8)
-        return Measured(value, whole.missing, whole.coding, notes=whole.notes, for_blanks=whole.for_blanks, whole=whole)
+        measured = Measured(value, whole.missing, whole.coding, notes=whole.notes, whole=whole)
+        return dataclasses.replace(measured, for_blanks=whole.for_blanks, suspect_blanks=whole.suspect_blanks)
     if isinstance(rule, Threshold):
-        return _at_threshold(table, position, rule)
+        return _at_threshold(table, layout.roles, options, role)
     if isinstance(rule, Landmark):
-        flag = layout.roles[f"{role}_{'event' if rule.censor is None else 'censor'}"]
         last = max(in_units(landmark.cut) for landmark in options.landmarks())
-        return _at_landmark(table, position, as_column(table, flag), rule, last)
+        return _at_landmark(read_follow_up(table, layout.roles, role, rule), rule, last)
     if role == "outcome" and "total" in layout.roles:
         return _as_events(table, position, options)
     return _as_coded(table, table.columns[position], options, role)
@@ -141,7 +150,7 @@ def _as_coded(table: Table, column: Column, options: Options, role: str) -> Meas
         zeros = gaps if options.names_no_value(role) else [*coded.texts[0], *gaps]
         as_no = option(negative, zeros if zeros[1:] else zeros[0])
     missing = {name: uncoded(coded.codes)}
-    return Measured(coded.codes, missing, coding, notes=notes, for_blanks=remedy, blanks_as_no=as_no)
+    return Measured(coded.codes, missing, coding, notes=notes, for_blanks=remedy, blanks_as_no=as_no, is_coded=True)
 
 
 def _as_events(table: Table, position: int, options: Options) -> Measured:
@@ -151,28 +160,54 @@ def _as_events(table: Table, position: int, options: Options) -> Measured:
     return Measured(np.full(len(table), value, np.int8), {name: np.isnan(events)}, coding, events=events)
 
 
-def _at_threshold(table: Table, position: int, rule: Threshold) -> Measured:
+def _at_threshold(table: Table, roles: Mapping[str, int], options: Options, role: str) -> Measured:
+    rule, position = getattr(options, role), roles[role]
     name, comparison = table.names[position], rule.rule[0]
-    numbers, cut, shown, notes = measure(table, position, comparison, rule.cut, signed=True)
-    value = _COMPARE[comparison](numbers, cut).astype(np.int8)
+    quantity = read_quantity(table, position, is_time=names_a_time_to_event(name))
+    if is_time := names_a_time_to_event(name) or quantity.unit in DAYS_IN:
+        quantity = doubt_dates(quantity, "If they are dates, subtract the date of randomisation first.")
+    quantity = doubt_magnitudes(quantity, trial_column(table, roles))
+    numbers, cut, shown, notes = measure(quantity, comparison, rule.cut)
+    value, missing = _COMPARE[comparison](numbers, cut).astype(np.int8), np.isnan(numbers)
     coding = f"{quoted(name)} is 1 if {comparison.replace('_', ' ')} {shown}"
-    return Measured(value, {name: np.isnan(numbers)}, coding, notes=notes)
+    if not missing.any():
+        return Measured(value, {name: missing}, coding, notes=notes)
+    # A code that says why a value is missing is no blank.
+    blank = missing.copy()
+    blank[missing] = as_column(table.without(~missing), position, few=False).where(_is_blank)
+    if (meant := options.value_of_blanks(role)) is not None:
+        value[blank] = meant
+        return Measured(value, {name: missing & ~blank}, f"{coding}, and {meant} if blank", notes=notes)
+    suspect = ""
+    if is_time and blank.any():
+        never = option(f"{role}_{'positive' if _COMPARE[comparison](np.inf, cut) else 'negative'}", "")
+        suspect = (
+            f"Column {quoted(name)} seems to hold times to an event, which are blank if it never happened, and so not "
+            f"at random. If that is what a blank stands for, pass {never}."
+        )
+    as_no = option(f"{role}_negative", "")
+    return Measured(value, {name: missing}, coding, notes=notes, blanks_as_no=as_no, suspect_blanks=suspect)
 
 
-def _at_landmark(table: Table, position: int, flag: Column, rule: Landmark, last: float) -> Measured:
-    name = table.names[position]
-    time, at, shown, notes = measure(table, position, "at", rule.cut, signed=False)
-    event, competing = code_events(flag, rule)
-    value, missing = np.empty(len(time), np.int8), {name: np.isnan(time), flag.name: uncoded(event.codes)}
+def _is_blank(text: str) -> bool:
+    return text == "NaT" or (is_missing(text) and not is_declared_missing(text))
+
+
+def _at_landmark(follow_up: FollowUp, rule: Landmark, last: float) -> Measured:
+    name, event = follow_up.time.name, follow_up.event
+    time, at, shown, notes = measure(follow_up.time, "at", rule.cut)
+    value, missing = np.empty(len(time), np.int8), {name: np.isnan(time)}
     for block in blocks(len(time)):
         # Arithmetic on the masks is several times quicker than assigning through them.
         value[block] = np.int8(CENSORED) + np.int8(1 - CENSORED) * (time[block] >= at)
-        value[block] *= ~((time[block] <= at) & (event.codes[block] == 1))
-    if missing[flag.name].any():  # beyond the landmark it does not matter how follow-up ended
-        missing[flag.name] &= ~(time > at)
-    marks = f"is {quoted_list(event.texts[1])}" if event.texts[1] else "shows none"
-    coding = f"is 1 if event-free beyond {quoted(name)} = {shown} (event: {quoted(flag.name)} {marks})"
-    late_event = np.where((event.codes == 1) & (at < time) & (time < last), time, np.inf) if at < last else None
-    remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
+        value[block] *= ~((time[block] <= at) & (event[block] == 1))
+    # Beyond the landmark it does not matter how follow-up ended.
+    lacking = {flag: rows & ~(time > at) if rows.any() else rows for flag, rows in follow_up.missing_status.items()}
+    matters = any(rows.any() for rows in lacking.values())
+    coding = f"is 1 if event-free beyond {quoted(name)} = {shown} ({follow_up.coding})"
+    late_event = np.where((event == 1) & (at < time) & (time < last), time, np.inf) if at < last else None
     known_at = np.minimum(time, at, out=time)
-    return Measured(value, missing, coding, known_at, late_event, notes=notes + competing, for_blanks=remedy)
+    measured = Measured(value, missing | lacking, coding, known_at, late_event, notes=notes)
+    if not matters:
+        return measured
+    return dataclasses.replace(measured, for_blanks=follow_up.for_blanks, suspect_blanks=follow_up.suspect_blanks)

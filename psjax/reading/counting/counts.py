@@ -14,7 +14,7 @@ from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import ByRow, Codes, Rows
 from psjax.reading.coding.arms import OtherArms
 from psjax.reading.coding.variables import CENSORED, CodedRows
-from psjax.reading.counting.units import implied_count, named_count
+from psjax.reading.counting.units import doubt_named_count, implied_count, named_count
 from psjax.reading.notes import Note, amount
 from psjax.reading.options import ROLE_WORDS, Options
 from psjax.reading.tally import Tally
@@ -49,11 +49,14 @@ def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counte
     arm += assigned.z
     uncounted = _cell_unknown(coded)
     count, patients = named_count(table, layout, options), None
+    doubts: list[Note] = []
     if count is None:
         # The number of rows in each cell shows what a row is. If it is a patient, they are the counts as well.
         counts = _add_up(coded, arm, uncounted, None)
         binary = coded.variables["outcome"].whole is None
         count = implied_count(table, layout, counts, binary) if options.count is None else None
+    elif options.count is None and options.total is None:
+        doubts = doubt_named_count(table, count, _add_up(coded, arm, uncounted, None))
     if count is not None:
         patients = as_numbers(table, count)
         missing[table.names[count]] = np.isnan(patients)
@@ -65,7 +68,7 @@ def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counte
             others = _add_up(coded, arm, uncounted, patients - events)
             counts = _add_up(coded, arm, uncounted, events) + others[..., ::-1]
     measured = dict.fromkeys(note for variable in coded.variables.values() for note in variable.notes)
-    notes = (*table.notes, *_other_arms(assigned.other_arms, count), *measured)
+    notes = (*table.notes, *_other_arms(assigned.other_arms, count), *measured, *doubts)
     tally = Tally(counts, np.zeros(len(counts), int), assigned.labels, _coding(coded, count, options), notes)
     return Counted(tally, coded, arm, patients, None if count is None else table.names[count], missing, uncounted)
 

@@ -1,18 +1,13 @@
 """What to advise about missing values. Leaving rows out is offered only if a table that can be analysed remains."""
 
 import numpy as np
-from jaxtyping import Int
 
-from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import how_many
 from psjax.reading.cells.table import Rows
-from psjax.reading.coding.variables import Measured
+from psjax.reading.counting.blanks import OTHER_AXES, meaning_of_blanks
 from psjax.reading.counting.counts import Counted
 from psjax.reading.options import ROLE_WORDS, Options
 from psjax.reading.wording import for_patients, option
-
-_SEVERAL = 5
-_OTHER_AXES = {"surrogate": (0, 1, 3), "outcome": (0, 1, 2)}
 
 
 def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
@@ -20,6 +15,10 @@ def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
     assigned, variables = counted.coded.assigned, counted.coded.variables
     if flags := [*filter(None, [assigned.for_blanks, *(variable.for_blanks for variable in variables.values())])]:
         return f"{' '.join(dict.fromkeys(flags))} Otherwise fill in the gaps."
+    if doubts := [*filter(None, (meaning_of_blanks(counted, role) for role in variables))]:
+        return (
+            f"{' '.join(dict.fromkeys(doubts))} Otherwise fill in the gaps: leaving out those rows biases the effects."
+        )
     trials = len(assigned.labels)
     labelled = how_many(assigned.trial, assigned.trial >= 0, trials)
     if trials and labelled.max() == 1 and assigned.trial[0] >= 0 and len(gaps) >= 2 * trials:
@@ -30,9 +29,7 @@ def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
         return "Fill them in: without those rows, no trial would have both arms."
     remaining = counted.tally.counts[complete]
     for role, variable in variables.items():
-        if doubt := blanks_that_mean_no(counted, role):
-            return f"{doubt} Otherwise fill in the gaps: without those rows, nearly all are 1."
-        seen = remaining.sum(axis=_OTHER_AXES[role]) > 0
+        seen = remaining.sum(axis=OTHER_AXES[role]) > 0
         if seen.sum() == 1 and not variable.whole and any(rows.any() for rows in variable.missing.values()):
             return f"Fill them in: without those rows, the {ROLE_WORDS[role]} would be {seen.argmax()} for everyone."
     remedy = option("missing", "drop")
@@ -49,28 +46,6 @@ def advise_on_gaps(counted: Counted, options: Options, gaps: Rows) -> str:
         keep = f"pass {option('missing', 'keep')}" if options.for_patients else for_patients()
         advice += f" To keep those patients, {keep}."
     return advice
-
-
-def blanks_that_mean_no(counted: Counted, role: str) -> str:
-    """Advice if some trials seem to record a 0 of the surrogate or the endpoint as a blank; otherwise empty."""
-    variable, labels = counted.coded.variables[role], counted.coded.assigned.labels
-    if not variable.blanks_as_no or not len(ticked := _ticked_or_blank(counted, variable, _OTHER_AXES[role])):
-        return ""
-    [name] = variable.missing
-    return (
-        f"In trial {quoted_list(labels[trial] for trial in ticked)}, column {quoted(name)} is nearly always either 1 "
-        f"or blank. If a blank stands for no, pass {variable.blanks_as_no}."
-    )
-
-
-def _ticked_or_blank(counted: Counted, variable: Measured, others: tuple[int, ...]) -> Int[np.ndarray, " found"]:
-    """The trials that seem to record 0 as a blank: they have many blanks, and lack the zeros to be expected."""
-    trial, [absent] = counted.coded.assigned.trial, variable.missing.values()
-    zeros, ones = counted.tally.counts.sum(axis=others[1:]).T
-    blanks = how_many(trial, absent & (trial >= 0), len(zeros))
-    expected = ones * zeros.sum() / max(zeros.sum() + ones.sum(), 1)
-    strays = zeros.sum() <= min(_SEVERAL, blanks.sum() / 10)
-    return np.flatnonzero((blanks >= _SEVERAL) & (ones > 0) & (strays | ((zeros == 0) & (expected >= _SEVERAL / 2))))
 
 
 def advise_on_gaps_in_trials(gaps: Rows) -> str:

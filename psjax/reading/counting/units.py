@@ -8,11 +8,12 @@ from jaxtyping import Float
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.codings import distinct_values
+from psjax.reading.cells.identifiers import combined, repeated
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Table
 from psjax.reading.cells.texts import cell_texts, few_values
 from psjax.reading.cells.values import is_missing, meaning, name_key
-from psjax.reading.notes import caution
+from psjax.reading.notes import Note, caution
 from psjax.reading.options import COUNT_NAMES, Options
 from psjax.reading.selection.names import is_watched, names_a_patient
 from psjax.reading.wording import option
@@ -20,6 +21,7 @@ from psjax.reading.wording import option
 _SERIAL_NUMBER = re.compile(r"|unnamed\d*|x|row(names?|number)?|index|obs|\w*id")
 _SAMPLE = 200
 _MOSTLY = 0.6
+_FEW_VALUES = 5
 RowsInCells = Float[np.ndarray, "trial z s y"]
 
 
@@ -70,6 +72,27 @@ def implied_count(table: Table, layout: Layout, rows: RowsInCells, binary: bool)
     )
 
 
+def doubt_named_count(table: Table, position: int, rows: RowsInCells) -> list[Note]:
+    """Warn of a column that is taken as a count by its name alone, if the rows look like single patients."""
+    if _values(table, position) == {1.0} or _cross_classified(table, position) or _evenly_filled(rows):
+        return []
+    name = table.names[position]
+    finding = f"Column {quoted(name)} is taken as the number of patients in each row, but the rows look like patients."
+    return [caution(finding, f"Pass {_as_patients()}, or {option('count', name)} to confirm it.")]
+
+
+def _cross_classified(table: Table, count: int) -> bool:
+    """Whether the other columns have few values each, and no two rows have them alike, as in a frequency table."""
+    cell = np.zeros(len(table), np.intp)
+    for position in table.held:
+        if position == count or _SERIAL_NUMBER.fullmatch(name_key(table.names[position])):
+            continue
+        if (column := few_values(table, position)) is None or len(column.present) > max(len(table) / 4, _FEW_VALUES):
+            return False
+        cell = combined(cell, column.codes)
+    return not repeated(cell).any()
+
+
 def _question_cells_without_counts(table: Table, layout: Layout, rows: RowsInCells) -> None:
     unused = [(at, table.names[at]) for at in table.held if at not in (*layout.used, *layout.conditions)]
     spare = [name for at, name in unused if not _is_label(name) and _could_count(table, at)]
@@ -103,10 +126,14 @@ def _as_patients() -> str:
 
 def _like_cells(rows: RowsInCells) -> bool:
     """Whether rows look like table cells, one for each cell or subgroup, and not patients, who fall unevenly."""
+    return bool(rows.sum() <= 2 * np.count_nonzero(rows)) or _evenly_filled(rows)
+
+
+def _evenly_filled(rows: RowsInCells) -> bool:
+    """Whether most of the cells that have any rows have as many as the fullest cell of their trial."""
     cells = rows.reshape(len(rows), 8)
-    filled = cells > 0
-    even = filled & (cells == cells.max(axis=1, keepdims=True))
-    return bool(cells.sum() <= 2 * filled.sum() or even.sum() >= _MOSTLY * filled.sum())
+    even = (cells > 0) & (cells == cells.max(axis=1, keepdims=True))
+    return bool(even.sum() >= _MOSTLY * np.count_nonzero(cells))
 
 
 def _is_sparse(rows: RowsInCells) -> bool:

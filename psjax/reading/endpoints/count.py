@@ -11,11 +11,15 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.families.count import Counts, overall_rate
 from psjax.model.families.family import World
+from psjax.reading.cells.numbers import check_range
 from psjax.reading.cells.table import Table
+from psjax.reading.cells.texts import trial_column
 from psjax.reading.coding import measurement
-from psjax.reading.coding.cuts import uncut
 from psjax.reading.endpoints.declared import Declared, check_events, check_spread, refuse_unused
-from psjax.reading.notes import Note, caution
+from psjax.reading.notes import Note
+from psjax.reading.quantities.plausibility import doubt_dates, doubt_logarithm, doubt_magnitudes
+from psjax.reading.quantities.quantity import read_quantity
+from psjax.reading.quantities.status import decided_by
 from psjax.reading.wording import option
 
 
@@ -47,29 +51,24 @@ class Count(Declared):
         return {"outcome": self.column, "outcome_exposure": self.exposure}
 
     def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        name, (y, _, notes) = table.names[roles["outcome"]], uncut(table, roles["outcome"], signed=False)
+        name, y, *_, notes = read_quantity(table, roles["outcome"], is_time=False)
+        check_range(table, roles["outcome"], y, signed=False)
         if (broken := (abs(y - np.rint(y)) > 1e-9) | (y > 1e15)).any():
             raise DataError(
                 f"Column {quoted(name)} has {y[broken][0]:.10g} in {table.row_name(broken)}, which is no whole number "
                 f"of events. For a rate, pass the events and their {option('exposure')}; for a score, use Continuous."
             )
-        missing, coding, exposure = {name: np.isnan(y)}, f"{quoted(name)} is a count", np.ones(len(y))
-        if (position := roles.get("outcome_exposure")) is not None:
-            (exposure, unit, more), other = uncut(table, position, signed=False), table.names[position]
-            if (none := (exposure == 0) & ~np.isnan(y)).any():
-                raise DataError(
-                    f"Column {quoted(other)} is 0 in {table.row_name(none)}, and there is no rate without exposure. "
-                    f"For a patient who was never followed, leave {quoted(name)} blank."
-                )
-            missing[other], coding, notes = np.isnan(exposure), f"{coding} over {quoted(other)}{unit}", notes + more
-        return measurement.Values(np.rint(y), exposure, missing, coding, notes)
+        values = measurement.Values(
+            np.rint(y), np.ones(len(y)), {name: np.isnan(y)}, f"{quoted(name)} is a count", notes
+        )
+        if np.isnan(y).any() and not (y == 0).any():
+            remedy = "If a blank, or a patient who is not listed, means no events, fill in 0."
+            values = values._replace(suspect_blanks=f"{quoted(name)} is sometimes missing and never 0. {remedy}")
+        return _with_exposure(values, table, roles) if "outcome_exposure" in roles else values
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Counts, list[Note]]:
         notes, per = check_events(rows, labels, str(self.column)), None if self.exposure is None else str(self.exposure)
         notes += check_spread(rows, str(self.column))
-        if np.isnan(rows.y).any() and not (rows.y == 0).any():
-            finding = f"{quoted(str(self.column))} is sometimes missing and never 0."
-            notes.append(caution(finding, "If a blank, or a patient who is not listed, means no events, fill in 0."))
         return rows, Counts(str(self.column), self.better, per, overall_rate(rows.known())), notes
 
     def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
@@ -78,3 +77,29 @@ class Count(Declared):
             raise ValueError("delta has a negative value. For a Count, pass rates.")
         spread = 1.0 if given.spread is None else check_number("spread", given.spread, 1, np.inf)
         return World(spread, None, given.follow_up or (1.0, 1.0))
+
+
+def _with_exposure(counts: measurement.Values, table: Table, roles: Mapping[str, int]) -> measurement.Values:
+    """Add each row's time at risk to its count of events, and refuse or question times that cannot be such."""
+    position, y, name = roles["outcome_exposure"], counts.y, quoted(table.names[roles["outcome"]])
+    exposure = doubt_logarithm(table, position, read_quantity(table, position, is_time=True))
+    exposure = doubt_dates(exposure, "If they are dates, subtract the date of randomisation first.")
+    exposure = doubt_magnitudes(exposure, trial_column(table, roles))
+    other, blank = quoted(exposure.name), np.isnan(exposure.numbers)
+    if (none := (exposure.numbers == 0) & ~np.isnan(y)).any():
+        raise DataError(
+            f"Column {other} is 0 in {table.row_name(none)}, and there is no rate without exposure. "
+            f"For a patient who was never followed, leave {name} blank."
+        )
+    suspect = counts.suspect_blanks
+    if decided_by(*(rows.sum() for rows in (blank & (y == 0), ~blank & (y == 0), blank & (y > 0), y > 0))):
+        suspect = (
+            f"Column {other} is blank where {name} is 0, so not at random. Give those patients their time at risk."
+        )
+    return counts._replace(
+        amount=exposure.numbers,
+        missing={**counts.missing, exposure.name: blank},
+        coding=f"{counts.coding} over {other}{exposure.in_unit}",
+        notes=(*counts.notes, *exposure.notes),
+        suspect_blanks=suspect,
+    )

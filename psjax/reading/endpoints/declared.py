@@ -12,9 +12,11 @@ from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import ARMS
 from psjax.model.families.family import ByRow, TalliedFamily, World
 from psjax.reading.cells.table import Table
+from psjax.reading.cells.texts import trial_column
 from psjax.reading.coding import measurement
-from psjax.reading.coding.cuts import uncut
 from psjax.reading.notes import Note, caution
+from psjax.reading.quantities.plausibility import doubt_magnitudes
+from psjax.reading.quantities.quantity import read_quantity
 from psjax.reading.wording import check_option
 
 _LARGEST = 1e100
@@ -36,13 +38,15 @@ class Declared(measurement.Measurement):
         return {"outcome": vars(self)["column"]}
 
     def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        name, (y, unit, notes) = table.names[roles["outcome"]], uncut(table, roles["outcome"], signed=True)
+        score = doubt_magnitudes(read_quantity(table, roles["outcome"], is_time=False), trial_column(table, roles))
+        name, y = score.name, score.numbers
         if (huge := abs(y) > _LARGEST).any():
             raise DataError(
                 f"Column {quoted(name)} has {y[huge][0]:g} in {table.row_name(huge)}, which is too large to square. "
                 "Leave it blank if it is missing, or choose a larger unit."
             )
-        return measurement.Values(y, np.ones(len(y)), {name: np.isnan(y)}, f"{quoted(name)} is a score{unit}", notes)
+        coding = f"{quoted(name)} is a score{score.in_unit}"
+        return measurement.Values(y, np.ones(len(y)), {name: np.isnan(y)}, coding, score.notes)
 
     def world(self, means: Float[np.ndarray, "..."], given: World) -> World:
         """The settings of a simulation with these means, checked, and with this kind of endpoint's defaults."""

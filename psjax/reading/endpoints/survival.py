@@ -1,6 +1,7 @@
 """`Survival`: a right-censored time to an event, as a user declares it."""
 
 import dataclasses
+import datetime
 import math
 from collections.abc import Mapping, Sequence
 
@@ -12,18 +13,16 @@ from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.families.family import World
 from psjax.model.families.survival import JUST, Curves, as_time, curves_of
-from psjax.reading.cells.blocks import uncoded
-from psjax.reading.cells.codings import remedy_for_blanks
 from psjax.reading.cells.table import Table
-from psjax.reading.cells.texts import as_column
 from psjax.reading.coding import measurement
-from psjax.reading.coding.cuts import in_units, uncut
-from psjax.reading.coding.events import EVENTS, code_events
 from psjax.reading.endpoints.assessment import as_assessed, immortal_time
 from psjax.reading.endpoints.declared import Declared, check_events, refuse_unused
-from psjax.reading.landmark import Followed, Landmark
-from psjax.reading.notes import Note, remark
-from psjax.reading.wording import option
+from psjax.reading.landmark import Cut, Followed, Landmark, as_cut
+from psjax.reading.notes import Note, caution, remark
+from psjax.reading.quantities.cuts import in_days, in_units
+from psjax.reading.quantities.follow_up import read_follow_up
+from psjax.reading.quantities.quantity import Quantity, UnitIs
+from psjax.reading.wording import option, spelled
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,9 +33,11 @@ class Survival(Declared, Followed):
     to be unrelated to prognosis, given the trial, the arm, the surrogate and any covariates.
 
     Args:
-        time: The column of times from randomisation. Durations are read as days.
-        event, censor, event_value, censor_value: As for `Landmark`.
-        assessed: When S is assessed, in the unit of `time`. S = 1 then means "event-free at that time, and positive":
+        time: The column of times from randomisation. Durations are read as days, as are times in several units. R's
+            `difftime` keeps its own unit.
+        event, censor, event_value, censor_value, censor_time, start: As for `Landmark`.
+        assessed: When S is assessed, in the unit of `time`; or a `timedelta`, with which the times are read as days.
+            S = 1 then means "event-free at that time, and positive":
             a patient with an earlier event has S = 0, and one who is censored earlier lacks S. Nobody is left out.
             A surrogate that is a `Landmark` of the same times is assessed then.
         better: "higher" if a longer time is the good one, as to death; "lower" for a time to recovery.
@@ -54,42 +55,65 @@ class Survival(Declared, Followed):
     censor: str | None = None
     event_value: object = None
     censor_value: object = None
-    assessed: float | None = None
+    censor_time: str | None = None
+    start: str | None = None
+    assessed: Cut | None = None
     better: str = "higher"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.check_flag("A survival time")
         if self.assessed is not None:
-            as_time("assessed", self.assessed)
+            cut = as_cut(self.assessed)
+            as_time("assessed", in_units(cut) if isinstance(cut, datetime.timedelta) else self.assessed)
             if self.better == "lower":
                 raise DataError(
                     f"{option('assessed')} gives S = 0 to patients with an early event, who with "
                     f"{option('better', 'lower')} are the best. Leave it out, and give them their S in the file."
                 )
 
+    @property
+    def _assessed_at(self) -> float | None:
+        """When the surrogate is assessed, in the unit in which the times are read."""
+        return None if self.assessed is None else in_units(as_cut(self.assessed) or 0.0)
+
     def beside(self, surrogate: object) -> "Survival":
         if not isinstance(surrogate, Landmark) or (surrogate.time, surrogate.flag) != (self.time, self.flag):
             return self
         unsaid = self.assessed is None and self.better == "higher"
-        return dataclasses.replace(self, assessed=in_units(surrogate.cut)) if unsaid else self
+        return dataclasses.replace(self, assessed=surrogate.cut) if unsaid else self
 
     def columns(self) -> dict[str, object]:
-        return {"outcome": self.time, "outcome_event": self.event, "outcome_censor": self.censor}
+        return self.columns_as("outcome")
 
     def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        name, (time, unit, notes) = table.names[roles["outcome"]], uncut(table, roles["outcome"], signed=False)
-        flag = as_column(table, roles["outcome_event" if self.censor is None else "outcome_censor"])
-        event, competing = code_events(flag, self)
-        missing = {name: np.isnan(time), flag.name: uncoded(event.codes)}
-        marks = f"is {' or '.join(map(quoted, event.texts[1]))}" if event.texts[1] else "shows none"
-        coding = f"{quoted(name)} is a survival time{unit} (event: {quoted(flag.name)} {marks})"
-        remedy = remedy_for_blanks(flag, EVENTS, event) if missing[flag.name].any() else ""
-        early = None if self.assessed is None else (event.codes == 1) & (time <= self.assessed * JUST)
-        return measurement.Values(1.0 * (event.codes == 1), time, missing, coding, notes + competing, remedy, early)
+        follow_up, assessed = read_follow_up(table, roles, "outcome", self), self._assessed_at
+        time, event = self._in_stated_unit(follow_up.time), follow_up.event == 1
+        return measurement.Values(
+            y=1.0 * event,
+            amount=time.numbers,
+            missing={time.name: np.isnan(time.numbers)} | follow_up.missing_status,
+            coding=f"{quoted(time.name)} is a survival time{time.in_unit} ({follow_up.coding})",
+            notes=time.notes,
+            for_blanks=follow_up.for_blanks,
+            ruled_out=None if assessed is None else event & (time.numbers <= assessed * JUST),
+            suspect_blanks=follow_up.suspect_blanks,
+        )
+
+    def _in_stated_unit(self, time: Quantity) -> Quantity:
+        """The times in days if `assessed` is a duration. Otherwise they stay, with a warning of an unexpected unit."""
+        if isinstance(cut := as_cut(self.assessed), datetime.timedelta):
+            return in_days(time, "assessed", in_units(cut))
+        if time.unit_is is not UnitIs.HIDDEN or time.unit == "days":
+            return time
+        finding = (
+            f"Column {quoted(time.name)} holds durations in {time.unit}, and not in days, so "
+            f"{spelled(python='at= and assessed=', command_line='--at and --assessed')} are in {time.unit} too."
+        )
+        return time.noting(caution(finding, "To work in days, convert the column."))
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Curves, list[Note]]:
-        name, assessed = str(self.time), None if self.assessed is None else float(self.assessed)
+        name, assessed = str(self.time), self._assessed_at
         notes, known = check_events(rows, labels, name), rows.known()
         if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")

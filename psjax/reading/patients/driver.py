@@ -16,6 +16,7 @@ from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.coding.digits import code_digits
 from psjax.reading.coding.measurement import Measurement
+from psjax.reading.counting.blanks import doubt_blanks
 from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
@@ -77,7 +78,8 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
     """Patient records from a table whose rows are patients or cells with counts, weighted for any censoring."""
     counted, doubts = counted_rows(table, layout, options)
     assigned, variables, patients = counted.coded.assigned, counted.coded.variables, counted.patients
-    unseen, questions = unseen_values(counted, options)
+    unseen = unseen_values(counted, options)
+    questions = doubt_blanks(counted) if options.missing != "raise" else []
     if options.missing == "keep":  # only a row's trial, arm and count must be known
         needed = dict(assigned.missing) | ({counted.count or "": np.isnan(patients)} if patients is not None else {})
         counted = dataclasses.replace(counted, missing=needed)

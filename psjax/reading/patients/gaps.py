@@ -14,8 +14,7 @@ from psjax.reading.cells.blocks import any_of
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.counting.counts import Counted
-from psjax.reading.counting.remedies import blanks_that_mean_no
-from psjax.reading.notes import Note, amount, caution, remark
+from psjax.reading.notes import Note, amount, remark
 from psjax.reading.options import ROLE_WORDS, Options
 from psjax.reading.patients.covariates import Covariate, read_covariates
 from psjax.reading.wording import counted, option
@@ -23,22 +22,15 @@ from psjax.reading.wording import counted, option
 _TRIALS_LISTED = 30
 
 
-def unseen_values(tallied: Counted, options: Options) -> tuple[dict[str, Rows], list[Note]]:
-    """Masks of the rows that lack the "surrogate" and the "outcome", with warnings of blanks that may mean no."""
+def unseen_values(tallied: Counted, options: Options) -> dict[str, Rows]:
+    """Masks of the rows that lack the "surrogate" and the "outcome". A box that is ticked or blank is refused."""
     variables, n_rows = tallied.coded.variables, len(tallied.arm)
-    unseen = {role: any_of(variable.missing.values(), n_rows) for role, variable in variables.items()}
-    if options.missing != "keep":
-        return unseen, []
-    notes = []
     for role, variable in variables.items():
-        if variable.for_blanks and options.names_no_value(role):
-            raise DataError(
-                f"{variable.for_blanks} If those are missing values, name the value that it has with "
-                f"{option(f'{role}_positive')} or {option(f'{role}_negative')}."
-            )
-        if doubt := variable.for_blanks or blanks_that_mean_no(tallied, role):
-            notes.append(caution(f"Blanks in the {ROLE_WORDS[role]} are taken as missing values.", doubt))
-    return unseen, notes
+        if options.missing == "keep" and variable.for_blanks and options.names_no_value(role):
+            named = f"{option(f'{role}_positive')} or {option(f'{role}_negative')}"
+            otherwise = f"name the value that it has with {named}" if variable.is_coded else "fill them in"
+            raise DataError(f"{variable.for_blanks} If those are missing values, {otherwise}.")
+    return {role: any_of(variable.missing.values(), n_rows) for role, variable in variables.items()}
 
 
 def covariates_and_gaps(

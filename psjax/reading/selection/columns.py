@@ -79,7 +79,7 @@ def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, by_role: 
         counts = [i for i, key in spare.items() if key in COUNT_NAMES]
         counts = counts or [i for i, key in spare.items() if key in _POSSIBLE_COUNT_NAMES]
     measured = [roles[role] for role in _VARIABLES if isinstance(getattr(options, role), _DERIVED)]
-    measured += [roles["outcome_exposure"]] if "outcome_exposure" in roles else []
+    measured += [position for role, position in roles.items() if role.endswith(("_exposure", "_censor_time", "_start"))]
     measured += [roles["outcome"]] * ("total" in roles)
     twins = [(first, twin) for first, *others in by_role.values() for twin in others]
     labels = [roles["trial"]] if "trial" in roles else []
@@ -100,7 +100,7 @@ def _with_events(
         beside = {key: [at for at in by_role[key] if catalogue.table_of(at) in both] for key in (role, flag)}
         return {**by_role, **(beside if both else {})}
     with about(role):
-        if isinstance(rule, Followed) and events is None:
+        if isinstance(rule, Followed) and events is None and rule.censor_time is None:
             user = "landmark" if isinstance(rule, Landmark) else "survival time"
             raise DataError(
                 f"Column {name} holds times alone, so the {user} needs exactly one of {option('event')} (a column "

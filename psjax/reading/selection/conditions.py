@@ -72,7 +72,7 @@ def _patients(table: Table, layout: Layout) -> Codes | None:
     """An integer for each row's patient within its trial; None if there are no ids or surely none repeats."""
     if layout.patient is None or surely_distinct(table, layout.patient):
         return None
-    return combined(as_identifiers(table, layout.patient).codes, trial_column(table, layout).codes)
+    return combined(as_identifiers(table, layout.patient).codes, trial_column(table, layout.roles).codes)
 
 
 def _splits_a_patient(met: Rows, patient: Codes) -> bool:

@@ -15,9 +15,15 @@ from psjax.reading.cells.texts import few_values, trial_column
 from psjax.reading.cells.values import folded, is_total, meaning, name_key
 from psjax.reading.notes import Note, caution
 from psjax.reading.options import Options
-from psjax.reading.selection.names import names_a_population, names_a_trial, names_a_visit, population_rank
+from psjax.reading.selection.names import (
+    names_a_population,
+    names_a_trial,
+    names_a_visit,
+    occasion_rank,
+    population_rank,
+)
 from psjax.reading.selection.repeats import describe_repeats
-from psjax.reading.wording import counted, option
+from psjax.reading.wording import about, counted, option
 
 _MEMBERSHIP = {"included": True, "excluded": False, "in": True, "out": False}
 _EVERYONE = ("all", "all patients", "overall", "both")
@@ -27,6 +33,7 @@ _SEARCHED = 100
 def doubt_rows(table: Table, layout: Layout, options: Options, patients: ByRow | None) -> list[Note]:
     """Warn of signs that rows are the wrong ones or count twice. `patients` is each row's count, if it has one."""
     notes = _unused_populations(table, layout, options) + _pooled_trials(table, layout, options)
+    notes += _marked_records(table, layout, options)
     if layout.patient is not None:
         return notes
     if patients is None:
@@ -50,9 +57,9 @@ def _repeated_ids(table: Table, layout: Layout) -> list[Note]:
             continue
         with contextlib.suppress(DataError):  # a column of lists is no id, and was not asked for
             ids = as_identifiers(table, position)
-            patient = combined(ids.codes, trial_column(table, layout).codes)
+            patient = combined(ids.codes, trial_column(table, layout.roles).codes)
             # A column that is the same throughout each trial is the trial's id.
-            if patient.max(initial=-1) + 1 > len(trial_column(table, layout).present):
+            if patient.max(initial=-1) + 1 > len(trial_column(table, layout.roles).present):
                 findings[table.names[position]] = describe_repeats(table, position, patient)
     remedy = "If it identifies patients, pass {} to see how to keep one row each; if not, pass {}."
     return [
@@ -96,6 +103,33 @@ def _unused_populations(table: Table, layout: Layout, options: Options) -> list[
             f"in {option('where')}."
         )
     return [caution(f"The table includes {listing(findings)}.", remedy)]
+
+
+def _marked_records(table: Table, layout: Layout, options: Options) -> list[Note]:
+    """Warn of rows that ADaM marks as imputed or derived, in DTYPE, or as not for analysis, in ANL01FL."""
+    filters = (options.where, *(join.where for join in options.join))
+    chosen = [name_key(str(name).rpartition(".")[2]) for where in filters for name in where or ()]
+    notes = []
+    for position in layout.watched:
+        key = name_key(_bare(table, position, options))
+        heeded = position in layout.used or any(name[:3] == key[:3] and occasion_rank(name) for name in chosen)
+        if key not in ("dtype", "anl01fl") or heeded or (column := few_values(table, position)) is None:
+            continue
+        values, matched = list(distinct_values(column).values()), ~table.unmatched(position)
+        if key == "dtype":
+            marked, wanted = _having(column, values), ""
+            what = f"imputed or derived ({quoted_list(values)})"
+        else:
+            flagged = [text for text in values if says_yes(text)]
+            marked, wanted = ~_having(column, flagged) & matched & bool(flagged), next(iter(flagged), "")
+            what = "not selected for analysis"
+        if marked.any():
+            finding = f"The rows in use include {marked.sum():,} that {quoted(column.name)} marks as {what}."
+            with about("join" if table.traits_of(position).joined_by is not None else ""):
+                where = option("where", {_bare(table, position, options): wanted})
+            remedy = f"To leave them out, add {where}; to keep them knowingly, give that column all its values there."
+            notes.append(caution(finding, remedy))
+    return notes
 
 
 def _having(column: Column, texts: list[str]) -> Rows:

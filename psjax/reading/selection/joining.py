@@ -79,7 +79,7 @@ def _match(table: Table, layout: Layout, side: Side) -> tuple[Codes, Rows]:
         candidates = (combined(key, codes) for codes in _trial_codes(*pair))
         key = max(candidates, key=lambda keys: np.isin(keys[:rows], keys[rows:]).sum())  # the one with most matches
     if "trial" in layout.roles:
-        within = combined(key[:rows], trial_column(table, layout).codes)
+        within = combined(key[:rows], trial_column(table, layout.roles).codes)
         if (repeated(key[:rows]) & ~repeated(within)).any():
             raise DataError(
                 "The same id is used in several trials, and this table cannot tell those patients apart. Add the "

@@ -16,6 +16,12 @@ _POPULATION = re.compile(
     r"(m?itt|m?fas|saf|safety|pp|pps|pprot|perprotocol|effic?|efficacy|eff|eval|evaluable|compl|enrl|rand)\d?"
     r"(fl|fn|flag|pop|population|set)|m?itt|m?fas|perprotocol"
 )
+_UNIT = re.compile(r"avalu|[a-z]{2}(stres|orres)u|.*units?|units?.+")
+_EVENT = "resp|remission|relapse|recur|progress|recover|death|event|onset|discharge"
+_TIME = "time|days?|weeks?|months?|years?|date"
+_TIME_TO_EVENT = re.compile(
+    rf"^({_TIME})(to|until|till)[a-z]|^({_TIME})(of)?(first)?({_EVENT})|({_EVENT})[a-z]*({_TIME}|dy)$|^tt[erpf]$"
+)
 _AS_RANDOMISED = ("itt", "fas", "mitt", "mfas", "rand", "enrl")
 # In the order in which they are offered as telling a patient's rows apart.
 _OCCASIONS = (
@@ -62,6 +68,17 @@ def occasion_rank(name: str) -> int | None:
     return next((rank for rank, pattern in enumerate(_OCCASIONS) if re.fullmatch(pattern, name_key(name))), None)
 
 
+def names_a_start(name: str) -> bool:
+    """Whether a column's name suggests the date of randomisation, as STARTDT and rand_date do."""
+    return re.fullmatch(r"(date|dt)?(of)?(start|rand(om|omi[sz](ed|ation))?)(date|dt|day)?", name_key(name)) is not None
+
+
+def names_a_time_to_event(name: str) -> bool:
+    """Whether a column's name suggests the time or the day of an event, as days_to_response and TTR do."""
+    return _TIME_TO_EVENT.search(name_key(name)) is not None
+
+
 def is_watched(name: str) -> bool:
-    """Whether a column's name suggests a trial, population or visit, so that it is checked even if not in use."""
-    return names_a_trial(name) or names_a_population(name) or occasion_rank(name) is not None
+    """Whether a column's name suggests a trial, population, visit or unit, so that it is checked if not in use."""
+    is_unit = _UNIT.fullmatch(name_key(name)) is not None
+    return names_a_trial(name) or names_a_population(name) or occasion_rank(name) is not None or is_unit

@@ -37,7 +37,7 @@ def check_one_row_each(table: Table, layout: Layout, where: Where) -> Table:
     if layout.patient is not None and not surely_distinct(table, layout.patient):
         ids = as_identifiers(table, layout.patient)
         if repeated(ids.codes).any():
-            patient = combined(ids.codes, trial_column(table, layout).codes)
+            patient = combined(ids.codes, trial_column(table, layout.roles).codes)
             refuse_repeats(table, layout, patient, where, "and would be counted several times")
             shared = counted(len(np.unique(ids.codes[repeated(ids.codes)])), "id")
             table = table.noting(Note(f"Found in several trials, and taken for different patients in each: {shared}."))
@@ -99,7 +99,7 @@ def how_to_keep_one(table: Table, layout: Layout, patient: Codes, where: Where) 
     columns = [(ranks[at] is not None, column) for at in spare if (column := few_values(table, at))]
     telling = _telling_columns(columns, patient)
     if telling is None:
-        if len(np.unique(patient[patient >= 0])) <= len(trial_column(table, layout).present) < len(table) / 2:
+        if len(np.unique(patient[patient >= 0])) <= len(trial_column(table, layout.roles).present) < len(table) / 2:
             return (
                 f"It is the same throughout a trial. If it does not identify patients, pass {option('patient', False)}."
             )

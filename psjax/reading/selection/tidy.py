@@ -161,7 +161,7 @@ def _holds_data(words: list[tuple[int, str]], layout: Layout, column_at: Callabl
 
 
 def _totals(table: Table, layout: Layout) -> Rows:
-    trial = trial_column(table, layout)
+    trial = trial_column(table, layout.roles)
     coded = [table.columns[position] for position in layout.coded("treatment", "surrogate", "outcome")]
     totals = trial.where(may_be_total)
     if totals.any():
