@@ -15,11 +15,10 @@ import jax
 import jax.export
 import jaxlib.version
 
-from psjax.core.atomic import replacing
 from psjax.core.batching import default_device
+from psjax.core.cache import cached_trace, is_private
 from psjax.core.frozen import Once
 
-_DIGEST = 32  # bytes
 # The settings that change what is traced.
 _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_promotion")
 
@@ -50,33 +49,22 @@ def _program(
         return function(*static, *jax.tree.unflatten(structure, leaves))
 
     def build() -> Callable[..., Any]:
-        if folder and _private(folder) and (name := _name(function, static, structure, kinds, settings)):
+        if folder and is_private(folder) and (key := _key(function, static, structure, kinds, settings)):
             # Keeping is only a saving. Any fault in the function itself shows again under jit.
             with contextlib.suppress(Exception):
                 shapes = [jax.ShapeDtypeStruct(*kind) for kind in kinds]
-                return _from_disk(pathlib.Path(folder, name), of_leaves, shapes)
+                return _compiled(cached_trace(folder, key, lambda: _traced(of_leaves, shapes)), shapes)
         return jax.jit(of_leaves)
 
     return Once(build)
 
 
-def _from_disk(path: pathlib.Path, function: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
-    """Load and compile the traced program cached at `path`, tracing and saving it first if it is not there."""
-    if (stored := _read(path)) is None:
-        _write(path, stored := _traced(function, shapes))
+def _compiled(stored: bytes, shapes: list[Any]) -> Callable[..., Any]:
+    """Compile a program that `_traced` serialised."""
     traced, results = pickle.loads(stored)
     exported = jax.export.deserialize(traced)
     # Compiled now: jit would compile again for each mixture of NumPy arrays and of its own results.
     return jax.jit(lambda leaves: jax.tree.unflatten(results, exported.call(leaves))).lower(shapes).compile()
-
-
-def _private(folder: str) -> bool:
-    """Whether a local folder is writable by this user alone, as a cache must be whose contents get run."""
-    try:
-        status = os.stat(folder)
-    except OSError:
-        return False
-    return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
@@ -92,8 +80,8 @@ def _traced(function: Callable[..., Any], shapes: list[Any]) -> bytes:
     return pickle.dumps((exported.serialize(), structures[0]))
 
 
-def _name(*signature: Any) -> str | None:
-    """The cache file's name for a program, hashed from signature and source; None for foreign or unpicklable code."""
+def _key(*signature: Any) -> str | None:
+    """The cache's key for a program, hashed from signature and source; None for foreign or unpicklable code."""
 
     class Namer(pickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
@@ -109,7 +97,7 @@ def _name(*signature: Any) -> str | None:
         code = _code()
     except (pickle.PicklingError, AttributeError, TypeError, OSError):
         return None
-    return f"traced-{hashlib.sha256(code + described.getvalue()).hexdigest()}" if code else None
+    return hashlib.sha256(code + described.getvalue()).hexdigest() if code else None
 
 
 def _code() -> bytes | None:
@@ -129,17 +117,3 @@ def _source() -> tuple[list[pathlib.Path], bytes]:
     for path in paths:
         digest.update(path.read_bytes())
     return paths, digest.digest()
-
-
-def _read(path: pathlib.Path) -> bytes | None:
-    """Read a cache file and verify its checksum. Returns None if the file is missing or damaged."""
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    return content[_DIGEST:] if content[:_DIGEST] == hashlib.sha256(content[_DIGEST:]).digest() else None
-
-
-def _write(path: pathlib.Path, stored: bytes) -> None:
-    with contextlib.suppress(OSError), replacing(path) as temporary:  # a full disk only costs the next run time
-        temporary.write_bytes(hashlib.sha256(stored).digest() + stored)

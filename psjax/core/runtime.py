@@ -5,7 +5,6 @@ import functools
 import importlib
 import numbers
 import os
-import pathlib
 import platform
 import re
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from typing import ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from psjax.core.atomic import expanded
+from psjax.core.cache import use_cache
 from psjax.core.cores import usable_cores
 from psjax.core.errors import check_count, warn
 
@@ -48,13 +47,14 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
     Args:
         devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may
             use, within any CPU quota of its container.
-        cache: A folder for programs, which nobody else should be able to write to; True for `psjax` in the user's
-            cache folder (or `PSJAX_CACHE_DIR`); False for none.
+        cache: A folder for programs; True for `psjax` in the user's cache folder (or `PSJAX_CACHE_DIR`); False for
+            none. A folder that others can write to is not used. The least recently used programs are removed until
+            it holds 1,000 MB (or `PSJAX_CACHE_MB`).
     """
     if devices is not None:
         check_count("devices", devices)
     if cache is not False:
-        _use_cache(cache)
+        use_cache(cache)
     flags = os.environ.get("XLA_FLAGS", "")
     if devices is not None or chosen_cpu_devices() is None:
         try:
@@ -107,23 +107,6 @@ def _with_fast_loops(flags: str) -> str:
     if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and lacks(_WIDE_VECTORS):
         flags = f"{_WIDE_VECTORS} {flags}"
     return flags
-
-
-def _use_cache(cache: bool | str | os.PathLike[str]) -> None:
-    if isinstance(cache, bool):
-        if jax.config.values["jax_compilation_cache_dir"]:
-            return
-        home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-        cache = os.environ.get("PSJAX_CACHE_DIR") or os.path.join(home, "psjax")
-    folder = expanded(cache)
-    try:
-        pathlib.Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError as error:
-        warn(f"Compiled programs will not be kept ({error}). Pass cache= a folder you can write to.")
-        return
-    jax.config.update("jax_compilation_cache_dir", folder)
-    if jax.config.values["jax_persistent_cache_min_compile_time_secs"] == 1:  # JAX's default
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def float64() -> contextlib.AbstractContextManager[object]:

@@ -3,10 +3,8 @@
 import os
 import struct
 
-import jax
 import pytest
 
-from psjax.core import runtime
 from psjax.core.atomic import check_writable, replacing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="modes and HOME are POSIX's")
@@ -97,18 +95,3 @@ def test_a_home_folder_is_expanded_for_writing(tmp_path, monkeypatch):
     assert (tmp_path / "file").read_text() == "new"
     with pytest.raises(OSError, match="it is a folder"):
         check_writable("~")
-
-
-@pytest.mark.parametrize(
-    ("variable", "cache", "folder"),
-    [(None, "~/a", "a"), ("PSJAX_CACHE_DIR", True, "b"), ("XDG_CACHE_HOME", True, "b/psjax")],
-)
-def test_a_home_folder_is_expanded_for_the_cache(tmp_path, monkeypatch, variable, cache, folder):
-    settings = {"jax_compilation_cache_dir": None, "jax_persistent_cache_min_compile_time_secs": 0}
-    monkeypatch.setattr(runtime.jax, "config", type("Config", (), {"values": settings, "update": settings.__setitem__}))
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.delenv("PSJAX_CACHE_DIR")
-    if variable:
-        monkeypatch.setenv(variable, "~/b")
-    runtime._use_cache(cache)
-    assert jax.config.values["jax_compilation_cache_dir"] == str(tmp_path / folder) and (tmp_path / folder).is_dir()

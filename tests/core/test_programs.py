@@ -66,7 +66,7 @@ def test_a_folder_that_has_gone_only_costs_time(traces, tmp_path):
 def test_nothing_is_read_from_a_folder_that_others_can_write_to(traces, tmp_path, monkeypatch):
     as_a_new_process(ROWS)
     tmp_path.chmod(0o777)
-    monkeypatch.setattr(programs, "_read", None)
+    monkeypatch.setattr(programs, "cached_trace", lambda *_: pytest.fail("a trace was looked for"))
     assert as_a_new_process(ROWS).tolist() == [6, 9] and len(traces) == 1
 
 
