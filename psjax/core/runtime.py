@@ -5,6 +5,7 @@ import functools
 import importlib
 import numbers
 import os
+import pathlib
 import platform
 import re
 from collections.abc import Callable
@@ -34,7 +35,9 @@ _WHOLE_PROGRAMS, _WHOLE_PROGRAMS_UNTIL = "--xla_cpu_use_thunk_runtime=false", (0
 _WIDE_VECTORS, _WIDE_VECTORS_UNTIL = "--xla_cpu_prefer_vector_width=512", (0, 13)
 # Before this version, `jax_num_cpu_devices` is missing, or is ignored without an error when set too late.
 _DEVICE_OPTION_FROM = (0, 5, 3)
-_DEVICE_COUNT = re.compile(r"--xla_force_host_platform_device_count=(\d+)")
+_DEVICE_COUNT = re.compile(r"""--xla_force_host_platform_device_count=["']?(\d+)["']?""")
+# XLA reads flags, whose values may be quoted, up to the first word that is not one.
+_FLAG = re.compile(r"""\s*(-[\w-]*(?:="(?:\\.|[^"\\])*"|='[^']*'|\S*))""", re.DOTALL)
 
 
 def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:
@@ -55,7 +58,11 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
         check_count("devices", devices)
     if cache is not False:
         use_cache(cache)
-    flags = os.environ.get("XLA_FLAGS", "")
+    try:
+        flags = _users_flags()
+    except OSError as error:
+        warn(f"XLA_FLAGS is ignored: it names a file that cannot be read ({error}). Name another, or start with --.")
+        flags = ""
     if devices is not None or chosen_cpu_devices() is None:
         try:
             flags = _set_devices(devices or usable_cores(), flags)
@@ -75,8 +82,23 @@ def chosen_cpu_devices() -> int | None:
     """The number of JAX CPU devices that `configure` or the user has asked for, or None if neither has."""
     if (count := jax.config.values.get("jax_num_cpu_devices", -1)) >= 0:
         return count
-    flagged = _DEVICE_COUNT.findall(os.environ.get("XLA_FLAGS", ""))
+    try:
+        flagged = _DEVICE_COUNT.findall(_users_flags())
+    except OSError:
+        return None
     return int(flagged[-1]) if flagged else None
+
+
+def _users_flags() -> str:
+    """The flags that XLA would read: those in `XLA_FLAGS` or, unless it starts with a dash, in the file it names."""
+    text = os.environ.get("XLA_FLAGS", "")
+    if text.strip() and not text.lstrip().startswith("-"):
+        text = os.fsdecode(pathlib.Path(text).read_bytes())
+    flags, position = [], 0
+    while flag := _FLAG.match(text, position):
+        flags.append(flag[1])
+        position = flag.end()
+    return " ".join(flags)
 
 
 def _set_devices(count: int, flags: str) -> str:
@@ -101,11 +123,14 @@ def _with_fast_loops(flags: str) -> str:
     if jax.__version_info__ < _WHOLE_PROGRAMS_UNTIL and lacks(_WHOLE_PROGRAMS):
         flags = f"{_WHOLE_PROGRAMS} {flags}"
     if jax.__version_info__ >= _FUSED_LOOPS_FROM and lacks(_FUSED_LOOPS):
-        before, _, after = flags.partition(_EXTRA_OPTIONS)
-        flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS},{_NO_UNROLLING}{',' * bool(after)}{after}"
+        ours = f"{_FUSED_LOOPS},{_NO_UNROLLING}"
+        # The user's options follow ours in the same flag, inside any quotes.
+        flags, merged = re.subn(rf"""{_EXTRA_OPTIONS}["']?(?=[^\s"'])""", rf"\g<0>{ours},", flags, count=1)
+        if not merged:
+            flags = f"{flags} {_EXTRA_OPTIONS}{ours}"
     x86 = platform.machine().lower() in ("x86_64", "amd64")
     if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and lacks(_WIDE_VECTORS):
-        flags = f"{_WIDE_VECTORS} {flags}"
+        flags = f"{_WIDE_VECTORS} {flags.lstrip()}"
     return flags
 
 

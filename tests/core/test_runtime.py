@@ -5,6 +5,8 @@ import sys
 import jax
 import pytest
 
+import psjax as ps
+from psjax.core import runtime
 from psjax.core.runtime import _with_fast_loops, as_seed, float64
 
 
@@ -54,6 +56,57 @@ psjax.configure(devices={devices}, cache=False)
 print(jax.local_device_count("cpu"), psjax.core.runtime.chosen_cpu_devices())
 """
     assert run(code, XLA_FLAGS="--xla_force_host_platform_device_count=5") == expected
+
+
+@pytest.fixture
+def configured(monkeypatch):
+    """A function from the user's `XLA_FLAGS` to those that `configure` leaves, on a JAX that has fused loops."""
+
+    def configured(value):
+        monkeypatch.setenv("XLA_FLAGS", str(value))
+        ps.configure(cache=False)
+        return os.environ["XLA_FLAGS"]
+
+    monkeypatch.setattr(jax, "__version_info__", (0, 10, 0))
+    monkeypatch.setattr(runtime, "chosen_cpu_devices", lambda: 2)
+    return configured
+
+
+@pytest.mark.parametrize(
+    ("text", "ending"),
+    [
+        ("\n--a=1\r\n\t--b='x  y'\n", "--a=1 --b='x  y' {}{}"),
+        ('--a="x\\" y"\n# a comment, at which XLA stops\n--b', '--a="x\\" y" {}{}'),
+        ('--xla_backend_extra_options="mine=1"', '{}"{},mine=1"'),
+        ("--xla_backend_extra_options=", "{0} {0}{1}"),
+        ("", "{}{}"),
+    ],
+)
+def test_flags_in_a_file_are_kept_and_psjaxs_are_added(configured, tmp_path, text, ending):
+    (tmp_path / "flags").write_text(text)
+    flags = configured(tmp_path / "flags")
+    fused = "xla_cpu_small_while_loop_byte_threshold=1000000000,xla_cpu_disable_loop_unrolling"
+    assert flags.endswith(ending.format("--xla_backend_extra_options=", fused))
+    assert flags == configured(text) == configured(flags)
+
+
+def test_a_file_of_flags_that_cannot_be_read_is_warned_of(configured, tmp_path):
+    with pytest.warns(ps.PsjaxWarning, match="XLA_FLAGS is ignored.*missing"):
+        assert configured(tmp_path / "missing") == configured("")
+
+
+@pytest.mark.parametrize(("devices", "expected"), [(None, "5"), (3, "3")])
+@pytest.mark.slow
+def test_xla_acts_on_the_flags_from_a_file(tmp_path, devices, expected):
+    dump, file = tmp_path / "a dump", tmp_path / "flags"
+    file.write_text(f'--xla_force_host_platform_device_count="5"\n--xla_dump_to="{dump}"\n')
+    code = f"""
+import jax, psjax
+psjax.configure(devices={devices}, cache=False)
+jax.jit(lambda x: x + 1)(1)
+print(jax.local_device_count("cpu"))
+"""
+    assert run(code, XLA_FLAGS=str(file)) == expected and list(dump.iterdir())
 
 
 @pytest.mark.parametrize(
