@@ -12,9 +12,11 @@ import traceback
 from collections.abc import Iterator
 from types import FrameType
 
+from psjax.core.atomic import discard_unfinished
+
 INTERRUPTED = 130
 """The shell's code for a process that SIGINT ended."""
-_GRACE = 1.5  # the seconds that the main thread gets to remove any half-written file
+_GRACE = 1.5  # the seconds that the main thread gets to unwind
 
 
 @contextlib.contextmanager
@@ -32,6 +34,7 @@ def ending_on_interrupt() -> Iterator[None]:
             try:
                 print("psjax: interrupted.", file=terminal, flush=True)
             finally:
+                discard_unfinished()
                 os._exit(INTERRUPTED)
 
     def unwind(_: int, frame: FrameType | None) -> None:

@@ -1,16 +1,25 @@
 """Writing a file so that an interruption leaves the old one, or none, but never half of one."""
 
 import contextlib
+import ctypes
 import errno
 import os
 import pathlib
+import re
+import signal
 import uuid
 from collections.abc import Iterator
+from types import FrameType
 
 from psjax.core.errors import visible
 
 PARTIAL = ".partial"
+_PARTIAL_NAME = re.compile(rf"\.[0-9a-f]{{32}}{re.escape(PARTIAL)}")
+_STALE_AFTER = 24 * 3600  # seconds without a change, far more than any write takes
 _ACCESS_LIST = "system.posix_acl_access"
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGINT") if hasattr(signal, name)]
+# Each temporary file being written, with its writer's process, since a forked child inherits this.
+_unfinished: dict[pathlib.Path, int] = {}
 
 
 def expanded(path: str | os.PathLike[str]) -> str:
@@ -22,13 +31,16 @@ def expanded(path: str | os.PathLike[str]) -> str:
 def replacing(path: str | os.PathLike[str]) -> Iterator[pathlib.Path]:
     """Write a file atomically: yield a temporary path, and move it to `path` once the block has succeeded.
 
-    A file that is replaced hands on its permissions, and until then the new one is private.
+    A file that is replaced hands on its permissions, and until then the new one is private. The temporary
+    file is removed after an exception and, in the main thread, before a signal ends the process. One that is left
+    anyway, as by SIGKILL, is removed by the first write in its folder after a day.
     """
     target = pathlib.Path(os.path.realpath(expanded(path)))
     check_writable(target)
     temporary = target.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
-    try:
+    with _discarding_on_signals(), _discarding_afterwards(temporary):
         temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+        _sweep(temporary)
         yield temporary
         with open(temporary, "r+b") as file:
             if os.name == "posix":
@@ -37,8 +49,68 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[pathlib.Path]:
                     _copy_access(target, file.fileno())
             os.fsync(file.fileno())
         os.replace(temporary, target)
+
+
+@contextlib.contextmanager
+def _discarding_afterwards(temporary: pathlib.Path) -> Iterator[None]:
+    """List a temporary file as unfinished during a block, and remove it if it is still there at the end."""
+    try:
+        _unfinished[temporary] = os.getpid()
+        yield
     finally:
-        temporary.unlink(missing_ok=True)
+        try:
+            temporary.unlink(missing_ok=True)
+        finally:
+            _unfinished.pop(temporary, None)
+
+
+def discard_unfinished() -> None:
+    """Remove the temporary files that any thread is writing, for a process that is about to end without unwinding."""
+    for temporary, writer in _unfinished.copy().items():
+        if writer == os.getpid():
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+@contextlib.contextmanager
+def _discarding_on_signals() -> Iterator[None]:
+    """During a block, make each signal that would end the process at once remove the unfinished files first."""
+
+    def end(number: int, _: FrameType | None) -> None:
+        discard_unfinished()
+        signal.signal(number, signal.SIG_DFL)
+        os.kill(os.getpid(), number)
+
+    try:
+        with contextlib.suppress(ValueError):  # only the main thread may set a handler
+            for number in filter(_ends_process, _ENDING_SIGNALS):
+                signal.signal(number, end)
+        yield
+    finally:
+        for number in _ENDING_SIGNALS:
+            if signal.getsignal(number) is end:
+                signal.signal(number, signal.SIG_DFL)
+
+
+def _ends_process(number: int) -> bool:
+    """Whether a signal would end this process at once, because nothing handles or ignores it."""
+    # The kernel spares process 1, as in a container, from the signals that it does not handle.
+    if os.name != "posix" or os.getpid() == 1 or signal.getsignal(number) is not signal.SIG_DFL:
+        return False
+    # The signal module does not know of a handler that was set from C, as faulthandler's is.
+    actual_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+    return not actual_handler(number)
+
+
+def _sweep(fresh: pathlib.Path) -> None:
+    """Remove the stale temporary files beside a fresh one, whose time gives the file system's own clock."""
+    with contextlib.suppress(OSError):
+        oldest = fresh.stat().st_mtime - _STALE_AFTER
+        for name in filter(_PARTIAL_NAME.fullmatch, os.listdir(fresh.parent)):
+            other = fresh.with_name(name)
+            with contextlib.suppress(OSError):  # its writer has finished, or it is not this user's to remove
+                if other not in _unfinished and other.lstat().st_mtime < oldest:
+                    other.unlink()
 
 
 def _copy_access(source: pathlib.Path, file: int) -> None:

@@ -1,7 +1,13 @@
-"""Replacing a file opens it to nobody new, and `~` is the home folder."""
+"""Replacing a file opens it to nobody new and leaves no partial file, and `~` is the home folder."""
 
+import faulthandler
 import os
+import signal
 import struct
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -95,3 +101,105 @@ def test_a_home_folder_is_expanded_for_writing(tmp_path, monkeypatch):
     assert (tmp_path / "file").read_text() == "new"
     with pytest.raises(OSError, match="it is a folder"):
         check_writable("~")
+
+
+def while_writing(path, action, before=""):
+    """The exit code of a process that runs `action` halfway through replacing a file."""
+    code = f"""
+import os, signal, sys, threading, time
+from psjax.core.atomic import replacing
+for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+    signal.signal(number, signal.SIG_DFL)
+{before}
+with replacing(sys.argv[1]) as temporary:
+    temporary.write_text("new")
+    {action}
+"""
+    return subprocess.run([sys.executable, "-c", code, path], timeout=60).returncode
+
+
+ANOTHER_WRITER = """
+def write():
+    with replacing(sys.argv[1] + "2"):
+        begun.set()
+        time.sleep(60)
+begun = threading.Event()
+threading.Thread(target=write, daemon=True).start()
+begun.wait()
+"""
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGINT"])
+@pytest.mark.slow
+def test_a_signal_ends_the_process_and_leaves_no_threads_partial_file(old, name):
+    assert while_writing(old, f"os.kill(os.getpid(), signal.{name}); time.sleep(60)", ANOTHER_WRITER) == -getattr(
+        signal, name
+    )
+    assert list(old.parent.iterdir()) == [old] and old.read_text() == "old"
+
+
+@pytest.mark.slow
+def test_ctrl_c_in_the_command_leaves_no_threads_partial_file(old):
+    command = """
+from psjax.cli.interrupts import ending_on_interrupt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+"""
+    action = "with ending_on_interrupt(): signal.raise_signal(signal.SIGINT)"
+    assert while_writing(old, action, command + ANOTHER_WRITER) == 130 and list(old.parent.iterdir()) == [old]
+
+
+@pytest.mark.slow
+def test_a_forked_child_that_is_ended_leaves_its_parents_file(old):
+    assert while_writing(old, "os.wait() if os.fork() else signal.raise_signal(signal.SIGTERM)") == 0
+    assert old.read_text() == "new"
+
+
+@pytest.fixture
+def unhandled():
+    former = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGTERM, former)
+
+
+def test_a_handler_lasts_only_for_the_write_and_only_in_the_main_thread(old, unhandled):
+    with pytest.raises(PermissionError), replacing(old):
+        replace(old)
+        assert callable(signal.getsignal(signal.SIGTERM))
+        refuse()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(replace, old).result()
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL and list(old.parent.iterdir()) == [old]
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_IGN, refuse])
+def test_a_users_handler_stays_whether_set_before_or_during_the_write(old, unhandled, handler):
+    with replacing(old):
+        signal.signal(signal.SIGTERM, handler)
+    with replacing(old):
+        assert signal.getsignal(signal.SIGTERM) is handler
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
+def test_a_handler_that_was_set_from_c_stays(old, unhandled):
+    with open(os.devnull, "w") as log:
+        faulthandler.register(signal.SIGTERM, log)
+        try:
+            with replacing(old):
+                assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+        finally:
+            faulthandler.unregister(signal.SIGTERM)
+
+
+def test_only_stale_partial_files_of_psjaxs_naming_are_swept(old):
+    def aged(path, hours):
+        path.touch()
+        os.utime(path, (time.time() - 3600 * hours,) * 2)
+        return path
+
+    aged(old.with_name(f".{'a' * 32}.partial"), 25)
+    kept = [aged(old.with_name(name), 25) for name in (".mine.partial", f"{'a' * 32}.partial", "file")]
+    kept.append(aged(old.with_name(f".{'b' * 32}.partial"), 23))
+    with replacing(old) as slow_write:
+        kept.append(aged(slow_write, 25))
+        replace(old)
+        assert set(old.parent.iterdir()) == set(kept)
