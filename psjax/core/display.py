@@ -134,7 +134,7 @@ def _decimals(values: Iterable[float]) -> int:
 
 def numbers(*values: float) -> list[str]:
     """Format related numbers, such as an estimate and its limits, with a common number of decimals."""
-    return [number(value, _decimals(values)) for value in values]
+    return [number(float(value), _decimals(values)) for value in values]
 
 
 def decimals_for(width: float) -> int:
@@ -146,17 +146,22 @@ def rounded(estimate: float, lower: float, upper: float) -> list[str]:
     """Format an estimate and its limits with enough decimals to show the interval's width to two digits.
 
     A limit keeps up to two more decimals if it would otherwise read as 0 or 1, which are the values of no effect.
+    The estimate then keeps as many as it needs to stay within the printed limits.
     """
+    estimate, lower, upper = float(estimate), float(lower), float(upper)  # NumPy's types round a tie differently
     width = upper - lower
     if not (math.isfinite(width) and width > _ROUNDING):
         return numbers(estimate, lower, upper)
     fewest = decimals_for(width)
+    choices = range(fewest, fewest + 3)
 
     def limit(value: float) -> str:
-        telling = (decimals for decimals in range(fewest, fewest + 3) if round(value, decimals) not in (0, 1))
+        telling = (decimals for decimals in choices if round(value, decimals) not in (0, 1))
         return number(value, next(telling, fewest))
 
-    return [number(estimate, fewest), limit(lower), limit(upper)]
+    least, most = limit(lower), limit(upper)
+    inside = (decimals for decimals in choices if float(least) <= round(estimate, decimals) <= float(most))
+    return [number(estimate, next(inside, fewest)), least, most]
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
