@@ -14,7 +14,7 @@ from typing import ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from psjax.core.atomic import expanded
+from psjax.core.cache import use_cache
 from psjax.core.cores import usable_cores
 from psjax.core.errors import check_count, warn
 
@@ -35,7 +35,9 @@ _WHOLE_PROGRAMS, _WHOLE_PROGRAMS_UNTIL = "--xla_cpu_use_thunk_runtime=false", (0
 _WIDE_VECTORS, _WIDE_VECTORS_UNTIL = "--xla_cpu_prefer_vector_width=512", (0, 13)
 # Before this version, `jax_num_cpu_devices` is missing, or is ignored without an error when set too late.
 _DEVICE_OPTION_FROM = (0, 5, 3)
-_DEVICE_COUNT = re.compile(r"--xla_force_host_platform_device_count=(\d+)")
+_DEVICE_COUNT = re.compile(r"""--xla_force_host_platform_device_count=["']?(\d+)["']?""")
+# XLA reads flags, whose values may be quoted, up to the first word that is not one.
+_FLAG = re.compile(r"""\s*(-[\w-]*(?:="(?:\\.|[^"\\])*"|='[^']*'|\S*))""", re.DOTALL)
 
 
 def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:
@@ -48,14 +50,19 @@ def configure(*, devices: int | None = None, cache: bool | str | os.PathLike[str
     Args:
         devices: CPU devices to create; psjax runs one thread for each. By default, the cores this process may
             use, within any CPU quota of its container.
-        cache: A folder for programs, which nobody else should be able to write to; True for `psjax` in the user's
-            cache folder (or `PSJAX_CACHE_DIR`); False for none.
+        cache: A folder for programs; True for `psjax` in the user's cache folder (or `PSJAX_CACHE_DIR`); False for
+            none. A folder that others can write to is not used. The least recently used programs are removed until
+            it holds 1,000 MB (or `PSJAX_CACHE_MB`).
     """
     if devices is not None:
         check_count("devices", devices)
     if cache is not False:
-        _use_cache(cache)
-    flags = os.environ.get("XLA_FLAGS", "")
+        use_cache(cache)
+    try:
+        flags = _users_flags()
+    except OSError as error:
+        warn(f"XLA_FLAGS is ignored: it names a file that cannot be read ({error}). Name another, or start with --.")
+        flags = ""
     if devices is not None or chosen_cpu_devices() is None:
         try:
             flags = _set_devices(devices or usable_cores(), flags)
@@ -75,8 +82,23 @@ def chosen_cpu_devices() -> int | None:
     """The number of JAX CPU devices that `configure` or the user has asked for, or None if neither has."""
     if (count := jax.config.values.get("jax_num_cpu_devices", -1)) >= 0:
         return count
-    flagged = _DEVICE_COUNT.findall(os.environ.get("XLA_FLAGS", ""))
+    try:
+        flagged = _DEVICE_COUNT.findall(_users_flags())
+    except OSError:
+        return None
     return int(flagged[-1]) if flagged else None
+
+
+def _users_flags() -> str:
+    """The flags that XLA would read: those in `XLA_FLAGS` or, unless it starts with a dash, in the file it names."""
+    text = os.environ.get("XLA_FLAGS", "")
+    if text.strip() and not text.lstrip().startswith("-"):
+        text = os.fsdecode(pathlib.Path(text).read_bytes())
+    flags, position = [], 0
+    while flag := _FLAG.match(text, position):
+        flags.append(flag[1])
+        position = flag.end()
+    return " ".join(flags)
 
 
 def _set_devices(count: int, flags: str) -> str:
@@ -101,29 +123,15 @@ def _with_fast_loops(flags: str) -> str:
     if jax.__version_info__ < _WHOLE_PROGRAMS_UNTIL and lacks(_WHOLE_PROGRAMS):
         flags = f"{_WHOLE_PROGRAMS} {flags}"
     if jax.__version_info__ >= _FUSED_LOOPS_FROM and lacks(_FUSED_LOOPS):
-        before, _, after = flags.partition(_EXTRA_OPTIONS)
-        flags = f"{before} {_EXTRA_OPTIONS}{_FUSED_LOOPS},{_NO_UNROLLING}{',' * bool(after)}{after}"
+        ours = f"{_FUSED_LOOPS},{_NO_UNROLLING}"
+        # The user's options follow ours in the same flag, inside any quotes.
+        flags, merged = re.subn(rf"""{_EXTRA_OPTIONS}["']?(?=[^\s"'])""", rf"\g<0>{ours},", flags, count=1)
+        if not merged:
+            flags = f"{flags} {_EXTRA_OPTIONS}{ours}"
     x86 = platform.machine().lower() in ("x86_64", "amd64")
     if x86 and jax.__version_info__ < _WIDE_VECTORS_UNTIL and lacks(_WIDE_VECTORS):
-        flags = f"{_WIDE_VECTORS} {flags}"
+        flags = f"{_WIDE_VECTORS} {flags.lstrip()}"
     return flags
-
-
-def _use_cache(cache: bool | str | os.PathLike[str]) -> None:
-    if isinstance(cache, bool):
-        if jax.config.values["jax_compilation_cache_dir"]:
-            return
-        home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-        cache = os.environ.get("PSJAX_CACHE_DIR") or os.path.join(home, "psjax")
-    folder = expanded(cache)
-    try:
-        pathlib.Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError as error:
-        warn(f"Compiled programs will not be kept ({error}). Pass cache= a folder you can write to.")
-        return
-    jax.config.update("jax_compilation_cache_dir", folder)
-    if jax.config.values["jax_persistent_cache_min_compile_time_secs"] == 1:  # JAX's default
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def float64() -> contextlib.AbstractContextManager[object]:
