@@ -11,7 +11,7 @@ from psjax.reading import limits
 from psjax.reading.binary.arrow import as_categorical, as_piece
 from psjax.reading.binary.request import Request, library, numbered, worth_loading
 from psjax.reading.cells.layout import Layout, Source
-from psjax.reading.cells.table import Table, Traits
+from psjax.reading.cells.table import ONE_VALUE_EACH, Table, Traits
 from psjax.reading.cells.values import as_text
 
 _BATCH_ROWS = 2**18
@@ -56,7 +56,7 @@ def _read(request: Request, names: list[str], ranges: list[dict[str, Any]], layo
             limits.check_growth(held := held + _NUMBER_BYTES * rows, request.file_size)
             columns[position] = index["start"] + index["step"] * np.arange(rows)
         elif types.is_nested(schema.field(position).type):
-            traits[position] = Traits(unreadable="holds lists or records")
+            traits[position] = Traits(unreadable=f"holds lists or records. {ONE_VALUE_EACH}")
         else:
             try:
                 limits.check_growth(held + pages.get(schema.names[position], 0), request.file_size)
@@ -64,7 +64,8 @@ def _read(request: Request, names: list[str], ranges: list[dict[str, Any]], layo
             except (DataError, NotImplementedError, OverflowError, TypeError, ValueError) as error:
                 if position in needed:
                     raise
-                traits[position] = Traits(unreadable=f"cannot be read ({type(error).__name__})")
+                reason = f"cannot be read ({type(error).__name__}). Save it again as plain numbers or text."
+                traits[position] = Traits(unreadable=reason)
     return Table(numbered(dict(sorted(columns.items())), rows), names, traits=traits)
 
 

@@ -13,15 +13,24 @@ from psjax.reading.binary.r_objects import attributes, kind, pairs, parse
 from psjax.reading.binary.request import Request, numbered
 from psjax.reading.cells.durations import DAY
 from psjax.reading.cells.layout import Layout, Source
-from psjax.reading.cells.table import Table, Traits
+from psjax.reading.cells.table import ONE_VALUE_EACH, Table, Traits
 from psjax.reading.cells.values import as_text
 
 _LATIN_1, _UTF_8 = 1 << 2, 1 << 3
 _NA_INTEGER64 = np.iinfo(np.int64).min
+_DELAYED_ENTRY = (
+    "is a Surv with entry times, and delayed entry (left truncation) is not supported. Dropping the entry times would "
+    "bias the result, since it counts patients as at risk before they entered. Only follow-up that runs from "
+    "randomisation for every patient can be analysed."
+)
+_INEXACT_TIMES = (
+    "is a Surv of {}-censored times, which are not supported. Taking a limit or a midpoint as the time of the event "
+    "would bias the result. Only right-censored times from randomisation can be analysed."
+)
 
 
 class _Odd(Exception):
-    """Raised for an R column that is not one value a row. The message follows the column's name."""
+    """Raised for an R column that is not one value a row. The message follows the column's name, remedy and all."""
 
 
 def open_r(request: Request) -> dict[str, Source]:
@@ -109,8 +118,12 @@ def _survival(node: Any, rows: int, strings: _Strings) -> tuple[np.ndarray, np.n
     """Split R's `Surv` into times and statuses (0 is censored), with the names of any competing events."""
     about = attributes(node)
     [censoring] = strings.all(about["type"]) if "type" in about else ["right"]
-    if censoring not in ("right", "mright") or len(node.value) != 2 * rows:
-        raise _Odd(f'is a Surv of the type "{censoring}", and only right-censored times from randomisation are read')
+    if censoring in ("counting", "mcounting"):
+        raise _Odd(_DELAYED_ENTRY)
+    if censoring not in ("right", "mright"):
+        raise _Odd(_INEXACT_TIMES.format(censoring))
+    if len(node.value) != 2 * rows:
+        raise _Odd("is a Surv that does not have one time and one status in each row. Make it again with Surv().")
     states = ["censored", *strings.all(about["states"])] if "states" in about else []
     numbers = np.ma.filled(node.value.astype(np.float64), np.nan)
     return numbers[:rows], numbers[rows:], Traits(dict(enumerate(states)))
@@ -119,12 +132,12 @@ def _survival(node: Any, rows: int, strings: _Strings) -> tuple[np.ndarray, np.n
 def _column(node: Any, rows: int, strings: _Strings, shown: bool) -> tuple[Any, Traits]:
     about, classes = attributes(node), _classes(node)
     if kind(node) not in ("LGL", "INT", "REAL", "STR") or len(node.value) != rows:
-        raise _Odd("holds a list, a matrix or other objects")
+        raise _Odd(f"holds a list, a matrix or other objects. {ONE_VALUE_EACH}")
     if "factor" in classes and "levels" in about:
         levels = np.array([None, *strings.all(about["levels"], shown)], object)
         codes = np.ma.filled(node.value, 0).astype(np.int64)
         if ((codes < 0) | (codes >= len(levels))).any():
-            raise _Odd("is a factor with codes beyond its levels")
+            raise _Odd("is a factor with codes beyond its levels. Make it again with factor().")
         places, distinct = pd.factorize(levels)
         return pd.Categorical.from_codes(places[codes], distinct), Traits(factor=True)
     if "integer64" in classes and kind(node) == "REAL":

@@ -7,6 +7,8 @@ import struct
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from psjax.reading import limits
 from psjax.reading.binary.request import Request, library
 
@@ -15,6 +17,7 @@ _STR, _RAW, _WITH_ATTRIBUTES = 16, 24, 1 << 9
 # These come with fitted models and functions: an unbound value and base R's namespace; then packages' environments.
 _NULL, _MARKERS, _NAMED_ENVIRONMENTS = 254, (252, 250), (247, 248, 249)
 _STRING_HEAD = struct.Struct(">ii")
+_SEQUENCE_BYTES = 40  # for each number of a sequence, with the copies made in reading it
 _STRINGS_TO_AN_OBJECT = 10  # by the time that each takes to parse
 
 
@@ -27,9 +30,14 @@ def parse(request: Request) -> Any:
             nonlocal unpacked
             # R writes 1:n in a few bytes, whatever n is; and as.character(1:n) likewise.
             if name.startswith(b"compact"):
-                unpacked += 40 * int(state.value[0])  # rdata goes through a Python int for each
+                length, first, step = state.value
+                unpacked += _SEQUENCE_BYTES * max(int(length), 0)
                 limits.check_growth(unpacked, request.file_size)
-            elif name == b"deferred_string":
+                # rdata's own expansion loses the end of a sequence that descends.
+                r_type, dtype = ("INT", np.int32) if name == b"compact_intseq" else ("REAL", np.float64)
+                info = parser.RObjectInfo(parser.RObjectType[r_type], False, False, False, 0, 0)
+                return info, (first + step * np.arange(int(length))).astype(dtype)
+            if name == b"deferred_string":
                 return state.value[0].info, state.value[0].value  # the numbers read as their text would
             return expand(state)
 

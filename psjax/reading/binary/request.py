@@ -10,7 +10,7 @@ import pandas as pd
 from psjax.core.errors import DataError
 from psjax.reading import limits
 from psjax.reading.cells.layout import Layout
-from psjax.reading.notes import Note, assumed_encoding, caution
+from psjax.reading.notes import Note, assumed_encoding
 
 
 @dataclasses.dataclass
@@ -27,11 +27,10 @@ class Request:
     encoding: str | None
     header_keys: set[str]
     encoding_assumed: bool = False
-    cautions: list[tuple[str, str]] = dataclasses.field(default_factory=list)
 
     def findings(self) -> list[Note]:
         """Issue the warnings that were collected while a file was read, and return their notes."""
-        return [*([assumed_encoding()] if self.encoding_assumed else []), *(caution(*pair) for pair in self.cautions)]
+        return [assumed_encoding()] if self.encoding_assumed else []
 
 
 def library(name: str) -> Any:

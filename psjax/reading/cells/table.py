@@ -18,6 +18,7 @@ from psjax.reading.notes import Note
 Rows = Bool[np.ndarray, " row"]
 ByRow = Float[np.ndarray, " row"]
 Codes = Int[np.ndarray, " row"]  # each row's index into a list of distinct values, or -1 for none
+ONE_VALUE_EACH = "Use a column with one number or word in each cell."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +61,8 @@ class Traits:
         point_may_group: Whether 1.500 could mean 1500, as in a file with semicolons.
         joined_by: For a column of a joined table, the position of that table's ids: blank where it had no row.
         factor: Whether its values are declared as levels, in the order of its categories.
-        unreadable: Why the column has no cells in the table, in words that can follow its name.
+        unreadable: Why the column has no cells in the table, in words that can follow its name, and then a remedy
+            that is safe for that cause.
     """
 
     labels: Mapping[Any, str] = dataclasses.field(default_factory=dict)
@@ -70,7 +72,7 @@ class Traits:
     point_may_group: bool = False
     joined_by: int | None = None
     factor: bool = False
-    unreadable: str = "was not loaded"
+    unreadable: str = "was not loaded. Keep only the columns in use, so that the whole table is."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,10 +111,7 @@ class Table:
     def cells(self, position: int) -> pd.Series:
         """A column's cells as they are stored, or a `DataError` if the column could not be read."""
         if position not in self.frame.columns:
-            raise DataError(
-                f"Column {quoted(self.names[position])} {self.traits_of(position).unreadable}. Use a column with one "
-                "number or word in each cell."
-            )
+            raise DataError(f"Column {quoted(self.names[position])} {self.traits_of(position).unreadable}")
         return self.frame[position]
 
     def unmatched(self, position: int) -> Rows:

@@ -34,6 +34,13 @@ FORMATS = (
         rb"A\r?\n[23]\r?\n|B\n[\x02\x03]\x00",
     ),
     Format("a Parquet file", rb"PAR1[\x00-\x1f]", (".parquet", ".pq"), "parquet"),
+    Format(
+        "a JSON file",
+        rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])',
+        (".json", ".ndjson", ".jsonl", ".dsjc"),
+        "json",
+        rb"[\xef\xbb\xbf\xfe\xff\x00\s]*[\[{]",
+    ),
 )
 _UNREAD = {
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can open. Export it with the XPORT engine",

@@ -1,11 +1,11 @@
-"""Open Excel, SAS, Stata, SPSS, R and Parquet files, through the libraries made for them."""
+"""Open Excel, SAS, Stata, SPSS, R, Parquet and Dataset-JSON files, each through the reader of its format."""
 
 import dataclasses
 import functools
 from collections.abc import Callable
 
 from psjax.core.errors import DataError
-from psjax.reading.binary import parquet, r_frames, readstat, workbooks
+from psjax.reading.binary import dataset_json, parquet, r_frames, readstat, workbooks
 from psjax.reading.binary.request import Request
 from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.table import Table
@@ -20,6 +20,7 @@ _READERS: dict[str, Callable[[Request], dict[str, Source]]] = {
     "xls": workbooks.open_xls,
     "r": r_frames.open_r,
     "parquet": parquet.open_parquet,
+    "json": dataset_json.open_json,
     **{kind: functools.partial(readstat.open_file, kind) for kind in readstat.KINDS},
 }
 

@@ -7,6 +7,7 @@ import lzma
 import os
 import pathlib
 import re
+import zlib
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
@@ -21,6 +22,8 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"BZh[1-9]1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+# Compressed Dataset-JSON is a zlib stream, which one text of the standard puts after eight bytes of a gzip header.
+_ZLIB = re.compile(rb"(?:\x1f\x8b\x08\x00{5})?(?=x[\x01\x5e\x9c\xda])")
 _BLOCK = 2**22
 
 
@@ -51,6 +54,9 @@ def open_file(path: str | os.PathLike[str]) -> Contents:
         raise DataError(f"Cannot open {name}: {reason}. Pass the path of a file that you can read.") from None
     size = len(data)
     note_file(name, data)
+    if name.lower().endswith(".dsjc") and (header := _ZLIB.match(data)):  # text, too, can begin as zlib does
+        with reading_as("a compressed file"):
+            data = _inflate(data[header.end() :], size)
     for signature, unpack in _COMPRESSIONS.items():
         if re.match(signature, data):
             with reading_as("a compressed file"), unpack(io.BytesIO(data)) as stream:
@@ -60,6 +66,16 @@ def open_file(path: str | os.PathLike[str]) -> Contents:
     if not data:
         raise DataError(f"{name} is empty. It should have a header row and then the data.")
     return Contents(data, pathlib.PurePath(name).suffix.lower(), size)
+
+
+def _inflate(data: bytes, file_size: int) -> bytes:
+    """Unpack a zlib stream, stopping once it has outgrown the limit for a file of its size."""
+    inflater = zlib.decompressobj()
+    whole = inflater.decompress(data, min(limits.max_unpacked_bytes(file_size), limits.MAX_BYTES) + 1)
+    limits.check_growth(len(whole), file_size)
+    if not inflater.eof:
+        raise EOFError("the file ends too soon")
+    return whole
 
 
 def _read_stream(stream: IO[bytes], file_size: int) -> bytes:
