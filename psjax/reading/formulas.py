@@ -9,8 +9,8 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from psjax.core.errors import DataError
 from psjax.data.design import PARTS
@@ -21,16 +21,26 @@ MAX_COLUMNS = 200
 """The most columns that one formula's design matrix may have."""
 _LONGEST, _HIGHEST_POWER, _LARGEST_OPTION, _MOST_TERMS = 2000, 6, 20, 5000
 _PLAIN = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
-FUNCTIONS = ("C", "I", *_PLAIN, "center", "scale", "poly", "bs", "cr")
+_STATEFUL = ("center", "scale", "poly", "bs", "cr")
+FUNCTIONS = ("C", "I", *_PLAIN, *_STATEFUL)
 _CALLED = {*FUNCTIONS, *(f"np.{name}" for name in _PLAIN)}
 _SIZES, _PLACES = ("df", "degree"), ("knots", "lower_bound", "upper_bound")
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.BitAnd, ast.BitOr)
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 _ALIAS = "column_{}_"
+_CALL_ALIAS = "__{}_{}_"
+_HYPHEN = "If a column's name has a hyphen, put backticks around it, as in `stage-N`"
 
 
 class _Refused(Exception):
     """Raised when a covariate formula is not allowed. The message completes "The formula ... "."""
+
+
+class Call(NamedTuple):
+    """A call of a stateful transform: the function's name, and the call's text, under which its state is saved."""
+
+    function: str
+    text: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,19 +49,27 @@ class Formula:
 
     Attributes:
         text: As it was given.
-        parsed: formulaic's form, in which a name between backticks has an alias.
+        parsed: formulaic's form, in which a name between backticks has an alias, as has a stateful transform.
         columns: The column that each name in `parsed` stands for.
         factors: The columns that it asks to be taken as levels, with C().
+        calls: The call that each alias of a stateful transform in `parsed` stands for.
     """
 
     text: str
     parsed: Any
     columns: Mapping[str, str]
     factors: frozenset[str]
+    calls: Mapping[str, Call]
 
     def restored(self, name: str) -> str:
-        """A term's name with the user's column names in place of their internal aliases."""
+        """A term's name with the user's names of columns and transforms in place of their internal aliases."""
+        name = with_transform_names(name)
         return re.sub(_ALIAS.format(r"\d+"), lambda alias: self.columns.get(alias[0], alias[0]), name)
+
+
+def with_transform_names(term: str) -> str:
+    """A parsed term's text with each stateful transform's name in place of its alias."""
+    return re.sub(_CALL_ALIAS.format(f"({'|'.join(_STATEFUL)})", r"\d+"), r"\1", term)
 
 
 def as_formulas(given: object) -> dict[str, Formula]:
@@ -71,15 +89,18 @@ def as_formulas(given: object) -> dict[str, Formula]:
 
 
 @functools.lru_cache(maxsize=32)
-def checked(text: str) -> Formula:
-    """Parse a covariate formula, or raise a `DataError` that says what in it is not allowed."""
+def checked(text: str, *, fitted: bool = False) -> Formula:
+    """Parse a covariate formula, or raise a `DataError` that says what in it is not allowed.
+
+    A formula that was already `fitted` need only be safe: a column that it dropped is not in its model either.
+    """
     try:
-        return _checked(text)
+        return _checked(text, fitted)
     except _Refused as refusal:
         raise DataError(f"The formula {quoted(text)} {refusal}.") from None
 
 
-def _checked(text: str) -> Formula:
+def _checked(text: str, fitted: bool) -> Formula:
     import formulaic  # slow to import, and only covariates need it
 
     if len(text) > _LONGEST:
@@ -102,15 +123,67 @@ def _checked(text: str) -> Formula:
             f"cannot be read ({reason}). Join terms with +, and put backticks around a name with a space or a sign"
         ) from None
     if not any(str(term) == "1" for term in parsed):
-        raise _Refused("removes the intercept, which each stratum has. Leave out the 0 or the - 1")
+        raise _Refused(
+            f"removes the intercept, which each stratum has. {_HYPHEN}; otherwise leave out the 0 or the - 1"
+        )
     is_factor: dict[str, bool] = {}
     for factor in factors:
-        kind = factor.eval_method.value
-        for name, is_level in _uses(factor.expr) if kind == "python" else [(factor.expr, False)] * (kind == "lookup"):
+        for name, is_level in _uses(factor):
             is_factor[name] = is_factor.get(name, False) or is_level
     original = {alias: name for name, alias in aliases.items()}
     columns = {name: original.get(name, name) for name in is_factor}
-    return Formula(text, parsed, columns, frozenset(columns[name] for name in is_factor if is_factor[name]))
+    if not fitted and (lost := _subtracted(plain, columns)) is not None:
+        raise _Refused(
+            f"would drop {quoted(original.get(lost, lost))}, since a hyphen subtracts a term. {_HYPHEN}; to do "
+            "without a column, leave it out"
+        )
+    parsed, calls = _with_call_aliases(parsed)
+    return Formula(text, parsed, columns, frozenset(columns[name] for name in is_factor if is_factor[name]), calls)
+
+
+def _subtracted(plain: str, in_use: Collection[str]) -> str | None:
+    """The first name that a formula drops, or that it subtracts before it has it, as in stage-N; None if none."""
+    from formulaic.parser.algos import tokenize
+
+    named: set[str] = set()
+    tokens: list[Any] = list(tokenize(plain))
+    for place, token in enumerate(tokens):
+        if token.kind.value in ("operator", "context"):
+            continue
+        before = tokens[place - 1]
+        follows_hyphen = place > 0 and before.kind.value == "operator" and before.token.count("-") % 2 == 1
+        if token.kind.value == "value" and follows_hyphen and plain[token.source_start - 1] == "-":
+            return token.token  # as in week-0, which would be week and the intercept
+        for name, _ in _uses(token.to_factor()):
+            if name not in in_use or (follows_hyphen and name not in named):
+                return name
+            named.add(name)
+    return None
+
+
+def _with_call_aliases(parsed: Any) -> tuple[Any, dict[str, Call]]:
+    """A parsed formula with an alias for each distinct call of a stateful transform, and the calls by alias.
+
+    formulaic would keep the state of only one of two equal calls in a term, and would learn it without the counts.
+    """
+    from formulaic import Formula
+    from formulaic.parser.types import Factor, Term
+
+    aliases: dict[Call, str] = {}
+
+    def aliased(factor: Any) -> Any:
+        if factor.eval_method.value != "python":
+            return factor
+        tree = ast.parse(factor.expr.strip(), mode="eval")
+        # The walk reaches a call before those within it, so that each is known by its text as written.
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in _STATEFUL:
+                call = Call(node.func.id, ast.unparse(node))
+                node.func.id = aliases.setdefault(call, _CALL_ALIAS.format(call.function, len(aliases)))
+        return Factor(ast.unparse(tree), eval_method="python")
+
+    terms = [Term(map(aliased, term.factors)) for term in parsed]
+    return Formula(terms), {alias: call for call, alias in aliases.items()}
 
 
 def _check_size(text: str) -> None:
@@ -154,8 +227,11 @@ def _most_terms(node: ast.expr) -> float:
     return 1.0
 
 
-def _uses(code: str) -> list[tuple[str, bool]]:
-    """The columns that a formula's Python term refers to, each with whether it is treated as a factor."""
+def _uses(factor: Any) -> list[tuple[str, bool]]:
+    """The columns that one of formulaic's factors refers to, each with whether it is taken as levels."""
+    kind, code = factor.eval_method.value, factor.expr
+    if kind != "python":
+        return [(code, False)] if kind == "lookup" else []
     try:
         return list(_walk(ast.parse(code.strip(), mode="eval").body))
     except (SyntaxError, RecursionError):

@@ -1,5 +1,6 @@
 """Reading the target population given as `over=`: a frame of covariates to standardise effects to."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,18 @@ from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of, trial_sizes
 from psjax.data.patients import Patients
 from psjax.data.quoting import quoted, quoted_list
+from psjax.reading.cells.codings import distinct_values
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import as_column
+from psjax.reading.cells.values import name_key
+from psjax.reading.notes import caution
+from psjax.reading.options import COUNT_NAMES
 from psjax.reading.patients.covariates import Covariate, numbers_in, places_among
 from psjax.reading.patients.terms import apply_terms
 from psjax.reading.selection.catalogue import find_column
+from psjax.reading.selection.columns import _POSSIBLE_COUNT_NAMES
 from psjax.reading.sources.tables import frame_source
 
 _MOST_ROWS = 2_000_000
@@ -33,7 +39,8 @@ def population_of(frame: Any, data: Data) -> Records:
     positions = {name: _find(table, name, name.rpartition(".")[2]) for name in design.levels}
     if absent := [name for name, position in positions.items() if position is None]:
         raise DataError(f"over= has no column {quoted_list(absent)}. Give it every covariate in the formulas.")
-    count = _find(table, design.count, "count")
+    trials = _find(table, design.trial, "trial")
+    count = _count_column(table, design.count, {*positions.values(), trials})
     weight = np.ones(len(table)) if count is None else as_numbers(table, count)
     if not (weight > 0).any() or np.isnan(weight).any():
         raise DataError("over= has no patients, or a row without its count. Give it a row for each, or for each kind.")
@@ -46,8 +53,8 @@ def population_of(frame: Any, data: Data) -> Records:
     )
     first = np.zeros(len(table), int)
     rows = Records(first, first, unseen, unseen, weight, values, strata, outcome, values[:, :0])
-    if len(data) > 1 and (position := _find(table, design.trial, "trial")) is not None:
-        return rows._replace(trial=_trials(table, position, data.labels))
+    if len(data) > 1 and trials is not None:
+        return rows._replace(trial=_trials(table, trials, data.labels))
     if len(data) > 1 and len(data) * len(table) > _MOST_ROWS:
         raise DataError(
             f"over= has {len(table):,} rows to place in each of {len(data):,} trials, and the limit is {_MOST_ROWS:,} "
@@ -60,6 +67,46 @@ def population_of(frame: Any, data: Data) -> Records:
 def _find(table: Table, *names: str | None) -> int | None:
     positions = (find_column(table.names, name) for name in names if name)
     return next((position for position in positions if position is not None), None)
+
+
+def _count_column(table: Table, as_read: str | None, taken: Collection[int | None]) -> int | None:
+    """The position of the counts: under the name that the data's own had, or else one that the readers know.
+
+    The columns that are `taken` hold covariates or trials, whatever their names.
+    """
+    spare = {at: name_key(name) for at, name in enumerate(table.names) if at not in taken}
+    named = [at for at, key in spare.items() if key in COUNT_NAMES]
+    same = [at for at, key in spare.items() if as_read and key == name_key(as_read)]
+    doubtful = [at for at, key in spare.items() if key in _POSSIBLE_COUNT_NAMES and _would_weigh(table, at)]
+    if not (candidates := same or named or doubtful):
+        return None
+    names = quoted_list(table.names[at] for at in candidates)
+    if len(candidates) > 1:
+        raise DataError(
+            f'In over=, each of the columns {names} could hold the counts. Call the one that does "count", and leave '
+            "out any that does not."
+        )
+    if not (same or named):
+        raise DataError(
+            f'In over=, column {names} is named like a count. Rename it "count" if it is the number of patients in '
+            "each row, or leave it out if each row is one patient."
+        )
+    [position] = candidates
+    others = [table.names[at] for at in named if at != position]
+    # Among other columns about patients, a frequency is more often that of a dose.
+    may_be_dosing = not same and spare[position].startswith("freq") and len(spare) > 1
+    if others or may_be_dosing:
+        passed_over = f", and not {quoted_list(others)}" if others else ""
+        finding = f"In over=, column {names} is taken as the number of patients in each row{passed_over}."
+        caution(finding, "If it is something else, leave it out.")
+    return position
+
+
+def _would_weigh(table: Table, position: int) -> bool:
+    """Whether a column has a number other than 1, so that taking it as the counts would make a difference."""
+    return any(
+        isinstance(value, float) and value != 1 for value in distinct_values(as_column(table, position, few=False))
+    )
 
 
 def _covariate(table: Table, position: int, levels: tuple[str, ...] | None) -> Covariate:
