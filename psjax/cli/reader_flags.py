@@ -22,6 +22,9 @@ _ERRORS = {
     "lower": "lower limits",
     "upper": "upper limits",
     "interval": "both limits in one cell",
+    "p": "p-values, used where there is no other error",
+    "logrank_variance": "log-rank variances (V)",
+    "level": "each row's confidence level",
 }
 _JOIN_KEYWORDS = {
     "name": "what to call it, in a column such as pfs.AVAL",
@@ -114,16 +117,19 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
         group,
         "--effects",
         None,
-        "a row is a trial's effects (implied by the flags below)",
+        "the rows are trials' effects (implied by the flags below)",
         action="store_const",
         const=True,
     )
     for role, noun in _ROLES.items():
         for part, text in _ERRORS.items():
-            add(group, f"--{role}-{part}", "COLUMN", f"{text}, for {noun}")
+            add(group, f"--{role}-{part.replace('_', '-')}", "COLUMN", f"{text}, for {noun}")
+        for part, text in (("events", "events"), ("totals", "patients")):
+            add(group, f"--{role}-{part}", "COLUMN", f"{text} in the treated and the control arm, for {noun}", nargs=2)
         add(group, f"--{role}-scale", "SCALE", "difference, hazard_ratio, log_odds_ratio and so on (default: found)")
-        better = "(default: lower for a ratio; otherwise higher)"
+        better = "(default: lower for a ratio or events; otherwise higher)"
         add(group, f"--{role}-better", None, better, choices=("higher", "lower"))
+    add(group, "--estimate", "COLUMN", "with a row for each endpoint, the estimates (default: found by name)")
     add(group, "--level", "X", "of the limits (default: as printed, or 0.95)", type=float)
     add(group, "--correlation", "X", "within a trial: a number or a column (default: unknown)", type=_number_or_name)
     add(group, "--covariance", "COLUMN", "or the covariance of the two estimates")

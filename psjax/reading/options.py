@@ -19,6 +19,8 @@ from psjax.reading.wording import check_option, check_where, option
 
 DEFAULT_NAMES = {"trial": "trial", "treatment": "z", "surrogate": "s", "outcome": "y"}
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "npatients", "numberofpatients")
+# In a table of patients these may be a nodal stage or a serial number.
+POSSIBLE_COUNT_NAMES = ("n", "patients", "number")
 PATIENT_NAME = "USUBJID"
 ROLE_WORDS = {"surrogate": "surrogate", "outcome": "endpoint"}
 # What each column's keyword may be given instead of a name.

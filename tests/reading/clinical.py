@@ -85,3 +85,25 @@ def saved(frame, folder, ending, name="data"):
     path = folder / f"{name}.{ending}"
     WRITERS[ending](frame, path)
     return path
+
+
+def warnings_of(read, *arguments, **keywords):
+    """What a reader returns, and the text of its warnings on the data as one string."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ps.DataWarning)
+        data = read(*arguments, **keywords)
+    return data, " ".join(str(each.message) for each in caught if each.category is ps.DataWarning)
+
+
+def followed(seed=0, n=240):
+    """Made-up patients of three trials, with whole days of follow-up and a third of them censored."""
+    rng = np.random.default_rng(seed)
+    z, s = rng.integers(2, size=(2, n))
+    death, end = np.ceil(rng.exponential(400 * (1 + s + z / 2))), rng.integers(400, 1200, n)
+    columns = {"days": np.minimum(death, end), "died": (death <= end).astype(int)}
+    return pd.DataFrame({"trial": np.resize(list("PQR"), n), "z": z, "s": s} | columns)
+
+
+def same_patients(first, second):
+    pd.testing.assert_frame_equal(first.to_frame(), second.to_frame(), rtol=1e-6)
+    return True

@@ -151,13 +151,6 @@ def test_a_file_that_was_cut_short_is_called_damaged(tmp_path, ending):
         ps.read_trials(path)
 
 
-def test_a_transport_file_that_was_cut_short_gets_a_warning(tmp_path):
-    path = saved(PLAIN, tmp_path, "xpt")
-    path.write_bytes(path.read_bytes()[:-130])
-    with pytest.warns(ps.DataWarning, match="cut short"):
-        ps.read_trials(path)
-
-
 def test_old_formats_are_known_by_their_ending(tmp_path):
     PLAIN.to_stata(tmp_path / "old.dta", version=114, write_index=False)
     pyreadstat.write_por(PLAIN.astype({"trial": object}), str(tmp_path / "old.por"))

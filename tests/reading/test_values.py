@@ -278,7 +278,7 @@ def test_r_files_that_need_no_keyword_or_unit_are_still_read_with_a_warning():
     "keywords, message",
     [
         ({"treatment": "swapped"}, "Say which is the treatment"),
-        ({"outcome": ps.Landmark(time="entry", at=365)}, 'Surv of the type "counting"'),
+        ({"outcome": ps.Landmark(time="entry", at=365)}, "delayed entry"),
         ({"outcome": ps.Landmark(time="causes", at=365)}, '"cancer", "censored" and "other".*competing'),
         ({"outcome": ps.Threshold("os", above=365)}, "censored times"),
         *(

@@ -69,7 +69,8 @@ def tied(times: Float[np.ndarray, " row"], single: bool) -> Float[np.ndarray, " 
     for share in (_TIED_IN_SINGLE, _TIED_IN_DOUBLE):
         # A continuous time has gaps of every size, and a hundred times as many up to a hundred times the size.
         reach, fewest = share * sample[-1], 1 if single or share == _TIED_IN_DOUBLE else _SEVERAL_TIES
-        if np.count_nonzero(gaps <= reach) >= max(fewest, 2 * np.count_nonzero((gaps > reach) & (gaps <= 100 * reach))):
+        near, wider = (int(np.count_nonzero(gaps <= limit)) for limit in (reach, 100 * reach))
+        if near >= max(fewest, 2 * (wider - near)):
             break
     else:
         return None

@@ -16,7 +16,13 @@ from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
 _SUMMARY = r"overall|pooled|summary|sub-?total|meta-analysis|(random|fixed|common)[ -]effects?|[rf]e model"
-_POOLED = re.compile(rf"({_SUMMARY}|total)\b.*|((weighted|grand) )?(mean|average)|(all|combined) (trials|studies)\b.*")
+# A forest plot's lines about the trials together, and the prefixes with which Stata and RevMan name their methods.
+_ABOUT_ALL = r"predict(ion|ive) interval|heterogeneity|tests? (for|of)|tau.?(2|sq)|i.?(2|squared)|with estimated"
+_METHOD = r"(d\+l|i-v|m-h|iv|dl|reml|peto|bayesian|\d\d ?%|estimated),? "
+_POOLED = re.compile(
+    rf"\W*({_METHOD})?({_SUMMARY}|{_ABOUT_ALL}|total)\b.*|((weighted|grand) )?(mean|average)|\d\d ?% pi"
+    r"|(all|combined) (trials|studies|estimate|effect)\b.*"
+)
 REGISTRY = re.compile(r"NCT\d{8}|ISRCTN\d{8}|\b\d{4}-\d{6}-\d\d\b")
 _ARM = re.compile(
     r"(?<=\d{4})[a-z]$|\s*[(\[][^()\[\]]*[^\W\d][^()\[\]]*[)\]]$|[\s,:-]+(arm|dose|cohort|comparison)\b.*$"
@@ -38,14 +44,31 @@ def is_pooled(label: str) -> bool:
 
 
 def doubt_pooling(rows: Comparisons) -> list[Note]:
-    """Warn of precise rows whose label suggests a pooled estimate. They stay, as a trial may be called ALL."""
+    """Warn of rows whose label or numbers suggest a pooled estimate. They stay, as a trial may be called ALL."""
     precise = (rows.errors / np.median(rows.errors, axis=0)).min(axis=1) < 1
     labels = itertools.compress(rows.labels, precise)
     doubted = [label for label in labels if may_be_total(label) or re.search(rf"\b({_SUMMARY})\b", folded(label))]
-    if not doubted:
-        return []
-    finding = f"Read as a trial, though named like a pooled estimate: {quoted_list(doubted)}."
-    return [caution(finding, "If it sums up other rows, leave it out.")]
+    findings = [f"though named like a pooled estimate: {quoted_list(doubted)}"] * bool(doubted)
+    if summing := [rows.labels[at] for at in {0, len(rows.labels) - 1} if _pools_the_rest(rows, at)]:
+        findings = findings or [f"though its numbers are those of the other rows pooled: {quoted_list(summing)}"]
+    return [caution(f"Read as a trial, {finding}.", "If it sums up other rows, leave it out.") for finding in findings]
+
+
+def _pools_the_rest(rows: Comparisons, at: int) -> bool:
+    """Whether both effects in a row, with their errors, are those of a fixed- or random-effects mean of the others."""
+    estimates, variances = np.delete(rows.estimates, at, axis=0), np.delete(rows.errors, at, axis=0) ** 2
+    if len(estimates) < 3:
+        return False
+    weights = 1 / variances
+    total = weights.sum(axis=0)
+    q = (weights * (estimates - np.average(estimates, 0, weights)) ** 2).sum(axis=0)
+    # DerSimonian and Laird's estimate of the variance between trials.
+    between = np.maximum(q - len(estimates) + 1, 0) / np.maximum(total - (weights**2).sum(axis=0) / total, 1e-300)
+    for pooling in (weights, 1 / (variances + between)):
+        mean, se = np.average(estimates, 0, pooling), pooling.sum(axis=0) ** -0.5
+        if (abs(rows.estimates[at] - mean) < 0.25 * se).all() and (abs(rows.errors[at] / se - 1) < 0.1).all():
+            return True
+    return False
 
 
 def _repeats(keys: Iterable[Hashable]) -> list[list[int]]:

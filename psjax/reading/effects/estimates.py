@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-import scipy.special
 
 from psjax.core.display import a
 from psjax.core.errors import DataError
-from psjax.data.effects import RATIOS, Axis, look_like_ratios
+from psjax.data.effects import RATIOS, SCALES, Axis, look_like_ratios
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.table import ByRow, Rows
-from psjax.reading.effects.printed import Printed, parse
+from psjax.reading.effects.cells import Cells
+from psjax.reading.effects.layout.headers import names_o_minus_e
+from psjax.reading.effects.levels import USUAL
+from psjax.reading.effects.printed import Printed, p_value_in, parse
+from psjax.reading.effects.standard_errors import standard_errors
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
@@ -26,28 +28,6 @@ _NAMED = {
     "ratio": r"\b(?:IRRs?|[Rr]atios?)\b",
     "difference": r"\b(?:S?MD|RD|(?i:diff(?:erences?)?|change|reduction|bpm))\b",
 }
-
-
-class Cells(NamedTuple):
-    """A treatment effect as printed in each row. `name` is its column's, and `rows` name the trials in messages."""
-
-    role: str
-    name: str
-    rows: Sequence[str]
-    estimate: ByRow
-    lower: ByRow
-    upper: ByRow
-    se: ByRow
-    level: ByRow
-    step: ByRow
-    measures: Sequence[str]
-
-    def where(self, rows: Rows) -> str:
-        """For a message, the printed effect in the first row of a mask, and the names of the other trials in it."""
-        first, *others = np.flatnonzero(rows).tolist()
-        limits = f" ({self.lower[first]:g} to {self.upper[first]:g})" * (not np.isnan(self.lower[first]))
-        more = f" (and likewise {quoted_list((self.rows[at] for at in others), 3)})" * bool(others)
-        return f"{quoted(self.name)} is {self.estimate[first]:g}{limits} in trial {quoted(self.rows[first])}{more}"
 
 
 class Estimated(NamedTuple):
@@ -63,7 +43,12 @@ def estimated(cells: Cells, scale: str | None, keep_asymmetric: bool) -> Estimat
     """Estimates and standard errors from printed effects. A ratio's error is its log's, and must fit its limits."""
     _check_order(cells)
     notes = []
-    if scale is None:
+    if names_o_minus_e(cells.name):
+        scale = f"log_{(scale or 'hazard_ratio').removeprefix('log_')}"
+        if scale not in SCALES:
+            raise DataError(f"O-E gives a ratio, and no difference. Leave out {option(f'{cells.role}_scale')}.")
+        notes.append(Note(f"{quoted(cells.name)}, over its variance V, is read as {a(scale.replace('_', ' '))}."))
+    elif scale is None:
         scale = _find_scale(cells)
         notes.append(Note(f"{quoted(cells.name)} is read as {a(scale.replace('_', ' '))}."))
     is_ratio = scale in RATIOS
@@ -80,20 +65,9 @@ def estimated(cells: Cells, scale: str | None, keep_asymmetric: bool) -> Estimat
     if (off > _NOTED).any():
         finding = f"{cells.where(off > _NOTED)}, which is off the middle of its limits. Their width gives its error."
         notes.append(caution(finding, "Check the copying."))
-    estimate, lower, upper = (np.log(values) if is_ratio else values for values in cells[3:6])
-    z = scipy.special.ndtri((1 + cells.level) / 2)
-    by_limits = (upper - lower) / (2 * z)
-    if (clash := abs(cells.se - by_limits) > 0.2 * by_limits + _rounding(cells, is_ratio) / z).any():
-        raise DataError(
-            f"{cells.where(clash)}, and those limits give a standard error of {by_limits[clash][0]:.3g}, not "
-            f"{cells.se[clash][0]:.3g}. Correct one, or name only the one to use, as with {option(f'{cells.role}_se')}."
-        )
-    if is_ratio and np.isnan(by_limits).any():
-        notes.append(Note(f"The standard errors of {quoted(cells.name)} are taken to be those of its log."))
-    if others := sorted({*cells.level[np.isnan(cells.se)].tolist()} - {0.95}):
-        levels = " or ".join(f"{100 * level:g}%" for level in others)
-        notes.append(Note(f"Some or all limits of {quoted(cells.name)} are read as {levels} limits."))
-    return Estimated(estimate, np.where(np.isnan(cells.se), by_limits, cells.se), "log_" * is_ratio + scale, notes)
+    se, remarks = standard_errors(cells, scale)
+    estimate = np.log(cells.estimate) if is_ratio else cells.estimate
+    return Estimated(estimate, se, "log_" * is_ratio + scale, notes + remarks)
 
 
 def _check_order(cells: Cells) -> None:
@@ -105,15 +79,10 @@ def _check_order(cells: Cells) -> None:
         raise DataError(f"{cells.where(bad)}, with a standard error or a variance that is not above 0. Correct it.")
 
 
-def _rounding(cells: Cells, on_logs: bool) -> ByRow:
-    """The most that rounding for print can move an estimate from the middle of its confidence limits."""
-    return cells.step / 2 * (1 / cells.estimate + (1 / cells.lower + 1 / cells.upper) / 2 if on_logs else 2)
-
-
 def _off_centre(cells: Cells, on_logs: bool) -> ByRow:
     """Each estimate's distance from its interval's middle, beyond rounding, in half-widths; NaN without limits."""
     estimate, lower, upper = (np.log(values) if on_logs else values for values in cells[3:6])
-    return np.maximum(abs((lower + upper) / 2 - estimate) - _rounding(cells, on_logs), 0) / ((upper - lower) / 2)
+    return np.maximum(abs((lower + upper) / 2 - estimate) - cells.rounding(on_logs), 0) / ((upper - lower) / 2)
 
 
 def _positive(cells: Cells) -> Rows:
@@ -191,9 +160,10 @@ def printed_effect(text: str, axis: Axis) -> tuple[float, float]:
         raise DataError(
             f"{quoted(text)} is not an effect. Pass a number, or text such as {quoted('0.78 (0.65-0.94)')}."
         )
-    level = 0.95 if math.isnan(printed.level) else printed.level
-    columns = (np.array([number]) for number in (*printed[:4], level, printed.step))
-    cells = Cells(axis.role, "effect", ["new"], *columns, [printed.measure])  # type: ignore[call-arg, arg-type]
+    level = USUAL if math.isnan(printed.level) else printed.level
+    estimate, lower, upper, se, levels, step = np.array([[*printed[:4], level, printed.step]]).T
+    p, p_step = np.array([p_value_in("" if printed.estimate in (0, 1) else text)]).T
+    cells = Cells(axis.role, "effect", ["new"], estimate, lower, upper, se, levels, step, [printed.measure], p, p_step)
     if printed.measure and axis.scale != "log_ratio" and (said := _by_words(cells)) != axis.scale.removeprefix("log_"):
         raise DataError(
             f"{quoted(text)} is {a(str(said).replace('_', ' '))}, and the trials have {axis.measure}s. Pass one."

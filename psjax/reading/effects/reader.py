@@ -3,7 +3,6 @@
 import inspect
 import numbers
 import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,33 +13,35 @@ from psjax.data.effects import ROLES, WIDEST, TrialEffects
 from psjax.data.origin import Origin, recorded, with_origin
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.assembly import open_tables
-from psjax.reading.cells.layout import Source
+from psjax.reading.cells.layout import Layout, Source
 from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.cells.values import name_key
-from psjax.reading.effects.cells import cells_of, plain_numbers, texts_of
-from psjax.reading.effects.columns import Wanted, find_columns, holds_effects
+from psjax.reading.counting.checking import warn_of_leaks
+from psjax.reading.effects.arms import variable_of_arms
+from psjax.reading.effects.cells import plain_numbers, texts_of
 from psjax.reading.effects.comparisons import REGISTRY, Comparisons, doubt_pooling, doubt_registrations, independent
-from psjax.reading.effects.estimates import estimated
-from psjax.reading.effects.printed import is_absent
-from psjax.reading.effects.rows import (
+from psjax.reading.effects.keywords import Wanted
+from psjax.reading.effects.layout.columns import Columns, find_columns, holds_effects
+from psjax.reading.effects.layout.headers import variable_in, with_whole_header
+from psjax.reading.effects.layout.long import side_by_side, with_labels_filled
+from psjax.reading.effects.layout.rows import (
     complete_rows,
     data_rows,
     labels_of,
+    source_rows,
     whole_rows,
     with_labels,
-    with_whole_header,
     without_pooled,
 )
-from psjax.reading.notes import Note, rows_gone
+from psjax.reading.effects.levels import doubt_levels
+from psjax.reading.effects.printed import is_absent
+from psjax.reading.effects.roles import effect_on, survey
+from psjax.reading.notes import Note, keeping_cautions, note_texts, rows_gone, without_cautions
 from psjax.reading.selection.conditions import select_rows
 from psjax.reading.selection.sheets import choose_source
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.sources.tables import frame_source
 from psjax.reading.wording import option
-
-_MEASURE = re.compile(
-    r"\(?\b(?:OR|(?i:(?:log|ln) ?or|(?:log|ln)? ?(?:hr|rr|(?:hazard|odds|risk) ratio)|log|ln|\d\d[.\d]* ?% ?cr?i))\b\)?"
-)
 
 
 @recorded
@@ -60,6 +61,17 @@ def read_effects(
     outcome_upper: str | None = None,
     surrogate_interval: str | None = None,
     outcome_interval: str | None = None,
+    surrogate_p: str | None = None,
+    outcome_p: str | None = None,
+    surrogate_logrank_variance: str | None = None,
+    outcome_logrank_variance: str | None = None,
+    surrogate_events: Sequence[str] | None = None,
+    outcome_events: Sequence[str] | None = None,
+    surrogate_totals: Sequence[str] | None = None,
+    outcome_totals: Sequence[str] | None = None,
+    estimate: str | None = None,
+    surrogate_level: str | None = None,
+    outcome_level: str | None = None,
     level: float | None = None,
     surrogate_scale: str | None = None,
     outcome_scale: str | None = None,
@@ -77,7 +89,7 @@ def read_effects(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> TrialEffects:
-    """Published effects, one row a trial, from a data frame or any file that `read_trials` reads.
+    """Published treatment effects, from a data frame or any file that `read_trials` reads.
 
     A cell may be a number, or as a paper prints it: "0.78 (0.65-0.94)", "HR 0.78; 97.5% CI, 0.63 to 0.96" or
     "0.12 (SE 0.05)". Columns of errors are found by names such as os_se, var_os and os_lower, or can be named.
@@ -85,15 +97,24 @@ def read_effects(
 
     Args:
         trial: The column of labels. By default it is found by name.
-        surrogate, outcome: The columns of estimates.
+        surrogate, outcome: The columns of estimates, or of O-E. With one row for each endpoint, the endpoints' names.
         surrogate_se, outcome_se: Their standard errors; for a ratio, those of its log.
         surrogate_variance, outcome_variance: Or their variances.
         surrogate_lower, surrogate_upper, outcome_lower, outcome_upper: Or their confidence limits.
         surrogate_interval, outcome_interval: Or both limits in one cell.
-        level: The confidence level of limits whose cell does not give it. By default the header's, or else 0.95.
+        surrogate_p, outcome_p: Or p-values, which are used only where there is nothing else.
+        surrogate_logrank_variance, outcome_logrank_variance: Or V, the variance of the log-rank statistic O-E.
+        surrogate_events, outcome_events: In place of an estimate, two columns: the events of the treated arm, and then
+            of the control arm. They give a risk ratio, unless the scale is "odds_ratio" or "difference".
+        surrogate_totals, outcome_totals: The patients of those arms, unless a cell is as "12/100". One serves both.
+        estimate: With one row for each endpoint, the column of estimates. By default it is found by name.
+        surrogate_level, outcome_level: A column with each row's confidence level.
+        level: The confidence level of limits whose cell or row does not give it. By default that of the header, a title
+            or a footnote, or else 0.95.
         surrogate_scale, outcome_scale: "difference"; "hazard_ratio", "odds_ratio", "risk_ratio" or "ratio", which are
             then logged; or one of those after "log_". By default it is found from the header and the limits.
-        surrogate_better, outcome_better: "higher" or "lower". By default "lower" for a ratio, and otherwise "higher".
+        surrogate_better, outcome_better: "higher" or "lower". By default "lower" for a ratio or for events, and
+            otherwise "higher".
         correlation: The within-trial correlation of the two estimates: its column, or one number. A blank is unknown.
         covariance: Or the column of their covariance; for ratios, that of the logs.
         correlation_range: Where an unknown correlation lies.
@@ -108,12 +129,32 @@ def read_effects(
     [0.1, 0.088]
     """
     wanted = Wanted(dict(locals()))
-    with within_memory():
-        source, columns = choose_source(_sources(wanted), sheet, lambda source: find_columns(source, wanted))
-        table = data_rows(with_whole_header(source.read(columns.layout), columns.places), columns.places)
-        places = with_labels(table, columns.places)
-        table = without_pooled(select_rows(table, columns.layout, columns.conditions), places)
-        return _effects(complete_rows(table, places, wanted), places, wanted.given)
+    with within_memory(), keeping_cautions():
+        sources = _sources(wanted)
+        with without_cautions():
+            source, _ = choose_source(sources, sheet, lambda source: _columns(source, wanted))
+        table, places = _one_row_a_trial(*_columns(source, wanted), wanted)
+        labels = labels_of(table, places)
+        lacking, levels = survey(table, places, labels, wanted)
+        table = table.noting(*doubt_levels(table, places, labels, levels))
+        effects = _effects(complete_rows(table, places, lacking, missing), places, wanted)
+    warn_of_leaks(effects)
+    return effects
+
+
+def _columns(source: Source, wanted: Wanted) -> tuple[Table, Columns]:
+    """A source's rows as they were typed, and its columns, which only the rows can show in some layouts."""
+    headed = with_whole_header(source.read(Layout(watched=range(len(source.names)))))
+    return headed.table, find_columns(headed, wanted, source.remark)
+
+
+def _one_row_a_trial(table: Table, columns: Columns, wanted: Wanted) -> tuple[Table, Mapping[str, int]]:
+    """The selected trials of a table in any layout, without its footnotes and pooled rows, and their columns."""
+    table = data_rows(table, columns.places)
+    places, by_endpoint = with_labels(table, columns.places), "endpoint" in columns.places
+    table = with_labels_filled(table, places) if by_endpoint else table
+    table = without_pooled(select_rows(table, columns.layout, columns.conditions), places)
+    return side_by_side(table, places, wanted.given) if by_endpoint else (table, places)
 
 
 def is_table_of_effects(path: Any, **keywords: Any) -> bool:
@@ -154,16 +195,14 @@ def _correlation(table: Table, places: Mapping[str, int], labels: list[str], err
     return correlation
 
 
-def _effects(table: Table, places: Mapping[str, int], given: Mapping[str, Any]) -> TrialEffects:
-    labels, keep = labels_of(table, places), given["asymmetric"] == "keep"
-    x, y = (
-        estimated(cells_of(table, places, role, labels, given["level"]), given[f"{role}_scale"], keep) for role in ROLES
-    )
+def _effects(table: Table, places: Mapping[str, int], wanted: Wanted) -> TrialEffects:
+    labels, given = labels_of(table, places), wanted.given
+    x, y = (effect_on(role, table, places, labels, wanted) for role in ROLES)
     errors = np.transpose([x.se, y.se])
     within = _correlation(table, places, labels, errors, given["correlation"])
     rows, notes = Comparisons(labels, np.transpose([x.estimate, y.estimate]), errors, within), [*x.notes, *y.notes]
-    unnamed = (table.names[at] for name, at in places.items() if name not in ROLES and given[name] is None)
-    if used := [name for name in unnamed if name_key(name) != "trial"]:
+    unnamed = (table.names[at] for name, at in places.items() if given.get(name, "") is None)
+    if used := [name for name in dict.fromkeys(unnamed) if name_key(name) != "trial"]:
         notes.append(Note(f"Columns found without being named: {quoted_list(used)}."))
     notes += doubt_pooling(rows)
     controls = None
@@ -173,16 +212,21 @@ def _effects(table: Table, places: Mapping[str, int], given: Mapping[str, Any]) 
         registered = [match[0] if (match := REGISTRY.search(row)) else "" for row in whole_rows(table)]
         notes += doubt_registrations(rows.labels, registered)
     rows, more = independent(rows, controls, given["shared_control"])
-    keywords = {name: given[name] for name in ("correlation_range", "surrogate_better", "outcome_better")}
-    keywords |= {f"{role}_name": _variable(table.names[places[role]], role) for role in ROLES}
+    keywords = {"correlation_range": given["correlation_range"]}
+    for role in ROLES:
+        keywords[f"{role}_name"] = _variable(table, places, role, wanted)
+        keywords[f"{role}_better"] = given[f"{role}_better"] or ("lower" if wanted.by_arm(role) else None)
     keywords |= {"surrogate_scale": x.scale, "outcome_scale": y.scale, "checked": True}
-    keywords["notes"] = [note.text for note in (*table.notes, *notes, *more) if note.text]
+    keywords["notes"] = note_texts((*table.notes, *notes, *more))
     keywords |= dict(zip((*ROLES, "surrogate_se", "outcome_se"), (*rows.estimates.T, *rows.errors.T), strict=True))
-    origin = Origin(rows_used=len(table), left_out=rows_gone(table.notes))
+    origin = Origin(rows_used=int(source_rows(table, places).sum()), left_out=rows_gone(table.notes))
     return with_origin(TrialEffects(correlation=rows.correlation, labels=rows.labels, **keywords), origin)
 
 
-def _variable(header: str, role: str) -> str | None:
-    """The variable that a column header names, without the effect measure: "PFS" in "PFS HR (95% CI)"."""
-    name = " ".join(_MEASURE.sub(" ", header.replace("_", " ")).split()).strip(" ,:;-").removeprefix("for ")
+def _variable(table: Table, places: Mapping[str, int], role: str, wanted: Wanted) -> str | None:
+    """The name of the surrogate or the endpoint, as the table has it; None if it has only a default name."""
+    if wanted.by_arm(role):
+        name = variable_of_arms(wanted.given[f"{role}_events"])
+    else:
+        name = wanted.given[role] if "endpoint" in places else variable_in(table.names[places[role]])
     return name if name and name_key(name) != role else None

@@ -17,11 +17,10 @@ from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.cells.values import name_key
 from psjax.reading.notes import caution
-from psjax.reading.options import COUNT_NAMES
+from psjax.reading.options import COUNT_NAMES, POSSIBLE_COUNT_NAMES
 from psjax.reading.patients.covariates import Covariate, numbers_in, places_among
 from psjax.reading.patients.terms import apply_terms
 from psjax.reading.selection.catalogue import find_column
-from psjax.reading.selection.columns import _POSSIBLE_COUNT_NAMES
 from psjax.reading.sources.tables import frame_source
 
 _MOST_ROWS = 2_000_000
@@ -77,7 +76,7 @@ def _count_column(table: Table, as_read: str | None, taken: Collection[int | Non
     spare = {at: name_key(name) for at, name in enumerate(table.names) if at not in taken}
     named = [at for at, key in spare.items() if key in COUNT_NAMES]
     same = [at for at, key in spare.items() if as_read and key == name_key(as_read)]
-    doubtful = [at for at, key in spare.items() if key in _POSSIBLE_COUNT_NAMES and _would_weigh(table, at)]
+    doubtful = [at for at, key in spare.items() if key in POSSIBLE_COUNT_NAMES and _would_weigh(table, at)]
     if not (candidates := same or named or doubtful):
         return None
     names = quoted_list(table.names[at] for at in candidates)

@@ -137,6 +137,6 @@ def _with_ties(time: Quantity) -> Quantity:
     """Times with those that differ only by rounding error made equal, since the order of near ties changes a hazard."""
     if (numbers := tied(time.numbers, time.single)) is None:
         return time
-    changed = counted(np.count_nonzero(abs(numbers - time.numbers) > 0), "value")
+    changed = counted((abs(numbers - time.numbers) > 0).sum(), "value")
     text = f"Times in column {quoted(time.name)} that differ only by rounding error are tied, which changes {changed}."
     return time._replace(numbers=numbers).noting(Note(text))

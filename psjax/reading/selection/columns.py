@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 
 from psjax.core.errors import DataError
@@ -13,14 +14,12 @@ from psjax.reading.cells.values import name_key
 from psjax.reading.coding.measurement import Measurement
 from psjax.reading.join import Join
 from psjax.reading.landmark import Followed, Landmark, Threshold
-from psjax.reading.options import COUNT_NAMES, DEFAULT_NAMES, PATIENT_NAME, ROLE_WORDS, Options
+from psjax.reading.options import COUNT_NAMES, DEFAULT_NAMES, PATIENT_NAME, POSSIBLE_COUNT_NAMES, ROLE_WORDS, Options
 from psjax.reading.selection.catalogue import Catalogue, find_column
 from psjax.reading.selection.names import TRIAL_LABELS, is_watched, names_a_patient, names_a_trial
 from psjax.reading.wording import about, option
 
 NO_COLUMN = "There is no column"
-# In a table of patients these may be a nodal stage or a serial number.
-_POSSIBLE_COUNT_NAMES = ("n", "patients", "number")
 _DERIVED = Landmark | Threshold | Measurement
 _VARIABLES = ("treatment", "surrogate", "outcome")
 
@@ -39,6 +38,7 @@ def find_layout(catalogue: Catalogue, options: Options) -> Layout:
 
 
 def _with_covariates(layout: Layout, catalogue: Catalogue, options: Options) -> Layout:
+    _check_hyphens(catalogue, options)
     covariates, twins = {}, list(layout.twins)
     for name in options.covariate_names():
         first, *others = _required(catalogue, "covariates", name)
@@ -52,6 +52,17 @@ def _with_covariates(layout: Layout, catalogue: Catalogue, options: Options) -> 
     # A covariate that is named like a count, as a nodal stage N is, is none.
     spare = {key: [at for at in getattr(layout, key) if at not in covariates.values()] for key in ("counts", "labels")}
     return dataclasses.replace(layout, covariates=covariates, twins=twins, **spare)  # type: ignore[arg-type]
+
+
+def _check_hyphens(catalogue: Catalogue, options: Options) -> None:
+    """Refuse a formula that spells a column with a hyphen in its name, which would be read as a subtraction."""
+    unquoted = " ".join(re.sub("`[^`]*`", " ", formula.text) for formula in options.formulas.values())
+    for name in catalogue.bare_names:
+        if re.search(r"\w-\w", name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+            raise DataError(
+                f"In a formula, {quoted(name)} is a subtraction. Put backticks around it for the column of that name, "
+                "or spaces around the hyphen to subtract."
+            )
 
 
 def _find_role(catalogue: Catalogue, role: str, name: object, options: Options) -> list[int]:
@@ -77,7 +88,7 @@ def _one_row_a_patient_or_cell(catalogue: Catalogue, options: Options, by_role: 
     if options.count is None and options.total is None:
         spare = {i: name_key(name) for i, name in enumerate(catalogue.sources[0].names) if i not in roles.values()}
         counts = [i for i, key in spare.items() if key in COUNT_NAMES]
-        counts = counts or [i for i, key in spare.items() if key in _POSSIBLE_COUNT_NAMES]
+        counts = counts or [i for i, key in spare.items() if key in POSSIBLE_COUNT_NAMES]
     measured = [roles[role] for role in _VARIABLES if isinstance(getattr(options, role), _DERIVED)]
     measured += [position for role, position in roles.items() if role.endswith(("_exposure", "_censor_time", "_start"))]
     measured += [roles["outcome"]] * ("total" in roles)

@@ -87,11 +87,17 @@ def _stacked(upper: Row, lower: Row, merges: Sequence[Merge], expected: set[str]
             return None
         both = f"{groups.get(column, '')} {below}".strip()
         names.append(above if not below else both if times[below] > 1 or name_key(both) in expected else below)
-    # A row of data fills the columns that the header names. The lower row of a header leaves some to the upper.
+    # A row of data fills the columns that the header names. The lower row of a header leaves some to the upper,
+    # or completes a name that is expected.
     left_to_upper = any(above and not below for above, below in itertools.zip_longest(upper, lower, fillvalue=""))
-    return names if left_to_upper or spanned else None
+    only_together = any(
+        above and below and name_key(f"{above} {below}") in expected for above, below in zip(upper, lower, strict=False)
+    )
+    return names if left_to_upper or spanned or only_together else None
 
 
 def _titles(rows_above: Sequence[Row]) -> tuple[Note, ...]:
-    titles = sum(any(row) for row in rows_above)
-    return (Note(f"Skipped above the header: {counted(titles, 'row')}."),) if titles else ()
+    titles = [" ".join(filter(None, row)) for row in rows_above if any(row)]
+    return (Note(f"Skipped above the header: {counted(len(titles), 'row')}.", caption="\n".join(titles)),) * bool(
+        titles
+    )

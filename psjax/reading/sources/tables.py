@@ -34,11 +34,18 @@ def frame_source(frame: Any, options: Hints | None) -> Source:
     # groupby and value_counts leave their keys in the index.
     keys = [i for i, name in enumerate(frame.index.names) if name is not None and name not in list(frame.columns)]
     frame = frame.reset_index(level=keys, allow_duplicates=True) if keys else frame.copy(deep=False)
-    names = [as_text(name) for name in frame.columns]
+    names = [_name(label) for label in frame.columns]
     frame.columns = pd.RangeIndex(len(names))
     factors = (position for position, dtype in enumerate(frame.dtypes) if isinstance(dtype, pd.CategoricalDtype))
     traits = dict.fromkeys(factors, Traits(factor=True))
     return Source(names, lambda _: Table(frame, names, options.decimal if options else None, traits))
+
+
+def _name(label: object) -> str:
+    """A column's name, with the levels of a header of several rows joined, less those that pandas gave to blanks."""
+    if not isinstance(label, tuple):
+        return as_text(label)
+    return " ".join(text for text in map(as_text, label) if text and not text.startswith("Unnamed: "))
 
 
 def _from_polars(column: Any) -> Any:

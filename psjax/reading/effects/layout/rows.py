@@ -1,27 +1,27 @@
 """Which rows of a table of effects are trials, and what they are called."""
 
-import dataclasses
+import itertools
 import re
 from collections.abc import Mapping
 
 import numpy as np
+from jaxtyping import Int
 
 from psjax.core.errors import DataError
 from psjax.data.effects import ROLES
 from psjax.data.limits import check_trial_count
 from psjax.data.quoting import quoted, quoted_list
-from psjax.reading.cells.table import Table
+from psjax.reading.cells.table import Rows, Table
 from psjax.reading.cells.texts import cell_texts
-from psjax.reading.effects.cells import cells_of, texts_of
-from psjax.reading.effects.columns import Wanted
+from psjax.reading.effects.cells import texts_of
 from psjax.reading.effects.comparisons import is_pooled
-from psjax.reading.effects.printed import is_absent
+from psjax.reading.effects.layout.long import N_ROWS
+from psjax.reading.effects.printed import MARKS, is_absent
 from psjax.reading.notes import Note, blank_rows, caution
 from psjax.reading.selection.tidy import with_rows
 from psjax.reading.wording import option
 
-_PROSE = re.compile(r"[:;=]|^[*\u2020#]|(?:[^\W\d]+\W+){3}[^\W\d]")
-_MEASURES = re.compile(r"\b(?:HR|OR|RR|CI|SE)\b|(?i:ratio|difference|estimate|effect)")
+_PROSE = re.compile(rf"[:;=]|^(?:{MARKS.pattern})|\bCIs?\b|(?:[^\W\d]+\W+){{3}}[^\W\d]")
 
 
 def whole_rows(table: Table) -> list[str]:
@@ -32,17 +32,6 @@ def whole_rows(table: Table) -> list[str]:
 
 def _effect_cells(table: Table, places: Mapping[str, int]) -> list[tuple[str, ...]]:
     return list(zip(*(texts_of(table, places[role]) for role in ROLES), strict=True))
-
-
-def with_whole_header(table: Table, places: Mapping[str, int]) -> Table:
-    """Merge a table's first row into its header if that row only names measures, as "HR (95% CI)" does."""
-    first = next(iter(_effect_cells(table, places)), ("",))
-    if not all(_MEASURES.search(text) and not re.search(r"\d", re.sub(r"[\d.,]+ ?%", "", text)) for text in first):
-        return table
-    below = {position: cell_texts(table, position, slice(1))[0] for position in table.held}
-    names = [f"{name} {below.get(position, '')}".strip() for position, name in enumerate(table.names)]
-    table = dataclasses.replace(table.without(np.arange(len(table)) == 0), names=names)
-    return table.noting(Note("The header takes two rows, which are read together."))
 
 
 def data_rows(table: Table, places: Mapping[str, int]) -> Table:
@@ -57,7 +46,8 @@ def data_rows(table: Table, places: Mapping[str, int]) -> Table:
         if rows.any():
             more = " and others" * int(rows.sum() > 1)
             text = f"Skipped as {kind}: {table.row_name(rows)}{more}."
-            table = table.noting(Note(text, False, int(rows.sum()), f"of {kind}"))
+            caption = "\n".join(itertools.compress(lines, rows & footnotes))
+            table = table.noting(Note(text, False, int(rows.sum()), f"of {kind}", caption=caption))
     table = with_rows(table.without(headers | footnotes | blank).noting(blank_rows(int(blank.sum()))))
     check_trial_count(len(table))
     return table
@@ -75,16 +65,19 @@ def with_labels(table: Table, places: Mapping[str, int]) -> Mapping[str, int]:
 
 
 def labels_of(table: Table, places: Mapping[str, int]) -> list[str]:
-    """The trial label of each row of effects, or "1", "2", ... if no column has labels. A blank is an error."""
+    """The trial label of each row of effects, or "1", "2", ... if no column has labels. An effect needs one."""
     if "trial" not in places:
         return [str(number) for number in range(1, len(table) + 1)]
     labels = texts_of(table, places["trial"])
-    if not all(labels):
+    if all(labels):
+        return labels
+    unnamed = (np.array(labels) == "") & [not all(map(is_absent, row)) for row in _effect_cells(table, places)]
+    if unnamed.any():
         raise DataError(
-            f"Column {quoted(table.names[places['trial']])} is blank in {table.row_name(np.array(labels) == '')}. Name "
-            "the trial; for a second comparison in the trial above, repeat its label."
+            f"Column {quoted(table.names[places['trial']])} is blank in {table.row_name(unnamed)}. Name the trial; for "
+            "a second comparison in the trial above, repeat its label."
         )
-    return labels
+    return [label or f"row {number}" for label, number in zip(labels, table.frame.index, strict=True)]
 
 
 def without_pooled(table: Table, places: Mapping[str, int]) -> Table:
@@ -98,20 +91,21 @@ def without_pooled(table: Table, places: Mapping[str, int]) -> Table:
     return table.without(pooled).noting(*notes)
 
 
-def complete_rows(table: Table, places: Mapping[str, int], wanted: Wanted) -> Table:
-    """Keep the trials that have both effects with a standard error or limits; drop or refuse the others."""
-    labels, lacking = labels_of(table, places), np.zeros(len(table), bool)
-    for role in ROLES:
-        cells = cells_of(table, places, role, labels, wanted.given["level"])
-        lacking |= np.isnan(cells.estimate) | (np.isnan(cells.se) & np.isnan(cells.lower))
+def source_rows(table: Table, places: Mapping[str, int]) -> Int[np.ndarray, " row"]:
+    """The number of the source's rows that each trial's row was made from."""
+    return table.cells(places[N_ROWS]).to_numpy() if N_ROWS in places else np.ones(len(table), int)
+
+
+def complete_rows(table: Table, places: Mapping[str, int], lacking: Rows, missing: str) -> Table:
+    """A table without the trials that are `lacking` an effect or its error, if `missing` allows that."""
     if not lacking.any():
         return table
-    named = quoted_list(np.array(labels)[lacking])
-    if wanted.given["missing"] == "raise" or lacking.all():
+    named = quoted_list(np.array(labels_of(table, places))[lacking])
+    if missing == "raise" or lacking.all():
         fill_in = f"Fill it in; or, also for a heading, pass {option('missing', 'drop')}"
         remedy = "Check the columns" if lacking.all() else fill_in
         raise DataError(f"An effect or its error is missing in trial {named}. {remedy}.")
     finding = f"Left out for lack of an effect or its error: {named}."
     note = caution(finding, "Trials that report only one effect may differ from the rest.")
-    note = note._replace(rows=int(lacking.sum()), reason="without an effect or its error")
+    note = note._replace(rows=int(source_rows(table, places)[lacking].sum()), reason="without an effect or its error")
     return table.without(lacking).noting(note)
