@@ -161,7 +161,7 @@ def test_a_unit_is_followed_row_by_row(column):
         assert same_patients(read(rows, outcome=DEATH), PATIENTS)
         trials = ps.Trials.from_frame(rows, outcome=ps.Landmark(time="days", event="died", at=timedelta(days=365)))
     np.testing.assert_allclose(trials.counts, ALIVE.counts)
-    with pytest.raises(ps.DataError, match="blank in row 0. Give every value its unit"):
+    with pytest.raises(ps.DataError, match=r"blank in row 0\. Give every value its unit"):
         read(rows.assign(**{column: ["", *units[1:]]}), outcome=DEATH)
 
 
@@ -233,7 +233,7 @@ def test_an_exposure_that_is_a_logarithm_is_named():
         )
     alone = rows.assign(offset=np.log(rows.days), days=None)
     assert "named like a logarithm" in warnings_of(read, alone, outcome=ps.Count("died", exposure="offset"))[1]
-    with pytest.raises(ps.DataError, match="named like a logarithm. Pass the times themselves"):
+    with pytest.raises(ps.DataError, match=r"named like a logarithm\. Pass the times themselves"):
         read(alone.assign(offset=alone.offset - 6), outcome=ps.Count("died", exposure="offset"))
 
 

@@ -72,7 +72,11 @@ def test_real_patients_are_not_doubted(data_dir, name, keywords):
                 "missing": "drop",
             },
             78,
-            [],
+            [
+                "Left out for lack",
+                '"ZEKAN1284_T2", with a standard error of 324',
+                '"FINN1116_T2", with a standard error of 324',
+            ],
         ),
         ("screening", SCREENING | {"shared_control": "separate"}, 41, []),
     ],

@@ -293,7 +293,11 @@ TOTALS = {"outcome_totals": ("n_drug", "n_placebo")}
     ("scale", "estimates", "errors"),
     [  # worked by hand, with half a patient added to Beech's cells
         (None, [np.log(0.63), np.log(0.5 / 1501 / (6.5 / 1481))], [0.351527, 1.467142]),
-        ("odds_ratio", [np.log(12 * 190 / (188 * 20)), np.log(0.5 * 1474.5 / (1500.5 * 6.5))], [0.379357, 1.468057]),
+        (
+            "odds_ratio",
+            [np.log(12 * 190 / (188 * 20)), np.log(0.5 * 1474.5 / (1500.5 * 6.5))],
+            [(1 / 12 + 1 / 188 + 1 / 20 + 1 / 190) ** 0.5, 1.468057],
+        ),
         ("difference", [0.06 - 20 / 210, -6 / 1480], [0.026312, 0.001781]),
     ],
 )

@@ -67,10 +67,10 @@ def tied(times: Float[np.ndarray, " row"], single: bool) -> Float[np.ndarray, " 
     if not len(gaps) or (sample == sample.round()).all():
         return None
     for share in (_TIED_IN_SINGLE, _TIED_IN_DOUBLE):
-        # A continuous time has gaps of every size, and a hundred times as many up to a hundred times the size.
+        # Rounding leaves tiny gaps and hardly any that are a little wider. A continuous time has gaps of every size.
         reach, fewest = share * sample[-1], 1 if single or share == _TIED_IN_DOUBLE else _SEVERAL_TIES
-        near, wider = (int(np.count_nonzero(gaps <= limit)) for limit in (reach, 100 * reach))
-        if near >= max(fewest, 2 * (wider - near)):
+        near, wider = (int(np.count_nonzero(gaps <= limit)) for limit in (reach, 10 * reach))
+        if near >= max(fewest, 50 * (wider - near)):
             break
     else:
         return None

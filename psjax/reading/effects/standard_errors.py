@@ -100,7 +100,8 @@ def _from_p_values(cells: Cells, rows: Rows, is_ratio: bool) -> tuple[ByRow, lis
     effect, z = abs(np.log(estimate) if is_ratio else estimate), -scipy.special.ndtri(p / 2)
     labels = np.array(cells.rows)[rows]
     notes = [Note(f"The error of {quoted(cells.name)} is taken from its p-value in trial {quoted_list(labels)}.")]
-    in_effect = cells.step[rows] / 2 / (estimate if is_ratio else 1) / effect
+    step = cells.step[~np.isnan(cells.estimate)].min()  # a cell may have lost its last zeros
+    in_effect = step / 2 / (estimate if is_ratio else 1) / effect
     in_z = 1 + scipy.special.ndtri(np.minimum(p + cells.p_step[rows] / 2, 1) / 2) / z
     if (rough := in_effect + in_z > _ROUGH).any():
         finding = (

@@ -21,7 +21,7 @@ from psjax.reading.notes import Note, blank_rows, caution
 from psjax.reading.selection.tidy import with_rows
 from psjax.reading.wording import option
 
-_PROSE = re.compile(rf"[:;=]|^(?:{MARKS.pattern})|\bCIs?\b|(?:[^\W\d]+\W+){{3}}[^\W\d]")
+_PROSE = re.compile(rf"[:;=]|^(?:{MARKS.pattern})|\bCIs?\b|\bintervals?\b|(?:[^\W\d]+\W+){{3}}[^\W\d]")
 
 
 def whole_rows(table: Table) -> list[str]:
