@@ -215,7 +215,9 @@ def _parser() -> argparse.ArgumentParser:
             **style,
         )
         source = command.add_mutually_exclusive_group(required=True)
-        source.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, SAS, Stata, SPSS, R or Parquet")
+        source.add_argument(
+            "file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, SAS, Dataset-JSON, Stata, SPSS, R or Parquet"
+        )
         about = "use simulated trials instead of a file; a word says what their surrogate is, or asks for effects alone"
         source.add_argument("--example", nargs="?", const=True, choices=_KINDS, help=about)
         command.add_argument("--json", action="store_true", help="print the result as JSON")

@@ -41,7 +41,7 @@ def read_trials(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Trials:
-    """Trials from a CSV, TSV, Excel, SAS, Stata, SPSS, R or Parquet file on this computer.
+    """Trials from a CSV, TSV, Excel, SAS, Dataset-JSON, Stata, SPSS, R or Parquet file on this computer.
 
     The layouts and the other keywords are those of `Trials.from_frame`. The delimiter, the decimal mark and
     the header row are found from the file; where it could be read in two ways, a `DataError` says so.

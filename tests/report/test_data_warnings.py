@@ -30,7 +30,7 @@ def doubted():
 @pytest.mark.parametrize("changes", [{}, noncompliance()])
 def test_a_readers_warning_comes_before_the_answer(doubted, changes):
     analysis = with_trials(doubted, **changes)
-    assert analysis.verdict.coded_caveats[0].code == "reading_doubted" and str(analysis).count("is taken as") == 1
+    assert analysis.verdict.coded_caveats[0].code == "reading_doubted" and str(analysis).count("frequency") == 1
     assert DOUBT in opening(analysis) and "Next:" not in opening(analysis)
     assert "First settle the warning" in str(analysis) and "WARNING." not in str(reported(alter(clean(), changes)))
 
@@ -56,7 +56,7 @@ def test_a_surrogate_that_copies_the_endpoint_leads_the_answer(doubted):
 @pytest.mark.slow
 def test_a_covariate_that_copies_the_endpoint_leads_the_answer():
     patients, _ = warnings_of(ps.Patients.from_frame, ROWS.assign(dead=ROWS.y), covariates="dead")
-    analysis, _ = warnings_of(ps.analyze, patients, draws=40, replicates=20)
+    analysis, _ = warnings_of(ps.analyze, patients, draws=40, replicates=100)
     assert str(analysis).splitlines()[3].startswith('WARNING. The covariate "dead" reproduces the endpoint')
 
 
