@@ -177,17 +177,18 @@ def test_other_patients_have_their_counts_found_as_the_readers_find_them():
     with no_warning():
         assert shares(over | {"N patients": [3, 1], "n": [1, 2]}, patients) == pytest.approx([0.75, 0.25])
         assert shares(over | {"N": ["N0", "N2"]}, patients) == pytest.approx([0.5, 0.5])
-    with pytest.warns(ps.DataWarning, match='"frequency" is taken as the number of patients'):
-        shares(over | {"frequency": [3, 1], "dose": [10, 20]}, patients)
-    with pytest.raises(ps.DataError, match='"count" and "Freq" could hold the counts'):
-        shares(over | {"count": [3, 1], "Freq": [1, 3]}, patients)
-    with pytest.raises(ps.DataError, match='"n" is named like a count'):
-        shares(over | {"n": [3, 1]}, patients)
+    for columns, expected, said in [
+        ({"frequency": [3, 1], "dose": [10, 20]}, 0.5, 'one patient, although column "frequency"'),
+        ({"n": [3, 1]}, 0.5, 'one patient, although column "n"'),
+        ({"count": [3, 1], "Freq": [1, 3]}, 0.75, 'counted by "count", although column "Freq"'),
+    ]:
+        with pytest.warns(ps.DataWarning, match=said):
+            assert shares(over | columns, patients)[0] == pytest.approx(expected)
 
 
 def test_other_patients_are_counted_by_the_column_that_counted_the_data():
     patients = ps.Patients.from_frame(COUNTED.rename(columns={"count": "n"}), covariates="age", count="n")
-    with pytest.warns(ps.DataWarning, match='"n" is taken as .*, and not "Freq"'):
+    with pytest.warns(ps.DataWarning, match='counted by "n", although column "Freq"'):
         assert shares({"age": [50, 70], "n": [3, 1], "Freq": [1, 3]}, patients) == pytest.approx([0.75, 0.25])
 
 

@@ -60,6 +60,7 @@ EXAMPLE = {
     "criterion": "necessity_not_rejected",
     "parameters": ("ace[helped]", "delta[z=1, never]"),
     "cases": ("all trials",),
+    "findings": ("Something was found.",),
     "text": "As it was given.",
     "variable": "pi",
     "r_hat": 1.2,

@@ -75,29 +75,15 @@ def _count_column(table: Table, as_read: str | None, taken: Collection[int | Non
     """
     spare = {at: name_key(name) for at, name in enumerate(table.names) if at not in taken}
     named = [at for at, key in spare.items() if key in COUNT_NAMES]
-    same = [at for at, key in spare.items() if as_read and key == name_key(as_read)]
-    doubtful = [at for at, key in spare.items() if key in POSSIBLE_COUNT_NAMES and _would_weigh(table, at)]
-    if not (candidates := same or named or doubtful):
-        return None
-    names = quoted_list(table.names[at] for at in candidates)
-    if len(candidates) > 1:
-        raise DataError(
-            f'In over=, each of the columns {names} could hold the counts. Call the one that does "count", and leave '
-            "out any that does not."
-        )
-    if not (same or named):
-        raise DataError(
-            f'In over=, column {names} is named like a count. Rename it "count" if it is the number of patients in '
-            "each row, or leave it out if each row is one patient."
-        )
-    [position] = candidates
-    others = [table.names[at] for at in named if at != position]
+    usual = [at for wanted in (as_read, "count") for at, key in spare.items() if wanted and key == name_key(wanted)]
     # Among other columns about patients, a frequency is more often that of a dose.
-    may_be_dosing = not same and spare[position].startswith("freq") and len(spare) > 1
-    if others or may_be_dosing:
-        passed_over = f", and not {quoted_list(others)}" if others else ""
-        finding = f"In over=, column {names} is taken as the number of patients in each row{passed_over}."
-        caution(finding, "If it is something else, leave it out.")
+    sure = usual[:1] or [at for at in named if len(spare) == 1 or not spare[at].startswith("freq")]
+    position = sure[0] if len(sure) == 1 else None
+    possible = named or [at for at, key in spare.items() if key in POSSIBLE_COUNT_NAMES and position is None]
+    if others := quoted_list(table.names[at] for at in possible if at != position and _would_weigh(table, at)):
+        each_row = "one patient" if position is None else f"counted by {quoted(table.names[position])}"
+        remedy = 'If it holds the counts, rename it "count"; otherwise leave it out.'
+        caution(f"In over=, each row is {each_row}, although column {others} is named like a count.", remedy)
     return position
 
 
