@@ -34,6 +34,7 @@ from psjax.model.strata import HARMED
 MAX_DRAW_BYTES = 4 * 2**30
 _MANY_ROWS = 5000  # kinds of patient, beyond which the HMC runs fewer chains and learns the posterior's correlations
 _TALLY_LANES = 16
+_ACCELERATOR_PATIENT_LANES = 64
 _STUCK = 0.7  # a chain's acceptance rate over that of the median chain, below which it counts as stuck
 # A mean trajectory, in posterior standard deviations. The paper's monotone posterior is nearly round, and a
 # long one would only swing from side to side without exploring the tails.
@@ -172,7 +173,8 @@ class Hmc(Engine):
 
     def width(self, job: Job, many: bool) -> int:
         if isinstance(rows := job.density.rows, PatientRows):
-            return _patient_lanes(rows.blocks.value.weight.size)
+            lanes = _patient_lanes(rows.blocks.value.weight.size)
+            return lanes if on_cpu() else max(lanes, min(job.n_tables * job.chains, _ACCELERATOR_PATIENT_LANES))
         tallied = isinstance(rows, TalliedRows) and on_cpu()
         return _TALLY_LANES if tallied else lane_width(job.n_trials, job.n_tables * job.chains)
 

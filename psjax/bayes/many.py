@@ -12,7 +12,7 @@ from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from psjax.bayes.engines import check_size, sampler_settings
 from psjax.bayes.jobs import Settings, make_job, run_until_mixed
-from psjax.core.batching import ignore
+from psjax.core.batching import ignore, on_cpu
 from psjax.core.display import progress_bar
 from psjax.core.errors import ConvergenceWarning, DataError, warn
 from psjax.core.runtime import Seed, as_seed, generator
@@ -21,7 +21,8 @@ from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL
 
-_CHUNK = 512  # tables whose chains are in memory at once
+# The tables whose chains are in memory at once. An accelerator needs enough for a wide block on each of its threads.
+_CHUNK, _ACCELERATOR_CHUNK = 512, 4096
 
 
 def sample_many(
@@ -82,11 +83,12 @@ def sample_tables(
     shape, parts = (len(tables), settings.chains, settings.draws, len(model.strata)), []
     kept = {name: np.empty(shape) for name in ("ace", *["share"] * hierarchy_of(model).pools)}
     job = dataclasses.replace(make_job(settings, [model], tables, rng), everything=False, report=report)
-    for index, part in enumerate(job.split(_CHUNK * job.chains)):
+    chunk = _CHUNK if on_cpu() else _ACCELERATOR_CHUNK
+    for index, part in enumerate(job.split(chunk * job.chains)):
         mixed = run_until_mixed(part)
         for name, draws in kept.items():
             values = job.effects(mixed.chains) if name == "ace" else job.by_table(mixed.chains.draws.share)
-            draws[index * _CHUNK : (index + 1) * _CHUNK] = values
+            draws[index * chunk : (index + 1) * chunk] = values
         divergences = mixed.chains.statistics["diverging"].sum(axis=0).reshape(-1, job.chains).sum(axis=1)
         parts.append((mixed.ess.T, mixed.r_hat.T, divergences, mixed.passes, mixed.converged))
     names = ("ess_bulk", "r_hat", "divergences", "passes", "converged")

@@ -5,8 +5,9 @@ Work on threads is cancelled cooperatively: after an interrupt, each thread stop
 """
 
 import contextvars
+import functools
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,6 +21,8 @@ from psjax.core.runtime import chosen_cpu_devices, float64
 
 _A = TypeVar("_A")
 _T = TypeVar("_T")
+_FEEDERS = 4  # threads for each accelerator, so that it has work while others copy and diagnose their draws
+_SIDE_BY_SIDE = 64  # the most items that `map_items` gives an accelerator at once
 _GRACE = 0.5  # the seconds that an interrupt waits for threads to stop; one that is compiling stops later
 _WAKE = 0.2  # the seconds between looks for an interrupt: one that comes just as a wait begins does not end that wait
 
@@ -82,13 +85,15 @@ def lane_width(n_trials: int, n_lanes: int) -> int:
 def worker_devices() -> list[jax.Device]:
     """The device of each worker thread.
 
-    Accelerators get a thread each, unless `jax.default_device` has chosen one. A CPU gets a thread for each of its
-    devices, or for each core if nobody has set any up. JAX would compile again for each, so the threads share one.
+    Every accelerator gets a few threads, or only the one that `jax.default_device` has chosen. A CPU gets a thread
+    for each of its devices, or for each core if nobody has set any up. JAX would compile again for each, so the
+    threads share one.
     """
     device, chosen = default_device(), jax.config.jax_default_device  # type: ignore[attr-defined]
     devices = jax.local_devices(backend=device.platform)
     if not on_cpu():
-        return list(devices) if isinstance(chosen, str | None) else [device]
+        accelerators = list(devices) if isinstance(chosen, str | None) else [device]
+        return accelerators * int(np.clip(usable_cores() // len(accelerators), 1, _FEEDERS))
     set_up = len(devices) > 1 or chosen_cpu_devices() == 1
     return [device] * (len(devices) if set_up else usable_cores())
 
@@ -183,6 +188,24 @@ def map_lanes(kernel: Callable[..., _T], width: int, *inputs: Any) -> _T:
         return jax.tree.map(lambda out: np.asarray(out)[..., : n_lanes - start], kernel(*take_lanes(inputs, lanes)))
 
     return join_lanes(parallel_map(block, range(0, n_lanes, width)))
+
+
+def map_items(kernel: Callable[[Any, _A], _T], common: Any, items: Sequence[_A]) -> list[_T]:
+    """Applies a compiled `kernel(common, item)` to each item, such as an optimiser's starts, and returns NumPy arrays.
+
+    Under vmap every item waits for the slowest, so a CPU takes one on each core. An accelerator pays for each
+    operation however small, so it takes them side by side.
+    """
+    if on_cpu():
+        return parallel_map(lambda item: jax.device_get(kernel(common, item)), items)
+    lanes = jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *items)
+    found = map_lanes(functools.partial(_side_by_side, kernel, common), min(len(items), _SIDE_BY_SIDE), lanes)
+    return [jax.tree.map(lambda array, lane=lane: array[..., lane], found) for lane in range(len(items))]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _side_by_side(kernel: Callable[[Any, Any], _T], common: Any, lanes: Any) -> _T:
+    return jax.vmap(kernel, in_axes=(None, -1), out_axes=-1)(common, lanes)
 
 
 def best_of_groups(values: Float[np.ndarray | jax.Array, " lane"], size: int, keep: int = 1) -> np.ndarray:

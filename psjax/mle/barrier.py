@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from psjax.core.batching import best_of_groups, parallel_map, take_lanes
+from psjax.core.batching import best_of_groups, map_items, take_lanes
 from psjax.mle.lbfgs import ascend
 from psjax.mle.table.em import em_step
 from psjax.mle.table.optimality import pulled_inside
@@ -60,9 +60,5 @@ def lbfgs_maxima(counts: Float[np.ndarray, "trial z s y"], model: Model, starts:
     flat = Model(monotone=model.monotone, exclusion=model.exclusion)
     density = table_density(flat, counts, logits=True)
     free = unconstrain(flat, pulled_inside(point, model).to_params())
-
-    def climb(start: Float[np.ndarray, "free"]) -> Float[Array, "free"]:
-        return density.flatten(jax.device_get(local_maximum(density, density.unflatten(start))))
-
-    ends = parallel_map(climb, free)
-    return Point.from_params(constrain(flat, np.stack(ends)))
+    ends = map_items(local_maximum, density, [density.unflatten(start) for start in free])
+    return Point.from_params(constrain(flat, np.stack([density.flatten(end) for end in ends])))

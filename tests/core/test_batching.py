@@ -62,14 +62,31 @@ def accelerators(monkeypatch):
 
 def test_an_accelerator_gets_no_more_lanes_than_the_batch_needs(accelerators):
     assert [batching.lane_width(10, lanes) for lanes in (1, 64, 65, 1000, 10**6)] == [64, 64, 128, 1024, 4096]
-    assert batching.worker_devices() == accelerators
     with jax.default_device(jax.devices("cpu")[0]):
         assert batching.lane_width(10, 10**6) == 64 and set(batching.worker_devices()) == {jax.devices("cpu")[0]}
 
 
 def test_a_chosen_accelerator_gets_all_the_work(accelerators, monkeypatch):
     monkeypatch.setattr(jax, "config", types.SimpleNamespace(jax_default_device=accelerators[1]))
-    assert batching.worker_devices() == [accelerators[1]]
+    assert {device.id for device in batching.worker_devices()} == {1}
+
+
+@pytest.mark.parametrize(("cores", "threads"), [(1, 1), (4, 2), (64, 4)])
+def test_accelerators_take_turns_at_a_few_threads_each(accelerators, monkeypatch, cores, threads):
+    monkeypatch.setattr(batching, "usable_cores", lambda: cores)
+    assert batching.worker_devices() == accelerators * threads
+
+
+@pytest.mark.parametrize("n_items", [1, 70])
+def test_items_side_by_side_give_what_they_give_in_turn(monkeypatch, n_items):
+    @jax.jit
+    def doubled_past(limit, item):
+        return {"end": jax.lax.while_loop(lambda x: x.sum() < limit, lambda x: 2 * x, item), "start": item.sum()}
+
+    items = [np.array([1.0, number]) for number in range(n_items)]
+    in_turn = batching.map_items(doubled_past, 100.0, items)
+    monkeypatch.setattr(batching, "on_cpu", lambda: False)
+    np.testing.assert_equal(batching.map_items(doubled_past, 100.0, items), in_turn)
 
 
 def test_the_best_of_each_group_is_the_same_under_either_library():

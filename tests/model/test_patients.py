@@ -158,3 +158,22 @@ def test_a_one_sided_model_has_two_strata_and_refuses_what_contradicts_it(exampl
     for refused in (lambda: ps.sample(trials, model, method="gibbs"), lambda: ps.fit_many(trials.counts[None], model)):
         with pytest.raises(ValueError, match="has no form for one_sided=True"):
             refused()
+
+
+@pytest.mark.parametrize("at_once", [4, 256])
+def test_blocks_side_by_side_give_the_density_of_blocks_in_turn(monkeypatch, at_once):
+    """An accelerator takes many blocks of rows at once, and then any that are left over."""
+    patients = ps.Patients.from_frame(cohort(4700, 3), covariates="u + v")
+    density = patient_density(ps.Model(monotone=True), patients)
+    assert len(density.rows.blocks.value.arms) == 10
+    x = density.initial(np.random.default_rng(0).random)
+
+    def value_and_gradient():
+        with float64():
+            value, gradient = jax.jit(jax.value_and_grad(lambda at: density(at)))(x)
+            return np.append(value, density.flatten(jax.device_get(gradient)))
+
+    in_turn = value_and_gradient()
+    monkeypatch.setattr("psjax.model.patients.rows.on_cpu", lambda: False)
+    monkeypatch.setattr("psjax.model.patients.rows._BLOCKS_AT_ONCE", at_once)
+    np.testing.assert_allclose(value_and_gradient(), in_turn, rtol=1e-9, atol=1e-9)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from psjax.core.batching import parallel_map
+from psjax.core.batching import map_items
 from psjax.core.runtime import generator, in_float64
 from psjax.data.cohort import Data, records_of
 from psjax.mle.barrier import fading_ascent
@@ -70,14 +70,10 @@ def find_maxima(data: Data, model: Model, starts: int | None, seed: int) -> Maxi
         starts = (12 if model.monotone else 32) // (
             3 if len(kinds_of(records_of(data), family_of(data)).z) > _MANY_ROWS else 1
         )
-
-    def climb(start: Position) -> tuple[Position, float]:
-        end = _climbed(density, start)
-        return jax.device_get(end), float(height(density, end))
-
-    ends, values = zip(*parallel_map(climb, [density.initial(rng.random) for _ in range(starts)]), strict=True)
+    ends = map_items(_climbed, density, [density.initial(rng.random) for _ in range(starts)])
+    values = np.array(map_items(height, density, ends))
     order = np.argsort(-np.nan_to_num(values, nan=-np.inf), kind="stable")
-    return Maxima(density, [ends[place] for place in order], np.array(values)[order])
+    return Maxima(density, [ends[place] for place in order], values[order])
 
 
 _value_and_slopes = jax.jit(jax.value_and_grad(log_likelihood_at), static_argnums=3)

@@ -28,6 +28,7 @@ ByRow = Float[Array, "*block row"]
 Coefficients = Float[Array, "*block column"]
 _SHORTEST, _USUAL, _LONGEST = 32, 512, 4096  # rows in a block
 _MOST_ARMS = 64  # in one that is longer than usual
+_BLOCKS_AT_ONCE = 256  # on an accelerator, which bounds its memory
 _LARGEST = 1e4  # an infinite parameter would make NaN of the other arms' rows
 
 
@@ -99,9 +100,13 @@ def _chain_by_chain(function: Callable[[Any, Any], Any], coefficients: Any, bloc
 
 
 def each_block(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Applies a function to one block of rows after another, and stacks the results. A lone block needs no loop."""
-    if len(jax.tree.leaves(arguments)[0]) > 1:
-        return jax.lax.map(lambda block: function(*block), arguments)
+    """Applies a function to each block of rows, and stacks the results. A lone block needs no loop.
+
+    A CPU takes one block after another, to stay in its cache. An accelerator pays for each turn, so it takes many.
+    """
+    if (n_blocks := len(jax.tree.leaves(arguments)[0])) > 1:
+        at_once = None if on_cpu() else min(n_blocks, _BLOCKS_AT_ONCE)
+        return jax.lax.map(lambda block: function(*block), arguments, batch_size=at_once)
     return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments)))
 
 
