@@ -3,8 +3,8 @@
     python experiments/benchmarks.py [--table acct.csv] [--patients flu.csv] [PART ...]
 
 The parts are targets, analyze, single, batch, study, scaling, centres and maxima; by default all. Without the files,
-simulated data stand in for the colon cancer trials and the influenza trial. Every measurement runs in a fresh process,
-on whatever devices JAX finds, so it runs unchanged on a GPU. It needs the extra "benchmarks".
+simulated data stand in for the colon cancer trials and the influenza trial. Every measurement runs in a fresh process.
+It needs the extra "benchmarks". For a GPU, see benchmark_gpu.py.
 """
 
 import argparse

@@ -11,7 +11,7 @@ from psjax.model.density import Density, table_density
 
 
 def test_the_batched_kernels_export_for_cuda():
-    """They lower without any CPU-only operation. That is no claim about their speed, or a run, on a GPU."""
+    """The kernels lower without any CPU-only operation, which needs no GPU. `benchmark_gpu.py` runs them on one."""
     rng, lanes, key = np.random.default_rng(0), np.zeros(4), np.zeros(2, np.uint32)
     tables, schedule = COUNTS[None].repeat(4, axis=0), hmc.Schedule(np.ones(5, int), np.ones(5), np.ones(5))
     density = batch_last(table_density(ps.Model(sigma=0.2), tables))
