@@ -153,7 +153,7 @@ def test_times_in_several_units_are_converted():
     assert remedies(refusal.value) == [("at", timedelta(days=365))]
 
 
-@pytest.mark.parametrize("column", ["days_unit", "Time unit", "UNITS"])
+@pytest.mark.parametrize("column", ["days_unit", "Time unit"])
 def test_a_unit_is_followed_row_by_row(column):
     units = np.resize(["Weeks", "yr", "DAYS", "month(s)", "day"], len(ROWS))
     rows = ROWS.assign(days=ROWS.days / np.resize([7, 365.25, 1, 30.4375, 1], len(ROWS)), **{column: units})
@@ -246,3 +246,51 @@ def test_the_command_takes_two_columns_of_times_and_a_start(capsys):
     dates = ["--outcome", "ADT", "--outcome-censor", "CNSR", "--outcome-start", "STARTDT"]
     assert cli.main(["read", str(FILES / "dates_as_numbers.csv"), "--json", *dates]) == 0
     assert json.loads(capsys.readouterr().out)["counts"] == two_columns["counts"]
+
+
+def test_a_column_that_is_only_called_unit_changes_no_time():
+    patients, warning = warnings_of(read, ROWS.assign(unit=np.resize(["weeks", "months"], len(ROWS))), outcome=DEATH)
+    assert same_patients(patients, PATIENTS) and 'call that column "days_unit"' in warning
+
+
+def test_a_stated_unit_does_not_hide_a_trial_in_another():
+    other = ROWS.trial == "R"
+    rows = ROWS.assign(days=ROWS.days.mask(other, ROWS.days / 30), days_unit=np.where(other, "", "days"))
+    assert "as if in another unit" in warnings_of(read, rows, outcome=DEATH)[1]
+    with pytest.raises(ps.DataError, match=r"assessed=3 has none.*timedelta"):
+        read(rows.replace({"days_unit": {"": "months"}}), outcome=ps.Survival("days", event="died", assessed=3))
+
+
+@pytest.mark.parametrize(
+    ("columns", "said"),
+    [
+        ({"death": ROWS.days * ROWS.died, "last": ROWS.days}, "is 0 for"),
+        ({"death": ROWS.days.where(ROWS.died == 1), "last": 9999}, "is 9999 for"),
+        ({"death": ROWS.days.where(ROWS.died == 1), "last": ROWS.days + 43_000}, "as dates do"),
+        ({"death_days": ROWS.days.where(ROWS.died == 1), "last_months": ROWS.days / 30}, "different units"),
+    ],
+)
+def test_two_columns_of_times_that_do_not_go_together(columns, said):
+    time, censor_time = columns
+    assert said in warnings_of(read, ROWS.assign(**columns), outcome=ps.Survival(time, censor_time=censor_time))[1]
+
+
+def test_a_trial_without_times_of_last_contact_is_refused_without_a_status_too():
+    rows = ROWS.assign(death=ROWS.days.where(ROWS.died == 1), last=ROWS.days.mask(ROWS.trial == "P"))
+    with pytest.raises(ps.DataError, match='"death" and "last" is blank for nearly every patient who is censored in'):
+        read(rows, outcome=ps.Survival("death", censor_time="last"))
+
+
+def test_dates_that_arrow_holds():
+    rows = ROWS.assign(start=START.date, end=START + pd.to_timedelta(ROWS.days, "D"))
+    rows = rows.astype({"start": "date32[pyarrow]", "end": "timestamp[ns][pyarrow]"})
+    assert same_patients(read(rows, outcome=ps.Survival("end", event="died", start="start")), PATIENTS)
+
+
+def test_chance_blanks_in_small_centres_are_seldom_doubted():
+    doubted = 0
+    for seed in range(30):
+        rows, blank = followed(seed, 600), np.random.default_rng(seed + 100).random((2, 600)) < 0.12
+        rows = rows.assign(trial=rows.index % 30, died=rows.died.mask(blank[0]), s=rows.s.mask(blank[1]))
+        doubted += "Blanks" in warnings_of(read, rows, outcome=DEATH)[1]
+    assert doubted <= 1

@@ -115,7 +115,7 @@ def test_survival_times(path, seed, times, units, status, told, missing, frequen
     if times in ("one column", "two columns") and units != "days":
         rows["time"] = rows.time.mask(rows.trial == "Q", rows.time / 30.4375)
         if units == "stated":
-            rows["unit"] = np.where(rows.trial == "Q", "Months", "Days")
+            rows["time_unit"] = np.where(rows.trial == "Q", "Months", "Days")
         else:
             causes.append("another unit")
     if times == "two columns":

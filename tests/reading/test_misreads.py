@@ -86,6 +86,16 @@ def test_a_score_in_several_units_is_refused(column, unit):
             read(ROWS.assign(**{column: SCORES}, unit=np.resize(["ICU", "Ward"], len(ROWS))), **keywords)
 
 
+def test_spellings_of_one_unit_and_columns_that_only_mark_a_gap_are_no_faults():
+    gaps = RNG.random(len(ROWS)) < 0.2
+    rows = ROWS.assign(AVAL=np.where(gaps, np.nan, SCORES), AVALU=np.resize(["ng/mL", "\u00b5g/L"], len(ROWS)))
+    with no_warning():
+        read(
+            rows.assign(response_assessed=~gaps, status=np.where(gaps, "Missing", "Done")),
+            outcome=ps.Continuous("AVAL"),
+        )
+
+
 def test_a_frequency_of_dosing_is_not_counted_in_silence():
     keywords = {"outcome": ps.Survival("days", event="died")}
     _, warning = warnings_of(ps.read_patients, FILES / "dosing_frequency.csv", **keywords)

@@ -122,7 +122,10 @@ LEVELS = [0.9, 0.99, 0.95, 0.8]
             )
         ),
         dict(zip(("OS HR", "OS HR Std. Err.", "lower", "upper"), (OS, OS * OS_SE, *limits(0.95)), strict=True)),
-        dict(zip(("OS HR", "SE", "lower", "upper"), (OS, 1.15 * OS_SE, *limits(0.95)), strict=True)),
+        dict(zip(("OS HR", "SE", "lower", "upper"), (OS, 1.04 * OS_SE, *limits(0.95)), strict=True)),
+        dict(zip(("OS HR", "os_0.05", "os_0.95"), (OS, *limits(0.9)), strict=True)),
+        {"OS Obs-Exp": np.log(OS) / OS_SE**2, "OS Var": OS_SE**-2},
+        {"OS HR": printed(), "Confidence": ["High", "Low", "High", "Moderate"]},
         dict(zip(("OS HR", "Variance", "lower", "upper"), (OS, OS_SE**-2, *limits(0.95)), strict=True)),
         {"OS HR": OS, "O-E": np.log(OS) / OS_SE**2, "Variance": OS_SE**-2},
         {"OS O-E": np.log(OS) / OS_SE**2, "OS V": OS_SE**-2},
@@ -151,6 +154,7 @@ def test_one_column_of_levels_after_both_effects_is_for_both():
         ("", "HR, hazard ratio. All intervals are 99%.", (0.99, 0.99)),
         ("", "Values in parentheses are 90% CIs; I2 = 75%", (0.9, 0.9)),
         ("", "95% CI for DFS; 90% CI for OS", (0.95, 0.9)),
+        ("", "Reported 90% CIs were converted to 95% CIs.", (0.95, 0.95)),
         ("Trials with 80% power", "CI, confidence interval; 90% prediction interval, 0.4 to 1.5", (0.95, 0.95)),
     ],
 )
@@ -162,7 +166,7 @@ def test_a_level_in_a_title_or_a_footnote(tmp_path, above, below, levels):
 
 def test_a_marked_footnote_is_for_the_cells_that_bear_its_mark(tmp_path):
     cells = [text + mark for text, mark in zip(printed(LEVELS), ["*", "**", "", "\u2020"], strict=True)]
-    below = '* 90% CI"\n"** 99% CI, at an interim analysis"\n"\u2020 80% confidence interval'
+    below = '* 90% CI"\n"HR, hazard ratio. ** 99% CI, at an interim analysis; \u2020 80% confidence interval'
     effects, warning = with_captions(tmp_path, table(**{"OS HR": cells}), below=below)
     assert is_right(effects) and not warning
 
@@ -173,6 +177,13 @@ def test_a_marked_footnote_is_for_the_cells_that_bear_its_mark(tmp_path):
         ("", "Fir reported 80% confidence intervals", {}, {}),
         ("", "80% CI for phase 2 trials", {}, {}),
         ("", "* 80% CI", {}, {}),
+        ("", "a 80% CI.", {}, {}),
+        ("", "Two trials reported 80% CIs.", {}, {}),
+        ("", "Overall survival is shown with 80% CI.", {}, {}),
+        ("Hazard ratios, with 80% CIs for overall survival", "", {}, {}),
+        ("", "Intervals are two-sided at alpha = 0.20.", {}, {}),
+        ("", "", {"CI type": [95, 80, 95, 95]}, {}),
+        ("", "", {"Design alpha (1-sided)": 0.1}, {}),
         ("Hazard ratios with 95% CI, except 80% CI in some trials", "", {}, {}),
         ("Hazard ratios with 80% CI", "", {}, {"level": 0.95}),
         ("", "", {"Remark": ["", "80% CI", "", ""]}, {}),
@@ -352,3 +363,35 @@ def test_the_remedy_for_an_unused_level_is_that_level(tmp_path):
     _, warning = with_captions(tmp_path, frame, below="80% CI for phase 2 trials")
     effects, warning = with_captions(tmp_path, frame, below="80% CI for phase 2 trials", **dict(remedies(warning)))
     assert is_right(effects) and not warning
+
+
+def test_an_error_that_differs_from_its_limits_is_used_only_if_it_is_named():
+    frame = table(**dict(zip(("OS HR", "SE", "lower", "upper"), (OS, OS_SE, *limits(0.9)), strict=True)))
+    named, warning = warnings_of(read, frame, outcome_se="SE")
+    assert is_right(named) and "The named error is used" in warning
+    found, warning = warnings_of(read, frame)
+    assert found.outcome_se == pytest.approx(OS_SE * 1.644854 / 1.959964) and "The limits are used" in warning
+
+
+def test_p_values_are_one_sided_only_if_a_footnote_says_so_of_all(tmp_path):
+    frame = table(**{"OS HR": OS, "p": scipy.stats.norm.sf(abs(np.log(OS)) / OS_SE)})
+    effects, warning = with_captions(tmp_path, frame, below="All p-values are one-sided.")
+    assert is_right(effects) and not warning
+    effects, warning = with_captions(tmp_path, frame.assign(p=2 * frame.p), below="* One-sided p-value.")
+    assert is_right(effects) and "read as two-sided" in warning
+
+
+def test_o_minus_e_under_another_name_is_no_effect():
+    frame = table(**{"OS logrank": np.log(OS) / OS_SE**2, "V": OS_SE**-2})
+    for scale in (None, "log_hazard_ratio"):
+        with pytest.raises(ps.DataError, match='put "O-E" in its header'):
+            read(frame, outcome_logrank_variance="V", outcome_scale=scale)
+
+
+def test_totals_of_the_other_arm_and_percentages_are_noticed():
+    assert (
+        "Name the treated arm first"
+        in warnings_of(ps.read_effects, ARMS, **BY_ARM, outcome_totals=("n_placebo", "n_drug"))[1]
+    )
+    with pytest.raises(ps.DataError, match="headed as percentages"):
+        ps.read_effects(ARMS.rename(columns={"deaths_drug": "deaths_drug (%)"}), **BY_ARM, **TOTALS)

@@ -75,7 +75,7 @@ def _source(data_set: _DataSet) -> Source:
     records, columns, rows = data_set
     limits.check_column_count(len(columns))
     limits.check_row_count(len(rows))
-    if records != len(rows):
+    if records not in (len(rows), str(len(rows))):
         raise DataError(
             f"The Dataset-JSON file declares {records!r:.20} records, but holds {len(rows):,}, so it was cut short or "
             "edited. Copy or export it again."

@@ -14,11 +14,12 @@ from psjax.reading.coding.variables import Measured
 from psjax.reading.counting.counts import Counted
 from psjax.reading.notes import Note, caution
 from psjax.reading.options import ROLE_WORDS
-from psjax.reading.quantities.status import SEVERAL, decided_by
+from psjax.reading.quantities.status import decided_by, ticked_trials
 
 OTHER_AXES = {"surrogate": (0, 1, 3), "outcome": (0, 1, 2)}
 # Only a column about what became of a patient counts, since one that marks the recorded values decides blanks too.
 _ABOUT_OUTCOME = re.compile(r"resp|remission|death|dead|died|alive|surviv|event|cens|cnsr|status|progress|relaps|recur")
+_ABOUT_RECORDING = re.compile(r"(?i)assess|evalua|availab|record|sample|missing|unknown|not done|\blost\b|^n[ed]$")
 _MOST_VALUES = 12
 
 
@@ -27,7 +28,10 @@ def doubt_blanks(counted: Counted) -> list[Note]:
     variables = counted.coded.variables
     doubts = {role: variable.for_blanks or meaning_of_blanks(counted, role) for role, variable in variables.items()}
     return [
-        caution(f"Blanks in the {ROLE_WORDS[role]} are taken as missing values. {doubt}", "Otherwise fill them in.")
+        caution(
+            f"Blanks in the {ROLE_WORDS[role]} are taken as missing values. {doubt}",
+            "If they are missing by chance alone, nothing need change.",
+        )
         for role, doubt in doubts.items()
         if doubt and any(rows.any() for rows in variables[role].missing.values())
     ]
@@ -52,13 +56,11 @@ def meaning_of_blanks(counted: Counted, role: str) -> str:
 
 
 def _ticked_or_blank(counted: Counted, variable: Measured, others: tuple[int, ...]) -> Int[np.ndarray, " found"]:
-    """The trials that seem to record 0 as a blank: they have many blanks, and lack the zeros to be expected."""
+    """The trials that seem to record 0 as a blank in the surrogate or the endpoint."""
     trial, [absent] = counted.coded.assigned.trial, variable.missing.values()
     zeros, ones = counted.tally.counts.sum(axis=others[1:]).T
     blanks = how_many(trial, absent & (trial >= 0), len(zeros))
-    expected = ones * zeros.sum() / max(zeros.sum() + ones.sum(), 1)
-    strays = zeros.sum() <= min(SEVERAL, blanks.sum() / 10)
-    return np.flatnonzero((blanks >= SEVERAL) & (ones > 0) & (strays | ((zeros == 0) & (expected >= SEVERAL / 2))))
+    return ticked_trials(blanks, zeros, ones)
 
 
 def _deciding_column(table: Table, blank: Rows, variable: Measured) -> str:
@@ -77,6 +79,7 @@ def _deciding_column(table: Table, blank: Rows, variable: Measured) -> str:
         inside = (2 * blanks > rows) & np.array([bool(text) for text in column.values])
         outside = ~inside & np.array([bool(text) for text in column.values])
         counts = blanks[inside].sum(), (rows - blanks)[inside].sum(), blanks[outside].sum(), rows[outside].sum()
-        if decided_by(*counts):
-            return f"{quoted(name)} is {' or '.join(quoted(column.values[at]) for at in np.flatnonzero(inside))}"
+        values = [column.values[at] for at in np.flatnonzero(inside)]
+        if decided_by(*counts) and not (_ABOUT_RECORDING.search(name) or all(map(_ABOUT_RECORDING.search, values))):
+            return f"{quoted(name)} is {' or '.join(map(quoted, values))}"
     return ""

@@ -16,7 +16,7 @@ from psjax.reading.cells.values import decimal_mark, parse_number
 from psjax.reading.effects.cells import texts_of
 from psjax.reading.effects.estimates import Estimated
 from psjax.reading.effects.printed import is_absent
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
 ARMS = ("treated", "control")
@@ -67,11 +67,24 @@ def from_arms(table: Table, places: Mapping[str, int], role: str, rows: Sequence
     estimate, se = _contrast(events, totals, 0.5 * empty[:, None], scale)
     measure = a("risk difference" if scale == "difference" else scale.replace("_", " "))
     notes = [Note(f"Computed as {measure}: {treated} (treated) against {control} (control).")]
+    notes += _doubt_order(table, places, role, positions)
     if corrected := [label for label, is_so in zip(rows, empty & ~np.isnan(estimate), strict=True) if is_so]:
         notes.append(
             Note(f"Half a patient is added to each of four cells, one of them empty: {quoted_list(corrected)}.")
         )
     return Estimated(estimate, se, scale if scale == "difference" else f"log_{scale}", notes)
+
+
+def _doubt_order(table: Table, places: Mapping[str, int], role: str, events: Sequence[int]) -> list[Note]:
+    """Warn if the words that tell the arms' events apart are the other way round in the names of their totals."""
+    if f"{role}_totals_{ARMS[0]}" not in places:
+        return []
+    names = [table.names[at] for at in (*events, *(places[f"{role}_totals_{arm}"] for arm in ARMS))]
+    treated, control, first, second = (set(re.split(r"[\W_]+", name.lower())) for name in names)
+    if not ((treated - control) & (second - first) or (control - treated) & (first - second)):
+        return []
+    finding = f"The events in {quoted(names[0])} are divided by the patients in {quoted(names[2])}."
+    return [caution(finding, "Name the treated arm first, both in the events and in the totals.")]
 
 
 def _contrast(events: ByArm, totals: ByArm, added: Float[np.ndarray, "row 1"], scale: str) -> tuple[ByRow, ByRow]:
@@ -92,6 +105,8 @@ def _contrast(events: ByArm, totals: ByArm, added: Float[np.ndarray, "row 1"], s
 
 def _counts(table: Table, position: int, rows: Sequence[str]) -> Float[np.ndarray, "2 row"]:
     """A column's whole numbers, and the totals of those written as 12/100; NaN where either is not given."""
+    if re.search(r"(?i)%|percent|\bpct", name := table.names[position]) and not re.search(r"(?i)\bno?\b", name):
+        raise DataError(f"Column {quoted(name)} is headed as percentages. Name a column with numbers of patients.")
     counts = np.full((2, len(rows)), np.nan)
     for row, text in enumerate(texts_of(table, position)):
         if is_absent(text):

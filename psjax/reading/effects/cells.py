@@ -1,6 +1,5 @@
 """Parsing of the columns that give a published effect: its estimate, standard error and confidence limits."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import ByRow, Rows, Table
 from psjax.reading.cells.texts import as_column
+from psjax.reading.effects.captions import sides_of_p_values
 from psjax.reading.effects.layout.headers import names_o_minus_e
 from psjax.reading.effects.levels import levels_of
 from psjax.reading.effects.printed import ONE_TAIL, Printed, may_group_digits, p_value_in, parse
@@ -30,6 +30,8 @@ class Cells(NamedTuple):
         measures: The words before each estimate, such as "HR".
         p: The two-sided p-value, where it can give a standard error.
         se_part, se_name: The kind of column that `se` is from, such as "variance", and its name; empty for none.
+        sides_in_doubt: Whether the table says that some p-values are one-sided, without its being clear which.
+        prefers_se: Whether the user named the errors and not the limits, which then serve only as a check.
     """
 
     role: str
@@ -46,6 +48,8 @@ class Cells(NamedTuple):
     p_step: ByRow
     se_part: str = ""
     se_name: str = ""
+    sides_in_doubt: bool = False
+    prefers_se: bool = False
 
     def where(self, rows: Rows) -> str:
         """For a message, the printed effect in the first row of a mask, and the names of the other trials in it."""
@@ -139,13 +143,13 @@ def cells_of(table: Table, places: Mapping[str, int], role: str, rows: Sequence[
         )
     lower, upper = (np.where(np.isnan(lower + upper), np.nan, end) for end in (lower, upper))
     levels, measures = levels_of(table, places, role, rows, levels, level), [cell.measure for cell in printed]
-    return Cells(role, name, rows, estimate, lower, upper, se, levels, step, measures, p, p_step, se_part, se_name)
+    cells = Cells(role, name, rows, estimate, lower, upper, se, levels, step, measures, p, p_step, se_part, se_name)
+    return cells._replace(sides_in_doubt=bool(np.isnan(sides_of_p_values(table))))
 
 
 def _p_values(table: Table, places: Mapping[str, int], role: str) -> Float[np.ndarray, "2 row"]:
     """Each row's two-sided p-value, from its own column or the estimate's cell, and the unit of its last digit."""
-    clauses = [clause for note in table.notes for clause in re.split(r"[;\n]|\.\s", note.caption)]
-    one_sided = any(ONE_TAIL.search(clause) and re.search(r"(?i)\b(p|tests?)\b", clause) for clause in clauses)
+    one_sided = sides_of_p_values(table) == 1
     values = np.array([p_value_in(text, one_sided=one_sided) for text in texts_of(table, places[role])]).T
     if (at := places.get(f"{role}_p")) is None:
         return values

@@ -15,13 +15,16 @@ from psjax.reading.cells.values import folded, is_total, may_be_total
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
-_SUMMARY = r"overall|pooled|summary|sub-?total|meta-analysis|(random|fixed|common)[ -]effects?|[rf]e model"
+_SUMMARY = r"overall|pooled|summary|sub-?total|meta-analysis|(random|fixed|common|equal)[ -]effects?|[rfe]e model"
 # A forest plot's lines about the trials together, and the prefixes with which Stata and RevMan name their methods.
-_ABOUT_ALL = r"predict(ion|ive) interval|heterogeneity|tests? (for|of)|tau.?(2|sq)|i.?(2|squared)|with estimated"
+_ABOUT_ALL = r"predict(ion|ive) interval|heterogeneity|with estimated|hartung|(tau|i).?(2|sq\w*)(?= ?[=:(<])"
+_ABOUT_ALL += (
+    r"|tests? (for|of) (overall|heterogeneity|(sub)?group|effect|theta|\u03b8)|subgroup(?=,)|(iv|m-h), (random|fixed)"
+)
 _METHOD = r"(d\+l|i-v|m-h|iv|dl|reml|peto|bayesian|\d\d ?%|estimated),? "
 _POOLED = re.compile(
     rf"\W*({_METHOD})?({_SUMMARY}|{_ABOUT_ALL}|total)\b.*|((weighted|grand) )?(mean|average)|\d\d ?% pi"
-    r"|(all|combined) (trials|studies|estimate|effect)\b.*"
+    r"|(all|combined) (trials|studies|estimate|effect|patients)\b.*|theta|exp\(theta\)"
 )
 REGISTRY = re.compile(r"NCT\d{8}|ISRCTN\d{8}|\b\d{4}-\d{6}-\d\d\b")
 _ARM = re.compile(

@@ -22,7 +22,8 @@ def survey(
     lacking, levels = np.zeros(len(table), bool), {}
     for role in ROLES:
         if wanted.by_arm(role):
-            lacking |= np.isnan(effect_on(role, table, places, labels, wanted).estimate)
+            with without_cautions():
+                lacking |= np.isnan(effect_on(role, table, places, labels, wanted).estimate)
         else:
             cells = cells_of(table, places, role, labels, wanted.given["level"])
             lacking |= cells.lacking
@@ -37,9 +38,10 @@ def effect_on(role: str, table: Table, places: Mapping[str, int], labels: Sequen
         return from_arms(table, places, role, labels, scale)
 
     def read(columns: Mapping[str, int]) -> Estimated:
-        return estimated(cells_of(table, columns, role, labels, given["level"]), scale, given["asymmetric"] == "keep")
+        cells = cells_of(table, columns, role, labels, given["level"])._replace(prefers_se=columns != places)
+        return estimated(cells, scale, given["asymmetric"] == "keep")
 
-    # A user who names an error may know the limits beside it to be wrong, so they are used only if they can be.
+    # A user who names an error may know the limits beside it to be wrong, so they cannot lead to a refusal.
     with_limits = {key.replace(f"{role}_unnamed", role): position for key, position in places.items()}
     if with_limits == places:
         return read(places)

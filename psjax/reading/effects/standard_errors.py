@@ -13,7 +13,7 @@ from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
 # How far a printed error may be from that of the limits, beyond their rounding and as a part of the latter.
-_SAME, _CLASH = 0.01, 0.2
+_SAME, _DIFFERENT, _CLASH = 0.01, 0.05, 0.2
 # The error of a log ratio is about 2 / sqrt(events): these are of under one event, four, and 160,000.
 _IMPOSSIBLE, _LARGE, _SMALL = 3, 1, 0.005
 _ROUGH = 0.25  # the part of an error from a p-value that may be due to rounding
@@ -23,6 +23,8 @@ _AS_STATA_HEADS_IT = re.compile(r"(?i)std\. err\.")
 def standard_errors(cells: Cells, scale: str) -> tuple[ByRow, list[Note]]:
     """Each row's standard error on the scale of analysis, which for a ratio is that of its log, and notes on them."""
     is_ratio = not scale.startswith("log_") and scale != "difference"
+    if cells.se_part == "logrank_variance" and not is_ratio:
+        _check_not_o_minus_e(cells, scale)
     lower, upper = (np.log(ends) if is_ratio else ends for ends in (cells.lower, cells.upper))
     z = scipy.special.ndtri((1 + cells.level) / 2)
     by_limits, slack = (upper - lower) / (2 * z), cells.rounding(is_ratio) / z
@@ -33,10 +35,14 @@ def standard_errors(cells: Cells, scale: str) -> tuple[ByRow, list[Note]]:
             f"{printed[clash][0]:.3g}. Correct one, or name only the one to use, as with {option(f'{cells.role}_se')}."
         )
     # An error that agrees with its limits usually has more digits than they do.
-    if (overruled := abs(printed - by_limits) > _SAME * by_limits + slack).any():
-        notes.append(
-            Note(f"{cells.where(overruled)}. Those limits give its error, which differs from the printed one.")
+    gap = abs(printed - by_limits) - slack
+    overruled = (gap > _SAME * by_limits) & (not cells.prefers_se)
+    if (differing := gap > _DIFFERENT * by_limits).any():
+        finding = (
+            f"{cells.where(differing)}, and those limits give a standard error of {by_limits[differing][0]:.3g}, not "
+            f"{printed[differing][0]:.3g}. The {'named error is' if cells.prefers_se else 'limits are'} used."
         )
+        notes.append(caution(finding, "Check their confidence level, and the copying."))
     from_limits = overruled | (np.isnan(printed) & ~np.isnan(by_limits))
     if others := sorted({*cells.level[from_limits].tolist()} - {0.95}):
         levels = " or ".join(f"{100 * level:g}%" for level in others)
@@ -48,6 +54,16 @@ def standard_errors(cells: Cells, scale: str) -> tuple[ByRow, list[Note]]:
         errors, remarks = _from_p_values(cells, by_p, is_ratio)
         se[by_p], notes = errors, notes + remarks
     return se, notes
+
+
+def _check_not_o_minus_e(cells: Cells, scale: str) -> None:
+    """Refuse estimates beside a log-rank variance that cannot be log ratios, as O-E under another name cannot."""
+    if scale == "difference" or np.median(abs(cells.estimate)) > _IMPOSSIBLE:
+        raise DataError(
+            f"A log-rank variance gives the error of a log ratio, and {quoted(cells.name)} is not read as one. If it "
+            f'holds observed less expected events, put "O-E" in its header; otherwise pass '
+            f"{option(f'{cells.role}_scale')}."
+        )
 
 
 def _as_meant(cells: Cells, by_limits: ByRow, slack: ByRow, is_ratio: bool) -> tuple[ByRow, list[Note]]:
@@ -100,6 +116,9 @@ def _from_p_values(cells: Cells, rows: Rows, is_ratio: bool) -> tuple[ByRow, lis
     effect, z = abs(np.log(estimate) if is_ratio else estimate), -scipy.special.ndtri(p / 2)
     labels = np.array(cells.rows)[rows]
     notes = [Note(f"The error of {quoted(cells.name)} is taken from its p-value in trial {quoted_list(labels)}.")]
+    if cells.sides_in_doubt:
+        finding = f"The table has one-sided p-values, and those of {quoted(cells.name)} are read as two-sided."
+        notes.append(caution(finding, 'Write any that is one-sided as in "0.78 (one-sided p=0.004)".'))
     step = cells.step[~np.isnan(cells.estimate)].min()  # a cell may have lost its last zeros
     in_effect = step / 2 / (estimate if is_ratio else 1) / effect
     in_z = 1 + scipy.special.ndtri(np.minimum(p + cells.p_step[rows] / 2, 1) / 2) / z

@@ -61,7 +61,7 @@ class Count(Declared):
         values = measurement.Values(
             np.rint(y), np.ones(len(y)), {name: np.isnan(y)}, f"{quoted(name)} is a count", notes
         )
-        if np.isnan(y).any() and not (y == 0).any():
+        if np.isnan(y).any() and not (y == 0).any() and (y == 1).any():
             remedy = "If a blank, or a patient who is not listed, means no events, fill in 0."
             values = values._replace(suspect_blanks=f"{quoted(name)} is sometimes missing and never 0. {remedy}")
         return _with_exposure(values, table, roles) if "outcome_exposure" in roles else values

@@ -47,7 +47,7 @@ def measure(quantity: Quantity, keyword: str, given_cut: Cut) -> Measurements:
     name, cut = quoted(quantity.name), in_units(given_cut)
     if isinstance(given_cut, datetime.timedelta):
         quantity = in_days(quantity, keyword, cut)
-    elif quantity.unit_is is UnitIs.CHOSEN:
+    elif quantity.unit_is in (UnitIs.CHOSEN, UnitIs.CONVERTED):
         why = " ".join(note.text for note in quantity.notes) or f"Column {name} holds durations."
         raise DataError(f"{why} {cut:.15g} has no unit. Say what it is, as in {_as_duration(keyword, cut)} for days.")
     elif quantity.unit_is is UnitIs.HIDDEN and quantity.unit in DAYS_IN:

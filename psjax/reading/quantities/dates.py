@@ -17,13 +17,13 @@ _EPOCH, _DAY = datetime.datetime(1970, 1, 1), datetime.timedelta(days=1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_FIRST = re.compile(r"\d{4}-\d\d-\d\d([T ].+)?|(19|20)\d{6}")
 _MONTH_IN_WORDS = re.compile(rf"(\d\d?)[- ]?({'|'.join(_MONTHS)})[a-z]*[- ]?(\d{{4}})", re.IGNORECASE)
-_LIKE_A_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d{4}-\d\d|\d\d?[- ]?[A-Za-z]{3}[- ]?\d\d")
+_LIKE_A_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|(19|20)\d\d-?(0\d|1[0-2])|\d\d?[- ]?[A-Za-z]{3}[- ]?\d\d")
 
 
 def as_day_numbers(table: Table, position: int) -> ByRow | None:
     """A column of dates as days since 1970, with NaN where one is missing; or None for any other column."""
     cells = table.cells(position)
-    if cells.dtype.kind == "M":
+    if cells.dtype.kind == "M" and not isinstance(cells.dtype, pd.ArrowDtype):
         naive = cells.dt.tz_convert(None) if cells.dt.tz else cells
         return (naive - pd.Timestamp(_EPOCH)).dt.total_seconds().to_numpy(np.float64, na_value=np.nan) / 86400
     codes, distinct = factorize(table, position)

@@ -1,12 +1,13 @@
 """A time to an event and its status, from one column of times, from two, or from dates; for landmarks and survival."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from psjax.core.errors import DataError
-from psjax.data.quoting import quoted
+from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.blocks import uncoded
 from psjax.reading.cells.codings import Coded, remedy_for_blanks
 from psjax.reading.cells.rounding import tied
@@ -14,9 +15,9 @@ from psjax.reading.cells.table import Rows, Table
 from psjax.reading.cells.texts import as_column, trial_column
 from psjax.reading.coding.events import EVENTS, code_events
 from psjax.reading.landmark import Followed
-from psjax.reading.notes import Note
+from psjax.reading.notes import Note, caution
 from psjax.reading.quantities.dates import as_day_numbers
-from psjax.reading.quantities.plausibility import doubt_dates, doubt_logarithm, doubt_magnitudes
+from psjax.reading.quantities.plausibility import doubt_dates, doubt_logarithm, doubt_magnitudes, doubt_placeholders
 from psjax.reading.quantities.quantity import Quantity, UnitIs, read_quantity
 from psjax.reading.quantities.status import check_blank_times, doubt_blank_status
 from psjax.reading.quantities.units import DAYS_IN
@@ -64,13 +65,10 @@ def read_follow_up(table: Table, roles: Mapping[str, int], role: str, rule: Foll
         coding += f"; censored at {quoted(censored_at.name)}"
     if start is not None:
         coding += f"; counted from {quoted(table.names[start])}"
-    else:
-        time = doubt_dates(time, _remedy_for_dates(table))
-    suspect = ""
-    if flag_at is not None:
-        time = time.noting(*check_blank_times(table, time, event, trial, [*roles.values()]))
-        suspect = doubt_blank_status(flag, coded, time.numbers, trial)
-    time = _with_ties(doubt_magnitudes(time, trial))
+    names = [table.names[at] for at in (*ends, start) if at is not None]
+    time = time.noting(*check_blank_times(table, names, time.numbers, event, trial, [*roles.values()]))
+    suspect = "" if flag_at is None else doubt_blank_status(flag, coded, time.numbers, trial)
+    time = _with_ties(doubt_placeholders(doubt_magnitudes(time, trial)))
     return follow_up._replace(time=time, coding=coding, suspect_blanks=suspect)
 
 
@@ -80,7 +78,13 @@ def _marks(event: Coded) -> str:
 
 def _lengths(table: Table, positions: Sequence[int]) -> list[Quantity]:
     """Columns of times from randomisation, in one unit."""
-    return _in_one_unit([doubt_logarithm(table, at, read_quantity(table, at, is_time=True)) for at in positions])
+    columns = [doubt_logarithm(table, at, read_quantity(table, at, is_time=True)) for at in positions]
+    columns = [doubt_dates(column, _remedy_for_dates(table)) for column in columns]
+    named = [set(re.findall("day|week|month|year", column.name.lower())) for column in columns]
+    if all(named) and not set.intersection(*named):
+        finding = f"Columns {quoted_list(column.name for column in columns)} are named for different units."
+        columns[0] = columns[0].noting(caution(finding, "Give both in one unit."))
+    return _in_one_unit(columns)
 
 
 def _since(table: Table, ends: Sequence[int], start: int) -> list[Quantity]:
@@ -124,7 +128,7 @@ def _in_one_unit(columns: list[Quantity]) -> list[Quantity]:
         return [column._replace(unit=stated[0].unit, unit_is=stated[0].unit_is) for column in columns]
     if not all(column.unit in DAYS_IN for column in filled):
         raise DataError(f"Columns {quoted(stated[0].name)} and {quoted(stated[1].name)} differ in unit. Convert one.")
-    return [(column.as_days() if column.unit else column)._replace(unit_is=UnitIs.CHOSEN) for column in columns]
+    return [(column.as_days() if column.unit else column)._replace(unit_is=UnitIs.CONVERTED) for column in columns]
 
 
 def _remedy_for_dates(table: Table) -> str:

@@ -14,13 +14,14 @@ from psjax.reading.quantities.quantity import Quantity, UnitIs
 
 _SAMPLE = 50_000
 _LOGARITHM = re.compile(
-    r"(?i)(?<![a-z])(log|ln|offset)(?![a-z])|^(log|ln)(10)?(days?|weeks?|months?|years?|time|exp|dur|fu|py|t$)"
+    r"(?i)(?<![a-z])(log|ln|offset)(?![a-z])|^(log|ln)(10)?(days?|weeks?|months?|years?|time|exp|dur|fu|follow|py|t$)|^lp[yt]$"
 )
 # Calendar years are the smallest numbers that dates are kept as, and day numbers of SAS, R and Excel are larger.
 _EARLIEST_DATE = 1900
 # Days against weeks are a factor of 7. Real trials of one disease differ by up to about 4 in their typical time.
 _OTHER_UNIT, _SURELY_BEYOND, _STANDARD_ERRORS = 5, 3, 2.5
 _FEWEST = 8
+_MANY_ZEROS = 0.15
 
 
 def doubt_logarithm(table: Table, position: int, times: Quantity) -> Quantity:
@@ -66,9 +67,27 @@ def doubt_dates(times: Quantity, remedy: str) -> Quantity:
     return times.noting(caution(finding, remedy))
 
 
+def doubt_placeholders(times: Quantity) -> Quantity:
+    """Warn of a time that many rows share and that looks like a stand-in for a blank: 0, or one far beyond the rest."""
+    sample = times.numbers[:: 1 + len(times.numbers) // _SAMPLE]
+    values, rows = np.unique(sample[~np.isnan(sample)], return_counts=True)
+    if len(values) < _FEWEST:
+        return times
+    many_zeros = values[0] == 0 and rows[0] >= max(_FEWEST, _MANY_ZEROS * rows.sum())
+    far_out = rows[-1] >= _FEWEST and values[-1] > _OTHER_UNIT * values[-2]
+    all_nines = rows[-1] >= _FEWEST and re.fullmatch("9{3,}", f"{values[-1]:.15g}")
+    if not (many_zeros or far_out or all_nines):
+        return times
+    at = 0 if many_zeros else -1
+    finding = f"The time in {quoted(times.name)} is {values[at]:.15g} for {rows[at] / rows.sum():.0%} of the rows."
+    return times.noting(
+        caution(finding, "If that stands for no event, give those patients their time of last contact.")
+    )
+
+
 def doubt_magnitudes(quantity: Quantity, trial: Column) -> Quantity:
     """Warn of trials whose values are an order of magnitude from those of the middle trial, as in another unit."""
-    if quantity.unit or len(trial.present) < 2:
+    if len(trial.present) < 2:
         return quantity
     stride = slice(None, None, 1 + len(trial.codes) // _SAMPLE)
     sizes, codes = abs(quantity.numbers[stride]), trial.codes[stride]

@@ -21,7 +21,8 @@ class UnitIs(enum.Enum):
 
     VISIBLE = "the numbers are those that the user sees in the table"
     HIDDEN = "the file keeps the unit out of sight, as R's difftime does"
-    CHOSEN = "psjax chose days, for stored durations or for rows in several units"
+    CHOSEN = "psjax chose days, for stored durations"
+    CONVERTED = "psjax chose days, for times in several units"
 
 
 class Quantity(NamedTuple):
@@ -68,7 +69,7 @@ def read_quantity(table: Table, position: int, *, is_time: bool) -> Quantity:
     if stated.days is None:
         return quantity._replace(unit=stated.unit).noting(*stated.notes)
     converted = Note(f"{stated.notes[0].text} Each is converted to days, of which a month has 30.4375.")
-    return quantity._replace(numbers=numbers * stated.days, unit="days", unit_is=UnitIs.CHOSEN).noting(converted)
+    return quantity._replace(numbers=numbers * stated.days, unit="days", unit_is=UnitIs.CONVERTED).noting(converted)
 
 
 def _undeclared(table: Table, position: int, numbers: ByRow) -> tuple[Note, ...]:

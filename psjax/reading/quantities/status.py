@@ -1,10 +1,11 @@
 """Blanks in a time to an event that are decided by its status, and blanks in the status that stand for censoring."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 import scipy.special
+from jaxtyping import Float, Int
 
 from psjax.core.errors import DataError
 from psjax.data.quoting import quoted, quoted_list
@@ -13,9 +14,9 @@ from psjax.reading.cells.table import ByRow, Column, Rows, Table
 from psjax.reading.cells.texts import as_column
 from psjax.reading.cells.values import is_missing
 from psjax.reading.notes import Note, caution
-from psjax.reading.quantities.quantity import Quantity
 from psjax.reading.wording import counted, option
 
+ByTrial = Float[np.ndarray, " trial"]
 SEVERAL = 5
 """The number of blanks below which a pattern among them could be chance."""
 _NEARLY_ALL, _SELDOM = 0.95, 0.2
@@ -30,23 +31,38 @@ def decided_by(blank: np.ndarray, filled: np.ndarray, blank_elsewhere: np.ndarra
     return nearly_all & beyond_chance & (elsewhere > 0) & (blank_elsewhere <= _SELDOM * elsewhere)
 
 
+def ticked_trials(blanks: ByTrial, zeros: ByTrial, ones: ByTrial) -> Int[np.ndarray, " found"]:
+    """The trials that seem to record 0 as a blank: they have blanks and no 0, which the other trials make unlikely."""
+    others = zeros > 0
+    if zeros.sum() <= min(SEVERAL, blanks.sum() / 10):  # the few zeros are strays
+        return np.flatnonzero((blanks >= SEVERAL) & (ones > 0))
+    known = (zeros + ones)[others].sum()
+    blank_rate = (blanks[others].sum() + 1) / (blanks[others].sum() + known + 2)
+    so_many_blanks = scipy.special.betainc(np.maximum(blanks, 1), ones + 1, blank_rate)
+    by_chance = so_many_blanks * (ones[others].sum() / known) ** ones
+    return np.flatnonzero(~others & (blanks >= SEVERAL) & (ones > 0) & (by_chance * len(ones) < 10 * _LEVEL))
+
+
 def check_blank_times(
-    table: Table, time: Quantity, event: np.ndarray, trial: Column, used: Collection[int]
+    table: Table, names: Sequence[str], time: ByRow, event: np.ndarray, trial: Column, used: Collection[int]
 ) -> list[Note]:
-    """Refuse times that are blank for all the censored, or all with an event. Warn if they are far more often so."""
-    if not (blank := np.isnan(time.numbers) & (event >= 0)).any():
+    """Refuse times that are blank for all the censored, or all with an event. Warn if they are far more often so.
+
+    `names` are those of the columns that the times are from.
+    """
+    if not (blank := np.isnan(time) & (event >= 0)).any():
         return []
     n_trials, group = len(trial.values), (trial.codes % len(trial.values)).astype(np.intp) * 2 + event
     rows, blanks = (np.bincount(group[which], minlength=2 * n_trials).reshape(-1, 2) for which in (event >= 0, blank))
-    name = quoted(time.name)
+    name = f"Column {quoted(names[0])}" if len(names) == 1 else f"The time from {quoted_list(names)}"
     for status, who in enumerate(("who is censored", "with an event")):
         counts = np.stack([blanks[:, status], (rows - blanks)[:, status], blanks[:, 1 - status], rows[:, 1 - status]])
         overall, trials = decided_by(*counts.sum(axis=1)), np.flatnonzero(decided_by(*counts) & (counts[0] >= SEVERAL))
         if overall or len(trials):
             where = "" if overall else f" in trial {quoted_list(trial.values[at] for at in trials)}"
-            remedy = _remedy(table, time.name, blank & (event == status), used, status)
+            remedy = _remedy(table, names, blank & (event == status), used, status)
             raise DataError(
-                f"Column {name} is blank for nearly every patient {who}{where} "
+                f"{name} is blank for nearly every patient {who}{where} "
                 f"({counted(blanks[:, status].sum(), 'row')}). Those times are not missing at random, and an analysis "
                 f"without them would be biased. {remedy}"
             )
@@ -58,15 +74,18 @@ def check_blank_times(
         return []
     censored, events = blanks.sum(axis=0) / rows.sum(axis=0)
     finding = (
-        f"Column {name} is blank for {censored:.0%} of the censored patients and {events:.0%} of those with an event, "
+        f"{name} is blank for {censored:.0%} of the censored patients and {events:.0%} of those with an event, "
         "so its times are not missing at random."
     )
     status = int(excess < 0)
-    return [caution(finding, _remedy(table, time.name, blank & (event == status), used, status))]
+    return [caution(finding, _remedy(table, names, blank & (event == status), used, status))]
 
 
-def _remedy(table: Table, name: str, lacking: Rows, used: Collection[int], status: int) -> str:
+def _remedy(table: Table, names: Sequence[str], lacking: Rows, used: Collection[int], status: int) -> str:
     """Advice on the times that some rows lack, which offers another column that is filled in for them."""
+    name, *other_names = names
+    if other_names:
+        return f"Fill in those columns; a time of last contact may be in its own, named with {option('censor_time')}."
     spare = [at for at in table.held if at not in used][:_SEARCHED]
     filled = {at: _filled(table, at) for at in spare}
     covering = [at for at in spare if filled[at][lacking].mean() >= 0.9]
@@ -101,7 +120,7 @@ def doubt_blank_status(flag: Column, coded: Coded, time: ByRow, trial: Column) -
     blanks, censored, events = (
         np.bincount(codes[rows], minlength=len(trial.values)) for rows in (blank, coded.codes == 0, coded.codes == 1)
     )
-    if len(trials := np.flatnonzero((blanks >= SEVERAL) & (censored == 0) & (events > 0))):
+    if len(trials := ticked_trials(blanks, censored, events)):
         pattern = f"In trial {quoted_list(trial.values[at] for at in trials)}, it is either an event or blank"
     else:
         # The rank-sum test, within trials, that a blank status is unrelated to the time.

@@ -24,8 +24,9 @@ _SPELLINGS = {
     "minutes": "mins?|minutes?",
     "seconds": "s|secs?|seconds?",
 }
+_EQUAL = {"pg/ml": "ng/l", "ng/ml": "ug/l", "ug/ml": "mg/l", "10^3/ul": "10^9/l", "10^6/ul": "10^12/l"}
 _OF_ANY_COLUMN = re.compile(r"(time|t)?units?")
-_LIKE_A_UNIT = re.compile(r".+/.+|%|[kmcu\u03bc]?[glm]|lbs?|in|mm ?hg|kpa")
+_LIKE_A_UNIT = re.compile(r".+/.+|%|[kmcu]?[glm]|lbs?|in|mm ?hg|kpa")
 
 
 class Stated(NamedTuple):
@@ -59,11 +60,14 @@ def stated_unit(table: Table, position: int, filled: Rows, is_time: bool) -> Sta
             f"Column {quoted(table.names[position])} is in several units: {quoted(column.name)} has "
             f"{quoted_list(spellings[unit] for unit in units)}."
         )
-        if of_time:
+        if of_time and (own or name_key(column.name).startswith("t")):
             return Stated(days=_days_by_row(table, column, filled, finding), notes=(Note(finding),))
         if own:
             raise DataError(f"{finding} Convert the values to one unit, and give {quoted(column.name)} that unit.")
-        return Stated(notes=(caution(finding, "If those are its units, convert the values to one of them."),))
+        named = quoted(f"{table.names[position]}_unit")
+        remedy = f"call that column {named}" if of_time else "convert the values to one of them"
+        finding = finding.replace(" is in several", " may be in several", 1)
+        return Stated(notes=(caution(finding, f"If those are its units, {remedy}."),))
     return Stated()
 
 
@@ -77,6 +81,8 @@ def _days_by_row(table: Table, column: Column, filled: Rows, finding: str) -> By
 def _canonical(text: str) -> str:
     """A unit as a key for comparison: its usual name if it is one of time, and "" if it is missing."""
     word = "" if is_missing(text) else folded(text).replace("(s)", "s").replace(" ", "").rstrip(".")
+    word = re.sub(r"^x?10(\^|\*+|e)", "10^", word.replace("\u03bc", "u"))
+    word = _EQUAL.get(word, word)
     return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), word)
 
 

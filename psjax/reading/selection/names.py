@@ -20,7 +20,8 @@ _UNIT = re.compile(r"avalu|[a-z]{2}(stres|orres)u|.*units?|units?.+")
 _EVENT = "resp|remission|relapse|recur|progress|recover|death|event|onset|discharge"
 _TIME = "time|days?|weeks?|months?|years?|date"
 _TIME_TO_EVENT = re.compile(
-    rf"^({_TIME})(to|until|till)[a-z]|^({_TIME})(of)?(first)?({_EVENT})|({_EVENT})[a-z]*({_TIME}|dy)$|^tt[erpf]$"
+    rf"^({_TIME})(to|until|till|of)[a-z]|^({_TIME})?first({_EVENT})|^({_TIME})({_EVENT})"
+    rf"|(({_EVENT})[a-z]*|^cr|^pr|^rs)({_TIME}|dy)$|^tt([erpf]$|{_EVENT})"
 )
 _AS_RANDOMISED = ("itt", "fas", "mitt", "mfas", "rand", "enrl")
 # In the order in which they are offered as telling a patient's rows apart.

@@ -46,7 +46,7 @@ class Columns(NamedTuple):
 
 def holds_effects(names: Sequence[str], wanted: Wanted) -> bool:
     """Whether a header looks like published effects: no arm column, and both effects or names such as "OS HR"."""
-    measures = [name for name in names if re.search(r"\b(HR|CI)\b|(?i:(hazard|odds) ratio)", name.replace("_", " "))]
+    measures = [name for name in names if re.search(r"(?i)\b(HR|CI)\b|(hazard|odds) ratio", name.replace("_", " "))]
     has_both = all(_estimates(names, role, wanted.given[role]) is not None for role in ROLES)
     are_named = all(wanted.given[role] != role for role in ROLES)  # they may be the endpoints of rows
     return find_column(names, DEFAULT_NAMES["treatment"]) is None and (has_both or len(measures) > 1 - are_named)

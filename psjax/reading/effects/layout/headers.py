@@ -12,7 +12,7 @@ from psjax.reading.cells.texts import cell_texts
 from psjax.reading.notes import Note
 from psjax.reading.selection.catalogue import find_column
 
-O_MINUS_E = r"\bO ?(?:[-\u2212\u2013.]|minus) ?E\b"
+O_MINUS_E = r"\bO(?:bs(?:erved)?)? ?(?:[-\u2212\u2013.]|minus) ?E(?:xp(?:ected)?)?\b"
 """A pattern for the log-rank statistic, observed less expected events, in a header."""
 _MEASURE = re.compile(
     r"\(?\b(?:OR|(?i:(?:log|ln) ?or|(?:log|ln)? ?(?:hr|rr|(?:hazard|odds|risk) ratio)|log|ln"
@@ -20,7 +20,7 @@ _MEASURE = re.compile(
 )
 _NAMES_A_MEASURE = re.compile(rf"\b(?:HR|OR|RR|CI|SE)\b|(?i:ratio|difference|estimate|effect|events|{O_MINUS_E})")
 _NAMES_AN_ESTIMATE = re.compile(
-    r"(?i)(?<![a-z])(?:log|ln)? ?(?:hr|(?-i:OR)|rr|s?md|ratio|difference|estimate|effect|yi)\b"
+    r"(?i)(?<![a-z])(?:log|ln)? ?(?:hr|(?-i:OR)|rr|s?md|(?:hazard|odds)?ratio|difference|estimate|effect|yi)\b"
 )
 
 

@@ -12,9 +12,9 @@ from psjax.reading.wording import option
 
 # What goes before or after an estimate's name, or stands alone after its column, in the name of each part's column.
 _WORDS = {
-    "se": "se|stderr(?:or)?|standarderror|selog|logse",
+    "se": "sei?|secoef|stderr(?:or)?|standarderror|selog|logse",
     "logrank_variance": "(?:v|var|variance)(?:of)?oe|oe(?:v|var|variance)|logrank(?:v|var|variance)",
-    "variance": "var|variance",
+    "variance": "var|variance|vi",
     "lower": r"(?:\d{2,4})?(?:ci)?(?:lower|low|lo|lcl|lci|ll|lb)(?:\d{2,4})?(?:ci)?|conflow",
     "upper": r"(?:\d{2,4})?(?:ci)?(?:upper|high|hi|up|ucl|uci|ul|ub)(?:\d{2,4})?(?:ci)?|confhigh",
     "interval": r"(?:(?:one|two)sided)?(?:\d{2,4})?(?:ci|cri|interval)(?:\d\d)?(?:(?:one|two)sided)?",
@@ -22,7 +22,7 @@ _WORDS = {
     "level": "(?:ci|conf|confidence)level|levelof(?:ci|confidence)|confidence",
 }
 # Statistics that a program prints between an estimate and its limits.
-_PASSED_OVER = re.compile("z|statistic|oe|ominuse")
+_PASSED_OVER = re.compile("z|statistic|oe|ominuse|expcoef")
 
 
 def find_parts(names: Sequence[str], estimate: int, role: str, taken: Collection[int]) -> dict[str, int]:
