@@ -178,6 +178,7 @@ def test_a_marked_footnote_is_for_the_cells_that_bear_its_mark(tmp_path):
         ("", "80% CI for phase 2 trials", {}, {}),
         ("", "* 80% CI", {}, {}),
         ("", "a 80% CI.", {}, {}),
+        ("Results, with 80% CIs for mortality", "", {}, {}),
         ("", "Two trials reported 80% CIs.", {}, {}),
         ("", "Overall survival is shown with 80% CI.", {}, {}),
         ("Hazard ratios, with 80% CIs for overall survival", "", {}, {}),

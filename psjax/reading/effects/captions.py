@@ -92,7 +92,8 @@ def statements(table: Table, places: Mapping[str, int], labels: Sequence[str]) -
             applies = True
         elif clause.is_title:
             spelled_out = [name for name in variables.values() if _has_initials(clause.text, name)]
-            of_one = len(named or spelled_out) == 1 and " and " not in clause.text.partition("%")[2]
+            after = clause.text.partition("%")[2]
+            of_one = (len(named or spelled_out) == 1 or " for " in after) and " and " not in after
             of_some = _LIMITING.search(clause.text) or any(_has_word(clause.text, label) for label in labels)
             applies, named = not (of_one or of_some), ()
         else:

@@ -105,9 +105,10 @@ class Survival(Declared, Followed):
         if isinstance(cut := as_cut(self.assessed), datetime.timedelta):
             return in_days(time, "assessed", in_units(cut))
         if time.unit_is is UnitIs.CONVERTED and cut:
+            as_days = option("assessed", datetime.timedelta(days=min(in_units(cut), 1e8)))
             raise DataError(
                 f"Column {quoted(time.name)} is in several units, and {option('assessed', self.assessed)} has none. "
-                f"Say what it is, as in {option('assessed', datetime.timedelta(days=min(in_units(cut), 1e8)))} for days."
+                f"Say what it is, as in {as_days} for days."
             )
         if time.unit_is is not UnitIs.HIDDEN or time.unit == "days":
             return time

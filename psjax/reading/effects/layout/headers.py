@@ -16,7 +16,7 @@ O_MINUS_E = r"\bO(?:bs(?:erved)?)? ?(?:[-\u2212\u2013.]|minus) ?E(?:xp(?:ected)?
 """A pattern for the log-rank statistic, observed less expected events, in a header."""
 _MEASURE = re.compile(
     r"\(?\b(?:OR|(?i:(?:log|ln) ?or|(?:log|ln)? ?(?:hr|rr|(?:hazard|odds|risk) ratio)|log|ln"
-    rf"|(?:(?:one|two)[- ]sided )?\d\d[.\d]* ?% ?cr?i|{O_MINUS_E}))\b\)?"
+    rf"|(?:(?:one|two)[- ]sided )?\d\d[.\d]* ?% ?cr?i|cr?i|{O_MINUS_E}))\b\)?"
 )
 _NAMES_A_MEASURE = re.compile(rf"\b(?:HR|OR|RR|CI|SE)\b|(?i:ratio|difference|estimate|effect|events|{O_MINUS_E})")
 _NAMES_AN_ESTIMATE = re.compile(
