@@ -118,7 +118,9 @@ def rows(names, options, jobs):
             if options.part == "speed":
                 for label, key in (("Warm, s", "warm"), ("First call, s", "first"), ("Effective draws", "ess")):
                     digits = 0 if key == "ess" else 2
-                    row |= {f"{label}: {side}": shown(own, key, digits) for side, own in (("GPU", gpu), ("CPU", cpu))}
+                    row |= {
+                        f"{label}: {side}": shown(result, key, digits) for side, result in (("GPU", gpu), ("CPU", cpu))
+                    }
             yield row | {"Agree": "yes" if agree else "NO", "Difference": difference}
 
 
@@ -142,7 +144,7 @@ def main():
     for name in names:
         work, _, size = name.partition(":")
         if not (work in TIMED and size.isdigit() if speed else name in CHECKS):
-            parser.error(f"{name} is not one of {', '.join([f'{own}:SIZE' for own in TIMED] if speed else CHECKS)}")
+            parser.error(f"{name} is not one of {', '.join([f'{work}:SIZE' for work in TIMED] if speed else CHECKS)}")
     print(f"Python {platform.python_version()}, jax {jax.__version__}, {os.cpu_count()} CPU cores\n", flush=True)
     seen = []
     markdown(seen.append(row) or row for row in rows(names, options, 1 if speed else options.jobs))

@@ -13,8 +13,8 @@ from psjax.data.quoting import quoted, quoted_list
 
 ByRow = Float[np.ndarray, " row"]
 LEAK_REMEDY = "Check that each is read from its own column, and that covariates were measured before randomisation."
-# A copy may be wrong for this share of the rarer value's patients. Disease-free survival at three years, which is as
-# close to survival at five as real surrogates come, is wrong for about a third.
+# A copy may be wrong for this share of the rarer value's patients. In the colon cancer trials, disease-free survival
+# at three years, a strong surrogate for survival at five, is wrong for about a quarter.
 _MISCLASSIFIED = 0.02
 _FEWEST = 10  # the patients with the rarer value, below which chance could give a perfect match
 _RANK_CORRELATION = 0.999  # a baseline measurement, such as weight, can reach 0.99 with its later value

@@ -138,9 +138,9 @@ def test_a_folder_that_others_can_write_to_is_neither_used_nor_changed(start, pr
 
 @as_root
 def test_nothing_of_another_users_is_loaded(start, program, tmp_path):
-    own, foreign = program(1), program(2)
+    mine, foreign = program(1), program(2)
     os.chown(foreign, 1234, -1)
-    assert start() and own.exists() and not foreign.exists()
+    assert start() and mine.exists() and not foreign.exists()
     os.chown(tmp_path, 1234, -1)
     with pytest.warns(ps.PsjaxWarning, match="belongs to another user.*folder of your own"):
         assert start() is None

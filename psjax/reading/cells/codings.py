@@ -15,7 +15,7 @@ from psjax.reading.cells.values import (
     DECLARED_MISSING,
     as_text,
     folded,
-    is_declared_missing,
+    is_blank,
     is_missing,
     is_scalar,
     meaning,
@@ -134,7 +134,7 @@ def code_digit(name: str, question: Question, one: object, zero: object) -> list
 def blanks_of(column: Column) -> list[str]:
     """The spellings of a blank in a column, such as "" and "NA", apart from codes that say why it is missing."""
     texts = {column.values[place] for place in column.present}
-    return sorted(text for text in texts if is_missing(text) and not is_declared_missing(text))
+    return sorted(text for text in texts if is_blank(text))
 
 
 def remedy_for_blanks(column: Column, question: Question, coded: Coded | None = None) -> str:

@@ -70,6 +70,11 @@ def is_declared_missing(text: str) -> bool:
     return text.endswith(DECLARED_MISSING) or _SPECIAL_MISSING.fullmatch(text.casefold()) is not None
 
 
+def is_blank(text: str) -> bool:
+    """Whether text is missing without saying why, as "" and "NA" are, and so could stand for an unticked box."""
+    return is_missing(text) and not is_declared_missing(text)
+
+
 def parse_number(text: str, mark: str) -> float | None:
     """The number that text spells when `mark` is the decimal mark, if it spells one."""
     text = text.replace("\u2212", "-")

@@ -23,7 +23,7 @@ from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.numbers import as_numbers
 from psjax.reading.cells.table import ByRow, Column, Rows, Table
 from psjax.reading.cells.texts import as_column, trial_column
-from psjax.reading.cells.values import is_declared_missing, is_missing
+from psjax.reading.cells.values import is_blank
 from psjax.reading.coding.arms import Assigned
 from psjax.reading.coding.measurement import Measurement, Values
 from psjax.reading.landmark import Landmark, Threshold
@@ -165,7 +165,7 @@ def _at_threshold(table: Table, roles: Mapping[str, int], options: Options, role
     name, comparison = table.names[position], rule.rule[0]
     quantity = read_quantity(table, position, is_time=names_a_time_to_event(name))
     if is_time := names_a_time_to_event(name) or quantity.unit in DAYS_IN:
-        quantity = doubt_dates(quantity, "If they are dates, subtract the date of randomisation first.")
+        quantity = doubt_dates(quantity)
     quantity = doubt_magnitudes(quantity, trial_column(table, roles))
     numbers, cut, shown, notes = measure(quantity, comparison, rule.cut)
     value, missing = _COMPARE[comparison](numbers, cut).astype(np.int8), np.isnan(numbers)
@@ -174,7 +174,8 @@ def _at_threshold(table: Table, roles: Mapping[str, int], options: Options, role
         return Measured(value, {name: missing}, coding, notes=notes)
     # A code that says why a value is missing is no blank.
     blank = missing.copy()
-    blank[missing] = as_column(table.without(~missing), position, few=False).where(_is_blank)
+    gaps = as_column(table.without(~missing), position, few=False)
+    blank[missing] = gaps.where(lambda text: text == "NaT" or is_blank(text))
     if (meant := options.value_of_blanks(role)) is not None:
         value[blank] = meant
         return Measured(value, {name: missing & ~blank}, f"{coding}, and {meant} if blank", notes=notes)
@@ -187,10 +188,6 @@ def _at_threshold(table: Table, roles: Mapping[str, int], options: Options, role
         )
     as_no = option(f"{role}_negative", "")
     return Measured(value, {name: missing}, coding, notes=notes, blanks_as_no=as_no, suspect_blanks=suspect)
-
-
-def _is_blank(text: str) -> bool:
-    return text == "NaT" or (is_missing(text) and not is_declared_missing(text))
 
 
 def _at_landmark(follow_up: FollowUp, rule: Landmark, last: float) -> Measured:

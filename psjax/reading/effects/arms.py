@@ -19,7 +19,7 @@ from psjax.reading.effects.printed import is_absent
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
 
-ARMS = ("treated", "control")
+TREATED_FIRST = ("treated", "control")
 _SCALES = ("risk_ratio", "odds_ratio", "difference")
 _COUNT = r"\d[\d,. \u202f]*"
 _CELL = re.compile(rf"({_COUNT})(?:(?:/|of) *({_COUNT}))?(?:\([\d.,]+ ?%?\))?")  # 12, 12/100 or 12/100 (12%)
@@ -33,7 +33,7 @@ def by_arm_keys(role: str, given: Mapping[str, Any]) -> dict[str, tuple[str, str
     return {
         f"{role}_{part}_{arm}": (keyword, name)
         for part, keyword in keywords.items()
-        for arm, name in zip(ARMS, given[keyword], strict=True)
+        for arm, name in zip(TREATED_FIRST, given[keyword], strict=True)
     }
 
 
@@ -51,7 +51,7 @@ def from_arms(table: Table, places: Mapping[str, int], role: str, rows: Sequence
         raise DataError(f"Each arm's events do not give {a(scale.replace('_', ' '))}. Pass {choices}.")
     positions = [places[role], places[f"{role}_events_control"]]
     events, totals = np.stack([_counts(table, position, rows) for position in positions], axis=-1)
-    for arm, name in enumerate(ARMS):
+    for arm, name in enumerate(TREATED_FIRST):
         if (position := places.get(f"{role}_totals_{name}")) is not None:
             totals[:, arm] = np.where(np.isnan(totals[:, arm]), _counts(table, position, rows)[0], totals[:, arm])
     treated, control = (quoted(table.names[position]) for position in positions)
@@ -77,9 +77,9 @@ def from_arms(table: Table, places: Mapping[str, int], role: str, rows: Sequence
 
 def _doubt_order(table: Table, places: Mapping[str, int], role: str, events: Sequence[int]) -> list[Note]:
     """Warn if the words that tell the arms' events apart are the other way round in the names of their totals."""
-    if f"{role}_totals_{ARMS[0]}" not in places:
+    if f"{role}_totals_{TREATED_FIRST[0]}" not in places:
         return []
-    names = [table.names[at] for at in (*events, *(places[f"{role}_totals_{arm}"] for arm in ARMS))]
+    names = [table.names[at] for at in (*events, *(places[f"{role}_totals_{arm}"] for arm in TREATED_FIRST))]
     treated, control, first, second = (set(re.split(r"[\W_]+", name.lower())) for name in names)
     if not ((treated - control) & (second - first) or (control - treated) & (first - second)):
         return []
@@ -98,9 +98,8 @@ def _contrast(events: ByArm, totals: ByArm, added: Float[np.ndarray, "row 1"], s
         by_arm, variance = np.log(with_event / without), 1 / with_event + 1 / without
     # A trial in which nobody, or everybody, has an event says nothing of a ratio.
     undefined = ((events == 0).all(axis=1) | (events == totals).all(axis=1)) & (scale != "difference")
-    return np.where(undefined | np.isnan(totals).any(axis=1), np.nan, by_arm[:, 0] - by_arm[:, 1]), np.sqrt(
-        variance.sum(axis=1)
-    )
+    undefined |= np.isnan(totals).any(axis=1)
+    return np.where(undefined, np.nan, by_arm[:, 0] - by_arm[:, 1]), np.sqrt(variance.sum(axis=1))
 
 
 def _counts(table: Table, position: int, rows: Sequence[str]) -> Float[np.ndarray, "2 row"]:

@@ -133,7 +133,8 @@ def cells_of(table: Table, places: Mapping[str, int], role: str, rows: Sequence[
         if se_part != "logrank_variance":
             raise DataError(f"Column {quoted(name)} holds O-E. Name its V with {option(f'{role}_logrank_variance')}.")
         estimate = estimate * se**2  # Peto's estimate of the log hazard ratio, (O - E) / V
-    p, p_step = _p_values(table, places, role)
+    sides = sides_of_p_values(table)
+    p, p_step = _p_values(table, places, role, one_sided=sides == 1)
     p[np.isin(estimate, (0, 1))] = np.nan  # an estimate that is rounded to no effect has lost its distance from it
     if np.isnan(se).all() and np.isnan(lower + upper).all() and np.isnan(p).all():
         raise DataError(
@@ -144,15 +145,14 @@ def cells_of(table: Table, places: Mapping[str, int], role: str, rows: Sequence[
     lower, upper = (np.where(np.isnan(lower + upper), np.nan, end) for end in (lower, upper))
     levels, measures = levels_of(table, places, role, rows, levels, level), [cell.measure for cell in printed]
     cells = Cells(role, name, rows, estimate, lower, upper, se, levels, step, measures, p, p_step, se_part, se_name)
-    return cells._replace(sides_in_doubt=bool(np.isnan(sides_of_p_values(table))))
+    return cells._replace(sides_in_doubt=bool(np.isnan(sides)))
 
 
-def _p_values(table: Table, places: Mapping[str, int], role: str) -> Float[np.ndarray, "2 row"]:
+def _p_values(table: Table, places: Mapping[str, int], role: str, one_sided: bool) -> Float[np.ndarray, "2 row"]:
     """Each row's two-sided p-value, from its own column or the estimate's cell, and the unit of its last digit."""
-    one_sided = sides_of_p_values(table) == 1
     values = np.array([p_value_in(text, one_sided=one_sided) for text in texts_of(table, places[role])]).T
     if (at := places.get(f"{role}_p")) is None:
         return values
     one_sided |= bool(ONE_TAIL.search(table.names[at]))
-    own = np.array([p_value_in(text, alone=True, one_sided=one_sided) for text in texts_of(table, at)]).T
-    return np.where(np.isnan(own), values, own)
+    in_column = np.array([p_value_in(text, alone=True, one_sided=one_sided) for text in texts_of(table, at)]).T
+    return np.where(np.isnan(in_column), values, in_column)

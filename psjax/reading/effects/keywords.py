@@ -10,7 +10,8 @@ from psjax.reading.cells.values import name_key
 from psjax.reading.selection.names import TRIAL_LABELS
 from psjax.reading.wording import check_name, check_option, check_where, option
 
-ERRORS = ("se", "variance", "logrank_variance", "lower", "upper", "interval")
+LIMITS = ("lower", "upper", "interval")
+ERRORS = ("se", "variance", "logrank_variance", *LIMITS)
 """The parts of an effect that give its standard error. Each has a keyword for each role, such as `outcome_se`."""
 PARTS = (*ERRORS, "p", "level")
 PART_KEYWORDS = tuple(f"{role}_{part}" for role in ROLES for part in PARTS)

@@ -13,6 +13,7 @@ from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.cells.texts import cell_texts
 from psjax.reading.cells.values import name_key
 from psjax.reading.effects.captions import levels_in, statements
+from psjax.reading.effects.keywords import LIMITS
 from psjax.reading.effects.printed import CI, MARKS, ONE_SIDED, ONE_TAIL, is_absent, level_in, parse, two_sided
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import option
@@ -53,13 +54,18 @@ def levels_of(
 
 def doubt_levels(table: Table, places: Mapping[str, int], rows: Sequence[str], used: Mapping[str, ByRow]) -> list[Note]:
     """Warn of a confidence level that the table mentions and that was not `used`, which is NaN without limits."""
-    mentions = [(each.level, each.clause.text, each.roles, slice(None)) for each in statements(table, places, rows)]
-    mentions += [(_in_headers(table, places, role), "its header", (role,), slice(None)) for role in used]
-    mentions += [(level, text, ROLES, slice(row, row + 1)) for row, level, text in _in_other_cells(table, places)]
-    for level, text, roles, which in mentions:
+    mentions = [
+        (each.level, quoted(each.clause.text), each.roles, slice(None)) for each in statements(table, places, rows)
+    ]
+    for role in used:
+        header = f"the header of {quoted(table.names[places[role]])}"
+        mentions.append((_in_headers(table, places, role), header, (role,), slice(None)))
+    mentions += [
+        (level, quoted(text), ROLES, slice(row, row + 1)) for row, level, text in _in_other_cells(table, places)
+    ]
+    for level, where, roles, which in mentions:
         levels = np.concatenate([[np.nan], *(used[role][which] for role in roles if role in used)])
         if not (math.isnan(level) or np.isnan(levels).all() or np.isclose(levels, level).any()):
-            where = f"the header of {quoted(table.names[places[roles[0]]])}" if text == "its header" else quoted(text)
             finding = f"The table mentions a confidence level of {100 * level:g}%, in {where}, which was not used."
             remedy = (
                 f"If it is that of all limits, pass {option('level', level)}; for some, write it in their cells or "
@@ -70,7 +76,7 @@ def doubt_levels(table: Table, places: Mapping[str, int], rows: Sequence[str], u
 
 
 def _limit_keys(role: str) -> list[str]:
-    return [f"{role}_{part}" for part in ("lower", "upper", "interval")]
+    return [f"{role}_{part}" for part in LIMITS]
 
 
 def _texts(table: Table, position: int) -> list[str]:
@@ -106,10 +112,8 @@ def _as_level(text: str) -> float:
 
 def _in_headers(table: Table, places: Mapping[str, int], role: str) -> float:
     """The confidence level in the limits' headers, as in lower90 and upper90, or in the estimates'; else NaN."""
-    estimates, limits = (
-        table.names[places[role]],
-        [table.names[places[key]] for key in _limit_keys(role) if key in places],
-    )
+    estimates = table.names[places[role]]
+    limits = [table.names[places[key]] for key in _limit_keys(role) if key in places]
     if len(limits) > 1 and (between := level_between(*limits[:2])):
         return between
     if said := [level for level in map(level_in, (*limits, estimates)) if not math.isnan(level)]:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.special
 
 from psjax.core.errors import DataError
+from psjax.data.effects import RATIOS
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.table import ByRow, Rows
 from psjax.reading.effects.cells import Cells
@@ -22,7 +23,7 @@ _AS_STATA_HEADS_IT = re.compile(r"(?i)std\. err\.")
 
 def standard_errors(cells: Cells, scale: str) -> tuple[ByRow, list[Note]]:
     """Each row's standard error on the scale of analysis, which for a ratio is that of its log, and notes on them."""
-    is_ratio = not scale.startswith("log_") and scale != "difference"
+    is_ratio = scale in RATIOS
     if cells.se_part == "logrank_variance" and not is_ratio:
         _check_not_o_minus_e(cells, scale)
     lower, upper = (np.log(ends) if is_ratio else ends for ends in (cells.lower, cells.upper))

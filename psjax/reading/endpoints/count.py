@@ -51,7 +51,8 @@ class Count(Declared):
         return {"outcome": self.column, "outcome_exposure": self.exposure}
 
     def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        name, y, *_, notes = read_quantity(table, roles["outcome"], is_time=False)
+        counts = read_quantity(table, roles["outcome"], is_time=False)
+        name, y, notes = counts.name, counts.numbers, counts.notes
         check_range(table, roles["outcome"], y, signed=False)
         if (broken := (abs(y - np.rint(y)) > 1e-9) | (y > 1e15)).any():
             raise DataError(
@@ -83,7 +84,7 @@ def _with_exposure(counts: measurement.Values, table: Table, roles: Mapping[str,
     """Add each row's time at risk to its count of events, and refuse or question times that cannot be such."""
     position, y, name = roles["outcome_exposure"], counts.y, quoted(table.names[roles["outcome"]])
     exposure = doubt_logarithm(table, position, read_quantity(table, position, is_time=True))
-    exposure = doubt_dates(exposure, "If they are dates, subtract the date of randomisation first.")
+    exposure = doubt_dates(exposure)
     exposure = doubt_magnitudes(exposure, trial_column(table, roles))
     other, blank = quoted(exposure.name), np.isnan(exposure.numbers)
     if (none := (exposure.numbers == 0) & ~np.isnan(y)).any():

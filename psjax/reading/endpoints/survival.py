@@ -19,7 +19,7 @@ from psjax.reading.endpoints.assessment import as_assessed, immortal_time
 from psjax.reading.endpoints.declared import Declared, check_events, refuse_unused
 from psjax.reading.landmark import Cut, Followed, Landmark, as_cut
 from psjax.reading.notes import Note, caution, remark
-from psjax.reading.quantities.cuts import in_days, in_units
+from psjax.reading.quantities.cuts import as_duration, in_days, in_units
 from psjax.reading.quantities.follow_up import read_follow_up
 from psjax.reading.quantities.quantity import Quantity, UnitIs
 from psjax.reading.wording import option, spelled
@@ -105,7 +105,7 @@ class Survival(Declared, Followed):
         if isinstance(cut := as_cut(self.assessed), datetime.timedelta):
             return in_days(time, "assessed", in_units(cut))
         if time.unit_is is UnitIs.CONVERTED and cut:
-            as_days = option("assessed", datetime.timedelta(days=min(in_units(cut), 1e8)))
+            as_days = as_duration("assessed", in_units(cut))
             raise DataError(
                 f"Column {quoted(time.name)} is in several units, and {option('assessed', self.assessed)} has none. "
                 f"Say what it is, as in {as_days} for days."

@@ -49,10 +49,10 @@ def measure(quantity: Quantity, keyword: str, given_cut: Cut) -> Measurements:
         quantity = in_days(quantity, keyword, cut)
     elif quantity.unit_is in (UnitIs.CHOSEN, UnitIs.CONVERTED):
         why = " ".join(note.text for note in quantity.notes) or f"Column {name} holds durations."
-        raise DataError(f"{why} {cut:.15g} has no unit. Say what it is, as in {_as_duration(keyword, cut)} for days.")
+        raise DataError(f"{why} {cut:.15g} has no unit. Say what it is, as in {as_duration(keyword, cut)} for days.")
     elif quantity.unit_is is UnitIs.HIDDEN and quantity.unit in DAYS_IN:
         finding = f"Column {name} holds durations in {quantity.unit}, and {cut:.15g} is taken to be in that unit."
-        remedy = f"To say so, pass {_as_duration(keyword, cut * DAYS_IN[quantity.unit])}."
+        remedy = f"To say so, pass {as_duration(keyword, cut * DAYS_IN[quantity.unit])}."
         quantity = quantity.noting(caution(finding, remedy))
     numbers, notes, shown = quantity.numbers, list(quantity.notes), f"{cut:.15g} {quantity.unit or ''}".strip()
     if (off := rounded_off(numbers, cut, quantity.single)) is not None:
@@ -63,5 +63,6 @@ def measure(quantity: Quantity, keyword: str, given_cut: Cut) -> Measurements:
     return Measurements(numbers, cut, shown, notes)
 
 
-def _as_duration(keyword: str, days: float) -> str:
+def as_duration(keyword: str, days: float) -> str:
+    """A keyword with a duration of so many days, as a message spells it."""
     return option(keyword, datetime.timedelta(days=max(min(days, 1e8), -1e8)))

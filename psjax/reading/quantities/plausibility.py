@@ -18,10 +18,11 @@ _LOGARITHM = re.compile(
 )
 # Calendar years are the smallest numbers that dates are kept as, and day numbers of SAS, R and Excel are larger.
 _EARLIEST_DATE = 1900
-# Days against weeks are a factor of 7. Real trials of one disease differ by up to about 4 in their typical time.
+# Days against weeks are a factor of 7. A smaller one could be a real difference between populations.
 _OTHER_UNIT, _SURELY_BEYOND, _STANDARD_ERRORS = 5, 3, 2.5
 _FEWEST = 8
 _MANY_ZEROS = 0.15
+_SUBTRACT_START = "If they are dates, subtract the date of randomisation first."
 
 
 def doubt_logarithm(table: Table, position: int, times: Quantity) -> Quantity:
@@ -54,7 +55,7 @@ def _antilog_column(table: Table, position: int, numbers: ByRow) -> str | None:
     return None
 
 
-def doubt_dates(times: Quantity, remedy: str) -> Quantity:
+def doubt_dates(times: Quantity, remedy: str = _SUBTRACT_START) -> Quantity:
     """Warn of times that are all large and close together, as dates are. Real ones begin near 0."""
     sample = times.numbers[:: 1 + len(times.numbers) // _SAMPLE]
     low, high = np.fmin.reduce(sample, initial=np.inf), np.fmax.reduce(sample, initial=0)

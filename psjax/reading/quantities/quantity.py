@@ -46,7 +46,7 @@ class Quantity(NamedTuple):
         return f" in {self.unit}" if self.unit else ""
 
     def as_days(self) -> "Quantity":
-        """These times in days. Their unit must be one of time."""
+        """A quantity of time, converted from its unit to days."""
         days = DAYS_IN[self.unit or ""]
         return self._replace(numbers=self.numbers if days == 1 else self.numbers * days, unit="days")
 

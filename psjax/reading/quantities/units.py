@@ -44,15 +44,15 @@ class Stated(NamedTuple):
 
 def stated_unit(table: Table, position: int, filled: Rows, is_time: bool) -> Stated:
     """Look up the unit of a column's `filled` rows. Several units are refused, unless they are all of time."""
-    own, shared = _unit_columns(table, position)
-    for column in filter(None, (few_values(table, at) for at in own or shared)):
+    named_for_it, generic = _unit_columns(table, position)
+    for column in filter(None, (few_values(table, at) for at in named_for_it or generic)):
         used = np.unique(column.codes[filled]).tolist() if len(column.present) > 1 else column.present
         spellings = {_canonical(column.values[code]): column.values[code] for code in used}
         units = sorted(set(spellings) - {""})
         of_time = all(unit in DAYS_IN for unit in units)
         # A column called "unit" may be a hospital's, or be about another column.
         fits = of_time if is_time else not of_time and all(map(_LIKE_A_UNIT.fullmatch, units))
-        if not units or not (own or fits):
+        if not units or not (named_for_it or fits):
             continue
         if len(units) == 1:
             return Stated(units[0] if of_time else spellings[units[0]])
@@ -60,9 +60,9 @@ def stated_unit(table: Table, position: int, filled: Rows, is_time: bool) -> Sta
             f"Column {quoted(table.names[position])} is in several units: {quoted(column.name)} has "
             f"{quoted_list(spellings[unit] for unit in units)}."
         )
-        if of_time and (own or name_key(column.name).startswith("t")):
+        if of_time and (named_for_it or name_key(column.name).startswith("t")):
             return Stated(days=_days_by_row(table, column, filled, finding), notes=(Note(finding),))
-        if own:
+        if named_for_it:
             raise DataError(f"{finding} Convert the values to one unit, and give {quoted(column.name)} that unit.")
         named = quoted(f"{table.names[position]}_unit")
         remedy = f"call that column {named}" if of_time else "convert the values to one of them"

@@ -12,7 +12,7 @@ from psjax.reading.cells.identifiers import as_identifiers, combined, surely_dis
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import Codes, Rows, Table
 from psjax.reading.cells.texts import as_column, trial_column
-from psjax.reading.cells.values import as_text, is_declared_missing, is_missing, meaning
+from psjax.reading.cells.values import as_text, is_blank, meaning
 from psjax.reading.notes import Note, caution
 from psjax.reading.wording import counted, option
 
@@ -63,7 +63,7 @@ def _condition(table: Table, layout: Layout, position: int, wanted: object) -> _
     others = [value for value in values if as_text(value) not in exact]
     named = named_values(column, "where", others or None) or set()
     if "" in named and not is_label and all(column.values[i] for i in column.present):  # R writes a blank as NA
-        named |= {meaning(text) for text in column.values if is_missing(text) and not is_declared_missing(text)}
+        named |= {meaning(text) for text in column.values if is_blank(text)}
     met = column.where(lambda text: text in exact or meaning(text) in named)
     return _Condition(column.name, [as_text(value) for value in values], met, table.unmatched(position))
 

@@ -10,8 +10,8 @@ from psjax.data.effects import ROLES
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.values import name_key
-from psjax.reading.effects.arms import ARMS, by_arm_keys
-from psjax.reading.effects.keywords import ERRORS, PART_KEYWORDS, PARTS, Wanted
+from psjax.reading.effects.arms import TREATED_FIRST, by_arm_keys
+from psjax.reading.effects.keywords import ERRORS, LIMITS, PART_KEYWORDS, PARTS, Wanted
 from psjax.reading.effects.layout.headers import Headed, names_an_estimate, names_o_minus_e, variable_in
 from psjax.reading.effects.layout.long import find_endpoints, find_estimates
 from psjax.reading.effects.layout.parts import find_parts, shared_level
@@ -20,7 +20,6 @@ from psjax.reading.selection.catalogue import find_column
 from psjax.reading.selection.names import TRIAL_LABELS
 from psjax.reading.wording import option
 
-_LIMITS = ("lower", "upper", "interval")
 _WITHIN = {"correlation": ("correlation", "withincorrelation", "rho"), "covariance": ("covariance", "cov")}
 # These may give one column to both effects.
 _SHAREABLE = re.compile(r"trial|control_id|.*_level|.*_totals_.*|.*_unnamed_.*")
@@ -81,7 +80,7 @@ def find_columns(headed: Headed, wanted: Wanted, remark: str) -> Columns:
     for role in filter(wanted.by_arm, ROLES):
         for key, (keyword, name) in by_arm_keys(role, given).items():
             places[key] = required(keyword, name)
-        places[role] = places.pop(f"{role}_events_{ARMS[0]}")
+        places[role] = places.pop(f"{role}_events_{TREATED_FIRST[0]}")
     printed = [role for role in ROLES if not wanted.by_arm(role)]
     found = {role: headed.find(given[role]) for role in printed}
     found = {role: _estimates(names, role, given[role]) if at is None else at for role, at in found.items()}
@@ -138,7 +137,7 @@ def _unnamed_parts(names: Sequence[str], role: str, places: Mapping[str, int]) -
     with contextlib.suppress(DataError):
         parts = find_parts(names, places[role], role, taken)
     keys = {part: f"{role}_{part}" for part in ("p", "level") if part not in named}
-    keys |= {part: f"{role}_unnamed_{part}" for part in _LIMITS if not named & {*_LIMITS}}
+    keys |= {part: f"{role}_unnamed_{part}" for part in LIMITS if not named & {*LIMITS}}
     return {key: parts[part] for part, key in keys.items() if part in parts and parts[part] not in places.values()}
 
 
@@ -158,8 +157,10 @@ def _usual(names: Sequence[str], places: Mapping[str, int], given: Mapping[str, 
 
 def _check_distinct(names: Sequence[str], places: Mapping[str, int]) -> None:
     by_rows = "endpoint" in places
-    own = {key: at for key, at in places.items() if not (_SHAREABLE.fullmatch(key) or (by_rows and "outcome" in key))}
-    for place in set(own.values()):
-        if len(twice := [key for key in own if own[key] == place]) > 1:
-            both = " and ".join(option(key.removesuffix(f"_{ARMS[1]}")) for key in twice)
+    exclusive = {
+        key: at for key, at in places.items() if not (_SHAREABLE.fullmatch(key) or (by_rows and "outcome" in key))
+    }
+    for place in set(exclusive.values()):
+        if len(twice := [key for key in exclusive if exclusive[key] == place]) > 1:
+            both = " and ".join(option(key.removesuffix(f"_{TREATED_FIRST[1]}")) for key in twice)
             raise DataError(f"Column {quoted(names[place])} is given for both {both}. Name a column for each.")

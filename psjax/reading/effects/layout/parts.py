@@ -45,7 +45,8 @@ def find_parts(names: Sequence[str], estimate: int, role: str, taken: Collection
             raise DataError(
                 f"{option(f'{role}_{part}')} could be any of {quoted_list(names[at] for at in matches)}. Name one."
             )
-        parts = dict.fromkeys([part] * (len(matches) == 1), next(iter(matches), 0)) | parts
+        if len(matches) == 1:
+            parts = {part: matches[0]} | parts
 
     for at in range(estimate + 1, len(names)):
         if at in parts.values() or (at in free and _PASSED_OVER.fullmatch(re.sub(f"^(?:{stems})", "", keys[at]))):
