@@ -25,7 +25,8 @@ SCALE_LIMITS = (0.01, 10.0)
 """The range of a scale in the random-effects prior. All are on the log-odds, where 10 is already no limit."""
 MAX_ASSOCIATION = 10.0
 RANDOM_EFFECTS_SCALES = ("between_trials", "departure", "association")
-SWITCHES = ("monotone", "exclusion", "random_effects", "one_sided")
+ROBUST_SCALES = ("dose", "selection", "direct")
+SWITCHES = ("monotone", "exclusion", "random_effects", "one_sided", "robust")
 MODEL_REMEDY = "Pass Model(random_effects=True), Model(), Model(monotone=True) or Model(sigma=0.2)."
 
 
@@ -33,7 +34,7 @@ class Prior(eqx.Module):
     """The prior of a Bayesian analysis.
 
     `strata` and `outcome` are for the paper's models, and their defaults are the paper's. The rest are for
-    `Model(random_effects=True)`, and are on the log-odds.
+    `Model(random_effects=True)`, and are on the log-odds. The last three also need `robust=True`.
 
     Args:
         strata: Dirichlet concentrations of each trial's shares of always, helped, never and
@@ -47,6 +48,11 @@ class Prior(eqx.Module):
             that differ between trials.
         association: The mean and standard deviation of the normal prior on the typical log odds ratio between
             S(1) and S(0). The higher it is, the fewer are `harmed`. A monotone model ignores it.
+        dose: The standard deviation of the normal prior on the slope of a trial's direct effect against its risk
+            difference on the surrogate. At 2, a risk difference that is 0.1 higher may bring 0.2 more direct effect.
+        selection: The same for the slope of a trial's prognosis, as when stronger treatments went to sicker patients.
+        direct: The scale of the half-normal prior on the spread of the trials' own direct effects, which have heavy
+            tails.
 
     >>> Prior(strata=(1, 1, 1, 0.25)).strata  # leans toward monotonicity
     (1.0, 1.0, 1.0, 0.25)
@@ -57,6 +63,9 @@ class Prior(eqx.Module):
     between_trials: float
     departure: float
     association: tuple[float, ...]
+    dose: float
+    selection: float
+    direct: float
 
     def __init__(
         self,
@@ -66,6 +75,9 @@ class Prior(eqx.Module):
         between_trials: float = 1.0,
         departure: float = 0.25,
         association: Sequence[float] = (2.0, 2.0),
+        dose: float = 2.0,
+        selection: float = 2.0,
+        direct: float = 0.1,
     ) -> None:
         strata = in_order("strata", strata)
         if not hasattr(strata, "__len__") or len(strata) != len(STRATA):
@@ -79,6 +91,9 @@ class Prior(eqx.Module):
         self.outcome = outcome
         self.between_trials = _checked("between_trials", between_trials, *SCALE_LIMITS)
         self.departure = _checked("departure", departure, *SCALE_LIMITS)
+        self.dose = _checked("dose", dose, *SCALE_LIMITS)
+        self.selection = _checked("selection", selection, *SCALE_LIMITS)
+        self.direct = _checked("direct", direct, *SCALE_LIMITS)
         if np.shape(association) != (2,):
             raise ValueError(f"association is {association!r}. Pass a mean and a standard deviation, such as (2, 2).")
         mean, spread = association
@@ -103,6 +118,7 @@ class Structure(NamedTuple):
     hierarchical: bool
     logit_uniform: bool
     random_effects: bool = False
+    robust: bool = False
     added_terms: tuple[Any, ...] = ()
 
     @property
@@ -153,10 +169,11 @@ class Model:
         exclusion: Treatment has no effect on the endpoint in `always` and `never`.
         prior: The prior, for Bayesian analyses.
         random_effects: Trials differ, by amounts that are learned from them: in their shares of the strata, in
-            prognosis, and in each arm and stratum. It assumes that a trial's direct effects are unrelated to its
-            shares. Without it the model is the paper's.
+            prognosis, and in each arm and stratum. Without it the model is the paper's.
         one_sided: Nobody has S = 1 under control, as when only the treated arm can get the treatment. The strata are
             then `helped` and `never` alone, and the model is monotone.
+        robust: With random effects, a trial's direct effect and its prognosis may follow its effect on the surrogate,
+            and a trial may be an outlier. Without it, both are assumed to be unrelated to that effect.
 
     >>> Model(monotone=True).strata
     ('always', 'helped', 'never')
@@ -168,6 +185,7 @@ class Model:
     prior: Prior
     random_effects: bool
     one_sided: bool
+    robust: bool
     _terms: ClassVar[tuple[Any, ...]] = ()  # each a `Term` that a subclass adds to the random-effects hierarchy
 
     def __init__(
@@ -179,14 +197,15 @@ class Model:
         prior: Prior | None = None,
         random_effects: bool = False,
         one_sided: bool = False,
+        robust: bool = False,
     ) -> None:
-        switches = dict(zip(SWITCHES, (monotone, exclusion, random_effects, one_sided), strict=True))
+        switches = dict(zip(SWITCHES, (monotone, exclusion, random_effects, one_sided, robust), strict=True))
         for name, switch in switches.items():
             if not isinstance(switch, bool | np.bool_):
                 raise ValueError(f"{name} is {switch!r}. Pass True or False.")
         prior, sigma = Prior() if prior is None else prior, _checked("sigma", sigma, 0, math.inf)
         check_type("prior", prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
-        _check_combination(bool(random_effects), sigma, prior)
+        _check_combination(bool(random_effects), bool(robust), sigma, prior)
         switches["monotone"] = monotone or one_sided
         vars(self).update({name: bool(switch) for name, switch in switches.items()}, sigma=sigma, prior=prior)
         vars(self)["_hierarchical_if_traced"] = _is_nonzero(sigma, otherwise=not random_effects)
@@ -235,7 +254,15 @@ class Model:
         """The switches that shape a compiled program, as one hashable value."""
         strata = ONE_SIDED if self.one_sided else MONOTONE if self.monotone else FOUR
         logit_uniform = self.outcome_prior == "logit_uniform"
-        return Structure(strata, self.exclusion, self.hierarchical, logit_uniform, self.random_effects, self._terms)
+        return Structure(
+            strata, self.exclusion, self.hierarchical, logit_uniform, self.random_effects, self.robust, self._terms
+        )
+
+    @property
+    def scales(self) -> dict[str, Any]:
+        """The arguments of `Prior` that belong to this model's random effects, with their values."""
+        names = RANDOM_EFFECTS_SCALES * self.random_effects + ROBUST_SCALES * self.robust
+        return {name: getattr(self.prior, name) for name in names}
 
     @property
     def min_trials(self) -> int:
@@ -263,15 +290,21 @@ class Model:
         """The model in words, such as "non-monotone model with sigma = 0.2"."""
         extras = [f"sigma = {self.sigma:g}"] * self.hierarchical + ["exclusion"] * self.exclusion
         kind = "one-sided" if self.one_sided else "monotone" if self.monotone else "non-monotone"
-        name = f"{kind} " * self.monotone + "random-effects model" if self.random_effects else f"{kind} model"
+        qualifiers = f"{kind} " * self.monotone + "robust " * self.robust
+        name = f"{qualifiers}random-effects model" if self.random_effects else f"{kind} model"
         return f"{name} with {' and '.join(extras)}" if extras else name
 
 
-def _check_combination(random_effects: bool, sigma: float, prior: Prior) -> None:
-    """Refuses a `sigma` or a prior argument that has no meaning with this choice of `random_effects`."""
+def _check_combination(random_effects: bool, robust: bool, sigma: float, prior: Prior) -> None:
+    """Refuses a switch, a `sigma` or a prior argument that has no meaning with this choice of `random_effects`."""
+    if robust and not random_effects:
+        raise ValueError("robust=True has no meaning in the paper's models. Add random_effects=True.")
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((sigma, prior))):
         return
     default = Prior()
+    for name in () if robust else ROBUST_SCALES:
+        if not np.allclose(getattr(prior, name), getattr(default, name)):
+            raise ValueError(f"Prior({name}=...) is for the robust model. Pass random_effects=True and robust=True.")
     if not random_effects:
         for name in RANDOM_EFFECTS_SCALES:
             if not np.allclose(getattr(prior, name), getattr(default, name)):
@@ -303,6 +336,10 @@ def _is_nonzero(sigma: object, otherwise: bool) -> bool:
 
 def _checked(name: str, value: float, low: float, high: float) -> float:
     return value if isinstance(value, jax.core.Tracer) else check_number(name, value, low, high)
+
+
+ROBUST = Model(random_effects=True, robust=True)
+"""The model that an analysis of several trials rests on by default."""
 
 
 def as_model(model: Model | None) -> Model:

@@ -73,14 +73,28 @@ def evaluate(
     expected = term.mean(by_trial, features)
     if term.spread is None:
         return Evaluated([expected], hyperparameters, log_density, 0)
-    spread = by_trial[term.spread.name]
+    spread, deviation = by_trial[term.spread.name], term.spread.deviation
     if guess is None:
-        values = [expected + spread * each if term.coefficients else spread * each for each in deviations]
+        values = [spread * deviation(each) for each in deviations]
+        values = [expected + each for each in values] if term.coefficients else values
         return Evaluated(values, hyperparameters, log_density, -added(each**2 for each in deviations) / 2)
     shrinkage = 1 / (1 + guess.precision * spread**2)
     standard = guess.precision * spread * shrinkage * (guess.estimate - expected) + jnp.sqrt(shrinkage) * deviations[0]
-    value = computed_once(expected + spread * standard, guess.precision)
-    return Evaluated([value], hyperparameters, log_density, (jnp.log(shrinkage) - standard**2) / 2)
+    squared_slope = shrinkage
+    if term.spread.heavy_tails:
+        standard, squared_slope = _compressed(standard, shrinkage)
+    value = computed_once(expected + spread * deviation(standard), guess.precision)
+    return Evaluated([value], hyperparameters, log_density, (jnp.log(squared_slope) - standard**2) / 2)
+
+
+def _compressed(standard: ByTrial, shrinkage: ByTrial) -> tuple[ByTrial, ByTrial]:
+    """The normal value behind a heavy-tailed deviation, and its squared slope in the sampler's coordinate.
+
+    Heavy tails stretch large values, so a precise outlier would sit in a narrow, curved valley. The inverse hyperbolic
+    sine undoes most of that stretch, and does so as far as the trial's data outweigh the prior.
+    """
+    strength = jnp.sqrt(0.71 - 0.7 * shrinkage)
+    return jnp.arcsinh(strength * standard) / strength, shrinkage / (1 + (strength * standard) ** 2)
 
 
 def in_each_trial(scalars: Named, n_trials: int) -> dict[str, ByTrial]:

@@ -7,6 +7,14 @@
 For an endpoint that is not binary, prognosis is multiplied by 1 + kappa where S = 1 and by 1 - kappa where S = 0: no
 link makes it act alike at every level. A survival time also has a tilt, without which a difference between trials in
 the shape of their hazards could only be put down to their strata.
+
+With `robust=True`, where g[r] is the trial's risk difference on S less its mean over all patients:
+
+    prognosis[r] has selection g[r] added to its mean
+    direct[r] = dose g[r] + tau_d d[r], with heavy-tailed d[r], is added to every predictor of the treated arm
+
+Treated patients with S = 0 are nearly all in `never`, and controls with S = 1 in `always`, so the contrast of those two
+groups shows direct[r] in every trial. Under exclusion, it is added only in the strata whose effect is free.
 """
 
 import dataclasses
@@ -18,6 +26,7 @@ from psjax.model.hierarchies.sampling import random_effects_density
 from psjax.model.hierarchies.terms import Coefficient, Feature, Named, Spread, Term, Values
 from psjax.model.shares.logits import logit_names
 from psjax.model.spec import Model
+from psjax.model.strata import TREATED
 
 
 class Level(Feature):
@@ -29,6 +38,16 @@ class Level(Feature):
         return trial["a"]
 
 
+class Gain(Feature):
+    """The trial's effect on the surrogate, as a risk difference."""
+
+    name = "gain"
+    weighted = True
+
+    def __call__(self, trial: Named) -> Values:
+        return trial["helped"] - trial.get("harmed", 0)
+
+
 SHARES = {
     "a": Term((Coefficient("a0", (0, 2)),), Spread("tau_a", "between_trials")),
     "t": Term((Coefficient("t0", (0, 2)),), Spread("tau_t", "between_trials")),
@@ -37,6 +56,8 @@ SHARES = {
 PROGNOSIS = Term((Coefficient("gamma", (0, 1), Level()),), Spread("tau_b", "between_trials"))
 KAPPA = Coefficient("kappa", (0, 0.25))
 DEPARTURES = Term(spread=Spread("sigma", "departure"), by_outcome=True)
+SELECTION = Coefficient("selection", "selection", Gain())
+DIRECT = Term((Coefficient("dose", "dose", Gain()),), Spread("tau_d", "direct", heavy_tails=True), arms=(TREATED,))
 TILT = Term((Coefficient("tilt_slope", (0, 0.5), Level()),), Spread("tilt_sd", "departure"))
 
 
@@ -51,8 +72,10 @@ class RandomEffects(Hierarchy):
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        prognosis = dataclasses.replace(PROGNOSIS, by_surrogate=None if self.outcome.additive else KAPPA)
-        return self._on_level(prognosis), DEPARTURES, *self.structure.added_terms
+        robust, kappa = self.structure.robust, None if self.outcome.additive else KAPPA
+        slopes = (*self._on_level(PROGNOSIS).coefficients, *[SELECTION] * robust)
+        prognosis = dataclasses.replace(PROGNOSIS, coefficients=slopes, by_surrogate=kappa)
+        return prognosis, DEPARTURES, *[DIRECT] * robust, *self.structure.added_terms
 
     @property
     def tilt(self) -> Term | None:

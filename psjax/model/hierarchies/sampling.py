@@ -82,7 +82,7 @@ class RandomShares:
         features = {}
         for feature in self.hierarchy.features:
             values = feature(logits | dict(zip(strata.names, pi, strict=True)))
-            hyperparameters[feature.mean_name] = mean = total(self.counted * values)
+            hyperparameters[feature.mean_name] = mean = total((self.weight if feature.weighted else self.counted) * values)
             features[feature.name] = values - for_each_row(mean, len(values))
         return Drawn(pi, _log_density(terms), features, self.weight, self.numbers, hyperparameters)
 
@@ -130,7 +130,8 @@ class RandomPredictors:
 
     def evaluate(self, term: Term, x: TermCoordinates, shares: Drawn) -> Evaluated:
         """A random-effects term's value in each trial, with its log prior density, at a sampler's coordinates."""
-        guess = None if term.by_outcome else Guess(jnp.zeros_like(self.information), self.information)
+        information = self.information * _information_share(term)
+        guess = None if term.by_outcome else Guess(jnp.zeros_like(information), information)
         resolution = self.resolutions[term.spread.name] if term.spread else None
         return evaluate(term, *x, shares.numbers, shares.features, resolution, guess)
 
@@ -176,6 +177,14 @@ class RandomPredictors:
         return TermCoordinates(scales, (xp.ones_like(self.information),) * (n_values if term.spread else 0))
 
 
+def _information_share(term: Term) -> float:
+    """The part of a trial's information about a shift in all its predictors that it has about one value of a term.
+
+    One arm and stratum has about a quarter of the patients, and a contrast of the arms has about that precision.
+    """
+    return 1 / 4 if term.by_outcome or len(term.arms) == 1 else 1
+
+
 def _log_density(terms: Sequence[Evaluated]) -> Scalar:
     return added(term.log_density for term in terms) + total(added(term.log_by_trial for term in terms))
 
@@ -198,10 +207,9 @@ def random_effects_density(
     estimates = logit_estimates(hierarchy.structure.strata, rows.patients)
     guesses = {name: Guess(estimate, has_surrogate / variance) for name, (estimate, variance) in estimates.items()}
     weight, counted = (values / values.sum(axis=-1, keepdims=True) for values in (sizes, present))
-    # The value of one arm and stratum is seen in about a quarter of a trial's patients.
     precision = (rows.information**2).sum(axis=-1) ** 0.5
     resolutions = {
-        term.spread.name: (precision / (4 if term.by_outcome else 1) + 4 / numbers[term.spread.prior] ** 2) ** -0.5
+        term.spread.name: (precision * _information_share(term) + 4 / numbers[term.spread.prior] ** 2) ** -0.5
         for term in (*hierarchy.terms, hierarchy.tilt)
         if term and term.spread
     }

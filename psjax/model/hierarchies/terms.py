@@ -4,8 +4,8 @@ A `Term` is a quantity that varies between trials, as a normal linear model in w
 
     value[r] ~ N(sum of coefficient * (feature[r] - its mean over the trials), spread)
 
-The sampler's density, a new trial's draw, the linearised model and the lists of hyperparameters are all derived from a
-hierarchy's terms, so a term that is added reaches every one of them.
+A spread may have heavy tails in place of the normal ones. The sampler's density, a new trial's draw, the linearised
+model and the lists of hyperparameters are all derived from a hierarchy's terms, so a term that is added reaches them all.
 """
 
 import abc
@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from psjax.model.arrays import Array, Declaration, added
+from psjax.model.arrays import Array, Declaration, added, namespace
 from psjax.model.spec import Structure
 from psjax.model.strata import CONTROL, TREATED
 
@@ -26,9 +26,14 @@ Named = Mapping[str, Any]
 
 
 class Feature(Declaration):
-    """A summary of a trial's strata that a term can be regressed on. The draws hold its mean, as `mean_<name>`."""
+    """A summary of a trial's strata that a term can be regressed on. The draws hold its mean, as `mean_<name>`.
+
+    Attributes:
+        weighted: Whether that mean weighs the trials by their numbers of patients.
+    """
 
     name: ClassVar[str]
+    weighted: ClassVar[bool] = False
 
     @abc.abstractmethod
     def __call__(self, trial: Named) -> Values:
@@ -43,7 +48,8 @@ class Feature(Declaration):
 class Coefficient(NamedTuple):
     """A hyperparameter with a normal prior: the slope on a `feature`, or without one an intercept.
 
-    `prior` is its mean and standard deviation, or the name of the argument of `Prior` that holds them.
+    `prior` is its mean and standard deviation, or the name of the argument of `Prior` that holds them. An argument that
+    is one number is the standard deviation, about 0.
     """
 
     name: str
@@ -52,14 +58,24 @@ class Coefficient(NamedTuple):
 
     def moments(self, numbers: Named) -> tuple[Any, Any]:
         """The mean and the standard deviation of the coefficient's prior, given the numbers of `Prior`."""
-        return numbers[self.prior] if isinstance(self.prior, str) else self.prior
+        given = numbers[self.prior] if isinstance(self.prior, str) else self.prior
+        return given if isinstance(given, tuple) else (0, given)
 
 
 class Spread(NamedTuple):
-    """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`."""
+    """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`.
+
+    With `heavy_tails` it is the scale of Tukey's h distribution with h = 1/4: x exp(x^2 / 8) for a standard normal x.
+    Its middle is nearly normal, its tails are like those of t on four degrees of freedom, and its variance is 2.8.
+    """
 
     name: str
     prior: str
+    heavy_tails: bool = False
+
+    def deviation(self, normal: Values) -> Values:
+        """A trial's deviation from the term's mean, in units of this spread, given a standard normal value."""
+        return normal * namespace(normal).exp(normal**2 / 8) if self.heavy_tails else normal
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,7 +108,9 @@ class Term:
 
     def draw(self, rng: np.random.Generator, hyperparameters: Named, features: Named, shape: tuple[int, ...]) -> Any:
         """Draws this random effect for new trials, in an array of this shape whose last axis is the arguments'."""
-        deviations = hyperparameters[self.spread.name] * rng.standard_normal(shape[::-1]).T if self.spread else 0
+        spread, deviations = self.spread, 0
+        if spread:
+            deviations = hyperparameters[spread.name] * spread.deviation(rng.standard_normal(shape[::-1]).T)
         return np.broadcast_to(self.mean(hyperparameters, features) + deviations, shape)
 
     def loadings(self, hyperparameters: Named, structure: Structure) -> dict[int, Any]:
