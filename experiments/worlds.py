@@ -48,19 +48,53 @@ def shares(world, rng, shape):
     return np.stack([control - harmed, helped, 1 - control - helped, harmed], axis=-1)
 
 
+def first_trial(helped):
+    return np.arange(helped.shape[-1]) == 0
+
+
+def in_stratum(stratum, values):
+    return values[..., None] * (np.arange(4) == stratum)
+
+
+def second_class(helped, rng):
+    """Whether each trial's drug is of a second class, which is more likely the more it moves S."""
+    return rng.random(helped.shape) < expit(10 * (helped - 0.18))
+
+
+def everywhere(effect):
+    """A direct effect that is the same in every stratum."""
+    return lambda helped, rng: effect(helped, rng)[..., None]
+
+
+# What each flaw adds to the log-odds of the treated, by trial and stratum, given the trials' shares of `helped`.
+# Those shares average 0.18, and run from about 0.02 to 0.45.
+DIRECT_EFFECTS = {
+    "heavy tails": everywhere(lambda helped, rng: 0.1 * rng.standard_t(3, helped.shape)),
+    "one outlier": everywhere(lambda helped, rng: 1.2 * first_trial(helped)),
+    "one harmful outlier": everywhere(lambda helped, rng: -1.2 * first_trial(helped)),
+    "tied": everywhere(lambda helped, rng: 2 * helped),
+    "weakly tied": everywhere(lambda helped, rng: helped),
+    "tied about zero": everywhere(lambda helped, rng: 2 * (helped - 0.18)),
+    "curved": everywhere(lambda helped, rng: 7 * helped**2),
+    "two classes": everywhere(lambda helped, rng: 0.5 * second_class(helped, rng)),
+    "direct in never": lambda helped, rng: in_stratum(2, np.full(helped.shape, -0.5)),
+    "tied in never": lambda helped, rng: in_stratum(2, 2 * helped),
+    "tied harm in never": lambda helped, rng: in_stratum(2, -2 * helped),
+    "tied in always": lambda helped, rng: in_stratum(0, 2 * helped),
+}
+
+
 def outcomes(world, pi, rng):
     shape, control, helped = pi.shape[:-1], pi[..., 0] + pi[..., 3], pi[..., 1]
     noise = rng.standard_t(3, shape) / np.sqrt(3) if world.flaw == "heavy tails" else rng.uniform(-1, 1, shape) * 3**0.5
     prognosis = world.prognosis * (0.6 * (control - 0.45) / 0.144 + 0.8 * noise)  # partly tied to the control rate
+    if world.flaw == "sicker patients":  # got the stronger treatments
+        prognosis -= 3 * (helped - 0.18)
     log_odds = logit(OUTCOMES[world.kind]) + prognosis[..., None, None]
     if world.kind != "useless":  # the surrogate is worth more with some treatments than with others
         log_odds[..., 1, 1] += rng.uniform(-0.2, 0.2, shape)
-    if world.flaw == "heavy tails":  # direct effects that average zero
-        log_odds[..., 1, :] += 0.1 * rng.standard_t(3, shape)[..., None]
-    elif world.flaw == "one outlier":
-        log_odds[..., 0, 1, :] += 1.2
-    elif world.flaw == "tied":  # a treatment that moves S more also does more directly
-        log_odds[..., 1, :] += 2.0 * helped[..., None]
+    if world.flaw in DIRECT_EFFECTS:
+        log_odds[..., 1, :] += DIRECT_EFFECTS[world.flaw](helped, rng)
     return expit(log_odds)
 
 

@@ -46,7 +46,7 @@ def _fit(evidence: Evidence) -> Iterator[Finding]:
     if primary.rejected:
         varying = evidence.models["hierarchical"]
         yield found("poor_fit", model=primary.model, alternative=varying.model, p_value=varying.weakness.check.p_value)
-    elif primary.weakness.check.p_value < FIT_LEVEL:
+    elif not primary.weakness.check.passes:
         yield found("predictive_check_doubts", model=primary.model, p_value=primary.weakness.check.p_value)
     if poor := primary.weakness.poorly_fitting:
         yield found("trials_fit_badly", trials=poor)
@@ -183,6 +183,10 @@ def between_trials(evidence: Evidence, predicts: bool) -> Iterator[Finding]:
     """States what the primary model assumes in comparing trials, and, if `predicts`, in predicting a new one."""
     if len(evidence.trials) == 1:
         return
-    if not evidence.primary.model.random_effects:
+    model = evidence.primary.model
+    if not model.random_effects:
         yield found("homogeneity_assumed", predicts=predicts)
-    yield found("direct_effects_unrelated", predicts=predicts)
+    if not model.robust:
+        yield found("direct_effects_unrelated", predicts=predicts)
+    elif model.separates_routes:
+        yield found("direct_effects_alike")

@@ -1,9 +1,11 @@
 """The conclusion by the paper's models and criteria, with its reason. The first rule that applies decides."""
 
+import numpy as np
+from jaxtyping import Float
+
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, found
 from psjax.bayes.posterior import Posterior
-from psjax.checks.goodness import FIT_LEVEL
 from psjax.data.cohort import Data, event_rate
 from psjax.model.families.family import family_of
 from psjax.model.strata import STRATA, UNMOVED
@@ -60,12 +62,15 @@ def threshold_for_any(trials: Data) -> float:
     return 1 - (1 - THRESHOLD) / len(trials)
 
 
+def paradox_chances(posterior: Posterior, surrogate_sign: int) -> Float[np.ndarray, " trial"]:
+    """The probability that a trial's effect on the surrogate has this sign, and its benefit on the endpoint the other."""
+    gain, effect = (surrogate_sign * posterior.draws[name].values for name in ("ace_surrogate", "ace_outcome"))
+    return ((gain > 0) & (family_of(posterior.trials).sign * effect < 0)).mean(axis=(0, 1))
+
+
 def discordant_trials(posterior: Posterior, surrogate_sign: int, needed: float = THRESHOLD) -> tuple[str, ...]:
-    """The trials whose effect on the surrogate has this sign, and whose benefit on the endpoint has the other."""
-    draws = posterior.draws
-    benefit = family_of(posterior.trials).sign * draws["ace_outcome"]
-    opposed = (surrogate_sign * draws["ace_surrogate"] > 0) & (surrogate_sign * benefit < 0)
-    chances = opposed.mean(["chain", "draw"]).values
+    """The trials for which `paradox_chances` reaches the probability that is needed."""
+    chances = paradox_chances(posterior, surrogate_sign)
     return tuple(label for label, chance in zip(posterior.trials.labels, chances, strict=True) if chance >= needed)
 
 
@@ -111,7 +116,7 @@ def _shortfall(criteria: Surrogacy) -> Finding | None:
 def _reservation(evidence: Evidence, threshold: ThresholdEffect | None) -> Finding | None:
     """Why a surrogate that meets the criteria is still not called valid."""
     main = evidence.main
-    if main.modes.multimodal or main.weakness.check.p_value < FIT_LEVEL:
+    if main.modes.multimodal or not main.weakness.check.passes:
         return found("check_failed")
     # Corollary 1 needs exact necessity. A direct harm inside the margin can still outweigh a small gain.
     if (main.posterior.summary().loc[_UNMOVED, "upper"] < 0).any():

@@ -9,7 +9,7 @@ import pandas as pd
 from psjax.analysis.findings import Decision, Finding
 from psjax.analysis.store import Group, Store
 from psjax.bayes.posterior import Posterior
-from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest
+from psjax.checks.goodness import FIT_LEVEL, GoodnessOfFit, MonotonicityTest, PredictiveCheck
 from psjax.checks.identification import Identification
 from psjax.checks.modes import Modes
 from psjax.checks.sensitivity import Sensitivity
@@ -150,11 +150,15 @@ class Evidence:
         return self.store.get("posterior") or self.primary.posterior
 
     @property
+    def check(self) -> PredictiveCheck:
+        """The primary model's predictive check, without waiting for its other checks."""
+        return self.store.get("check") or self.primary.weakness.check
+
+    @property
     def fits(self) -> bool:
         """Whether the primary model passes its test of fit and its predictive check. No other check is run for this."""
         likelihood = self.store.get("likelihood") or self.primary
-        check = self.store.get("check") or self.primary.weakness.check
-        return not _rejected(likelihood.goodness) and check.p_value >= FIT_LEVEL
+        return not _rejected(likelihood.goodness) and self.check.passes
 
     @property
     def converged(self) -> bool:

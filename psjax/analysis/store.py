@@ -1,6 +1,7 @@
 """The store of an analysis: named parts, each computed once, when it is first needed."""
 
 import contextlib
+import copy
 import types
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
@@ -56,6 +57,12 @@ class Store:
     def get(self, name: str, default: Any = None) -> Any:
         """The part of that name, or the default if the plan has no such step."""
         return self[name] if name in self.names else default
+
+    def knowing(self, **parts: Any) -> "Store":
+        """A store with some more parts that are known. It shares the others with this one."""
+        store = copy.copy(self)
+        store._known, store.names = self._known | parts, (*self.names, *parts)
+        return store
 
     def waiting(self, when: When) -> list[str]:
         """The names of the parts of one kind that are yet to be computed."""

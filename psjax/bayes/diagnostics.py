@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk effective sample size, for any number of quantities at once.
+"""Rank-normalised split R-hat and the bulk and tail effective sample sizes, for any number of quantities at once.
 
 These are the diagnostics of Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian
 Analysis 16, 667-718, and are tested against ArviZ's. ArviZ takes one quantity at a time, which
@@ -44,6 +44,19 @@ def diagnose(
     constant, broken = ordered[:, 0] == ordered[:, -1], ~np.isfinite(whole).all(axis=(1, 2))
     ess, r_hat = np.where(constant, chains * length, ess), np.where(constant, 1, r_hat)
     return np.where(broken, 0, ess).reshape(shape), np.where(broken, np.inf, r_hat).reshape(shape)
+
+
+def tail_size(draws: Float[np.ndarray, "*quantity chain draw"]) -> Float[np.ndarray, "*quantity"]:
+    """The tail effective sample size: the lesser of those of the 5% and 95% quantiles. A constant has all its draws."""
+    *shape, chains, length = draws.shape
+    half = length // 2
+    whole = draws.reshape(-1, chains, length)
+    split = np.concatenate([whole[..., :half], whole[..., length - half :]], axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        below = split <= np.quantile(whole, [0.05, 0.95], axis=(1, 2))[..., None, None]
+        sizes = _effective_size(below.reshape(-1, 2 * chains, half).astype(np.float32)).reshape(2, -1)
+    sizes = np.where(below.all(axis=(2, 3)) | ~below.any(axis=(2, 3)), chains * length, sizes).min(axis=0)
+    return np.where(np.isfinite(whole).all(axis=(1, 2)), sizes, 0).reshape(shape)
 
 
 @functools.lru_cache(maxsize=8)

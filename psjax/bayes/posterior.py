@@ -11,7 +11,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS, warn_about_data
-from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
+from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS, diagnose, tail_size
 from psjax.bayes.draws.labelling import SAMPLE, SLOPES, estimands_in, labelled, parameters_in
 from psjax.bayes.draws.points import points_by
 from psjax.bayes.engines import ENGINES
@@ -51,9 +51,11 @@ class Posterior(Result):
             `ace_by_trial`, and `ace` is expit(mu[1]) - expit(mu[0]). With random effects there are the same,
             but `ace` is the effect in all the patients of a stratum, who are a `share` of everyone. There are
             then also the spreads `tau_a`, `tau_t`, `tau_psi`, `tau_b` and `sigma`, and `a0`, `t0`, `psi0`,
-            `mean_a` and `gamma`. With covariates, the shares and outcomes are averages over the patients read. The
-            parameters behind them end in `_at_mean`, beside `strata_slopes` and `outcome_slopes`. So they do for an
-            endpoint that is not binary, whose `delta` and effects are of `trials.endpoint.quantity`.
+            `mean_a` and `gamma`. The robust model adds `dose`, `selection`, `tau_d` and `mean_gain`; and without
+            exclusion, `ace_beyond_direct[stratum]` and `dose_trend`, which is the slope `dose` in the endpoint's units.
+            With covariates, the shares and outcomes are averages over the patients read. The parameters behind them
+            end in `_at_mean`, beside `strata_slopes` and `outcome_slopes`. So they do for an endpoint that is not
+            binary, whose `delta` and effects are of `trials.endpoint.quantity`.
         sample_stats: The sampler's statistics for each draw, under ArviZ's names.
         notes: Warnings other than those that the diagnostics give.
         versions: Of the packages that made it.
@@ -99,7 +101,7 @@ class Posterior(Result):
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is under 1.01, with 400 effective draws and no divergences to speak of."""
+        """Whether every R-hat is under 1.01, with 400 effective draws in bulk and tails, and hardly a divergence."""
         return not self._problems()
 
     @property
@@ -164,7 +166,7 @@ class Posterior(Result):
         return interval_table(self.draws["composition"].values.reshape(-1, len(index)).T, index, level)
 
     def diagnostics(self) -> pd.DataFrame:
-        """For each sampled variable, the smallest bulk effective sample size and the largest R-hat."""
+        """For each sampled variable, the smallest bulk and tail effective sample sizes, and the largest R-hat."""
         return copy_table(self._diagnostics)
 
     def to_arviz(self, *, unit: str = "trial") -> Any:
@@ -195,19 +197,18 @@ class Posterior(Result):
 
     @functools.cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        def worst(name: str) -> tuple[float, float]:
-            values = self.draws[name].transpose(..., *SAMPLE).values
-            ess, r_hat = diagnose(np.ascontiguousarray(values))
-            return ess.min(), r_hat.max()
+        def worst(name: str) -> tuple[float, float, float]:
+            values = np.ascontiguousarray(self.draws[name].transpose(..., *SAMPLE).values)
+            ess, r_hat = diagnose(values)
+            return ess.min(), r_hat.max(), tail_size(values).min()
 
-        names = [
-            name for name in ("ace", "pi", "delta", "mu", *hierarchy_in(self).spreads, *SLOPES) if name in self.draws
-        ]
+        sampled = ("ace", "pi", "delta", "mu", "dose", *hierarchy_in(self).spreads, *SLOPES)
+        names = [name for name in sampled if name in self.draws]
         index = pd.Index(names, name="variable")
-        return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat"])
+        return pd.DataFrame(parallel_map(worst, names), index=index, columns=["ess_bulk", "r_hat", "ess_tail"])
 
     def _problems(self) -> list[str]:
-        ess, r_hat = self._diagnostics["ess_bulk"], self._diagnostics["r_hat"]
+        ess, r_hat = self._diagnostics[["ess_bulk", "ess_tail"]].min(axis=1), self._diagnostics["r_hat"]
         message = functools.partial(SAMPLING_WARNINGS.message, model=self.model)
         n_draws = self.sample_stats["diverging"].size
         problems: list[str] = []

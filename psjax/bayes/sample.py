@@ -45,7 +45,8 @@ def sample(
 
     Args:
         trials: `Trials` or `Patients`. With covariates, the effects are standardised to the patients read.
-        model: By default the paper's non-monotone model. For real trials, prefer `Model(random_effects=True)`.
+        model: By default the paper's non-monotone model. For real trials, prefer
+            `Model(random_effects=True, robust=True)`.
         at, scale: For a `Survival` endpoint, what the effects compare until a method is told otherwise: "survival" at
             that time, or the restricted mean ("rmst") up to it.
         method: "nuts" (NumPyro's; 4 chains of 1,000 draws after 1,000 of warm-up), "hmc" (the fastest;

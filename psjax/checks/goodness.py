@@ -29,6 +29,8 @@ from psjax.model.table.likelihood import trial_deviances
 from psjax.model.table.making import draw_tables, leaving_out
 
 FIT_LEVEL = 0.05
+DOUBT = 4
+"""A simulated probability within this many Monte Carlo standard errors of its cut is borderline."""
 _TIE = 1e-6  # statistics this close are equal: each is an optimiser's result
 
 
@@ -92,6 +94,16 @@ class PredictiveCheck(Result):
     refitted: bool
     by_trial: pd.DataFrame
     by_covariate: pd.DataFrame | None = None
+
+    @property
+    def passes(self) -> bool:
+        """Whether the p-value is at least 0.05."""
+        return self.p_value >= FIT_LEVEL
+
+    @property
+    def is_borderline(self) -> bool:
+        """Whether the p-value is so near 0.05 that other replicates could put it on the other side."""
+        return abs(self.p_value - FIT_LEVEL) < DOUBT * (FIT_LEVEL * (1 - FIT_LEVEL) / self.replicates) ** 0.5
 
     def _blocks(self) -> list[Block]:
         text = (
@@ -230,7 +242,7 @@ def poorly_fitting(check: PredictiveCheck) -> tuple[str, ...]:
     """
     counts, model, labels = check.trials.counts, check.model, check.by_trial.index
     df = model.degrees_of_freedom(len(counts) - 1)
-    if check.refitted and check.p_value < FIT_LEVEL and df > 0:
+    if check.refitted and not check.passes and df > 0:
         rest = _refitted(leaving_out(counts, np.arange(len(counts))), model, check.seed).sum(axis=1)
         fall = scipy.special.chdtrc(model.degrees_of_freedom(len(counts)) - df, np.maximum(check.statistic - rest, 0))
         if (cures := (fall < FIT_LEVEL / len(counts)) & (scipy.special.chdtrc(df, rest) >= FIT_LEVEL)).any():

@@ -21,7 +21,8 @@ from psjax.model.density import Shifts
 from psjax.model.families.family import family_of, measured
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.params import effect
-from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model, as_model
+from psjax.model.routes import Routes
+from psjax.model.spec import RANDOM_EFFECTS_SCALES, ROBUST_SCALES, Model, as_model
 from psjax.model.strata import CONTROL
 
 MEANINGS = {
@@ -30,6 +31,9 @@ MEANINGS = {
     "between_trials": "the prior scale of the spreads between trials",
     "departure": "the prior scale of each trial's departures",
     "association": "the prior mean of the association between S(1) and S(0)",
+    "dose": "the prior scale of the direct effect's trend with the effect on the surrogate",
+    "selection": "the prior scale of the trend in prognosis with the effect on the surrogate",
+    "direct": "the prior scale of each trial's own direct effect",
     "missing_outcome": "the log odds ratio of Y = 1 in patients who lack Y, against like patients who have it",
     "missing_surrogate": "the log odds ratio of S = 1 in patients who lack S, against like patients who have it",
 }
@@ -53,7 +57,7 @@ class Sensitivity(Result):
     Attributes:
         parameter: What was varied, by the name of its argument.
         draws: `ace` over that parameter, chain, draw and stratum, and the `control` mean that it is measured from;
-            with random effects also `share`.
+            with random effects also `share`, and for the robust model `ace_beyond_direct` and `dose_trend`.
         by_trial: Each trial's own effects, by the parameter, trial and stratum.
         arms: For missing values, the argument of that name.
     """
@@ -110,6 +114,9 @@ def sensitivity(
     between_trials: float | Iterable[float] | None = None,
     departure: float | Iterable[float] | None = None,
     association: float | Iterable[float] | None = None,
+    dose: float | Iterable[float] | None = None,
+    selection: float | Iterable[float] | None = None,
+    direct: float | Iterable[float] | None = None,
     missing_outcome: float | Iterable[float] | None = None,
     missing_surrogate: float | Iterable[float] | None = None,
     arms: str = "opposite",
@@ -135,6 +142,7 @@ def sensitivity(
         between_trials, departure: With random effects, values of that scale of `Prior`. By default `departure`
             is varied, over 0.1, 0.25, 0.5 and 1.
         association: With random effects, prior means of the association. High ones approach monotonicity.
+        dose, selection, direct: With `robust=True`, values of that scale of `Prior`.
         missing_outcome, missing_surrogate: For `Patients`, departures from missing at random, such as (-2, -1, 1, 2):
             the log odds ratio of a 1 in the patients who lack the value, against like patients who have it. 0 is added.
         arms: Where that departure applies: to the "treated", to "control", to "both", or "opposite" for the treated
@@ -147,7 +155,8 @@ def sensitivity(
     """
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
     trials = measured(as_data(trials, model), at, scale)
-    given = (sigma, harmed, between_trials, departure, association, missing_outcome, missing_surrogate)
+    scales = (between_trials, departure, association, dose, selection, direct)
+    given = (sigma, harmed, *scales, missing_outcome, missing_surrogate)
     parameter, values = _varied(model, dict(zip(MEANINGS, given, strict=True)))
     cases = {f"{parameter} = {value}": _at(model, parameter, value) for value in values}
     shifts, rng = _shifts(trials, parameter, values, arms), generator(seed, "sensitivity")
@@ -170,7 +179,11 @@ def sensitivity(
         table = interval_table(rows, pd.RangeIndex(len(rows)), level).astype(float)
         tables.append(table.iloc[np.arange(len(cells)) % len(rows)].set_axis(cells))
     by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
-    dataset = xr.Dataset({name: ((parameter, "chain", "draw", "stratum"), part) for name, part in kept.items()}, coords)
+    if model.separates_routes:
+        routes = [Routes(result, family_of(trials), model.structure.strata).variables() for result in results]
+        kept |= {name: np.stack([each[name][1] for each in routes]) for name in routes[0]}
+    axes = (parameter, "chain", "draw", "stratum")
+    dataset = xr.Dataset({name: (axes[: part.ndim], part) for name, part in kept.items()}, coords)
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes, arms if shifts else None)
 
 
@@ -186,7 +199,9 @@ def _varied(model: Model, given: dict[str, Any]) -> tuple[str, list[float]]:
             check_number(parameter, value, -_LARGEST_SHIFT, _LARGEST_SHIFT) for value in _values(parameter, values)
         ]
         return parameter, sorted({0.0, *shifts})
-    if model.random_effects and parameter not in RANDOM_EFFECTS_SCALES:
+    if parameter in ROBUST_SCALES and not model.robust:
+        raise ValueError(f"{parameter} is for the robust model. Pass Model(random_effects=True, robust=True).")
+    if model.random_effects and parameter not in model.scales:
         nearest = "departure" if parameter == "sigma" else "association"
         raise ValueError(f"{parameter} has no meaning with random_effects=True. Vary {nearest} instead.")
     if parameter in RANDOM_EFFECTS_SCALES and not model.random_effects:

@@ -103,6 +103,14 @@ def _read(options: argparse.Namespace) -> str:
     return str(trials)
 
 
+def _model(options: argparse.Namespace, several: bool) -> dict[str, Any]:
+    """The `model` keyword of `analyze`, if the flags ask for one that has no name there."""
+    if options.model in _MODELS or (options.no_robust and several and options.model != "paper"):
+        switches = _MODELS.get(options.model, {})
+        return {"model": psjax.Model(random_effects=several, robust=several and not options.no_robust, **switches)}
+    return {}
+
+
 def _analyze(options: argparse.Namespace) -> str:
     _tell("simulating example trials" if options.example else f"reading {options.file}")
     _check_outputs(options)  # now, and not after the work is done
@@ -115,8 +123,7 @@ def _analyze(options: argparse.Namespace) -> str:
     _tell(f"analysing {trials.describe()[0]}")
     keywords = (*_ANALYSIS, *(f"{role}_name" for role in _NAMED))
     given = {name: value for name in keywords if (value := getattr(options, name)) is not None}
-    if options.model in _MODELS:
-        given["model"] = psjax.Model(random_effects=len(trials) > 1, **_MODELS[options.model])
+    given |= _model(options, several=len(trials) > 1)
     analysis: Any = psjax.analyze(
         trials, full=any(getattr(options, flag[2:].replace("-", "_")) for flag in _OUTPUTS), **given
     )
@@ -233,8 +240,9 @@ def _parser() -> argparse.ArgumentParser:
         add(f"--{role}-name", metavar="NAME", help=f'what the text calls it, such as "{example}"')
     add("--save", metavar="FILE", help="also keep the whole analysis, for psjax.load")
     add("--save-patients", action="store_true", help="keep each patient's row in that file too")
-    basis = "random effects (auto, the default), the paper's models, or these assumptions with any random effects"
+    basis = "robust random effects (auto, the default), the paper's models, or these assumptions with those effects"
     add("--model", choices=("auto", "paper", *_MODELS), help=f"what the verdict rests on: {basis}")
+    add("--no-robust", action="store_true", help="leave out the terms for dose and outliers, as psjax 0.2.0 did")
     add("--setting", choices=tuple(SETTINGS), help="what S is (default: surrogate)")
     add(
         "--margin",

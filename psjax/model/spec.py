@@ -48,9 +48,10 @@ class Prior(eqx.Module):
             that differ between trials.
         association: The mean and standard deviation of the normal prior on the typical log odds ratio between
             S(1) and S(0). The higher it is, the fewer are `harmed`. A monotone model ignores it.
-        dose: The standard deviation of the normal prior on the slope of a trial's direct effect against its risk
-            difference on the surrogate. At 2, a risk difference that is 0.1 higher may bring 0.2 more direct effect.
-        selection: The same for the slope of a trial's prognosis, as when stronger treatments went to sicker patients.
+        dose: The standard deviation of the heavy-tailed prior on the slope of a trial's direct effect against its risk
+            difference on the surrogate. At a slope of 2, a risk difference that is 0.1 higher adds 0.2 to the log-odds.
+        selection: That of the normal prior on the slope of a trial's prognosis against the same risk difference, as
+            when stronger treatments were tried in sicker patients.
         direct: The scale of the half-normal prior on the spread of the trials' own direct effects, which have heavy
             tails.
 
@@ -240,6 +241,11 @@ class Model:
         return self.random_effects or self.hierarchical
 
     @property
+    def separates_routes(self) -> bool:
+        """Whether the model tells a direct effect from one through the surrogate: if robust, without exclusion."""
+        return self.robust and not self.exclusion
+
+    @property
     def strata(self) -> tuple[str, ...]:
         """The names of the strata that the model allows."""
         return self.structure.strata.names
@@ -281,6 +287,11 @@ class Model:
     @property
     def _frequencies(self) -> int:
         return 4 if self.one_sided else 6
+
+    def without_robustness(self) -> "Model":
+        """This model without the terms of `robust=True`, and so without their priors."""
+        defaults = {name: getattr(Prior(), name) for name in ROBUST_SCALES}
+        return self.replace(robust=False, prior=self.prior.replace(**defaults))
 
     def replace(self, **changes: Any) -> "Model":
         """This model with some of its arguments changed."""

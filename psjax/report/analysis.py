@@ -69,8 +69,9 @@ class Analysis(Reported):
         chosen: The key of the one of those that the data support; `main` is its results.
         monotonicity_test: The test of monotonicity, given three trials.
         bounds: For "monotone" and "non_monotone".
-        sensitivity: Of random effects, for "between_trials", "departure" and "association"; of the paper's
-            models, for "sigma" and "harmed"; with values missing, for "missing_outcome" and "missing_surrogate".
+        sensitivity: Of random effects, for "between_trials", "departure" and "association", and of the robust terms,
+            for "dose" and "direct"; of the paper's models, for "sigma" and "harmed"; with values missing, for
+            "missing_outcome" and "missing_surrogate".
         cross_validation: Of the primary model, given enough trials.
         threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         trial_level: The view across trials, given three. None for non-compliance and for `model="paper"`.
@@ -220,7 +221,7 @@ def analyze(
 ) -> Analysis | EffectsAnalysis:
     """The whole analysis, with a verdict in plain words.
 
-    It samples the random-effects model and probes it: its fit, its priors, identification and cross-validation.
+    It samples the robust random-effects model and probes it: its fit, its priors, identification and cross-validation.
     The paper's models and the trial-level model are fitted beside it. What would be warnings become the verdict's
     caveats. `TrialEffects` get the trial-level model alone, in an `EffectsAnalysis`, and take only `method`, `draws`,
     `seed`, `full`, `progress` and the names.
@@ -228,9 +229,9 @@ def analyze(
     Args:
         trials: `Trials`, `Patients` or `TrialEffects`. S = 1 should be good, and so should Y = 1 unless the endpoint
             has `better=`.
-        model: What the verdict rests on: "auto" for `Model(random_effects=True)`, "paper" for the paper's models
-            and criteria alone, or a `Model`. For one trial, "auto" is `Model()`, or for non-compliance
-            `Model(monotone=True, exclusion=True)`.
+        model: What the verdict rests on: "auto" for `Model(random_effects=True, robust=True)`, "paper" for the paper's
+            models and criteria alone, or a `Model`, such as the `Model(random_effects=True)` of psjax 0.2.0. For one
+            trial, "auto" is `Model()`, or for non-compliance `Model(monotone=True, exclusion=True)`.
         setting: "surrogate", or "noncompliance" where S is the treatment taken: the strata then have
             that field's names, and surrogacy is left out.
         margin: The largest effect that counts as none, in the endpoint's units. `surrogacy` lists the defaults.

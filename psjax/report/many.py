@@ -10,7 +10,7 @@ from psjax.core.runtime import Seed, as_seed
 from psjax.data.trials import Trials, as_counts
 from psjax.inference.inputs import as_data
 from psjax.model.pytrees import as_trials
-from psjax.model.spec import Model, as_model
+from psjax.model.spec import ROBUST, Model, as_model
 from psjax.surrogate.criteria import check_margin
 
 
@@ -22,26 +22,28 @@ def analyze_many(
     It is for finding how often a design gives each verdict. It follows the plan of `analyze`, with the same steps and
     rules, and so computes nothing that only the caveats or the report read. Its effort is lower in these ways:
 
-    - The posterior is 4 chains of 500 draws, and not 8,000 draws from up to 64 chains.
+    - The posterior is 4 chains of 500 draws, and not 8,000 draws from up to 64 chains. Both draw more while an answer
+      is borderline.
     - R-hat and the effective sample size are those of the effects alone, and divergences are not counted.
     - Each refit for cross-validation is 2 chains of 100 draws, and not 4 of 500.
     - The predictive check has 200 replicates, and not 500.
 
     Args:
         counts: Tables, such as those of `simulate`.
-        model: A model with random effects; by default, or for "auto", `Model(random_effects=True)`.
+        model: A model with random effects; by default, or for "auto", `Model(random_effects=True, robust=True)`.
         margin, seed, progress: As for `analyze`.
 
     Returns:
         For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
-        `prediction`; and each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on.
+        `prediction`; each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on; whether the verdict
+        is `borderline`, so that another seed could change it; and the number of trials that are `outliers`.
     """
     tables = as_counts(counts, ("replicate", "trial"))
     margin = check_margin(margin)
     seed = as_seed(seed)
     if isinstance(model, str):
         check_choice("model", model, ("auto",))
-    model = Model(random_effects=True) if isinstance(model, str | None) else as_model(model)
+    model = ROBUST if isinstance(model, str | None) else as_model(model)
     if not model.random_effects:
         raise ValueError("analyze_many is for random effects. Pass Model(random_effects=True), or use study or plan.")
     with progress_bar(f"Analysing {len(tables):,} tables", progress) as bar:

@@ -10,7 +10,7 @@ import pandas as pd
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.tipping import tipping_table
 from psjax.data.cohort import design_of, outline
-from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
+from psjax.model.spec import Model
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -26,10 +26,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, str):
         return str(value)  # a warning's code is among the verdict's
     if isinstance(value, Model):
-        scales = {name: plain(getattr(value.prior, name)) for name in RANDOM_EFFECTS_SCALES}
         switches = {"monotone": value.monotone, "sigma": value.sigma, "exclusion": value.exclusion}
-        switches |= {"one_sided": True} if value.one_sided else {}
-        return switches | ({"random_effects": True, **scales} if value.random_effects else {})
+        switches |= {name: True for name in ("one_sided", "random_effects", "robust") if getattr(value, name)}
+        return switches | plain(value.scales)
     if isinstance(value, dict):
         return {key: plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):

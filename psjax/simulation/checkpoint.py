@@ -12,19 +12,19 @@ import numpy as np
 from psjax.core.atomic import PARTIAL, expanded, replacing
 from psjax.core.display import listing
 from psjax.core.errors import DataError, DataWarning, warn
-from psjax.model.spec import RANDOM_EFFECTS_SCALES, Model
+from psjax.model.spec import Model
 from psjax.simulation.chunk_files import UnsoundChunk, read_chunk, write_chunk
 from psjax.simulation.chunks import Chunk, Options, Rows
 from psjax.simulation.scenario import Scenario
 from psjax.storage import versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MANIFEST = "study.json"
 
 
 def _random_effects(model: Model) -> dict[str, Any]:
     """The random-effects priors to record in a checkpoint; none for the paper's models, whose format is frozen."""
-    scales = {name: np.asarray(getattr(model.prior, name)).tolist() for name in RANDOM_EFFECTS_SCALES}
+    scales = {name: np.asarray(value).tolist() for name, value in model.scales.items()}
     return {"random_effects": scales} if model.random_effects else {}
 
 

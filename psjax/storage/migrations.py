@@ -46,7 +46,17 @@ def _from_1(description: Any) -> None:
             fields["summary"] = fields.pop("_table")
 
 
-_STEPS: tuple[Callable[[Any], None], ...] = (_from_1,)
+def _from_2(description: Any) -> None:
+    """Migrates a saved result's description from format version 2 to version 3, which has the robust model."""
+    added: dict[str, dict[str, Any]] = {
+        "Prior": {"dose": 2.0, "selection": 2.0, "direct": 0.1},
+        "Model": {"robust": False},
+    }
+    for name, fields in list(_records(description)):
+        fields.update(added.get(name, {}))
+
+
+_STEPS: tuple[Callable[[Any], None], ...] = (_from_1, _from_2)
 FORMAT_VERSION = 1 + len(_STEPS)
 
 

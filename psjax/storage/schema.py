@@ -131,6 +131,7 @@ RECORDS = {
             "between_trials": _NUMBER,
             "departure": _NUMBER,
             "association": ListOf(_NUMBER),
+            **dict.fromkeys(("dose", "selection", "direct"), _NUMBER),
         },
     ),
     "Model": Record(
@@ -142,6 +143,7 @@ RECORDS = {
             "prior": "Prior",
             "random_effects": FLAG,
             "one_sided": FLAG,
+            "robust": FLAG,
         },
     ),
     "Params": Record(

@@ -14,6 +14,7 @@ from psjax.core.errors import check_level, check_number, check_own_scale
 from psjax.data.cohort import Data
 from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, family_of, measured
+from psjax.model.routes import Routes
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, Strata
 
@@ -44,15 +45,18 @@ def offset_effect(ace: Effects, share: Effects | None, strata: Strata) -> Float[
 
 
 def probabilities(
-    strata: Strata, ace: Effects, margin: float, share: Effects | None = None
+    strata: Strata, ace: Effects, margin: float, share: Effects | None = None, beyond: Effects | None = None
 ) -> dict[str, Float[np.ndarray, "*batch"]]:
-    """The posterior probability of each criterion. Given the strata's shares, `harmed` counts only by its own."""
-    helped = strata.place(HELPED)
+    """The posterior probability of each criterion. Given the strata's shares, `harmed` counts only by its own.
+
+    Given the effects `beyond` the direct one, sufficiency and the offset rest on those.
+    """
+    helped, through = strata.place(HELPED), ace if beyond is None else beyond
     necessity = (abs(ace[..., strata.unmoved]) < margin).all(axis=-1)
-    offset = (ace[..., helped] > 0) & (offset_effect(ace, share, strata) >= 0)
+    offset = (through[..., helped] > 0) & (offset_effect(through, share, strata) >= 0)
     events = {
         "p_necessity": necessity,
-        "p_sufficiency": (abs(ace[..., strata.moved if share is None else [helped]]) > margin).all(axis=-1),
+        "p_sufficiency": (abs(through[..., strata.moved if share is None else [helped]]) > margin).all(axis=-1),
         "p_offset": offset,
         "p_no_paradox": necessity & offset,
     }
@@ -91,6 +95,7 @@ class Surrogacy(Result):
 
     With random effects, `harmed` is left out of `p_sufficiency`, and in `p_offset` its effect has the weight
     w = 2 harmed / (helped + harmed) of the shares, at most 1: where few are harmed it stays unknown and hardly matters.
+    Under the robust model, those two probabilities are of the effects beyond the direct effect.
 
     Attributes:
         necessity_not_rejected: The paper's rule: the intervals for `always` and `never` cover zero.
@@ -146,6 +151,8 @@ class Surrogacy(Result):
             f"Surrogate criteria under the {self.model.describe()}.",
             *self._units(),
             self.summary(),
+            *["In sufficiency and the offset, each effect is that beyond the direct one."]
+            * self.model.separates_routes,
             f"By the paper's rules on {self.level:.0%} intervals, necessity is "
             f"{'not rejected' if self.necessity_not_rejected else 'rejected'} and sufficiency is "
             f"{'shown' if self.sufficiency_shown else 'not shown'}.",
@@ -195,7 +202,10 @@ def surrogacy(
     ace = family.sign * ace.reshape(-1, len(strata))
     found: dict[str, Any] = {name: bool(spare >= 0) for name, spare in interval_rules(strata, ace, level).items()}
     share = posterior.draws["share"].values.reshape(ace.shape) if hierarchy_in(posterior).pools else None
-    found |= {name: float(chance) for name, chance in probabilities(strata, ace, margin, share).items()}
+    beyond = None
+    if posterior.model.separates_routes:
+        beyond = family.sign * Routes(estimands_of(posterior), family, strata).beyond_direct().reshape(ace.shape)
+    found |= {name: float(chance) for name, chance in probabilities(strata, ace, margin, share, beyond).items()}
     return Surrogacy(data, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 

@@ -18,11 +18,14 @@ def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tupl
     ordered = result.draws.sortby(result.parameter, ascending=result.parameter != "harmed")
     index = pd.Index(ordered[result.parameter].values, name=result.parameter)
     shape = (len(index), -1, len(result.model.strata))
-    draws, share = (ordered[name].values.reshape(shape) if name in ordered else None for name in ("ace", "share"))
+    sign, strata = family_of(result.trials).sign, result.model.structure.strata
+    signs = {"ace": sign, "share": 1, "ace_beyond_direct": sign}
+    draws, share, beyond = (
+        by * ordered[name].values.reshape(shape) if name in ordered else None for name, by in signs.items()
+    )
     assert draws is not None
-    draws, strata = family_of(result.trials).sign * draws, result.model.structure.strata
     rules = pd.DataFrame(interval_rules(strata, draws, result.level), index)
-    chances = pd.DataFrame(probabilities(strata, draws, margin, share), index)
+    chances = pd.DataFrame(probabilities(strata, draws, margin, share, beyond), index)
     return pd.concat([rules >= 0, chances], axis=1), pd.concat([rules, chances - threshold], axis=1)
 
 

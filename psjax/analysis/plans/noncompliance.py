@@ -7,8 +7,10 @@ from psjax.analysis.conclusion import complier_effect
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, found
 from psjax.analysis.plan import Plan
+from psjax.analysis.questions.borderline import borderline_fit
 from psjax.analysis.questions.comparison import comparison
 from psjax.analysis.questions.decision import basis_of, obstacle
+from psjax.analysis.questions.direct import dose_trend, plain_comparison, unusual_direct_effects
 from psjax.analysis.running.parts import Run
 from psjax.analysis.running.steps import INSTRUMENT, instrument_steps, model_steps, primary_model
 from psjax.analysis.store import Steps
@@ -33,10 +35,20 @@ PLAN = Plan(
     vocabulary="psjax.report.words.settings:NONCOMPLIANCE",
     steps=_steps,
     decide=_decide,
-    findings=(grounds.model_check, grounds.effects, patients.about_effects, grounds.instrument, comparison),
+    findings=(
+        grounds.model_check,
+        grounds.effects,
+        patients.about_effects,
+        grounds.instrument,
+        dose_trend,
+        plain_comparison,
+        comparison,
+    ),
     caveats=(
         caveats.swapped_arms,
+        borderline_fit,
         *caveats.ABOUT_MODEL,
+        unusual_direct_effects,
         caveats.exclusion,
         patients.about_patients,
         endpoints.follow_up,

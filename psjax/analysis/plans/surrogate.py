@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from psjax.analysis import caveats, endpoints, grounds, patients
 from psjax.analysis.evidence import Evidence, Options
-from psjax.analysis.findings import Decision, Finding, from_message
+from psjax.analysis.findings import Decision, Finding, found, from_message
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions.across import beside
+from psjax.analysis.questions.borderline import borderline, borderline_fit
 from psjax.analysis.questions.comparison import comparison
-from psjax.analysis.questions.decision import answers, basis_of, decide, obstacle
+from psjax.analysis.questions.decision import answers, basis_of, causal_basis, decide, obstacle, paradoxical_trials
+from psjax.analysis.questions.direct import dose_trend, other_routes, plain_comparison, unusual_direct_effects
 from psjax.analysis.questions.robustness import changed_answers
 from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.running.parts import Run
@@ -23,7 +25,8 @@ def _steps(data: Data, options: Options) -> Steps:
     run = Run(data, options, judges_surrogacy=True)
     model = primary_model(data, options, one_trial=Model() if isinstance(data, Cohort) else None)
     trial_level = Step(lambda _: run.trial_level(), "later" if model else "first")
-    return surrogate_steps(run, model) | {"trial_level": trial_level}
+    draws = Step(lambda parts: run.deciding_draws(causal_basis(Evidence(data, options, parts))), "first")
+    return surrogate_steps(run, model) | {"draws": draws, "trial_level": trial_level}
 
 
 def _decide(evidence: Evidence) -> Decision:
@@ -41,15 +44,37 @@ def _threshold_effect(evidence: Evidence) -> Iterator[Finding]:
         yield from_message(evidence.threshold_effect.reason)
 
 
+def _paradox_in_a_trial(evidence: Evidence) -> Iterator[Finding]:
+    """Names the trials that went against the surrogate, where they were too few to decide and the headline is silent."""
+    conclusion, headline, _ = evidence.decision
+    against = paradoxical_trials(basis_of(evidence)) if conclusion == "inconclusive" else ()
+    if against and headline.code != "paradox_isolated":
+        yield found("paradox_in_trials", trials=against)
+
+
 PLAN = Plan(
     vocabulary="psjax.report.words.settings:SURROGATE",
     steps=_steps,
     decide=_decide,
     add_remedies=_add_remedies,
-    findings=(grounds.model_check, grounds.effects, patients.about_effects, _threshold_effect, beside, comparison),
+    findings=(
+        grounds.model_check,
+        grounds.effects,
+        patients.about_effects,
+        dose_trend,
+        other_routes,
+        plain_comparison,
+        _threshold_effect,
+        beside,
+        comparison,
+    ),
     caveats=(
         caveats.swapped_arms,
+        borderline,
+        borderline_fit,
         *caveats.ABOUT_MODEL,
+        _paradox_in_a_trial,
+        unusual_direct_effects,
         caveats.reversed_benefit,
         patients.about_patients,
         endpoints.follow_up,

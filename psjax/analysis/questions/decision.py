@@ -2,19 +2,21 @@
 
 import dataclasses
 import functools
+import itertools
 
 import numpy as np
+from jaxtyping import Float
 
-from psjax.analysis.conclusion import discordant_trials, rare_endpoint, threshold_for_any
+from psjax.analysis.conclusion import rare_endpoint, threshold_for_any
 from psjax.analysis.evidence import Evidence
-from psjax.analysis.findings import Finding, Ruling, found
-from psjax.analysis.questions.causal import Draws, draws_of, necessity, sufficiency
+from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
+from psjax.analysis.questions.causal import necessity, sufficiency
+from psjax.analysis.questions.draws import CLEARANCE, Draws, draws_in
 from psjax.analysis.questions.prediction import prediction
-from psjax.bayes.posterior import Posterior, estimands_of
+from psjax.bayes.posterior import Posterior
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
 from psjax.inference.inputs import n_predictable
-from psjax.model.families.family import family_of
 from psjax.model.strata import HARMED, STRATA
 from psjax.surrogate.validation import CrossValidation
 
@@ -23,7 +25,12 @@ QUESTIONS = ("necessity", "sufficiency", "prediction")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Basis:
-    """The part of the evidence that the three answers rest on. `weak` names effects that are not to be trusted."""
+    """The part of the evidence that the three answers rest on.
+
+    Attributes:
+        weak: The effects that are not to be trusted.
+        refined: The posterior's draws, with any further ones that were taken to settle a borderline answer.
+    """
 
     posterior: Posterior
     margin: float
@@ -31,6 +38,7 @@ class Basis:
     fits: bool
     weak: tuple[str, ...]
     validation: CrossValidation | None
+    refined: Draws | None = None
 
     @functools.cached_property
     def linear(self) -> Linearised:
@@ -40,19 +48,21 @@ class Basis:
     @functools.cached_property
     def draws(self) -> Draws:
         """Posterior draws of the strata's effects, as benefits, and of their shares."""
-        posterior = self.posterior
-        sign = family_of(posterior.trials).sign
-        return draws_of(
-            posterior.draws["ace"].values, estimands_of(posterior).share, posterior.model.structure.strata, sign
-        )
+        return self.refined or draws_in(self.posterior)
+
+
+def causal_basis(evidence: Evidence) -> Basis:
+    """What the answers on necessity and sufficiency rest on, before any further draws."""
+    posterior = evidence.posterior
+    # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
+    weak = () if posterior.model.random_effects else evidence.primary.weakness.weak
+    return Basis(posterior, evidence.options.margin, evidence.converged, evidence.fits, weak, None)
 
 
 def basis_of(evidence: Evidence) -> Basis:
     """Collects from the evidence what the answers on necessity, sufficiency and prediction rest on."""
-    posterior = evidence.posterior
-    # With random effects a weak effect just has a wide interval. In the paper's models it can have a wrong one.
-    weak = () if posterior.model.random_effects else evidence.primary.weakness.weak
-    return Basis(posterior, evidence.options.margin, evidence.converged, evidence.fits, weak, evidence.cross_validation)
+    further = {"validation": evidence.cross_validation, "refined": evidence.store.get("draws")}
+    return dataclasses.replace(causal_basis(evidence), **further)
 
 
 def obstacle(basis: Basis) -> Finding | None:
@@ -78,7 +88,7 @@ def answers(basis: Basis) -> dict[str, Ruling]:
         return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
     first, second = causal_answers(basis, basis.draws)
     if basis.validation:
-        third = prediction(basis.validation, insufficient=second.answer == "no")
+        third = prediction(basis.validation, second.answer == "no", basis.draws.clearance - CLEARANCE)
     else:
         too_many = n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials
         third = Ruling("unknown", found("not_cross_validated", too_many=too_many))
@@ -107,7 +117,7 @@ def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
         return "invalid", found("necessity_refuted", monotone=monotone)
     if second.reason.code in ("surrogate_hurts", "harmed_outweigh"):
         return "paradox", found("offset_refuted", monotone=monotone)
-    if shown := discordant_trials(posterior, 1, threshold_for_any(posterior.trials)):
+    if shown := _paradox_shown(basis):
         return "paradox", found("paradox_seen", monotone=monotone, trials=shown)
     if second.answer == "no":
         return "invalid", found("benefit_refuted", monotone=monotone, margin=basis.margin)
@@ -117,18 +127,50 @@ def decide(basis: Basis, rulings: dict[str, Ruling]) -> tuple[str, Finding]:
         return "inconclusive", found("necessity_not_tested")
     if unknown := tuple(question for question in QUESTIONS[:2] if rulings[question].answer == "unknown"):
         return "inconclusive", found("questions_open", questions=unknown)
-    if reason := _reservation(basis.draws, third):
+    if reason := _reservation(basis, third):
         return "inconclusive", reason
     return "valid", found("questions_met", monotone=monotone, predicted=third.answer == "yes")
 
 
-def _reservation(draws: Draws, predicts: Ruling) -> Finding | None:
+def named_trials(basis: Basis, chances: Float[np.ndarray, " trial"], level: float) -> tuple[str, ...]:
+    """The labels of the trials whose posterior probability of something is shown to reach a level."""
+    return tuple(itertools.compress(basis.posterior.trials.labels, chances >= basis.draws.needed(level)))
+
+
+def paradoxical_trials(basis: Basis) -> tuple[str, ...]:
+    """The trials in which treatment improved the surrogate and worsened the endpoint, allowing for their number."""
+    return named_trials(basis, basis.draws.paradoxical, threshold_for_any(basis.posterior.trials))
+
+
+def outlying_trials(basis: Basis) -> tuple[str, ...]:
+    """The trials whose own direct effect is far beyond the others'. Only the robust model finds any."""
+    return named_trials(basis, basis.draws.outlying, THRESHOLD)
+
+
+def _paradox_shown(basis: Basis) -> tuple[str, ...]:
+    """The trials that show the surrogate paradox.
+
+    The robust model expects the odd trial to do direct harm. So an outlier does not count, and a second trial must bear
+    the first out, though it need not allow for the number of trials.
+    """
+    shown, draws = paradoxical_trials(basis), basis.draws
+    if not basis.posterior.model.robust:
+        return shown
+    outliers = outlying_trials(basis)
+    likely = tuple(label for label in named_trials(basis, draws.paradoxical, THRESHOLD) if label not in outliers)
+    return likely if len(likely) > 1 and set(likely) & set(shown) else ()
+
+
+def _reservation(basis: Basis, predicts: Ruling) -> Finding | None:
     """Why a surrogate that is necessary and sufficient is still not called valid."""
+    draws = basis.draws
+    if against := paradoxical_trials(basis):
+        return found("paradox_isolated", trials=against)
     if predicts.answer == "no":
         return found("check_failed")
-    if np.median(draws.gain) < 0:
+    if draws.shows(draws.gain < 0, 0.5):
         return found("surrogate_lowered")
     # A direct harm inside the margin can still outweigh a small gain.
-    if np.quantile(draws.direct, 0.975) < 0:
+    if draws.shows(draws.direct < 0, 0.975):
         return found("direct_harm")
     return None

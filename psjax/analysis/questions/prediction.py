@@ -15,19 +15,21 @@ from psjax.surrogate.validation import CrossValidation, misses_too_often
 SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
 LEAST_SKILL = 0.2
 RELIABLE = 0.8
+_MEDIAN_ERROR = 0.01  # of the width of a 95% prediction interval, for a median from 1,000 effective draws
 
 
 class Skill(NamedTuple):
     """The share of a comparator's absolute prediction error that the surrogate removes.
 
-    It comes with its standard `error`, the t `quantile` for a one-sided 95% limit, and the `reliability` of the trials'
-    estimated effects on the surrogate.
+    It comes with its standard `error`, the t `quantile` for a one-sided 95% limit, the `reliability` of the trials'
+    estimated effects on the surrogate, and about how much Monte Carlo `noise` the predictions bring.
     """
 
     estimate: float
     error: float
     quantile: float
     reliability: float
+    noise: float
 
 
 def skill(validation: CrossValidation) -> Skill:
@@ -43,7 +45,8 @@ def skill(validation: CrossValidation) -> Skill:
     removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / scale
     error = removed.std(ddof=1) / len(table) ** 0.5
     quantile = scipy.special.stdtrit(len(table) - 1, THRESHOLD)
-    return Skill(float(removed.mean()), float(error), float(quantile), reliability)
+    noise = _MEDIAN_ERROR * np.nansum((precision * (table["upper"] - table["lower"])) ** 2) ** 0.5 / len(table) / scale
+    return Skill(float(removed.mean()), float(error), float(quantile), reliability, float(noise))
 
 
 def _guess(
@@ -86,21 +89,21 @@ def misses(validation: CrossValidation | TrialValidation) -> Ruling | None:
     return None
 
 
-def prediction(validation: CrossValidation, insufficient: bool) -> Ruling:
+def prediction(validation: CrossValidation, insufficient: bool, doubt: float = 0) -> Ruling:
     """Whether the surrogate predicts left-out trials better than a comparator that ignores it.
 
     Little data, or similar effects on the surrogate, leave any surrogate without skill. So a lack of skill is "no" only
-    for a surrogate that is shown to be `insufficient`.
+    for a surrogate that is shown to be `insufficient`. Each limit must be cleared by `doubt` Monte Carlo standard errors.
     """
     if refuted := misses(validation):
         return refuted
     seen = _coverage(validation)
-    estimate, error, quantile, reliability = skill(validation)
+    estimate, error, quantile, reliability, noise = skill(validation)
     lower = estimate - quantile * error
     upper = min(estimate + quantile * error, 1)
     size = {"estimate": estimate, "lower": lower, "upper": upper}
-    if lower > 0 and estimate >= SOME_SKILL:
+    if lower > doubt * noise and estimate >= SOME_SKILL + doubt * noise:
         return Ruling("yes", found("predictions_better", **seen, **size))
-    if upper < LEAST_SKILL and reliability >= RELIABLE and insufficient:
+    if upper < LEAST_SKILL - doubt * noise and reliability >= RELIABLE and insufficient:
         return Ruling("no", found("predictions_no_better", **seen, **size))
     return Ruling("unknown", found("predictions_open", **seen, **size))

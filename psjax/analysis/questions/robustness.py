@@ -6,7 +6,6 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
-from psjax.analysis.questions.causal import draws_of
 from psjax.analysis.questions.decision import QUESTIONS, basis_of, causal_answers, obstacle
 from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.sensitivity import MISSING
@@ -27,9 +26,7 @@ def changed_answers(evidence: Evidence) -> Iterator[Finding]:
         others = sorted(set(curve.draws[parameter].values.tolist()) - {start})
         changes: dict[tuple[str, str], Finding] = {}
         for point in sorted(others, key=lambda value: abs(value - start)):
-            draws = curve.draws.sel({parameter: point})
-            share = draws["share"].values if "share" in draws else basis.draws.share.mean(axis=0)
-            rulings = causal_answers(basis, draws_of(draws["ace"].values, share, basis.draws.strata, basis.draws.sign))
+            rulings = causal_answers(basis, basis.draws.with_effects(curve.draws.sel({parameter: point})))
             for question, ruling in zip(QUESTIONS, rulings, strict=False):
                 if ruling.answer != evidence.decision.answers[question].answer:
                     changes.setdefault((question, ruling.answer), _change(parameter, point, question, ruling.answer))

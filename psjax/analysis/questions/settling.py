@@ -76,17 +76,23 @@ def _necessity(basis: Basis) -> Outlook:
         beyond = (lower > margin) | (upper < -margin)
         return np.asarray(inside[: len(each)].all(axis=0) | beyond.any(axis=0))
 
-    return _narrowing(basis, np.vstack([each, np.average(each, axis=0, weights=each @ share)]), decided)
+    contrasts = np.vstack([each, np.average(each, axis=0, weights=each @ share)])
+    return _narrowing(basis, basis.draws.ace @ contrasts.T, contrasts, decided)
 
 
 def _sufficiency(basis: Basis) -> Outlook:
     share = basis.draws.share
     margin = basis.margin
-    contrasts = np.eye(share.shape[1])[[basis.draws.strata.place(HELPED)] * 3]
+    strata = basis.draws.strata
+    contrasts = np.eye(len(strata))[[strata.place(HELPED)] * 3]
     ratio = 0.0
-    if HARMED in basis.draws.strata:
+    if HARMED in strata:
         ratio = float(np.median(share[:, HARMED] / share[:, HELPED]))
         contrasts[1:, HARMED] = np.median(harmed_weight(share)), ratio
+    values = np.column_stack([basis.draws.through @ contrasts[:2].T, basis.draws.ace @ contrasts[2]])
+    if basis.draws.beyond is not None:  # near enough, the direct effect is the same in every stratum on this scale too
+        unmoved = share.mean(axis=0)[strata.unmoved]
+        contrasts[:2, strata.unmoved] = -np.outer(contrasts[:2].sum(axis=1), unmoved / unmoved.sum())
 
     def decided(lower: Limits, upper: Limits) -> Decided:
         helped, offset, _ = lower
@@ -94,15 +100,17 @@ def _sufficiency(basis: Basis) -> Outlook:
         lost = (ratio < 1) & (most_indirect < -margin * (1 - ratio))
         return ((helped > margin) & (offset > 0)) | (most_helped < margin) | lost
 
-    return _narrowing(basis, contrasts, decided)
+    return _narrowing(basis, values, contrasts, decided)
 
 
 def _narrowing(
-    basis: Basis, contrasts: Float[np.ndarray, "quantity stratum"], decided: Callable[[Limits, Limits], Decided]
+    basis: Basis,
+    values: Float[np.ndarray, "draw quantity"],
+    contrasts: Float[np.ndarray, "quantity stratum"],
+    decided: Callable[[Limits, Limits], Decided],
 ) -> Outlook:
-    """How further trials would narrow the one-sided 95% limits of these contrasts, and so decide a question."""
+    """How further trials would narrow the one-sided 95% limits of some contrasts of the effects, and so decide."""
     arms = basis.posterior.trials.counts.sum(axis=(2, 3))
-    values = basis.draws.ace @ contrasts.T
     centre = values.mean(axis=0)
     variance = values.var(axis=0)
     reach = np.quantile(values, [1 - THRESHOLD, THRESHOLD], axis=0) - centre
@@ -138,7 +146,7 @@ def _prediction(basis: Basis) -> Outlook:
     by_endpoint = 4 * observe(basis.validation.trials).within_variance
     # A "no" also takes one on sufficiency.
     can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
-    idle = can_refute & (basis.draws.helped < basis.margin)
+    idle = can_refute & (basis.draws.helped[: len(gain)] < basis.margin)  # the posterior's own draws come first
     shown = _sufficiency(basis)
     z = scipy.special.ndtri(THRESHOLD)
 
@@ -150,7 +158,7 @@ def _prediction(basis: Basis) -> Outlook:
         total = len(counts) + number
         mean = (len(counts) * seen.estimate + number * (1 - left)) / total
         reach = z * np.sqrt((len(counts) * seen.error) ** 2 + number * variance.clip(0)) / total
-        refuted = idle & shown(number, size) & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
+        refuted = idle & shown(number, size)[: len(gain)] & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
         return refuted | (mean > np.maximum(reach, SOME_SKILL))
 
     return outlook

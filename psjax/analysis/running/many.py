@@ -8,6 +8,9 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.plan import plan_for
+from psjax.analysis.questions.borderline import in_doubt, refined
+from psjax.analysis.questions.decision import basis_of, causal_basis, outlying_trials
+from psjax.analysis.questions.draws import Draws, draws_in
 from psjax.analysis.store import Store
 from psjax.bayes.draws.labelling import labelled
 from psjax.bayes.draws.records import estimands_by_case
@@ -23,6 +26,7 @@ from psjax.model.table.making import leaving_out
 from psjax.surrogate.validation import FOLDS, fold_of_each, validated
 
 _CHAINS = 4
+_MOST_CHAINS = 32  # in one round of further draws for one table
 _REPLICATES = 200
 _REFIT_CHAINS = 2
 _REFIT_DRAWS = 100  # a prediction's spread is mostly that of the new trial, which is cheap to draw
@@ -53,22 +57,45 @@ def _row(evidence: Evidence) -> dict[str, object]:
     quantiles = np.quantile(posterior.draws["ace"].values, [0.5, 0.025, 0.975], axis=(0, 1))
     for stratum, limits in zip(posterior.model.strata, quantiles.T, strict=True):
         row |= dict(zip((stratum, f"{stratum}_lower", f"{stratum}_upper"), limits, strict=True))
-    return row
+    basis = basis_of(evidence)
+    borderline = bool(in_doubt(basis)) or evidence.check.is_borderline
+    return row | {"borderline": borderline, "outliers": len(outlying_trials(basis))}
 
 
-def _evidence(block: list[Trials], model: Model, options: Options, rng: np.random.Generator) -> Iterator[Evidence]:
+def _evidence(block: list[Trials], model: Model, options: Options, rng: np.random.Generator) -> list[Evidence]:
     """The evidence for each simulated table: the plan's own steps, given the posteriors that were sampled together."""
+    width, found = lane_width(len(block[0]), _CHAINS * len(block)), []
+    posteriors = list(_posteriors(block, model, options, _CHAINS, rng))
+    for (posterior, converged), refits in zip(posteriors, _refits(block, model, options.method, rng), strict=True):
+        seeded, ace = dataclasses.replace(options, seed=int(rng.integers(2**32))), posterior.draws["ace"].values
+        validation = validated(posterior.trials, model, options.seed, 0.95, refits, ace, rng) if refits else None
+        sampled = {"posterior": posterior, "converged": converged, "cross_validation": validation}
+        steps = plan_for(seeded).steps(posterior.trials, seeded)
+        del steps["draws"]  # further draws are taken below, for the whole block at once
+        found.append(Evidence(posterior.trials, seeded, Store(steps, sampled)))
+
+    def more(unsettled: list[int], _: int) -> list[Draws]:
+        chains = min(width // len(unsettled), _MOST_CHAINS)
+        further = _posteriors([block[at] for at in unsettled], model, options, chains, rng)
+        return [draws_in(posterior) for posterior, _ in further]
+
+    all_draws = refined(list(map(causal_basis, found)), more)
+    return [
+        dataclasses.replace(each, store=each.store.knowing(draws=draws))
+        for each, draws in zip(found, all_draws, strict=True)
+    ]
+
+
+def _posteriors(
+    block: list[Trials], model: Model, options: Options, chains: int, rng: np.random.Generator
+) -> Iterator[tuple[Posterior, bool]]:
+    """The posterior of each table from so many chains, all sampled together, and whether its chains mixed."""
     tables = np.stack([trials.counts for trials in block])
-    settings = sampler_settings(options.method, [model], tables, many=True, chains=_CHAINS)
+    settings = sampler_settings(options.method, [model], tables, many=True, chains=chains)
     mixed = run_until_mixed(make_job(settings, [model], tables, rng))
-    for index, (trials, refits) in enumerate(zip(block, _refits(block, model, options.method, rng), strict=True)):
-        chains = take_lanes(mixed.chains, _CHAINS * index + np.arange(_CHAINS))
-        posterior = Posterior(trials, model, options.method, options.seed, *labelled(chains, trials, model, rng))
-        seeded = dataclasses.replace(options, seed=int(rng.integers(2**32)))
-        ace = posterior.draws["ace"].values
-        validation = validated(trials, model, options.seed, 0.95, refits, ace, rng) if refits else None
-        sampled = {"posterior": posterior, "converged": bool(mixed.converged[index]), "cross_validation": validation}
-        yield Evidence(trials, seeded, Store(plan_for(seeded).steps(trials, seeded), sampled))
+    for index, trials in enumerate(block):
+        draws = labelled(take_lanes(mixed.chains, chains * index + np.arange(chains)), trials, model, rng)
+        yield Posterior(trials, model, options.method, options.seed, *draws), bool(mixed.converged[index])
 
 
 def _refits(block: list[Trials], model: Model, method: str, rng: np.random.Generator) -> list[list[Estimands]]:

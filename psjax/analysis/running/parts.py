@@ -1,11 +1,14 @@
 """How `analyze` computes each part of its evidence."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from psjax.analysis.evidence import ModelResults, Options
+from psjax.analysis.questions.borderline import ROUNDS, refined
+from psjax.analysis.questions.decision import Basis
+from psjax.analysis.questions.draws import Draws, draws_in, pooled
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
@@ -22,8 +25,9 @@ from psjax.checks.identification import Identification, identification
 from psjax.checks.modes import posterior_modes
 from psjax.checks.sensitivity import DEPARTURES, MISSING, Sensitivity, sensitivity
 from psjax.checks.weakness import weakness_given
-from psjax.core.batching import lane_width
-from psjax.core.errors import DataError, IdentificationError
+from psjax.core.batching import lane_width, parallel_map
+from psjax.core.errors import DataError, IdentificationError, quietly
+from psjax.core.runtime import generator
 from psjax.data.cohort import Cohort, Data, design_of, n_comparing, partly_missing
 from psjax.data.effects import TrialEffects
 from psjax.data.trials import UNSEEN, Trials
@@ -43,8 +47,15 @@ from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import FOLDS, CrossValidation, as_predicted, cross_validate
 
 _SHIFTS = (-2, -1, 0, 1, 2)
-_SCALES: dict[str, Any] = {"between_trials": (0.25, 0.5, 1, 2), "departure": DEPARTURES, "association": (0, 2, 4, 6)}
-_FACTORS = np.array([0.25, 0.5, 1, 2])  # for the scale of any other prior
+# The scales that get a sensitivity curve. That of `selection` has none: the trials' own prognoses can stand in for it.
+_SCALES = {
+    "between_trials": (0.25, 0.5, 1, 2),
+    "departure": DEPARTURES,
+    "association": (0, 2, 4, 6),
+    "dose": (0.5, 1, 2, 4),
+    "direct": (0.025, 0.05, 0.1, 0.2),
+}
+_MORE_REPLICATES = 10  # times as many, for a predictive check that is borderline
 _MOST_CROSS_VALIDATED = 200  # in the paper's models, where the cost grows as the square of the number of trials
 
 
@@ -110,8 +121,28 @@ class Run(NamedTuple):
     def posterior(self, model: Model) -> Posterior:
         return converged_sample(self.trials, model, **self.sampling(model))
 
-    def predictive_check(self, posterior: Posterior) -> PredictiveCheck:
-        return predictive_check(posterior, replicates=self.options.bootstrap, seed=self.options.seed)
+    def predictive_check(self, posterior: Posterior, times: int = 1) -> PredictiveCheck:
+        return predictive_check(posterior, replicates=times * self.options.bootstrap, seed=self.options.seed)
+
+    def deciding_check(self, posterior: Posterior) -> PredictiveCheck:
+        """The predictive check that a verdict rests on, with more replicates if it is borderline."""
+        check = self.predictive_check(posterior)
+        return self.predictive_check(posterior, _MORE_REPLICATES) if check.is_borderline else check
+
+    def deciding_draws(self, basis: Basis) -> Draws:
+        """The draws that answer the causal questions. While an answer is borderline, further runs double them."""
+
+        def one_run(seed: int) -> Draws:
+            with quietly():
+                run = self._replace(options=dataclasses.replace(self.options, seed=seed))
+                return draws_in(run.posterior(basis.posterior.model))
+
+        def more(_: list[int], turn: int) -> list[Draws]:
+            seeds = generator(self.options.seed, "further_draws", turn).integers(2**32, size=2**turn)
+            return [pooled(parallel_map(one_run, seeds.tolist()))]
+
+        quick = isinstance(self.trials, Trials) and ENGINES[basis.posterior.method].lockstep
+        return refined([basis], more, ROUNDS if quick else ROUNDS - 1)[0]
 
     def checked(
         self, likelihood: Likelihood, posterior: Posterior, check: PredictiveCheck | None = None
@@ -130,11 +161,14 @@ class Run(NamedTuple):
         family = family_of(self.trials)
         arguments = () if design_of(self.trials) else hierarchy_of(model, family.outcome).prior_arguments
         lacking = partly_missing(self.trials) if family.tabular else ()
-        return [*arguments, *(name for name, variable in MISSING.items() if variable in lacking)]
+        return [
+            *(name for name in arguments if name in _SCALES),
+            *(name for name, variable in MISSING.items() if variable in lacking),
+        ]
 
     def curve_in(self, model: Model, name: str) -> Sensitivity:
         sampling = self.sampling(model)
-        values: Any = _SHIFTS if name in MISSING else _SCALES.get(name) or getattr(model.prior, name) * _FACTORS
+        values: Any = _SHIFTS if name in MISSING else _SCALES[name]
         one_block = name not in MISSING and ENGINES[sampling["method"]].lockstep and isinstance(self.trials, Trials)
         chains = lane_width(len(self.trials), 64) // len(values) if one_block else None
         return sensitivity(self.trials, model, **{name: values}, chains=chains, progress=False, **sampling)

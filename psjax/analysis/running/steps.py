@@ -1,9 +1,11 @@
 """The steps that the plans share, under the names by which `Evidence` reads them."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
 from psjax.analysis.evidence import Options, choose_model
+from psjax.analysis.questions.decision import Basis
 from psjax.analysis.running.parts import Likelihood, Run, model_to_vary, typical_threshold
 from psjax.analysis.store import Step, Steps, Store, When
 from psjax.bayes.engines import ENGINES
@@ -11,7 +13,7 @@ from psjax.checks.bounds import bounds
 from psjax.core.errors import quietly
 from psjax.data.cohort import Cohort, Data
 from psjax.model.families.family import family_of
-from psjax.model.spec import Model
+from psjax.model.spec import ROBUST, Model
 
 INSTRUMENT = Model(monotone=True, exclusion=True)
 _PAPER_MODELS = {"monotone": Model(monotone=True), "non_monotone": Model()}
@@ -21,10 +23,10 @@ _HARMED = (1, 0.7, 0.5, 0.35, 0.25)
 
 
 def primary_model(data: Data, options: Options, one_trial: Model | None) -> Model | None:
-    """The model that the verdict rests on: the user's, random effects, or `one_trial` if no trials can be compared."""
+    """The model that the verdict rests on: the user's, the robust one, or `one_trial` if no trials can be compared."""
     if isinstance(options.model, Model):
         return options.model
-    return Model(random_effects=True) if len(data) > 1 else one_trial
+    return ROBUST if len(data) > 1 else one_trial
 
 
 def model_steps(run: Run, model: Model | None, further: Steps) -> Steps:
@@ -38,14 +40,22 @@ def model_steps(run: Run, model: Model | None, further: Steps) -> Steps:
     steps = {
         "posterior": Step(lambda _: run.posterior(model), "inside"),
         "likelihood": Step(lambda _: run.likelihood(model), "inside"),
-        "check": Step(lambda parts: run.predictive_check(parts["posterior"]), "inside"),
+        "check": Step(lambda parts: run.deciding_check(parts["posterior"]), "inside"),
         "primary": Step(lambda parts: run.checked(parts["likelihood"], parts["posterior"], parts["check"]), "first"),
     }
     curves = {
         f"sensitivity/{name}": Step(functools.partial(lambda name, _: run.curve_in(model, name), name), "first")
         for name in run.varied(model)
     }
-    return steps | further | curves | _paper_steps(run, "later")
+    plain = {"plain": Step(lambda _: _without_robustness(run, model), "later")} if model.robust else {}
+    return steps | further | curves | plain | _paper_steps(run, "later")
+
+
+def _without_robustness(run: Run, model: Model) -> Basis:
+    """What the causal answers would rest on under a model without the robust terms."""
+    posterior = run.posterior(model.without_robustness())
+    basis = Basis(posterior, run.options.margin, posterior.converged, run.deciding_check(posterior).passes, (), None)
+    return dataclasses.replace(basis, refined=run.deciding_draws(basis)) if run.judges_surrogacy else basis
 
 
 def surrogate_steps(run: Run, model: Model | None) -> Steps:

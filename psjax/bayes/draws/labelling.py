@@ -21,6 +21,7 @@ from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.parameters import Parameters
 from psjax.model.params import effect
 from psjax.model.patients.covariates import Slopes
+from psjax.model.routes import Routes
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 
@@ -42,6 +43,8 @@ def _estimand_variables(found: Estimands, data: Data, model: Model, standardised
         "share": (("stratum",), found.share if found.pools or standardised else None),
         "composition": (("feature", "stratum"), found.composition.swapaxes(-2, -1) if design_of(data) else None),
     }
+    if model.separates_routes:
+        variables |= Routes(found, family, model.structure.strata).variables()
     if not family.tabular:
         variables["typical_points"] = ((*_OUTCOMES, "point"), found.typical)
         variables["pooled_points"] = ((*_OUTCOMES, "point"), found.pooled)

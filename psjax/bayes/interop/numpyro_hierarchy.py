@@ -1,4 +1,4 @@
-"""The priors of `Model(random_effects=True)` as NumPyro sites: an independent statement, tested equal."""
+"""The priors of `Model(random_effects=True)`, robust or not, as NumPyro sites: an independent statement, tested equal."""
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,10 @@ def random_effects(
         centre, departures = sample(f"{name}0", dist.Normal(mean, sd)), sample(f"{name}_raw", dist.Normal(), n_trials)
         return centre + spread(f"tau_{name}") * departures
 
+    def heavy_tailed(name: str, *shape: int) -> Array:
+        normal = sample(name, dist.Normal(), *shape)
+        return normal * jnp.exp(normal**2 / 8)
+
     a = (
         None
         if model.one_sided
@@ -40,13 +44,22 @@ def random_effects(
     if a is not None:
         mean_a = numpyro.deterministic("mean_a", jnp.average(a, weights=1.0 * (sizes > 0)))
         expected = sample("gamma", dist.Normal()) * (a - mean_a)
+    direct: Array | float = 0.0
+    if model.robust:
+        gain = pi @ structure.strata.gains
+        gain -= numpyro.deterministic("mean_gain", jnp.average(gain, weights=sizes))
+        expected += sample("selection", dist.Normal(0, prior.selection)) * gain
+        dose = numpyro.deterministic("dose", prior.dose * heavy_tailed("dose_raw") / 2**0.75)
+        by_trial_direct = dose * gain + sample("tau_d", dist.HalfNormal(prior.direct)) * heavy_tailed("d_raw", n_trials)
+        direct = jnp.outer(by_trial_direct, jnp.array([z == TREATED for z, _ in structure.free_pairs]))
     prognosis = expected + spread("tau_b") * sample("eta", dist.Normal(), n_trials)
     mu = sample("mu_free", dist.Logistic(), structure.n_outcomes)
     sigma, departure = (
         sample("sigma", dist.HalfNormal(prior.departure)),
         sample("departure", dist.Normal(), n_trials, len(mu)),
     )
-    delta = jnp.asarray(by_arm_and_stratum(structure, jax.nn.sigmoid(mu + prognosis[:, None] + sigma * departure)))
+    predictors = mu + prognosis[:, None] + direct + sigma * departure
+    delta = jnp.asarray(by_arm_and_stratum(structure, jax.nn.sigmoid(predictors)))
     patients = sizes[:, None] * pi
     ace = jnp.average(delta[:, TREATED] - delta[:, CONTROL], axis=0, weights=patients)
     recorded = {"pi": pi, "delta": delta, "mu": by_arm_and_stratum(structure, mu), "ace": ace}

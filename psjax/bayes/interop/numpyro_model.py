@@ -53,7 +53,8 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
 
     With random effects it samples the means `a0`, `t0` and `psi0`; `gamma` and the spreads; `mu_free`; each trial's
     `a`; and the standard normal `t_raw`, `psi_raw`, `eta` and `departure`. It records `pi`, `delta`, `mu`, `mean_a`,
-    `share` and `ace`. Give NUTS `target_accept_prob=0.95`.
+    `share` and `ace`. The robust model also samples `selection`, `tau_d`, and the standard normal `dose_raw` and
+    `d_raw`, and records `dose` and `mean_gain`. Give NUTS `target_accept_prob=0.95`.
 
     The table is the observed site `counts`. Under `Predictive` it is drawn afresh, with each arm's size
     rounded to a whole number. `Posterior.from_numpyro` takes the finished run.

@@ -59,6 +59,8 @@ def _check(sites: dict[str, np.ndarray], n_trials: int, model: Model) -> None:
         raise ValueError(f"The run has {length} draws a chain, too few to diagnose. Raise num_samples.")
     if {"tau_t", "tau_b", "share"}.issubset(sites) != model.random_effects:
         raise ValueError(f"The run's random_effects is not {model.random_effects}. {_REMEDY}")
+    if {"tau_d", "mean_gain"}.issubset(sites) != model.robust:
+        raise ValueError(f"The run's robust is not {model.robust}. {_REMEDY}")
     if lacking := [name for name in hierarchy_of(model).names if name not in sites]:
         raise ValueError(f"The run has no sites {', '.join(lacking)}, which predictions need. Do not block them.")
     expected, other = (

@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import Array, added
-from psjax.model.hierarchies.terms import Coefficient, Named, Term
+from psjax.model.hierarchies.terms import Coefficient, Named, Term, Values
 
 ByTrial = Float[Array, "*batch trial"]
 Scalar = Float[Array, "*batch"]
@@ -64,6 +64,9 @@ def evaluate(
             (mean, sd), coordinate = each.moments(numbers), coordinates[each.name]
             if guess and term.spread and each in term.coefficients and not each.feature:
                 drawn[each.name] = _intercept(coordinate, mean, sd, drawn[term.spread.name][0], guess)
+            elif each.heavy_tails:
+                normal, squared_slope = _compressed(coordinate, 0.75)
+                drawn[each.name] = mean + sd * each.standardised(normal), (jnp.log(squared_slope) - normal**2) / 2
             else:
                 drawn[each.name] = mean + sd * coordinate, -(coordinate**2) / 2
     hyperparameters = {name: drawn[name][0] for name in coordinates}
@@ -82,19 +85,19 @@ def evaluate(
     standard = guess.precision * spread * shrinkage * (guess.estimate - expected) + jnp.sqrt(shrinkage) * deviations[0]
     squared_slope = shrinkage
     if term.spread.heavy_tails:
-        standard, squared_slope = _compressed(standard, shrinkage)
+        standard, compression = _compressed(standard, jnp.sqrt(0.71 - 0.7 * shrinkage))
+        squared_slope = shrinkage * compression
     value = computed_once(expected + spread * deviation(standard), guess.precision)
     return Evaluated([value], hyperparameters, log_density, (jnp.log(squared_slope) - standard**2) / 2)
 
 
-def _compressed(standard: ByTrial, shrinkage: ByTrial) -> tuple[ByTrial, ByTrial]:
-    """The normal value behind a heavy-tailed deviation, and its squared slope in the sampler's coordinate.
+def _compressed(x: Values, strength: Values | float) -> tuple[Values, Values]:
+    """The normal value behind a heavy-tailed one, and its squared slope in the coordinate `x`.
 
-    Heavy tails stretch large values, so a precise outlier would sit in a narrow, curved valley. The inverse hyperbolic
-    sine undoes most of that stretch, and does so as far as the trial's data outweigh the prior.
+    Heavy tails stretch large values, so one that the data fix would sit in a narrow, curved valley. At a `strength` of
+    about 0.8 the inverse hyperbolic sine undoes that stretch. Near 0 it does nothing, which suits the prior alone.
     """
-    strength = jnp.sqrt(0.71 - 0.7 * shrinkage)
-    return jnp.arcsinh(strength * standard) / strength, shrinkage / (1 + (strength * standard) ** 2)
+    return jnp.arcsinh(strength * x) / strength, 1 / (1 + (strength * x) ** 2)
 
 
 def in_each_trial(scalars: Named, n_trials: int) -> dict[str, ByTrial]:

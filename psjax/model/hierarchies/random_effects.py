@@ -11,7 +11,7 @@ the shape of their hazards could only be put down to their strata.
 With `robust=True`, where g[r] is the trial's risk difference on S less its mean over all patients:
 
     prognosis[r] has selection g[r] added to its mean
-    direct[r] = dose g[r] + tau_d d[r], with heavy-tailed d[r], is added to every predictor of the treated arm
+    direct[r] = dose g[r] + tau_d d[r] is added to every predictor of the treated arm; dose and d[r] have heavy tails
 
 Treated patients with S = 0 are nearly all in `never`, and controls with S = 1 in `always`, so the contrast of those two
 groups shows direct[r] in every trial. Under exclusion, it is added only in the strata whose effect is free.
@@ -57,7 +57,8 @@ PROGNOSIS = Term((Coefficient("gamma", (0, 1), Level()),), Spread("tau_b", "betw
 KAPPA = Coefficient("kappa", (0, 0.25))
 DEPARTURES = Term(spread=Spread("sigma", "departure"), by_outcome=True)
 SELECTION = Coefficient("selection", "selection", Gain())
-DIRECT = Term((Coefficient("dose", "dose", Gain()),), Spread("tau_d", "direct", heavy_tails=True), arms=(TREATED,))
+DOSE = Coefficient("dose", "dose", Gain(), heavy_tails=True)
+DIRECT = Term((DOSE,), Spread("tau_d", "direct", heavy_tails=True), arms=(TREATED,))
 TILT = Term((Coefficient("tilt_slope", (0, 0.5), Level()),), Spread("tilt_sd", "departure"))
 
 

@@ -82,7 +82,9 @@ class RandomShares:
         features = {}
         for feature in self.hierarchy.features:
             values = feature(logits | dict(zip(strata.names, pi, strict=True)))
-            hyperparameters[feature.mean_name] = mean = total((self.weight if feature.weighted else self.counted) * values)
+            hyperparameters[feature.mean_name] = mean = total(
+                (self.weight if feature.weighted else self.counted) * values
+            )
             features[feature.name] = values - for_each_row(mean, len(values))
         return Drawn(pi, _log_density(terms), features, self.weight, self.numbers, hyperparameters)
 

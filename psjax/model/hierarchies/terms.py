@@ -4,8 +4,8 @@ A `Term` is a quantity that varies between trials, as a normal linear model in w
 
     value[r] ~ N(sum of coefficient * (feature[r] - its mean over the trials), spread)
 
-A spread may have heavy tails in place of the normal ones. The sampler's density, a new trial's draw, the linearised
-model and the lists of hyperparameters are all derived from a hierarchy's terms, so a term that is added reaches them all.
+The sampler's density, a new trial's draw, the linearised model and the lists of hyperparameters are all derived from a
+hierarchy's terms, so a term that is added reaches every one of them.
 """
 
 import abc
@@ -45,16 +45,31 @@ class Feature(Declaration):
         return f"mean_{self.name}"
 
 
+HEAVY_SD = 2**0.75
+"""The standard deviation of `heavy_tailed` values."""
+
+
+def heavy_tailed(normal: Values) -> Values:
+    """Tukey's h distribution with h = 1/4, from a standard normal. Its tails are like those of t on 4 df."""
+    return normal * namespace(normal).exp(normal**2 / 8)
+
+
 class Coefficient(NamedTuple):
     """A hyperparameter with a normal prior: the slope on a `feature`, or without one an intercept.
 
     `prior` is its mean and standard deviation, or the name of the argument of `Prior` that holds them. An argument that
-    is one number is the standard deviation, about 0.
+    is one number is the standard deviation, about 0. With `heavy_tails` the prior has the same two moments, and more
+    weight both near its mean and far from it.
     """
 
     name: str
     prior: tuple[float, float] | str
     feature: Feature | None = None
+    heavy_tails: bool = False
+
+    def standardised(self, normal: Values) -> Values:
+        """The coefficient's distance from its prior mean in prior standard deviations, given a standard normal."""
+        return heavy_tailed(normal) / HEAVY_SD if self.heavy_tails else normal
 
     def moments(self, numbers: Named) -> tuple[Any, Any]:
         """The mean and the standard deviation of the coefficient's prior, given the numbers of `Prior`."""
@@ -65,8 +80,7 @@ class Coefficient(NamedTuple):
 class Spread(NamedTuple):
     """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`.
 
-    With `heavy_tails` it is the scale of Tukey's h distribution with h = 1/4: x exp(x^2 / 8) for a standard normal x.
-    Its middle is nearly normal, its tails are like those of t on four degrees of freedom, and its variance is 2.8.
+    With `heavy_tails` it is the scale of `heavy_tailed` deviations, whose standard deviation is `HEAVY_SD` times that.
     """
 
     name: str
@@ -75,7 +89,7 @@ class Spread(NamedTuple):
 
     def deviation(self, normal: Values) -> Values:
         """A trial's deviation from the term's mean, in units of this spread, given a standard normal value."""
-        return normal * namespace(normal).exp(normal**2 / 8) if self.heavy_tails else normal
+        return heavy_tailed(normal) if self.heavy_tails else normal
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +117,7 @@ class Term:
 
     def mean(self, hyperparameters: Named, features: Named) -> Any:
         """The mean of this random effect in trials with these centred features, such as their share of `helped`."""
-        parts = [hyperparameters[name] * (features[on.name] if on else 1) for name, _, on in self.coefficients]
+        parts = [hyperparameters[name] * (features[on.name] if on else 1) for name, _, on, _ in self.coefficients]
         return added(parts) if parts else 0
 
     def draw(self, rng: np.random.Generator, hyperparameters: Named, features: Named, shape: tuple[int, ...]) -> Any:

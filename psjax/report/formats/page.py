@@ -16,11 +16,12 @@ from matplotlib.figure import Figure
 
 from psjax.core.errors import visible
 from psjax.report.document import Picture, Section
-from psjax.report.plotting import curves, figures, rows, scatter
+from psjax.report.plotting import curves, dose, figures, rows, scatter
 from psjax.report.summary import Summary
 
 _DRAWINGS: dict[str, Callable[..., Figure]] = {
     "answer": rows.answer,
+    "dose": dose.dose,
     "forest": rows.forest,
     "survival": curves.survival,
     "trial_level": scatter.trial_level,

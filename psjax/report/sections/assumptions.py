@@ -6,7 +6,6 @@ import pandas as pd
 
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.bayes.posterior import hierarchy_in
-from psjax.checks.goodness import FIT_LEVEL
 from psjax.checks.sensitivity import MISSING
 from psjax.core.display import listing, number, p_text
 from psjax.data.cohort import design_of, n_comparing, n_missing
@@ -99,7 +98,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     weakness = primary.weakness
     several = n_comparing(data) > 1
     yield "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", _NOT_VARIED
-    fit = f"The predictive check {'passes' if _p_fit(evidence) >= FIT_LEVEL else 'fails'} ({p_text(_p_fit(evidence))})."
+    fit = f"The predictive check {'passes' if weakness.check.passes else 'fails'} ({p_text(_p_fit(evidence))})."
     if primary.goodness and primary.goodness.bootstrap_p_value is not None and primary.goodness.df:
         fit += f" The bootstrap test of fit has {p_text(primary.goodness.bootstrap_p_value)}."
     if weakness.poorly_fitting:
@@ -107,9 +106,10 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     if not several:
         yield "The model fits the trial.", fit, _NOT_VARIED
     else:
-        scales = (name for name in hierarchy_in(primary.posterior).prior_arguments if name != "association")
+        arguments = hierarchy_in(primary.posterior).prior_arguments
+        scales = (name for name in arguments if name not in ("association", "dose"))
         alike = (
-            "differ between trials only by normal random effects"
+            f"differ between trials only by {'normal ' * (not model.robust)}random effects"
             if model.outcomes_differ
             else "are the same in every trial"
         )
@@ -118,11 +118,17 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
             fit,
             _varied(subject, evidence, *scales, "sigma"),
         )
-    if several and model.outcomes_differ and not model.exclusion:
+    if several and model.separates_routes:
+        yield (
+            f"A direct effect that follows a trial's effect on {words.surrogate} does so alike in every stratum.",
+            f"The trend is seen in {words.patients('never')}. These data can hardly check it in the other strata.",
+            _varied(subject, evidence, "dose"),
+        )
+    elif several and model.outcomes_differ and not model.exclusion:
         yield (
             "A trial's direct effects are unrelated to its shares of the strata.",
-            _UNCHECKABLE,
-            "It cannot be varied. If it fails, the effects are biased however many patients there are.",
+            "This model cannot check it. The robust model does.",
+            "It was not varied. If it fails, the effects are biased however many patients there are.",
         )
     if several and not model.exclusion:
         weak = (

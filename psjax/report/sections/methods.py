@@ -117,11 +117,27 @@ def _rule(evidence: Evidence, words: Setting, by_questions: bool) -> str:
             f"{opened} A valid surrogate took a posterior probability of {THRESHOLD} for causal sufficiency, and the "
             "same for causal necessity together with the other conditions against the surrogate paradox."
         )
-    beyond = "" if evidence.primary.model.monotone else f" and made up for any loss in {words.patients('harmed')}"
+    model = evidence.primary.model
+    offset = "" if model.monotone else f" and made up for any loss in {words.patients('harmed')}"
+    at_doses = ", and no likely direct effect of the weakest or the strongest treatment" * model.separates_routes
+    beyond = ", both in all and beyond the direct effect," * model.separates_routes
     return (
         f"{opened} Causal necessity took a posterior probability of {THRESHOLD} that each direct effect was "
-        f"negligible. Causal sufficiency took the same probability that the benefit in {words.patients('helped')} was "
-        f"not negligible{beyond}."
+        f"negligible{at_doses}. Causal sufficiency took the same probability that the benefit in "
+        f"{words.patients('helped')}{beyond} was not negligible{offset}. Each probability had to clear its threshold "
+        "by two Monte Carlo standard errors."
+    )
+
+
+def _robust_terms(model: Model, words: Setting) -> str:
+    prior = model.prior
+    return (
+        f"The {words.endpoint.predictor} of a trial's treated patients had a further term, the same in every stratum"
+        f"{' with a free effect' * model.exclusion}: a slope on the trial's risk difference for {words.positive} "
+        f"(prior standard deviation {prior.dose:g}), plus a deviation of its own (whose scale had a half-normal prior "
+        f"with scale {prior.direct:g}). The slope and the deviations had Tukey's h distribution with h = 1/4, for "
+        f"heavy tails. Prognosis also had a slope on that risk difference (normal prior, standard deviation "
+        f"{prior.selection:g})."
     )
 
 
@@ -131,8 +147,12 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
     if model.random_effects:
         yield (
             "We extended the model of Jiang, Ding and Geng (2016) with random effects, so that trials could differ in "
-            "their shares of the strata, in prognosis, and in each arm and stratum. It assumes that a trial's direct "
-            "effects are unrelated to its shares."
+            "their shares of the strata, in prognosis, and in each arm and stratum."
+        )
+        yield (
+            _robust_terms(model, words)
+            if model.robust
+            else "It assumes that a trial's direct effects are unrelated to its shares."
         )
         association = (
             ""

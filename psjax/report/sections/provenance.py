@@ -62,6 +62,8 @@ def _options(evidence: Evidence) -> dict[str, Any]:
     defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
     defaults |= {"method": "hmc", "draws": None}
     found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
+    if options.model == "auto" and (model := evidence.posterior.model).random_effects and not model.robust:
+        found["model"] = model  # it was the default of the release that saved this analysis
     return found | ({"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {})
 
 

@@ -8,6 +8,7 @@ from psjax.analysis.tipping import criteria_table, tipping_table
 from psjax.checks.sensitivity import ARM_WORDS, Sensitivity
 from psjax.core.display import listing
 from psjax.data.cohort import Cohort
+from psjax.model.spec import SWITCHES
 from psjax.report.document import Column, Part, Picture, Table, chances, figures, flags
 from psjax.report.sections.strata import by_stratum
 from psjax.report.sections.subject import figure_names
@@ -26,12 +27,11 @@ _SCALES = {"sigma": " (0 is homogeneity)", "harmed": " (1 is flat, and 0 would b
 def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
     """The sensitivity curves that vary the verdict's model, and not another of the paper's."""
     model = evidence.primary.model
-    switches = ("random_effects", "monotone", "exclusion", "one_sided")
     on_table = isinstance(evidence.trials, Cohort) and not model.random_effects  # those leave out what the table lacks
     return {
         parameter: curve
         for parameter, curve in evidence.sensitivity.items()
-        if all(getattr(curve.model, name) == getattr(model, name) for name in switches)
+        if all(getattr(curve.model, name) == getattr(model, name) for name in SWITCHES)
         and curve.model.prior.strata == model.prior.strata
         and (parameter == "sigma" or curve.model.sigma == model.sigma)
         and (curve.arms or not on_table)
@@ -45,8 +45,9 @@ def criteria_key(evidence: Evidence, words: Setting, by_questions: bool) -> str:
         f"the effect where {words.surrogate} changes is over that, in either direction. The offset is that "
         f"{words.patients('helped')} gains, and by enough to make up for {words.patients('harmed')}. With necessity, "
         "that rules out the surrogate paradox. The paper's own rules ask only whether 95% intervals cover zero."
-        + " The verdict's second question asks for sufficiency and the offset together."
-        * by_questions
+        + " In sufficiency and the offset, each effect is that beyond the direct one."
+        * evidence.primary.model.separates_routes
+        + " The verdict's second question asks for sufficiency and the offset together." * by_questions
     )
 
 

@@ -11,7 +11,7 @@ from psjax.core.display import percent
 from psjax.data.cohort import design_of
 from psjax.inference.tables import ratio_scale
 from psjax.model.hierarchies.choice import hierarchy_of
-from psjax.model.spec import Model
+from psjax.model.spec import ROBUST
 from psjax.report.document import (
     Column,
     Fold,
@@ -28,6 +28,7 @@ from psjax.report.document import (
 )
 from psjax.report.sections.subject import MANY, Subject, figure_names
 from psjax.report.verdict import Verdict
+from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import ARMS, Setting, opening
 
 EFFECT = "Effect (95% interval)"
@@ -54,6 +55,9 @@ def section(subject: Subject) -> list[Part]:
         alternative = f"Survival curves by stratum, under treatment and control. {_told(posterior, words)}"
         keywords = {"by": "stratum", "names": figure_names(words)}
         parts.append(Picture("survival", (posterior,), keywords, caption, alternative, 2.7))
+    if direct := subject.findings("direct"):
+        parts += [Heading("Direct effects and the strength of treatment"), *bullets(direct)]
+        parts += _dose_figure(subject, evidence)
     if subject.verdict.answers:
         parts += [Heading("The three questions in full"), answers(subject.verdict)]
     if design_of(evidence.trials):
@@ -64,6 +68,25 @@ def section(subject: Subject) -> list[Part]:
         shares = Picture("strata", (posterior,), {"names": figure_names(words)}, caption, alternative)
         parts.append(Fold("The strata in each trial", [shares]))
     return parts
+
+
+def _dose_figure(subject: Subject, evidence: Evidence) -> list[Part]:
+    """The figure of the direct effect against the effect on the surrogate, unless its trend is mostly the prior's."""
+    words, trends = (
+        subject.words,
+        [each for each in subject.verdict.coded_findings if each.code.startswith("dose_trend")],
+    )
+    if not trends or trends[0].values.get("mostly_prior"):
+        return []
+    caption = (
+        f"The direct effect, in patients whose {words.marker} is the same in both arms, against a treatment's effect "
+        f"on the chance of {words.positive}. Each point is a trial. The line and its 95% band are for a typical "
+        "treatment."
+    )
+    margin = evidence.options.margin if evidence.primary.surrogacy else None
+    caption += " The grey band holds the negligible effects." * bool(margin)
+    keywords = {"names": figure_names(words), "margin": margin}
+    return [Picture("dose", (evidence.posterior,), keywords, caption, word(trends[0], words), 3.2)]
 
 
 def answers(verdict: Verdict) -> Items:
@@ -164,8 +187,8 @@ def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
 
 
 def _further_terms(posterior: Posterior, words: Setting) -> list[Part]:
-    """The table of any hyperparameters beyond those of plain random effects, which the methods paragraph describes."""
-    usual = hierarchy_of(Model(random_effects=True), words.family.outcome).names
+    """The table of any hyperparameters beyond those of the robust model, which the methods paragraph describes."""
+    usual = hierarchy_of(ROBUST, words.family.outcome).names
     names = [each.name for each in hierarchy_in(posterior).hyperparameters if each.name not in usual]
     if not names:
         return []

@@ -10,6 +10,7 @@ from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.report.verdict import Verdict
 from psjax.report.words.comparison import COMPARISON
+from psjax.report.words.direct import DIRECT
 from psjax.report.words.settings import Setting
 from psjax.report.words.trial_level import TRIAL_LEVEL
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
@@ -23,6 +24,7 @@ _TOPICS: dict[str, Collection[str]] = {
     "across": {*TRIAL_LEVEL, *TRIAL_LEVEL_WARNINGS, *THRESHOLD_MESSAGES},
     "prediction": PREDICTION_MESSAGES,
     "paper": COMPARISON,
+    "direct": DIRECT,
     "tabled": ("effects", "effect_ratios"),
 }
 

@@ -12,6 +12,7 @@ _REMEDIES = {
     "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
     "endpoint_too_rare": "It takes a smaller margin, or an endpoint with more events",
     "necessity_assumed": "It takes a model without exclusion",
+    "direct_effect_likely_at_dose": "It takes more trials of the weakest and of the strongest treatments",
     "not_cross_validated": "It takes a cross-validation, which can be run on its own",
 }
 
@@ -46,8 +47,17 @@ def _direct(words: Setting, size: str, margin: float, p_always: float | None, p_
     )
 
 
-def _helped(words: Setting, size: str) -> str:
-    return f"Where {words.treatment} improves {words.surrogate}, its effect is {size}"
+def _helped(words: Setting, size: str, beyond_direct: bool) -> str:
+    effect = "its effect beyond the direct one" if beyond_direct else "its effect"
+    return f"Where {words.treatment} improves {words.surrogate}, {effect} is {size}"
+
+
+def _at_dose(words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, size: str) -> str:
+    return (
+        f"The {'strongest' if strongest else 'weakest'} treatment here adds {dose:.2f} to the chance of "
+        f"{words.positive}. By the trend across trials, such a treatment's effect where it leaves {words.surrogate} "
+        f"unchanged is {size}: over {brief(margin)} in size with probability {percent(p_beyond)}."
+    )
 
 
 def _left_out(n_covered: int, n_trials: int, level: float) -> str:
@@ -86,29 +96,44 @@ def direct_effect(
 
 
 @ANSWERS.add
+def direct_effect_at_dose(
+    words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float
+) -> str:
+    return _at_dose(words, strongest, dose, margin, p_beyond, interval(**size))
+
+
+@ANSWERS.add
+def direct_effect_likely_at_dose(
+    words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float
+) -> str:
+    at_dose = _at_dose(words, strongest, dose, margin, p_beyond, interval(**size))
+    return f"{at_dose} That effect is negligible only on average over the trials."
+
+
+@ANSWERS.add
 def necessity_assumed(words: Setting) -> str:
     return "The model assumes it, by the exclusion restriction."
 
 
 @ANSWERS.add
 def surrogate_helps(
-    words: Setting, margin: float, p_sufficiency: float, estimate: float, lower: float, upper: float
+    words: Setting, margin: float, p_sufficiency: float, beyond_direct: bool = False, **size: float
 ) -> str:
     return (
-        f"{_helped(words, interval(estimate, lower, upper))}. With probability {percent(p_sufficiency)} that is "
+        f"{_helped(words, interval(**size), beyond_direct)}. With probability {percent(p_sufficiency)} that is "
         f"{words.benefit('over', margin)}, and {_outweighs(words)}."
     )
 
 
 @ANSWERS.add
-def surrogate_hurts(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
-    return surrogate_idle(words, -margin, p_beyond, estimate, lower, upper)
+def surrogate_hurts(words: Setting, margin: float, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
+    return surrogate_idle(words, -margin, p_beyond, beyond_direct, **size)
 
 
 @ANSWERS.add
-def surrogate_idle(words: Setting, margin: float, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
-    size = _helped(words, interval(estimate, lower, upper))
-    return f"{size}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
+def surrogate_idle(words: Setting, margin: float, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
+    effect = _helped(words, interval(**size), beyond_direct)
+    return f"{effect}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
 
 
 @ANSWERS.add
@@ -122,11 +147,13 @@ def harmed_outweigh(words: Setting, p_beyond: float, estimate: float, lower: flo
 
 @ANSWERS.add
 def benefit_open(
-    words: Setting, margin: float, p_helped: float, p_sufficiency: float, estimate: float, lower: float, upper: float
+    words: Setting, margin: float, p_helped: float, p_sufficiency: float, beyond_direct: bool = False, **size: float
 ) -> str:
+    subject = "Both that and its whole effect there are" if beyond_direct else "That is"
     return (
-        f"{_helped(words, interval(estimate, lower, upper))}. That is {words.benefit('over', margin)} with probability "
-        f"{percent(p_helped)}, and with {percent(p_sufficiency)} it also {_outweighs(words)}; a yes takes 95%."
+        f"{_helped(words, interval(**size), beyond_direct)}. {subject} {words.benefit('over', margin)} with "
+        f"probability {percent(p_helped)}, and with {percent(p_sufficiency)} it also {_outweighs(words)}; a yes takes "
+        "95%."
     )
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 from psjax.analysis.evidence import MONOTONICITY_LEVEL
 from psjax.analysis.findings import Finding
@@ -19,12 +20,19 @@ PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poo
 GRAVE = (
     *("chains_disagree", "few_effective_draws", "divergent_draws", "gibbs_too_short", "trial_level_not_converged"),
     *PROVISIONAL,
+    *("borderline", "borderline_fit", "paradox_in_trials", "outlying_trials", "dose_trend_shown"),
     *("helped_negative", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
 )
 """Caveats that were triggered by the data at hand and can overturn the answer."""
 STANDING = (
-    *("direct_effects_unrelated", "effects_cannot_show", "homogeneity_assumed", "exclusion_untested"),
-    *("monotonicity_untested", "monotonicity_unproved", "monotonicity_assumed", "assumed_untested"),
+    *("direct_effects_unrelated", "direct_effects_alike", "effects_cannot_show", "homogeneity_assumed"),
+    *(
+        "exclusion_untested",
+        "monotonicity_untested",
+        "monotonicity_unproved",
+        "monotonicity_assumed",
+        "assumed_untested",
+    ),
     *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique", "intervals_may_be_short"),
     *("missing_at_random", "default_time", "default_margin"),
     *("censoring_assumed", "coding_assumed", "correlation_unknown"),
@@ -56,8 +64,15 @@ def by_gravity(caveats: Sequence[Finding]) -> list[int]:
     return sorted(listed, key=rank)
 
 
-def _helped(size: dict[str, float]) -> str:
-    return f'Effect in "helped" {interval(**size)}'
+def _helped(beyond_direct: bool = False, **size: float) -> str:
+    return f'Effect in "helped"{" beyond the direct one" * beyond_direct} {interval(**size)}'
+
+
+def _at_dose(words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float) -> str:
+    return (
+        f"Effect by other routes of the {'strongest' if strongest else 'weakest'} treatment {interval(**size)}; not "
+        f"negligible with probability {percent(p_beyond)}."
+    )
 
 
 def _direct(words: Setting, margin: float, p_always: float | None, p_never: float, **size: float) -> str:
@@ -67,8 +82,8 @@ def _direct(words: Setting, margin: float, p_always: float | None, p_never: floa
     return f"Effect by other routes {interval(**size)}; negligible with probability {', '.join(chances)}."
 
 
-def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: float) -> str:
-    return f'{_helped(size)}; a gain beyond any loss in "harmed" with probability {percent(p_sufficiency)}.'
+def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: Any) -> str:
+    return f'{_helped(**size)}; a gain beyond any loss in "harmed" with probability {percent(p_sufficiency)}.'
 
 
 def _skill(ending: str, words: Setting, n_covered: int, n_trials: int, level: float, **size: float) -> str:
@@ -78,6 +93,7 @@ def _skill(ending: str, words: Setting, n_covered: int, n_trials: int, level: fl
 
 
 BRIEFLY.update(dict.fromkeys(("no_direct_effect", "direct_effect_open"), _direct))
+BRIEFLY.update(dict.fromkeys(("direct_effect_at_dose", "direct_effect_likely_at_dose"), _at_dose))
 BRIEFLY.update(dict.fromkeys(("surrogate_helps", "benefit_open"), _benefit))
 BRIEFLY["predictions_better"] = functools.partial(_skill, "; {} came out as predicted.")
 BRIEFLY["predictions_no_better"] = functools.partial(_skill, ": too little to matter.")
@@ -91,13 +107,13 @@ def direct_effect(words: Setting, strata: Sequence[str], margin: float, p_beyond
 
 
 @BRIEFLY.add
-def surrogate_hurts(words: Setting, margin: float, p_beyond: float, **size: float) -> str:
-    return f"{_helped(size)}; a harm with probability {percent(p_beyond)}."
+def surrogate_hurts(words: Setting, margin: float, p_beyond: float, **size: Any) -> str:
+    return f"{_helped(**size)}; a harm with probability {percent(p_beyond)}."
 
 
 @BRIEFLY.add
-def surrogate_idle(words: Setting, margin: float, p_beyond: float, **size: float) -> str:
-    return f"{_helped(size)}; no benefit that matters, with probability {percent(p_beyond)}."
+def surrogate_idle(words: Setting, margin: float, p_beyond: float, **size: Any) -> str:
+    return f"{_helped(**size)}; no benefit that matters, with probability {percent(p_beyond)}."
 
 
 @BRIEFLY.add

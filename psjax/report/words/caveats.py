@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from psjax.checks.modes import several_modes
-from psjax.core.display import Phrasebook, numbers, p_text, percent, trials_named
+from psjax.core.display import Phrasebook, listing, numbers, p_text, percent, trials_named
 from psjax.model.spec import Model
 from psjax.report.words.answers import claim
 from psjax.report.words.settings import Setting
@@ -175,6 +175,33 @@ def tipping_point(words: Setting, parameter: str, point: float, criterion: str, 
 
 
 @CAVEATS.add
+def borderline(words: Setting, questions: Sequence[str], effective: int) -> str:
+    subjects = {"prediction": f"the answer on whether {words.surrogate} predicts", "conclusion": "the conclusion"}
+    which = listing([subjects.get(name) or f"the answer on whether {claim(words, name)}" for name in questions])
+    drawn = f", even with {effective:,} effective draws" * (tuple(questions) != ("prediction",))
+    return (
+        f"This is borderline: {which} could change with the seed. The evidence is within Monte Carlo error of the "
+        f"threshold{drawn}, so read it as no stronger than the threshold itself."
+    )
+
+
+@CAVEATS.add
+def borderline_fit(words: Setting, p_value: float, replicates: int) -> str:
+    return (
+        f"The model's predictive check is borderline ({p_text(p_value)} from {replicates:,} replicates). With another "
+        "seed it could pass or fail, and a model that fails gives no answer."
+    )
+
+
+@CAVEATS.add
+def paradox_in_trials(words: Setting, trials: Sequence[str]) -> str:
+    return (
+        f"In {trials_named(trials)}, {words.treatment} improved {words.surrogate} and worsened {words.outcome}. One "
+        "trial alone, or an outlier, is not taken to show that the surrogate misleads in general."
+    )
+
+
+@CAVEATS.add
 def answer_changes(words: Setting, parameter: str, point: float, question: str, answer: str) -> str:
     change = f'the answer on whether {claim(words, question)} becomes "{answer}"'
     return f"With {words.meaning(parameter)} at {point:g}, {change}."
@@ -231,7 +258,7 @@ def direct_effects_unrelated(words: Setting, predicts: bool) -> str:
     text = "The method assumes that a trial's direct effects are unrelated to its shares of the strata."
     consequence = (
         f"If treatments that move {words.surrogate} more also do more by other routes, a useless surrogate can look "
-        "valid, and these data cannot check that."
+        "valid, and this model cannot check that. The robust model does."
     )
     bias = f"If assignment does more by other routes where {words.patients('helped')} are many, their effect is biased."
     return f"{text} {consequence if predicts else bias}"

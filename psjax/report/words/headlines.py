@@ -120,6 +120,11 @@ def check_failed(words: Setting) -> str:
 
 
 @HEADLINES.add
+def paradox_isolated(words: Setting, trials: Sequence[str]) -> str:
+    return f"{_reserved(words)}: in {trials_named(trials)}, {words.treatment} improved it and worsened {words.outcome}."
+
+
+@HEADLINES.add
 def direct_harm(words: Setting) -> str:
     return (
         f"{_reserved(words)}: {words.treatment} does some direct harm, which could outweigh a small gain on "

@@ -7,6 +7,7 @@ from psjax.mle.result import FIT_WARNINGS
 from psjax.report.words.answers import ANSWERS
 from psjax.report.words.caveats import CAVEATS
 from psjax.report.words.comparison import COMPARISON
+from psjax.report.words.direct import DIRECT
 from psjax.report.words.grounds import GROUNDS
 from psjax.report.words.headlines import HEADLINES
 from psjax.report.words.patients import PATIENTS
@@ -23,6 +24,7 @@ PHRASEBOOKS = (
     ANSWERS,
     GROUNDS,
     COMPARISON,
+    DIRECT,
     CAVEATS,
     PATIENTS,
     SAMPLING_WARNINGS,

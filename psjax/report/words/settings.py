@@ -14,7 +14,7 @@ from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted
 from psjax.model.families.family import BINARY, Family, family_of
 from psjax.model.hierarchies.choice import hierarchy_of
-from psjax.model.spec import Model
+from psjax.model.spec import ROBUST, Model
 from psjax.model.strata import STRATA
 from psjax.report.words.families import FamilyWords, family_words
 
@@ -25,7 +25,8 @@ _TERMS = {
     "pi": "the strata's shares",
     "delta": "the outcomes within strata",
     "mu": "a typical trial's outcomes",
-    **dict.fromkeys(hierarchy_of(Model(random_effects=True)).spreads, "a spread between trials"),
+    **dict.fromkeys(hierarchy_of(ROBUST).spreads, "a spread between trials"),
+    "dose": "the direct effect's trend",
     **dict.fromkeys(("strata_slopes", "outcome_slopes"), "the covariates' coefficients"),
 }
 

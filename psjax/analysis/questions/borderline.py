@@ -1,0 +1,54 @@
+"""Answers that hang on Monte Carlo error: further draws to settle them, and a caveat for those that still do.
+
+A probability shows something if it clears its threshold by two standard errors. An answer is *borderline* if moving that
+cut by four more, either way, would change it. So an answer that another seed could change is nearly always marked.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+
+from psjax.analysis.evidence import Evidence
+from psjax.analysis.findings import Finding, found
+from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, basis_of, decide
+from psjax.analysis.questions.draws import CLEARANCE, Draws, pooled
+from psjax.checks.goodness import DOUBT
+
+MoreDraws = Callable[[list[int], int], Sequence[Draws]]
+"""Samples afresh for the analyses at these indices. It is also given the number of the round, from 0."""
+ROUNDS = 3
+
+
+def in_doubt(basis: Basis) -> tuple[str, ...]:
+    """The questions whose answers are borderline; else "conclusion", if that is; else nothing."""
+    outcomes = []
+    for shift in (-DOUBT, 0, DOUBT):
+        shifted = dataclasses.replace(basis, refined=basis.draws._replace(clearance=CLEARANCE + shift))
+        rulings = answers(shifted)
+        outcomes.append({name: each.answer for name, each in rulings.items()} | {"": decide(shifted, rulings)[0]})
+    varying = [name for name in outcomes[0] if len({outcome[name] for outcome in outcomes}) > 1]
+    return tuple(name for name in QUESTIONS if name in varying) or ("conclusion",) * bool(varying)
+
+
+def refined(bases: Sequence[Basis], more: MoreDraws, rounds: int = ROUNDS) -> list[Draws]:
+    """Each analysis's draws, with more of them for as long as an answer is borderline, up to so many rounds."""
+    draws, unsettled = [basis.draws for basis in bases], list(range(len(bases)))
+    for turn in range(rounds):
+        unsettled = [at for at in unsettled if in_doubt(dataclasses.replace(bases[at], refined=draws[at]))]
+        if not unsettled:
+            break
+        for at, further in zip(unsettled, more(unsettled, turn), strict=True):
+            draws[at] = pooled([draws[at], further])
+    return draws
+
+
+def borderline(evidence: Evidence) -> Iterator[Finding]:
+    """Says which answers another seed could change."""
+    basis = basis_of(evidence)
+    if questions := in_doubt(basis):
+        yield found("borderline", questions=questions, effective=round(basis.draws.effective))
+
+
+def borderline_fit(evidence: Evidence) -> Iterator[Finding]:
+    """Says if another seed could change whether the primary model passes its predictive check."""
+    if (check := evidence.check).is_borderline:
+        yield found("borderline_fit", p_value=check.p_value, replicates=check.replicates)

@@ -1,0 +1,131 @@
+"""Sentences on what the robust model finds of direct effects, and on the model without its terms."""
+
+from collections.abc import Sequence
+
+from psjax.core.display import Phrasebook, brief, interval, listing, numbers, trials_named
+from psjax.model.routes import DOSE_STEP
+from psjax.report.words.answers import claim
+from psjax.report.words.settings import Setting
+
+DIRECT = Phrasebook()
+_PLAIN = "The random-effects model without the robust terms, which was the default of psjax 0.2.0,"
+
+
+def _per_step(words: Setting) -> str:
+    return f"For each {DOSE_STEP:g} more that a treatment adds to the chance of {words.positive}, its direct effect"
+
+
+def _range(weakest: float, strongest: float) -> str:
+    return f"These treatments added from {weakest:.2f} to {strongest:.2f} to that chance."
+
+
+@DIRECT.add
+def dose_trend_shown(
+    words: Setting, weakest: float, strongest: float, estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"Treatments that move {words.surrogate} more also differ in what they do by other routes. {_per_step(words)} "
+        f"changes by {interval(estimate, lower, upper)}. {_range(weakest, strongest)} A line across trials would "
+        f"credit that to {words.surrogate}."
+    )
+
+
+@DIRECT.add
+def dose_trend_negligible(
+    words: Setting, margin: float, weakest: float, strongest: float, estimate: float, lower: float, upper: float
+) -> str:
+    return (
+        f"{_per_step(words)} changes by {interval(estimate, lower, upper)}. {_range(weakest, strongest)} Over that "
+        f"range the change is under {brief(margin)} in size."
+    )
+
+
+@DIRECT.add
+def dose_trend_open(
+    words: Setting, mostly_prior: bool, weakest: float, strongest: float, estimate: float, lower: float, upper: float
+) -> str:
+    change = f"changes by {interval(estimate, lower, upper)}"
+    if mostly_prior:
+        change = "may change by anything from {} to {}, a 95% interval that is mostly the prior's"
+        change = change.format(*numbers(lower, upper))
+    return (
+        f"The data cannot tell whether treatments that move {words.surrogate} more also do more by other routes. "
+        f"{_per_step(words)} {change}. {_range(weakest, strongest)}"
+    )
+
+
+@DIRECT.add
+def share_by_other_routes(
+    words: Setting, overall: Sequence[float], margin: float, estimate: float, lower: float, upper: float
+) -> str:
+    text = (
+        f"In a typical trial the overall effect is {interval(*overall)}, and {estimate:.0%} ({lower:.0%} to "
+        f"{upper:.0%}) of it goes by other routes than {words.surrogate}."
+    )
+    if lower < 0 or upper > 1:
+        text += " A share below 0% or above 100% means that the two routes work against each other."
+    if abs(overall[0]) < 2 * margin:
+        text += (
+            f" The margin of {brief(margin)} is {margin / abs(overall[0]):.0%} of that effect, so a direct effect that "
+            "counts as negligible could still be much of it."
+        )
+    return text
+
+
+@DIRECT.add
+def no_effect_to_share(words: Setting, overall: Sequence[float]) -> str:
+    return (
+        f"In a typical trial the overall effect is {interval(*overall)}. It may be zero, so the share of it that goes "
+        f"by other routes than {words.surrogate} cannot be estimated."
+    )
+
+
+@DIRECT.add
+def outlying_trials(words: Setting, trials: Sequence[str]) -> str:
+    are, its = ("is an outlier", "its") if len(trials) == 1 else ("are outliers", "their")
+    return (
+        f"Among these trials, {trials_named(trials)} {are}: {its} effect on {words.outcome} is far from what {its} "
+        f"effect on {words.surrogate} and the other trials suggest. The model allows for that, and a new trial could "
+        f"be one too. Check {its} data and {its} treatment."
+    )
+
+
+@DIRECT.add
+def direct_effects_alike(words: Setting) -> str:
+    return (
+        f"The method lets a trial's direct effect follow its effect on {words.surrogate}, and assumes that it does so "
+        f"alike in every stratum. If it does so in {words.patients('never')} alone, the other effects are biased."
+    )
+
+
+def _in_helped(words: Setting, estimate: float, lower: float, upper: float) -> str:
+    return f"Its effect in {words.patients('helped')} is {interval(estimate, lower, upper)}"
+
+
+@DIRECT.add
+def plain_model_differs(
+    words: Setting,
+    conclusion: str,
+    questions: Sequence[str],
+    answers: Sequence[str],
+    estimate: float,
+    lower: float,
+    upper: float,
+) -> str:
+    said = [f'"{answer}" to whether {claim(words, name)}' for name, answer in zip(questions, answers, strict=True)]
+    first = f"It would say {listing(said)}, and" if said else "It would"
+    return (
+        f'{_PLAIN} would answer differently. {first} conclude "{conclusion}". '
+        f"{_in_helped(words, estimate, lower, upper)}. That model assumes that direct effects are unrelated to a "
+        "treatment's strength, and that no trial is an outlier."
+    )
+
+
+@DIRECT.add
+def plain_model_agrees(
+    words: Setting, same_sign: bool, judged: bool, estimate: float, lower: float, upper: float
+) -> str:
+    helped = _in_helped(words, estimate, lower, upper)
+    if same_sign:
+        return f"{_PLAIN} gives the same {'answers' if judged else 'sign of the effect'}. {helped}."
+    return f"{_PLAIN} {'gives the same answers, but ' * judged}differs on whether one effect may be zero. {helped}."
