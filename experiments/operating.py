@@ -1,4 +1,4 @@
-"""How often the random-effects model covers the truth, and how often the verdict gives each answer.
+"""How often the robust random-effects model covers the truth, and how often the verdict gives each answer.
 
     python experiments/operating.py [--seed N] [--replicates N] [PART ...]
 
@@ -17,7 +17,7 @@ from worlds import OUTCOMES, World, simulate
 
 import psjax as ps
 
-MODEL = ps.Model(random_effects=True)
+MODEL = ps.Model(random_effects=True, robust=True)
 QUESTIONS = ("necessity", "sufficiency", "prediction")
 CONCLUSIONS = ("valid", "invalid", "paradox", "inconclusive", "undetermined")
 DESIGNS = ((5, 200), (10, 1000), (20, 4000), (150, 30))
@@ -30,7 +30,23 @@ COVERAGE = (
     World("valid", 20, 4000),
     World("paradox", 20, 4000),
 )
-FLAWS = ("heavy tails", "one outlier", "tied")
+FLAWED = (
+    *(
+        World(kind, 20, 4000, flaw=flaw)
+        for flaw in ("tied", "tied about zero", "heavy tails", "one outlier", "one harmful outlier", "sicker patients")
+        for kind in ("valid", "useless")
+    ),
+    World("useless", 20, 4000, flaw="weakly tied"),
+    World("useless", 10, 1000, flaw="strongly tied"),
+)
+BREAKING = tuple(
+    World(kind, 20, 4000, flaw=flaw)
+    for kind, flaws in {
+        "useless": ("curved", "two classes", "direct in never", "tied in always", "tied harm in never"),
+        "valid": ("curved", "tied in never"),
+    }.items()
+    for flaw in flaws
+)
 
 
 def limits(ace):
@@ -61,9 +77,8 @@ def widths(replicates, seed, tables=6):
     for world in COVERAGE:
         counts = simulate(world, replicates, seed)[0][:tables]
         with ThreadPoolExecutor(2) as pool:
-            plain = list(
-                pool.map(plain_numpyro.random_effects_chain, counts, jax.random.split(jax.random.key(seed), tables))
-            )
+            keys = jax.random.split(jax.random.key(seed), tables)
+            plain = [chain["ace"] for chain in pool.map(plain_numpyro.robust_chain, counts, keys)]
         ours, theirs = (
             np.diff(limits(ace), axis=0).mean(axis=(0, 1))
             for ace in (ps.sample_many(counts, MODEL, seed=seed, progress=False)["ace"], plain)
@@ -71,32 +86,43 @@ def widths(replicates, seed, tables=6):
         yield {"World": world, "Width over NumPyro's": listed(ours / theirs)}
 
 
-def verdict_row(world, replicates, seed):
+def verdict_row(world, replicates, seed, model=MODEL):
     counts, truth = simulate(world, replicates, seed)
-    found = ps.analyze_many(counts, seed=seed, progress=False)
+    found = ps.analyze_many(counts, model, seed=seed, progress=False)
     lower, upper = (found[[f"{stratum}_{end}" for stratum in MODEL.strata]].to_numpy() for end in ("lower", "upper"))
 
-    def percent(column, value):
-        return f"{100 * (found[column] == value).mean():.1f}".removesuffix(".0")
+    def percent(column, value, equal=True):
+        return f"{100 * ((found[column] == value) == equal).mean():.1f}".removesuffix(".0")
 
     return (
         {"World": world}
         | {conclusion: percent("conclusion", conclusion) for conclusion in CONCLUSIONS}
         | {question: f"{percent(question, 'yes')} / {percent(question, 'no')}" for question in QUESTIONS}
         | {"Coverage": listed(((lower <= truth) & (truth <= upper)).mean(axis=0)[:3])}
+        | {"Width": listed((upper - lower).mean(axis=0)[:3])}
+        | {"Outlier": percent("outliers", 0, False), "Borderline": percent("borderline", True)}
     )
 
 
 def verdicts(replicates, seed):
     for trials, size in DESIGNS:
         for kind in OUTCOMES:
-            yield verdict_row(World(kind, trials, size), replicates // (2 if trials > 100 else 1), seed)
+            yield verdict_row(World(kind, trials, size), replicates, seed)
 
 
 def flaws(replicates, seed):
-    for flaw in FLAWS:
-        for kind in ("valid", "useless"):
-            yield verdict_row(World(kind, 20, 4000, flaw=flaw), replicates // 2, seed)
+    return (verdict_row(world, replicates, seed) for world in FLAWED)
+
+
+def breaking(replicates, seed):
+    return (verdict_row(world, replicates, seed) for world in BREAKING)
+
+
+def without_robustness(replicates, seed):
+    """The model without the robust terms, where they cost most and where they matter most."""
+    wanted = ("tied", "tied about zero", "one harmful outlier")
+    for world in (World("valid", 20, 4000), *(world for world in FLAWED if world.flaw in wanted)):
+        yield verdict_row(world, replicates // 4, seed, MODEL.without_robustness())
 
 
 def paper(replicates, seed):
@@ -142,7 +168,10 @@ def settling(replicates, seed, asked=9):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, widths, verdicts, flaws, paper, settling)}
+    parts = {
+        part.__name__: part
+        for part in (verdicts, flaws, breaking, without_robustness, coverage, widths, paper, settling)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
     parser.add_argument("--seed", type=int, default=10)

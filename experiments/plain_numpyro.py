@@ -35,7 +35,7 @@ def observe(counts, pi, delta):
     numpyro.factor("counts", (counts * jnp.log(cells)).sum())
 
 
-def random_effects(counts):
+def random_effects(counts, robust=False):
     def normal(name, mean=0.0, sd=1.0, shape=()):
         return numpyro.sample(name, dist.Normal(mean, sd).expand(shape))
 
@@ -54,6 +54,12 @@ def random_effects(counts):
     prognosis = normal("gamma") * (a - a.mean()) + tau_b * normal("eta", shape=n)
     departures = numpyro.sample("sigma", dist.HalfNormal(0.25)) * normal("e", shape=(*n, 2, 4))
     mu = numpyro.sample("mu", dist.Logistic(0, 1).expand([2, 4]))
+    if robust:
+        gain, x, d = p - q - jnp.average(p - q, weights=counts.sum(axis=(1, 2, 3))), normal("x"), normal("d", shape=n)
+        dose = numpyro.deterministic("dose", 0.6 * x * jnp.exp(x**2 / 4))
+        direct = dose * gain + numpyro.sample("tau_d", dist.HalfNormal(0.1)) * d * jnp.exp(d**2 / 8)
+        prognosis += normal("selection", sd=2.0) * gain
+        departures = departures.at[:, 1].add(direct[:, None])
     delta = jax.nn.sigmoid(mu + prognosis[:, None, None] + departures)
     patients = counts.sum(axis=(1, 2, 3))[:, None] * pi
     numpyro.deterministic("ace", (patients * (delta[:, 1] - delta[:, 0])).sum(axis=0) / patients.sum(axis=0))
@@ -61,11 +67,11 @@ def random_effects(counts):
 
 
 @jax.jit
-def random_effects_chain(counts, key):
-    """One chain of 1,000 draws after 500 of warm-up, as [draw, stratum]."""
-    mcmc = MCMC(NUTS(random_effects, target_accept_prob=0.9), num_warmup=500, num_samples=1000, progress_bar=False)
-    mcmc.run(key, counts)
-    return mcmc.get_samples()["ace"]
+def robust_chain(counts, key):
+    """One chain of the robust model: 1,000 draws after 500 of warm-up, by name."""
+    mcmc = MCMC(NUTS(random_effects, target_accept_prob=0.95), num_warmup=500, num_samples=1000, progress_bar=False)
+    mcmc.run(key, counts, robust=True)
+    return mcmc.get_samples()
 
 
 def effects(counts, key, strata=4, sigma=0.0, chain_method="vectorized"):

@@ -74,6 +74,7 @@ DIRECT_EFFECTS = {
     "one harmful outlier": everywhere(lambda helped, rng: -1.2 * first_trial(helped)),
     "tied": everywhere(lambda helped, rng: 2 * helped),
     "weakly tied": everywhere(lambda helped, rng: helped),
+    "strongly tied": everywhere(lambda helped, rng: 4 * helped),
     "tied about zero": everywhere(lambda helped, rng: 2 * (helped - 0.18)),
     "curved": everywhere(lambda helped, rng: 7 * helped**2),
     "two classes": everywhere(lambda helped, rng: 0.5 * second_class(helped, rng)),

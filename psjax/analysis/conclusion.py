@@ -63,7 +63,7 @@ def threshold_for_any(trials: Data) -> float:
 
 
 def paradox_chances(posterior: Posterior, surrogate_sign: int) -> Float[np.ndarray, " trial"]:
-    """The probability that a trial's effect on the surrogate has this sign, and its benefit on the endpoint the other."""
+    """Each trial's probability that its effect on the surrogate has this sign, and its benefit the other."""
     gain, effect = (surrogate_sign * posterior.draws[name].values for name in ("ace_surrogate", "ace_outcome"))
     return ((gain > 0) & (family_of(posterior.trials).sign * effect < 0)).mean(axis=(0, 1))
 

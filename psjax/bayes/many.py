@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from psjax.bayes.cautions import warn_about_data, warn_about_run
 from psjax.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from psjax.bayes.draws.records import estimands_by_case, kept_draws, kept_names
 from psjax.bayes.engines import check_size, sampler_settings
 from psjax.bayes.jobs import Settings, make_job, run_until_mixed
 from psjax.core.batching import ignore, on_cpu
@@ -17,7 +18,7 @@ from psjax.core.display import progress_bar
 from psjax.core.errors import ConvergenceWarning, DataError, warn
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.trials import as_counts
-from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.families.family import BINARY
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL
 
@@ -46,7 +47,8 @@ def sample_many(
 
     Returns:
         `ace[replicate, chain, draw, stratum]`; `ess_bulk` and `r_hat` by replicate and stratum; and
-        `divergences`, `passes` and `converged` by replicate. With random effects also `share`, shaped as `ace`.
+        `divergences`, `passes` and `converged` by replicate. With random effects also `share`, and for the robust
+        model `ace_beyond_direct`, both shaped as `ace`.
 
     >>> counts = ps.simulate(ps.paper_scenarios()[8], replicates=3)
     >>> sample_many(counts, Model(monotone=True))["ace"].shape
@@ -58,7 +60,7 @@ def sample_many(
     settings = sampler_settings(
         method, [model], tables, many=True, chains=chains, draws=draws, warmup=warmup, thin=thin, dtype=dtype
     )
-    check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * (1 + hierarchy_of(model).pools))
+    check_size(len(tables) * settings.chains * settings.draws * len(model.strata) * len(kept_names(model)))
     warn_about_data(tables, model, settings.engine.imputes)
     warn_about_run(model, settings)
     with progress_bar(f"Sampling {len(tables):,} tables", progress) as bar:
@@ -81,14 +83,16 @@ def sample_tables(
 ) -> xr.Dataset:
     """The draws of the effects in each of a batch of checked tables, with their diagnostics and without warnings."""
     shape, parts = (len(tables), settings.chains, settings.draws, len(model.strata)), []
-    kept = {name: np.empty(shape) for name in ("ace", *["share"] * hierarchy_of(model).pools)}
+    kept = {name: np.empty(shape) for name in kept_names(model)}
     job = dataclasses.replace(make_job(settings, [model], tables, rng), everything=False, report=report)
     chunk = _CHUNK if on_cpu() else _ACCELERATOR_CHUNK
     for index, part in enumerate(job.split(chunk * job.chains)):
         mixed = run_until_mixed(part)
-        for name, draws in kept.items():
-            values = job.effects(mixed.chains) if name == "ace" else job.by_table(mixed.chains.draws.share)
-            draws[index * chunk : (index + 1) * chunk] = values
+        kept["ace"][index * chunk : (index + 1) * chunk] = job.effects(mixed.chains)
+        further = estimands_by_case(part, mixed.chains, model, []) if len(kept) > 1 else []
+        for table, found in enumerate(further, start=index * chunk):
+            for name, values in kept_draws(found, BINARY, model).items():
+                kept[name][table] = values
         divergences = mixed.chains.statistics["diverging"].sum(axis=0).reshape(-1, job.chains).sum(axis=1)
         parts.append((mixed.ess.T, mixed.r_hat.T, divergences, mixed.passes, mixed.converged))
     names = ("ess_bulk", "r_hat", "divergences", "passes", "converged")

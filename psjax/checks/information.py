@@ -19,7 +19,7 @@ from psjax.model.estimands import Estimands, pooled_mean
 from psjax.model.families.family import family_of
 from psjax.model.families.tallies import moments_of
 from psjax.model.hierarchies.hierarchy import Hierarchy
-from psjax.model.hierarchies.terms import HEAVY_SD, Named
+from psjax.model.hierarchies.terms import Named
 from psjax.model.shares.logits import logit_names, logits_of, shares_at
 from psjax.model.shares.rates import rate_diversity
 from psjax.model.spec import Model, Structure
@@ -153,11 +153,11 @@ def _sources(
         parts = [times(loading, by_outcome[k]) for k, loading in term.loadings(known, hierarchy.structure).items()]
         by_term = sum(parts)
         if term.spread:
-            sd = known[term.spread.name] * (HEAVY_SD if term.spread.heavy_tails else 1)
+            sd = known[term.spread.name] * term.spread.tails.widening
             random += [times(sd, part) for part in (parts if term.by_outcome else [by_term])]
         for slope in term.coefficients:
             slopes.append(times(features[slope.feature.name] if slope.feature else 1, by_term))
-            precisions.append(slope.moments(vars(model.prior))[1] ** -2)
+            precisions.append((slope.moments(vars(model.prior))[1] * slope.tails.widening) ** -2)
         for name, (above, below) in moves.items():
             change = (term.mean(known, above) - term.mean(known, below)) / (2 * _STEP)
             by_logit[name] = by_logit[name] + times(change, by_term)

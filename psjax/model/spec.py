@@ -48,10 +48,11 @@ class Prior(eqx.Module):
             that differ between trials.
         association: The mean and standard deviation of the normal prior on the typical log odds ratio between
             S(1) and S(0). The higher it is, the fewer are `harmed`. A monotone model ignores it.
-        dose: The standard deviation of the heavy-tailed prior on the slope of a trial's direct effect against its risk
-            difference on the surrogate. At a slope of 2, a risk difference that is 0.1 higher adds 0.2 to the log-odds.
-        selection: That of the normal prior on the slope of a trial's prognosis against the same risk difference, as
-            when stronger treatments were tried in sicker patients.
+        dose: The scale of the heavy-tailed prior on the slope of a trial's direct effect against its risk difference
+            on the surrogate. At a slope of 2, a risk difference that is 0.1 higher adds 0.2 to the log-odds. Half of
+            the prior is within 0.76 scales of zero, and 95% within 5.1.
+        selection: The standard deviation of the normal prior on the slope of a trial's prognosis against the same risk
+            difference, as when stronger treatments were tried in sicker patients.
         direct: The scale of the half-normal prior on the spread of the trials' own direct effects, which have heavy
             tails.
 
@@ -76,7 +77,7 @@ class Prior(eqx.Module):
         between_trials: float = 1.0,
         departure: float = 0.25,
         association: Sequence[float] = (2.0, 2.0),
-        dose: float = 2.0,
+        dose: float = 0.6,
         selection: float = 2.0,
         direct: float = 0.1,
     ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.draws.records import estimands_by_case
+from psjax.bayes.draws.records import estimands_by_case, kept_draws
 from psjax.bayes.engines import sampler_settings
 from psjax.bayes.jobs import Settings, make_job, run_until_mixed
 from psjax.bayes.many import sample_tables
@@ -90,8 +90,8 @@ def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.D
     job = make_job(settings, [model], cases, rng)
     mixed = run_until_mixed(job)
     found = estimands_by_case(job, mixed.chains, model, cases)
-    kept = {"ace": np.stack([each.effects(family_of(case)) for each, case in zip(found, cases, strict=True)])}
-    kept |= {"share": np.stack([each.share for each in found])} if found[0].pools else {}
+    by_case = [kept_draws(each, family_of(case), model) for each, case in zip(found, cases, strict=True)]
+    kept = {name: np.stack([each[name] for each in by_case]) for name in by_case[0]}
     variables: dict[str, Any] = {name: (("replicate", "chain", "draw", "stratum"), kept[name]) for name in kept}
     for name, values in zip(("ess_bulk", "r_hat"), diagnose(np.moveaxis(kept["ace"], -1, 1)), strict=True):
         variables[name] = (("replicate", "stratum"), values)

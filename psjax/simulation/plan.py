@@ -17,7 +17,7 @@ from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
 from psjax.simulation.executors import as_executor
 from psjax.simulation.scenario import Scenario, as_scenarios, replicate_patients
 from psjax.simulation.study import CHUNK_SIZE, checked_options, gather
-from psjax.surrogate.criteria import MARGIN, check_margin, probabilities
+from psjax.surrogate.criteria import MARGIN, chances_in, check_margin
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -128,10 +128,8 @@ def _resized(scenario: Scenario, n_trials: int | None, n: float | None) -> Scena
 def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:
     _, posteriors = sampled(chunk)
     outcome = chunk.scenario.outcome
-    ace = posteriors["ace"].values * (-1 if outcome and outcome.better == "lower" else 1)
-    shape = (len(ace), -1, ace.shape[-1])
-    share = posteriors["share"].values.reshape(shape) if "share" in posteriors else None
-    chances = probabilities(chunk.scenario.model.structure.strata, ace.reshape(shape), margin, share)
+    sign = -1 if outcome and outcome.better == "lower" else 1
+    chances = chances_in(posteriors, chunk.scenario.model.structure.strata, margin, sign)
     rows = {name.removeprefix("p_"): chance >= threshold for name, chance in chances.items()}
     _, lower, upper = intervals(posteriors, chunk.options.level)
     both = rows["necessity"] & rows["sufficiency"]

@@ -49,7 +49,7 @@ def _from_1(description: Any) -> None:
 def _from_2(description: Any) -> None:
     """Migrates a saved result's description from format version 2 to version 3, which has the robust model."""
     added: dict[str, dict[str, Any]] = {
-        "Prior": {"dose": 2.0, "selection": 2.0, "direct": 0.1},
+        "Prior": {"dose": 0.6, "selection": 2.0, "direct": 0.1},
         "Model": {"robust": False},
     }
     for name, fields in list(_records(description)):

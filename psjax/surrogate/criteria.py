@@ -2,19 +2,20 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from psjax.bayes.posterior import Posterior, check_posterior, estimands_of, hierarchy_in
+from psjax.bayes.draws.records import kept_draws, kept_names
+from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
 from psjax.core.errors import check_level, check_number, check_own_scale
 from psjax.data.cohort import Data
 from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, family_of, measured
-from psjax.model.routes import Routes
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED, Strata
 
@@ -61,6 +62,15 @@ def probabilities(
         "p_no_paradox": necessity & offset,
     }
     return {name: event.mean(axis=-1) for name, event in events.items()}
+
+
+def chances_in(
+    draws: Mapping[Any, Any], strata: Strata, margin: float, sign: int
+) -> dict[str, Float[np.ndarray, " case"]]:
+    """`probabilities` for a batch of posteriors, whose draws have the case first. `sign` is that of a benefit."""
+    shape, signs = (len(draws["ace"]), -1, len(strata)), {"ace": sign, "share": 1, "ace_beyond_direct": sign}
+    found = {name: by * np.asarray(draws[name]).reshape(shape) for name, by in signs.items() if name in draws}
+    return probabilities(strata, found["ace"], margin, found.get("share"), found.get("ace_beyond_direct"))
 
 
 def interval_rules(strata: Strata, ace: Effects, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
@@ -197,15 +207,13 @@ def surrogacy(
     check_posterior(posterior)
     data = measured(posterior.trials, at, scale)
     margin, level = check_margin(margin, data), check_level(level)
-    family, strata, ace = family_of(data), posterior.model.structure.strata, posterior.draws["ace"].values
-    ace = ace if data is posterior.trials else estimands_of(posterior).effects(family)
-    ace = family.sign * ace.reshape(-1, len(strata))
+    family, strata = family_of(data), posterior.model.structure.strata
+    kept = {name: posterior.draws[name].values for name in kept_names(posterior.model)}
+    kept = kept if data is posterior.trials else kept_draws(estimands_of(posterior), family, posterior.model)
+    ace = family.sign * kept["ace"].reshape(-1, len(strata))
     found: dict[str, Any] = {name: bool(spare >= 0) for name, spare in interval_rules(strata, ace, level).items()}
-    share = posterior.draws["share"].values.reshape(ace.shape) if hierarchy_in(posterior).pools else None
-    beyond = None
-    if posterior.model.separates_routes:
-        beyond = family.sign * Routes(estimands_of(posterior), family, strata).beyond_direct().reshape(ace.shape)
-    found |= {name: float(chance) for name, chance in probabilities(strata, ace, margin, share, beyond).items()}
+    chances = chances_in({name: values[None] for name, values in kept.items()}, strata, margin, family.sign)
+    found |= {name: float(chance[0]) for name, chance in chances.items()}
     return Surrogacy(data, posterior.model, margin, level, **found, warnings=posterior.warnings)
 
 

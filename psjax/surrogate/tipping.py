@@ -10,22 +10,17 @@ from psjax.checks.sensitivity import MISSING, Sensitivity
 from psjax.core.errors import check_number, check_type
 from psjax.model.families.family import family_of
 from psjax.model.spec import Model
-from psjax.surrogate.criteria import MARGIN, check_margin, interval_rules, probabilities
+from psjax.surrogate.criteria import MARGIN, chances_in, check_margin, interval_rules
 
 
 def criteria_curve(result: Sensitivity, margin: float, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The surrogacy criteria at each value of a sensitivity analysis, and how far each is from failing there."""
     ordered = result.draws.sortby(result.parameter, ascending=result.parameter != "harmed")
     index = pd.Index(ordered[result.parameter].values, name=result.parameter)
-    shape = (len(index), -1, len(result.model.strata))
     sign, strata = family_of(result.trials).sign, result.model.structure.strata
-    signs = {"ace": sign, "share": 1, "ace_beyond_direct": sign}
-    draws, share, beyond = (
-        by * ordered[name].values.reshape(shape) if name in ordered else None for name, by in signs.items()
-    )
-    assert draws is not None
-    rules = pd.DataFrame(interval_rules(strata, draws, result.level), index)
-    chances = pd.DataFrame(probabilities(strata, draws, margin, share, beyond), index)
+    benefits = sign * ordered["ace"].values.reshape(len(index), -1, len(strata))
+    rules = pd.DataFrame(interval_rules(strata, benefits, result.level), index)
+    chances = pd.DataFrame(chances_in(ordered, strata, margin, sign), index)
     return pd.concat([rules >= 0, chances], axis=1), pd.concat([rules, chances - threshold], axis=1)
 
 

@@ -22,7 +22,7 @@ PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted", "adjusted")
 FLAGS += ("too_early", "contradicted", "of_patients", "related", "opposed", "shifted", "too_few", "decides")
-FLAGS += ("extrapolated", "without_effect")
+FLAGS += ("extrapolated", "without_effect", "beyond_direct", "of_strongest", "mostly_prior", "same_sign", "judged")
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),
@@ -104,12 +104,23 @@ EXAMPLE = {
     "n_failed": 1,
     "n_rules": 6,
     "variables": ("surrogate", "outcome"),
+    "weakest": 0.05,
+    "strongest": 0.35,
+    "dose": 0.35,
+    "overall": (0.08, 0.06, 0.1),
+    "answers": ("unknown", "yes"),
+    "effective": 52000,
+    "replicates": 5000,
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),
     *({"criterion": name, "lost": lost} for name in ("sufficiency_shown", "p_offset") for lost in (False, True)),
     *({"criterion": name} for name in ("p_necessity", "p_sufficiency", "p_no_paradox")),
     {"trials": ("A", "B")},
+    {"questions": ("prediction",), "effective": 8000},
+    {"questions": ("conclusion",), "effective": 8000},
+    {"questions": (), "answers": ()},
+    {"overall": (0.2, 0.15, 0.25), "lower": 0.125},
     {"sources": ("covariates", "prior")},
     {"se": 0.08},
     *({"grade": grade} for grade in ("high", "low", "opposed")),

@@ -45,7 +45,7 @@ def _threshold_effect(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _paradox_in_a_trial(evidence: Evidence) -> Iterator[Finding]:
-    """Names the trials that went against the surrogate, where they were too few to decide and the headline is silent."""
+    """Names the trials that went against the surrogate, if they were too few to decide and the headline omits them."""
     conclusion, headline, _ = evidence.decision
     against = paradoxical_trials(basis_of(evidence)) if conclusion == "inconclusive" else ()
     if against and headline.code != "paradox_isolated":

@@ -47,7 +47,7 @@ def _at_extreme_dose(draws: Draws, margin: float) -> dict[str, Any]:
     if draws.slope is None:
         return {}
     chance, dose = max((_chance_beyond(draws.direct_at(dose), margin), dose) for dose in draws.doses)
-    where = {"strongest": dose == draws.doses[1], "dose": dose, "margin": margin, "p_beyond": chance}
+    where = {"of_strongest": dose == draws.doses[1], "dose": dose, "margin": margin, "p_beyond": chance}
     return where | draws.size(draws.direct_at(dose))
 
 

@@ -88,7 +88,8 @@ def answers(basis: Basis) -> dict[str, Ruling]:
         return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
     first, second = causal_answers(basis, basis.draws)
     if basis.validation:
-        third = prediction(basis.validation, second.answer == "no", basis.draws.clearance - CLEARANCE)
+        doubt = (basis.draws.clearance - CLEARANCE) / 2  # no further draws follow, so the zone of doubt is narrower
+        third = prediction(basis.validation, second.answer == "no", doubt)
     else:
         too_many = n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials
         third = Ruling("unknown", found("not_cross_validated", too_many=too_many))

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.special
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, basis_of, decide, obstacle, outlying_trials
+from psjax.data.effects import Z
 from psjax.model.hierarchies.random_effects import DOSE
 from psjax.model.routes import DOSE_STEP
 from psjax.surrogate.direct import share_by_other_routes
@@ -33,7 +33,7 @@ def _trend(basis: Basis) -> Finding:
     if numbers["lower"] > 0 or numbers["upper"] < 0:
         return found("dose_trend_shown", **numbers)
     width = np.ptp(np.quantile(posterior.draws["dose"].values, [0.025, 0.975]))
-    prior_width = 2 * posterior.model.prior.dose * DOSE.standardised(np.array(scipy.special.ndtri(0.975)))
+    prior_width = 2 * posterior.model.prior.dose * Z * DOSE.tails.widening
     mostly_prior = bool(width > _MOSTLY_PRIOR * prior_width)
     if not mostly_prior and draws.shows(abs(draws.slope) * (strongest - weakest) < basis.margin):
         return found("dose_trend_negligible", margin=basis.margin, **numbers)
@@ -60,9 +60,9 @@ def other_routes(evidence: Evidence) -> Iterator[Finding]:
 def unusual_direct_effects(evidence: Evidence) -> Iterator[Finding]:
     """Warns of a trend with the dose and of outlying trials, as the robust model finds them."""
     yield from (trend for trend in dose_trend(evidence) if trend.code == "dose_trend_shown")
-    if evidence.posterior.model.robust and not obstacle(basis := basis_of(evidence)):
-        if outliers := outlying_trials(basis):
-            yield found("outlying_trials", trials=outliers)
+    basis = basis_of(evidence)
+    if evidence.posterior.model.robust and not obstacle(basis) and (outliers := outlying_trials(basis)):
+        yield found("outlying_trials", trials=outliers)
 
 
 def plain_comparison(evidence: Evidence) -> Iterator[Finding]:

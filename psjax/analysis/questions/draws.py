@@ -16,7 +16,7 @@ from psjax.model.families.family import family_of
 from psjax.model.strata import FOUR, HELPED, Strata
 from psjax.surrogate.direct import dose_range, outlier_chances
 
-CLEARANCE = 2.0
+CLEARANCE = 3.0
 """The Monte Carlo standard errors by which a posterior probability must pass its threshold."""
 _BY_DRAW = ("ace", "share", "beyond", "slope")
 _BY_TRIAL = ("paradoxical", "outlying")
@@ -75,7 +75,7 @@ class Draws(NamedTuple):
         return np.average(self.ace[:, self.strata.unmoved], axis=1, weights=self.share[:, self.strata.unmoved])
 
     def direct_at(self, dose: float) -> Float[np.ndarray, " draw"]:
-        """The dissociative effect of a treatment that has this effect on the surrogate, on the line through the mean."""
+        """The dissociative effect of a treatment with this effect on the surrogate, by the trend across trials."""
         assert self.slope is not None
         return self.direct + self.slope * (dose - self.gain)
 

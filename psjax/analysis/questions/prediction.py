@@ -15,7 +15,7 @@ from psjax.surrogate.validation import CrossValidation, misses_too_often
 SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
 LEAST_SKILL = 0.2
 RELIABLE = 0.8
-_MEDIAN_ERROR = 0.01  # of the width of a 95% prediction interval, for a median from 1,000 effective draws
+_MEDIAN_ERROR = 0.0075  # of the width of a 95% prediction interval, for the median of a refit's 2,000 draws
 
 
 class Skill(NamedTuple):
@@ -93,7 +93,8 @@ def prediction(validation: CrossValidation, insufficient: bool, doubt: float = 0
     """Whether the surrogate predicts left-out trials better than a comparator that ignores it.
 
     Little data, or similar effects on the surrogate, leave any surrogate without skill. So a lack of skill is "no" only
-    for a surrogate that is shown to be `insufficient`. Each limit must be cleared by `doubt` Monte Carlo standard errors.
+    for a surrogate that is shown to be `insufficient`.
+    Each limit must be cleared by `doubt` Monte Carlo standard errors.
     """
     if refuted := misses(validation):
         return refuted

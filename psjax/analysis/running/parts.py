@@ -52,7 +52,7 @@ _SCALES = {
     "between_trials": (0.25, 0.5, 1, 2),
     "departure": DEPARTURES,
     "association": (0, 2, 4, 6),
-    "dose": (0.5, 1, 2, 4),
+    "dose": (0.3, 0.6, 1.2, 2.4),
     "direct": (0.025, 0.05, 0.1, 0.2),
 }
 _MORE_REPLICATES = 10  # times as many, for a predictive check that is borderline

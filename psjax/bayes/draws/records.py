@@ -4,6 +4,7 @@ import operator
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from psjax.bayes.jobs import Job
 from psjax.bayes.samplers.chains import Chains
@@ -12,7 +13,9 @@ from psjax.data.cohort import Data
 from psjax.inference.inputs import people
 from psjax.model.estimands import Estimands, standardise
 from psjax.model.families.family import Family, family_of
+from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.parameters import Packed, Parameters
+from psjax.model.routes import Routes
 from psjax.model.spec import Model, Structure
 from psjax.model.transforms import by_arm_and_stratum
 
@@ -25,6 +28,19 @@ def drawn_parameters(records: Packed, structure: Structure, family: Family) -> P
     centre, by_trial = jax.tree.map(lambda means: family.interior(means, rounding), (drawn.centre, drawn.by_trial))
     pi = np.ascontiguousarray(drawn.pi)
     return drawn._replace(pi=pi / pi.sum(axis=-1, keepdims=True), centre=centre, by_trial=by_trial)
+
+
+def kept_names(model: Model) -> tuple[str, ...]:
+    """The names of the draws by stratum that a batch of posteriors keeps, which are those that the criteria need."""
+    return ("ace", *["share"] * hierarchy_of(model).pools, *["ace_beyond_direct"] * model.separates_routes)
+
+
+def kept_draws(found: Estimands, family: Family, model: Model) -> dict[str, Float[np.ndarray, "chain draw stratum"]]:
+    """The draws under `kept_names`, from those of one posterior's estimands."""
+    kept = {"ace": found.effects(family), "share": found.share}
+    if model.separates_routes:
+        kept["ace_beyond_direct"] = Routes(found, family, model.structure.strata).beyond_direct()
+    return {name: kept[name] for name in kept_names(model)}
 
 
 def estimands_by_case(job: Job, chains: Chains, model: Model, patients: list[Data]) -> list[Estimands]:

@@ -1,4 +1,4 @@
-"""The priors of `Model(random_effects=True)`, robust or not, as NumPyro sites: an independent statement, tested equal."""
+"""The priors of the random-effects models as NumPyro sites: an independent statement, tested equal."""
 
 import jax
 import jax.numpy as jnp
@@ -30,9 +30,9 @@ def random_effects(
         centre, departures = sample(f"{name}0", dist.Normal(mean, sd)), sample(f"{name}_raw", dist.Normal(), n_trials)
         return centre + spread(f"tau_{name}") * departures
 
-    def heavy_tailed(name: str, *shape: int) -> Array:
+    def tukey(name: str, h: float, *shape: int) -> Array:
         normal = sample(name, dist.Normal(), *shape)
-        return normal * jnp.exp(normal**2 / 8)
+        return normal * jnp.exp(h * normal**2 / 2)
 
     a = (
         None
@@ -49,8 +49,8 @@ def random_effects(
         gain = pi @ structure.strata.gains
         gain -= numpyro.deterministic("mean_gain", jnp.average(gain, weights=sizes))
         expected += sample("selection", dist.Normal(0, prior.selection)) * gain
-        dose = numpyro.deterministic("dose", prior.dose * heavy_tailed("dose_raw") / 2**0.75)
-        by_trial_direct = dose * gain + sample("tau_d", dist.HalfNormal(prior.direct)) * heavy_tailed("d_raw", n_trials)
+        dose = numpyro.deterministic("dose", prior.dose * tukey("dose_raw", 1 / 2))
+        by_trial_direct = dose * gain + sample("tau_d", dist.HalfNormal(prior.direct)) * tukey("d_raw", 1 / 4, n_trials)
         direct = jnp.outer(by_trial_direct, jnp.array([z == TREATED for z, _ in structure.free_pairs]))
     prognosis = expected + spread("tau_b") * sample("eta", dist.Normal(), n_trials)
     mu = sample("mu_free", dist.Logistic(), structure.n_outcomes)

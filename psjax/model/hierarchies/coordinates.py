@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import Array, added
-from psjax.model.hierarchies.terms import Coefficient, Named, Term, Values
+from psjax.model.hierarchies.terms import Coefficient, Named, Tails, Term, Values
 
 ByTrial = Float[Array, "*batch trial"]
 Scalar = Float[Array, "*batch"]
@@ -64,9 +64,9 @@ def evaluate(
             (mean, sd), coordinate = each.moments(numbers), coordinates[each.name]
             if guess and term.spread and each in term.coefficients and not each.feature:
                 drawn[each.name] = _intercept(coordinate, mean, sd, drawn[term.spread.name][0], guess)
-            elif each.heavy_tails:
-                normal, squared_slope = _compressed(coordinate, 0.75)
-                drawn[each.name] = mean + sd * each.standardised(normal), (jnp.log(squared_slope) - normal**2) / 2
+            elif each.tails.h:
+                normal, squared_slope = _compressed(coordinate, each.tails, 1)
+                drawn[each.name] = mean + sd * each.tails(normal), (jnp.log(squared_slope) - normal**2) / 2
             else:
                 drawn[each.name] = mean + sd * coordinate, -(coordinate**2) / 2
     hyperparameters = {name: drawn[name][0] for name in coordinates}
@@ -76,7 +76,7 @@ def evaluate(
     expected = term.mean(by_trial, features)
     if term.spread is None:
         return Evaluated([expected], hyperparameters, log_density, 0)
-    spread, deviation = by_trial[term.spread.name], term.spread.deviation
+    spread, deviation = by_trial[term.spread.name], term.spread.tails
     if guess is None:
         values = [spread * deviation(each) for each in deviations]
         values = [expected + each for each in values] if term.coefficients else values
@@ -84,19 +84,20 @@ def evaluate(
     shrinkage = 1 / (1 + guess.precision * spread**2)
     standard = guess.precision * spread * shrinkage * (guess.estimate - expected) + jnp.sqrt(shrinkage) * deviations[0]
     squared_slope = shrinkage
-    if term.spread.heavy_tails:
-        standard, compression = _compressed(standard, jnp.sqrt(0.71 - 0.7 * shrinkage))
+    if term.spread.tails.h:
+        standard, compression = _compressed(standard, term.spread.tails, 1.01 - shrinkage)
         squared_slope = shrinkage * compression
     value = computed_once(expected + spread * deviation(standard), guess.precision)
     return Evaluated([value], hyperparameters, log_density, (jnp.log(squared_slope) - standard**2) / 2)
 
 
-def _compressed(x: Values, strength: Values | float) -> tuple[Values, Values]:
+def _compressed(x: Values, tails: Tails, informed: Values | float) -> tuple[Values, Values]:
     """The normal value behind a heavy-tailed one, and its squared slope in the coordinate `x`.
 
-    Heavy tails stretch large values, so one that the data fix would sit in a narrow, curved valley. At a `strength` of
-    about 0.8 the inverse hyperbolic sine undoes that stretch. Near 0 it does nothing, which suits the prior alone.
+    Heavy tails stretch large values, so one that the data fix would sit in a narrow, curved valley. The inverse
+    hyperbolic sine undoes most of that stretch if `informed` is 1. Near 0 it does nothing, which suits the prior alone.
     """
+    strength = jnp.sqrt(2.8 * tails.h * informed)
     return jnp.arcsinh(strength * x) / strength, 1 / (1 + (strength * x) ** 2)
 
 

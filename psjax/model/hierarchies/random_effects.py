@@ -23,7 +23,7 @@ from typing import Any
 
 from psjax.model.hierarchies.hierarchy import Hierarchy
 from psjax.model.hierarchies.sampling import random_effects_density
-from psjax.model.hierarchies.terms import Coefficient, Feature, Named, Spread, Term, Values
+from psjax.model.hierarchies.terms import Coefficient, Feature, Named, Spread, Tails, Term, Values
 from psjax.model.shares.logits import logit_names
 from psjax.model.spec import Model
 from psjax.model.strata import TREATED
@@ -57,8 +57,9 @@ PROGNOSIS = Term((Coefficient("gamma", (0, 1), Level()),), Spread("tau_b", "betw
 KAPPA = Coefficient("kappa", (0, 0.25))
 DEPARTURES = Term(spread=Spread("sigma", "departure"), by_outcome=True)
 SELECTION = Coefficient("selection", "selection", Gain())
-DOSE = Coefficient("dose", "dose", Gain(), heavy_tails=True)
-DIRECT = Term((DOSE,), Spread("tau_d", "direct", heavy_tails=True), arms=(TREATED,))
+DOSE = Coefficient("dose", "dose", Gain(), Tails(1 / 2))
+DIRECT_SPREAD = Spread("tau_d", "direct", Tails(1 / 4))
+DIRECT = Term((DOSE,), DIRECT_SPREAD, arms=(TREATED,))
 TILT = Term((Coefficient("tilt_slope", (0, 0.5), Level()),), Spread("tilt_sd", "departure"))
 
 

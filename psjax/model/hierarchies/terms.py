@@ -10,6 +10,7 @@ hierarchy's terms, so a term that is added reaches every one of them.
 
 import abc
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -45,31 +46,31 @@ class Feature(Declaration):
         return f"mean_{self.name}"
 
 
-HEAVY_SD = 2**0.75
-"""The standard deviation of `heavy_tailed` values."""
+class Tails(NamedTuple):
+    """Tukey's h distribution: x exp(h x^2 / 2) for a standard normal x. Its tails are like t's on 1 / h df."""
 
+    h: float = 0.0
 
-def heavy_tailed(normal: Values) -> Values:
-    """Tukey's h distribution with h = 1/4, from a standard normal. Its tails are like those of t on 4 df."""
-    return normal * namespace(normal).exp(normal**2 / 8)
+    def __call__(self, normal: Values) -> Values:
+        return normal * namespace(normal).exp(self.h / 2 * normal**2) if self.h else normal
+
+    @property
+    def widening(self) -> float:
+        """How many times wider its central 95% is than that of the standard normal."""
+        return math.exp(self.h / 2 * 1.96**2)
 
 
 class Coefficient(NamedTuple):
     """A hyperparameter with a normal prior: the slope on a `feature`, or without one an intercept.
 
     `prior` is its mean and standard deviation, or the name of the argument of `Prior` that holds them. An argument that
-    is one number is the standard deviation, about 0. With `heavy_tails` the prior has the same two moments, and more
-    weight both near its mean and far from it.
+    is one number is the standard deviation, about 0. With heavy `tails`, the second number is only a scale.
     """
 
     name: str
     prior: tuple[float, float] | str
     feature: Feature | None = None
-    heavy_tails: bool = False
-
-    def standardised(self, normal: Values) -> Values:
-        """The coefficient's distance from its prior mean in prior standard deviations, given a standard normal."""
-        return heavy_tailed(normal) / HEAVY_SD if self.heavy_tails else normal
+    tails: Tails = Tails()
 
     def moments(self, numbers: Named) -> tuple[Any, Any]:
         """The mean and the standard deviation of the coefficient's prior, given the numbers of `Prior`."""
@@ -80,16 +81,12 @@ class Coefficient(NamedTuple):
 class Spread(NamedTuple):
     """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`.
 
-    With `heavy_tails` it is the scale of `heavy_tailed` deviations, whose standard deviation is `HEAVY_SD` times that.
+    With heavy `tails` it is only the scale of the trials' deviations.
     """
 
     name: str
     prior: str
-    heavy_tails: bool = False
-
-    def deviation(self, normal: Values) -> Values:
-        """A trial's deviation from the term's mean, in units of this spread, given a standard normal value."""
-        return heavy_tailed(normal) if self.heavy_tails else normal
+    tails: Tails = Tails()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,7 +121,7 @@ class Term:
         """Draws this random effect for new trials, in an array of this shape whose last axis is the arguments'."""
         spread, deviations = self.spread, 0
         if spread:
-            deviations = hyperparameters[spread.name] * spread.deviation(rng.standard_normal(shape[::-1]).T)
+            deviations = hyperparameters[spread.name] * spread.tails(rng.standard_normal(shape[::-1]).T)
         return np.broadcast_to(self.mean(hyperparameters, features) + deviations, shape)
 
     def loadings(self, hyperparameters: Named, structure: Structure) -> dict[int, Any]:

@@ -9,6 +9,7 @@ from psjax.bayes.posterior import Posterior
 from psjax.core.display import a, brief, listing
 from psjax.data.cohort import design_of, n_missing
 from psjax.data.origin import Origin
+from psjax.model.hierarchies.random_effects import DIRECT_SPREAD, DOSE
 from psjax.model.spec import MU_LIMIT, Model
 from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets
@@ -125,7 +126,7 @@ def _rule(evidence: Evidence, words: Setting, by_questions: bool) -> str:
         f"{opened} Causal necessity took a posterior probability of {THRESHOLD} that each direct effect was "
         f"negligible{at_doses}. Causal sufficiency took the same probability that the benefit in "
         f"{words.patients('helped')}{beyond} was not negligible{offset}. Each probability had to clear its threshold "
-        "by two Monte Carlo standard errors."
+        "by three Monte Carlo standard errors."
     )
 
 
@@ -134,10 +135,10 @@ def _robust_terms(model: Model, words: Setting) -> str:
     return (
         f"The {words.endpoint.predictor} of a trial's treated patients had a further term, the same in every stratum"
         f"{' with a free effect' * model.exclusion}: a slope on the trial's risk difference for {words.positive} "
-        f"(prior standard deviation {prior.dose:g}), plus a deviation of its own (whose scale had a half-normal prior "
-        f"with scale {prior.direct:g}). The slope and the deviations had Tukey's h distribution with h = 1/4, for "
-        f"heavy tails. Prognosis also had a slope on that risk difference (normal prior, standard deviation "
-        f"{prior.selection:g})."
+        f"(prior scale {prior.dose:g}), plus a deviation of its own (whose scale had a half-normal prior "
+        f"with scale {prior.direct:g}). The slope and the deviations had heavy tails: Tukey's h "
+        f"distribution, with h = {DOSE.tails.h:g} and {DIRECT_SPREAD.tails.h:g}. Prognosis also had a slope on that risk "
+        f"difference (normal prior, standard deviation {prior.selection:g})."
     )
 
 

@@ -52,9 +52,9 @@ def _helped(words: Setting, size: str, beyond_direct: bool) -> str:
     return f"Where {words.treatment} improves {words.surrogate}, {effect} is {size}"
 
 
-def _at_dose(words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, size: str) -> str:
+def _at_dose(words: Setting, of_strongest: bool, dose: float, margin: float, p_beyond: float, size: str) -> str:
     return (
-        f"The {'strongest' if strongest else 'weakest'} treatment here adds {dose:.2f} to the chance of "
+        f"The {'strongest' if of_strongest else 'weakest'} treatment here adds {dose:.2f} to the chance of "
         f"{words.positive}. By the trend across trials, such a treatment's effect where it leaves {words.surrogate} "
         f"unchanged is {size}: over {brief(margin)} in size with probability {percent(p_beyond)}."
     )
@@ -97,16 +97,30 @@ def direct_effect(
 
 @ANSWERS.add
 def direct_effect_at_dose(
-    words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float
+    words: Setting,
+    of_strongest: bool,
+    dose: float,
+    margin: float,
+    p_beyond: float,
+    estimate: float,
+    lower: float,
+    upper: float,
 ) -> str:
-    return _at_dose(words, strongest, dose, margin, p_beyond, interval(**size))
+    return _at_dose(words, of_strongest, dose, margin, p_beyond, interval(estimate, lower, upper))
 
 
 @ANSWERS.add
 def direct_effect_likely_at_dose(
-    words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float
+    words: Setting,
+    of_strongest: bool,
+    dose: float,
+    margin: float,
+    p_beyond: float,
+    estimate: float,
+    lower: float,
+    upper: float,
 ) -> str:
-    at_dose = _at_dose(words, strongest, dose, margin, p_beyond, interval(**size))
+    at_dose = _at_dose(words, of_strongest, dose, margin, p_beyond, interval(estimate, lower, upper))
     return f"{at_dose} That effect is negligible only on average over the trials."
 
 
@@ -117,22 +131,44 @@ def necessity_assumed(words: Setting) -> str:
 
 @ANSWERS.add
 def surrogate_helps(
-    words: Setting, margin: float, p_sufficiency: float, beyond_direct: bool = False, **size: float
+    words: Setting,
+    margin: float,
+    p_sufficiency: float,
+    estimate: float,
+    lower: float,
+    upper: float,
+    beyond_direct: bool = False,
 ) -> str:
     return (
-        f"{_helped(words, interval(**size), beyond_direct)}. With probability {percent(p_sufficiency)} that is "
-        f"{words.benefit('over', margin)}, and {_outweighs(words)}."
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. With probability "
+        f"{percent(p_sufficiency)} that is {words.benefit('over', margin)}, and {_outweighs(words)}."
     )
 
 
 @ANSWERS.add
-def surrogate_hurts(words: Setting, margin: float, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
-    return surrogate_idle(words, -margin, p_beyond, beyond_direct, **size)
+def surrogate_hurts(
+    words: Setting,
+    margin: float,
+    p_beyond: float,
+    estimate: float,
+    lower: float,
+    upper: float,
+    beyond_direct: bool = False,
+) -> str:
+    return surrogate_idle(words, -margin, p_beyond, estimate, lower, upper, beyond_direct)
 
 
 @ANSWERS.add
-def surrogate_idle(words: Setting, margin: float, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
-    effect = _helped(words, interval(**size), beyond_direct)
+def surrogate_idle(
+    words: Setting,
+    margin: float,
+    p_beyond: float,
+    estimate: float,
+    lower: float,
+    upper: float,
+    beyond_direct: bool = False,
+) -> str:
+    effect = _helped(words, interval(estimate, lower, upper), beyond_direct)
     return f"{effect}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
 
 
@@ -147,13 +183,20 @@ def harmed_outweigh(words: Setting, p_beyond: float, estimate: float, lower: flo
 
 @ANSWERS.add
 def benefit_open(
-    words: Setting, margin: float, p_helped: float, p_sufficiency: float, beyond_direct: bool = False, **size: float
+    words: Setting,
+    margin: float,
+    p_helped: float,
+    p_sufficiency: float,
+    estimate: float,
+    lower: float,
+    upper: float,
+    beyond_direct: bool = False,
 ) -> str:
     subject = "Both that and its whole effect there are" if beyond_direct else "That is"
     return (
-        f"{_helped(words, interval(**size), beyond_direct)}. {subject} {words.benefit('over', margin)} with "
-        f"probability {percent(p_helped)}, and with {percent(p_sufficiency)} it also {_outweighs(words)}; a yes takes "
-        "95%."
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. {subject} "
+        f"{words.benefit('over', margin)} with probability {percent(p_helped)}, and with {percent(p_sufficiency)} it "
+        f"also {_outweighs(words)}; a yes takes 95%."
     )
 
 

@@ -68,9 +68,9 @@ def _helped(beyond_direct: bool = False, **size: float) -> str:
     return f'Effect in "helped"{" beyond the direct one" * beyond_direct} {interval(**size)}'
 
 
-def _at_dose(words: Setting, strongest: bool, dose: float, margin: float, p_beyond: float, **size: float) -> str:
+def _at_dose(words: Setting, of_strongest: bool, dose: float, margin: float, p_beyond: float, **size: float) -> str:
     return (
-        f"Effect by other routes of the {'strongest' if strongest else 'weakest'} treatment {interval(**size)}; not "
+        f"Effect by other routes of the {'strongest' if of_strongest else 'weakest'} treatment {interval(**size)}; not "
         f"negligible with probability {percent(p_beyond)}."
     )
 

@@ -197,7 +197,7 @@ def borderline_fit(words: Setting, p_value: float, replicates: int) -> str:
 def paradox_in_trials(words: Setting, trials: Sequence[str]) -> str:
     return (
         f"In {trials_named(trials)}, {words.treatment} improved {words.surrogate} and worsened {words.outcome}. One "
-        "trial alone, or an outlier, is not taken to show that the surrogate misleads in general."
+        f"trial alone, or an outlier, is not taken to show that {words.surrogate} misleads in general."
     )
 
 
