@@ -20,6 +20,8 @@ MODELS = {"monotone": ps.Model(monotone=True), "non-monotone": ps.Model(), "sigm
 RANDOM_EFFECTS = {
     "random effects": ps.Model(random_effects=True),
     "random effects, monotone": ps.Model(random_effects=True, monotone=True),
+    "robust": ps.Model(random_effects=True, robust=True),
+    "robust, monotone": ps.Model(random_effects=True, robust=True, monotone=True),
 }
 DRAWS = 99
 SETTINGS = {  # the HMC runs at its defaults; the slower engines run one chain, thinned to near independence
@@ -63,20 +65,27 @@ def from_random_effects(model, rng, size, trials, arm):
             low, high = np.where(too_high, low, both), np.where(too_high, both, high)
         pi = np.stack([both, p - both, 1 - p - q + both, q - both], axis=-1).clip(1e-18)
     prognosis = across(rng.standard_normal((size, 1)) * (a - a.mean(axis=1, keepdims=True)))
-    delta = expit(across(rng.logistic(size=(size, 1, 2, 4)) + prognosis[..., None, None], 0.25, (trials, 2, 4)))
+    log_odds = across(rng.logistic(size=(size, 1, 2, 4)) + prognosis[..., None, None], 0.25, (trials, 2, 4))
+    if model.robust:
+        gain = pi[..., 1] - pi[..., 3]
+        gain -= gain.mean(axis=1, keepdims=True)
+        (x, selection, spread), d = rng.standard_normal((3, size, 1)), rng.standard_normal((size, trials))
+        log_odds += (2 * selection * gain)[..., None, None]
+        log_odds[:, :, 1] += (0.6 * x * np.exp(x**2 / 4) * gain + 0.1 * abs(spread) * d * np.exp(d**2 / 8))[..., None]
+    delta = expit(log_odds)
     params = ps.Params(pi, delta)
     cells = ps.cell_probabilities(params)
     counts = rng.multinomial(arm, cells.reshape(size, trials, 2, 4)).reshape(cells.shape)
     return np.average(params.ace[..., :strata], axis=1, weights=pi[..., :strata]), cells, counts
 
 
-def ranks(model, method, size, spoil=lambda counts: counts, settings=None):
+def ranks(model, method, size, spoil=lambda counts: counts, settings=None, **design):
     """Simulation-based calibration: the truth's rank among 99 draws, which is uniform for a right sampler.
 
     The quantities are each effect, and their sum times the observed effect on the endpoint. That last one
     depends on the data, so it exposes a sampler that returns the prior.
     """
-    truth, _, counts = from_prior(model, np.random.default_rng(1), size)
+    truth, _, counts = from_prior(model, np.random.default_rng(1), size, **design)
     settings = settings or SETTINGS[method]
     ace = ps.sample_many(spoil(counts), model, method=method, progress=False, **settings)["ace"].values
     draws = ace.reshape(size, -1, truth.shape[1])
@@ -103,7 +112,8 @@ def samplers(size=1000):
 
 
 def random_effects(size=1000):
-    return rank_rows([(method, name, method, {}) for method in ("hmc", "nuts") for name in RANDOM_EFFECTS], size)
+    cases = [(method, name, method, {}) for method in ("hmc", "nuts") for name in RANDOM_EFFECTS]
+    return rank_rows([*cases, ("hmc, ten trials of 400", "robust", "hmc", {"trials": 10, "arm": 200})], size)
 
 
 def rank_rows(cases, size):

@@ -10,6 +10,7 @@ import pytest
 
 import psjax as ps
 from psjax import cli
+from psjax.model.spec import ROBUST
 
 PATIENTS = """study,arm,shrinkage,years,CNSR
 Łódź,Drug,40,6,1
@@ -152,7 +153,9 @@ def test_bad_analysis_options_are_refused_before_any_work(file, tmp_path, capsys
     [
         (["--example"], None, None),
         (["--example", "valid", "--model", "paper"], "valid", "paper"),
-        (["--model", "monotone", "--example", "direct"], "direct", ps.Model(random_effects=True, monotone=True)),
+        (["--model", "monotone", "--example", "direct"], "direct", ROBUST.replace(monotone=True)),
+        (["--example", "valid", "--no-robust"], "valid", ps.Model(random_effects=True)),
+        (["--model", "monotone", "--no-robust", "--example"], None, ps.Model(random_effects=True, monotone=True)),
     ],
 )
 def test_the_example_and_the_model_are_those_named(flags, kind, model, analyzing):

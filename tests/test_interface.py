@@ -110,5 +110,5 @@ def test_the_ratio_of_a_fit_to_log_ratios_has_its_own_remedy():
 
 def test_what_analyze_takes_for_a_model_or_method_its_parts_take(monkeypatch):
     monkeypatch.setattr("psjax.report.many.judge_many", lambda trials, model, *more: [{"model": model}])
-    assert ps.analyze_many(np.ones((1, 3, 2, 2, 2)), "auto")["model"][0] == ps.Model(random_effects=True)
+    assert ps.analyze_many(np.ones((1, 3, 2, 2, 2)), "auto")["model"][0] == ps.Model(random_effects=True, robust=True)
     assert ps.trial_level(ps.example_effects(), method="hmc").method == "bayes"

@@ -127,9 +127,7 @@ def test_the_kernels_take_the_model(acct):
 @pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
 @pytest.mark.release
 def test_the_truths_rank_is_uniform():
-    truth, _, counts = calibration.from_prior(MODEL, np.random.default_rng(1), 192, trials=10)
-    draws = ps.sample_many(counts, MODEL)["ace"].values.reshape(len(counts), -1, 4)[:, ::20][:, : calibration.DRAWS]
-    assert calibration.uniformity((draws < truth[:, None]).sum(axis=1)) > 1e-3
+    assert calibration.uniformity(calibration.ranks(MODEL, "hmc", 192, trials=10)) > 1e-3
 
 
 @pytest.mark.release

@@ -67,7 +67,7 @@ def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(com
     assert analysis.verdict.conclusion == "inconclusive" and "helped" in findings["paper_effects_differ"]["strata"]
     assert findings["differ_by_flat_prior"]["paper_share"] > findings["differ_by_flat_prior"]["share"]
     assert all(answer.would_settle in page for answer in analysis.verdict.answers.values() if answer.would_settle)
-    assert "unrelated to its shares" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
+    assert "alike in every stratum" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
     assert (
         "psjax analyze acct.csv --bootstrap 100\n" in page
         and hashlib.sha256((data_dir / "acct.csv").read_bytes()).hexdigest() in page
@@ -77,7 +77,9 @@ def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(com
 def test_non_compliance_has_its_own_names_and_no_surrogacy(command):
     text, page, analysis = command("epidural.csv", "--setting noncompliance --bootstrap 100 --full")
     assert analysis.verdict.conclusion == "not_assessed" and analysis.primary.surrogacy is None
-    assert analysis.verdict.coded_headline == found("strata_estimated", model=ps.Model(random_effects=True))
+    assert analysis.verdict.coded_headline == found(
+        "strata_estimated", model=ps.Model(random_effects=True, robust=True)
+    )
     assert analysis.primary.weakness.check.p_value > 0.05 and not analysis.verdict.answers
     assert "complier" in text and "defier" in text
     assert not re.search(

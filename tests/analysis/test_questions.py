@@ -12,8 +12,9 @@ from support import saved_result
 
 import psjax as ps
 from psjax.analysis.findings import Ruling, found
-from psjax.analysis.questions.causal import Draws, necessity, sufficiency
+from psjax.analysis.questions.causal import necessity, sufficiency
 from psjax.analysis.questions.decision import Basis, answers, decide
+from psjax.analysis.questions.draws import Draws
 from psjax.analysis.questions.prediction import prediction
 from psjax.analysis.questions.settling import with_remedies
 
@@ -80,6 +81,7 @@ def validation(gain, observed, predicted, covered=True, arm=2000):
     rates = np.column_stack([np.full(len(gain), 0.4), 0.4 + gain])
     counts = arm * np.stack([1 - rates, rates], axis=-1)[..., None] * [[0.7, 0.3], [0.2, 0.8]]
     columns = {"surrogate_effect": gain, "observed": observed, "error": predicted - observed, "covered": covered}
+    columns |= {"lower": predicted - 0.03, "upper": predicted + 0.03}
     return dataclasses.replace(saved().cross_validation, trials=ps.Trials(counts), _table=pd.DataFrame(columns))
 
 

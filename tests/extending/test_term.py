@@ -9,15 +9,15 @@ from psjax.model.hierarchies.terms import Coefficient, Feature, Term
 from psjax.model.strata import TREATED
 
 
-class Gain(Feature):
-    name = "gain"
+class Helped(Feature):
+    name = "helped"
 
     def __call__(self, trial):
         return trial["helped"]
 
 
 class Dosed(ps.Model):
-    _terms = (Term((Coefficient("potency", (0, 2), Gain()),), arms=(TREATED,)),)
+    _terms = (Term((Coefficient("potency", (0, 2), Helped()),), arms=(TREATED,)),)
 
 
 MODEL, POTENCY = Dosed(monotone=True, random_effects=True), 3.0
@@ -26,7 +26,7 @@ MODEL, POTENCY = Dosed(monotone=True, random_effects=True), 3.0
 def simulated_trials():
     """The surrogate is useless, and all of the effect is direct."""
     pi = np.array([[always, helped, 1 - always - helped] for always in (0.1, 0.3) for helped in np.arange(1, 6) / 10])
-    truth = {"potency": POTENCY, "mean_gain": 0.3, "gamma": 0, "mean_a": 0, "tau_b": 0.1, "sigma": 0.01}
+    truth = {"potency": POTENCY, "mean_helped": 0.3, "gamma": 0, "mean_a": 0, "tau_b": 0.1, "sigma": 0.01}
     points = hierarchy_of(MODEL).draw_points(np.random.default_rng(0), truth, np.full((10, 2, 3, 1), 0.5), pi)
     params = ps.Params(*(np.insert(values, 3, 0, axis=-1) for values in (pi, points[..., 0])))
     return ps.Trials(ps.simulate(ps.Scenario(MODEL, params, n=8000), replicates=1)[0])

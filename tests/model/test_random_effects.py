@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit, lambertw, logit
 from support import PAPER, plain_cells, random_counts
 
 import psjax as ps
@@ -48,41 +48,63 @@ def test_the_shares_own_derivative_is_that_of_their_formula():
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
-def defined(model, counts, pi, delta, mu, known, prognosis):
+def tukey_logpdf(values, scale, h):
+    """Of scale x exp(h x^2 / 2) for a standard normal x, which Lambert's W recovers."""
+    squares = lambertw(h * (values / scale) ** 2).real / h
+    return stats.norm.logpdf(squares**0.5) - np.log(scale * (1 + h * squares)) - h * squares / 2
+
+
+def defined(model, counts, pi, delta, mu, known, prognosis, direct):
     """The log density of the model's own parameters."""
     prior, own = model.prior, logits_of(model.structure.strata, pi.T)
+    spreads = [name for name in known if "tau" in name and name != "tau_d"]
     total = stats.norm.logpdf(known["gamma"]) + stats.logistic.logpdf(mu).sum()
     for name, values, mean in zip(("a", "t", "psi"), own, ((0, 2), (0, 2), prior.association), strict=False):
         total += stats.norm.logpdf(values, known[f"{name}0"], known[f"tau_{name}"]).sum()
         total += stats.norm.logpdf(known[f"{name}0"], *mean)
-    total += sum(stats.halfnorm.logpdf(known[name], 0, prior.between_trials) for name in known if "tau" in name)
+    total += sum(stats.halfnorm.logpdf(known[name], 0, prior.between_trials) for name in spreads)
     total += stats.halfnorm.logpdf(known["sigma"], 0, prior.departure)
-    total += stats.norm.logpdf(prognosis, known["gamma"] * (own[0] - own[0].mean()), known["tau_b"]).sum()
-    total += stats.norm.logpdf(logit(delta), mu + prognosis[:, None], known["sigma"]).sum()
+    expected = known["gamma"] * (own[0] - own[0].mean())
+    if model.robust:
+        gain = pi[:, 1] - pi[:, 3:].sum(axis=1)
+        gain -= np.average(gain, weights=counts.sum(axis=(1, 2, 3)))
+        expected += known["selection"] * gain
+        total += stats.norm.logpdf(known["selection"], 0, prior.selection) + tukey_logpdf(
+            known["dose"], prior.dose, 0.5
+        )
+        total += stats.halfnorm.logpdf(known["tau_d"], 0, prior.direct)
+        total += tukey_logpdf(direct - known["dose"] * gain, known["tau_d"], 0.25).sum()
+    total += stats.norm.logpdf(prognosis, expected, known["tau_b"]).sum()
+    treated = np.arange(len(mu)) >= len(model.strata)
+    total += stats.norm.logpdf(logit(delta), mu + prognosis[:, None] + np.outer(direct, treated), known["sigma"]).sum()
     by_arm = np.pad(delta[:, model.structure.outcome_index], [(0, 0), (0, 0), (0, int(model.monotone))])
     return total + (counts * np.log(plain_cells(np.pad(pi, [(0, 0), (0, int(model.monotone))]), by_arm))).sum()
 
 
-@pytest.mark.parametrize("switches", [{}, {"monotone": True, "exclusion": True}])
+@pytest.mark.parametrize("switches", [{}, {"monotone": True, "exclusion": True, "robust": True}, {"robust": True}])
 def test_the_density_is_the_definition_times_the_jacobian_of_its_coordinates(switches):
-    model = MODEL.replace(prior=ps.Prior(between_trials=0.7, departure=0.4, association=(1, 1.5)), **switches)
-    counts, rng = random_counts(PAPER, 30, 0)[:2], np.random.default_rng(0)
+    scales = {"dose": 0.8, "selection": 1.5, "direct": 0.2} if switches.get("robust") else {}
+    model = MODEL.replace(prior=ps.Prior(between_trials=0.7, departure=0.4, association=(1, 1.5), **scales), **switches)
+    counts, rng = random_counts(PAPER, 30, 0)[:2] * np.array([1, 3])[:, None, None, None], np.random.default_rng(0)
     density = table_density(model, counts)
 
     @jax.jit
     @jax.vmap
     def evaluated(free):
         x = density.unflatten(free)
-        return density(x), density.parameters(x), x.prior.deviations[1][0]
+        return density(x), density.parameters(x), x.prior.deviations[1][0], x.prior.deviations[1][-1]
 
     def natural(points):
-        value, found, first = jax.tree.map(np.asarray, evaluated(points))
-        mu, known = logit(found.centre), {name: at for name, at in found.hyperparameters.items() if name != "mean_a"}
+        value, found, first, last = jax.tree.map(np.asarray, evaluated(points))
+        mu, known = logit(found.centre), {name: at for name, at in found.hyperparameters.items() if "mean" not in name}
         prognosis = logit(found.by_trial[:, 0]) - mu[:, :1] - known["sigma"][:, None] * first
+        direct = logit(found.by_trial[:, -1]) - mu[:, -1:] - known["sigma"][:, None] * last - prognosis
+        by_trial = (prognosis, *[direct] * model.robust, logit(found.by_trial).reshape(len(mu), -1))
         shares = logits_of(model.structure.strata, found.pi.swapaxes(0, 1))
-        flat = np.column_stack([*shares, *known.values(), mu, prognosis, logit(found.by_trial).reshape(len(mu), -1)])
+        flat = np.column_stack([*shares, *known.values(), mu, *by_trial])
         at = {name: values[0] for name, values in known.items()}
-        return value[0] - defined(model, counts, found.pi[0].T, found.by_trial[0].T, mu[0], at, prognosis[0]), flat
+        point = (found.pi[0].T, found.by_trial[0].T, mu[0], at, prognosis[0], direct[0])
+        return value[0] - defined(model, counts, *point), flat
 
     size, gaps = len(density.flatten(density.scale())), []
     with float64():

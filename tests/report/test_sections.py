@@ -89,7 +89,7 @@ def test_the_methods_are_those_of_the_run():
         )
 
 
-@pytest.mark.parametrize("name", ["analysis_v1", "analysis_v2", "paper_v2", "patients_v2"])
+@pytest.mark.parametrize("name", ["analysis_v1", "analysis_v2", "analysis_v3", "paper_v2", "patients_v2"])
 def test_the_printed_call_has_the_options_of_the_run(name, monkeypatch):
     analysis, signature, calls = saved_result(name), inspect.signature(ps.analyze), []
     monkeypatch.setattr(ps, "analyze", lambda *data, **options: calls.append(signature.bind(*data, **options)))
@@ -97,7 +97,8 @@ def test_the_printed_call_has_the_options_of_the_run(name, monkeypatch):
     exec("\n".join(program(analysis._subject())), {})
     calls[0].apply_defaults()
     given = calls[0].arguments | {"bootstrap": calls[0].arguments["replicates"] or 500}
-    assert {name: given[name] for name in vars(analysis.options)} == vars(analysis.options)
+    former_default = {"model": ps.Model(random_effects=True)} if name == "analysis_v2" else {}
+    assert {name: given[name] for name in vars(analysis.options)} == vars(analysis.options) | former_default
 
 
 def test_a_landmarks_weighting_is_in_the_count_the_assumptions_and_the_methods():

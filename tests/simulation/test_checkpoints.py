@@ -97,7 +97,7 @@ def test_a_folder_can_be_moved_and_its_chunks_read_by_numpy(run, tmp_path):
     folder = (tmp_path / "here").rename(tmp_path / "there")
     table, ran, said = run(folder)
     assert table.equals(expected) and ran == said == []
-    assert json.loads((folder / "study.json").read_text())["psjax_checkpoint"] == 2
+    assert json.loads((folder / "study.json").read_text())["psjax_checkpoint"] == 3
     with np.load(folder / FIRST) as saved:
         assert tuple(saved.files) == COLUMNS
 

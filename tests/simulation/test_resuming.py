@@ -54,11 +54,27 @@ def version_1(tmp_path):
     return shutil.copytree(pathlib.Path(__file__).parent / "checkpoint_v1", tmp_path / "checkpoint")
 
 
-def test_a_version_1_checkpoint_opens_without_any_work(version_1):
-    class Idle(ThreadPoolExecutor):
-        def submit(self, *arguments):
-            raise AssertionError("nothing should be left to run")
+class Idle(ThreadPoolExecutor):
+    def submit(self, *arguments):
+        raise AssertionError("nothing should be left to run")
 
+
+@pytest.mark.filterwarnings("ignore:.*other versions")
+def test_a_version_2_checkpoint_opens_for_its_own_model_and_not_for_the_robust_one(tmp_path):
+    folder = shutil.copytree(pathlib.Path(__file__).parent / "checkpoint_v2", tmp_path / "checkpoint")
+
+    def resumed(robust):
+        model, first = ps.Model(random_effects=True, monotone=True, robust=robust), SCENARIOS[0]
+        scenario = ps.Scenario(model, first.params, alpha=first.alpha, n=200, name="random effects")
+        return ps.study(scenario, replicates=4, checkpoint=folder, executor=Idle()).to_frame()
+
+    expected = pd.read_csv(folder / "expected.csv", index_col=[0, 1, 2])
+    pd.testing.assert_frame_equal(resumed(False), expected, check_index_type=False)
+    with pytest.raises(ps.DataError, match="differs in scenarios"):
+        resumed(True)
+
+
+def test_a_version_1_checkpoint_opens_without_any_work(version_1):
     before = {path.name: path.read_bytes() for path in version_1.iterdir()}
     with pytest.warns(ps.DataWarning) as caught:
         table = ps.study(SCENARIOS[0], replicates=4, checkpoint=version_1, executor=Idle()).to_frame()

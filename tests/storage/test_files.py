@@ -54,7 +54,9 @@ def test_a_version_1_analysis_opens_whole():
     assert analysis.verdict.headline in html.unescape(analysis.to_html())
 
 
-@pytest.mark.parametrize("name", ["noncompliance_v1", "two_trials_v1", "paper_v2", "analysis_v2", "patients_v2"])
+@pytest.mark.parametrize(
+    "name", ["noncompliance_v1", "two_trials_v1", "paper_v2", "analysis_v2", "patients_v2", "analysis_v3"]
+)
 @pytest.mark.slow
 def test_an_analysis_survives_saving_again(name, tmp_path):
     analysis = saved_result(name)
@@ -64,7 +66,7 @@ def test_an_analysis_survives_saving_again(name, tmp_path):
     assert again.to_dict() == analysis.to_dict() and again.posterior.trials is again.trials
 
 
-@pytest.mark.parametrize("name", ["paper_v2", "analysis_v2", "patients_v2"])
+@pytest.mark.parametrize("name", ["paper_v2", "analysis_v2", "patients_v2", "analysis_v3"])
 def test_an_analysis_prints_as_it_did_when_saved(name):
     assert str(saved_result(name)) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
 

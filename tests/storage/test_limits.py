@@ -100,7 +100,7 @@ def test_a_description_nested_too_deeply_is_refused(copy):
 
 
 def test_a_description_cannot_multiply_its_contents():
-    attributes, groups = files.read_netcdf(SAVED / "paper_v2.nc")
+    attributes, groups = files.read_netcdf(SAVED / "analysis_v3.nc")
 
     def refused(change, message, **limit):
         description = json.loads(attributes["psjax_result"])

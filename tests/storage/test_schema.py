@@ -31,10 +31,11 @@ def test_a_class_and_its_record_have_not_drifted_apart(name):
     assert not [field for field in record.fields if field.startswith("_")]
 
 
-def test_the_files_of_the_present_version_have_every_record():
+def test_the_saved_files_have_every_record_and_one_is_of_the_present_version():
     """So a change to any record without a migration fails where those files are opened."""
     found = set()
-    for path in SAVED.glob(f"*_v{FORMAT_VERSION}.nc"):
+    assert (SAVED / f"analysis_v{FORMAT_VERSION}.nc").exists()
+    for path in SAVED.glob("*.nc"):
         with h5py.File(path) as file:
             found |= set(re.findall(r'"class": "(\w+)"', file.attrs["psjax_result"]))
     assert found == set(RECORDS)
@@ -53,6 +54,9 @@ def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeyp
         between_trials: float
         departure: float
         association: tuple
+        dose: float
+        selection: float
+        direct: float
         gained: int = 7
 
     posterior.save(tmp_path / "posterior.nc")
@@ -61,7 +65,7 @@ def test_a_class_can_change_while_its_file_does_not(posterior, tmp_path, monkeyp
     monkeypatch.setitem(RECORDS, "Prior", dataclasses.replace(RECORDS["Prior"], **changes))
     monkeypatch.setitem(RECORDS, "Model", dataclasses.replace(RECORDS["Model"], builder="types:SimpleNamespace"))
     changed = ps.load(tmp_path / "posterior.nc")
-    assert changed.model.prior == Renamed((2, 1, 1, 1), None, 1, 0.25, (2, 2), 7)
+    assert changed.model.prior == Renamed((2, 1, 1, 1), None, 1, 0.25, (2, 2), 0.6, 2, 0.1, 7)
     changed.save(tmp_path / "again.nc")
     assert read_netcdf(tmp_path / "again.nc")[0] == read_netcdf(tmp_path / "posterior.nc")[0]
 

@@ -7,7 +7,8 @@ import pytest
 from support import saved_result
 
 import psjax as ps
-from psjax.analysis.questions.causal import draws_of, sufficiency
+from psjax.analysis.questions.causal import sufficiency
+from psjax.analysis.questions.draws import Draws
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import SURROGATE
 
@@ -69,9 +70,7 @@ def test_the_figure_draws_the_curves_and_the_check():
 
 def test_the_words_give_a_fall_as_the_benefit():
     ace = np.random.default_rng(0).normal([0, -0.6, 0], 0.01, (4000, 3))
-    ruling = sufficiency(
-        draws_of(ace, np.full(ace.shape, 1 / 3), ps.Model(monotone=True).structure.strata, sign=-1), 0.1
-    )
+    ruling = sufficiency(Draws(-ace, np.full(ace.shape, 1 / 3), -1, ps.Model(monotone=True).structure.strata), 0.1)
     words = dataclasses.replace(SURROGATE, family=saved_result("count_v2").trials.endpoint)
     assert ruling.answer == "yes" and "its effect is -0.600 (-0.6" in word(ruling.reason, words)
     assert "that is under -0.1," in word(ruling.reason, words)

@@ -136,9 +136,9 @@ def _robust_terms(model: Model, words: Setting) -> str:
         f"The {words.endpoint.predictor} of a trial's treated patients had a further term, the same in every stratum"
         f"{' with a free effect' * model.exclusion}: a slope on the trial's risk difference for {words.positive} "
         f"(prior scale {prior.dose:g}), plus a deviation of its own (whose scale had a half-normal prior "
-        f"with scale {prior.direct:g}). The slope and the deviations had heavy tails: Tukey's h "
-        f"distribution, with h = {DOSE.tails.h:g} and {DIRECT_SPREAD.tails.h:g}. Prognosis also had a slope on that risk "
-        f"difference (normal prior, standard deviation {prior.selection:g})."
+        f"with scale {prior.direct:g}). The slope and the deviations had heavy tails: Tukey's "
+        f"h distribution, with h = {DOSE.tails.h:g} and {DIRECT_SPREAD.tails.h:g}. Prognosis also had a slope on that "
+        f"risk difference (normal prior, standard deviation {prior.selection:g})."
     )
 
 

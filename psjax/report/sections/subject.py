@@ -9,10 +9,10 @@ from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.report.verdict import Verdict
-from psjax.report.words.comparison import COMPARISON
-from psjax.report.words.direct import DIRECT
 from psjax.report.words.settings import Setting
-from psjax.report.words.trial_level import TRIAL_LEVEL
+from psjax.report.words.topics.comparison import COMPARISON
+from psjax.report.words.topics.direct import DIRECT
+from psjax.report.words.topics.trial_level import TRIAL_LEVEL
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.prediction import THRESHOLD_MESSAGES

@@ -6,13 +6,13 @@ from psjax.core.errors import visible
 from psjax.mle.result import FIT_WARNINGS
 from psjax.report.words.answers import ANSWERS
 from psjax.report.words.caveats import CAVEATS
-from psjax.report.words.comparison import COMPARISON
-from psjax.report.words.direct import DIRECT
 from psjax.report.words.grounds import GROUNDS
 from psjax.report.words.headlines import HEADLINES
-from psjax.report.words.patients import PATIENTS
 from psjax.report.words.settings import Setting
-from psjax.report.words.trial_level import TRIAL_LEVEL
+from psjax.report.words.topics.comparison import COMPARISON
+from psjax.report.words.topics.direct import DIRECT
+from psjax.report.words.topics.patients import PATIENTS
+from psjax.report.words.topics.trial_level import TRIAL_LEVEL
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.prediction import THRESHOLD_MESSAGES

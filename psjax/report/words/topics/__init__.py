@@ -1,0 +1,1 @@
+"""The sentences on one topic each, whether they are findings or caveats."""
