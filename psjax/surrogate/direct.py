@@ -40,13 +40,16 @@ def outlier_chances(posterior: Posterior) -> Float[np.ndarray, " trial"]:
 def _unexplained_effects(posterior: Posterior) -> Float[np.ndarray, "draw trial"]:
     """Draws of the part of each trial's effect, on the predictor's scale, that its strata and dose do not explain.
 
-    It is the mean over the trial's patients, so it holds the departures of single strata too.
+    It is the mean over the patients whose effect is all direct, so it holds their strata's own departures too. Under
+    exclusion it is the mean over the other patients.
     """
     parameters, hierarchy = parameters_of(posterior), hierarchy_in(posterior)
     known = {name: values[..., None] for name, values in (parameters.hyperparameters or {}).items()}
     predictor = hierarchy.outcome.predictor
     departures = np.asarray(predictor(parameters.trial_means) - predictor(parameters.centre)[:, :, None])
-    free = parameters.pi * np.array(posterior.model.structure.estimated)
-    between_arms = departures[..., TREATED, :] - departures[..., CONTROL, :]
+    strata = hierarchy.structure.strata
+    places = strata.moved if posterior.model.exclusion else strata.unmoved
+    between_arms = departures[..., TREATED, places] - departures[..., CONTROL, places]
+    in_trial = np.average(between_arms, axis=-1, weights=parameters.pi[..., places] + 1e-12)
     by_dose = known["dose"] * hierarchy.centred_features(known, parameters.pi)["gain"]
-    return (free * (between_arms - by_dose[..., None])).sum(axis=-1).reshape(-1, len(posterior.trials))
+    return (in_trial - by_dose).reshape(-1, len(posterior.trials))

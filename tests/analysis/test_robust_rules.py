@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from analysis.altering import alter, judge
-from analysis.test_questions import FEW_HARMED, VALID, basis, draws, noise
+from analysis.test_questions import FEW_HARMED, VALID, basis, draws, noise, validation
 from scipy.special import expit, logit
 from support import saved_result
 
@@ -37,7 +37,13 @@ def test_direct_effects_that_cancel_over_the_doses_do_not_pass_for_necessity(slo
 
 @pytest.mark.parametrize(
     ("whole", "beyond", "code"),
-    [(0.3, 0.2, "surrogate_helps"), (0.3, 0, "surrogate_idle"), (0, 0.2, "benefit_open"), (0, -0.2, "surrogate_hurts")],
+    [
+        (0.3, 0.2, "surrogate_helps"),
+        (0.3, 0, "surrogate_idle"),
+        (0, 0.2, "benefit_cancelled"),
+        (-0.2, 0.2, "benefit_cancelled"),
+        (0, -0.2, "surrogate_hurts"),
+    ],
 )
 def test_sufficiency_rests_on_the_effect_beyond_the_direct_one(whole, beyond, code):
     reason = sufficiency(draws((0, whole, 0, 0))._replace(beyond=draws((0, beyond, 0, 0)).ace), 0.05).reason
@@ -65,7 +71,7 @@ def test_one_trial_or_an_outlier_does_not_decide_a_paradox(robust, paradoxical, 
 
 
 def inside_with(chance, size, rng=None):
-    """Independent draws whose effect in `never` is inside the margin with this probability, or in exactly this share."""
+    """Independent draws whose effect in `never` is inside the margin by this chance, or in exactly this share."""
     ace = np.tile(np.array(VALID, float), (size, 1))
     ace[:, 2] = 0.06 * ((rng.random(size) if rng else (np.arange(size) + 0.5) / size) > chance)
     return Draws(ace, np.tile(FEW_HARMED, (size, 1)), effective=size, paradoxical=np.zeros(4), outlying=np.zeros(4))
@@ -73,14 +79,14 @@ def inside_with(chance, size, rng=None):
 
 @pytest.mark.parametrize(
     ("chance", "rounds", "answer", "borderline"),
-    [(0.99, 0, "yes", False), (0.9, 0, "unknown", False), (0.966, 1, "yes", False), (0.951, ROUNDS, "unknown", True)],
+    [(0.99, 0, "yes", False), (0.9, 0, "unknown", False), (0.963, 1, "yes", False), (0.951, ROUNDS, "unknown", True)],
 )
 def test_more_is_drawn_only_while_an_answer_is_borderline(chance, rounds, answer, borderline):
     case, turns = basis(VALID, refined=inside_with(chance, 8000)), []
 
     def more(unsettled, turn):
         turns.append(turn)
-        return [inside_with(chance, 8000 * 2**turn)]
+        return [[inside_with(chance, 8000 * 2**turn)]]
 
     case = dataclasses.replace(case, refined=refined([case], more)[0])
     assert (len(turns), case.draws.effective) == (rounds, 8000 * 2**rounds)
@@ -92,10 +98,19 @@ def test_seeds_that_disagree_say_borderline(chance):
     firm, start = set(), basis(VALID)
     for rng in map(np.random.default_rng, range(12)):
         case = dataclasses.replace(start, refined=inside_with(chance, 4000, rng))
-        (final,) = refined([case], lambda _, turn, rng=rng: [inside_with(chance, 4000 * 2**turn, rng)])
+        (final,) = refined([case], lambda _, turn, rng=rng: [[inside_with(chance, 4000 * 2**turn, rng)]])
         case = dataclasses.replace(case, refined=final)
         firm |= set() if in_doubt(case) else {answers(case)["necessity"].answer}
     assert len(firm) <= 1 and (chance > 0.95 or "yes" not in firm)
+
+
+def test_a_left_out_trial_on_the_edge_of_its_interval_can_make_prediction_borderline():
+    gain = np.linspace(0, 0.3, 12)
+    errors = np.array([0.05, -0.05, 0.05, 0.0301, *[0] * 8])  # the intervals reach 0.03 either way
+    for scale, doubted in ((1, ("prediction",)), (2, ())):
+        checked = validation(gain, gain / 2 + scale * errors, gain / 2, covered=errors == 0)
+        case = basis(VALID, validation=checked)
+        assert answers(case)["prediction"].reason.code == "predictions_miss" and in_doubt(case) == doubted
 
 
 def test_pooled_runs_weigh_by_their_draws_and_a_poor_run_lowers_the_effective_size():

@@ -1,4 +1,4 @@
-"""The robust model's new trials and its two routes, against their definitions. `test_random_effects` has its density."""
+"""The robust model's new trials and its routes, against their definitions. `test_random_effects` has its density."""
 
 import dataclasses
 
@@ -13,6 +13,7 @@ from psjax.bayes.posterior import estimands_of
 from psjax.model.estimands import Estimands
 from psjax.model.families.family import BINARY, family_of
 from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.hierarchies.terms import Tails
 from psjax.model.routes import Routes
 from psjax.model.spec import ROBUST
 from psjax.model.strata import FOUR
@@ -33,6 +34,27 @@ def test_a_new_trials_direct_effect_follows_its_dose_and_has_heavy_tails():
     normal = stats.norm.ppf(levels)
     below = ((treated - control)[:, :1] < 2 * (0.15 - 0.05) + 0.1 * normal * np.exp(normal**2 / 8)).mean(axis=0)
     assert (abs(below - levels) < 4 * np.sqrt(levels * (1 - levels) / size)).all()
+
+
+@pytest.mark.parametrize("h", [0, 0.5])
+def test_the_score_of_a_priors_scale_is_the_slope_of_its_log_density(h):
+    def log_density(values, scale):
+        normal = np.linspace(-6, 6, 120_001)
+        quantiles = scale * normal * np.exp(h * normal**2 / 2)
+        return np.interp(values, quantiles, stats.norm.logpdf(normal) - np.log(np.gradient(quantiles, normal)))
+
+    values = np.array([0.1, 1, 5])
+    slope = (log_density(values, np.exp(0.01)) - log_density(values, np.exp(-0.01))) / 0.02
+    np.testing.assert_allclose(Tails(h).scale_score(values) - 1, slope, rtol=0.01, atol=0.01)
+
+
+def test_a_trials_direct_effect_is_the_same_once_its_shares_are_averaged_over_covariates():
+    hierarchy, helped = hierarchy_of(ROBUST.replace(monotone=True)), np.array([0.1, 0.3, 0.6])
+    before, after = (np.column_stack([(1 - each) / 2, each, (1 - each) / 2]) for each in (helped, helped / 2))
+    known = dict.fromkeys(hierarchy.names, 0.0) | {"dose": 2.0, "selection": -1.0, "mean_gain": 0.4}
+    moved = hierarchy.moved(known, before, after)
+    for name in ("dose", "selection"):
+        np.testing.assert_allclose(moved[name] * (helped / 2 - moved["mean_gain"]), known[name] * (helped - 0.4))
 
 
 def test_the_routes_of_a_binary_endpoint_have_a_closed_form():

@@ -22,7 +22,16 @@ PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted", "adjusted")
 FLAGS += ("too_early", "contradicted", "of_patients", "related", "opposed", "shifted", "too_few", "decides")
-FLAGS += ("extrapolated", "without_effect", "beyond_direct", "of_strongest", "mostly_prior", "same_sign", "judged")
+FLAGS += (
+    "extrapolated",
+    "without_effect",
+    "beyond_direct",
+    "of_strongest",
+    "mostly_prior",
+    "same_sign",
+    "judged",
+    "converged",
+)
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
     "model": ps.Model(),

@@ -55,7 +55,15 @@ def test_a_version_1_analysis_opens_whole():
 
 
 @pytest.mark.parametrize(
-    "name", ["noncompliance_v1", "two_trials_v1", "paper_v2", "analysis_v2", "patients_v2", "analysis_v3"]
+    "name",
+    [
+        "noncompliance_v1",
+        "two_trials_v1",
+        "paper_v2",
+        "analysis_v2",
+        "patients_v2",
+        "analysis_v3",
+    ],
 )
 @pytest.mark.slow
 def test_an_analysis_survives_saving_again(name, tmp_path):

@@ -13,8 +13,8 @@ from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, basis_o
 from psjax.analysis.questions.draws import CLEARANCE, Draws, pooled
 from psjax.checks.goodness import DOUBT
 
-MoreDraws = Callable[[list[int], int], Sequence[Draws]]
-"""Samples afresh for the analyses at these indices. It is also given the number of the round, from 0."""
+MoreDraws = Callable[[list[int], int], Sequence[Sequence[Draws]]]
+"""Given the indices of some analyses and the round, from 0, it samples afresh and gives each one's converged runs."""
 ROUNDS = 3
 
 
@@ -37,7 +37,7 @@ def refined(bases: Sequence[Basis], more: MoreDraws, rounds: int = ROUNDS) -> li
         if not unsettled:
             break
         for at, further in zip(unsettled, more(unsettled, turn), strict=True):
-            draws[at] = pooled([draws[at], further])
+            draws[at] = pooled([draws[at], *further])
     return draws
 
 

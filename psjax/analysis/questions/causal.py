@@ -58,9 +58,9 @@ def sufficiency(draws: Draws, margin: float) -> Ruling:
     The harmed count by their share: they decide where they are many, and need not be known where they are few.
     """
     helped = draws.helped
-    size: dict[str, Any] = {"margin": margin} | draws.size(helped)
-    size |= {} if draws.beyond is None else {"beyond_direct": True}
-    gains = np.minimum(helped, draws.ace[:, draws.strata.place(HELPED)]) > margin
+    whole, route = draws.ace[:, draws.strata.place(HELPED)], {} if draws.beyond is None else {"beyond_direct": True}
+    size: dict[str, Any] = {"margin": margin} | draws.size(helped) | route
+    gains = np.minimum(helped, whole) > margin
     both = gains & (offset_effect(draws.through, draws.share, draws.strata) >= 0)
     if draws.shows(both):
         return Ruling("yes", found("surrogate_helps", p_sufficiency=float(both.mean()), **size))
@@ -68,8 +68,13 @@ def sufficiency(draws: Draws, margin: float) -> Ruling:
         return Ruling("no", found("surrogate_hurts", p_beyond=float(hurts.mean()), **size))
     # A loss through the surrogate counts if it is as large as a negligible effect in all the moved would make it.
     if draws.shows(lost := (draws.gain > 0) & (draws.indirect < -margin * draws.gain)):
-        return Ruling("no", found("harmed_outweigh", p_beyond=float(lost.mean()), **draws.size(draws.indirect)))
+        return Ruling(
+            "no", found("harmed_outweigh", p_beyond=float(lost.mean()), **draws.size(draws.indirect), **route)
+        )
     if draws.shows(idle := helped < margin):
         return Ruling("no", found("surrogate_idle", p_beyond=float(idle.mean()), **size))
+    if draws.shows(helped > margin) and not draws.shows(whole > margin, 0.5):
+        overall = tuple(draws.size(whole).values())
+        return Ruling("unknown", found("benefit_cancelled", overall=overall, **draws.size(helped)))
     chances = {"p_helped": float(gains.mean()), "p_sufficiency": float(both.mean())}
     return Ruling("unknown", found("benefit_open", **chances, **size))

@@ -7,7 +7,16 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
-from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, basis_of, decide, obstacle, outlying_trials
+from psjax.analysis.questions.decision import (
+    QUESTIONS,
+    Basis,
+    answers,
+    basis_of,
+    causal_basis,
+    decide,
+    obstacle,
+    outlying_trials,
+)
 from psjax.data.effects import Z
 from psjax.model.hierarchies.random_effects import DOSE
 from psjax.model.routes import DOSE_STEP
@@ -66,22 +75,28 @@ def unusual_direct_effects(evidence: Evidence) -> Iterator[Finding]:
 
 
 def plain_comparison(evidence: Evidence) -> Iterator[Finding]:
-    """Whether the random-effects model without the robust terms would give other answers, or another sign."""
+    """Whether the model without the robust terms would give other causal answers, or another sign in `helped`.
+
+    That model is not cross-validated, so its conclusion is the one that follows from those two answers.
+    """
     plain: Basis | None = evidence.store.get("plain")
-    if plain is None or obstacle(ours := basis_of(evidence)):
+    if plain is None or obstacle(ours := causal_basis(evidence)):
         return
-    basis = dataclasses.replace(plain, validation=ours.validation)
-    helped, our_helped = (
-        each.posterior.summary().loc["helped", ["estimate", "lower", "upper"]] for each in (basis, ours)
-    )
-    numbers, decided = helped.to_dict(), evidence.decision
-    if decided.answers:
-        rulings = answers(basis)
-        conclusion, _ = decide(basis, rulings)
-        differing = tuple(name for name in QUESTIONS[:2] if rulings[name].answer != decided.answers[name].answer)
-        if differing or conclusion != decided.conclusion:
+    if reason := obstacle(plain):
+        yield found("plain_model_fails", converged=reason.code != "not_converged")
+        return
+    helped = plain.posterior.summary().loc["helped", ["estimate", "lower", "upper"]]
+    if evidence.decision.answers:
+        ours = dataclasses.replace(basis_of(evidence), validation=None)
+        rulings, our_rulings = answers(plain), answers(ours)
+        conclusion, _ = decide(plain, rulings)
+        differing = tuple(name for name in QUESTIONS[:2] if rulings[name].answer != our_rulings[name].answer)
+        if differing or conclusion != decide(ours, our_rulings)[0]:
             given = tuple(rulings[name].answer for name in differing)
-            yield found("plain_model_differs", conclusion=conclusion, questions=differing, answers=given, **numbers)
+            yield found(
+                "plain_model_differs", conclusion=conclusion, questions=differing, answers=given, **helped.to_dict()
+            )
             return
-    same_sign = np.array_equal(*(np.sign(each[["lower", "upper"]]) for each in (helped, our_helped)))
-    yield found("plain_model_agrees", same_sign=same_sign, judged=bool(decided.answers), **numbers)
+    limits = (each[["lower", "upper"]] for each in (helped, ours.posterior.summary().loc["helped"]))
+    same_sign = np.array_equal(*map(np.sign, limits))
+    yield found("plain_model_agrees", same_sign=same_sign, judged=bool(evidence.decision.answers), **helped.to_dict())

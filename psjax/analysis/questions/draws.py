@@ -81,8 +81,8 @@ class Draws(NamedTuple):
 
     @property
     def indirect(self) -> Float[np.ndarray, " draw"]:
-        """The part of the overall effect that comes from patients whose surrogate is changed by treatment."""
-        return (self.ace * self.share)[:, self.strata.moved].sum(axis=1)
+        """The part of the overall effect that is credited to the surrogate, in the patients in whom it changes."""
+        return (self.through * self.share)[:, self.strata.moved].sum(axis=1)
 
     @property
     def gain(self) -> Float[np.ndarray, " draw"]:

@@ -15,7 +15,8 @@ from psjax.surrogate.validation import CrossValidation, misses_too_often
 SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
 LEAST_SKILL = 0.2
 RELIABLE = 0.8
-_MEDIAN_ERROR = 0.0075  # of the width of a 95% prediction interval, for the median of a refit's 2,000 draws
+# The Monte Carlo errors of a median and a limit from a refit's 2,000 draws, as parts of the 95% interval's width.
+_MEDIAN_ERROR, _LIMIT_ERROR = 0.0075, 0.016
 
 
 class Skill(NamedTuple):
@@ -82,9 +83,17 @@ def _coverage(validation: CrossValidation | TrialValidation) -> dict[str, float]
     return {"n_covered": int(covered.sum()), "n_trials": len(covered), "level": validation.level}
 
 
-def misses(validation: CrossValidation | TrialValidation) -> Ruling | None:
-    """The answer "no" on prediction if left-out trials fall outside their prediction intervals too often."""
-    if misses_too_often(validation.summary()["covered"], validation.level):
+def misses(validation: CrossValidation | TrialValidation, doubt: float = 0) -> Ruling | None:
+    """The answer "no" on prediction if left-out trials fall outside their prediction intervals too often.
+
+    The intervals are first widened by `doubt` Monte Carlo standard errors.
+    """
+    table = validation.summary()
+    if doubt:
+        slack = doubt * _LIMIT_ERROR * (table["upper"] - table["lower"])
+        near = table[["lower", "upper"]].sub(table["observed"], axis=0).abs().min(axis=1) < abs(slack)
+        table["covered"] = table["covered"].mask(near, doubt > 0)
+    if misses_too_often(table["covered"], validation.level):
         return Ruling("no", found("predictions_miss", **_coverage(validation)))
     return None
 
@@ -96,7 +105,7 @@ def prediction(validation: CrossValidation, insufficient: bool, doubt: float = 0
     for a surrogate that is shown to be `insufficient`.
     Each limit must be cleared by `doubt` Monte Carlo standard errors.
     """
-    if refuted := misses(validation):
+    if refuted := misses(validation, doubt):
         return refuted
     seen = _coverage(validation)
     estimate, error, quantile, reliability, noise = skill(validation)

@@ -84,21 +84,21 @@ def _sufficiency(basis: Basis) -> Outlook:
     share = basis.draws.share
     margin = basis.margin
     strata = basis.draws.strata
-    contrasts = np.eye(len(strata))[[strata.place(HELPED)] * 3]
+    contrasts = np.eye(len(strata))[[strata.place(HELPED)] * 4]
     ratio = 0.0
     if HARMED in strata:
         ratio = float(np.median(share[:, HARMED] / share[:, HELPED]))
-        contrasts[1:, HARMED] = np.median(harmed_weight(share)), ratio
-    values = np.column_stack([basis.draws.through @ contrasts[:2].T, basis.draws.ace @ contrasts[2]])
+        contrasts[1:3, HARMED] = np.median(harmed_weight(share)), ratio
+    values = np.column_stack([basis.draws.through @ contrasts[:3].T, basis.draws.ace @ contrasts[3]])
     if basis.draws.beyond is not None:  # near enough, the direct effect is the same in every stratum on this scale too
         unmoved = share.mean(axis=0)[strata.unmoved]
-        contrasts[:2, strata.unmoved] = -np.outer(contrasts[:2].sum(axis=1), unmoved / unmoved.sum())
+        contrasts[:3, strata.unmoved] = -np.outer(contrasts[:3].sum(axis=1), unmoved / unmoved.sum())
 
     def decided(lower: Limits, upper: Limits) -> Decided:
-        helped, offset, _ = lower
-        most_helped, _, most_indirect = upper
+        helped, offset, _, whole = lower
+        most_helped, _, most_indirect, _ = upper
         lost = (ratio < 1) & (most_indirect < -margin * (1 - ratio))
-        return ((helped > margin) & (offset > 0)) | (most_helped < margin) | lost
+        return ((np.minimum(helped, whole) > margin) & (offset > 0)) | (most_helped < margin) | lost
 
     return _narrowing(basis, values, contrasts, decided)
 

@@ -74,10 +74,10 @@ def _evidence(block: list[Trials], model: Model, options: Options, rng: np.rando
         del steps["draws"]  # further draws are taken below, for the whole block at once
         found.append(Evidence(posterior.trials, seeded, Store(steps, sampled)))
 
-    def more(unsettled: list[int], _: int) -> list[Draws]:
+    def more(unsettled: list[int], _: int) -> list[list[Draws]]:
         chains = min(width // len(unsettled), _MOST_CHAINS)
         further = _posteriors([block[at] for at in unsettled], model, options, chains, rng)
-        return [draws_in(posterior) for posterior, _ in further]
+        return [[draws_in(posterior)] if converged else [] for posterior, converged in further]
 
     all_draws = refined(list(map(causal_basis, found)), more)
     return [

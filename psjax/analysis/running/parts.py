@@ -8,7 +8,7 @@ import pandas as pd
 from psjax.analysis.evidence import ModelResults, Options
 from psjax.analysis.questions.borderline import ROUNDS, refined
 from psjax.analysis.questions.decision import Basis
-from psjax.analysis.questions.draws import Draws, draws_in, pooled
+from psjax.analysis.questions.draws import Draws, draws_in
 from psjax.bayes.cautions import beyond_log_odds_prior
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
@@ -132,14 +132,15 @@ class Run(NamedTuple):
     def deciding_draws(self, basis: Basis) -> Draws:
         """The draws that answer the causal questions. While an answer is borderline, further runs double them."""
 
-        def one_run(seed: int) -> Draws:
+        def one_run(seed: int) -> Draws | None:
             with quietly():
                 run = self._replace(options=dataclasses.replace(self.options, seed=seed))
-                return draws_in(run.posterior(basis.posterior.model))
+                posterior = run.posterior(basis.posterior.model)
+                return draws_in(posterior) if posterior.converged else None
 
-        def more(_: list[int], turn: int) -> list[Draws]:
+        def more(_: list[int], turn: int) -> list[list[Draws]]:
             seeds = generator(self.options.seed, "further_draws", turn).integers(2**32, size=2**turn)
-            return [pooled(parallel_map(one_run, seeds.tolist()))]
+            return [list(filter(None, parallel_map(one_run, seeds.tolist())))]
 
         quick = isinstance(self.trials, Trials) and ENGINES[basis.posterior.method].lockstep
         return refined([basis], more, ROUNDS if quick else ROUNDS - 1)[0]

@@ -1,6 +1,7 @@
 """`Hierarchy`: all that the rest of psjax asks about how trials differ."""
 
 import abc
+import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -129,10 +130,18 @@ class Hierarchy(Declaration):
         if not self.share_terms:
             return hyperparameters
         old, new = self.described(before), self.described(after)
-        changes = {feature.mean_name: feature(new) - feature(old) for feature in self.features}
-        changes |= {term.coefficients[0].name: new[name] - old[name] for name, term in self.share_terms.items()}
-        means = {name: np.average(change, axis=-1, weights=after.any(axis=-1)) for name, change in changes.items()}
-        return hyperparameters | {name: hyperparameters[name] + mean for name, mean in means.items()}
+        mean, found = functools.partial(np.average, axis=-1, weights=after.any(axis=-1)), dict(hyperparameters)
+        for name, term in self.share_terms.items():
+            found[term.coefficients[0].name] = found[term.coefficients[0].name] + mean(new[name] - old[name])
+        for feature in self.features:
+            was, now = feature(old), feature(new)
+            factor = np.sqrt((mean(was**2) + 1e-12) / (mean(now**2) + 1e-12)) if feature.proportional else 1
+            found[feature.mean_name] = mean(now) + (found[feature.mean_name] - mean(was)) / factor
+            slopes = (
+                each for each in self.hyperparameters if isinstance(each, Coefficient) and each.feature == feature
+            )
+            found |= {slope.name: factor * found[slope.name] for slope in slopes}
+        return found
 
 
 def by_table(numbers: Sequence[Any], rows: Any) -> Any:

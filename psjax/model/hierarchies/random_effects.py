@@ -42,7 +42,7 @@ class Gain(Feature):
     """The trial's effect on the surrogate, as a risk difference."""
 
     name = "gain"
-    weighted = True
+    weighted = proportional = True
 
     def __call__(self, trial: Named) -> Values:
         return trial["helped"] - trial.get("harmed", 0)

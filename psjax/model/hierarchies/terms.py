@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import scipy.special
 from jaxtyping import Float
 
 from psjax.model.arrays import Array, Declaration, added, namespace
@@ -31,10 +32,12 @@ class Feature(Declaration):
 
     Attributes:
         weighted: Whether that mean weighs the trials by their numbers of patients.
+        proportional: Whether averaging over covariates multiplies the feature, like a share, or else shifts it.
     """
 
     name: ClassVar[str]
     weighted: ClassVar[bool] = False
+    proportional: ClassVar[bool] = False
 
     @abc.abstractmethod
     def __call__(self, trial: Named) -> Values:
@@ -58,6 +61,12 @@ class Tails(NamedTuple):
     def widening(self) -> float:
         """How many times wider its central 95% is than that of the standard normal."""
         return math.exp(self.h / 2 * 1.96**2)
+
+    def scale_score(self, values: Float[np.ndarray, " draw"]) -> Float[np.ndarray, " draw"]:
+        """The slope of the log density of standardised values in the log of their scale, less a constant."""
+        squares = scipy.special.lambertw(self.h * values**2).real / self.h if self.h else values**2
+        stretch = 1 + self.h * squares
+        return squares * (1 + self.h + 2 * self.h / stretch) / stretch
 
 
 class Coefficient(NamedTuple):

@@ -13,6 +13,7 @@ _REMEDIES = {
     "endpoint_too_rare": "It takes a smaller margin, or an endpoint with more events",
     "necessity_assumed": "It takes a model without exclusion",
     "direct_effect_likely_at_dose": "It takes more trials of the weakest and of the strongest treatments",
+    "benefit_cancelled": "It takes trials of treatments that do no direct harm",
     "not_cross_validated": "It takes a cross-validation, which can be run on its own",
 }
 
@@ -173,11 +174,21 @@ def surrogate_idle(
 
 
 @ANSWERS.add
-def harmed_outweigh(words: Setting, p_beyond: float, estimate: float, lower: float, upper: float) -> str:
+def benefit_cancelled(words: Setting, overall: Sequence[float], estimate: float, lower: float, upper: float) -> str:
+    return (
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct=True)}, which is a benefit. But a direct "
+        f"harm seems to cancel it: the whole effect in those patients is {interval(*overall)}."
+    )
+
+
+@ANSWERS.add
+def harmed_outweigh(
+    words: Setting, p_beyond: float, estimate: float, lower: float, upper: float, beyond_direct: bool = False
+) -> str:
     return (
         f"{opening(words.treatment)} improves {words.surrogate} in more patients than it worsens it, yet with "
         f"probability {percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} "
-        "to the effect in everyone."
+        f"to the effect in everyone{', beyond the direct effect' * beyond_direct}."
     )
 
 

@@ -117,5 +117,10 @@ def surrogate_idle(words: Setting, margin: float, p_beyond: float, **size: Any) 
 
 
 @BRIEFLY.add
-def harmed_outweigh(words: Setting, p_beyond: float, **size: float) -> str:
+def benefit_cancelled(words: Setting, overall: Sequence[float], **size: float) -> str:
+    return f"{_helped(True, **size)}; with the direct harm it is {interval(*overall)}."
+
+
+@BRIEFLY.add
+def harmed_outweigh(words: Setting, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
     return f'"helped" and "harmed" together add {interval(**size)}: a loss with probability {percent(p_beyond)}.'

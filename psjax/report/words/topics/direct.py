@@ -8,15 +8,16 @@ from psjax.report.words.answers import claim
 from psjax.report.words.settings import Setting
 
 DIRECT = Phrasebook()
-_PLAIN = "The random-effects model without the robust terms, which was the default of psjax 0.2.0,"
+_PLAIN = "The same model without the robust terms, as psjax 0.2.0 fitted it,"
 
 
 def _per_step(words: Setting) -> str:
-    return f"For each {DOSE_STEP:g} more that a treatment adds to the chance of {words.positive}, its direct effect"
+    adds = f"{words.intervention} adds to the chance of {words.positive}"
+    return f"For each {DOSE_STEP:g} more that {adds}, its direct effect"
 
 
 def _range(weakest: float, strongest: float) -> str:
-    return f"These treatments added from {weakest:.2f} to {strongest:.2f} to that chance."
+    return f"In these trials it added from {weakest:.2f} to {strongest:.2f} to that chance."
 
 
 @DIRECT.add
@@ -24,9 +25,9 @@ def dose_trend_shown(
     words: Setting, weakest: float, strongest: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"Treatments that move {words.surrogate} more also differ in what they do by other routes. {_per_step(words)} "
-        f"changes by {interval(estimate, lower, upper)}. {_range(weakest, strongest)} A line across trials would "
-        f"credit that to {words.surrogate}."
+        f"The effect by other routes follows the effect on {words.surrogate}, and a line across trials would credit it "
+        f"to {words.surrogate}. {_per_step(words)} changes by {interval(estimate, lower, upper)}. "
+        f"{_range(weakest, strongest)}"
     )
 
 
@@ -49,7 +50,7 @@ def dose_trend_open(
         change = "may change by anything from {} to {}, a 95% interval that is mostly the prior's"
         change = change.format(*numbers(lower, upper))
     return (
-        f"The data cannot tell whether treatments that move {words.surrogate} more also do more by other routes. "
+        f"The data cannot tell whether the effect by other routes follows the effect on {words.surrogate}. "
         f"{_per_step(words)} {change}. {_range(weakest, strongest)}"
     )
 
@@ -98,10 +99,6 @@ def direct_effects_alike(words: Setting) -> str:
     )
 
 
-def _in_helped(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"Its effect in {words.patients('helped')} is {interval(estimate, lower, upper)}"
-
-
 @DIRECT.add
 def plain_model_differs(
     words: Setting,
@@ -115,9 +112,9 @@ def plain_model_differs(
     said = [f'"{answer}" to whether {claim(words, name)}' for name, answer in zip(questions, answers, strict=True)]
     first = f"It would say {listing(said)}, and" if said else "It would"
     return (
-        f'{_PLAIN} would answer differently. {first} conclude "{conclusion}". '
-        f"{_in_helped(words, estimate, lower, upper)}. That model assumes that direct effects are unrelated to a "
-        "treatment's strength, and that no trial is an outlier."
+        f'{_PLAIN} would answer differently. {first} conclude "{conclusion}". Its effect in '
+        f"{words.patients('helped')} is {interval(estimate, lower, upper)}. That model assumes that direct effects are "
+        "unrelated to a treatment's strength, and that no trial is an outlier."
     )
 
 
@@ -125,7 +122,12 @@ def plain_model_differs(
 def plain_model_agrees(
     words: Setting, same_sign: bool, judged: bool, estimate: float, lower: float, upper: float
 ) -> str:
-    helped = _in_helped(words, estimate, lower, upper)
-    if same_sign:
-        return f"{_PLAIN} gives the same {'answers' if judged else 'sign of the effect'}. {helped}."
-    return f"{_PLAIN} {'gives the same answers, but ' * judged}differs on whether one effect may be zero. {helped}."
+    agreement = ["gives the same answers on necessity and sufficiency"] * judged
+    sign = f"{'agrees' if same_sign else 'differs'} on what can be said of the sign in {words.patients('helped')}"
+    joint = " and " if same_sign else ", but "
+    return f"{_PLAIN} {joint.join([*agreement, sign])}. Its effect there is {interval(estimate, lower, upper)}."
+
+
+@DIRECT.add
+def plain_model_fails(words: Setting, converged: bool) -> str:
+    return f"{_PLAIN} would give no answer: {'it fails its predictive check' if converged else 'it did not converge'}."
