@@ -40,8 +40,8 @@ def effects(posteriors, fits):
 
 
 def random_effects(trials):
-    for monotone in (False, True):
-        posterior = ps.sample(trials, ps.Model(random_effects=True, monotone=monotone), method="hmc")
+    for switches in ({"robust": True}, {"robust": True, "monotone": True}, {}):
+        posterior = ps.sample(trials, ps.Model(random_effects=True, **switches), method="hmc")
         cells = {stratum: interval(row) for stratum, row in posterior.summary().iterrows()}
         check = ps.predictive_check(posterior, replicates=REPLICATES).p_value
         yield (

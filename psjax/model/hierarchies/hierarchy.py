@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from psjax.model.spec import Model, Structure
 from psjax.model.transforms import by_arm_and_stratum
 
 Hyperparameters = dict[str, Float[Array, "*batch"]]
+_HARDLY = 0.02  # a standard deviation of shares between trials
 
 
 class Hierarchy(Declaration):
@@ -135,13 +136,19 @@ class Hierarchy(Declaration):
             found[term.coefficients[0].name] = found[term.coefficients[0].name] + mean(new[name] - old[name])
         for feature in self.features:
             was, now = feature(old), feature(new)
-            factor = np.sqrt((mean(was**2) + 1e-12) / (mean(now**2) + 1e-12)) if feature.proportional else 1
+            factor = _slope_on(was, now, mean) if feature.proportional else 1
             found[feature.mean_name] = mean(now) + (found[feature.mean_name] - mean(was)) / factor
             slopes = (
                 each for each in self.hyperparameters if isinstance(each, Coefficient) and each.feature == feature
             )
             found |= {slope.name: factor * found[slope.name] for slope in slopes}
         return found
+
+
+def _slope_on(was: Values, now: Values, mean: Callable[[Values], Any]) -> Any:
+    """The slope across trials of a feature's old values on its new ones, or their ratio if the trials hardly differ."""
+    ratio, centred = np.sqrt((mean(was**2) + 1e-12) / (mean(now**2) + 1e-12)), now - mean(now)[..., None]
+    return (mean(was * centred) + _HARDLY**2 * ratio) / (mean(centred**2) + _HARDLY**2)
 
 
 def by_table(numbers: Sequence[Any], rows: Any) -> Any:
