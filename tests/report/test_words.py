@@ -130,6 +130,7 @@ VARIANTS = [
     {"questions": ("conclusion",), "effective": 8000},
     {"questions": (), "answers": ()},
     {"overall": (0.2, 0.15, 0.25), "lower": 0.125},
+    {"overall": (0.05, 0.03, 0.07), "upper": 2},
     {"sources": ("covariates", "prior")},
     {"se": 0.08},
     *({"grade": grade} for grade in ("high", "low", "opposed")),

@@ -17,7 +17,7 @@ def _per_step(words: Setting) -> str:
 
 
 def _range(weakest: float, strongest: float) -> str:
-    return f"In these trials it added from {weakest:.2f} to {strongest:.2f} to that chance."
+    return f"In these trials it added from about {weakest:.2f} to {strongest:.2f} to that chance."
 
 
 @DIRECT.add
@@ -63,7 +63,9 @@ def share_by_other_routes(
         f"In a typical trial the overall effect is {interval(*overall)}, and {estimate:.0%} ({lower:.0%} to "
         f"{upper:.0%}) of it goes by other routes than {words.surrogate}."
     )
-    if lower < 0 or upper > 1:
+    if lower < 0 and upper > 1:
+        text += " So the data cannot tell whether none of it does, or all."
+    elif lower < 0 or upper > 1:
         text += " A share below 0% or above 100% means that the two routes work against each other."
     if abs(overall[0]) < 2 * margin:
         text += (
