@@ -14,7 +14,8 @@ from psjax.core.errors import ConvergenceWarning, DataWarning, IdentificationWar
 from psjax.data.cohort import Data, n_comparing
 from psjax.inference.tables import additive_form_identifies
 from psjax.model.families.family import family_of
-from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.prior import MU_LIMIT
+from psjax.model.spec import Model
 
 _GIBBS_CHAINS, _GIBBS_ITERATIONS = 4, 22_000
 SAMPLING_WARNINGS = Phrasebook()

@@ -12,8 +12,9 @@ from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.core.errors import IdentificationWarning, warn
 from psjax.data.cohort import Data, comparing
 from psjax.model.families.family import family_of
+from psjax.model.prior import Prior
 from psjax.model.shares.rates import surrogate_rates
-from psjax.model.spec import Model, Prior
+from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, HELPED, TREATED
 
 _PULL = 0.1  # in posterior standard deviations, when the prior weight on the moved strata is halved

@@ -21,8 +21,9 @@ from psjax.model.density import Shifts
 from psjax.model.families.family import family_of, measured
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.params import effect
+from psjax.model.prior import RANDOM_EFFECTS_SCALES, ROBUST_SCALES
 from psjax.model.routes import Routes
-from psjax.model.spec import RANDOM_EFFECTS_SCALES, ROBUST_SCALES, Model, as_model
+from psjax.model.spec import Model, as_model
 from psjax.model.strata import CONTROL
 
 MEANINGS = {

@@ -21,8 +21,9 @@ from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, Family, family_of
 from psjax.model.hierarchies.paper import effect_variance
 from psjax.model.hierarchies.terms import Coefficient, Tails
+from psjax.model.prior import MU_LIMIT
 from psjax.model.shares.rates import rate_diversity
-from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.model.transforms import free_outcomes, with_four_strata

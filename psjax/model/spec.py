@@ -1,112 +1,20 @@
-"""`Model` and `Prior`: which assumptions an analysis makes."""
+"""`Model`: which assumptions an analysis makes."""
 
 import dataclasses
 import itertools
 import math
 import numbers
-from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from psjax.core.errors import check_choice, check_number, check_type
-from psjax.model.strata import CONTROL, FOUR, MONOTONE, ONE_SIDED, STRATA, TREATED, Strata, in_order
+from psjax.core.errors import check_type
+from psjax.model.prior import RANDOM_EFFECTS_SCALES, ROBUST_SCALES, Prior, checked_number
+from psjax.model.strata import CONTROL, FOUR, MONOTONE, ONE_SIDED, TREATED, Strata
 
-MU_LIMIT = 5.0
-"""Section 7 gives each mean log-odds a uniform prior from -5 to 5."""
-
-# Below this a share is under the smallest float64 with a prior probability that is no longer negligible.
-MIN_CONCENTRATION = 0.02
-MAX_CONCENTRATION = 1e6
-
-SCALE_LIMITS = (0.01, 10.0)
-"""The range of a scale in the random-effects prior. All are on the log-odds, where 10 is already no limit."""
-MAX_ASSOCIATION = 10.0
-RANDOM_EFFECTS_SCALES = ("between_trials", "departure", "association")
-ROBUST_SCALES = ("dose", "selection", "direct")
 SWITCHES = ("monotone", "exclusion", "random_effects", "one_sided", "robust")
 MODEL_REMEDY = "Pass Model(random_effects=True), Model(), Model(monotone=True) or Model(sigma=0.2)."
-
-
-class Prior(eqx.Module):
-    """The prior of a Bayesian analysis.
-
-    `strata` and `outcome` are for the paper's models, and their defaults are the paper's. The rest are for
-    `Model(random_effects=True)`, and are on the log-odds. The last three also need `robust=True`.
-
-    Args:
-        strata: Dirichlet concentrations of each trial's shares of always, helped, never and
-            harmed. A model ignores those of the strata that it lacks.
-        outcome: "uniform" on each outcome probability, or "logit_uniform": uniform from -5 to 5
-            on its log-odds. With `sigma` > 0 it is the prior of the centre across trials. By
-            default "uniform" when `sigma` is 0 and "logit_uniform" otherwise.
-        between_trials: The scale of the half-normal prior on each spread between trials: of the surrogate's
-            level, its treatment effect, its association, and prognosis.
-        departure: The same for each trial's own departure in each arm and stratum, and so for direct effects
-            that differ between trials.
-        association: The mean and standard deviation of the normal prior on the typical log odds ratio between
-            S(1) and S(0). The higher it is, the fewer are `harmed`. A monotone model ignores it.
-        dose: The scale of the heavy-tailed prior on the slope of a trial's direct effect against its risk difference
-            on the surrogate. At a slope of 2, a risk difference that is 0.1 higher adds 0.2 to the log-odds. Half of
-            the prior is within 0.76 scales of zero, and 95% within 5.1.
-        selection: The standard deviation of the normal prior on the slope of a trial's prognosis against the same risk
-            difference, as when stronger treatments were tried in sicker patients.
-        direct: The scale of the half-normal prior on the spread of the trials' own direct effects, which have heavy
-            tails.
-
-    >>> Prior(strata=(1, 1, 1, 0.25)).strata  # leans toward monotonicity
-    (1.0, 1.0, 1.0, 0.25)
-    """
-
-    strata: tuple[float, ...]
-    outcome: str | None = eqx.field(static=True)
-    between_trials: float
-    departure: float
-    association: tuple[float, ...]
-    dose: float
-    selection: float
-    direct: float
-
-    def __init__(
-        self,
-        *,
-        strata: Sequence[float] = (1, 1, 1, 1),
-        outcome: str | None = None,
-        between_trials: float = 1.0,
-        departure: float = 0.25,
-        association: Sequence[float] = (2.0, 2.0),
-        dose: float = 0.6,
-        selection: float = 2.0,
-        direct: float = 0.1,
-    ) -> None:
-        strata = in_order("strata", strata)
-        if not hasattr(strata, "__len__") or len(strata) != len(STRATA):
-            raise ValueError(f"strata is {strata!r}. Pass four concentrations: always, helped, never, harmed.")
-        if outcome is not None:
-            check_choice("outcome", outcome, ("uniform", "logit_uniform"))
-        self.strata = tuple(
-            _checked(f"The prior concentration of {name}", value, MIN_CONCENTRATION, MAX_CONCENTRATION)
-            for name, value in zip(STRATA, strata, strict=True)
-        )
-        self.outcome = outcome
-        self.between_trials = _checked("between_trials", between_trials, *SCALE_LIMITS)
-        self.departure = _checked("departure", departure, *SCALE_LIMITS)
-        self.dose = _checked("dose", dose, *SCALE_LIMITS)
-        self.selection = _checked("selection", selection, *SCALE_LIMITS)
-        self.direct = _checked("direct", direct, *SCALE_LIMITS)
-        if np.shape(association) != (2,):
-            raise ValueError(f"association is {association!r}. Pass a mean and a standard deviation, such as (2, 2).")
-        mean, spread = association
-        self.association = (
-            _checked("The mean of association", mean, -MAX_ASSOCIATION, MAX_ASSOCIATION),
-            _checked("The standard deviation of association", spread, *SCALE_LIMITS),
-        )
-
-    def replace(self, **changes: Any) -> "Prior":
-        """This prior with some of its arguments changed."""
-        return Prior(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
 
 
 class Structure(NamedTuple):
@@ -205,7 +113,7 @@ class Model:
         for name, switch in switches.items():
             if not isinstance(switch, bool | np.bool_):
                 raise ValueError(f"{name} is {switch!r}. Pass True or False.")
-        prior, sigma = Prior() if prior is None else prior, _checked("sigma", sigma, 0, math.inf)
+        prior, sigma = Prior() if prior is None else prior, checked_number("sigma", sigma, 0, math.inf)
         check_type("prior", prior, Prior, "Pass prior=Prior(strata=(1, 1, 1, 1)).")
         _check_combination(bool(random_effects), bool(robust), sigma, prior)
         switches["monotone"] = monotone or one_sided
@@ -344,10 +252,6 @@ def _is_nonzero(sigma: object, otherwise: bool) -> bool:
         return otherwise
     values = np.asarray(sigma)
     return bool(values.any()) if values.dtype.kind in "fiu" else otherwise
-
-
-def _checked(name: str, value: float, low: float, high: float) -> float:
-    return value if isinstance(value, jax.core.Tracer) else check_number(name, value, low, high)
 
 
 ROBUST = Model(random_effects=True, robust=True)

@@ -12,9 +12,10 @@ from psjax.model.families.family import Family
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.hierarchies.paper import log_dirichlet
 from psjax.model.params import effect
+from psjax.model.prior import MIN_CONCENTRATION
 from psjax.model.shares.plackett import plackett_cells
 from psjax.model.shares.rates import harmed_range, shares_from_rates
-from psjax.model.spec import MIN_CONCENTRATION, Model
+from psjax.model.spec import Model
 from psjax.model.strata import ALWAYS, HARMED, HELPED, NEVER, Strata
 
 _MAX_BATCHES = 30

@@ -35,8 +35,9 @@ from psjax.mle.fit import fit
 from psjax.mle.result import Fit
 from psjax.model.families.family import family_of
 from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.prior import Prior
 from psjax.model.shares.rates import surrogate_rates
-from psjax.model.spec import Model, Prior
+from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
 from psjax.surrogate.criteria import surrogacy
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect

@@ -15,8 +15,9 @@ from psjax.bayes.interop.numpyro_hierarchy import random_effects
 from psjax.data.cohort import Cohort
 from psjax.data.trials import Trials
 from psjax.model.params import Params
+from psjax.model.prior import MU_LIMIT
 from psjax.model.pytrees import as_trials
-from psjax.model.spec import MU_LIMIT, Model, as_model
+from psjax.model.spec import Model, as_model
 from psjax.model.table.likelihood import cell_probabilities, weighted_log
 from psjax.model.table.making import draw_table
 from psjax.model.transforms import by_arm_and_stratum, with_four_strata

@@ -19,7 +19,8 @@ from psjax.model.families.outcome import Tallied
 from psjax.model.parameters import Parameters
 from psjax.model.patients.likelihood import log_likelihood_at, possible_cells
 from psjax.model.patients.rows import arranged, as_blocks, kinds_of, merged
-from psjax.model.spec import Model, Prior, Structure
+from psjax.model.prior import Prior
+from psjax.model.spec import Model, Structure
 from psjax.model.transforms import by_arm_and_stratum
 
 _MANY_ROWS = 20_000  # with so many, a start costs more and other maxima are rarer

@@ -19,8 +19,9 @@ from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespace
 from psjax.model.hierarchies.hierarchy import Hierarchy, by_table
 from psjax.model.hierarchies.terms import Coefficient, Named, Spread, Term
+from psjax.model.prior import MU_LIMIT
 from psjax.model.shares.free import Margins, Patients, Proportions, Softmax
-from psjax.model.spec import MU_LIMIT, Model, Structure
+from psjax.model.spec import Model, Structure
 
 _EDGE = math.exp(-MU_LIMIT)
 # A log-odds is x + _WARP * x^3. That shortens the long tail of a probability near 0 or 1, whose

@@ -10,7 +10,8 @@ from psjax.core.display import a, brief, listing
 from psjax.data.cohort import design_of, n_missing
 from psjax.data.origin import Origin
 from psjax.model.hierarchies.random_effects import DIRECT_SPREAD, DOSE
-from psjax.model.spec import MU_LIMIT, Model
+from psjax.model.prior import MU_LIMIT
+from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets
 from psjax.report.sections.sensitivity import curves_of_primary

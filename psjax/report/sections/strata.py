@@ -80,8 +80,8 @@ def _dose_figure(subject: Subject, evidence: Evidence) -> list[Part]:
         return []
     caption = (
         f"The direct effect, in patients whose {words.marker} is the same in both arms, against a treatment's effect "
-        f"on the chance of {words.positive}. Each point is a trial. The line and its 95% band are for a typical "
-        "treatment."
+        f"on the chance of {words.positive}. Each point is a trial, as the model estimates it. The line and its 95% "
+        "band are for a typical treatment."
     )
     margin = evidence.options.margin if evidence.primary.surrogacy else None
     caption += " The grey band holds the negligible effects." * bool(margin)
