@@ -9,6 +9,7 @@ import numpy as np
 import plain_numpyro
 import pytest
 from numpyro.infer import MCMC, NUTS
+from scipy.special import expit, logit
 from support import disagreement
 from worlds import World, simulate
 
@@ -58,6 +59,27 @@ def test_the_numpyro_program_is_the_same_model(switches):
 @pytest.mark.release
 def test_the_truths_rank_is_uniform():
     assert calibration.uniformity(calibration.ranks(ROBUST, "hmc", 192, trials=10, arm=200)) > 1e-3
+
+
+@pytest.mark.release
+def test_the_kernels_take_the_model_and_flag_a_scale_that_is_out_of_range():
+    counts = ps.example_trials().counts
+    free = ps.kernels.initial(jax.random.key(0), ROBUST, counts)
+    at = jax.jit(lambda scale: ps.kernels.log_density(ROBUST.replace(prior=ps.Prior(dose=scale)), counts, free))
+    assert np.isfinite(at(0.6)) and at(0.6) != at(1.2) and np.isnan(at(-1.0))
+
+
+@pytest.mark.release
+def test_a_plan_gives_no_power_for_sufficiency_to_a_direct_effect():
+    always, helped = np.tile([0.2, 0.35, 0.5], 3), np.repeat([0.05, 0.2, 0.35], 3)
+    shares = np.column_stack([always, helped, 1 - always - helped, 0 * helped])
+    params = ps.Params(shares, expit(logit([0.8, 0.5, 0.25, 0.5]) + np.array([[0], [0.8]])))
+    scenarios = [
+        ps.Scenario(ROBUST.replace(monotone=True, robust=robust), params, n=20_000, name=str(robust))
+        for robust in (False, True)
+    ]
+    plain, robust = ps.plan(scenarios, replicates=16, progress=False).summary()["power_sufficiency"]
+    assert plain > 0.9 and robust < 0.2
 
 
 def test_a_direct_effect_that_follows_the_dose_is_caught_and_not_credited_to_the_surrogate(tmp_path):

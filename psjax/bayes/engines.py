@@ -257,7 +257,7 @@ def _precision(engine: Engine, models: Sequence[Model], counts: np.ndarray, dtyp
         # which a concentration of 0.25 gives a prior probability of 2e-5.
         small, priors = counts.sum(axis=(1, 2, 3, 4)).max() <= 100_000, [model.prior for model in models]
         mild = all(0.25 <= value <= 1000 for prior in priors for value in prior.strata[models[0].structure.strata.span])
-        mild &= all(np.ravel(scale)[-1] <= 4 for model in models for scale in model.scales.values())
+        mild &= all(max(prior.widths) <= 4 for prior in priors)
         return np.float32 if engine.lockstep and small and mild else np.float64
     name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
     check_choice(f'dtype for method="{engine.name}"', name, ("float32", "float64")[not engine.lockstep :])

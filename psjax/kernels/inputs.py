@@ -9,15 +9,8 @@ from jaxtyping import Array, Bool, Float
 from psjax.core.errors import check_count, check_type
 from psjax.data.trials import Trials
 from psjax.kernels.status import Status
-from psjax.model.spec import (
-    MAX_ASSOCIATION,
-    MAX_CONCENTRATION,
-    MIN_CONCENTRATION,
-    MODEL_REMEDY,
-    SCALE_LIMITS,
-    SWITCHES,
-    Model,
-)
+from psjax.model.prior import MAX_ASSOCIATION, MAX_CONCENTRATION, MIN_CONCENTRATION, SCALE_LIMITS
+from psjax.model.spec import MODEL_REMEDY, SWITCHES, Model
 from psjax.model.strata import CONTROL
 
 _T = TypeVar("_T")
@@ -70,8 +63,7 @@ def _screened(model: Model, table: Float[Array, "trial z s y"]) -> Inputs:
     sigma, concentration = jnp.asarray(model.sigma), jnp.asarray(model.prior.strata)
     sigma_valid = jnp.isfinite(sigma) & (sigma >= 0) if model.hierarchical else sigma == 0
     model_valid = sigma_valid & ((concentration >= MIN_CONCENTRATION) & (concentration <= MAX_CONCENTRATION)).all()
-    mean, spread = model.prior.association
-    scales = jnp.array([spread, model.prior.between_trials, model.prior.departure])
+    mean, scales = model.prior.association[0], jnp.array(model.prior.widths)
     model_valid &= (abs(mean) <= MAX_ASSOCIATION) & (jnp.clip(scales, *SCALE_LIMITS) == scales).all()
     faults = {
         Status.INVALID_COUNTS: ~counts_valid,

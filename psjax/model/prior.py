@@ -99,6 +99,11 @@ class Prior(eqx.Module):
             checked_number("The standard deviation of association", spread, *SCALE_LIMITS),
         )
 
+    @property
+    def widths(self) -> tuple[float, ...]:
+        """Every scale and standard deviation of the random effects' priors."""
+        return self.between_trials, self.departure, self.association[1], self.dose, self.selection, self.direct
+
     def replace(self, **changes: Any) -> "Prior":
         """This prior with some of its arguments changed."""
         return Prior(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
