@@ -14,6 +14,7 @@ from support import random_counts
 
 import psjax as ps
 from psjax.analysis.running import parts
+from psjax.model.spec import ROBUST
 
 PI = np.array([[6, 2, 1, 1], [1, 6, 2, 1], [1, 1, 6, 2], [2, 3, 2, 3], [3, 1, 1, 5]] * 2) / 10
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "a & b", '"><img src=x>', "{{ 7*7 }}", "試験", "never smokers", *"abc"]
@@ -28,9 +29,17 @@ def valid():
 def test_a_valid_surrogate(valid):
     assert (valid.verdict.conclusion, valid.chosen) == ("valid", "non_monotone")
     assert [answer.answer for answer in valid.verdict.answers.values()] == ["yes"] * 3
-    assert valid.posterior is valid.primary.posterior and valid.posterior.model == ps.Model(random_effects=True)
+    assert valid.posterior is valid.primary.posterior and valid.posterior.model == ROBUST
     assert valid.cross_validation.model == valid.threshold_effect.model == valid.posterior.model
-    assert list(valid.sensitivity) == ["between_trials", "departure", "association", "sigma", "harmed"]
+    assert list(valid.sensitivity) == [
+        "between_trials",
+        "departure",
+        "association",
+        "dose",
+        "direct",
+        "sigma",
+        "harmed",
+    ]
     assert "\nYES, FOR TREATMENTS LIKE THESE. The data support the surrogate as valid" in str(valid)
     assert not any("arms are not swapped" in text for text in valid.warnings)
 
@@ -76,7 +85,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
     page = Page()
     page.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not page.tags & {"script", "link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
-    assert len(page.sources) == 11 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
+    assert len(page.sources) == 14 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
     forest = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
     assert set(HOSTILE[1:]) <= set(forest.itertext())
     assert all(part in "".join(page.texts) for part in ("ICH E9(R1)", "Seed 0", f"psjax {ps.__version__}"))
@@ -102,9 +111,9 @@ def test_what_is_left_for_later_is_what_a_full_run_gives(valid, monkeypatch, tmp
             patch.setattr(parts, name, None)
         lazy = ps.analyze(valid.trials, **options)
         assert str(lazy) == str(valid) != str(lazy.with_names(outcome_name="cure")) and lazy.warnings == valid.warnings
-    assert set(asked) == {ps.Model(random_effects=True)}
+    assert set(asked) == {ROBUST}
     assert lazy.trial_level.converged and lazy.main.fit.converged
-    assert set(asked) == {ps.Model(random_effects=True), ps.Model()}
+    assert set(asked) == {ROBUST, ps.Model()}
     lazy.save(tmp_path / "lazy.nc")
     pickled, full = pickle.dumps(valid), ps.analyze(valid.trials, full=True, **options)
     monkeypatch.setattr(parts, "converged_sample", None)
