@@ -67,7 +67,7 @@ def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(com
     assert analysis.verdict.conclusion == "inconclusive" and "helped" in findings["paper_effects_differ"]["strata"]
     assert findings["differ_by_flat_prior"]["paper_share"] > findings["differ_by_flat_prior"]["share"]
     assert all(answer.would_settle in page for answer in analysis.verdict.answers.values() if answer.would_settle)
-    assert "alike in every stratum" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
+    assert "the same in every stratum" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
     assert (
         "psjax analyze acct.csv --bootstrap 100\n" in page
         and hashlib.sha256((data_dir / "acct.csv").read_bytes()).hexdigest() in page

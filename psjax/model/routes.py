@@ -1,8 +1,8 @@
 """The two routes of a treatment's effect in a typical trial: through the surrogate, and direct.
 
-Treatment does not change the surrogate in `always` and `never`, so their effect is direct. It is carried over to the
-other strata as one shift on the scale of the linear predictor, where the robust model takes it to be about the same in
-every stratum. What a stratum gains beyond that shift comes through the surrogate.
+Treatment does not change the surrogate in `always` and `never`, so their effect is direct. To separate the routes,
+we assume that the other strata have the same direct effect on the scale of the linear predictor. The model does not
+impose that, and the data cannot check it. What a stratum gains beyond that shift is attributed to the surrogate.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """Answers that hang on Monte Carlo error: further draws to settle them, and a caveat for those that still do.
 
-A probability shows something if it clears its threshold by three standard errors. An answer is *borderline* if moving
-that cut by four, either way, would change it. So an answer that another seed could change is nearly always marked.
+A probability shows something if it clears its threshold by three standard errors. An answer is *borderline* if it
+changes as that cut moves from one standard error below the threshold to seven above. So an answer that another seed
+could change is nearly always marked.
 """
 
 import dataclasses

@@ -104,7 +104,7 @@ class Draws(NamedTuple):
 
 
 def cleared(level: float, clearance: float, size: float) -> float:
-    """A probability plus so many of its standard errors from `size` draws, added where its variance is constant."""
+    """A probability plus so many Monte Carlo standard errors of `size` draws, on the arcsine square-root scale."""
     angle = math.asin(level**0.5) + clearance / (2 * size**0.5)
     return math.sin(min(max(angle, 0), math.pi / 2)) ** 2 if size < math.inf else level
 

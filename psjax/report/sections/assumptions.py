@@ -120,7 +120,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         )
     if several and model.separates_routes:
         yield (
-            f"A direct effect that follows a trial's effect on {words.surrogate} does so alike in every stratum.",
+            f"The direct effect, and its trend with the effect on {words.surrogate}, are the same in every stratum.",
             f"The trend is seen in {words.patients('never')}. These data can hardly check it in the other strata.",
             _varied(subject, evidence, "dose"),
         )

@@ -49,8 +49,8 @@ def _direct(words: Setting, size: str, margin: float, p_always: float | None, p_
 
 
 def _helped(words: Setting, size: str, beyond_direct: bool) -> str:
-    effect = "its effect beyond the direct one" if beyond_direct else "its effect"
-    return f"Where {words.treatment} improves {words.surrogate}, {effect} is {size}"
+    text = f"Where {words.treatment} improves {words.surrogate}, its effect is {size}"
+    return text + ", after subtracting the direct effect that is seen in the other patients" * beyond_direct
 
 
 def _at_dose(words: Setting, of_strongest: bool, dose: float, margin: float, p_beyond: float, size: str) -> str:
@@ -122,7 +122,7 @@ def direct_effect_likely_at_dose(
     upper: float,
 ) -> str:
     at_dose = _at_dose(words, of_strongest, dose, margin, p_beyond, interval(estimate, lower, upper))
-    return f"{at_dose} That effect is negligible only on average over the trials."
+    return f"{at_dose} So the direct effect is negligible on average, but probably not for that treatment."
 
 
 @ANSWERS.add
@@ -176,8 +176,8 @@ def surrogate_idle(
 @ANSWERS.add
 def benefit_cancelled(words: Setting, overall: Sequence[float], estimate: float, lower: float, upper: float) -> str:
     return (
-        f"{_helped(words, interval(estimate, lower, upper), beyond_direct=True)}, which is a benefit. But a direct "
-        f"harm seems to cancel it: the whole effect in those patients is {interval(*overall)}."
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct=True)}. That is a benefit, but a direct "
+        f"harm seems to cancel it: the total effect in those patients is {interval(*overall)}."
     )
 
 
@@ -188,7 +188,7 @@ def harmed_outweigh(
     return (
         f"{opening(words.treatment)} improves {words.surrogate} in more patients than it worsens it, yet with "
         f"probability {percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} "
-        f"to the effect in everyone{', beyond the direct effect' * beyond_direct}."
+        f"to the effect in everyone{', after subtracting the direct effect' * beyond_direct}."
     )
 
 
@@ -203,7 +203,7 @@ def benefit_open(
     upper: float,
     beyond_direct: bool = False,
 ) -> str:
-    subject = "Both that and its whole effect there are" if beyond_direct else "That is"
+    subject = "Both that and the total effect there are" if beyond_direct else "That is"
     return (
         f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. {subject} "
         f"{words.benefit('over', margin)} with probability {percent(p_helped)}, and with {percent(p_sufficiency)} it "

@@ -180,8 +180,8 @@ def borderline(words: Setting, questions: Sequence[str], effective: int) -> str:
     which = listing([subjects.get(name) or f"the answer on whether {claim(words, name)}" for name in questions])
     drawn = f", even with {effective:,} effective draws" * (tuple(questions) != ("prediction",))
     return (
-        f"This is borderline: {which} could change with the seed. The evidence is within Monte Carlo error of the "
-        f"threshold{drawn}, so read it as no stronger than the threshold itself."
+        f"This is borderline: {which} could change with the seed. The evidence is too close to the decision "
+        f"threshold for the simulation to tell which side it is on{drawn}. Treat it as marginal."
     )
 
 
@@ -196,8 +196,8 @@ def borderline_fit(words: Setting, p_value: float, replicates: int) -> str:
 @CAVEATS.add
 def paradox_in_trials(words: Setting, trials: Sequence[str]) -> str:
     return (
-        f"In {trials_named(trials)}, {words.treatment} improved {words.surrogate} and worsened {words.outcome}. One "
-        f"trial alone, or an outlier, is not taken to show that {words.surrogate} misleads in general."
+        f"In {trials_named(trials)}, {words.treatment} improved {words.surrogate} and worsened {words.outcome}. The "
+        "surrogate paradox is concluded only if at least two trials that are not outliers show this."
     )
 
 

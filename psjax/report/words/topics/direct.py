@@ -12,12 +12,11 @@ _PLAIN = "The same model without the robust terms, as psjax 0.2.0 fitted it,"
 
 
 def _per_step(words: Setting) -> str:
-    adds = f"{words.intervention} adds to the chance of {words.positive}"
-    return f"For each {DOSE_STEP:g} more that {adds}, its direct effect"
+    return f"For each increase of {DOSE_STEP:g} in a trial's risk difference for {words.positive}, the direct effect"
 
 
 def _range(weakest: float, strongest: float) -> str:
-    return f"In these trials it added from about {weakest:.2f} to {strongest:.2f} to that chance."
+    return f"That risk difference ranged from about {weakest:.2f} to {strongest:.2f} in these trials."
 
 
 @DIRECT.add
@@ -25,9 +24,9 @@ def dose_trend_shown(
     words: Setting, weakest: float, strongest: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"The effect by other routes follows the effect on {words.surrogate}, and a line across trials would credit it "
-        f"to {words.surrogate}. {_per_step(words)} changes by {interval(estimate, lower, upper)}. "
-        f"{_range(weakest, strongest)}"
+        f"The direct effect {'rises' if estimate > 0 else 'falls'} with the effect on {words.surrogate}, and a "
+        f"trial-level regression would wrongly attribute that trend to {words.surrogate}. {_per_step(words)} changes "
+        f"by {interval(estimate, lower, upper)}. {_range(weakest, strongest)}"
     )
 
 
@@ -50,7 +49,7 @@ def dose_trend_open(
         change = "may change by anything from {} to {}, a 95% interval that is mostly the prior's"
         change = change.format(*numbers(lower, upper))
     return (
-        f"The data cannot tell whether the effect by other routes follows the effect on {words.surrogate}. "
+        f"The data cannot tell whether the direct effect changes with the effect on {words.surrogate}. "
         f"{_per_step(words)} {change}. {_range(weakest, strongest)}"
     )
 
@@ -96,8 +95,8 @@ def outlying_trials(words: Setting, trials: Sequence[str]) -> str:
 @DIRECT.add
 def direct_effects_alike(words: Setting) -> str:
     return (
-        f"The method lets a trial's direct effect follow its effect on {words.surrogate}, and assumes that it does so "
-        f"alike in every stratum. If it does so in {words.patients('never')} alone, the other effects are biased."
+        f"The analysis assumes that the direct effect, and its trend with the effect on {words.surrogate}, are the "
+        f"same in every stratum on the model's scale. If not, the effect attributed to {words.surrogate} is biased."
     )
 
 
@@ -112,11 +111,12 @@ def plain_model_differs(
     upper: float,
 ) -> str:
     said = [f'"{answer}" to whether {claim(words, name)}' for name, answer in zip(questions, answers, strict=True)]
-    first = f"It would say {listing(said)}, and" if said else "It would"
+    first = f"It would say {listing(said)}. " if said else ""
     return (
-        f'{_PLAIN} would answer differently. {first} conclude "{conclusion}". Its effect in '
-        f"{words.patients('helped')} is {interval(estimate, lower, upper)}. That model assumes that direct effects are "
-        "unrelated to a treatment's strength, and that no trial is an outlier."
+        f"{_PLAIN} would answer differently. {first}On necessity and sufficiency alone, it would conclude "
+        f'"{conclusion}". In that model the total effect in {words.patients("helped")} is '
+        f"{interval(estimate, lower, upper)}. It assumes that direct effects are unrelated to a treatment's strength, "
+        "and that no trial is an outlier."
     )
 
 
@@ -124,10 +124,13 @@ def plain_model_differs(
 def plain_model_agrees(
     words: Setting, same_sign: bool, judged: bool, estimate: float, lower: float, upper: float
 ) -> str:
-    agreement = ["gives the same answers on necessity and sufficiency"] * judged
-    sign = f"{'agrees' if same_sign else 'differs'} on what can be said of the sign in {words.patients('helped')}"
-    joint = " and " if same_sign else ", but "
-    return f"{_PLAIN} {joint.join([*agreement, sign])}. Its effect there is {interval(estimate, lower, upper)}."
+    agreement = "gives the same answers on necessity and sufficiency. It " * judged
+    side = "is above zero" if lower > 0 else "is below zero" if upper < 0 else "includes zero"
+    return (
+        f"{_PLAIN} {agreement}puts the total effect in {words.patients('helped')} at "
+        f"{interval(estimate, lower, upper)}. That interval {side}, {'like' if same_sign else 'unlike'} the robust "
+        "model's."
+    )
 
 
 @DIRECT.add
