@@ -9,9 +9,7 @@ import argparse
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import jax
 import numpy as np
-import plain_numpyro
 from tables import markdown
 from worlds import OUTCOMES, World, simulate
 
@@ -71,21 +69,6 @@ def coverage(replicates, seed):
         }
 
 
-def widths(replicates, seed, tables=6):
-    """On the first tables of `coverage`."""
-    jax.config.update("jax_enable_x64", True)
-    for world in COVERAGE:
-        counts = simulate(world, replicates, seed)[0][:tables]
-        with ThreadPoolExecutor(2) as pool:
-            keys = jax.random.split(jax.random.key(seed), tables)
-            plain = [chain["ace"] for chain in pool.map(plain_numpyro.robust_chain, counts, keys)]
-        ours, theirs = (
-            np.diff(limits(ace), axis=0).mean(axis=(0, 1))
-            for ace in (ps.sample_many(counts, MODEL, seed=seed, progress=False)["ace"], plain)
-        )
-        yield {"World": world, "Width over NumPyro's": listed(ours / theirs)}
-
-
 def verdict_row(world, replicates, seed, model=MODEL):
     counts, truth = simulate(world, replicates, seed)
     found = ps.analyze_many(counts, model, seed=seed, progress=False)
@@ -120,9 +103,9 @@ def breaking(replicates, seed):
 
 def without_robustness(replicates, seed):
     """The model without the robust terms, where they cost most and where they matter most."""
-    wanted = ("tied", "tied about zero", "one harmful outlier")
-    for world in (World("valid", 20, 4000), *(world for world in FLAWED if world.flaw in wanted)):
-        yield verdict_row(world, replicates // 4, seed, MODEL.without_robustness())
+    cases = (("valid", ""), ("useless", "tied"), ("useless", "tied about zero"), ("valid", "one harmful outlier"))
+    for kind, flaw in cases:
+        yield verdict_row(World(kind, 20, 4000, flaw=flaw), replicates // 4, seed, MODEL.without_robustness())
 
 
 def paper(replicates, seed):
@@ -168,10 +151,7 @@ def settling(replicates, seed, asked=9):
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (verdicts, flaws, breaking, without_robustness, coverage, widths, paper, settling)
-    }
+    parts = {part.__name__: part for part in (verdicts, flaws, breaking, without_robustness, coverage, paper, settling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
     parser.add_argument("--seed", type=int, default=10)
