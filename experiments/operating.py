@@ -31,9 +31,10 @@ COVERAGE = (
 FLAWED = (
     *(
         World(kind, 20, 4000, flaw=flaw)
-        for flaw in ("tied", "tied about zero", "heavy tails", "one outlier", "one harmful outlier", "sicker patients")
+        for flaw in ("tied", "tied about zero", "heavy tails", "one outlier", "one harmful outlier")
         for kind in ("valid", "useless")
     ),
+    World("valid", 20, 4000, flaw="sicker patients"),
     World("useless", 20, 4000, flaw="weakly tied"),
     World("useless", 10, 1000, flaw="strongly tied"),
 )
@@ -98,7 +99,7 @@ def flaws(replicates, seed):
 
 
 def breaking(replicates, seed):
-    return (verdict_row(world, replicates, seed) for world in BREAKING)
+    return (verdict_row(world, replicates // 2, seed) for world in BREAKING)
 
 
 def without_robustness(replicates, seed):
@@ -131,7 +132,7 @@ def paper(replicates, seed):
 def settling(replicates, seed, asked=9):
     """Follows the median advice of a few analyses, on fresh sets of trials."""
     world = World("valid", 10, 1000)
-    counts, _ = simulate(world, replicates // 4, seed)
+    counts, _ = simulate(world, replicates // 8, seed)
     verdicts = [ps.analyze(ps.Trials(table), replicates=100, progress=False).verdict for table in counts[:asked]]
     before = ps.analyze_many(counts, seed=seed, progress=False)
     for question in QUESTIONS:

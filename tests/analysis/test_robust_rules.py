@@ -14,6 +14,7 @@ from psjax.analysis.questions.borderline import ROUNDS, in_doubt, refined
 from psjax.analysis.questions.causal import necessity, sufficiency
 from psjax.analysis.questions.decision import answers, decide
 from psjax.analysis.questions.draws import Draws, draws_in, pooled
+from psjax.analysis.questions.prediction import prediction
 from psjax.model.spec import ROBUST
 from psjax.surrogate.direct import outlier_chances, share_by_other_routes
 
@@ -111,6 +112,13 @@ def test_a_left_out_trial_on_the_edge_of_its_interval_can_make_prediction_border
         checked = validation(gain, gain / 2 + scale * errors, gain / 2, covered=errors == 0)
         case = basis(VALID, validation=checked)
         assert answers(case)["prediction"].reason.code == "predictions_miss" and in_doubt(case) == doubted
+
+
+def test_discounting_an_outlier_is_no_skill_of_the_surrogate():
+    gain, effect = np.linspace(0, 0.3, 20), 0.01 * np.tile([1, -1], 10) + 0.4 * (np.arange(20) == 0)
+    checked = validation(gain, effect, 0 * gain)
+    assert prediction(checked, False).answer == "yes"
+    assert prediction(checked, False, outliers=checked.trials.labels[:1]).answer == "unknown"
 
 
 def test_pooled_runs_weigh_by_their_draws_and_a_poor_run_lowers_the_effective_size():

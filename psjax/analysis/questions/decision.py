@@ -89,7 +89,7 @@ def answers(basis: Basis) -> dict[str, Ruling]:
     first, second = causal_answers(basis, basis.draws)
     if basis.validation:
         doubt = (basis.draws.clearance - CLEARANCE) / 2  # no further draws follow, so the zone of doubt is narrower
-        third = prediction(basis.validation, second.answer == "no", doubt)
+        third = prediction(basis.validation, second.answer == "no", doubt, outlying_trials(basis))
     else:
         too_many = n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials
         third = Ruling("unknown", found("not_cross_validated", too_many=too_many))

@@ -1,10 +1,11 @@
 """Whether the surrogate would have predicted the trials that were left out, better than a guess without it."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 import scipy.special
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Ruling, found
 from psjax.model.shares.rates import surrogate_rates
@@ -33,12 +34,17 @@ class Skill(NamedTuple):
     noise: float
 
 
-def skill(validation: CrossValidation) -> Skill:
-    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision."""
+def skill(validation: CrossValidation, outliers: Collection[str] = ()) -> Skill:
+    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision.
+
+    The comparator ignores the `outliers`. Otherwise a model that discounts them would beat it with any surrogate.
+    """
     table = validation.summary()
     counts = validation.trials.counts
     seen = observe(validation.trials)
-    guess, reliability = _guess(counts, seen.means, table["observed"].to_numpy(), table["surrogate_effect"].to_numpy())
+    usual = np.array([label not in outliers for label in validation.trials.labels])
+    effects = table["observed"].to_numpy(), table["surrogate_effect"].to_numpy()
+    guess, reliability = _guess(counts, seen.means, *effects, usual)
     precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
     without = precision * abs(guess - table["observed"].to_numpy())
     scale = max(without.mean(), seen.total_variance**0.5 / 4)  # a guess that chance left exact is no standard
@@ -55,11 +61,12 @@ def _guess(
     means: Float[np.ndarray, "trial z s"],
     observed: Float[np.ndarray, " trial"],
     gain: Float[np.ndarray, " trial"],
+    usual: Bool[np.ndarray, " trial"],
 ) -> tuple[Float[np.ndarray, " trial"], float]:
     """The comparator's prediction of each trial's effect, and the reliability of the effects on the surrogate.
 
-    The comparator is the other trials' mean, adjusted for chance imbalance in the surrogate: an arm that happens to
-    have more patients with S = 1 does better even if S causes nothing.
+    The comparator is the other `usual` trials' mean, adjusted for chance imbalance in the surrogate: an arm that
+    happens to have more patients with S = 1 does better even if S causes nothing.
     """
     rates = surrogate_rates(counts, prior=0.5)
     arms = counts.sum(axis=(2, 3))
@@ -67,7 +74,8 @@ def _guess(
     weight = 1 / (1 / arms).sum(axis=1)
 
     def others(values: np.ndarray) -> np.ndarray:
-        return ((weight * values).sum() - weight * values) / (weight.sum() - weight)
+        counted = weight * usual
+        return ((counted * values).sum() - counted * values) / (counted.sum() - counted)
 
     real = max(float(np.cov(gain, aweights=weight) - np.average(noise, weights=weight)), 0)
     reliability = real / (real + noise)
@@ -98,7 +106,9 @@ def misses(validation: CrossValidation | TrialValidation, doubt: float = 0) -> R
     return None
 
 
-def prediction(validation: CrossValidation, insufficient: bool, doubt: float = 0) -> Ruling:
+def prediction(
+    validation: CrossValidation, insufficient: bool, doubt: float = 0, outliers: Collection[str] = ()
+) -> Ruling:
     """Whether the surrogate predicts left-out trials better than a comparator that ignores it.
 
     Little data, or similar effects on the surrogate, leave any surrogate without skill. So a lack of skill is "no" only
@@ -108,7 +118,7 @@ def prediction(validation: CrossValidation, insufficient: bool, doubt: float = 0
     if refuted := misses(validation, doubt):
         return refuted
     seen = _coverage(validation)
-    estimate, error, quantile, reliability, noise = skill(validation)
+    estimate, error, quantile, reliability, noise = skill(validation, outliers)
     lower = estimate - quantile * error
     upper = min(estimate + quantile * error, 1)
     size = {"estimate": estimate, "lower": lower, "upper": upper}

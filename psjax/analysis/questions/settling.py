@@ -13,7 +13,7 @@ import scipy.special
 from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
-from psjax.analysis.questions.decision import Basis, causal_answers
+from psjax.analysis.questions.decision import Basis, causal_answers, outlying_trials
 from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
 from psjax.data.cohort import n_comparing, trial_sizes
 from psjax.model.shares.rates import surrogate_rates
@@ -132,7 +132,7 @@ def _narrowing(
 def _prediction(basis: Basis) -> Outlook:
     """How further trials would decide whether the surrogate predicts, by each draw's regression of the effects."""
     assert basis.validation is not None
-    seen = skill(basis.validation)
+    seen = skill(basis.validation, outlying_trials(basis))
     counts = basis.validation.trials.counts
     draws = basis.posterior.draws
     predicted = np.isin(basis.posterior.trials.labels, basis.validation.trials.labels)
