@@ -112,8 +112,10 @@ def samplers(size=1000):
 
 
 def random_effects(size=1000):
-    cases = [(method, name, method, {}) for method in ("hmc", "nuts") for name in RANDOM_EFFECTS]
-    return rank_rows([*cases, ("hmc, ten trials of 400", "robust", "hmc", {"trials": 10, "arm": 200})], size)
+    cases = [("hmc", name, "hmc", {}) for name in RANDOM_EFFECTS]
+    cases += [("hmc, ten trials of 400", "robust", "hmc", {"trials": 10, "arm": 200})]
+    cases += [("nuts", name, "nuts", {}) for name, model in RANDOM_EFFECTS.items() if not model.robust]
+    return rank_rows(cases, size)
 
 
 def rank_rows(cases, size):
