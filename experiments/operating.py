@@ -135,7 +135,7 @@ def settling(replicates, seed, asked=9):
     counts, _ = simulate(world, replicates // 8, seed)
     verdicts = [ps.analyze(ps.Trials(table), replicates=100, progress=False).verdict for table in counts[:asked]]
     before = ps.analyze_many(counts, seed=seed, progress=False)
-    for question in QUESTIONS:
+    for question in QUESTIONS[:2]:
         remedies = filter(None, (verdict.answers[question].coded_would_settle for verdict in verdicts))
         advice = sorted(((each.values["n_trials"], each.values["size"]) for each in remedies), key=np.prod)
         if advice:
