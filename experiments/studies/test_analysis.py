@@ -34,9 +34,9 @@ def test_a_valid_surrogate(valid):
     assert list(valid.sensitivity) == [
         "between_trials",
         "departure",
+        "direct",
         "association",
         "dose",
-        "direct",
         "sigma",
         "harmed",
     ]
