@@ -48,7 +48,7 @@ def offset_effect(ace: Effects, share: Effects | None, strata: Strata) -> Float[
 def probabilities(
     strata: Strata, ace: Effects, margin: float, share: Effects | None = None, beyond: Effects | None = None
 ) -> dict[str, Float[np.ndarray, "*batch"]]:
-    """The posterior probability of each criterion. Given the strata's shares, `harmed` counts only by its own.
+    """The posterior probability of each criterion. Given the strata's shares, `harmed` is weighted by its share.
 
     Given the effects `beyond` the direct one, sufficiency and the offset rest on those.
     """

@@ -90,7 +90,7 @@ class Draws(NamedTuple):
         return self.share @ self.strata.gains
 
     def with_effects(self, draws: xr.Dataset) -> "Draws":
-        """The same draws with the effects of another posterior, such as one point of a sensitivity curve."""
+        """A copy of these `Draws` whose strata have the effects of another posterior, such as a sensitivity run."""
         ace = draws["ace"].values
         share = draws["share"].values if "share" in draws else self.share.mean(axis=0)
         shape = (-1, len(self.strata))
