@@ -66,7 +66,7 @@ def test_every_keyword_has_a_flag(capsys):
         ([], '"z" for --treatment'),
         ([*COLUMNS, *ALIVE], "--treated Drug or --treated Placebo"),
         ([*COLUMNS, "--outcome", "years", "--outcome-event", "CNSR", "--outcome-at", "5"], "--outcome-censor CNSR"),
-        (["--surrogate", "years", "--surrogate-censor", "CNSR"], "--surrogate-at"),
+        ([*COMPLETE, "--outcome-order", "1", "2"], "--outcome-order"),
         ([*COMPLETE, "--outcome-censor", "gone"], '"gone" for --outcome-censor'),
         ([*COMPLETE, "--outcome-above", "1"], "landmark and a threshold"),
         ([*COMPLETE, "--surrogate-below", "1"], "exactly one of --surrogate-above"),

@@ -13,6 +13,7 @@ from psjax.checks.weakness import MIN_DIVERSITY
 from psjax.data.cohort import Cohort, comparing, n_comparing
 from psjax.data.leaks import find_leaks
 from psjax.data.notes import warnings_among
+from psjax.data.origin import origin_of
 from psjax.inference.inputs import n_predictable
 from psjax.mle.result import Fit
 from psjax.mle.table.search import maximise_tables
@@ -39,6 +40,13 @@ def swapped_arms(evidence: Evidence) -> Iterator[Finding]:
     z = (rates[:, CONTROL] - rates[:, TREATED]).sum() / max(variance, 1e-300) ** 0.5
     if scipy.special.ndtr(z) >= THRESHOLD:
         yield found("arms_may_be_swapped")
+
+
+def cut_surrogate(evidence: Evidence) -> Iterator[Finding]:
+    """Warns that a surrogate which was cut in two hides what treatment does within each half."""
+    origin = origin_of(evidence.trials)
+    if cut := (origin.landmarks | origin.thresholds).get("surrogate"):
+        yield found("surrogate_cut", by_landmark="surrogate" in origin.landmarks, cut=cut)
 
 
 def _fit(evidence: Evidence) -> Iterator[Finding]:

@@ -23,8 +23,8 @@ from psjax.mle.result import Fit
 from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
 from psjax.surrogate.criteria import Surrogacy
+from psjax.surrogate.effects.driver import trial_effects
 from psjax.surrogate.prediction import ThresholdEffect
-from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 

@@ -296,4 +296,7 @@ def estimands_of(posterior: Posterior, over: Any = None) -> Estimands:
 
 def check_posterior(posterior: object) -> None:
     """Raises a TypeError, with the remedy, unless the argument is a `Posterior`."""
-    check_type("posterior", posterior, Posterior, "Pass the result of sample(trials, model), or analysis.posterior.")
+    remedy = "Pass the result of sample(trials, model), or analysis.posterior."
+    if hasattr(posterior, "threshold_effect") and hasattr(posterior, "predict"):
+        remedy = "This result has its own predict(effect, se) and threshold_effect()."
+    check_type("posterior", posterior, Posterior, remedy)

@@ -18,17 +18,22 @@ from typing import Any
 import psjax
 from psjax.analysis.plans import SETTINGS
 from psjax.cli.interrupts import INTERRUPTED, ending_on_interrupt
-from psjax.cli.reader_flags import add_reader_options, trials_from
+from psjax.cli.reader_flags import WHOLE_EXAMPLES, add_reader_options, trials_from
 from psjax.core.atomic import check_folder, check_writable, expanded
 from psjax.core.cores import spare_address_space
 from psjax.core.errors import visible
 
 _BAD_INPUT = 2
 _PIPE_CLOSED = 141  # the shell's code for a process that SIGPIPE ended
-_NAMED = {"treatment": "adjuvant chemotherapy", "surrogate": "tumour response", "outcome": "survival at 5 years"}
+_NAMED = {
+    "treatment": "adjuvant chemotherapy",
+    "surrogate": "tumour response",
+    "outcome": "survival at 5 years",
+    "unit": "centre",
+}
 _OUTPUTS = {"--html": 1, "--save": 1, "--csv": 1, "--json": 0, "--full": 0, "--save-patients": 0}  # and their values
-_ANALYSIS = ("model", "setting", "margin", "at", "scale", "method", "draws", "replicates", "seed")
-_KINDS = ("valid", "useless", "direct", "paradox", "effects")
+_ANALYSIS = ("model", "setting", "margin", "at", "scale", "surrogate_at", "method", "draws", "replicates", "seed")
+_KINDS = ("valid", "useless", "direct", "paradox", "effects", *WHOLE_EXAMPLES)
 _MODELS: dict[str, dict[str, Any]] = {
     "monotone": {"monotone": True},
     "monotone-exclusion": {"monotone": True, "exclusion": True},
@@ -40,6 +45,8 @@ _EXAMPLES = """examples:
   psjax read trials.xlsx --treatment arm --treated Drug
   psjax analyze patients.csv --outcome years --outcome-event died --outcome-at 5
   psjax analyze patients.csv --outcome years --outcome-event died --assessed 0.25 --at 2
+  psjax analyze patients.csv --surrogate pfs --surrogate-event progressed --outcome os --outcome-event died
+  psjax analyze patients.csv --surrogate ldl --surrogate-kind continuous --surrogate-better lower --unit-name centre
   psjax analyze trial.csv --no-trial --covariates "age + C(stage)" --setting noncompliance
   psjax analyze published.csv --effects --surrogate "PFS HR" --outcome "OS HR" --correlation-range 0.3 0.8
   psjax read adsl.xpt --where ITTFL=Y --join adrs.xpt --join-where PARAMCD=BOR --trial STUDYID ...
@@ -120,9 +127,13 @@ def _analyze(options: argparse.Namespace) -> str:
     trials = trials_from(options) if trials is None else trials
     if options.save_patients and isinstance(trials, psjax.TrialEffects):
         raise ValueError("A table of effects has no patients to save. Leave out --save-patients.")
-    _tell(f"analysing {trials.describe()[0]}")
+    from psjax.report.words.unit import Unit
+
+    _tell(Unit.of(options.unit_name, ())(f"analysing {trials.describe()[0]}"))
     keywords = (*_ANALYSIS, *(f"{role}_name" for role in _NAMED))
     given = {name: value for name in keywords if (value := getattr(options, name)) is not None}
+    if options.surrogate_kind != "survival":
+        given.pop("surrogate_at", None)  # it was the landmark
     given |= _model(options, several=len(trials) > 1)
     analysis: Any = psjax.analyze(
         trials, full=any(getattr(options, flag[2:].replace("-", "_")) for flag in _OUTPUTS), **given
@@ -237,7 +248,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--html", metavar="REPORT", help="also write the report as one self-contained page")
     add("--csv", metavar="FOLDER", help="also write the report's tables there, one file each")
     for role, example in _NAMED.items():
-        add(f"--{role}-name", metavar="NAME", help=f'what the text calls it, such as "{example}"')
+        what = "each trial" if role == "unit" else "it"
+        add(f"--{role}-name", metavar="NAME", help=f'what the text calls {what}, such as "{example}"')
     add("--save", metavar="FILE", help="also keep the whole analysis, for psjax.load")
     add("--save-patients", action="store_true", help="keep each patient's row in that file too")
     basis = "robust random effects (auto, the default), the paper's models, or these assumptions with those effects"
@@ -252,7 +264,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--at", type=float, metavar="TIME", help="for a survival time, when the arms are compared")
     add(
-        "--scale", choices=("survival", "rmst"), help="compare survival then (the default), or the mean time up to then"
+        "--scale",
+        choices=("survival", "rmst"),
+        help="compare survival then, or the mean time up to then (default: survival; with a whole surrogate, rmst)",
     )
     add(
         "--method",

@@ -14,8 +14,15 @@ if TYPE_CHECKING:
 _ROLES = {"surrogate": "the surrogate", "outcome": "the endpoint"}
 _LANDMARK = ("at", "event", "censor", "event_value", "censor_value", "censor_time", "start")
 _THRESHOLD = ("above", "at_least", "below", "at_most")
-_FOLLOWED = tuple(f"outcome_{name}" for name in _LANDMARK[1:])
-_KINDS = {"survival": (*_FOLLOWED, "assessed"), "continuous": (), "count": ("exposure",)}
+_KINDS = {
+    "survival": (*_LANDMARK[1:], "assessed"),
+    "continuous": (),
+    "count": ("exposure",),
+    "ordinal": ("order", "scores", "unknown"),
+}
+"""The keywords of each kind of variable that is not binary, other than `better`."""
+_WITHOUT_ROLE = ("better", "exposure", "assessed")  # the endpoint's flags for these do not begin with --outcome
+WHOLE_EXAMPLES = ("progression", "marker")
 _ERRORS = {
     "se": "standard errors",
     "variance": "variances",
@@ -69,13 +76,14 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
         add(group, f"--{role}-positive", "VALUE", f"where {noun} is 1", action="append")
         add(group, f"--{role}-negative", "VALUE", f"where {noun} is 0", action="append")
 
+    horizon = ". With --surrogate-kind survival, the horizon of its restricted mean"
     group = command.add_argument_group("landmarks", "A survival time becomes 1 if event-free beyond the landmark.")
     for role, noun in _ROLES.items():
         add(
             group,
             f"--{role}-at",
             "TIME",
-            f"the landmark of {noun}; for durations, such as 365d",
+            f"the landmark of {noun}; for durations, such as 365d" + horizon * (role == "surrogate"),
             type=_number_or_duration,
         )
         add(group, f"--{role}-event", "COLUMN", "a column that is 1 for an event")
@@ -93,13 +101,21 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
             words = name.replace("_", " ")
             add(group, f"--{role}-{flag}", "X", f"{noun} is 1 if {words} X", type=_number_or_duration)
 
-    about = "A survival time needs only --outcome-event or --outcome-censor, without --outcome-at."
-    group = command.add_argument_group("endpoints that are not binary", about)
-    add(group, "--outcome-kind", None, "what --outcome is (default: by its other flags)", choices=tuple(_KINDS))
-    add(
-        group, "--better", None, "the good direction (default: higher; for a count, lower)", choices=("higher", "lower")
+    about = (
+        "A survival time needs only its --...-event or --...-censor, without a landmark, and categories only their "
+        "--...-order. For the surrogate's good direction, pass --surrogate-better."
     )
-    add(group, "--exposure", "COLUMN", "each patient's time at risk, for a count")
+    group = command.add_argument_group("surrogates and endpoints that are not binary", about)
+    for role, noun in _ROLES.items():
+        add(group, f"--{role}-kind", None, f"what {noun} is (default: by its other flags)", choices=tuple(_KINDS))
+        listed = {"nargs": "+", "action": "extend"}
+        add(group, f"--{role}-order", "VALUE", f"every category of {noun}, the worst first", **listed)
+        add(group, f"--{role}-scores", "X", "a score for each category (default: 0, 1, 2, ...)", type=float, **listed)
+        add(group, f"--{role}-unknown", "VALUE", "a value that stands for a missing category", action="append")
+    better = "the endpoint's good direction (default: higher; for a count, lower)"
+    add(group, "--better", None, better, choices=("higher", "lower"))
+    add(group, "--exposure", "COLUMN", "each patient's time at risk, for an endpoint that is a count")
+    add(group, "--surrogate-exposure", "COLUMN", "the same for the surrogate")
     add(group, "--assessed", "TIME", "when the surrogate is assessed, for a survival time", type=_number_or_duration)
 
     group = command.add_argument_group("covariates", 'Each takes a formula of baseline columns: "age + C(stage)".')
@@ -135,10 +151,11 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
     add(group, "--covariance", "COLUMN", "or the covariance of the two estimates")
     add(group, "--correlation-range", "X", "where an unknown one lies (default: -0.95 0.95)", nargs=2, type=float)
     add(group, "--control-id", "COLUMN", "names each row's control arm (default: the trial's label)")
-    add(group, "--shared-control", None, "rows with one control arm", choices=("raise", "combine", "separate"))
+    about = "rows with one control arm; for patients, model compares each --treated arm with control on its own"
+    add(group, "--shared-control", None, about, choices=("raise", "combine", "separate", "model"))
     add(group, "--asymmetric", None, "an estimate far from the middle of its limits", choices=("raise", "keep"))
 
-    about = "With covariates, either keep, or an endpoint that is not binary, both default to keep; otherwise raise."
+    about = "With covariates, either keep, or a variable that is not binary, both default to keep; otherwise raise."
     group = command.add_argument_group("gaps and files", about)
     choices = ("raise", "drop", "keep")
     add(group, "--missing", None, "rows with a missing value", choices=choices)
@@ -162,10 +179,14 @@ def trials_from(options: argparse.Namespace) -> "Data | TrialEffects":
             raise psjax.DataError("--example takes no column options. Give a FILE instead, or leave them out.")
         if options.example == "effects":
             return psjax.example_effects()
+        if options.example in WHOLE_EXAMPLES:
+            return psjax.example_patients(options.example)
         return psjax.example_trials(None if options.example is True else options.example)
     of_effects, of_patients = (set(inspect.signature(reader).parameters) for reader in (read_effects, read_patients))
     with as_flags():
-        if not (given.pop("effects", False) or given.keys() & (of_effects - of_patients)):
+        only_effects = (of_effects - of_patients) | ({"shared_control"} if "treated" not in given else set())
+        only_effects -= {"surrogate_better"} if _kind(given, "surrogate") else set()
+        if not (given.pop("effects", False) or given.keys() & only_effects):
             try:
                 return _patients_or_counts(options.file, dict(given))
             except psjax.DataError as refusal:  # a second look is worth its time only if a column was not found
@@ -184,38 +205,56 @@ def _patients_or_counts(path: str, given: dict[str, Any]) -> "Data":
     censored = given.pop("censored", None)
     if censored and not any(f"{role}_at" in given for role in _ROLES):
         raise psjax.DataError("--censored applies to a landmark. Add --surrogate-at or --outcome-at, or leave it out.")
-    with about("outcome"):
-        whole = _declare(given)
+    whole = any(_kind(given, role) for role in _ROLES)
     for role in _ROLES:
         with about(role):
+            _declare(given, role)
             _derive(given, role, censored or "weight")
     given["join"] = [Join(**join) for join in given.get("join", ())]
     both = given.pop("covariates", None)
     formulas = {part: given.pop(f"{part}_covariates", both) for part in ("strata", "outcome")}
-    if whole or any(formulas.values()) or "keep" in (given.get("missing"), given.get("incomplete_trials")):
+    if (
+        whole
+        or "shared_control" in given
+        or any(formulas.values())
+        or "keep" in (given.get("missing"), given.get("incomplete_trials"))
+    ):
         return read_patients(path, covariates=formulas, **given)
     if "missing_covariates" in given:
         raise psjax.DataError("--missing-covariates applies to covariates. Add --covariates, or leave it out.")
     return read_trials(path, **given)
 
 
-def _declare(given: dict[str, Any]) -> bool:
-    """Replace the flags of an endpoint that is not binary by the object that they describe, if there are any."""
-    implied = [kind for kind, flags in _KINDS.items() if "outcome_at" not in given and given.keys() & set(flags)]
-    kind = given.pop("outcome_kind", next(iter(implied), None))
-    allowed = ("better", *_KINDS[kind]) if kind else ()
-    binary = [f"outcome_{name}" for name in (*_LANDMARK, *_THRESHOLD)] if kind else []
-    if foreign := [name for name in ("better", "exposure", "assessed", *binary) if name in given.keys() - allowed]:
-        remedy = "Leave it out, or pass another --outcome-kind" + "; --at names the time of the effects" * (
-            foreign[0] == "outcome_at"
-        )
-        raise psjax.DataError(
-            f"--{foreign[0].replace('_', '-')} has no meaning for a {kind or 'binary'} endpoint. {remedy}."
-        )
+def _flag_of(role: str, keyword: str) -> str:
+    return keyword if role == "outcome" and keyword in _WITHOUT_ROLE else f"{role}_{keyword}"
+
+
+def _kind(given: dict[str, Any], role: str) -> str | None:
+    """The kind of a variable that is not binary: as it was named, or as its other flags imply."""
+    implied = (kind for kind, keywords in _KINDS.items() if any(_flag_of(role, each) in given for each in keywords))
+    return given.get(f"{role}_kind", None if f"{role}_at" in given else next(implied, None))
+
+
+def _declare(given: dict[str, Any], role: str) -> None:
+    """Replace the flags of a variable that is not binary by the object that they describe, if there are any."""
+    kind = _kind(given, role)
+    given.pop(f"{role}_kind", None)
+    if (role, kind) == ("surrogate", "survival"):
+        given.pop("surrogate_at", None)  # it is the horizon, which analyze takes
+    allowed = (*["better"] * (kind != "ordinal"), *_KINDS[kind]) if kind else ()
+    checked = (*_WITHOUT_ROLE, *_KINDS["ordinal"], *((*_LANDMARK, *_THRESHOLD) if kind else ()))
+    if foreign := [_flag_of(role, name) for name in checked if _flag_of(role, name) in given and name not in allowed]:
+        remedy = f"Leave it out, or pass another --{role}-kind"
+        remedy += "; --at names the time of the effects" * (foreign[0] == "outcome_at")
+        described = f"{'an' if kind == 'ordinal' else 'a'} {kind or 'binary'} {_ROLES[role].removeprefix('the ')}"
+        raise psjax.DataError(f"--{foreign[0].replace('_', '-')} has no meaning for {described}. {remedy}.")
+    if kind == "ordinal" and f"{role}_order" not in given:
+        raise psjax.DataError(f"Ordered categories need --{role}-order, with every category, the worst first.")
     if kind:
-        keywords = {name.removeprefix("outcome_"): given.pop(name) for name in allowed if name in given}
-        given["outcome"] = getattr(psjax, kind.capitalize())(given.get("outcome", "y"), **keywords)
-    return bool(kind)
+        keywords = {name: given.pop(_flag_of(role, name)) for name in allowed if _flag_of(role, name) in given}
+        given[role] = getattr(psjax, kind.capitalize())(
+            given.get(role, "s" if role == "surrogate" else "y"), **keywords
+        )
 
 
 def _derive(given: dict[str, Any], role: str, censored: str) -> None:

@@ -196,7 +196,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 def a(noun: str) -> str:
     """Prefix "a" or "an" to a noun by its first letter, which is enough for the package's own nouns."""
-    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+    return f"{'an' if noun[0].lower() in 'aeiou' else 'a'} {noun}"
 
 
 def trials_named(labels: Collection[str]) -> str:

@@ -14,7 +14,7 @@ from psjax.core.errors import DataError
 from psjax.data.design import Design
 from psjax.data.origin import origin_of, with_origin
 from psjax.data.quoting import quoted, quoted_list
-from psjax.data.trials import UNSEEN, Trials
+from psjax.data.trials import ARMS, UNSEEN, Trials
 
 _DIGITS = "01"
 _EM_STEPS = 2000
@@ -29,7 +29,10 @@ class Records(NamedTuple):
         s, y: NaN where missing. For a survival time, y says whether it ended in an event.
         covariates: Numbers as they are, and levels by their place.
         strata, outcome: The columns of each formula, centred and scaled.
-        amounts: Nothing for a binary endpoint. Otherwise the follow-up or exposure; or, for the density, the tallies.
+        amounts: Nothing for a binary endpoint. Otherwise the follow-up, the exposure or the place of a category; or,
+            for the density, the tallies.
+        surrogate_amounts: The same for the surrogate. One that has any is whole, and its `s` is then like a `y`.
+        arms: Nothing if the treated arms are pooled. Otherwise the place of a treated patient's arm.
     """
 
     trial: Int[np.ndarray, " row"]
@@ -41,6 +44,12 @@ class Records(NamedTuple):
     strata: Float[np.ndarray, "row term"]
     outcome: Float[np.ndarray, "row term"]
     amounts: Float[np.ndarray, "row amount"]
+    surrogate_amounts: Float[np.ndarray, "row amount"]
+    arms: Float[np.ndarray, "row arm"]
+
+    def of(self, role: str) -> "Records":
+        """The rows with the "surrogate" or the "outcome" in the endpoint's place, where a `Family` looks for it."""
+        return self if role == "outcome" else self._replace(y=self.s, amounts=self.surrogate_amounts)
 
     def take(self, rows: np.ndarray) -> "Records":
         """The rows that an index or a mask picks."""
@@ -56,7 +65,8 @@ class Records(NamedTuple):
 
     def cell(self) -> Int[np.ndarray, " row"]:
         """Each row's place in the flattened `Cohort.cells`."""
-        s, y = (np.where(np.isnan(values), UNSEEN, values != 0) for values in (self.s, self.y))
+        binary_s = 0 * self.s if self.surrogate_amounts.shape[1] else self.s
+        s, y = (np.where(np.isnan(values), UNSEEN, values != 0) for values in (binary_s, self.y))
         return ((2 * self.trial + self.z) * 3 + s) * 3 + y
 
     def cells(self, n_trials: int) -> Float[np.ndarray, "trial z 3 3"]:
@@ -67,7 +77,7 @@ class Records(NamedTuple):
 def without_covariates(trial: np.ndarray, z: np.ndarray, s: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Records:
     """Patients' rows that have a trial, an arm, S, Y and a weight, and no covariates."""
     none = np.empty((len(trial), 0))
-    return Records(trial, z, s + 0.0, y + 0.0, weight + 0.0, none, none, none, none)
+    return Records(trial, z, s + 0.0, y + 0.0, weight + 0.0, *[none] * 6)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -76,12 +86,14 @@ class Cohort(Result):
 
     Attributes:
         cells: Patients as `cells[trial, z, s, y]`, where an s or a y of 2 is a missing value. For an endpoint that is
-            not binary, a y of 1 is an event or any value but 0.
+            not binary, a y of 1 is an event or any value but 0. For a whole surrogate, s is 0 wherever it is known.
         labels: The trials' names.
         notes: Statements about the data, such as their coding and what is missing, to print with every result.
         design: The covariates and their formulas, if there are any.
         endpoint: What is known of an endpoint that is not binary: its `name`, which way is `better`, the `quantity`
             that effects compare, and the default `margin`.
+        surrogate: The same of a whole surrogate: a time, a measurement, a count or ordered categories.
+        arms: The names of the treated arms, if each is compared with control on its own.
     """
 
     cells: Float[np.ndarray, "trial z 3 3"]
@@ -89,6 +101,8 @@ class Cohort(Result):
     notes: tuple[str, ...]
     design: Design | None
     endpoint: Any = None  # a class of the model, which is built on this module
+    surrogate: Any = None
+    arms: tuple[str, ...] = ()
 
     @property
     def counts(self) -> Float[np.ndarray, "trial z s y"]:
@@ -107,8 +121,12 @@ class Cohort(Result):
     def describe(self) -> list[str]:
         """The size of the data and every note on them, as printed above results."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, {self.cells.sum():,.0f} patients."
-        endpoint = [_what_effects_compare(self.endpoint)] if self.endpoint else []
-        return [size, *endpoint, *([self.design.describe()] if self.design else []), *self.notes]
+        compared = [_what_effects_compare(self.endpoint, "Effects")] if self.endpoint else []
+        if self.surrogate:
+            families = {"surrogate": self.surrogate, "endpoint": self.endpoint}
+            subject = "In the predictiveness curve, effects on the {}".format
+            compared = [_what_effects_compare(family, subject(noun)) for noun, family in families.items() if family]
+        return [size, *compared, *([self.design.describe()] if self.design else []), *self.notes]
 
     def to_trials(self) -> Trials:
         """The paper's table, for the methods that take nothing else, such as `bounds`.
@@ -117,6 +135,7 @@ class Cohort(Result):
         random given the one that was seen, and are scaled to the number who have both. A trial is left out unless both
         of its arms have such patients. The notes say which of these applied.
         """
+        check_binary_surrogate(self)
         if self.endpoint:
             raise DataError(
                 f"This takes the paper's table, and the endpoint {quoted(self.endpoint.name)} is not binary. Read it "
@@ -144,18 +163,23 @@ class Cohort(Result):
         return with_origin(Trials(counts, labels_where(self, kept), notes=notes), origin)
 
     def _records(self) -> Records:
-        if self.design or self.endpoint:
+        parts = {"covariates": self.design, "endpoint": self.endpoint, "surrogate": self.surrogate, "arm": self.arms}
+        if lacking := next((name for name, part in parts.items() if part), None):
             raise DataError(
-                f"This needs each patient's {'covariates' if self.design else 'endpoint'}, and the result was saved "
-                "without them. Compute it before saving, or save with patients=True."
+                f"This needs each patient's {lacking}, and the result was saved without them. Compute it before "
+                "saving, or save with patients=True."
             )
         trial, z, s, y = np.nonzero(self.cells)
         s, y = (np.where(values == UNSEEN, np.nan, values) for values in (s, y))
         return without_covariates(trial, z, s, y, self.cells[self.cells > 0])
 
     def _blocks(self) -> list[Block]:
+        if self.surrogate:
+            by_arm = {arm: self.cells[:, z].sum(axis=(1, 2)) for z, arm in enumerate(ARMS)}
+            return [*self.describe(), "Patients by arm:", self._groups(by_arm)]
         if self.endpoint:
-            return [*self.describe(), "Patients by treatment and surrogate (n10: z=1, s=0):", self._groups()]
+            groups = {f"n{z}{s}": self.cells[:, z, s].sum(axis=-1) for z in (0, 1) for s in (0, 1)}
+            return [*self.describe(), "Patients by treatment and surrogate (n10: z=1, s=0):", self._groups(groups)]
         names = ["n" + "".join(digits) for digits in itertools.product(_DIGITS, _DIGITS + "s", _DIGITS + "y")]
         table = pd.DataFrame(self.cells.reshape(len(self), -1), pd.Index(self.labels, name="trial"), names)
         shown = table[[name for name in names if name[1:].isdigit() or table[name].any()]]
@@ -163,8 +187,7 @@ class Cohort(Result):
         cells = shown.map(lambda count: f"{round(count, 2):.10g}")
         return [*self.describe(), f"Patients by treatment, surrogate and endpoint ({key}):", cells]
 
-    def _groups(self) -> pd.DataFrame:
-        columns = {f"n{z}{s}": self.cells[:, z, s].sum(axis=-1) for z in (0, 1) for s in (0, 1)}
+    def _groups(self, columns: dict[str, Float[np.ndarray, " trial"]]) -> pd.DataFrame:
         lacking = {"lack S": self.cells[:, :, UNSEEN], "lack Y": self.cells[..., UNSEEN]}
         columns |= {name: cells.sum(axis=(1, 2)) for name, cells in lacking.items() if cells.any()}
         return pd.DataFrame(columns, pd.Index(self.labels, name="trial")).map(lambda count: f"{round(count, 2):.10g}")
@@ -174,13 +197,27 @@ Data = Trials | Cohort
 """Whatever can be analysed."""
 
 
-def _what_effects_compare(family: Any) -> str:
+def _what_effects_compare(family: Any, subject: str) -> str:
     if not family.timed:
-        return f"Effects compare {family.quantity}, and {family.better} is better."
+        return f"{subject} compare {family.quantity}, and {family.better} is better."
     return (
-        f"Effects compare {family.in_words}, with time in the unit of {quoted(family.name)}; {family.better} is better."
-        + " That time is a default, chosen from the times of the events." * (not family.chosen)
+        f"{subject} compare {family.in_words}, with time in the unit of {quoted(family.name)}; {family.better} is "
+        "better." + " That time is a default, chosen from the times of the events." * (not family.chosen)
     )
+
+
+def has_whole_surrogate(data: object) -> bool:
+    """Whether the surrogate of some data is a time, a measurement, a count or ordered categories, and not binary."""
+    return isinstance(data, Cohort) and data.surrogate is not None
+
+
+def check_binary_surrogate(data: Any) -> None:
+    """Refuses a whole surrogate, for a method that needs the four principal strata of a binary one."""
+    if has_whole_surrogate(data):
+        raise DataError(
+            f"This takes a binary surrogate, and {quoted(data.surrogate.name)} is not binary. Pass these patients to "
+            "analyze, predictiveness, association or trial_effects, which keep it whole."
+        )
 
 
 def records_of(data: Data) -> Records:
@@ -233,6 +270,8 @@ def outline(data: Data) -> dict[str, object]:
         found |= {"cells": data.cells.tolist(), "covariates": formulas}
         if endpoint := data.endpoint:
             found["endpoint"] = {name: getattr(endpoint, name) for name in ("name", "better", "quantity", "margin")}
+        if surrogate := data.surrogate:
+            found["surrogate"] = {name: getattr(surrogate, name) for name in ("name", "better", "quantity")}
     return found
 
 

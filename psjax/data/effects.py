@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from psjax.core.display import Block, Result, interval, listing, number
 from psjax.core.errors import DataError, DataWarning, check_choice, check_type, warn
 from psjax.data import limits
+from psjax.data.controls import checked_controls, covariances
 from psjax.data.notes import as_warning
 from psjax.data.quoting import quoted, quoted_list
 from psjax.data.trials import as_labels
@@ -71,7 +72,8 @@ class TrialEffects(Result):
     """Each trial's estimated effects of treatment, for `trial_level`. Ratios are held as their logs.
 
     Args:
-        surrogate, outcome: The estimates. Trials must be independent: two comparisons with one control arm are not.
+        surrogate, outcome: The estimates. Two comparisons with one control arm are not independent, and need
+            `control_id`.
         surrogate_se, outcome_se: Their standard errors, for each trial or one for all.
         correlation: The estimates' within-trial correlation, for each trial or one for all. None or NaN if unknown.
         labels: A name for each trial. By default "1", "2", ...
@@ -82,6 +84,10 @@ class TrialEffects(Result):
         surrogate_name, outcome_name: What to call them in text and figures.
         notes: Statements about the data, to print with every result.
         checked: Whether the scales are known to be right, so that logs near 1 are not taken for ratios.
+        patients: The number of patients in each trial, if the conventional regression is to be weighted by size.
+        control_id: For each comparison, a name for its control arm, if some of them share one.
+        control_covariance: With `control_id`, the control arm's part of each comparison's 2 by 2 covariance. That is
+            the covariance between any two comparisons that share the arm, so it must be the same for them.
 
     >>> effects = TrialEffects(surrogate=[0.1, 0.0], outcome=[0.04, -0.01], surrogate_se=0.03, outcome_se=0.02)
     >>> effects.unknown.tolist()
@@ -103,6 +109,9 @@ class TrialEffects(Result):
     outcome_name: str | None
     notes: tuple[str, ...]
     checked: bool
+    patients: ByTrial | None
+    control_id: tuple[str, ...] | None
+    control_covariance: Float[np.ndarray, "trial 2 2"] | None
 
     def __init__(
         self,
@@ -122,6 +131,9 @@ class TrialEffects(Result):
         outcome_name: str | None = None,
         notes: Iterable[str] = (),
         checked: bool = False,
+        patients: ArrayLike | None = None,
+        control_id: Iterable[object] | None = None,
+        control_covariance: ArrayLike | None = None,
     ) -> None:
         arguments = dict(locals())
         estimates = _as_numbers("surrogate", surrogate)
@@ -144,6 +156,9 @@ class TrialEffects(Result):
                 warn(f"{doubt} {remedy}", DataWarning)
         within = np.nan if correlation is None else correlation
         fields["correlation"] = _column("correlation", within, names, -1, 1, "a correlation from -1 to 1")
+        wanted = "a number of patients above 0"
+        fields["patients"] = None if patients is None else _column("patients", patients, names, 1e-9, _LARGEST, wanted)
+        fields["control_id"], fields["control_covariance"] = checked_controls(control_id, control_covariance, fields)
         vars(self).update(fields, notes=tuple(all_notes), checked=bool(checked))
         self.__post_init__()
 
@@ -154,6 +169,22 @@ class TrialEffects(Result):
     def unknown(self) -> Bool[np.ndarray, " trial"]:
         """A mask of the trials in which the correlation of the two effect estimates is unknown."""
         return np.isnan(self.correlation)
+
+    @property
+    def controls(self) -> Int[np.ndarray, " trial"]:
+        """The number of each comparison's control arm, counted from 0. Comparisons that share one have the same."""
+        return pd.factorize(np.array(self.control_id or self.labels, object))[0]
+
+    def covariance(self) -> Float[np.ndarray, "estimate estimate"]:
+        """The covariance matrix of all the estimates: for each comparison in turn, the surrogate's and the endpoint's.
+
+        It is the `V` of metafor's `rma.mv`. An unknown correlation gives NaN.
+        """
+        blocks, each = np.zeros((len(self), len(self), 2, 2)), np.arange(len(self))
+        if self.control_covariance is not None:
+            blocks += np.equal.outer(self.controls, self.controls)[..., None, None] * self.control_covariance
+        blocks[each, each] = covariances(self.surrogate_se, self.outcome_se, self.correlation)
+        return blocks.swapaxes(1, 2).reshape(2 * len(self), -1)
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
@@ -167,13 +198,15 @@ class TrialEffects(Result):
     def to_frame(self) -> pd.DataFrame:
         """The effects as one row a trial: trial, surrogate, surrogate_se, outcome, outcome_se and correlation.
 
-        For a ratio the names begin with log_, so that `read_effects` knows the table again.
+        For a ratio the names begin with log_, so that `read_effects` knows the table again. If comparisons share a
+        control arm, there is also its `control_id`.
         """
         columns: dict[str, Any] = {"trial": self.labels}
         for axis in self.axes:
             for name in (axis.role, f"{axis.role}_se"):
                 columns["log_" * axis.is_ratio + name] = getattr(self, name)
-        return pd.DataFrame(columns | {"correlation": self.correlation})
+        columns["correlation"] = self.correlation
+        return pd.DataFrame(columns | ({"control_id": self.control_id} if self.control_id else {}))
 
     def outline(self) -> dict[str, Any]:
         """The arguments that rebuild these `TrialEffects`, as plain values. An unknown correlation is None."""
@@ -184,6 +217,11 @@ class TrialEffects(Result):
     def describe(self) -> list[str]:
         """Sentences to print above results: the number of trials, the effect measures and the data's notes."""
         size = f"{len(self):,} trial{'s' * (len(self) != 1)}, by their estimated effects."
+        if self.control_id:
+            n_trials = len(set(self.control_id))
+            size = (
+                f"{len(self):,} comparisons in {n_trials:,} trial{'s' * (n_trials != 1)}, by their estimated effects."
+            )
         return [size, *(axis.describe() for axis in self.axes), *self.notes]
 
     def _blocks(self) -> list[Block]:

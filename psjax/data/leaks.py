@@ -1,6 +1,7 @@
 """Leaks: a surrogate or a baseline covariate that is a copy of what it should only help to predict."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ _FEWEST = 10  # the patients with the rarer value, below which chance could give
 _RANK_CORRELATION = 0.999  # a baseline measurement, such as weight, can reach 0.99 with its later value
 _BY_CHANCE = 1e-6
 _MOST_ROWS = 20_000
+_CONSEQUENCE = "so it predicts the endpoint by definition"
 
 
 def find_leaks(data: Data | TrialEffects) -> list[str]:
@@ -28,15 +30,19 @@ def find_leaks(data: Data | TrialEffects) -> list[str]:
         same = len(data) > 2 and np.ptp(data.outcome) > 0 and np.allclose(abs(data.surrogate), abs(data.outcome))
         return ["The effect on the surrogate equals that on the endpoint in every trial."] * bool(same)
     endpoint, design = getattr(data, "endpoint", None), design_of(data)
-    if (endpoint or design) and not hasattr(data, "to_frame"):  # it was saved without its patients
+    surrogate = getattr(data, "surrogate", None)
+    by_rows = endpoint or design or surrogate or getattr(data, "arms", ())
+    if by_rows and not hasattr(data, "to_frame"):  # it was saved without its patients
         return []
     rows = records_of(data)
-    if endpoint or design:
+    if by_rows:
         rows = rows.take(np.arange(0, len(rows.y), 1 + len(rows.y) // _MOST_ROWS))
-    leaks = list(_in_surrogate(data, rows))
+    if surrogate:
+        rows = rows._replace(s=surrogate.ordering(rows.of("surrogate")))
+    leaks = list(_in_whole_surrogate(endpoint, rows) if surrogate else _in_surrogate(data, rows))
     targets = [("the endpoint", rows.y), ("the surrogate", rows.s)]
     if endpoint and endpoint.timed:
-        targets.insert(1, ("the endpoint", rows.amounts[:, 0]))
+        targets.insert(1, ("the endpoint", endpoint.ordering(rows)))
     for (name, levels), values in zip(design.levels.items() if design else (), rows.covariates.T, strict=True):
         copied = (noun for noun, target in targets if _reproduces(values, target, rows.weight, len(levels or ())))
         if noun := next(copied, None):
@@ -44,10 +50,14 @@ def find_leaks(data: Data | TrialEffects) -> list[str]:
     return leaks
 
 
+def _in_whole_surrogate(endpoint: Any, rows: Records) -> Iterator[str]:
+    if _reproduces(rows.s, endpoint.ordering(rows) if endpoint else rows.y, rows.weight):
+        yield f"The surrogate reproduces the endpoint, {_CONSEQUENCE}."
+
+
 def _in_surrogate(data: Data, rows: Records) -> Iterator[str]:
-    consequence = "so it predicts the endpoint by definition"
     if _reproduces(rows.y, rows.s, rows.weight):
-        yield f"The surrogate is a copy of the endpoint, or a cut of it, {consequence}."
+        yield f"The surrogate is a copy of the endpoint, or a cut of it, {_CONSEQUENCE}."
     elif getattr(data, "endpoint", None) is None:
         # In a trial without a single discordant patient, the other trials show how unlikely that is.
         counts = data.counts.sum(axis=1)
@@ -56,7 +66,7 @@ def _in_surrogate(data: Data, rows: Records) -> Iterator[str]:
         chance = scipy.special.xlogy(patients, np.maximum(share, 1 - share))
         copied = np.isclose(alike * (patients - alike), 0) & (counts.sum(axis=1).min(axis=1) >= _FEWEST)
         if labels := labels_where(data, copied & (chance < np.log(_BY_CHANCE))):
-            yield f"In trial {quoted_list(labels)} the surrogate is a copy of the endpoint, {consequence}."
+            yield f"In trial {quoted_list(labels)} the surrogate is a copy of the endpoint, {_CONSEQUENCE}."
 
 
 def _reproduces(values: ByRow, target: ByRow, weight: ByRow, n_levels: int = 0) -> bool:

@@ -42,7 +42,8 @@ class Origin:
         rows_used: How many of the main table's rows went into the data.
         left_out: Its other rows, by the reason.
         landmarks: For the "surrogate" and the "outcome", the time at which a survival time was cut in two.
-        weighted: Whether patients censored before then were weighted for, so that the counts are effective sizes.
+        thresholds: For each of those two, the comparison by which a measurement was cut in two, as in "below 7".
+        weighted: Whether patients censored before a landmark were weighted for, so that the counts are effective sizes.
         checksum: The SHA-256 of the labels and the numbers that were analysed.
         configured: Whether `configure` had been called by then.
         command: The command line that analysed them.
@@ -57,6 +58,7 @@ class Origin:
     checksum: str = ""
     configured: bool = False
     command: str = ""
+    thresholds: dict[str, str] = dataclasses.field(default_factory=dict, hash=False, repr=False)
 
     @property
     def rows_read(self) -> int:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,10 @@ from psjax.data.design import Design
 from psjax.data.origin import recorded
 
 COLUMNS = ("trial", "z", "s", "y", "count")
+Variable: TypeAlias = (
+    "str | psjax.Landmark | psjax.Threshold | psjax.Survival | psjax.Continuous | psjax.Count | psjax.Ordinal"
+)
+"""What a reader of patients takes as the surrogate or the endpoint."""
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -22,7 +26,7 @@ class Patients(Cohort):
     """The patients of one or more randomised trials. Make them with `read_patients` or `Patients.from_frame`.
 
     Unlike `Trials`, they may have baseline covariates, may lack S or Y, and may come from a trial with one arm. Their
-    endpoint may be a survival time, a score or a count.
+    surrogate and their endpoint may each be a survival time, a measurement, a count or ordered categories.
     They also have the attributes and methods of `Cohort`: `n_patients`, `labels`, `notes`, `cells` and `to_trials`.
     """
 
@@ -35,11 +39,13 @@ class Patients(Cohort):
         notes: Iterable[str],
         design: Design | None,
         endpoint: Any = None,
+        surrogate: Any = None,
+        arms: Iterable[str] = (),
     ) -> None:
-        width = len(COLUMNS) + sum(_widths(design)) + (endpoint is not None)
-        if not isinstance(_rows, np.ndarray) or _rows.shape[1:] != (width,):
+        vars(self).update(design=design, endpoint=endpoint, surrogate=surrogate, arms=tuple(arms))
+        if not isinstance(_rows, np.ndarray) or _rows.shape[1:] != (len(COLUMNS) + sum(self._widths()),):
             raise DataError("Patients are made from a table. Use Patients.from_frame or read_patients.")
-        vars(self).update(_rows=_rows, labels=tuple(labels), notes=tuple(notes), design=design, endpoint=endpoint)
+        vars(self).update(_rows=_rows, labels=tuple(labels), notes=tuple(notes))
         vars(self).update(cells=self._records().cells(len(self.labels)))
         self.__post_init__()
 
@@ -51,8 +57,8 @@ class Patients(Cohort):
         *,
         trial: str | Literal[False] = "trial",
         treatment: str = "z",
-        surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
-        outcome: "str | psjax.Landmark | psjax.Threshold | psjax.Survival | psjax.Continuous | psjax.Count" = "y",
+        surrogate: Variable = "s",
+        outcome: Variable = "y",
         covariates: str | Mapping[str, str | None] | None = None,
         count: str | Literal[False] | None = None,
         total: str | None = None,
@@ -68,6 +74,7 @@ class Patients(Cohort):
         missing: str = "keep",
         missing_covariates: str = "raise",
         incomplete_trials: str = "keep",
+        shared_control: str = "combine",
         decimal: str | None = None,
     ) -> "Patients":
         """Patients from a pandas or Polars frame, or a dict of columns.
@@ -76,13 +83,16 @@ class Patients(Cohort):
         n0s0, n0s1, n1s0 and n1s1, which count by arm and endpoint the patients whose S was not recorded.
 
         Args:
-            outcome: As for `Trials`; or a `Survival`, a `Continuous` or a `Count`.
+            surrogate, outcome: As for `Trials`; or a `Survival`, a `Continuous`, a `Count` or an `Ordinal`. A surrogate
+                of those four kinds is called whole, since it is not cut in two.
             covariates: A formula of baseline columns, such as "age + C(stage)", for both the strata's shares and the
                 endpoint; or `{"strata": ..., "outcome": ...}` to give each its own. It cannot run code.
             missing: "keep" a row that lacks S or Y, and sum that value out in the likelihood; "drop" every row that
                 lacks anything; or "raise".
             missing_covariates: "raise", or "drop" to leave out the rows that lack a covariate.
             incomplete_trials: "keep" a trial that has only one arm; "drop" it; or "raise".
+            shared_control: What becomes of several `treated` arms. "combine" pools them. With "model", `trial_effects`
+                and `predictiveness` compare each with control, and allow for their sharing it.
 
         >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 1, None], "y": [0, 1, 1, 0], "age": [61, 70, 55, 68]}
         >>> Patients.from_frame(rows, trial=False, count=False, covariates="age").n_patients
@@ -96,11 +106,18 @@ class Patients(Cohort):
         """The rows, with the columns trial, z, s, y and count, and then the covariates. A missing s or y is NaN.
 
         A count has its `exposure` as well. A survival time has its `time`, and y is 1 if that ended in an event.
+        Ordered categories have their score in y, and their `category`. For the surrogate those columns begin with s_.
         """
         rows = self._records()
         columns = dict(zip(COLUMNS, (np.array(self.labels, object)[rows.trial], *rows[1:5]), strict=True))
-        if self.endpoint and self.endpoint.amount:
-            columns[self.endpoint.amount] = rows.amounts[:, 0]
+        for prefix, family, amounts in (
+            ("", self.endpoint, rows.amounts),
+            ("s_", self.surrogate, rows.surrogate_amounts),
+        ):
+            if family and family.amount:
+                columns[prefix + family.amount] = family.shown_amounts(amounts[:, 0])
+        if self.arms:
+            columns["treated_arm"] = pd.Categorical.from_codes(rows.arms[:, 0].astype(int), self.arms)
         levels = self.design.levels if self.design else {}
         for (name, labels), values in zip(levels.items(), rows.covariates.T, strict=True):
             columns[name] = values if labels is None else pd.Categorical.from_codes(values.astype(int), labels)
@@ -108,16 +125,27 @@ class Patients(Cohort):
 
     def _records(self) -> Records:
         trial, z, s, y, weight = self._rows[:, : len(COLUMNS)].T
-        rest = np.split(self._rows[:, len(COLUMNS) :], np.cumsum(_widths(self.design)), axis=1)
+        rest = np.split(self._rows[:, len(COLUMNS) :], np.cumsum(self._widths())[:-1], axis=1)
         return Records(trial.astype(int), z.astype(int), s, y, weight, *rest)
 
-
-def _widths(design: Design | None) -> tuple[int, int, int]:
-    return (len(design.levels), len(design.strata.names), len(design.outcome.names)) if design else (0, 0, 0)
+    def _widths(self) -> tuple[int, ...]:
+        """The number of columns in each field of `Records` after the weight."""
+        design = self.design
+        terms = (len(design.levels), len(design.strata.names), len(design.outcome.names)) if design else (0, 0, 0)
+        return *terms, int(self.endpoint is not None), int(self.surrogate is not None), int(bool(self.arms))
 
 
 def patients_of(
-    records: Records, labels: Iterable[str], notes: Iterable[str], design: Design | None, endpoint: Any = None
+    records: Records,
+    labels: Iterable[str],
+    notes: Iterable[str],
+    design: Design | None,
+    endpoint: Any = None,
+    surrogate: Any = None,
+    arms: Iterable[str] = (),
 ) -> Patients:
     """`Patients` made from rows that have already been read and checked."""
-    return Patients(np.column_stack(records).astype(np.float64), labels, notes, design, endpoint)
+    kept = records if arms else records._replace(arms=records.arms[:, :0])
+    return Patients(
+        np.column_stack(kept).astype(np.float64, copy=False), labels, notes, design, endpoint, surrogate, arms
+    )

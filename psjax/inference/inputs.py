@@ -6,7 +6,17 @@ import numpy as np
 from jaxtyping import Bool
 
 from psjax.core.errors import DataError, DataWarning, warn
-from psjax.data.cohort import Cohort, Data, comparing, design_of, labels_where, records_of, without_covariates
+from psjax.data.cohort import (
+    Cohort,
+    Data,
+    check_binary_surrogate,
+    comparing,
+    design_of,
+    labels_where,
+    records_of,
+    without_covariates,
+)
+from psjax.data.origin import origin_of, with_origin
 from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
@@ -18,11 +28,18 @@ from psjax.model.strata import CONTROL
 
 
 def as_data(data: Data, model: Model | None = None) -> Data:
-    """Checks a function's data against the model. Patients who amount to a table of counts become `Trials`."""
-    data = data if isinstance(data, Cohort) else as_trials(data)
+    """Checks data for a model of principal strata. Patients who amount to a table of counts become `Trials`."""
+    check_binary_surrogate(data)
+    checked = data if isinstance(data, Cohort) else as_trials(data)
     if model and model.one_sided:
-        data = _one_sided(data)
-    return as_trials(data) if is_table(data) else data
+        checked = _one_sided(checked)
+    checked = as_trials(checked) if is_table(checked) else checked
+    return checked if checked is data else with_origin(checked, origin_of(data))
+
+
+def as_any_data(data: Data) -> Data:
+    """Checks the data of a method that also takes a whole surrogate, and keeps any treated arms apart."""
+    return data if isinstance(data, Cohort) and (data.surrogate or data.arms) else as_data(data)
 
 
 def _one_sided(data: Data) -> Data:

@@ -36,7 +36,7 @@ class Followed:
         """The name of the event or censoring indicator column; empty if the times hold their own events."""
         return next((str(name) for name in (self.event, self.censor) if name is not None), "")
 
-    def columns_as(self, role: str) -> dict[str, object]:
+    def columns(self, role: str = "outcome") -> dict[str, object]:
         """The name of the times' column for a role such as "outcome", and of each other, as for "outcome_event"."""
         others = ("event", "censor", "censor_time", "start")
         return {role: self.time} | {f"{role}_{keyword}": getattr(self, keyword) for keyword in others}

@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol
 
+from psjax.core.display import a
 from psjax.core.errors import DataError
 from psjax.data.trials import CELL_NAMES
 from psjax.reading.cells.codings import as_list
@@ -52,7 +53,7 @@ class Options:
 
     trial: str | Literal[False]
     treatment: str
-    surrogate: str | Landmark | Threshold
+    surrogate: str | Landmark | Threshold | Measurement
     outcome: str | Landmark | Threshold | Measurement
     count: str | bool | None
     total: str | None
@@ -70,6 +71,7 @@ class Options:
     decimal: str | None
     covariates: object = None
     missing_covariates: str | None = None
+    shared_control: str = "combine"
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -84,6 +86,11 @@ class Options:
     def for_patients(self) -> bool:
         """Whether the rows are to become `Patients`, whose readers alone have `missing_covariates`."""
         return self.missing_covariates is not None
+
+    @property
+    def declared(self) -> dict[str, Measurement]:
+        """Those of the "surrogate" and the "outcome" that are not binary."""
+        return {role: rule for role in ROLE_WORDS if isinstance(rule := getattr(self, role), Measurement)}
 
     @functools.cached_property
     def formulas(self) -> dict[str, Formula]:
@@ -101,10 +108,12 @@ class Options:
             check_option(name, getattr(self, name), *["keep"] * self.for_patients, "raise", "drop")
         if self.for_patients:
             check_option("missing_covariates", self.missing_covariates, "raise", "drop")
+            check_option("shared_control", self.shared_control, "combine", "model")
         if self.decimal is not None:
             check_option("decimal", self.decimal, ".", ",")
         check_where(self.where)
-        self._check_measurement()
+        for role, rule in self.declared.items():
+            self._check_measurement(role, type(rule).__name__)
         for role, others in _NO_COLUMN.items():
             value = getattr(self, role)
             derived = role in ROLE_WORDS and isinstance(value, Landmark | Threshold | Measurement)
@@ -119,17 +128,13 @@ class Options:
                 raise DataError(f"{option(role)} was given a {type(value).__name__}. Pass the name of a column.")
         self._check_combinations()
 
-    def _check_measurement(self) -> None:
-        if isinstance(self.surrogate, Measurement):
-            raise DataError("The surrogate must be binary. Cut it in two with a Landmark or a Threshold.")
-        if not isinstance(self.outcome, Measurement):
-            return
-        kind = type(self.outcome).__name__
+    def _check_measurement(self, role: str, kind: str) -> None:
+        noun = ROLE_WORDS[role]
         if not self.for_patients:
-            raise DataError(f"Trials hold a binary endpoint, and no {kind}. Use read_patients or Patients.from_frame.")
-        for name in ("total", "outcome_positive", "outcome_negative"):
+            raise DataError(f"Trials hold a binary {noun}, and no {kind}. Use read_patients or Patients.from_frame.")
+        for name in (*["total"] * (role == "outcome"), f"{role}_positive", f"{role}_negative"):
             if getattr(self, name) is not None:
-                raise DataError(f"{option(name)} is for a binary endpoint, and not for a {kind} one. Leave it out.")
+                raise DataError(f"{option(name)} is for a binary {noun}, and not for {a(kind)} one. Leave it out.")
 
     def _check_combinations(self) -> None:
         if self.total is not None:
@@ -181,10 +186,8 @@ class Options:
         names: dict[str, object] = {}
         for role in (*DEFAULT_NAMES, "count", "total"):
             value = getattr(self, role)
-            if isinstance(value, Landmark):
-                names |= value.columns_as(role)
-            elif isinstance(value, Measurement):
-                names |= value.columns()
+            if isinstance(value, Landmark | Measurement):
+                names |= value.columns(role)
             else:
                 names[role] = value.column if isinstance(value, Threshold) else value
         return {role: name for role, name in names.items() if name is not None and name is not False}

@@ -6,7 +6,7 @@ from typing import Literal
 
 import psjax
 from psjax.data.origin import recorded, with_origin
-from psjax.data.patients import Patients
+from psjax.data.patients import Patients, Variable
 from psjax.data.trials import Trials
 from psjax.reading.assembly import assemble_file
 from psjax.reading.driver import table_to_trials
@@ -66,8 +66,8 @@ def read_patients(
     *,
     trial: str | Literal[False] = "trial",
     treatment: str = "z",
-    surrogate: "str | psjax.Landmark | psjax.Threshold" = "s",
-    outcome: "str | psjax.Landmark | psjax.Threshold | psjax.Survival | psjax.Continuous | psjax.Count" = "y",
+    surrogate: Variable = "s",
+    outcome: Variable = "y",
     covariates: str | Mapping[str, str | None] | None = None,
     count: str | Literal[False] | None = None,
     total: str | None = None,
@@ -83,6 +83,7 @@ def read_patients(
     missing: str = "keep",
     missing_covariates: str = "raise",
     incomplete_trials: str = "keep",
+    shared_control: str = "combine",
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from psjax.core.display import listing
 from psjax.data.origin import Origin
-from psjax.reading.landmark import Landmark
+from psjax.reading.landmark import Landmark, Threshold
 from psjax.reading.notes import Note, note_texts, rows_gone
 from psjax.reading.options import Options
 from psjax.reading.wording import counted
@@ -44,19 +44,25 @@ def sentences(tally: Tally) -> list[str]:
 
 
 def account(tally: Tally, options: Options) -> Origin:
-    """A tally's provenance: the rows used and left out, the landmarks, and whether censoring was weighted for."""
+    """A tally's provenance: the rows used and left out, the cuts, and whether censoring was weighted for."""
     rules = {"surrogate": options.surrogate, "outcome": options.outcome}
     cuts = {role: rule.cut for role, rule in rules.items() if isinstance(rule, Landmark)}
     return Origin(
         rows_used=int(tally.rows.sum()),
         left_out=rows_gone(tally.notes),
         landmarks={role: _as_time(cut) for role, cut in cuts.items()},
+        thresholds={role: _as_comparison(rule) for role, rule in rules.items() if isinstance(rule, Threshold)},
         weighted=any(note.weighted for note in tally.notes),
     )
 
 
 def _as_time(cut: float | datetime.timedelta) -> str:
     return counted(cut / datetime.timedelta(days=1), "day") if isinstance(cut, datetime.timedelta) else f"time {cut:g}"
+
+
+def _as_comparison(rule: Threshold) -> str:
+    cut = rule.cut
+    return f"{rule.rule[0].replace('_', ' ')} {_as_time(cut) if isinstance(cut, datetime.timedelta) else f'{cut:g}'}"
 
 
 def _account(tally: Tally) -> str:

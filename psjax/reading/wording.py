@@ -16,7 +16,10 @@ _ROLE = contextvars.ContextVar("role", default="")
 _BY_ROLE = (
     *("at", "event", "censor", "event_value", "censor_value", "censor_time", "start"),
     *("above", "at_least", "below", "at_most"),
+    *("order", "scores", "unknown"),
 )
+# These are the endpoint's as they stand, and have a second flag for the surrogate, such as --surrogate-better.
+_OF_THE_SURROGATE = (*_BY_ROLE, "better", "exposure")
 # And each of these has a second flag for a joined file, such as --join-where.
 _OF_A_JOIN = ("where", "name", "patient", "encoding", "sheet")
 
@@ -57,7 +60,7 @@ def spelled(*, python: str, command_line: str) -> str:
 def option(name: str, value: object = ...) -> str:
     """An option as a message spells it: `treated="A"` or `--treated A`; with no value, `treated=` or `--treated`."""
     role = _ROLE.get()
-    prefixed = name in (_OF_A_JOIN if role == "join" else _BY_ROLE)
+    prefixed = name in {"join": _OF_A_JOIN, "surrogate": _OF_THE_SURROGATE}.get(role, _BY_ROLE)
     flag = "--" + (f"{role}_{name}" if prefixed else name).replace("_", "-")
     place = " in its Join" * (prefixed and role == "join")
     if value is ...:

@@ -25,6 +25,14 @@ def advice(subject: Subject) -> tuple[str, str]:
     match subject.verdict.coded_headline:
         case Finding("direction_needed", {"variable": name}):
             return "Say which way is good:", f'{name}_better="higher" or "lower", or --{name}-better'
+        case Finding("direction_reversed"):
+            return "Say which way is good, and check the arms:", 'better="lower" or "higher", or --surrogate-better'
+        case Finding("too_few_for_a_curve" | "slope_not_estimable"):
+            return (
+                f"Keep measuring {words.outcome}. Add data on treatments that differ in their effect on "
+                f"{words.surrogate}.",
+                "",
+            )
         case Finding("endpoint_too_rare"):
             return "Run it again with the largest effect that would not matter clinically:", "margin=, or --margin"
         case Finding("one_trial" | "more_trials_needed" | "weak_effects"):
@@ -33,7 +41,7 @@ def advice(subject: Subject) -> tuple[str, str]:
         return f"Run it again, saying when {words.surrogate} is assessed:", "Survival(assessed=), or --assessed"
     if "reading_doubted" in subject.caveat_codes:
         return f"First settle the warning on the data. If they were read rightly: {_by_conclusion(subject)}", ""
-    if subject.caveat_codes & {"arms_may_be_swapped", "direction_doubted"}:
+    if subject.caveat_codes & {"arms_may_be_swapped", "direction_doubted", "direction_in_doubt"}:
         return (
             f"First check how the arms, {words.surrogate} and {words.outcome} are coded. If they are right: "
             f"{_by_conclusion(subject)}",
@@ -51,6 +59,8 @@ def _by_conclusion(subject: Subject) -> str:
         return f"Measure {words.outcome} itself in the next trial."
     if verdict.conclusion == "valid" or subject.headline_code == "effects_predict":
         return f"{_threshold(subject)} For a treatment that works in a new way, confirm on {words.outcome}.".strip()
+    if subject.headline_code == "curve_supports":
+        return f"Judge from the biology whether stronger treatments could also act on {words.outcome} by other routes."
     return f"Keep measuring {words.outcome}. {_to_settle(verdict)}".strip()
 
 

@@ -20,7 +20,7 @@ from psjax.core.display import progress_bar
 from psjax.core.errors import DataError, check_choice, check_count, check_replicates
 from psjax.core.frozen import Deferred
 from psjax.core.runtime import Seed, as_seed
-from psjax.data.cohort import Cohort, Data
+from psjax.data.cohort import Cohort, Data, has_whole_surrogate
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.data.trials import Trials
@@ -28,6 +28,7 @@ from psjax.inference.inputs import as_data
 from psjax.mle.result import Fit
 from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model, as_model
+from psjax.report.curve.analysis import CurveAnalysis, analyze_curve
 from psjax.report.effects import EffectsAnalysis, analyze_effects
 from psjax.report.plain import evidence_dict
 from psjax.report.reported import Reported
@@ -37,12 +38,15 @@ from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import checked_names, setting_of
 from psjax.storage import versions, write
 from psjax.surrogate.criteria import MARGIN, check_margin
+from psjax.surrogate.curve.driver import on_curve_scales
 from psjax.surrogate.prediction import ThresholdEffect
 from psjax.surrogate.trial_level.fitting import METHODS
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
-_OF_EFFECTS = ("method", "draws", "seed", "full", "progress", "treatment_name", "surrogate_name", "outcome_name")
+_OF_ALL = ("draws", "seed", "full", "progress", "treatment_name", "surrogate_name", "outcome_name", "unit_name")
+_OF_EFFECTS = (*_OF_ALL, "method")
+_OF_CURVES = (*_OF_ALL, "margin", "at", "scale", "surrogate_at")
 # The fields of an analysis that are parts of its store, or groups of them.
 _PARTS = (
     "chosen",
@@ -76,7 +80,7 @@ class Analysis(Reported):
         threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         trial_level: The view across trials, given three. None for non-compliance and for `model="paper"`.
         complier_fit: For non-compliance, the fit under monotonicity and exclusion.
-        names: Those given for the "treatment", the "surrogate" and the "outcome".
+        names: Those given for the "treatment", the "surrogate", the "outcome" and the "unit".
         origin: The `call` and the `files` that gave the data, what became of the rows, and the data's `checksum`.
     """
 
@@ -163,7 +167,7 @@ class Analysis(Reported):
         origin = self.origin
         if not origin.checksum:  # saved by 0.1.0
             origin = dataclasses.replace(origin, checksum=checksum_of(self.trials))
-        words = setting_of(plan_for(self.options), self.trials, self.names)
+        words = setting_of(plan_for(self.options), self.trials, self.names, origin)
         return Subject(self.trials, self._evidence, self.verdict, words, self.names, origin, self.seed, self.versions)
 
 
@@ -176,6 +180,7 @@ def analyze(
     margin: float = ...,
     at: float | None = ...,
     scale: str | None = ...,
+    surrogate_at: float | None = ...,
     method: str = ...,
     draws: int | None = ...,
     replicates: int | None = ...,
@@ -186,7 +191,8 @@ def analyze(
     treatment_name: str | None = ...,
     surrogate_name: str | None = ...,
     outcome_name: str | None = ...,
-) -> Analysis: ...
+    unit_name: str | None = ...,
+) -> Analysis | CurveAnalysis: ...
 @overload
 def analyze(
     trials: TrialEffects,
@@ -199,6 +205,7 @@ def analyze(
     treatment_name: str | None = ...,
     surrogate_name: str | None = ...,
     outcome_name: str | None = ...,
+    unit_name: str | None = ...,
 ) -> EffectsAnalysis: ...
 def analyze(
     trials: Data | TrialEffects,
@@ -208,6 +215,7 @@ def analyze(
     margin: float = MARGIN,
     at: float | None = None,
     scale: str | None = None,
+    surrogate_at: float | None = None,
     method: str = "hmc",
     draws: int | None = None,
     replicates: int | None = None,
@@ -218,13 +226,17 @@ def analyze(
     treatment_name: str | None = None,
     surrogate_name: str | None = None,
     outcome_name: str | None = None,
-) -> Analysis | EffectsAnalysis:
+    unit_name: str | None = None,
+) -> Analysis | CurveAnalysis | EffectsAnalysis:
     """The whole analysis, with a verdict in plain words.
 
     It samples the robust random-effects model and probes it: its fit, its priors, identification and cross-validation.
     The paper's models and the trial-level model are fitted beside it. What would be warnings become the verdict's
     caveats. `TrialEffects` get the trial-level model alone, in an `EffectsAnalysis`, and take only `method`, `draws`,
     `seed`, `full`, `progress` and the names.
+
+    Patients with a whole surrogate get a `CurveAnalysis`: the predictiveness curve, the association within patients and
+    the trial-level model. They take no `model`, `setting`, `method` or `replicates`.
 
     Args:
         trials: `Trials`, `Patients` or `TrialEffects`. S = 1 should be good, and so should Y = 1 unless the endpoint
@@ -236,7 +248,7 @@ def analyze(
             that field's names, and surrogacy is left out.
         margin: The largest effect that counts as none, in the endpoint's units. `surrogacy` lists the defaults.
         at, scale: For a `Survival` endpoint, what the effects compare: "survival" at that time, or the restricted mean
-            ("rmst") up to it.
+            ("rmst") up to it. With a whole surrogate they are as for `predictiveness`, and so is `surrogate_at`.
         method: The sampler, as for `sample`. With "gibbs", random effects are sampled by "hmc".
             `TrialEffects` take "hmc", or "reml" or "ml" in place of a posterior.
         draws: The draws kept from each of its chains.
@@ -248,20 +260,29 @@ def analyze(
         progress: Show a bar once the run has taken two seconds.
         treatment_name, surrogate_name, outcome_name: What the text calls them. Name what is coded 1, as it would stand
             in a sentence: "adjuvant chemotherapy", "tumour response", "survival at 5 years".
+        unit_name: What the text calls a trial, in the singular, if the units are something else: "centre", "country".
     """
-    names = checked_names(treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name)
+    given = dict(locals())
+    names = checked_names(
+        treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name, unit_name=unit_name
+    )
 
     def bars(show: bool) -> Any:
         return progress_bar("Analysing", progress and show)
 
     if isinstance(trials, TrialEffects):
-        given = locals()
-        for name, default in analyze.__kwdefaults__.items():  # type: ignore[union-attr]
-            if name not in _OF_EFFECTS and given[name] != default:
-                raise ValueError(f"{name} is for patients or counts, and a table of effects has neither. Leave it out.")
+        _refuse_others(given, _OF_EFFECTS, "is for patients or counts, and a table of effects has neither")
         check_choice("method", method, ("hmc", *METHODS))
         options = Options(setting, margin, "bayes" if method == "hmc" else method, draws, bootstrap, as_seed(seed))
         return analyze_effects(trials, options, bars, names)
+    draws = None if draws is None else check_count("draws", draws, 4)
+    if has_whole_surrogate(trials):
+        _refuse_others(given, _OF_CURVES, "is for a binary surrogate, and this one is whole")
+        trials = on_curve_scales(trials, at, scale, surrogate_at)
+        options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
+        return analyze_curve(trials, options, bars, names, full)
+    if surrogate_at is not None:
+        raise ValueError("surrogate_at is for a surrogate that is a Survival, and this one is binary. Leave it out.")
     read = trials
     trials = measured(as_data(read, model if isinstance(model, Model) else None), at, scale)
     if not isinstance(model, Model) and not (isinstance(model, str) and model in MODELS):
@@ -278,7 +299,6 @@ def analyze(
         raise DataError(
             f"analyze takes at most {MAX_TRIALS:,} trials, and there are {len(trials):,}. Use fit and sample."
         )
-    draws = None if draws is None else check_count("draws", draws, 4)
     bootstrap = check_replicates(replicates, bootstrap, REPLICATES, 100)
     model = as_model(model) if isinstance(model, Model) else model
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
@@ -286,3 +306,10 @@ def analyze(
     evidence = plan.gather(trials, options, bars, full=full)
     verdict = word_verdict(plan.judge(evidence), setting_of(plan, trials, names))
     return Analysis._of(evidence, verdict=verdict, versions=versions(), names=names, origin=started(read))
+
+
+def _refuse_others(given: dict[str, Any], taken: tuple[str, ...], why: str) -> None:
+    """Refuses any keyword of `analyze` that was changed from its default, and that this kind of data does not take."""
+    for name, default in analyze.__kwdefaults__.items():  # type: ignore[union-attr]
+        if name not in taken and given[name] != default:
+            raise ValueError(f"{name} {why}. Leave it out.")

@@ -43,7 +43,10 @@ class Table(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """A figure that is yet to be drawn, by the function of that name. `alternative` says what it shows, in words."""
+    """A figure that is yet to be drawn, by the function of that name. `alternative` says what it shows, in words.
+
+    `reword` is applied to psjax's own words in its legend and on its axes.
+    """
 
     function: str
     arguments: tuple[Any, ...]
@@ -51,6 +54,7 @@ class Picture(NamedTuple):
     caption: str
     alternative: str
     height: float = 3.3
+    reword: Callable[[str], str] = str
 
 
 class Heading(NamedTuple):
@@ -95,6 +99,25 @@ def unfolded(parts: Iterable[Part]) -> Iterator[Part]:
             yield from (Heading(part.title), *unfolded(part.parts))
         else:
             yield part
+
+
+def reworded(node: Any, reword: Callable[[str], str]) -> Any:
+    """Any part of a report with its sentences, captions and headings passed through a function. Code is left alone."""
+    match node:
+        case str():
+            return reword(node)
+        case Code():
+            return node
+        case Column():
+            return node._replace(cells=reworded(node.cells, reword))
+        case Table():
+            columns = {reword(heading): reworded(column, reword) for heading, column in node.columns.items()}
+            return node._replace(caption=reword(node.caption), columns=columns)
+        case Picture():
+            return node._replace(caption=reword(node.caption), alternative=reword(node.alternative), reword=reword)
+        case tuple() | list():
+            return getattr(node, "_make", type(node))(reworded(part, reword) for part in node)
+    return node
 
 
 def bullets(texts: Iterable[str]) -> list[Part]:

@@ -54,7 +54,7 @@ class EffectsAnalysis(Reported):
         write(self, path)
 
     def _subject(self) -> Subject:
-        words = setting_of(PLAN, self.trials, self.names)
+        words = setting_of(PLAN, self.trials, self.names, self.origin)
         return Subject(
             self.trials, None, self.verdict, words, self.names, self.origin, self.seed, self.versions, self.trial_level
         )

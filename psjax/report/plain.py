@@ -11,7 +11,6 @@ from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.tipping import tipping_table
 from psjax.data.cohort import design_of, outline
 from psjax.model.spec import Model
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 
 _CONTEXT = ("trials", "model", "seed")  # stated once, at the top
@@ -74,9 +73,11 @@ def _model(results: ModelResults) -> dict[str, Any]:
 
 def trial_level_dict(meta: TrialLevel) -> dict[str, Any]:
     """A trial-level fit without its draws. Ratios are on the log scale."""
-    validation = meta.cross_validate().summary() if len(meta.effects) > FEWEST else None
+    validation = meta.cross_validate().summary() if meta.can_validate else None
     return {
-        **{name: getattr(meta, name) for name in ("method", "converged", "by_correlation", "regression", "warnings")},
+        **{name: getattr(meta, name) for name in ("method", "converged", "by_correlation", "warnings")},
+        "regression": {name: getattr(meta.regression, name) for name in ("intercept", "slope", "r_squared", "rmse")}
+        | {"weights": meta.regression.weights, "summary": meta.regression.summary()},
         **{name: getattr(meta, name)() for name in ("summary", "threshold_effect", "criteria")},
         "effects": meta.effects.to_frame().set_index("trial"),
         "cross_validation": validation,

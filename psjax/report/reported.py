@@ -11,18 +11,18 @@ import pandas as pd
 from psjax.core.atomic import replacing
 from psjax.core.display import Result
 from psjax.data.origin import Origin
-from psjax.report.document import Table, unfolded
+from psjax.report.document import Section, Table, unfolded
 from psjax.report.formats import spreadsheet, text
 from psjax.report.plain import plain
 from psjax.report.sections import sections
 from psjax.report.sections.subject import Subject
-from psjax.report.summary import summarise
+from psjax.report.summary import Summary, summarise
 from psjax.report.verdict import Verdict, reworded
 from psjax.report.words.settings import checked_names
 
 
 class Reported(Result):
-    """Base of `Analysis` and `EffectsAnalysis`."""
+    """Base of `Analysis`, `CurveAnalysis` and `EffectsAnalysis`."""
 
     verdict: Verdict
     versions: dict[str, str]
@@ -40,10 +40,17 @@ class Reported(Result):
         return self.verdict.caveats
 
     def with_names(
-        self, *, treatment_name: str | None = None, surrogate_name: str | None = None, outcome_name: str | None = None
+        self,
+        *,
+        treatment_name: str | None = None,
+        surrogate_name: str | None = None,
+        outcome_name: str | None = None,
+        unit_name: str | None = None,
     ) -> Self:
         """The same analysis, speaking of these names as if `analyze` had been given them. Nothing is run again."""
-        names = checked_names(treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name)
+        names = checked_names(
+            treatment_name=treatment_name, surrogate_name=surrogate_name, outcome_name=outcome_name, unit_name=unit_name
+        )
         if self.verdict.coded_headline is None:
             raise ValueError(
                 "The verdict of an analysis saved by psjax 0.1.0 is fixed text. Run analyze on its .trials again."
@@ -55,10 +62,7 @@ class Reported(Result):
 
     def to_text(self, *, full: bool = False) -> str:
         """The short answer, of at most 35 lines, which is also what `print` gives. With `full`, the whole report."""
-        subject = self._subject()
-        if full:
-            return text.full(summarise(subject), sections(subject))
-        return text.short(summarise(subject))
+        return text.full(self._summary(), self._sections()) if full else text.short(self._summary())
 
     @overload
     def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
@@ -68,8 +72,7 @@ class Reported(Result):
         """Writes the report to `path` as one self-contained page. Without a path, it returns the page."""
         from psjax.report.formats.page import render  # matplotlib is slow to import
 
-        subject = self._subject()
-        page = render(summarise(subject), sections(subject), self.verdict.conclusion, title or subject.words.title)
+        page = render(self._summary(), self._sections(), self.verdict.conclusion, title or self._subject().words.title)
         if path is None:
             return page
         with replacing(path) as temporary:
@@ -78,7 +81,7 @@ class Reported(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables by name, with their numbers unrounded and each limit of an interval in its own column."""
-        parts = unfolded(part for section in sections(self._subject()) for part in section.parts)
+        parts = unfolded(part for section in self._sections() for part in section.parts)
         return {part.key: part.to_frame() for part in parts if isinstance(part, Table)}
 
     def to_csv(self, folder: str | os.PathLike[str]) -> list[pathlib.Path]:
@@ -93,6 +96,12 @@ class Reported(Result):
 
     def _subject(self) -> Subject:
         raise NotImplementedError
+
+    def _summary(self) -> Summary:
+        return summarise(self._subject())
+
+    def _sections(self) -> list[Section]:
+        return sections(self._subject())
 
     def _head(self) -> dict[str, Any]:
         known = {name: getattr(self, name) for name in ("verdict", "warnings", "seed", "versions", "names", "origin")}

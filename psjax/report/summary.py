@@ -6,12 +6,11 @@ from typing import NamedTuple
 from psjax.analysis.evidence import Evidence
 from psjax.core.display import interval, listing, percent
 from psjax.report.advice import advice
-from psjax.report.document import Picture, Table, with_limits
+from psjax.report.document import Picture, Table, reworded, with_limits
 from psjax.report.sections import across, data, strata
 from psjax.report.sections.subject import Subject
 from psjax.report.words.answers import asked
 from psjax.report.words.brief import BRIEFLY, LEADING, PROVISIONAL, by_gravity, is_standing
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 _ANSWERS = {
     "valid": "Yes, for treatments like these",
@@ -57,7 +56,32 @@ class Summary(NamedTuple):
     code: str
 
 
-def summarise(subject: Subject) -> Summary:
+class Body(NamedTuple):
+    """The part of the short answer that depends on the kind of analysis. `answer` and `reason` replace the usual."""
+
+    key: str
+    effects: Table
+    picture: Picture
+    answer: str | None = None
+    reason: str | None = None
+
+
+def _of_effects(subject: Subject) -> Body:
+    meta = subject.meta
+    assert meta is not None
+    left_out = "and by leaving out trials" if meta.can_validate else "since they are too few to leave one out"
+    key = f"Question 3 is judged by the correlation across trials, {left_out}."
+    answer = "In part: it predicts well, but is not established" if subject.headline_code == "effects_predict" else None
+    return Body(key, across.means(meta, subject.words), across.scatter(subject, meta), answer)
+
+
+def _of_strata(subject: Subject, evidence: Evidence) -> Body:
+    words = subject.words
+    shown = words.key(evidence.options.margin), strata.overview(evidence, words), strata.picture(evidence, words)
+    return Body(*shown, *(_in_compliers(subject, evidence) if evidence.complier_fit else ()))
+
+
+def summarise(subject: Subject, body: Body | None = None) -> Summary:
     """The short answer of any analysis. It reads only the evidence that the plan computes first."""
     words = subject.words
     verdict = subject.verdict
@@ -65,29 +89,12 @@ def summarise(subject: Subject) -> Summary:
     n_specific = len(places) - sum(map(is_standing, verdict.coded_caveats))
     warnings = [verdict.caveats[place] for place, each in enumerate(verdict.coded_caveats) if each.code in LEADING]
     caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats) - len(warnings)
-    answer = _ANSWERS.get(verdict.conclusion, "")
-    reason = verdict.headline
-    if (evidence := subject.evidence) is None:
-        meta = subject.meta
-        assert meta is not None
-        if subject.headline_code == "effects_predict":
-            answer = "In part: it predicts well, but is not established"
-        left_out = (
-            "and by leaving out trials" if len(meta.effects) > FEWEST else "since three are too few to leave one out"
-        )
-        key = f"Question 3 is judged by the correlation across trials, {left_out}."
-        effects = across.means(meta, words)
-        picture = across.scatter(subject, meta)
-    else:
-        key = words.key(evidence.options.margin)
-        effects = strata.overview(evidence, words)
-        picture = strata.picture(evidence, words)
-        if evidence.complier_fit:
-            answer, reason = _in_compliers(subject, evidence)
+    body = body or (_of_strata(subject, subject.evidence) if subject.evidence else _of_effects(subject))
+    answer, reason = body.answer or _ANSWERS.get(verdict.conclusion, ""), body.reason or verdict.headline
     if (warnings or subject.caveat_codes & {*PROVISIONAL}) and answer != _ANSWERS["undetermined"]:
         answer += f" (provisional: see the {'warning above' if warnings else 'main caveat'})"
     opening = (words.question, _read(subject), warnings, answer, reason, list(_points(subject)))
-    return Summary(*opening, key, effects, picture, *caveats, *advice(subject))
+    return reworded(Summary(*opening, body.key, body.effects, body.picture, *caveats, *advice(subject)), words.unit)
 
 
 def _read(subject: Subject) -> str:

@@ -101,4 +101,6 @@ def reworded(verdict: Verdict, words: Setting) -> Verdict:
 def _answer(question: str, ruling: Ruling, words: Setting) -> Answer:
     answer, reason, remedy = ruling
     would_settle = word(remedy, words) if remedy else None
-    return Answer(visible(asked(words, question)), answer, word(reason, words), would_settle, reason, remedy)
+    return Answer(
+        visible(words.unit(visible(asked(words, question)))), answer, word(reason, words), would_settle, reason, remedy
+    )

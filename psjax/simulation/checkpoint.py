@@ -7,41 +7,22 @@ import pathlib
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from psjax.core.atomic import PARTIAL, expanded, replacing
 from psjax.core.display import listing
 from psjax.core.errors import DataError, DataWarning, warn
-from psjax.model.spec import Model
 from psjax.simulation.chunk_files import UnsoundChunk, read_chunk, write_chunk
 from psjax.simulation.chunks import Chunk, Options, Rows
-from psjax.simulation.scenario import Scenario
+from psjax.simulation.scenario import AnyScenario
 from psjax.storage import versions
 
 FORMAT_VERSION = 3
 _MANIFEST = "study.json"
 
 
-def _random_effects(model: Model) -> dict[str, Any]:
-    """The random-effects priors to record in a checkpoint; none for the paper's models, whose format is frozen."""
-    scales = {name: np.asarray(value).tolist() for name, value in model.scales.items()}
-    return {"random_effects": scales} if model.random_effects else {}
-
-
-def _identity(scenarios: tuple[Scenario, ...], options: Options) -> dict[str, Any]:
+def _identity(scenarios: tuple[AnyScenario, ...], options: Options) -> dict[str, Any]:
     described = [
-        {
-            "name": scenario.name,
-            "data": scenario.fingerprint,
-            "truth": scenario.truth.round(10).tolist(),
-            "monotone": scenario.model.monotone,
-            "sigma": scenario.model.sigma,
-            "exclusion": scenario.model.exclusion,
-            "strata_prior": list(scenario.model.prior.strata),
-            "outcome_prior": scenario.model.outcome_prior,
-        }
-        | _random_effects(scenario.model)
-        for scenario in scenarios
+        {"name": each.name, "data": each.fingerprint, "truth": each.truth.round(10).tolist()} | each.recorded()
+        for each in scenarios
     ]
     return {"scenarios": described, **options._asdict()}
 
@@ -52,7 +33,7 @@ class Checkpoint:
     A folder keeps its format. In format 1 a chunk need not have a checksum, though each new one does.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], scenarios: tuple[Scenario, ...], options: Options) -> None:
+    def __init__(self, folder: str | os.PathLike[str], scenarios: tuple[AnyScenario, ...], options: Options) -> None:
         # 0.1.0 took a leading ~ as the name of a folder, and a study that it began there goes on there.
         place = folder if pathlib.Path(folder, _MANIFEST).is_file() else expanded(folder)
         self.folder, identity = pathlib.Path(place).absolute(), _identity(scenarios, options)

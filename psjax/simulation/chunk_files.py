@@ -37,7 +37,7 @@ def read_chunk(path: pathlib.Path, chunk: Chunk, study: str) -> tuple[Rows, dict
 
     Nothing larger than the chunk itself is read, whatever the file declares.
     """
-    shape = len(chunk.indices), len(chunk.scenario.model.strata)
+    shape = len(chunk.indices), len(chunk.scenario.estimands)
     with open(path, "rb") as file:
         contents = file.read(8 * len(COLUMNS) * math.prod(shape) + _MOST_OVERHEAD)
     try:

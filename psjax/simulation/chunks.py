@@ -40,7 +40,7 @@ class Options(NamedTuple):
 class Chunk(NamedTuple):
     """A unit of a study's work: some replicates, from number `start`, of the scenario at `position`."""
 
-    scenario: Scenario
+    scenario: Any
     position: int
     start: int
     options: Options
@@ -59,11 +59,6 @@ def chunks_of(scenarios: tuple[Scenario, ...], options: Options) -> list[Chunk]:
     ]
 
 
-def padded_size(scenario: Scenario) -> int:
-    """A scenario's number of trials, made odd by adding an empty trial. That halves the programs to compile."""
-    return len(scenario.alpha) | 1
-
-
 def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
     """Simulates a chunk of a study's replicates, and returns their tables of counts, if any, and their posteriors."""
     scenario, options = chunk.scenario, chunk.options
@@ -72,7 +67,7 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
         parts = (chunk.indices[start : start + _AT_ONCE] for start in range(0, len(chunk.indices), _AT_ONCE))
         return None, xr.concat([_of_patients(chunk, indices, rng) for indices in parts], "replicate")
     tables = replicate_tables(scenario, chunk.indices, options.seed)
-    tables = np.pad(tables, [(0, 0), (0, padded_size(scenario) - tables.shape[1]), *[(0, 0)] * 3])
+    tables = np.pad(tables, [(0, 0), (0, scenario.program[-1] - tables.shape[1]), *[(0, 0)] * 3])
     return tables, sample_tables(tables, scenario.model, settings_of(scenario, options, tables), rng)
 
 

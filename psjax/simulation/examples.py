@@ -13,6 +13,7 @@ from psjax.data.trials import Trials
 from psjax.model.params import Params
 from psjax.model.strata import HELPED, STRATA, SURROGATE
 from psjax.model.table.likelihood import cell_probabilities
+from psjax.simulation.curves.examples import WHOLE_EXAMPLES
 
 EXAMPLE_PARAMS = Params(
     pi=[
@@ -71,16 +72,23 @@ def example_trials(kind: str | None = None) -> Trials:
 
 
 @recorded
-def example_patients() -> Patients:
-    """One simulated trial of 4,000 patients with non-compliance, covariates and some endpoints missing at random.
+def example_patients(kind: str | None = None) -> Patients:
+    """Simulated patients: by default one trial of 4,000 with non-compliance, covariates and some missing endpoints.
 
     Read z as invited to a programme of rehabilitation, s as took part, and y as walking unaided a year later. The
     covariates are `age` and `stage`. Nobody defies the invitation, and it acts only by making some take part. The
     notes give the true effect.
 
+    Args:
+        kind: Instead, 20 trials whose surrogate is whole and valid. "progression" has the months to progression and
+            to death. "marker" has a skewed biomarker, `ldl`, and the growth of arterial `plaque`; lower is better.
+
     >>> list(example_patients().to_frame().columns)
     ['trial', 'z', 's', 'y', 'count', 'age', 'stage']
     """
+    if kind is not None:
+        check_choice("kind", kind, WHOLE_EXAMPLES)
+        return WHOLE_EXAMPLES[kind](np.random.RandomState(2016))
     rng, n = np.random.RandomState(2016), 4000
     age, stage, z = np.rint(rng.normal(66, 9, n)), rng.choice(3, n, p=[0.35, 0.4, 0.25]), rng.randint(2, size=n)
     older = (age - 66) / 10

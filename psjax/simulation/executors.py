@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from psjax.core.batching import on_one_worker, parallel_map
-from psjax.simulation.chunks import Chunk, Rows, padded_size
+from psjax.simulation.chunks import Chunk, Rows
 
 
 def as_executor(executor: Any) -> concurrent.futures.Executor | None:
@@ -56,6 +56,6 @@ def run_chunks(
 
 def _staggered(chunks: Sequence[Chunk]) -> list[Chunk]:
     """Order chunks with one of each shape first, so that workers compile different programs and none waits."""
-    firsts = {(chunk.scenario.model.structure, padded_size(chunk.scenario)): chunk for chunk in reversed(chunks)}
+    firsts = {chunk.scenario.program: chunk for chunk in reversed(chunks)}
     leading = {id(chunk) for chunk in firsts.values()}
-    return sorted(chunks, key=lambda chunk: (id(chunk) not in leading, chunk.scenario.model.monotone))
+    return sorted(chunks, key=lambda chunk: (id(chunk) not in leading, chunk.scenario.program[0]))

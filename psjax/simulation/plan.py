@@ -12,10 +12,10 @@ from psjax.core.display import Block, Result, brief
 from psjax.core.errors import check_count, check_level, check_number, check_own_scale
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed
-from psjax.model.params import Params
 from psjax.simulation.chunks import Chunk, Rows, intervals, sampled
+from psjax.simulation.curves.scoring import assess_curves
 from psjax.simulation.executors import as_executor
-from psjax.simulation.scenario import Scenario, as_scenarios, replicate_patients
+from psjax.simulation.scenario import AnyScenario, Scenario, as_scenarios
 from psjax.simulation.study import CHUNK_SIZE, checked_options, gather
 from psjax.surrogate.criteria import MARGIN, chances_in, check_margin
 
@@ -24,7 +24,7 @@ from psjax.surrogate.criteria import MARGIN, chances_in, check_margin
 class Plan(Result):
     """The expected interval widths and power of each design of validation trials, as simulated by `plan`."""
 
-    scenarios: tuple[Scenario, ...]
+    scenarios: tuple[AnyScenario, ...]
     seed: int
     margin: float
     threshold: float
@@ -36,7 +36,8 @@ class Plan(Result):
 
         `power_necessity`, `power_sufficiency`, `power_both` and `power_no_paradox` are the chances that
         the posterior probability reaches the threshold, each with a Monte Carlo standard error (`_se`).
-        `failures` counts replicates whose chains did not converge; they are included.
+        `failures` counts replicates whose chains did not converge; they are included. For a `CurveScenario` the
+        widths are of the direct effect and the slope, and there is no `power_no_paradox`.
         """
         check_own_scale(scale, ["difference"], "The margin and the widths are differences. Leave scale out.")
         return copy_table(self._table)
@@ -52,7 +53,7 @@ class Plan(Result):
 
 
 def plan(
-    scenario: Scenario | Iterable[Scenario],
+    scenario: AnyScenario | Iterable[AnyScenario],
     *,
     margin: float = MARGIN,
     n_trials: int | Iterable[int] | None = None,
@@ -66,10 +67,10 @@ def plan(
 ) -> Plan:
     """Simulate planned trials for their expected interval widths and power to establish necessity and sufficiency.
 
-    The answer depends as much on how the trials' strata differ as on their size.
+    The answer depends as much on how the trials' strata, or their gains on a whole surrogate, differ as on their size.
 
     Args:
-        scenario: The assumed effects and trials. Several scenarios give a row each.
+        scenario: A `Scenario` or a `CurveScenario`. Several scenarios give a row each.
         margin: The largest effect that counts as none, as for `surrogacy`. A default in the endpoint's units is that
             of the first scenario's first replicate.
         n_trials: Numbers of trials to try. The scenario's trials are taken in order, and repeated if needed.
@@ -92,16 +93,16 @@ def plan(
         raise ValueError(
             "The scenarios have different kinds of endpoint, which one margin cannot serve. Plan each apart."
         )
-    first = replicate_patients(designs[0], range(1), options.seed)[0] if designs[0].outcome else None
+    first = designs[0].replicates(range(1), options.seed)[0] if designs[0].outcome else None
     margin = check_margin(margin, first)
-    work = functools.partial(_assess, margin, threshold)
+    work = functools.partial(_assess if isinstance(designs[0], Scenario) else assess_curves, margin, threshold)
     lines = []
     results = gather(work, designs, options, as_executor(executor), None, progress)
     for design, rows in zip(designs, results, strict=True):
-        line = {"n_trials": len(design.alpha), "n": design.sizes.mean()}
+        line = {"n_trials": len(design.sizes), "n": design.sizes.mean()}
         widths = rows["width"].mean(axis=0)
-        line |= {f"width_{name}": width for name, width in zip(design.model.strata, widths, strict=True)}
-        for name in ("necessity", "sufficiency", "both", "no_paradox"):
+        line |= {f"width_{name}": width for name, width in zip(design.estimands, widths, strict=True)}
+        for name in (name for name in ("necessity", "sufficiency", "both", "no_paradox") if name in rows):
             power = rows[name].mean()
             line |= {f"power_{name}": power, f"power_{name}_se": np.sqrt(power * (1 - power) / replicates)}
         lines.append(line | {"failures": int((~rows["converged"]).sum())})
@@ -113,16 +114,13 @@ def _listed(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) else [values]
 
 
-def _resized(scenario: Scenario, n_trials: int | None, n: float | None) -> Scenario:
+def _resized(scenario: AnyScenario, n_trials: int | None, n: float | None) -> AnyScenario:
     if n_trials is None and n is None:
         return scenario
-    params, available = scenario.params, len(scenario.alpha)
+    available = len(scenario.sizes)
     order = np.arange(available if n_trials is None else check_count("n_trials", n_trials)) % available
     sizes = scenario.sizes[order] * (1 if n is None else check_number("n", n, 2, np.inf) / scenario.sizes[order].mean())
-    params = Params(params.pi[order], params.delta[order] if params.by_trial else params.delta)
-    name = f"{scenario.name}: as {len(order)} of {sizes.mean():g}"
-    kept = {"truth": scenario.truth, "outcome": scenario.outcome, **scenario.world._asdict()}
-    return Scenario(scenario.model, params, alpha=scenario.alpha[order], n=sizes, name=name, **kept)
+    return scenario.resized(order, sizes, f"{scenario.name}: as {len(order)} of {sizes.mean():g}")
 
 
 def _assess(margin: float, threshold: float, chunk: Chunk) -> Rows:

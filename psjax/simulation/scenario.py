@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,10 @@ from psjax.model.spec import Model, as_model
 from psjax.model.strata import SURROGATE, in_order
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.reading.endpoints.declared import Declared, refuse_unused
+from psjax.simulation.arguments import follow_up_range, per_trial
+from psjax.simulation.curves.scenario import CurveScenario
+
+_MAKE_ONE = "Make one with Scenario(model, params), CurveScenario or paper_scenarios()."
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -57,6 +61,8 @@ class Scenario(Result):
     array([0.25, 0.25, 0.25])
     """
 
+    level: ClassVar[str] = "stratum"
+
     model: Model
     params: Params
     alpha: Float[np.ndarray, " trial"]
@@ -83,11 +89,11 @@ class Scenario(Result):
         follow_up: ArrayLike | None = None,
     ) -> None:
         model, params = as_model(model), checked_params(params, binary=outcome is None)
-        world = _world(outcome, params, World(spread, at, _range(follow_up)))
+        world = _world(outcome, params, World(spread, at, follow_up_range(follow_up)))
         check_two_sided(model, "Scenario", "sample_many on your own tables")
         check_without_slopes(params)
         n_trials, n_strata = len(params.pi), len(model.strata)
-        rates, sizes = _per_trial("alpha", alpha, n_trials, 0, 1), _per_trial("n", n, n_trials, 1, 1e12)
+        rates, sizes = per_trial("alpha", alpha, n_trials, 0, 1), per_trial("n", n, n_trials, 1, 1e12)
         effects = np.array(_true_effects(model, params, sizes) if truth is None else in_order("truth", truth), float)
         most, wanted = (np.finfo(float).max, "an effect") if outcome else (1, "an effect from -1 to 1")
         if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= most).all():
@@ -117,20 +123,39 @@ class Scenario(Result):
         text = json.dumps([*((part.round(10) + 0.0).tolist() for part in parts), *other])
         return hashlib.sha256(text.encode()).hexdigest()
 
+    @property
+    def estimands(self) -> tuple[str, ...]:
+        """The names of the strata whose effects a study scores."""
+        return self.model.strata
+
+    @property
+    def program(self) -> tuple[Any, ...]:
+        """What decides the program that is compiled for it. The number of trials is made odd by adding an empty one."""
+        return self.model.monotone, self.model.structure, len(self.alpha) | 1
+
+    def recorded(self) -> dict[str, Any]:
+        """What a checkpoint records of the model. The paper's models have no scales: their format is frozen."""
+        model = self.model
+        scales = {name: np.asarray(value).tolist() for name, value in model.scales.items()}
+        switches = {"monotone": model.monotone, "sigma": model.sigma, "exclusion": model.exclusion}
+        priors = {"strata_prior": list(model.prior.strata), "outcome_prior": model.outcome_prior}
+        return switches | priors | ({"random_effects": scales} if model.random_effects else {})
+
+    def resized(self, order: np.ndarray, sizes: Float[np.ndarray, " trial"], name: str) -> "Scenario":
+        """The scenario with the trials that `order` picks, at these sizes."""
+        params = Params(self.params.pi[order], self.params.delta[order] if self.params.by_trial else self.params.delta)
+        kept = {"truth": self.truth, "outcome": self.outcome, **self.world._asdict()}
+        return Scenario(self.model, params, alpha=self.alpha[order], n=sizes, name=name, **kept)
+
+    def replicates(self, indices: range, seed: int) -> Any:
+        """Simulates the replicates with these indices: tables of counts, or with an `outcome` a list of `Patients`."""
+        return (replicate_patients if self.outcome else replicate_tables)(self, indices, seed)
+
     def _blocks(self) -> list[Block]:
         index = pd.RangeIndex(1, len(self.alpha) + 1, name="trial")
         table = pd.DataFrame(self.params.pi, index, Model().strata).assign(alpha=self.alpha, n=self.sizes)
         truth = ", ".join(f"{name} {value:.3g}" for name, value in zip(self.model.strata, self.truth, strict=True))
         return [f'Scenario "{self.name}", fitted with the {self.model.describe()}. True effects: {truth}.', table]
-
-
-def _range(given: ArrayLike | None) -> tuple[float, float] | None:
-    if given is None:
-        return None
-    ends = np.array(given, float)
-    if ends.shape not in {(), (2,)} or not 0 <= ends.flat[0] <= ends.flat[-1] < np.inf or not ends.any():
-        raise ValueError(f"follow_up is {given!r}. Pass a time above 0, or the shortest and the longest.")
-    return float(ends.flat[0]), float(ends.flat[-1])
 
 
 def _world(outcome: Declared | None, params: Params, given: World) -> World:
@@ -150,38 +175,37 @@ def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, " trial
     return np.asarray(pooled_mean(np.where(patients.any(axis=0), patients, 1), ace))
 
 
-def _per_trial(name: str, given: ArrayLike, n_trials: int, low: float, high: float) -> Float[np.ndarray, " trial"]:
-    values = np.array(given, float)
-    if values.shape not in {(), (n_trials,)} or not ((values > low) & (values < high)).all():
-        raise ValueError(f"{name} is {given!r}. Pass one number or {n_trials}, strictly between {low:g} and {high:g}.")
-    return np.broadcast_to(values, n_trials)
+AnyScenario = Scenario | CurveScenario
 
 
-def as_scenarios(given: Scenario | Iterable[Scenario]) -> tuple[Scenario, ...]:
-    """One scenario or several, with names that tell them apart."""
+def as_scenarios(given: AnyScenario | Iterable[AnyScenario]) -> tuple[Any, ...]:
+    """One scenario or several of one kind, with names that tell them apart."""
     scenarios = tuple(given) if isinstance(given, Iterable) else (given,)
     if not scenarios:
         raise ValueError("There are no scenarios. Pass at least one.")
-    for scenario in scenarios:
-        check_type("scenario", scenario, Scenario, "Make one with Scenario(model, params) or paper_scenarios().")
+    curves = [isinstance(scenario, CurveScenario) for scenario in scenarios]
+    for scenario in itertools.compress(scenarios, np.logical_not(curves)):
+        check_type("scenario", scenario, Scenario, _MAKE_ONE)
+    if any(curves) and not all(curves):
+        raise ValueError("A Scenario and a CurveScenario estimate different things. Run each kind apart.")
     names = [scenario.name for scenario in scenarios]
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise ValueError(f'More than one scenario is called "{visible(repeated)}". Give each its own name=.')
     return scenarios
 
 
-def simulate(scenario: Scenario, *, replicates: int = 200, seed: Seed = 0) -> Any:
-    """Tables from a scenario, as `counts[replicate, trial, z, s, y]`; with an `outcome`, a list of `Patients`.
+def simulate(scenario: AnyScenario, *, replicates: int = 200, seed: Seed = 0) -> Any:
+    """Tables from a scenario, as `counts[replicate, trial, z, s, y]`; otherwise a list of `Patients`.
 
-    Each depends only on the seed, the scenario and its own index.
+    Only a `Scenario` with a binary endpoint gives tables. Each replicate depends only on the seed, the scenario and
+    its own index.
 
     >>> counts = simulate(paper_scenarios()[0], replicates=3)
     >>> counts.shape, counts.sum(axis=(1, 2, 3, 4))
     ((3, 2, 2, 2, 2), array([200., 200., 200.]))
     """
-    check_type("scenario", scenario, Scenario, "Make one with Scenario(model, params) or paper_scenarios().")
-    replicate = replicate_patients if scenario.outcome else replicate_tables
-    return replicate(scenario, range(check_count("replicates", replicates)), as_seed(seed))
+    (scenario,) = as_scenarios([scenario])
+    return scenario.replicates(range(check_count("replicates", replicates)), as_seed(seed))
 
 
 def replicate_patients(scenario: Scenario, indices: range, seed: int) -> list[Patients]:

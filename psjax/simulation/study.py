@@ -17,8 +17,9 @@ from psjax.core.runtime import Seed, as_seed
 from psjax.mle.fit import check_estimable
 from psjax.simulation.checkpoint import Checkpoint
 from psjax.simulation.chunks import Chunk, Options, Rows, chunks_of, run_chunk, settings_of
+from psjax.simulation.curves.scoring import run_curve_chunk
 from psjax.simulation.executors import as_executor, run_chunks
-from psjax.simulation.scenario import Scenario, as_scenarios
+from psjax.simulation.scenario import AnyScenario, Scenario, as_scenarios
 
 CHUNK_SIZE = 256
 
@@ -27,7 +28,7 @@ CHUNK_SIZE = 256
 class Study(Result):
     """The bias, error and coverage of the estimates in simulated replicates: the result of `study`."""
 
-    scenarios: tuple[Scenario, ...]
+    scenarios: tuple[AnyScenario, ...]
     seed: int
     level: float
     _table: pd.DataFrame
@@ -54,7 +55,7 @@ class Study(Result):
         measures = {"bias": error, "rmse": error**2, "coverage": covered, "width": table["upper"] - table["lower"]}
 
         def grouped(values: Any) -> Any:
-            return values.groupby(level=["scenario", "stratum"], sort=False)
+            return values.groupby(level=["scenario", table.index.names[-1]], sort=False)
 
         by_cell = grouped(pd.DataFrame(measures).astype(float))
         means, errors = by_cell.mean(), by_cell.sem()
@@ -75,7 +76,7 @@ class Study(Result):
 
 
 def study(
-    scenarios: Scenario | Iterable[Scenario],
+    scenarios: AnyScenario | Iterable[AnyScenario],
     *,
     replicates: int = 200,
     seed: Seed = 0,
@@ -90,7 +91,8 @@ def study(
     """Simulates each scenario, fits and samples every replicate, and scores them against the truth.
 
     Args:
-        scenarios: One scenario or several, such as `paper_scenarios()`.
+        scenarios: One scenario or several, such as `paper_scenarios()`. Those of a `CurveScenario` are fitted by
+            `predictiveness`, and have a row for each `parameter`, the direct effect and the slope, in place of strata.
         replicates: For each scenario. Replicate i has the data `simulate(scenario, seed=seed)[i]`.
         seed: An int or a JAX key.
         level: The probability of the credible intervals.
@@ -105,7 +107,10 @@ def study(
     [0, 0, 0]
     """
     cases, options = as_scenarios(scenarios), checked_options(replicates, seed, level, method, draws, chunk_size)
-    for scenario in cases:
+    of_strata = isinstance(cases[0], Scenario)
+    if not of_strata and method != "hmc":
+        raise ValueError('The curve of a CurveScenario is sampled by "hmc". Leave method out.')
+    for scenario in cases * of_strata:
         engine_for(method, scenario.model, bool(scenario.outcome))
         settings = settings_of(scenario, options, np.zeros((1, 1, 2, 2, 2)))
         warn_about_run(scenario.model, settings)
@@ -114,9 +119,10 @@ def study(
     executor = as_executor(executor)
     folder = None if checkpoint is None else Checkpoint(checkpoint, cases, options)
     frames = []
-    for scenario, rows in zip(cases, gather(run_chunk, cases, options, executor, folder, progress), strict=True):
-        labels = [[scenario.name], range(replicates), scenario.model.strata]
-        index = pd.MultiIndex.from_product(labels, names=["scenario", "replicate", "stratum"])
+    work = run_chunk if of_strata else run_curve_chunk
+    for scenario, rows in zip(cases, gather(work, cases, options, executor, folder, progress), strict=True):
+        labels = [[scenario.name], range(replicates), scenario.estimands]
+        index = pd.MultiIndex.from_product(labels, names=["scenario", "replicate", scenario.level])
         columns = {"truth": np.tile(scenario.truth, replicates)} | {name: part.ravel() for name, part in rows.items()}
         frames.append(pd.DataFrame(columns, index))
     result = Study(cases, options.seed, options.level, pd.concat(frames))
@@ -142,7 +148,7 @@ def checked_options(
 
 def gather(
     work: Callable[[Chunk], Rows],
-    scenarios: tuple[Scenario, ...],
+    scenarios: tuple[Any, ...],
     options: Options,
     executor: Any,
     folder: Checkpoint | None,

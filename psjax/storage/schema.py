@@ -76,9 +76,11 @@ _PEOPLE: dict[str, Kind] = {
     "labels": _NAMES,
     "notes": _NAMES,
     "design": ("Design", NULL),
-    "endpoint": ("Scores", "Counts", "Curves", NULL),
+    **dict.fromkeys(("endpoint", "surrogate"), ("Categories", "Scores", "Counts", "Curves", NULL)),
+    "arms": _NAMES,
 }
 _ENDPOINT: dict[str, Kind] = {"name": TEXT, "better": TEXT}
+_SCORE: dict[str, Kind] = {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}
 _SOURCES = DictOf(TEXT, TEXT)
 _ABOUT: dict[str, Kind] = {"trials": _DATA, "model": "Model"}
 _REPORTED: dict[str, Kind] = {
@@ -88,7 +90,16 @@ _REPORTED: dict[str, Kind] = {
     "origin": "Origin",
 }
 
-RESULTS = ("Fit", "Posterior", "Analysis", "TrialLevel", "EffectsAnalysis")
+RESULTS = (
+    "Fit",
+    "Posterior",
+    "Analysis",
+    "TrialLevel",
+    "EffectsAnalysis",
+    "Association",
+    "Predictiveness",
+    "CurveAnalysis",
+)
 """The records that can be a whole file."""
 
 RECORDS = {
@@ -96,7 +107,10 @@ RECORDS = {
     "Trials": Record("psjax:Trials", {"counts": ARRAY, "labels": _NAMES, "notes": _NAMES}),
     "Patients": Record("psjax:Patients", {"rows": GROUP, **_PEOPLE}, attributes={"rows": "_rows"}, matrices=("rows",)),
     "Cohort": Record("psjax.data.cohort:Cohort", {"cells": ARRAY, **_PEOPLE}),
-    "Scores": Record("psjax.model.families.continuous:Scores", {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}),
+    "Categories": Record(
+        "psjax.model.families.ordinal:Categories", {**_SCORE, "order": _NAMES, "scores": ListOf(_NUMBER)}
+    ),
+    "Scores": Record("psjax.model.families.continuous:Scores", _SCORE),
     "Counts": Record("psjax.model.families.count:Counts", {**_ENDPOINT, "per": (TEXT, NULL), "rate": _NUMBER}),
     "Curves": Record(
         "psjax.model.families.survival:Curves",
@@ -284,7 +298,7 @@ RECORDS = {
         },
     ),
     "Regression": Record(
-        "psjax.surrogate.validation:Regression",
+        "psjax.surrogate.regression:Regression",
         {"intercept": _NUMBER, "slope": _NUMBER, "r_squared": _NUMBER, "rmse": _NUMBER},
     ),
     "CrossValidation": Record(
@@ -311,6 +325,8 @@ RECORDS = {
             "correlation_range": ListOf(_NUMBER),
             "notes": _NAMES,
             "checked": FLAG,
+            **dict.fromkeys(("patients", "control_covariance"), (ARRAY, NULL)),
+            "control_id": (_NAMES, NULL),
         },
     ),
     "TrialValidation": Record(
@@ -341,6 +357,46 @@ RECORDS = {
         attributes={"maximum": "_maximum", "validations": "_validations"},
     ),
     "EffectsAnalysis": Record("psjax:EffectsAnalysis", {"trial_level": "TrialLevel", **_REPORTED}),
+    "Association": Record(
+        "psjax:Association",
+        {
+            "trials": _DATA,
+            "copula": (TEXT, NULL),
+            "margins": TEXT,
+            "copulas": DictOf(TEXT, ListOf(_NUMBER)),  # the strength, its error and bias, the likelihood, convergence
+            "model_free": DictOf(TEXT, ListOf(_NUMBER)),  # an estimate and its standard error
+            "effects": ("TrialEffects", NULL),
+            "notes": _NAMES,
+            "warnings": _WARNINGS,
+            "versions": _VERSIONS,
+        },
+        attributes={"copulas": "_copulas", "model_free": "_model_free"},
+    ),
+    "Predictiveness": Record(
+        "psjax:Predictiveness",
+        {
+            "trials": _DATA,
+            "trial_level": "TrialLevel",
+            "within": ListOf(_NUMBER),  # the slope within trials, and its standard error
+            "surrogate_sd": _NUMBER,
+            "levels": ARRAY,
+            "moved": TABLE,
+            "versions": _VERSIONS,
+        },
+        attributes={"within": "_within"},
+    ),
+    "CurveAnalysis": Record(
+        "psjax:CurveAnalysis",
+        {
+            "trials": _DATA,
+            "options": "Options",
+            "predictiveness": ("Predictiveness", NULL),
+            "association": ("Association", NULL),
+            "effects": "TrialEffects",
+            "trial_level": ("TrialLevel", NULL),
+            **_REPORTED,
+        },
+    ),
     "File": Record("psjax.data.origin:File", {"name": TEXT, "size": INTEGER, "sha256": TEXT}),
     "Origin": Record(
         "psjax.data.origin:Origin",
@@ -349,7 +405,7 @@ RECORDS = {
             "files": ListOf("File"),
             "rows_used": (INTEGER, NULL),
             "left_out": DictOf(TEXT, INTEGER),
-            "landmarks": DictOf(TEXT, TEXT),
+            **dict.fromkeys(("landmarks", "thresholds"), DictOf(TEXT, TEXT)),
             "weighted": FLAG,
             "configured": FLAG,
         },

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import scipy.special
 from jaxtyping import Float, Int
 
 from psjax.bayes.posterior import interval_table
@@ -23,7 +22,7 @@ from psjax.core.errors import (
 )
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Cohort, Data, records_of, trial_sizes
+from psjax.data.cohort import Cohort, Data, has_whole_surrogate, records_of, trial_sizes
 from psjax.data.patients import patients_of
 from psjax.inference.inputs import as_data, as_groups, as_table
 from psjax.inference.scales import computed_scales
@@ -31,28 +30,14 @@ from psjax.model.estimands import Estimands
 from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model, as_model
 from psjax.model.table.making import leaving_out
+from psjax.surrogate.curve.driver import predictiveness
+from psjax.surrogate.left_out import FOLDS
 from psjax.surrogate.observed import observe, replicate_effect
+from psjax.surrogate.regression import Regression, regress
+from psjax.surrogate.trial_level.validation import TrialValidation
 
 VALIDATION_WARNINGS = Phrasebook()
-FOLDS = 10
-"""The refits of a model with random effects, where trials are not left out one by one."""
 _MOST_ALONE = 30
-_COVERAGE_LEVEL = 0.01
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Regression:
-    """The conventional trial-level line: observed effect on the endpoint against that on the surrogate.
-
-    Trials are weighted by size. Sampling errors in the two effects are correlated and are not allowed
-    for, so `r_squared` is descriptive. `rmse` is of leave-one-out predictions. A figure is NaN where
-    the trials have no variation to determine it.
-    """
-
-    intercept: float
-    slope: float
-    r_squared: float
-    rmse: float
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -131,12 +116,13 @@ def cross_validate(
     draws: int | None = None,
     seed: Seed = 0,
     progress: bool = True,
-) -> CrossValidation:
+) -> CrossValidation | TrialValidation:
     """Predicts each trial's observed effect on the endpoint from its surrogate and the other trials.
 
     The intervals include the sampling noise of the endpoint. All refits run in one batch. Of `Patients` it takes
     `to_trials()`. With an endpoint that is not binary it likewise takes the trials that show the effect, without
     covariates. A survival time's observed effect is from the Kaplan-Meier curves of each arm and value of S.
+    With a whole surrogate the predictions are those of `predictiveness`, which takes no `model`.
 
     Args:
         trials, model, at, scale, level, method, chains, draws, seed, progress: As for `sample`.
@@ -149,6 +135,11 @@ def cross_validate(
     >>> cross_validate(ps.example_trials(), Model()).coverage >= 0.8
     True
     """
+    if has_whole_surrogate(trials):
+        if model is not None or chains is not None:
+            raise ValueError("model and chains are for a binary surrogate, and this one is whole. Leave them out.")
+        curve = predictiveness(trials, at=at, scale=scale, method=method, draws=draws, seed=seed)
+        return curve.cross_validate(folds=folds, level=level, progress=progress)
     model, seed, level = as_model(model), as_seed(seed), check_level(level)
     trials = as_predicted(measured(as_data(trials, model), at, scale))
     if len(trials) <= model.min_trials:
@@ -179,11 +170,6 @@ def cross_validate(
 def as_predicted(data: Data) -> Data:
     """What cross-validation works on: the table or, for another endpoint, the trials that show its effect."""
     return as_groups(data) if isinstance(data, Cohort) and not family_of(data).tabular else as_table(data)
-
-
-def misses_too_often(covered: pd.Series, level: float) -> bool:
-    """Whether fewer left-out trials are inside their intervals than chance explains."""
-    return bool(scipy.special.bdtr(covered.sum(), len(covered), level) < _COVERAGE_LEVEL)
 
 
 def _cases(data: Data, fold: Int[np.ndarray, " trial"]) -> Float[np.ndarray, "case trial z s y"] | list[Data]:
@@ -257,21 +243,3 @@ def trial_not_predicted(words: Vocabulary, trials: Sequence[str]) -> str:
         f"The model cannot predict {trials_named(trials)}, whose data contradict it. That counts as not covered, "
         "and there is no overall error."
     )
-
-
-def regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> tuple[Regression, Float[np.ndarray, " trial"]]:
-    """The weighted regression of `y` on `x` across trials, and each trial's prediction from the fit to the others."""
-
-    def line(w: np.ndarray) -> tuple[float, float]:
-        mean_x, mean_y = np.average(x, weights=w), np.average(y, weights=w)
-        spread = np.average((x - mean_x) ** 2, weights=w)
-        slope = np.average((x - mean_x) * (y - mean_y), weights=w) / spread if spread > 1e-20 else math.nan
-        return float(mean_y - slope * mean_x), float(slope)
-
-    intercept, slope = line(weight)
-    variance = np.average((y - np.average(y, weights=weight)) ** 2, weights=weight)
-    residual = np.average((y - intercept - slope * x) ** 2, weights=weight)
-    lines = np.array([line(weight * (np.arange(len(x)) != left_out)) for left_out in range(len(x))])
-    predicted = lines[:, 0] + lines[:, 1] * x
-    r_squared = float(1 - residual / variance) if variance > 1e-20 else math.nan
-    return Regression(intercept, slope, r_squared, math.sqrt(np.mean((predicted - y) ** 2))), predicted

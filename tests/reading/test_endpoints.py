@@ -71,7 +71,7 @@ def test_a_value_that_cannot_be_is_refused_by_name(outcome, changes, message):
         (lambda: ps.Count([1, 2]), "name of a column"),
         (lambda: ps.Survival(time="AVAL", event="CNSR"), 'censor="CNSR"'),
         (lambda: ps.Trials.from_frame(FRAME, outcome=SCORE), "read_patients"),
-        (lambda: ps.Patients.from_frame(FRAME, surrogate=SCORE, outcome="died"), "surrogate must be binary"),
+        (lambda: ps.sample(ps.Patients.from_frame(FRAME, surrogate=SCORE, outcome="died")), "predictiveness"),
         (lambda: ps.Patients.from_frame(FRAME, outcome=SCORE, outcome_positive=1), "for a binary endpoint"),
         (lambda: ps.bounds(read(SCORE)), "Landmark or a Threshold"),
         (lambda: ps.sample(read(SCORE), at=2), "at= is for a Survival"),

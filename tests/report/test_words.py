@@ -31,6 +31,8 @@ FLAGS += (
     "same_sign",
     "judged",
     "converged",
+    "worsened",
+    "by_landmark",
 )
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
@@ -120,6 +122,13 @@ EXAMPLE = {
     "answers": ("unknown", "yes"),
     "effective": 52000,
     "replicates": 5000,
+    "gain": 1.5,
+    "check": "curvature",
+    "corrected": 0.2,
+    "conventional": (0.92, 0.85, 0.96),
+    "allowing": (0.6, 0.1, 0.9),
+    "directions": ("lower values", "a longer time"),
+    "cut": "12",
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),
@@ -141,6 +150,9 @@ VARIANTS = [
     {"estimate": 0, "worst_estimate": 0},
     {"estimate": None, "worst_estimate": None},
     {"worst_estimate": None, "n": None},
+    {"variables": (), "allowing": (0.6, 0.1, 0.9)},
+    {"point": None, "share": None},
+    {"check": "dose"},
 ]
 
 
@@ -151,6 +163,7 @@ def value_names(code):
 
 def example_for(code):
     values = EXAMPLE | ({"variable": "outcome"} if code.startswith(("missing_", "direction_")) else {})
+    values |= {"measure": "kendall_tau"} if code == "association_within_patients" else {}
     return {name: values[name] for name in value_names(code)}
 
 

@@ -10,7 +10,6 @@ from psjax.analysis.running.parts import across_trials
 from psjax.analysis.store import Step, Steps
 from psjax.data.effects import TrialEffects
 from psjax.surrogate.trial_level.criteria import MET, NOT_MET
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 _INFLUENTIAL = 0.15  # the change in the correlation when a trial is left out
 
@@ -56,7 +55,7 @@ def _findings(evidence: Evidence) -> Iterator[Finding]:
 def _caveats(evidence: Evidence) -> Iterator[Finding]:
     meta = evidence.store["trial_level"]
     yield from map(from_message, meta.warnings)
-    if len(meta.effects) > FEWEST and across.slope_is_concordant(meta):
+    if meta.can_validate and across.slope_is_concordant(meta):
         validation = meta.cross_validate()
         yield from map(from_message, validation.warnings)
         change = abs(validation.summary()["correlation"] - meta.summary().at["correlation", "estimate"])

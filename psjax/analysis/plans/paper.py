@@ -76,6 +76,7 @@ SURROGATE = Plan(
         _swapped_arms,
         *caveats.ABOUT_MODEL,
         _criteria,
+        caveats.cut_surrogate,
         patients.about_patients,
         tipping_caveats,
         caveats.validation,

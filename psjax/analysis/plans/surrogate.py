@@ -76,6 +76,7 @@ PLAN = Plan(
         _paradox_in_a_trial,
         unusual_direct_effects,
         caveats.reversed_benefit,
+        caveats.cut_surrogate,
         patients.about_patients,
         endpoints.follow_up,
         endpoints.default_margin,

@@ -49,7 +49,7 @@ def prediction(meta: TrialLevel) -> Ruling:
         return Ruling("unknown", found("direction_needed", variable=doubted[0]))
     grade = _grade(meta)
     size = _correlation(meta)
-    if len(meta.effects) > FEWEST and (refuted := misses(meta.cross_validate())):
+    if meta.can_validate and (refuted := misses(meta.cross_validate())):
         return refuted
     limits = [] if meta.by_correlation is None else meta.by_correlation[["lower", "upper"]].to_numpy()
     grades = {strength(meta.effects, *each) for each in limits}

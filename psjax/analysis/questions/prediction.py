@@ -9,9 +9,10 @@ from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Ruling, found
 from psjax.model.shares.rates import surrogate_rates
+from psjax.surrogate.left_out import misses_too_often
 from psjax.surrogate.observed import observe
 from psjax.surrogate.trial_level.validation import TrialValidation
-from psjax.surrogate.validation import CrossValidation, misses_too_often
+from psjax.surrogate.validation import CrossValidation
 
 SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
 LEAST_SKILL = 0.2

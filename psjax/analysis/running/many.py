@@ -23,7 +23,8 @@ from psjax.data.trials import Trials
 from psjax.model.estimands import Estimands
 from psjax.model.spec import Model
 from psjax.model.table.making import leaving_out
-from psjax.surrogate.validation import FOLDS, fold_of_each, validated
+from psjax.surrogate.left_out import FOLDS
+from psjax.surrogate.validation import fold_of_each, validated
 
 _CHAINS = 4
 _MOST_CHAINS = 32  # in one round of further draws for one table

@@ -1,7 +1,7 @@
 """How `analyze` computes each part of its evidence."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -40,12 +40,12 @@ from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
 from psjax.surrogate.criteria import surrogacy
+from psjax.surrogate.effects.driver import trial_effects
+from psjax.surrogate.left_out import FOLDS
 from psjax.surrogate.prediction import ThresholdEffect, threshold_effect
-from psjax.surrogate.trial_level.effects import trial_effects
 from psjax.surrogate.trial_level.fitting import trial_level
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
-from psjax.surrogate.validation import FOLDS, CrossValidation, as_predicted, cross_validate
+from psjax.surrogate.validation import CrossValidation, as_predicted, cross_validate
 
 _SHIFTS = (-2, -1, 0, 1, 2)
 # The scales that get a sensitivity curve. That of `selection` has none: the trials' own prognoses can stand in for it.
@@ -180,7 +180,8 @@ class Run(NamedTuple):
         if len(data) <= model.min_trials or (len(data) > _MOST_CROSS_VALIDATED and not model.random_effects):
             return None
         folds = FOLDS if model.random_effects else None
-        return cross_validate(data, model, folds=folds, progress=False, **self._replace(trials=data).sampling(model))
+        sampling = self._replace(trials=data).sampling(model)
+        return cast(CrossValidation, cross_validate(data, model, folds=folds, progress=False, **sampling))
 
     def trial_level(self) -> TrialLevel | None:
         """The trial-level fit to the trials' effects, or None if they do not allow one."""
@@ -193,6 +194,6 @@ class Run(NamedTuple):
 def across_trials(effects: TrialEffects, seed: int, method: str = "bayes", draws: int | None = None) -> TrialLevel:
     """Fits the trial-level model to the trials' effects, with the cross-validation that the report shows."""
     meta = trial_level(effects, method=method, draws=draws, seed=seed)
-    if len(effects) > FEWEST:
+    if meta.can_validate:
         meta.cross_validate(progress=False)
     return meta

@@ -25,6 +25,8 @@ class Counts(TalliedFamily):
     """The family of a count: the name of its exposure, and the overall rate, on which the priors are centred."""
 
     outcome = Rates()
+    discrete = True
+    usual_scale = "ratio"
     amount = "exposure"
     link = "the log rate"
     shows_ratio = True
@@ -58,6 +60,9 @@ class Counts(TalliedFamily):
 
         weight = rows.weight / dispersions(rows, fit, usual=1.0)
         return (weight * rows.y)[:, None], (weight * exposure)[:, None]
+
+    def ordering(self, rows: Records) -> ByRow:
+        return rows.y / np.where(np.isnan(rows.y), 1, rows.amounts[:, 0])
 
     def influences(self, rows: Records) -> tuple[float, ByRow]:
         rate, exposure = overall_rate(rows), rows.amounts[:, 0]

@@ -1,6 +1,6 @@
-"""`Family`: all that the rest of psjax asks of an endpoint, whatever its kind.
+"""`Family`: all that the rest of psjax asks of an endpoint or a surrogate, whatever its kind.
 
-A kind of endpoint is one file here, with its `Family` and the `Outcome` that the density evaluates. What a user
+A kind of variable is one file here, with its `Family` and the `Outcome` that the density evaluates. What a user
 declares, and how its columns are read, is in `reading/endpoints`.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from psjax.core.frozen import Frozen
-from psjax.data.cohort import Data, Records
+from psjax.data.cohort import Cohort, Data, Records
 from psjax.data.quoting import quoted
 from psjax.model.families.bernoulli import Bernoulli
 from psjax.model.families.outcome import Measure, Outcome, Tallied
@@ -41,9 +41,11 @@ class Family(Frozen, abc.ABC):
     Attributes:
         tabular: Whether the paper's table of counts is sufficient for it, so that the table's fast paths apply.
         timed: Whether it is a time to an event, whose effects are about a time that the user can choose.
+        discrete: Whether it takes a few values in order, so that many patients are tied.
         amount: The name of each row's follow-up or exposure, if that means anything.
         link: The name of what a slope of the predictor changes.
         contrasts, scales: The ways to compare two arms, and the quantities that can be chosen for comparing.
+        usual_scale: The scale on which a meta-analysis would compare the arms, if not by a difference.
         shows_ratio: Whether results print ratios beside the differences.
         better: Whether "higher" or "lower" values of the quantity are the good ones.
     """
@@ -51,10 +53,12 @@ class Family(Frozen, abc.ABC):
     outcome: ClassVar[Outcome]
     tabular: ClassVar[bool] = False
     timed: ClassVar[bool] = False
+    discrete: ClassVar[bool] = False
     amount: ClassVar[str | None] = None
     link: ClassVar[str] = "the linear predictor"
     contrasts: ClassVar[tuple[str, ...]] = ("difference", "ratio")
     scales: ClassVar[tuple[str, ...]] = ()
+    usual_scale: ClassVar[str] = "difference"
     shows_ratio: ClassVar[bool] = False
 
     name: str
@@ -107,6 +111,14 @@ class Family(Frozen, abc.ABC):
         """Means kept off any end of their range, at which a draw that was rounded would have an infinite ratio."""
         return values
 
+    def ordering(self, rows: Records) -> ByRow:
+        """Each row's value, by which patients are ranked. It is NaN where it is missing, and a time may be censored."""
+        return rows.y
+
+    def shown_amounts(self, amounts: ByRow) -> Any:
+        """Each row's `amount`, as a column of `Patients.to_frame`."""
+        return amounts
+
     def influences(self, rows: Records) -> tuple[float, ByRow]:
         """The model-free estimate of the `quantity` in rows whose endpoint is known, and its influence function."""
         mean = float(np.average(rows.y, weights=rows.weight))
@@ -156,22 +168,27 @@ class Binary(Family):
 
     outcome = Bernoulli()
     tabular = True
+    discrete = True
+    usual_scale = "odds_ratio"
     link = "the log-odds"
     contrasts = SCALES
 
     @property
     def quantity(self) -> str:
-        return "P(Y = 1)"
+        return f"P({self.name} = 1)"
 
     def interior(self, values: Float[np.ndarray, "..."], rounding: float = 1e-16) -> Float[np.ndarray, "..."]:
         return values.clip(1e-300, 1 - rounding)
 
 
 BINARY = Binary("Y", "higher")
+_BINARY_SURROGATE = Binary("S", "higher")
 
 
-def family_of(data: object) -> Family:
-    """The `Family` of the endpoint of any data. Bare counts, and no data at all, count as binary."""
+def family_of(data: object, role: str = "outcome") -> Family:
+    """The `Family` of the endpoint of any data, or of the "surrogate". Bare counts, and no data at all, are binary."""
+    if role == "surrogate":
+        return (data.surrogate if isinstance(data, Cohort) else None) or _BINARY_SURROGATE
     return getattr(data, "endpoint", None) or BINARY
 
 
@@ -179,8 +196,14 @@ def measured(data: _Data, at: Any, scale: str | None) -> _Data:
     """The same data, with effects that compare survival at a time, or its restricted mean."""
     if at is None and scale is None:
         return data
+    return with_families(data, family_of(data, "surrogate"), family_of(data).measured(at, scale))
+
+
+def with_families(data: _Data, surrogate: Family, endpoint: Family) -> _Data:
+    """The same data, with families that may compare other quantities. Binary ones stay as they are."""
     other = copy.copy(data)
-    vars(other)["endpoint"] = family_of(data).measured(at, scale)
+    families = {"surrogate": surrogate, "endpoint": endpoint}
+    vars(other).update({name: family for name, family in families.items() if not family.tabular})
     return other
 
 

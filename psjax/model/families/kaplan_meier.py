@@ -1,14 +1,12 @@
-"""The estimates of Kaplan and Meier and of Cox, for rows with weights."""
+"""The Kaplan-Meier estimate, for rows with weights."""
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from jaxtyping import Float, Int
 
 ByRow = Float[np.ndarray, " row"]
 ByTime = Float[np.ndarray, " time"]
-_MOST = 10  # a log hazard ratio
 
 
 class Curve(NamedTuple):
@@ -50,26 +48,6 @@ def residuals(time: ByRow, event: ByRow, times: ByTime, effect: ByTime, hazard: 
     passed = np.searchsorted(times, time, "right")
     observed = event * (np.append(-np.inf, times)[passed] == time) * np.append(0, effect)[passed]
     return observed - np.append(0, (effect * hazard).cumsum())[passed]
-
-
-def log_hazard_ratio(time: ByRow, event: ByRow, z: Int[np.ndarray, " row"], weight: ByRow) -> tuple[float, ByRow]:
-    """Cox's log hazard ratio with Breslow's ties, and each patient's influence on it. NaN if it is not finite."""
-    times, place = np.unique(time, return_inverse=True)
-    events, treated = np.bincount(place, weight * event), (weight * event) @ z
-    at_risk = [np.bincount(place, weight * (z == arm))[::-1].cumsum()[::-1] for arm in (0, 1)]
-
-    def share(estimate: float) -> ByTime:
-        return at_risk[1] / (at_risk[1] + at_risk[0] * np.exp(-estimate))
-
-    def score(estimate: float) -> float:
-        return float(treated - events @ share(estimate))
-
-    if not score(-_MOST) > 1e-9 > -1e-9 > score(_MOST):
-        return np.nan, np.zeros(len(time))
-    estimate = scipy.optimize.brentq(score, -_MOST, _MOST)
-    mean, hazard = share(estimate), events / (at_risk[0] + at_risk[1] * np.exp(estimate))
-    by_arm = [residuals(time, event, times, arm - mean, hazard * np.exp(estimate * arm)) for arm in (0, 1)]
-    return estimate, np.choose(z, by_arm) / (events @ (mean * (1 - mean)))
 
 
 def risk_sets(group: Int[np.ndarray, " row"], time: ByRow, event: ByRow, weight: ByRow) -> tuple[ByRow, ByRow]:

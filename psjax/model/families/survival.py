@@ -79,6 +79,7 @@ class Curves(TalliedFamily):
 
     outcome = Hazards()
     timed = True
+    usual_scale = "hazard_ratio"
     amount = "time"
     link = "the log hazard"
     scales = ("survival", "rmst")
@@ -190,6 +191,9 @@ class Curves(TalliedFamily):
         interval = (np.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
         events = rows.y[:, None] * (interval[:, None] == np.arange(INTERVALS))
         return events * rows.weight[:, None], self._spent(clock) * rows.weight[:, None]
+
+    def ordering(self, rows: Records) -> ByRow:
+        return rows.amounts[:, 0] + 0 * rows.y
 
     def followed(self, rows: Records) -> bool:
         time = rows.amounts[:, 0]

@@ -7,7 +7,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from psjax.core.runtime import float64
-from psjax.data.cohort import Cohort
+from psjax.data.cohort import Cohort, check_binary_surrogate
 from psjax.data.trials import Trials
 from psjax.model.arrays import Array, namespace
 from psjax.model.families.bernoulli import joint
@@ -67,6 +67,7 @@ def log_likelihood(params: Params, counts: ArrayLike | Trials | Cohort) -> Float
     """
     if isinstance(counts, Cohort):
         check_params(params)
+        check_binary_surrogate(counts)
         if counts.endpoint:
             raise ValueError("log_likelihood takes a binary endpoint. For another, see fit(patients).log_likelihood.")
         if namespace(params) is not np:

@@ -1,4 +1,4 @@
-"""What a reader asks of an endpoint that is not binary. Each kind is a file of `reading/endpoints`."""
+"""What a reader asks of a surrogate or an endpoint that is not binary. Each kind is a file of `reading/endpoints`."""
 
 import abc
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from psjax.reading.notes import Note
 
 
 class Values(NamedTuple):
-    """Every row's endpoint, with its follow-up or exposure as `amount`. The rest are as for `Measured`.
+    """Every row's value, with its follow-up, exposure or category as `amount`. The rest are as for `Measured`.
 
     `ruled_out` marks the rows whose endpoint shows that S is 0, so that a blank there is no missing value.
     """
@@ -29,20 +29,23 @@ class Values(NamedTuple):
 
 
 class Measurement(abc.ABC):
-    """An endpoint that is not binary, as the `outcome=` of a reader of patients."""
+    """A variable that is not binary, as the `surrogate=` or the `outcome=` of a reader of patients."""
 
     def beside(self, surrogate: object) -> "Measurement":
         """This endpoint, completed with anything that the reader's `surrogate=` implies."""
         return self
 
     @abc.abstractmethod
-    def columns(self) -> dict[str, object]:
-        """The name of the endpoint's column for the role "outcome", and for any such as "outcome_event"."""
+    def columns(self, role: str = "outcome") -> dict[str, object]:
+        """The name of the variable's column for a role such as "outcome", and of each other, as for "outcome_event"."""
 
     @abc.abstractmethod
-    def read(self, table: Table, roles: Mapping[str, int]) -> Values:
-        """The endpoint's values in a table, given the position of each role's column. It refuses impossible ones."""
+    def read(self, table: Table, roles: Mapping[str, int], role: str = "outcome") -> Values:
+        """The variable's values in a table, given the position of each role's column. It refuses impossible ones."""
 
     @abc.abstractmethod
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Any, list[Note]]:
-        """The rows to analyse, the `Family` that describes them, and what the user should know."""
+        """The rows to analyse, the `Family` that describes them, and what the user should know.
+
+        The variable is in the endpoint's place in `rows`, whichever it is.
+        """

@@ -56,7 +56,7 @@ class Measured:
         suspect_blanks: What the blanks seem to stand for, with a remedy, if the variable's own columns show it.
         blanks_as_no: The keyword that would count the column's blanks as 0, if it has any.
         is_coded: Whether the column holds the two values themselves.
-        whole: An endpoint that is not binary. `value` then says only whether it is other than 0.
+        whole: A variable that is not binary. `value` is then 0 for a surrogate, and 1 for an endpoint other than 0.
     """
 
     value: Int8[np.ndarray, " row"]
@@ -113,8 +113,8 @@ def _filled(variable: Measured, rows: Rows) -> Measured:
 def _measure(table: Table, layout: Layout, options: Options, role: str) -> Measured:
     rule, position = getattr(options, role), layout.roles[role]
     if isinstance(rule, Measurement):
-        whole = rule.read(table, layout.roles)
-        value = (whole.y != 0).astype(np.int8)
+        whole = rule.read(table, layout.roles, role)
+        value = ((whole.y != 0) & (role == "outcome")).astype(np.int8)
         measured = Measured(value, whole.missing, whole.coding, notes=whole.notes, whole=whole)
         return dataclasses.replace(measured, for_blanks=whole.for_blanks, suspect_blanks=whole.suspect_blanks)
     if isinstance(rule, Threshold):

@@ -8,9 +8,9 @@ from psjax.data.effects import TrialEffects
 from psjax.data.leaks import LEAK_REMEDY, find_leaks
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN
-from psjax.reading.coding.measurement import Measurement
+from psjax.reading.counting.blanks import OTHER_AXES
 from psjax.reading.notes import Note, caution, remark
-from psjax.reading.options import Options
+from psjax.reading.options import ROLE_WORDS, Options
 from psjax.reading.tally import Tally, sentences, without_trials
 from psjax.reading.wording import for_patients, option
 
@@ -18,9 +18,8 @@ from psjax.reading.wording import for_patients, option
 def check_tally(tally: Tally, options: Options) -> Tally:
     """Drop or refuse trials that cannot be analysed, and warn if the surrogate or the endpoint never varies."""
     tally = _complete_trials(tally, options)
-    binary = {"surrogate": (0, 1, 3)} | ({} if isinstance(options.outcome, Measurement) else {"endpoint": (0, 1, 2)})
-    for name, others in binary.items():
-        seen = tally.counts.sum(axis=others)[:UNSEEN]
+    for role in (role for role in ROLE_WORDS if role not in options.declared):
+        name, seen = ROLE_WORDS[role], tally.counts.sum(axis=OTHER_AXES[role])[:UNSEEN]
         for value in np.flatnonzero((seen == 0) & seen.any()):
             caution(f"The {name} is {1 - value} for every patient.", f"Check how it is coded. {tally.coding}")
     return tally

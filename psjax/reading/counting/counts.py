@@ -53,7 +53,7 @@ def count_patients(coded: CodedRows, layout: Layout, options: Options) -> Counte
     if count is None:
         # The number of rows in each cell shows what a row is. If it is a patient, they are the counts as well.
         counts = _add_up(coded, arm, uncounted, None)
-        binary = coded.variables["outcome"].whole is None
+        binary = not options.declared
         count = implied_count(table, layout, counts, binary) if options.count is None else None
     elif options.count is None and options.total is None:
         doubts = doubt_named_count(table, count, _add_up(coded, arm, uncounted, None))

@@ -1,1 +1,1 @@
-"""Endpoints that are not binary, as a user declares them: their columns, and the checks on their values."""
+"""Variables that are not binary, as a user declares them: their columns, and the checks on their values."""

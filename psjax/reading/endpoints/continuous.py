@@ -19,7 +19,7 @@ _FAR = 0.5  # the part of the variance that one value must hold to be questioned
 
 @dataclasses.dataclass(frozen=True)
 class Continuous(Declared):
-    """A score or a measurement, as the `outcome=` of `read_patients`. Effects compare its means.
+    """A score or a measurement, as the `surrogate=` or `outcome=` of `read_patients`. Effects compare its means.
 
     Nothing is assumed of its distribution but a finite variance.
 
@@ -40,12 +40,12 @@ class Continuous(Declared):
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Scores, list[Note]]:
         known, name = rows.known(), str(self.column)
-        centre, variance = _moments(known)
+        centre, variance = mean_and_variance(known)
         if variance**0.5 <= 1e-12 * abs(centre):
             raise DataError(f"{quoted(name)} is {centre:g} for every patient, so there is nothing to compare.")
         notes, farthest = check_spread(rows, name), known.y[abs(known.y - centre).argmax()]
         holders = known.weight[known.y == farthest].sum() / known.weight.sum()
-        rest = _moments(known.take(known.y != farthest))[1]
+        rest = mean_and_variance(known.take(known.y != farthest))[1]
         if rest and holders * (farthest - centre) ** 2 > _FAR * variance and (farthest - centre) ** 2 > 50 * rest:
             finding = f"The one value {farthest:g} makes up over half of the variance of {quoted(name)}."
             notes.append(caution(finding, "If it is a slip, or a code for a missing value, leave those cells blank."))
@@ -58,6 +58,7 @@ class Continuous(Declared):
         )
 
 
-def _moments(rows: Records) -> tuple[float, float]:
+def mean_and_variance(rows: Records) -> tuple[float, float]:
+    """The mean and the variance of a score, in rows that all have it."""
     mean = float(np.average(rows.y, weights=rows.weight))
     return mean, float(np.average((rows.y - mean) ** 2, weights=rows.weight))

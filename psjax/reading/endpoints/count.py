@@ -25,7 +25,7 @@ from psjax.reading.wording import option
 
 @dataclasses.dataclass(frozen=True)
 class Count(Declared):
-    """A number of events, as the `outcome=` of `read_patients`. Effects compare its rates.
+    """A number of events, as the `surrogate=` or `outcome=` of `read_patients`. Effects compare its rates.
 
     Overdispersion and excess zeros are allowed for. Exposure is taken to be unrelated to a patient's stratum and rate,
     given the trial, the arm, the surrogate and any covariates.
@@ -47,13 +47,13 @@ class Count(Declared):
     exposure: str | None = None
     better: str = "lower"
 
-    def columns(self) -> dict[str, object]:
-        return {"outcome": self.column, "outcome_exposure": self.exposure}
+    def columns(self, role: str = "outcome") -> dict[str, object]:
+        return {role: self.column, f"{role}_exposure": self.exposure}
 
-    def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        counts = read_quantity(table, roles["outcome"], is_time=False)
+    def read(self, table: Table, roles: Mapping[str, int], role: str = "outcome") -> measurement.Values:
+        counts = read_quantity(table, roles[role], is_time=False)
         name, y, notes = counts.name, counts.numbers, counts.notes
-        check_range(table, roles["outcome"], y, signed=False)
+        check_range(table, roles[role], y, signed=False)
         if (broken := (abs(y - np.rint(y)) > 1e-9) | (y > 1e15)).any():
             raise DataError(
                 f"Column {quoted(name)} has {y[broken][0]:.10g} in {table.row_name(broken)}, which is no whole number "
@@ -65,7 +65,7 @@ class Count(Declared):
         if np.isnan(y).any() and not (y == 0).any() and (y == 1).any():
             remedy = "If a blank, or a patient who is not listed, means no events, fill in 0."
             values = values._replace(suspect_blanks=f"{quoted(name)} is sometimes missing and never 0. {remedy}")
-        return _with_exposure(values, table, roles) if "outcome_exposure" in roles else values
+        return _with_exposure(values, table, roles, role) if f"{role}_exposure" in roles else values
 
     def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Counts, list[Note]]:
         notes, per = check_events(rows, labels, str(self.column)), None if self.exposure is None else str(self.exposure)
@@ -80,9 +80,9 @@ class Count(Declared):
         return World(spread, None, given.follow_up or (1.0, 1.0))
 
 
-def _with_exposure(counts: measurement.Values, table: Table, roles: Mapping[str, int]) -> measurement.Values:
+def _with_exposure(counts: measurement.Values, table: Table, roles: Mapping[str, int], role: str) -> measurement.Values:
     """Add each row's time at risk to its count of events, and refuse or question times that cannot be such."""
-    position, y, name = roles["outcome_exposure"], counts.y, quoted(table.names[roles["outcome"]])
+    position, y, name = roles[f"{role}_exposure"], counts.y, quoted(table.names[roles[role]])
     exposure = doubt_logarithm(table, position, read_quantity(table, position, is_time=True))
     exposure = doubt_dates(exposure)
     exposure = doubt_magnitudes(exposure, trial_column(table, roles))

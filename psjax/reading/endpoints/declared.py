@@ -1,4 +1,4 @@
-"""`Declared`: an endpoint that is not binary as a user declares it, and the checks that its kinds share."""
+"""`Declared`: a variable that is not binary as a user declares it, and the checks that its kinds share."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -23,7 +23,7 @@ _LARGEST = 1e100
 
 
 class Declared(measurement.Measurement):
-    """An endpoint as the user declares it, to a reader or to a `Scenario`. By default it is one `column` of numbers."""
+    """A variable as the user declares it, to a reader or a scenario. By default it is one `column` of numbers."""
 
     family: ClassVar[type[TalliedFamily]]
     better: str
@@ -34,11 +34,11 @@ class Declared(measurement.Measurement):
             if (name is not None or role == "outcome") and (isinstance(name, bool) or not isinstance(name, str | int)):
                 raise DataError(f"{type(self).__name__} was given a {type(name).__name__}. Pass the name of a column.")
 
-    def columns(self) -> dict[str, object]:
-        return {"outcome": vars(self)["column"]}
+    def columns(self, role: str = "outcome") -> dict[str, object]:
+        return {role: vars(self)["column"]}
 
-    def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        score = doubt_magnitudes(read_quantity(table, roles["outcome"], is_time=False), trial_column(table, roles))
+    def read(self, table: Table, roles: Mapping[str, int], role: str = "outcome") -> measurement.Values:
+        score = doubt_magnitudes(read_quantity(table, roles[role], is_time=False), trial_column(table, roles))
         name, y = score.name, score.numbers
         if (huge := abs(y) > _LARGEST).any():
             raise DataError(
@@ -84,7 +84,8 @@ def check_spread(rows: Records, name: str) -> list[Note]:
     _, first, group = np.unique(known.group(), return_index=True, return_inverse=True)
     values, notes = np.column_stack([known.y, known.amounts]), []
     if (values == values[first[group]]).all():
-        finding = f"All the patients of each trial, arm and surrogate value have the same {quoted(name)}."
+        groups = "trial and arm" if known.surrogate_amounts.shape[1] else "trial, arm and surrogate value"
+        finding = f"All the patients of each {groups} have the same {quoted(name)}."
         remedy = (
             "Each row must hold patients' own values, and not a group's mean or total, since their spread is needed."
         )
@@ -92,4 +93,4 @@ def check_spread(rows: Records, name: str) -> list[Note]:
             raise DataError(f"{finding} {remedy}")
         notes += [caution(finding, remedy)] if known.trial.max() else []
     text = "Lacking the surrogate must also be unrelated to this endpoint, given the trial, the arm and any covariates."
-    return notes + [Note(text)] * bool(np.isnan(known.s).any())
+    return notes + [Note(text)] * bool(np.isnan(known.s).any() and not known.surrogate_amounts.shape[1])

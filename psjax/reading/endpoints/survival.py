@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -19,15 +20,15 @@ from psjax.reading.endpoints.assessment import as_assessed, immortal_time
 from psjax.reading.endpoints.declared import Declared, check_events, refuse_unused
 from psjax.reading.landmark import Cut, Followed, Landmark, as_cut
 from psjax.reading.notes import Note, caution, remark
-from psjax.reading.quantities.cuts import as_duration, in_days, in_units
+from psjax.reading.quantities.cuts import as_duration, in_days, in_units, measure
 from psjax.reading.quantities.follow_up import read_follow_up
 from psjax.reading.quantities.quantity import Quantity, UnitIs
 from psjax.reading.wording import option, spelled
 
 
 @dataclasses.dataclass(frozen=True)
-class Survival(Declared, Followed):
-    """A time to an event, as the `outcome=` of `read_patients`. Hazards need not be proportional.
+class Survival(Followed, Declared):
+    """A time to an event, as the `surrogate=` or `outcome=` of `read_patients`. Hazards need not be proportional.
 
     Effects compare the chance of being event-free at a time, or the restricted mean time up to it. Censoring is taken
     to be unrelated to prognosis, given the trial, the arm, the surrogate and any covariates.
@@ -36,10 +37,10 @@ class Survival(Declared, Followed):
         time: The column of times from randomisation. Durations are read as days, as are times in several units. R's
             `difftime` keeps its own unit.
         event, censor, event_value, censor_value, censor_time, start: As for `Landmark`.
-        assessed: When S is assessed, in the unit of `time`; or a `timedelta`, with which the times are read as days.
-            S = 1 then means "event-free at that time, and positive":
-            a patient with an earlier event has S = 0, and one who is censored earlier lacks S. Nobody is left out.
-            A surrogate that is a `Landmark` of the same times is assessed then.
+        assessed: For an endpoint, when a binary or ordinal surrogate is assessed, in the unit of `time`; or a
+            `timedelta`, with which the times are read as days. S = 1 then means "event-free at that time, and
+            positive": a patient with an earlier event has S = 0, or the worst category, and one who is censored earlier
+            lacks S. Nobody is left out. A surrogate that is a `Landmark` of the same times is assessed then.
         better: "higher" if a longer time is the good one, as to death; "lower" for a time to recovery.
 
     >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 0, 1], "years": [1, 4, 2, 5], "died": [1, 1, 1, 0]}
@@ -83,11 +84,8 @@ class Survival(Declared, Followed):
         unsaid = self.assessed is None and self.better == "higher"
         return dataclasses.replace(self, assessed=surrogate.cut) if unsaid else self
 
-    def columns(self) -> dict[str, object]:
-        return self.columns_as("outcome")
-
-    def read(self, table: Table, roles: Mapping[str, int]) -> measurement.Values:
-        follow_up, assessed = read_follow_up(table, roles, "outcome", self), self._assessed_at
+    def read(self, table: Table, roles: Mapping[str, int], role: str = "outcome") -> measurement.Values:
+        follow_up, assessed = read_follow_up(table, roles, role, self), self._assessed_at
         time, event = self._in_stated_unit(follow_up.time), follow_up.event == 1
         return measurement.Values(
             y=1.0 * event,
@@ -124,7 +122,7 @@ class Survival(Declared, Followed):
         if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
         if assessed is None:
-            if finding := immortal_time(rows):
+            if not rows.surrogate_amounts.shape[1] and (finding := immortal_time(rows)):
                 remedy = f"Say when S is assessed, with {option('assessed')}."
                 notes.append(remark(finding, remedy if self.better == "higher" else "Check how such patients got S."))
         elif assessed >= end:
@@ -147,3 +145,46 @@ class Survival(Declared, Followed):
         if given.follow_up and given.follow_up[1] <= at:
             raise ValueError(f"follow_up ends at {given.follow_up[1]:g}, and at is {at:g}. Follow patients for longer.")
         return World(None, at, given.follow_up or (2 * at, 2 * at))
+
+
+@dataclasses.dataclass(frozen=True)
+class UpToLandmark(Survival):
+    """An endpoint that was given as a `Landmark`, beside a whole surrogate: a survival time that is censored then.
+
+    Weighting for censoring would distort the surrogate. The Kaplan-Meier estimate at the landmark needs no weights.
+    """
+
+    at: Cut = dataclasses.field(kw_only=True)
+
+    @classmethod
+    def of(cls, landmark: Landmark) -> "UpToLandmark":
+        """The survival time of a landmark's columns."""
+        keywords: dict[str, Any] = dataclasses.asdict(landmark) | {"at": landmark.cut}
+        if keywords.pop("censored") == "drop":
+            raise DataError(
+                f"Beside a whole surrogate, censored patients count until they are censored. Leave out "
+                f"{option('censored', 'drop')}."
+            )
+        return cls(**keywords)
+
+    def read(self, table: Table, roles: Mapping[str, int], role: str = "outcome") -> measurement.Values:
+        follow_up = read_follow_up(table, roles, role, self)
+        time, at, shown, notes = measure(follow_up.time, "at", self.at)
+        # Beyond the landmark it does not matter how follow-up ended.
+        missing = {flag: rows & ~(time > at) for flag, rows in follow_up.missing_status.items()}
+        return measurement.Values(
+            y=1.0 * ((follow_up.event == 1) & (time <= at)),
+            amount=np.minimum(time, at),
+            missing={follow_up.time.name: np.isnan(time)} | missing,
+            coding=f"is being event-free beyond {quoted(follow_up.time.name)} = {shown} ({follow_up.coding})",
+            notes=notes,
+        )
+
+    def learn(self, rows: Records, labels: Sequence[str]) -> tuple[Records, Curves, list[Note]]:
+        rows, family, notes = super().learn(rows, labels)
+        if (at := in_units(self.at)) > family.end * JUST:
+            raise DataError(
+                f"Nobody in one arm was followed to the landmark at {at:g}: follow-up ends at {family.end:g}. Check "
+                "the landmark's units, or choose an earlier one."
+            )
+        return rows, family.measured(at, "survival"), notes

@@ -1,6 +1,6 @@
 """The design matrices of the patients read, with warnings of covariates confounded with arm or trial."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -23,13 +23,13 @@ def with_design(
     formulas: Mapping[str, Formula],
     trial: str | None,
     count: str | None,
-    amount: str | None,
+    added: Collection[str],
 ) -> tuple[Records, Design, list[Note]]:
     """Add covariates and both formulas' design matrices to the records. `trial` and `count` are column names.
 
-    `amount` is the column that `Patients.to_frame` adds for the endpoint.
+    `added` has the further columns of `Patients.to_frame`, such as the endpoint's times.
     """
-    if taken := [name for name in covariates if name in (*COLUMNS, amount)]:
+    if taken := [name for name in covariates if name in (*COLUMNS, *added)]:
         raise DataError(f"A covariate cannot be called {quoted_list(taken)}, as psjax's own column is. Rename it.")
     for name, (values, levels) in covariates.items():
         if np.ptp(values) == 0:

@@ -1,7 +1,7 @@
 """The steps from a table to `Patients`, in order. As far as the counting, they are those for `Trials`."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,12 @@ from psjax.reading.assembly import assemble_frame
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.coding.digits import code_digits
-from psjax.reading.coding.measurement import Measurement
 from psjax.reading.counting.blanks import doubt_blanks
 from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
 from psjax.reading.driver import counted_rows, trial_rows
-from psjax.reading.notes import keeping_cautions
+from psjax.reading.notes import Note, keeping_cautions
 from psjax.reading.options import Options
 from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.design import with_design
@@ -39,6 +38,7 @@ class _Unchecked(NamedTuple):
     source: Int[np.ndarray, " row"]
     covariates: Mapping[str, Covariate]
     count_column: str | None
+    arms: Sequence[str] = ()
 
 
 def patients_in_frame(frame: Any, keywords: Mapping[str, Any]) -> Patients:
@@ -50,26 +50,38 @@ def patients_in_frame(frame: Any, keywords: Mapping[str, Any]) -> Patients:
 
 def table_to_patients(table: Table, layout: Layout, options: Options) -> Patients:
     """Turn a table of patients, cells or trials into `Patients`, with covariates, missing values and provenance."""
+    if declared := options.declared:
+        from psjax.reading.endpoints import pairs  # its families need JAX, which binary variables are read without
+
+        options = pairs.completed(options)
     unchecked = (_from_trials if layout.cells else _from_patients)(table, layout, options)
-    tally = check_tally(unchecked.tally, options)
+    tally = pairs.eventless_trials(unchecked.tally, unchecked.records, options) if declared else unchecked.tally
+    tally = check_tally(tally, options)
     place = {label: index for index, label in enumerate(tally.labels)}
     trial = np.array([place.get(label, -1) for label in unchecked.tally.labels])[unchecked.records.trial]
     rows = (trial >= 0) & (unchecked.records.weight > 0)
     records, design = unchecked.records._replace(trial=trial).take(rows), None
-    notes, endpoint = check_seen(tally.counts, tally.labels), None
-    if isinstance(options.outcome, Measurement):
-        records, endpoint, remarks = options.outcome.learn(records, tally.labels)
+    notes = check_seen(tally.counts, tally.labels)
+    surrogate = endpoint = None
+    if declared:
+        records, surrogate, endpoint, remarks = pairs.learn_variables(records, tally.labels, options.declared)
         notes += remarks
     notes += missing_by_arm(records.cells(len(tally.labels)), tally.labels)
+    if arms := unchecked.arms:
+        text = (
+            "Effects across trials compare each treated arm with control. Models of principal strata pool those arms."
+        )
+        notes.append(Note(text))
     if options.formulas:
         covariates = {name: covariate.among(unchecked.source[rows]) for name, covariate in unchecked.covariates.items()}
         named_by = table.names[layout.labels[0]] if layout.labels else None
+        added: list[Any] = [endpoint and endpoint.amount, surrogate and f"s_{surrogate.amount}", arms and "treated_arm"]
         records, design, doubts = with_design(
-            records, covariates, options.formulas, named_by, unchecked.count_column, endpoint and endpoint.amount
+            records, covariates, options.formulas, named_by, unchecked.count_column, added
         )
         notes += doubts
     tally = tally._replace(notes=(*tally.notes, *notes))
-    patients = patients_of(records, tally.labels, sentences(tally), design, endpoint)
+    patients = patients_of(records, tally.labels, sentences(tally), design, endpoint, surrogate, arms)
     warn_of_leaks(patients)
     return with_origin(patients, account(tally, options))
 
@@ -90,9 +102,14 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
     s, y = (np.where(unseen[role], np.nan, variable.value) for role, variable in variables.items())
     weight = np.ones(len(s)) if patients is None else patients
     every = without_covariates(assigned.trial.astype(int), assigned.z.astype(int), s, y, weight)
+    records, source, unfollowed, weighting = (unweighted_rows if options.declared else weigh_rows)(kept, every)
+    if whole := variables["surrogate"].whole:
+        records = records._replace(s=whole.y[source] + 0 * records.s, surrogate_amounts=whole.amount[source, None])
     if whole := variables["outcome"].whole:
-        every = every._replace(y=np.where(unseen["outcome"], np.nan, whole.y), amounts=whole.amount[:, None])
-    records, source, unfollowed, weighting = (unweighted_rows if whole else weigh_rows)(kept, every)
+        records = records._replace(y=whole.y[source] + 0 * records.y, amounts=whole.amount[source, None])
+    arms, places = assigned.treated or ((), None)
+    if places is not None:
+        records = records._replace(arms=places[source, None] + 0.0)
     if (events := variables["outcome"].events) is not None:
         records, source = _split_events(records, np.nan_to_num(events[source])), np.tile(source, 2)
 
@@ -105,7 +122,7 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
         trial = np.array([fewer.labels.index(label) if label in fewer.labels else -1 for label in tally.labels])
         real = trial[records.trial] >= 0
         tally, records, source = fewer, records._replace(trial=trial[records.trial]).take(real), source[real]
-    return _Unchecked(tally, records, source, covariates, counted.count)
+    return _Unchecked(tally, records, source, covariates, counted.count, arms)
 
 
 def _split_events(records: Records, events: ByRow) -> Records:

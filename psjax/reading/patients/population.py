@@ -51,7 +51,7 @@ def population_of(frame: Any, data: Data) -> Records:
         np.full(len(table), np.nan),
     )
     first = np.zeros(len(table), int)
-    rows = Records(first, first, unseen, unseen, weight, values, strata, outcome, values[:, :0])
+    rows = Records(first, first, unseen, unseen, weight, values, strata, outcome, *[values[:, :0]] * 3)
     if len(data) > 1 and trials is not None:
         return rows._replace(trial=_trials(table, trials, data.labels))
     if len(data) > 1 and len(data) * len(table) > _MOST_ROWS:

@@ -47,7 +47,7 @@ def weigh_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows,
 
 
 def unweighted_rows(kept: Kept, records: Records) -> tuple[Records, np.ndarray, Rows, tuple[Note, ...]]:
-    """Patient records for a non-binary endpoint, which has no table to weight: a censored surrogate is missing."""
+    """Patient records with a variable that is not binary, which are not weighted: a censored surrogate is missing."""
     censored, source = kept.rows & (records.s == CENSORED), np.flatnonzero(kept.rows)
     text = f"Censored before the surrogate's landmark, and so without it: {amount(censored, kept.counted.patients)}."
     known = records._replace(s=np.where(censored, np.nan, records.s)).take(source)

@@ -16,13 +16,15 @@ from matplotlib.figure import Figure
 
 from psjax.core.errors import visible
 from psjax.report.document import Picture, Section
-from psjax.report.plotting import curves, dose, figures, rows, scatter
+from psjax.report.plotting import curves, dose, figures, predictiveness, rows, scatter
+from psjax.report.plotting.drawing import LITERAL
 from psjax.report.summary import Summary
 
 _DRAWINGS: dict[str, Callable[..., Figure]] = {
     "answer": rows.answer,
     "dose": dose.dose,
     "forest": rows.forest,
+    "predictiveness": predictiveness.predictiveness,
     "survival": curves.survival,
     "trial_level": scatter.trial_level,
     **{name: getattr(figures, name) for name in ("strata", "bounds", "sensitivity", "validation")},
@@ -37,6 +39,10 @@ def _image(picture: Picture, width: float) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
         figure, buffer = Figure(figsize=(width, picture.height), layout="constrained"), io.BytesIO()
         _DRAWINGS[picture.function](*picture.arguments, ax=figure.subplots(), **picture.keywords)
+        for ax in figure.axes:
+            legend = ax.get_legend()
+            for text in (*(legend.get_texts() if legend else ()), *[ax.xaxis.label] * (ax.get_xlabel() == "Trial")):
+                text.set(text=visible(picture.reword(text.get_text())), **LITERAL)
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 

@@ -10,9 +10,7 @@ from psjax.analysis.questions.draws import draws_in
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.core.errors import check_level, visible
 from psjax.data.cohort import comparing
-from psjax.report.plotting.drawing import LITERAL, Names, effect_on, figure_of, plain_axes, shortened
-
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
+from psjax.report.plotting.drawing import BLUE, LITERAL, VERMILION, Names, effect_on, figure_of, plain_axes, shortened
 
 
 def dose(
@@ -46,14 +44,14 @@ def dose(
     if margin:
         ax.axhspan(-margin, margin, color="0.92", zorder=0)
     ax.axhline(0, color="0.55", linewidth=0.8, zorder=1)
-    ax.fill_between(grid, *band, color=_BLUE, alpha=0.18, linewidth=0)
-    ax.plot(grid, line, color=_BLUE, linewidth=1.8)
+    ax.fill_between(grid, *band, color=BLUE, alpha=0.18, linewidth=0)
+    ax.plot(grid, line, color=BLUE, linewidth=1.8)
 
     shares, effects = (posterior.draws[name].values[..., draws.strata.unmoved] for name in ("pi", "ace_by_trial"))
     by_trial = (posterior.draws["ace_surrogate"].values, np.average(effects, axis=-1, weights=shares + 1e-12))
     (gains, direct), shown = np.median(by_trial, axis=(1, 2)), comparing(posterior.trials)
     outlying = draws.outlying >= draws.needed()
-    edges = np.where(outlying, _VERMILION, "0.15")
+    edges = np.where(outlying, VERMILION, "0.15")
     ax.scatter(gains[shown], direct[shown], 22, c="white", edgecolors=edges[shown], zorder=3)
     for trial in np.flatnonzero(outlying):
         label, place = shortened(posterior.trials.labels[trial]), (gains[trial], direct[trial])

@@ -18,6 +18,7 @@ from psjax.model.strata import STRATA
 # Okabe and Ito's colours, which readers with any common colour deficiency can tell apart. Markers
 # repeat the distinction for print in grey.
 COLOURS = dict(zip(STRATA, ("#0072B2", "#009E73", "#E69F00", "#CC79A7"), strict=True))
+BLUE, VERMILION = "#0072B2", "#D55E00"
 MARKERS = dict(zip(STRATA, "o^sv", strict=True))
 # For a user's text: a dollar sign is not mathematics, and a backslash is not a command.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -183,19 +183,24 @@ def validation(result: CrossValidation, *, ax: Axes | None = None, names: Names 
 def study(result: Study, *, stratum: str = "always", ax: Sequence[Axes] | None = None) -> Figure:
     """Plot a simulation study's bias, RMSE and coverage for one stratum, with two Monte Carlo standard errors.
 
-    Each scenario has a row. `ax` is three axes here, one for each measure.
+    Each scenario has a row. `ax` is three axes here, one for each measure. For a `CurveScenario`, `stratum` is
+    "direct" or "slope".
     """
     check_type("result", result, Study, "Pass the result of psjax.study(scenarios).")
     summary = result.summary()
-    check_choice("stratum", stratum, list(summary.index.unique("stratum")))
-    table = summary.xs(stratum, level="stratum")
+    check_choice("stratum", stratum, list(summary.index.unique(1)))
+    table = summary.xs(stratum, level=1)
     panels: Any = subplots((10, 1.3 + 0.21 * len(table)), ncols=3, sharey=True)[1] if ax is None else ax
     if np.shape(panels) != (3,):
         raise ValueError("This figure has three panels. Pass three axes, as from plt.subplots(ncols=3).")
     rows = -np.arange(len(table))
     measures = (("bias", f"Bias in {stratum}", 0), ("rmse", "RMSE", 0), ("coverage", "Coverage", result.level))
     for panel, (name, title, target) in zip(panels, measures, strict=True):
-        style: dict[str, Any] = {"fmt": MARKERS[stratum], "color": COLOURS[stratum], "markersize": 4}
+        style: dict[str, Any] = {
+            "fmt": MARKERS.get(stratum, "o"),
+            "color": COLOURS.get(stratum, "0.2"),
+            "markersize": 4,
+        }
         plain_axes(panel).errorbar(table[name], rows, xerr=2 * table[f"{name}_se"], **style)
         panel.axvline(target, color="0.4", linewidth=0.8, zorder=0)
         panel.set(xlabel=title, ylim=(0.4 - len(table), 0.6), yticks=rows)

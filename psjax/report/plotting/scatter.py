@@ -11,11 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from psjax.core.errors import check_level, check_type, visible
-from psjax.data.effects import Axis, Z
-from psjax.report.plotting.drawing import LITERAL, figure_of, plain_axes, set_scale, shortened
+from psjax.data.effects import Axis, TrialEffects, Z
+from psjax.report.plotting.drawing import BLUE, LITERAL, VERMILION, figure_of, plain_axes, set_scale, shortened
 from psjax.surrogate.trial_level.result import TrialLevel
 
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
 _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 6
 _BACKDROP = {"facecolor": "white", "alpha": 0.55, "linewidth": 0, "pad": 0.5}
 _NAME_STYLE: dict[str, Any] = {"fontsize": 7.5, "color": "0.2", "zorder": 4, "in_layout": False, "bbox": _BACKDROP}
@@ -34,27 +33,24 @@ def trial_level(
     effects, ax, level = meta.effects, plain_axes(ax, (7.5, 5.2)), check_level(level)
     x, y = effects.axes
     threshold = meta.threshold_effect(level=level)
-    x_span = _span(np.append(effects.surrogate, threshold.estimate), effects.surrogate_se)
+    x_span = padded_span(np.append(effects.surrogate, threshold.estimate), effects.surrogate_se)
     grid = np.linspace(x_span[0], x_span[1], 31)
     centre, lower, upper = meta.band(grid, level=level).to_numpy().T
-    y_span = _span(effects.outcome, effects.outcome_se)
+    y_span = padded_span(effects.outcome, effects.outcome_se)
     y_clip = y_span + np.ptp(y_span) * np.array([-1, 1])  # an unbounded band fills the figure
     band = (y.shown(end.clip(*y_clip)) for end in (lower, upper))
     ax.fill_between(
-        x.shown(grid), *band, color=_BLUE, alpha=0.13, linewidth=0, label=f"{100 * level:g}% prediction band"
+        x.shown(grid), *band, color=BLUE, alpha=0.13, linewidth=0, label=f"{100 * level:g}% prediction band"
     )
     if np.isfinite(centre).all():
-        ax.plot(x.shown(grid), y.shown(centre.clip(*y_clip)), color=_BLUE, linewidth=1.8, label="line of true effects")
+        ax.plot(x.shown(grid), y.shown(centre.clip(*y_clip)), color=BLUE, linewidth=1.8, label="line of true effects")
     ax.axhline(y.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
     ax.axvline(x.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
     if threshold.exists:
         at = float(x.shown(threshold.estimate))
-        ax.axvline(at, color=_VERMILION, linestyle="--", linewidth=1.4, label=f"threshold effect, {at:.3g}")
-    precision = (effects.outcome_se.min() / effects.outcome_se) ** 2
-    areas = 8 + precision * 220 / max(1, len(effects) / 25)
+        ax.axvline(at, color=VERMILION, linestyle="--", linewidth=1.4, label=f"threshold effect, {at:.3g}")
     places = np.column_stack([x.shown(effects.surrogate), y.shown(effects.outcome)])
-    circles: dict[str, Any] = {"c": "white", "edgecolors": "0.15", "alpha": 0.8, "zorder": 3}
-    ax.scatter(places[:, 0], places[:, 1], areas, label="trial, larger if precise", **circles)
+    areas = circles(ax, effects, places)
     _set_axis(ax, "x", x, x_span, titles[0] if titles else None)
     _set_axis(ax, "y", y, y_span, titles[1] if titles else None)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0.2, markerscale=0.6)
@@ -62,7 +58,15 @@ def trial_level(
     return figure_of(ax)
 
 
-def _span(values: Float[np.ndarray, " value"], errors: Float[np.ndarray, " trial"]) -> Span:
+def circles(ax: Axes, effects: TrialEffects, places: Float[np.ndarray, "trial 2"]) -> Float[np.ndarray, " trial"]:
+    """Draw a circle for each trial, and return their areas, which grow with the precision on the endpoint."""
+    areas = 8 + (effects.outcome_se.min() / effects.outcome_se) ** 2 * 220 / max(1, len(effects) / 25)
+    style: dict[str, Any] = {"c": "white", "edgecolors": "0.15", "alpha": 0.8, "zorder": 3}
+    ax.scatter(places[:, 0], places[:, 1], areas, label="trial, larger if precise", **style)
+    return areas
+
+
+def padded_span(values: Float[np.ndarray, " value"], errors: Float[np.ndarray, " trial"]) -> Span:
     """The limits of an axis that covers all the effects and zero, with some padding."""
     ends = np.array([np.nanmin([*values, 0]), np.nanmax([*values, 0])])
     return ends + max(0.12 * np.ptp(ends), Z * float(np.median(errors)) / 2) * np.array([-1, 1])
@@ -82,7 +86,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
     figure = figure_of(ax)
     figure.draw_without_rendering()
     radii = areas**0.5 / 2 * figure.dpi / 72
-    circles = [
+    boxes = [
         Bbox([centre - radius, centre + radius])
         for centre, radius in zip(ax.transData.transform(places), radii, strict=True)
     ]
@@ -97,7 +101,7 @@ def _name_trials(ax: Axes, labels: tuple[str, ...], places: Float[np.ndarray, "t
             name.xyann = (right * reach + (right - 1) * width / 2, above * reach + (above - 1) * height / 2 + 1.5)
             box = name.get_window_extent()
             if not box.count_overlaps(taken) and all(ax.bbox.contains(*corner) for corner in box.corners()):
-                options.append((box.count_overlaps(circles), len(options), name.xyann, box))
+                options.append((box.count_overlaps(boxes), len(options), name.xyann, box))
         if options:
             *_, name.xyann, box = min(options)
             taken.append(box)

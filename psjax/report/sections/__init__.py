@@ -1,6 +1,9 @@
 """The sections of a report, in the order that an assessor asks for them."""
 
-from psjax.report.document import Section
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from psjax.report.document import Part, Section, reworded
 from psjax.report.sections import across, assumptions, data, methods, provenance, strata, validation
 from psjax.report.sections.subject import Subject
 
@@ -20,4 +23,10 @@ def sections(subject: Subject) -> list[Section]:
     """The sections of the full report, without any that is empty. Evidence that was waiting is computed first."""
     if subject.evidence:
         subject.evidence.store.compute()
-    return [Section(title, parts) for title, write in _WRITERS.items() if (parts := write(subject))]
+    return written(subject, _WRITERS)
+
+
+def written(subject: Subject, writers: Mapping[str, Callable[[Any], list[Part]]]) -> list[Section]:
+    """The sections that some functions write, by their titles, without any that is empty."""
+    filled = [Section(title, parts) for title, write in writers.items() if (parts := write(subject))]
+    return reworded(filled, subject.words.unit)

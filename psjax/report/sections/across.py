@@ -1,21 +1,19 @@
 """The view across trials: the line, its parameters, and the published criteria."""
 
-import math
-
 import pandas as pd
 
 from psjax.analysis.findings import from_message
 from psjax.core.display import a, number
 from psjax.report.document import Fold, Heading, Part, Picture, Table, bullets, figures, intervals, statements, texts
-from psjax.report.sections.data import effect_headings
 from psjax.report.sections.strata import answers
 from psjax.report.sections.subject import Subject
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
+from psjax.surrogate.regression import WEIGHTS
 from psjax.surrogate.trial_level.criteria import in_words
 from psjax.surrogate.trial_level.result import ESTIMATES, TrialLevel
 
-_ESTIMATE = "Estimate (95% interval)"
+ESTIMATE = "Estimate (95% interval)"
 
 
 def section(subject: Subject) -> list[Part]:
@@ -30,10 +28,16 @@ def section(subject: Subject) -> list[Part]:
     else:
         said = (word(from_message(text), words) for text in (meta.threshold_effect().reason, *meta.warnings))
         parts = [*bullets(dict.fromkeys([*findings, *said])), scatter(subject, meta)]
+    return [*parts, *bullets([word(from_message(meta.two_r_squared), words)]), *line(subject, meta)]
+
+
+def line(subject: Subject, meta: TrialLevel) -> list[Part]:
+    """The tables of the trial-level model, of the conventional regression beside it, and of the published criteria."""
+    parameters = _parameters(meta, subject.words)
     return [
-        *parts,
         Heading("The line and the published criteria"),
-        _parameters(meta, words),
+        parameters,
+        _conventional(meta),
         *_unknown(meta),
         _criteria(meta),
     ]
@@ -42,7 +46,7 @@ def section(subject: Subject) -> list[Part]:
 def scatter(subject: Subject, meta: TrialLevel) -> Picture:
     """The scatter plot of the trials' effects on the endpoint against their effects on the surrogate."""
     rows = meta.summary()
-    titles = effect_headings(subject, meta.effects)
+    titles = [subject.heading(axis) for axis in meta.effects.axes]
     caption = "Each circle is a trial. The closer they keep to the line, the better one effect predicts the other."
     alternative = (
         f"Scatter plot of {len(meta.effects):,} trials. Across: {titles[0]}. Up: {titles[1]}. The correlation of the "
@@ -75,16 +79,21 @@ def _shown(meta: TrialLevel, words: Setting) -> pd.DataFrame:
 def means(meta: TrialLevel, words: Setting) -> Table:
     """The short answer's table for published effects: the two mean effects, R-squared and the slope."""
     rows = _shown(meta, words).loc[["mean_surrogate", "mean_outcome", "r2", "slope"]]
-    return Table("overview", "The trials' true effects", {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
+    return Table("overview", "The trials' true effects", {"Quantity": texts(rows["name"]), ESTIMATE: intervals(rows)})
 
 
 def _parameters(meta: TrialLevel, words: Setting) -> Table:
     rows = _shown(meta, words)
-    plain = meta.regression.r_squared
     caption = f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[meta.method]}"
-    if math.isfinite(plain):
-        caption += f". A plain regression weighted by precision, which counts shared noise, has R-squared {plain:.2f}"
-    return Table("trial-level", caption, {"Quantity": texts(rows["name"]), _ESTIMATE: intervals(rows)})
+    return Table("trial-level", caption, {"Quantity": texts(rows["name"]), ESTIMATE: intervals(rows)})
+
+
+def _conventional(meta: TrialLevel) -> Table:
+    regression = meta.regression
+    logged = ", with ratios on the log scale" * any(axis.is_ratio for axis in meta.effects.axes)
+    caption = f"The conventional regression of the trials' estimates, weighted {WEIGHTS[regression.weights]}{logged}"
+    columns = {"Quantity": texts(("R-squared", "Intercept", "Slope")), ESTIMATE: intervals(regression.summary())}
+    return Table("conventional", caption, columns)
 
 
 def _unknown(meta: TrialLevel) -> list[Part]:

@@ -1,6 +1,6 @@
 """What the answer rests on: each assumption with its check and its sensitivity, and then every caveat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -14,11 +14,12 @@ from psjax.report.sections import checks, sensitivity
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.brief import by_gravity
 from psjax.report.words.settings import Setting, opening
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.surrogate.trial_level.result import TrialLevel
 
 Row = tuple[str, str, str]  # the assumption, its check and its sensitivity
-_UNCHECKABLE = "These data cannot check it."
-_NOT_VARIED = "Not varied."
+UNCHECKABLE = "These data cannot check it."
+NOT_VARIED = "Not varied."
+RANDOMISED = "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", NOT_VARIED
 
 
 def section(subject: Subject) -> list[Part]:
@@ -26,15 +27,7 @@ def section(subject: Subject) -> list[Part]:
     evidence = subject.evidence
     words = subject.words
     verdict = subject.verdict
-    rows = _of_strata(subject, evidence) if evidence else _of_line(subject)
-    headings = ("Assumption", "Check", "Sensitivity")
-    table = statements("assumptions", "What the answer rests on", headings, {name: rest for name, *rest in rows})
-    order = dict.fromkeys([*by_gravity(verdict.coded_caveats), *range(len(verdict.caveats))])
-    parts: list[Part] = [
-        table,
-        Heading("Every caveat, the gravest first"),
-        *bullets(verdict.caveats[at] for at in order),
-    ]
+    parts = with_caveats(subject, _of_strata(subject, evidence) if evidence else _of_line(subject))
     if evidence is None:
         return parts
     if compared := subject.findings("paper"):
@@ -46,6 +39,14 @@ def section(subject: Subject) -> list[Part]:
         "Bounds that take no model": checks.bounds(evidence, words),
     }
     return [*parts, *(Fold(title, detail) for title, detail in folds.items() if detail)]
+
+
+def with_caveats(subject: Subject, rows: Iterable[Row]) -> list[Part]:
+    """The table of some assumptions, followed by every caveat of the verdict."""
+    verdict, headings = subject.verdict, ("Assumption", "Check", "Sensitivity")
+    table = statements("assumptions", "What the answer rests on", headings, {name: rest for name, *rest in rows})
+    order = dict.fromkeys([*by_gravity(verdict.coded_caveats), *range(len(verdict.caveats))])
+    return [table, Heading("Every caveat, the gravest first"), *bullets(verdict.caveats[at] for at in order)]
 
 
 def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
@@ -87,7 +88,7 @@ def _varied(subject: Subject, evidence: Evidence, *parameters: str) -> str:
             for caveat in subject.verdict.coded_caveats
         )
         sentences.append(text + (", and a finding changes: see the caveats." if changes else "."))
-    return " ".join(sentences) or _NOT_VARIED
+    return " ".join(sentences) or NOT_VARIED
 
 
 def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
@@ -97,14 +98,14 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     model = primary.model
     weakness = primary.weakness
     several = n_comparing(data) > 1
-    yield "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", _NOT_VARIED
+    yield RANDOMISED
     fit = f"The predictive check {'passes' if weakness.check.passes else 'fails'} ({p_text(_p_fit(evidence))})."
     if primary.goodness and primary.goodness.bootstrap_p_value is not None and primary.goodness.df:
         fit += f" The bootstrap test of fit has {p_text(primary.goodness.bootstrap_p_value)}."
     if weakness.poorly_fitting:
         fit += f" Fitting badly: {listing(weakness.poorly_fitting)}."
     if not several:
-        yield "The model fits the trial.", fit, _NOT_VARIED
+        yield "The model fits the trial.", fit, NOT_VARIED
     else:
         arguments = hierarchy_in(primary.posterior).prior_arguments
         scales = (name for name in arguments if name not in ("association", "dose"))
@@ -150,27 +151,27 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
             f"The formula for {listing(design.levels)} has the right form, and is alike in both arms.",
             f"The predictive check across the covariates has {p_text(table['adjusted_p_value'].min())} for the worst "
             "of them, allowing for their number.",
-            _NOT_VARIED,
+            NOT_VARIED,
         )
     if lacking := [f"{words.noun(role)} ({n:,.0f} patients)" for role, n in n_missing(data).items() if n]:
         yield (
             f"What is missing of {listing(lacking)} is missing at random.",
-            _UNCHECKABLE,
+            UNCHECKABLE,
             _varied(subject, evidence, *MISSING),
         )
     for caveat in (each for each in subject.verdict.coded_caveats if each.code == "missing_unrelated_to_endpoint"):
         found = "do differ, which is against it" if caveat.values["contradicted"] else "are not shown to differ"
         claim = f"Lacking {words.surrogate} is unrelated to {words.outcome}."
-        yield claim, f"In {words.outcome}, those who lack it {found}.", _NOT_VARIED
+        yield claim, f"In {words.outcome}, those who lack it {found}.", NOT_VARIED
     if words.family.timed or subject.origin.weighted or "censored" in subject.origin.left_out:
-        yield "Censoring is unrelated to prognosis.", _UNCHECKABLE, _NOT_VARIED
+        yield "Censoring is unrelated to prognosis.", UNCHECKABLE, NOT_VARIED
     if primary.surrogacy:
         validation = evidence.cross_validation
         check = "The trials were not cross-validated."
         if validation:
             covered = validation.summary()["covered"]
             check = f"{covered.sum()} of {len(covered)} left-out trials fell inside their prediction interval."
-        yield "A new trial is like these.", f"{check} No data can show it of a new kind of treatment.", _NOT_VARIED
+        yield "A new trial is like these.", f"{check} No data can show it of a new kind of treatment.", NOT_VARIED
 
 
 def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
@@ -179,10 +180,10 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     test = evidence.monotonicity_test
     check = f"The test of monotonicity, which takes trials to be alike, has {p_text(test.p_value)}." if test else ""
     if posterior.model.one_sided:
-        yield f"No control can have {words.positive}.", "None has. That none could is a matter of design.", _NOT_VARIED
+        yield f"No control can have {words.positive}.", "None has. That none could is a matter of design.", NOT_VARIED
     elif posterior.model.monotone:
         other = evidence.models.get("non_monotone")
-        moved = _NOT_VARIED
+        moved = NOT_VARIED
         if other and len(evidence.trials) >= other.model.min_trials:
             size = _in_helped(other)
             moved = f"Under the paper's model without it, the effect in {words.patients('helped')} is {size}."
@@ -215,7 +216,7 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
         check = "A likelihood-ratio test does not reject it."
     if posterior.model.exclusion:
         if not evidence.models:
-            return claim, check, _NOT_VARIED
+            return claim, check, NOT_VARIED
         size = _in_helped(evidence.models["monotone"])
         moved = f"Without it, the paper's monotone model gives {size} in {words.patients('helped')}"
         return (
@@ -228,32 +229,37 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     return f"{claim} Only the instrumental-variable estimate assumes it.", check, moved
 
 
+def normal_effects(meta: TrialLevel) -> Row:
+    """The trial-level model's assumption about the true effects, with what cross-validation says of it."""
+    check = "There are too few trials to check it."
+    moved = NOT_VARIED
+    if meta.can_validate:
+        table = meta.cross_validate().summary()
+        check = f"{table['covered'].sum()} of {len(table)} left-out trials fell inside their prediction interval."
+        if not meta.alike and len(without := table["correlation"].dropna()):
+            moved = f"Without any one, the correlation is {_span(without, 2)}."
+    return "The true effects are jointly normal across trials, and a new trial is like these.", check, moved
+
+
 def _of_line(subject: Subject) -> Iterator[Row]:
     meta = subject.meta
     assert meta is not None
     effects = meta.effects
-    check = "Three trials are too few to check it."
-    moved = _NOT_VARIED
-    if len(effects) > FEWEST:
-        table = meta.cross_validate().summary()
-        check = f"{table['covered'].sum()} of {len(table)} left-out trials fell inside their prediction interval."
-        if len(without := table["correlation"].dropna()):
-            moved = f"Without any one, the correlation is {_span(without, 2)}."
-    yield "The true effects are jointly normal across trials, and a new trial is like these.", check, moved
-    yield "The trials are independent, and their estimates normal with the errors given.", _UNCHECKABLE, _NOT_VARIED
+    yield normal_effects(meta)
+    yield "The trials are independent, and their estimates normal with the errors given.", UNCHECKABLE, NOT_VARIED
     if meta.by_correlation is None:
-        yield "The correlation of each trial's two estimates is as given.", _UNCHECKABLE, _NOT_VARIED
+        yield "The correlation of each trial's two estimates is as given.", UNCHECKABLE, NOT_VARIED
     else:
         found = meta.by_correlation["estimate"].dropna()
         low, high = effects.correlation_range
         moved = f"is {_span(found, 2)}" if len(found) else "has no estimate"
         yield (
             f"Where it is unknown, the correlation of a trial's two estimates is from {low:g} to {high:g}.",
-            _UNCHECKABLE,
+            UNCHECKABLE,
             f"Over that range the correlation across trials {moved}.",
         )
     doubted = "direction_doubted" in subject.caveat_codes
     better = listing(f"a {axis.better} {axis.measure} for {subject.words.noun(axis.role)}" for axis in effects.axes)
     check = "The mean effects put it in doubt." if doubted else "It is a matter of definition."
     yield f"{opening(better)} are benefits.", check, "With one of the two reversed, so is the finding."
-    yield "No trial is missing because of its results.", _UNCHECKABLE, _NOT_VARIED
+    yield "No trial is missing because of its results.", UNCHECKABLE, NOT_VARIED

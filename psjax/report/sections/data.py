@@ -1,13 +1,13 @@
 """The data, from the file's rows to each trial's effects, and the estimand."""
 
+import functools
 import itertools
 import math
 
 import numpy as np
 
-from psjax.analysis.evidence import observed_effects
 from psjax.core.display import listing, number
-from psjax.data.cohort import Data, n_missing
+from psjax.data.cohort import Data, has_whole_surrogate, n_missing
 from psjax.data.effects import TrialEffects, shown_intervals
 from psjax.data.origin import Origin
 from psjax.data.quoting import quoted
@@ -29,15 +29,19 @@ def section(subject: Subject) -> list[Part]:
     parts: list[Part] = [source + size(subject), _flow(data, subject.origin, subject.words), *bullets(remarks)]
     if isinstance(data, TrialEffects):
         return [*parts, *_by_trial(subject, data)]
-    assert subject.evidence is not None
-    if (effects := observed_effects(subject.evidence)) is None:
+    if (effects := subject.effects) is None:
         parts.append(
             "The trials' own effects are not shown: that takes both arms, and for this endpoint the patients' rows."
         )
     else:
-        forest, *folds = _by_trial(subject, effects)
+        figure, *folds = _by_trial(subject, effects)
         notes = " ".join(note for note in effects.notes if note not in data.notes)
-        parts += [forest, *[f"On the trials' own effects, and not those within strata: {notes}"] * bool(notes), *folds]
+        parts += [
+            figure,
+            *[f"On the trials' own effects{', and not those within strata' * bool(subject.evidence)}: {notes}"]
+            * bool(notes),
+            *folds,
+        ]
     return [*parts, Fold("The patients of each trial", _counts(data, subject.words))]
 
 
@@ -73,17 +77,22 @@ def _reason(reason: str) -> str:
     return f"that are {reason}" if reason in ("blank", "censored", "not selected") else reason
 
 
-def effect_headings(subject: Subject, effects: TrialEffects) -> tuple[str, str]:
-    """The headings for a trial's effect on the surrogate and for its effect on the endpoint."""
-    words = subject.words
-    x, y = effects.axes
-    if subject.evidence is None:
-        return opening(f"{x.measure} for {words.surrogate}"), opening(f"{y.measure} for {words.outcome}")
-    return f"Difference in the chance of {words.positive}", f"Difference in {words.quantity}"
+def forest(subject: Subject, effects: TrialEffects, rows: np.ndarray, which: str) -> Picture:
+    """The forest plot of some trials' two effects. `which` names those trials in its caption."""
+    headings = [subject.heading(axis) for axis in effects.axes]
+    estimates = (shown_intervals(effects, axis)["estimate"][rows] for axis in effects.axes)
+    spans = [
+        f"{heading} runs from {shown.min():.2g} to {shown.max():.2g}."
+        for heading, shown in zip(headings, estimates, strict=True)
+    ]
+    caption = f"Both effects in {which}, as randomised, with 95% intervals. A larger square is a more precise trial."
+    alternative = f"Forest plot of {which}. {' '.join(spans)}"
+    keywords = {"rows": rows, "titles": headings}
+    return Picture("forest", (effects,), keywords, caption, alternative, 1.25 + 0.19 * max(len(rows), 2))
 
 
 def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
-    headings = effect_headings(subject, effects)
+    headings = [subject.heading(axis) for axis in effects.axes]
     n = len(effects)
     surrogate, outcome = (shown_intervals(effects, axis) for axis in effects.axes)
     columns = {
@@ -94,25 +103,14 @@ def _by_trial(subject: Subject, effects: TrialEffects) -> list[Part]:
     }
     table = Table("trials", "Each trial's effects, treatment against control, with 95% intervals", columns)
 
-    def forest(rows: np.ndarray, which: str) -> Picture:
-        spans = [
-            f"{heading} runs from {shown['estimate'][rows].min():.2g} to {shown['estimate'][rows].max():.2g}."
-            for heading, shown in zip(headings, (surrogate, outcome), strict=True)
-        ]
-        caption = (
-            f"Both effects in {which}, as randomised, with 95% intervals. A larger square is a more precise trial."
-        )
-        alternative = f"Forest plot of {which}. {' '.join(spans)}"
-        keywords = {"rows": rows, "titles": headings}
-        return Picture("forest", (effects,), keywords, caption, alternative, 1.25 + 0.19 * max(len(rows), 2))
-
+    plot = functools.partial(forest, subject, effects)
     if n <= MANY:
-        return [forest(np.arange(n), "each trial" if n > 1 else "the trial"), Fold("Those effects as numbers", [table])]
+        return [plot(np.arange(n), "each trial" if n > 1 else "the trial"), Fold("Those effects as numbers", [table])]
     precise = np.sort(np.argsort(effects.outcome_se, kind="stable")[:_SHOWN])
     pages = np.array_split(np.arange(n), math.ceil(n / _A_PAGE))
-    every = [forest(rows, f"trials {rows[0] + 1} to {rows[-1] + 1} of {n:,}") for rows in pages]
+    every = [plot(rows, f"trials {rows[0] + 1} to {rows[-1] + 1} of {n:,}") for rows in pages]
     return [
-        forest(precise, f"the {_SHOWN} most precise of the {n:,} trials"),
+        plot(precise, f"the {_SHOWN} most precise of the {n:,} trials"),
         Fold(f"All {n:,} trials", list(every)),
         Fold("Those effects as numbers", [table]),
     ]
@@ -123,7 +121,11 @@ def _counts(data: Data, words: Setting) -> list[Part]:
     cells = data.cells.reshape(-1, 3, 3)
     states = {1: "yes", 0: "no", UNSEEN: "missing"}
     columns = {"Trial": texts(np.repeat(np.array(data.labels, object), 2)), "Arm": texts(ARMS * len(data))}
-    if not words.family.tabular:
+    if has_whole_surrogate(data):
+        caption = "Patients by trial and arm"
+        groups = {"Patients": cells.sum(axis=(1, 2)), f"With {words.surrogate} missing": cells[:, UNSEEN].sum(axis=-1)}
+        groups[f"With {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
+    elif not words.family.tabular:
         caption = f"Patients by whether they have {words.positive}"
         groups = {state.capitalize(): cells[:, s].sum(axis=-1) for s, state in states.items()}
         groups[f"Of all, with {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
@@ -141,27 +143,26 @@ def estimand(subject: Subject) -> list[Part]:
     words = subject.words
     if isinstance(data := subject.data, TrialEffects):
         x, y = data.axes
-        rows = {
-            "Treatment": "Each trial's treatment against its control.",
-            "Population": "Trials like these. The unit is the trial, and not the patient.",
-            "Variable": f"{opening(words.outcome)}, in which a {y.better} {y.measure} is better.",
-            "Intercurrent event": "As each trial defined it. A table of effects does not say how.",
-            "Population-level summary": f"The line, across trials, from the true {x.measure} for {words.surrogate} to "
-            f"the true {y.measure} for {words.outcome}, and their correlation.",
-        }
-    else:
-        trials = "these trials" if len(data) > 1 else "this trial"
-        rows = {
-            "Treatment": f"Assignment to {words.treatment} against assignment to control.",
-            "Population": f"The patients of {trials} who belong to {words.population}.",
-            "Variable": opening(words.endpoint.variable()),
-            "Intercurrent event": (
-                f"{opening(words.surrogate)}, by the principal stratum strategy. A stratum is defined by what would "
-                "happen under each assignment, so no patient's stratum is observed."
-            ),
-            "Population-level summary": (
-                f"The difference in {words.quantity}, treatment less control, within the stratum."
-            ),
-        }
-    described = {name: [text] for name, text in rows.items()}
-    return [statements("estimand", "The estimand, in the terms of ICH E9(R1)", ("Attribute", "Here"), described)]
+        return estimand_table(
+            "Each trial's treatment against its control.",
+            "Trials like these. The unit is the trial, and not the patient.",
+            f"{opening(words.outcome)}, in which a {y.better} {y.measure} is better.",
+            "As each trial defined it. A table of effects does not say how.",
+            f"The line, across trials, from the true {x.measure} for {words.surrogate} to the true {y.measure} for "
+            f"{words.outcome}, and their correlation.",
+        )
+    return estimand_table(
+        f"Assignment to {words.treatment} against assignment to control.",
+        f"The patients of {'these trials' if len(data) > 1 else 'this trial'} who belong to {words.population}.",
+        opening(words.endpoint.variable()),
+        f"{opening(words.surrogate)}, by the principal stratum strategy. A stratum is defined by what would happen "
+        "under each assignment, so no patient's stratum is observed.",
+        f"The difference in {words.quantity}, treatment less control, within the stratum.",
+    )
+
+
+def estimand_table(*sentences: str) -> list[Part]:
+    """The table of the estimand, from a sentence on each of its five attributes in turn."""
+    attributes = ("Treatment", "Population", "Variable", "Intercurrent event", "Population-level summary")
+    rows = {name: [text] for name, text in zip(attributes, sentences, strict=True)}
+    return [statements("estimand", "The estimand, in the terms of ICH E9(R1)", ("Attribute", "Here"), rows)]

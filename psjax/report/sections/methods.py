@@ -1,6 +1,7 @@
 """A methods paragraph for a manuscript. Every statement in it is read from the results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
@@ -17,7 +18,7 @@ from psjax.report.document import Heading, Part, bullets
 from psjax.report.sections.sensitivity import curves_of_primary
 from psjax.report.sections.subject import Subject
 from psjax.report.words.settings import Setting, opening
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.report.words.unit import Verbatim
 from psjax.surrogate.trial_level.result import TrialLevel
 
 _REFERENCES = {
@@ -25,17 +26,25 @@ _REFERENCES = {
     "instrumental variables. Journal of the American Statistical Association 91, 444-455.",
     "Burzykowski and Buyse, 2006": "Burzykowski T, Buyse M (2006). Surrogate threshold effect: an alternative measure "
     "for meta-analytic surrogate endpoint validation. Pharmaceutical Statistics 5, 173-186.",
+    "Burzykowski et al., 2001": "Burzykowski T, Molenberghs G, Buyse M, Geys H, Renard D (2001). Validation of "
+    "surrogate end points in multiple randomized clinical trials with failure time end points. Journal of the Royal "
+    "Statistical Society, Series C 50, 405-422.",
     "Buyse et al., 2000": "Buyse M, Molenberghs G, Burzykowski T, Renard D, Geys H (2000). The validation of surrogate "
     "endpoints in meta-analyses of randomized experiments. Biostatistics 1, 49-67.",
     "Daniels and Hughes, 1997": "Daniels MJ, Hughes MD (1997). Meta-analysis for the evaluation of potential surrogate "
     "markers. Statistics in Medicine 16, 1965-1982.",
     "Frangakis and Rubin, 2002": "Frangakis CE, Rubin DB (2002). Principal stratification in causal inference. "
     "Biometrics 58, 21-29.",
+    "Gilbert and Hudgens, 2008": "Gilbert PB, Hudgens MG (2008). Evaluating candidate principal surrogate endpoints. "
+    "Biometrics 64, 1146-1154.",
     "Jiang, Ding and Geng (2016)": (
         "Jiang Z, Ding P, Geng Z (2016). Principal causal effect identification and surrogate end point evaluation "
         "by multiple trials. Journal of the Royal Statistical Society, Series B 78, 829-848."
     ),
     "Meng, 1994": "Meng XL (1994). Posterior predictive p-values. Annals of Statistics 22, 1142-1160.",
+    "Tsiatis et al., 2008": "Tsiatis AA, Davidian M, Zhang M, Lu X (2008). Covariate adjustment for two-sample "
+    "treatment comparisons in randomized clinical trials: a principled yet flexible approach. Statistics in Medicine "
+    "27, 4658-4677.",
     "Vehtari et al., 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC (2021). Rank-normalization, "
     "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718.",
 }
@@ -45,14 +54,30 @@ _LIKELIHOODS = {"reml": "restricted maximum likelihood", "ml": "maximum likeliho
 
 def section(subject: Subject) -> list[Part]:
     """The methods section: a paragraph for a manuscript, and the works that it cites."""
-    versions = subject.versions
     sentences = [
         *(_within_strata(subject, subject.evidence) if subject.evidence else ()),
-        *(_across_trials(subject, subject.meta) if subject.meta else ()),
-        f"The analysis used psjax {versions['psjax']} with JAX {versions['jax']}, and the seed {subject.seed}.",
+        *(across_trials(subject, subject.meta) if subject.meta else ()),
     ]
-    text = " ".join(sentences)
-    return [text, Heading("References"), *bullets(work for cited, work in _REFERENCES.items() if cited in text)]
+    return with_references(subject, sentences)
+
+
+def with_references(subject: Subject, sentences: Iterable[str]) -> list[Part]:
+    """Some sentences as a paragraph that ends with the versions and the seed, and the works that it cites."""
+    versions = subject.versions
+    used = f"The analysis used psjax {versions['psjax']} with JAX {versions['jax']}, and the seed {subject.seed}."
+    text = " ".join([*sentences, used])
+    return [
+        text,
+        Heading("References"),
+        *bullets(Verbatim(work) for cited, work in _REFERENCES.items() if cited in text),
+    ]
+
+
+def patients_in_trials(subject: Subject) -> str:
+    """A phrase with the numbers of patients and of trials that were analysed."""
+    data: Any = subject.data
+    trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
+    return f"{'an effective ' * subject.origin.weighted}{data.cells.sum():,.0f} patients from {trials}"
 
 
 def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
@@ -60,9 +85,8 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
     origin = subject.origin
     data = evidence.trials
     posterior = evidence.posterior
-    trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     yield (
-        f"We analysed {'an effective ' * origin.weighted}{data.cells.sum():,.0f} patients from {trials} by principal "
+        f"We analysed {patients_in_trials(subject)} by principal "
         "stratification (Frangakis and Rubin, 2002), with strata defined by whether a patient would have "
         f"{words.positive} under each assignment. Within each stratum we estimated the effect of assignment to "
         f"{words.treatment} as the difference in {words.quantity}."
@@ -211,7 +235,8 @@ def _sampling(posterior: Posterior) -> str:
     )
 
 
-def _across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
+def across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
+    """The sentences on the trial-level model."""
     words = subject.words
     effects = meta.effects
     x, y = meta.effects.axes
@@ -237,11 +262,10 @@ def _across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
             f"to {high:g}."
         )
     else:
-        yield (
-            f"Within-trial correlations were {'estimated from the patients' if subject.evidence else 'taken as given'}."
-        )
+        source = "taken as given" if subject.data is effects else "estimated from the patients"
+        yield f"Within-trial correlations were {source}."
     text = "From that model we sought the surrogate threshold effect (Burzykowski and Buyse, 2006)"
-    if len(effects) > FEWEST:
+    if meta.can_validate:
         folds = meta.cross_validate().folds
         text += (
             f", and checked its predictions by leaving out {f'each of {folds} groups' if folds else 'each trial'} in "

@@ -2,14 +2,11 @@
 
 import ast
 import shlex
-from typing import Any
 
-from psjax.analysis.evidence import REPLICATES, Evidence
 from psjax.core.display import WIDTH
 from psjax.data.origin import spell_call
 from psjax.report.document import Code, Part
 from psjax.report.sections.subject import Subject
-from psjax.surrogate.criteria import check_margin
 
 _LONGEST = WIDTH - 6  # which leaves room for an indent, and for a shell's backslash
 
@@ -38,13 +35,9 @@ def section(subject: Subject) -> list[Part]:
 def program(subject: Subject) -> list[str]:
     """The lines of Python that repeat the analysis. Data that were not read from a file are left to the user."""
     origin = subject.origin
-    keywords = {}
-    if subject.evidence:
-        keywords = _options(subject.evidence) | subject.words.endpoint.keywords()
-    elif subject.meta:
-        draws = subject.meta.draws
-        keywords = {"method": subject.meta.method} if draws is None else {"draws": draws.sizes["draw"]}
-    keywords |= {"seed": subject.seed} | {f"{role}_name": name for role, name in subject.names.items()}
+    keywords = (
+        subject.keywords() | {"seed": subject.seed} | {f"{role}_name": name for role, name in subject.names.items()}
+    )
     read = _laid_out("data", origin.call) if origin.call else ["data = ...  # made in Python: the tables above hold it"]
     return [
         *["import datetime"] * ("datetime." in origin.call),
@@ -54,17 +47,6 @@ def program(subject: Subject) -> list[str]:
         *read,
         *_laid_out("analysis", spell_call("ps.analyze", "data", **keywords)),
     ]
-
-
-def _options(evidence: Evidence) -> dict[str, Any]:
-    """The keywords of `analyze` that differ from their defaults."""
-    options = evidence.options
-    defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
-    defaults |= {"method": "hmc", "draws": None}
-    found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
-    if options.model == "auto" and (model := evidence.posterior.model).random_effects and not model.robust:
-        found["model"] = model  # it was the default of the release that saved this analysis
-    return found | ({"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {})
 
 
 def _continued(command: str) -> list[str]:

@@ -3,16 +3,18 @@
 import dataclasses
 import functools
 from collections.abc import Collection
+from typing import Any
 
-from psjax.analysis.evidence import Evidence
+from psjax.analysis.evidence import REPLICATES, Evidence, observed_effects
 from psjax.data.cohort import Data
-from psjax.data.effects import TrialEffects
+from psjax.data.effects import Axis, TrialEffects
 from psjax.data.origin import Origin
 from psjax.report.verdict import Verdict
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import Setting, opening
 from psjax.report.words.topics.comparison import COMPARISON
 from psjax.report.words.topics.direct import DIRECT
 from psjax.report.words.topics.trial_level import TRIAL_LEVEL
+from psjax.surrogate.criteria import check_margin
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.prediction import THRESHOLD_MESSAGES
@@ -48,6 +50,27 @@ class Subject:
         """The trial-level fit, if the analysis has one."""
         return self.evidence.trial_level if self.evidence else self.effects_fit
 
+    @property
+    def effects(self) -> TrialEffects | None:
+        """Each trial's effects as randomised, if there are any to show."""
+        if self.evidence:
+            return observed_effects(self.evidence)
+        return self.meta.effects if self.meta else None
+
+    def heading(self, axis: Axis) -> str:
+        """The heading for a trial's effect on the surrogate or on the endpoint."""
+        words = self.words
+        if self.evidence is None:
+            return opening(f"{axis.measure} for {words.noun(axis.role)}")
+        return f"Difference in {f'the chance of {words.positive}' if axis.role == 'surrogate' else words.quantity}"
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `analyze` that repeat this analysis, other than the seed and the names."""
+        if self.evidence:
+            return _options(self.evidence) | self.words.endpoint.keywords()
+        assert self.meta is not None
+        return {"method": self.meta.method} if self.meta.draws is None else {"draws": self.meta.draws.sizes["draw"]}
+
     def findings(self, topic: str) -> list[str]:
         """The verdict's findings on a topic. Those of no other topic, or saved without codes, are on "strata"."""
         codes = [finding.code for finding in self.verdict.coded_findings] or [""] * len(self.verdict.findings)
@@ -63,6 +86,17 @@ class Subject:
     def caveat_codes(self) -> set[str]:
         """The codes of the verdict's caveats."""
         return {caveat.code for caveat in self.verdict.coded_caveats}
+
+
+def _options(evidence: Evidence) -> dict[str, Any]:
+    """The keywords of `analyze` that differ from their defaults."""
+    options = evidence.options
+    defaults = {"model": "auto", "setting": "surrogate", "margin": check_margin(None, evidence.trials)}
+    defaults |= {"method": "hmc", "draws": None}
+    found = {name: getattr(options, name) for name, default in defaults.items() if getattr(options, name) != default}
+    if options.model == "auto" and (model := evidence.posterior.model).random_effects and not model.robust:
+        found["model"] = model  # it was the default of the release that saved this analysis
+    return found | ({"replicates": options.bootstrap} if options.bootstrap != REPLICATES else {})
 
 
 def figure_names(words: Setting) -> dict[str, str]:

@@ -24,7 +24,6 @@ from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import Setting
 from psjax.surrogate.prediction import carry_over
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
@@ -35,7 +34,7 @@ def section(subject: Subject) -> list[Part]:
     words = subject.words
     if evidence is None:
         assert subject.meta is not None
-        return _of_line(subject.meta, words)
+        return of_line(subject.meta, words)
     if (threshold := evidence.threshold_effect) is None:
         return []
     parts: list[Part] = ["The trials were not cross-validated."]
@@ -101,9 +100,9 @@ def _of_strata(validation: CrossValidation, words: Setting) -> list[Part]:
     ]
 
 
-def _of_line(meta: TrialLevel, words: Setting) -> list[Part]:
-    if len(meta.effects) <= FEWEST:
-        return ["Three trials are too few to leave one out."]
+def of_line(meta: TrialLevel, words: Setting) -> list[Part]:
+    if not meta.can_validate:
+        return ["There are too few trials to leave one out."]
     validation = meta.cross_validate()
     x, y = meta.effects.axes
     table = validation.summary()

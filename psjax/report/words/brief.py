@@ -15,16 +15,21 @@ BRIEFLY = Phrasebook()
 
 LEADING = ("leak", "reading_doubted")
 """Caveats about the data themselves. They stand above the answer, which they make provisional."""
-PROVISIONAL = ("arms_may_be_swapped", "direction_doubted", "immortal_time", "poor_fit", "predictive_check_doubts")
+PROVISIONAL = (
+    *("arms_may_be_swapped", "direction_doubted", "direction_in_doubt"),
+    *("immortal_time", "poor_fit", "predictive_check_doubts"),
+)
 """Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (
     *("chains_disagree", "few_effective_draws", "divergent_draws", "gibbs_too_short", "trial_level_not_converged"),
     *PROVISIONAL,
     *("borderline", "borderline_fit", "paradox_in_trials", "outlying_trials", "dose_trend_shown"),
     *("helped_negative", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
+    *("line_doubted", "dose_unchecked", "guarantee_time", "surrogate_cut"),
 )
 """Caveats that were triggered by the data at hand and can overturn the answer."""
 STANDING = (
+    "dose_unchecked",
     *("direct_effects_unrelated", "direct_effects_alike", "effects_cannot_show", "homogeneity_assumed"),
     *(
         "exclusion_untested",
@@ -34,8 +39,8 @@ STANDING = (
         "assumed_untested",
     ),
     *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique", "intervals_may_be_short"),
-    *("missing_at_random", "default_time", "default_margin"),
-    *("censoring_assumed", "coding_assumed", "correlation_unknown"),
+    *("missing_at_random", "missing_beside_whole", "default_time", "default_margin"),
+    *("censoring_assumed", "coding_assumed", "correlation_unknown", "censoring_within_arms", "directions_assumed"),
 )
 """Caveats ranked last: generic assumptions, and faults of the maximum-likelihood fit, which no answer rests on."""
 REMARKS = (
@@ -47,9 +52,11 @@ REMARKS = (
 
 def is_standing(caveat: Finding) -> bool:
     """Whether a caveat is a routine one, such as an untestable assumption, and not one triggered by these data."""
+    if caveat.code == "dose_unchecked":  # it matters once there is a slope to explain away
+        return caveat.values["point"] is None
     if caveat.code == "monotonicity_assumed":
         return bool(caveat.values["p_monotonicity"] >= MONOTONICITY_LEVEL)
-    return caveat.code in STANDING and not caveat.values.get("decides")
+    return caveat.code in STANDING and not (caveat.values.get("decides") or caveat.values.get("contradicted"))
 
 
 def by_gravity(caveats: Sequence[Finding]) -> list[int]:

@@ -9,6 +9,7 @@ from psjax.data.quoting import quoted
 from psjax.model.families.continuous import Scores
 from psjax.model.families.count import Counts
 from psjax.model.families.family import Binary, Family
+from psjax.model.families.ordinal import Categories
 from psjax.model.families.survival import Curves
 
 
@@ -153,7 +154,7 @@ class _CurveWords(FamilyWords):
         return time | ({} if self.is_probability else {"scale": self.family.scale})
 
 
-_WORDS = {Binary: _BinaryWords, Scores: _ScoreWords, Counts: _CountWords, Curves: _CurveWords}
+_WORDS = {Binary: _BinaryWords, Scores: _ScoreWords, Categories: _ScoreWords, Counts: _CountWords, Curves: _CurveWords}
 
 
 def family_words(family: Family, words: Any) -> FamilyWords:

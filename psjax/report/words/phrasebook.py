@@ -10,9 +10,12 @@ from psjax.report.words.grounds import GROUNDS
 from psjax.report.words.headlines import HEADLINES
 from psjax.report.words.settings import Setting
 from psjax.report.words.topics.comparison import COMPARISON
+from psjax.report.words.topics.curve import CURVE
 from psjax.report.words.topics.direct import DIRECT
 from psjax.report.words.topics.patients import PATIENTS
 from psjax.report.words.topics.trial_level import TRIAL_LEVEL
+from psjax.surrogate.association.strain import ASSOCIATION_WARNINGS
+from psjax.surrogate.curve.result import CURVE_MESSAGES
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.prediction import THRESHOLD_MESSAGES
@@ -35,10 +38,13 @@ PHRASEBOOKS = (
     TRIAL_LEVEL_WARNINGS,
     THRESHOLD_MESSAGES,
     REFIT_WARNINGS,
+    CURVE,
+    CURVE_MESSAGES,
+    ASSOCIATION_WARNINGS,
 )
 _WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 
 
 def word(finding: Finding, words: Setting) -> str:
     """Render a coded finding as a sentence or two in a setting's vocabulary, with control characters escaped."""
-    return visible(_WORDINGS[finding.code](words, **finding.values))
+    return visible(words.unit(visible(_WORDINGS[finding.code](words, **finding.values))))

@@ -11,12 +11,14 @@ from psjax.core.display import Vocabulary, brief, listing
 from psjax.core.errors import visible
 from psjax.data.cohort import Data
 from psjax.data.effects import TrialEffects
+from psjax.data.origin import Origin, origin_of
 from psjax.data.quoting import quoted
 from psjax.model.families.family import BINARY, Family, family_of
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.spec import ROBUST, Model
 from psjax.model.strata import STRATA
 from psjax.report.words.families import FamilyWords, family_words
+from psjax.report.words.unit import Unit
 
 ARMS = ("control", "treatment")
 _LONGEST_NAME = 60
@@ -43,6 +45,7 @@ class Setting(Vocabulary):
         members: For each stratum, when its patients have S = 1.
         population: The strata that the estimand is about.
         family: The family of the endpoint.
+        unit: Puts the user's name for the unit of analysis into a sentence.
     """
 
     title: str
@@ -51,6 +54,7 @@ class Setting(Vocabulary):
     members: Mapping[str, str]
     population: str = "each principal stratum, taken in turn"
     family: Family = BINARY
+    unit: Unit = dataclasses.field(default_factory=Unit)
 
     @property
     def endpoint(self) -> FamilyWords:
@@ -194,12 +198,25 @@ class _Compliance(Setting):
         )
 
 
+class _Whole(Setting):
+    """The sentences that differ where the surrogate is a time, a measurement, a count or ordered categories."""
+
+    positive = "a category above the worst"
+
+    def key(self, margin: float) -> str:
+        return (
+            f"An answer needs a probability of {THRESHOLD:.0%}, and a benefit or harm under {brief(margin)} counts as "
+            "negligible."
+        )
+
+
 SURROGATE = Setting(
     title="Surrogate endpoint evaluation",
     role="surrogate",
     positive_role="a positive surrogate",
     members=dict(zip(STRATA, ("in either arm", "only on treatment", "in neither arm", "only on control"), strict=True)),
 )
+WHOLE_SURROGATE = _Whole(title=SURROGATE.title, role=SURROGATE.role, positive_role="", members={})
 NONCOMPLIANCE = _Compliance(
     names={"always": "always-taker", "helped": "complier", "never": "never-taker", "harmed": "defier"},
     plurals={"always": "always-takers", "helped": "compliers", "never": "never-takers", "harmed": "defiers"},
@@ -227,9 +244,15 @@ def checked_names(**given: str | None) -> dict[str, str]:
     return {keyword.removesuffix("_name"): name.strip() for keyword, name in given.items() if name is not None}
 
 
-def setting_of(plan: Plan, data: Data | TrialEffects, names: Mapping[str, str]) -> Setting:
+def setting_of(
+    plan: Plan, data: Data | TrialEffects, names: Mapping[str, str], origin: Origin | None = None
+) -> Setting:
     """A plan's vocabulary for some data. The names in a table of effects stand unless others are given."""
-    words = pkgutil.resolve_name(plan.vocabulary)
-    if isinstance(data, TrialEffects):
-        return dataclasses.replace(words, given={axis.role: axis.name for axis in data.axes if axis.name} | dict(names))
-    return dataclasses.replace(words, family=family_of(data), given=dict(names))
+    axes = data.axes if isinstance(data, TrialEffects) else ()
+    given = {axis.role: axis.name for axis in axes if axis.name} | dict(names)
+    covariates = design.levels if (design := getattr(data, "design", None)) else {}
+    levels = (level for each in covariates.values() for level in each or ())
+    files = (file.name for file in (origin or origin_of(data)).files)
+    theirs = (*data.labels, *given.values(), *map(opening, given.values()), *covariates, *levels, *files)
+    unit = Unit.of(names.get("unit"), map(visible, theirs))
+    return dataclasses.replace(pkgutil.resolve_name(plan.vocabulary), family=family_of(data), given=given, unit=unit)

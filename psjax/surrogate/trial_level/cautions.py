@@ -1,6 +1,6 @@
 """Warnings on a trial-level fit: non-convergence, doubtful direction, few or alike trials, unknown correlation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ import pandas as pd
 from psjax.core.display import Phrasebook, Vocabulary, number
 from psjax.core.errors import ConvergenceWarning, DataWarning, IdentificationWarning, Message, PsjaxWarning
 from psjax.data.effects import ROLES, TrialEffects
-from psjax.surrogate.trial_level.criteria import strength
-from psjax.surrogate.trial_level.inference.quantities import Inference
+from psjax.surrogate.trial_level.criteria import in_words, strength
+from psjax.surrogate.trial_level.inference.quantities import Inference, Limits
 
 TRIAL_LEVEL_WARNINGS = Phrasebook()
 ENOUGH = 10
@@ -20,6 +20,11 @@ CATEGORIES: dict[str, type[PsjaxWarning]] = {
     "correlation_unknown": DataWarning,
     "direction_doubted": DataWarning,
 }
+
+
+def alike(rows: Mapping[str, Limits]) -> tuple[str, ...]:
+    """The variables whose between-trial standard deviation has an interval that reaches zero."""
+    return tuple(role for role in ROLES if rows[f"sd_{role}"][1] == 0)
 
 
 def cautions(
@@ -35,8 +40,8 @@ def cautions(
             yield say.message("direction_doubted", variable=axis.role, better=axis.better)
     if len(effects) < ENOUGH:
         yield say.message("few_trials_for_a_line", n_trials=len(effects))
-    if alike := tuple(role for role in ROLES if rows[f"sd_{role}"][1] == 0):
-        yield say.message("effects_alike", variables=alike)
+    if variables := alike(rows):
+        yield say.message("effects_alike", variables=variables)
     if by_correlation is not None:
         limits = by_correlation[["lower", "upper"]].to_numpy()
         estimates = by_correlation["estimate"].dropna().tolist() or [np.nan]
@@ -77,6 +82,22 @@ def effects_alike(words: Vocabulary, variables: Sequence[str]) -> str:
     return (
         f"The trials' effects on {' and on '.join(map(words.noun, variables))} may differ by chance alone, so "
         "they say little about a correlation across trials."
+    )
+
+
+@TRIAL_LEVEL_WARNINGS.add
+def two_r_squared(
+    words: Vocabulary, conventional: Sequence[float], allowing: Sequence[float], variables: Sequence[str]
+) -> str:
+    second = (
+        f"not estimable, since the true effects on {' and on '.join(map(words.noun, variables))} may not differ at all"
+        if variables
+        else in_words(*allowing)
+    )
+    return (
+        f"The conventional trial-level R-squared is {in_words(*conventional)}. Allowing for sampling error, it is "
+        f"{second}. The first is of the trials' estimates, and the second of their true effects: sampling error raises "
+        "the first where it moves a trial's two estimates together, and lowers it where it does not."
     )
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from psjax.core.display import interval, number
 from psjax.data.effects import TrialEffects
+from psjax.surrogate.left_out import misses_too_often
 from psjax.surrogate.trial_level.validation import TrialValidation
-from psjax.surrogate.validation import misses_too_often
 
 HIGH, LOW = 0.85, 0.7
 MET, NOT_MET, UNDECIDED = "met", "not met", "undecided"

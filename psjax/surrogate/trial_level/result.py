@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -11,24 +12,26 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from psjax.core.display import Block, Result, a, warning_blocks
-from psjax.core.errors import check_level
+from psjax.core.errors import Message, check_level
 from psjax.data.effects import TrialEffects
 from psjax.storage import write
+from psjax.surrogate.regression import ConventionalLine, conventional_line
+from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS, alike
 from psjax.surrogate.trial_level.criteria import judged
 from psjax.surrogate.trial_level.inference.bayes import Draws
 from psjax.surrogate.trial_level.inference.density import case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile
 from psjax.surrogate.trial_level.inference.quantities import (
-    FEWEST,
     NAMES,
     Inference,
     NewTrial,
+    Quantity,
     check_fitted_scale,
+    line_at,
     summarise,
 )
 from psjax.surrogate.trial_level.prediction import TrialPrediction, TrialThreshold, predicted, threshold
-from psjax.surrogate.trial_level.validation import TrialValidation, count_folds, validate
-from psjax.surrogate.validation import Regression, regress
+from psjax.surrogate.trial_level.validation import TrialValidation, can_validate, count_folds, validate
 
 ESTIMATES = {
     "bayes": "Posterior medians with 95% credible intervals",
@@ -70,11 +73,25 @@ class TrialLevel(Result):
         The rows are mean_surrogate, mean_outcome, sd_surrogate, sd_outcome, correlation, r2, intercept, slope and
         residual_sd, and the columns `estimate`, `lower` and `upper`. A limit is at a boundary, such as a correlation
         of 1, if the data allow that value. For "reml" and "ml", the line is unbounded if the effects on the surrogate
-        may not vary, and has no estimate if they do not.
+        may not vary, and has no estimate if they do not. For "bayes", the correlation and r2 have NaN as their estimate
+        if either true effect may be the same in all trials: their medians would be the prior's.
         """
         check_fitted_scale(scale, self.effects.outcome_scale)
         rows = summarise(self._fit, check_level(level))
-        return pd.DataFrame(rows, pd.Index(NAMES, name="parameter"), ["estimate", "lower", "upper"])
+        table = pd.DataFrame(rows, pd.Index(NAMES, name="parameter"), ["estimate", "lower", "upper"])
+        if self.draws is not None and self.alike:
+            table.loc[["correlation", "r2"], "estimate"] = np.nan
+        return table
+
+    @functools.cached_property
+    def alike(self) -> tuple[str, ...]:
+        """Those of "surrogate" and "outcome" on which the trials' true effects may not differ at all."""
+        return alike(self._fit.summary(0.95))
+
+    @property
+    def can_validate(self) -> bool:
+        """Whether there are enough trials for `cross_validate`."""
+        return can_validate(self.effects)
 
     @property
     def standard_errors(self) -> pd.Series:
@@ -82,9 +99,19 @@ class TrialLevel(Result):
         return pd.Series(self._fit.mean_errors, NAMES[:2])
 
     @property
-    def regression(self) -> Regression:
-        """The precision-weighted regression of the trials' estimates, whose `r_squared` ignores correlated errors."""
-        return regress(self.effects.surrogate, self.effects.outcome, self.effects.outcome_se**-2.0)[0]
+    def regression(self) -> ConventionalLine:
+        """The conventional regression of the trials' estimates, which ignores their errors. It has its own `summary`.
+
+        Trials are weighted by size if the effects have their `patients`, and otherwise by precision on the endpoint.
+        """
+        return conventional_line(self.effects, "precision" if self.effects.patients is None else "size")
+
+    @property
+    def two_r_squared(self) -> Message:
+        """A sentence with the conventional R-squared, that of the true effects, and why they differ."""
+        conventional, allowing = (table.loc["r2"].tolist() for table in (self.regression.summary(), self.summary()))
+        values = {"conventional": tuple(conventional), "allowing": tuple(allowing), "variables": self.alike}
+        return TRIAL_LEVEL_WARNINGS.message("two_r_squared", **values)
 
     def predict(self, effect: float | str, se: float | None = None, *, level: float = 0.95) -> TrialPrediction:
         """Predict the true effect on the endpoint in a new trial, from its effect on the surrogate.
@@ -100,10 +127,17 @@ class TrialLevel(Result):
 
     def band(self, effects: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
         """The predicted effect on the endpoint, with its prediction interval, at each true effect on the surrogate."""
+        return self._along(effects, level, lambda value: NewTrial(value).outcome)
+
+    def line(self, effects: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
+        """The line of the true effects at each effect on the surrogate, with the interval of the line itself."""
+        return self._along(effects, level, line_at)
+
+    def _along(self, effects: ArrayLike, level: float, quantity: Callable[[float], Quantity]) -> pd.DataFrame:
         values, level = np.ravel(np.asarray(effects, float)), check_level(level)
         if not np.isfinite(values).all():
             raise ValueError("effects has a value that is not finite. Pass numbers.")
-        rows = [self._fit.limits(NewTrial(value).outcome, level) for value in values]
+        rows = [self._fit.limits(quantity(value), level) for value in values]
         return pd.DataFrame(rows, pd.Index(values, name="surrogate_effect"), ["estimate", "lower", "upper"])
 
     def threshold_effect(self, se: float = 0.0, *, level: float = 0.95) -> TrialThreshold:
@@ -127,7 +161,7 @@ class TrialLevel(Result):
         Raises:
             IdentificationError: With fewer than four trials.
         """
-        key = count_folds(len(self.effects), folds), check_level(level)
+        key = count_folds(self.effects, folds), check_level(level)
         if key not in self._validations:
             self._validations[key] = validate(self.effects, self.method, self.seed, *key, progress)
         return self._validations[key]
@@ -138,22 +172,21 @@ class TrialLevel(Result):
         A row has its `source`, the `rule`, its `figures` (also as `estimate`, `lower` and `upper`) and a `status`:
         "met", "not met" where the data speak against it, or "undecided". The manual says how each is read.
         """
-        return judged(self.effects, self.summary(), self.cross_validate() if len(self.effects) > FEWEST else None)
+        return judged(self.effects, self.summary(), self.cross_validate() if self.can_validate else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a netCDF file, with the effects, the fit and any cross-validation, that `load` reads back."""
         write(self, path)
 
     def _blocks(self) -> list[Block]:
-        (x, y), plain = self.effects.axes, self.regression.r_squared
+        x, y = self.effects.axes
         blocks: list[Block] = [
             *self.effects.describe(),
             f"The trials' true effects, by the bivariate random-effects model. {ESTIMATES[self.method]}"
             f"{'; ratios are on the log scale' * (x.is_ratio or y.is_ratio)}:",
             self.summary(),
+            self.two_r_squared,
         ]
-        if np.isfinite(plain):
-            blocks.append(f"A plain regression of the estimates, which counts shared noise, has R-squared {plain:.2f}.")
         if (table := self.by_correlation) is not None:
             blocks += [
                 f"At each value of the unknown within-trial correlation: the correlation across trials, the slope, "

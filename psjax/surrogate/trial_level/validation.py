@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from psjax.core.display import (
     Block,
@@ -20,11 +21,11 @@ from psjax.core.display import (
 from psjax.core.errors import ConvergenceWarning, IdentificationError, check_count, warn
 from psjax.core.frozen import copy_table
 from psjax.data.effects import TrialEffects
+from psjax.surrogate.left_out import FOLDS
 from psjax.surrogate.trial_level.inference.bayes import Draws, sample_cases
 from psjax.surrogate.trial_level.inference.density import MOST_CORRELATED, case_of
 from psjax.surrogate.trial_level.inference.likelihood import Profile, profile_cases
 from psjax.surrogate.trial_level.inference.quantities import FEWEST, NewTrial, check_fitted_scale
-from psjax.surrogate.validation import FOLDS
 
 REFIT_WARNINGS = Phrasebook()
 _MOST_ALONE = 200
@@ -79,12 +80,24 @@ class TrialValidation(Result):
         ]
 
 
-def count_folds(n_trials: int, folds: int | None) -> int:
+def can_validate(effects: TrialEffects) -> bool:
+    """Whether enough comparisons remain for a refit, whichever trial is left out."""
+    return bool(len(effects) - np.bincount(effects.controls).max() >= FEWEST)
+
+
+def _fold_of_each(effects: TrialEffects, folds: int) -> Int[np.ndarray, " trial"]:
+    """Deals trials out by their precision, so that the folds are alike. Comparisons with one control go together."""
+    errors = np.bincount(effects.controls, effects.outcome_se) / np.bincount(effects.controls)
+    return (np.argsort(np.argsort(errors, kind="stable")) % folds)[effects.controls]
+
+
+def count_folds(effects: TrialEffects, folds: int | None) -> int:
     """The number of cross-validation folds, by default one for each trial. Refuses folds that leave too few trials."""
+    n_trials = int(effects.controls.max()) + 1
     if folds is None:
-        folds = n_trials if n_trials <= _MOST_ALONE else FOLDS
+        folds = max(n_trials, 2) if n_trials <= _MOST_ALONE else FOLDS
     folds = min(check_count("folds", folds, 2), n_trials)
-    if n_trials - math.ceil(n_trials / folds) < FEWEST:
+    if len(effects) - np.bincount(_fold_of_each(effects, folds)).max() < FEWEST:
         remedy = "Raise folds." if folds < n_trials else f"It takes {FEWEST + 1} in all, and there are {n_trials}."
         raise IdentificationError(f"There are too few trials to cross-validate: a refit needs {FEWEST}. {remedy}")
     return folds
@@ -94,7 +107,7 @@ def validate(
     effects: TrialEffects, method: str, seed: int, folds: int, level: float, progress: bool
 ) -> TrialValidation:
     """Cross-validate the trial-level model in one batch of refits, with folds balanced by the trials' precision."""
-    fold = np.argsort(np.argsort(effects.outcome_se, kind="stable")) % folds
+    fold = _fold_of_each(effects, folds)
     cases = [case_of(effects, fold != left_out) for left_out in range(folds)]
     with progress_bar("Cross-validating", progress) as bar:
         fits: list[Draws] | list[Profile] = (
@@ -118,7 +131,7 @@ def validate(
     notes = [REFIT_WARNINGS.message("refits_not_converged", trials=tuple(unconverged))] if unconverged else []
     for note in notes:
         warn(note, ConvergenceWarning)
-    return TrialValidation(effects, level, folds if folds < len(effects) else None, table, tuple(notes))
+    return TrialValidation(effects, level, folds if folds <= effects.controls.max() else None, table, tuple(notes))
 
 
 @REFIT_WARNINGS.add

@@ -7,6 +7,9 @@ With u and v independent and standard normal, a trial's true effects are
 
 and its estimates are normal about them, with their known covariance. Given the spreads, the means are a weighted
 average, so they are profiled or integrated out here, and no engine sees them. Everything works in NumPy and in JAX.
+
+Comparisons that share a control arm share that arm's sampling error, and half of the variance of their true effects
+(Daniels and Hughes 1997). Given the spreads, such a trial's comparisons merge into one row of the same form.
 """
 
 import math
@@ -14,7 +17,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from psjax.core.layout import for_each_row, total
 from psjax.data.effects import TrialEffects
@@ -27,6 +30,27 @@ Values = Float[Array, "*point"]
 Rows = Float[Array, "trial *point"]
 
 
+class Symmetric(NamedTuple):
+    """The entries of a symmetric 2 by 2 matrix, for each trial."""
+
+    xx: Rows
+    xy: Rows
+    yy: Rows
+
+    def plus(self, other: "Symmetric", times: Any = 1.0) -> "Symmetric":
+        """This matrix plus a multiple of another."""
+        return Symmetric(*(mine + times * theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+class FurtherArm(NamedTuple):
+    """For each trial, another comparison with its control arm. A trial that has none has a `weight` of 0."""
+
+    x: Rows
+    y: Rows
+    covariance: Symmetric
+    weight: Rows
+
+
 class Estimates(NamedTuple):
     """The trials' standardised effect estimates and sampling covariances. Rows with a `weight` of 0 are padding.
 
@@ -35,6 +59,7 @@ class Estimates(NamedTuple):
         unknown: The part that the unknown correlation multiplies.
         middle, reach: That correlation lies within `reach` of `middle`.
         x_noise, y_noise: A typical standard error.
+        further: If trials have several comparisons, all but the first. `control` is then the covariance between them.
     """
 
     x: Rows
@@ -48,6 +73,13 @@ class Estimates(NamedTuple):
     reach: Values
     x_noise: Values
     y_noise: Values
+    further: tuple[FurtherArm, ...] = ()
+    control: Symmetric | None = None
+
+    @property
+    def n_comparisons(self) -> int:
+        """The number of comparisons in the data of one fit."""
+        return round(float(self.weight.sum() + sum(arm.weight.sum() for arm in self.further)))
 
 
 class Spread(NamedTuple):
@@ -108,7 +140,35 @@ def case_of(effects: TrialEffects, kept: Bool[np.ndarray, " trial"] | None = Non
     covariances = (np.nan_to_num(correlation).clip(*_CORRELATIONS) * x_se * y_se, unknown * x_se * y_se)
     rows = ((x - x0) / x_unit, (y - y0) / y_unit, x_se**2, y_se**2, *covariances, np.ones(len(x)))
     noise = np.mean(x_se**-2.0) ** -0.5, np.mean(y_se**-2.0) ** -0.5
-    return Case(Estimates(*rows, (low + high) / 2, (high - low) / 2, *noise), Units(x0, y0, x_unit, y_unit))
+    estimates = Estimates(*rows, (low + high) / 2, (high - low) / 2, *noise)
+    if effects.control_covariance is not None:
+        shared = effects.control_covariance[kept] / np.outer([x_unit, y_unit], [x_unit, y_unit])
+        estimates = _by_control(estimates, effects.controls[kept], shared, np.bincount(effects.controls).max())
+    return Case(estimates, Units(x0, y0, x_unit, y_unit))
+
+
+def _by_control(
+    each: Estimates, controls: Int[np.ndarray, " trial"], shared: Float[np.ndarray, "trial 2 2"], n_arms: int
+) -> Estimates:
+    """Lays comparisons out with a row for each control arm. The shared covariance is kept below each one's whole."""
+    members = [np.flatnonzero(controls == control) for control in np.unique(controls)]
+    whole = np.array([[each.xx, each.known], [each.known, each.yy]]).transpose(2, 0, 1)
+    parts = np.linalg.eigvals(np.linalg.solve(whole, shared)).real.max(axis=1)
+    control = np.array([shared[rows[0]] / max(parts[rows].max() / MOST_CORRELATED, 1) for rows in members])
+    first, *others = np.array([np.resize(rows, n_arms) for rows in members]).T
+    further = tuple(
+        FurtherArm(
+            each.x[rows],
+            each.y[rows],
+            Symmetric(each.xx[rows], each.known[rows], each.yy[rows]),
+            np.array([float(len(of_control) > place) for of_control in members]),
+        )
+        for place, rows in enumerate(others, start=1)
+    )
+    rows = {name: getattr(each, name)[first] for name in Estimates._fields[:7]}
+    return each._replace(
+        **rows, further=further, control=Symmetric(control[:, 0, 0], control[:, 0, 1], control[:, 1, 1])
+    )
 
 
 def _origin_and_unit(values: Float[np.ndarray, " trial"], se: Float[np.ndarray, " trial"]) -> tuple[float, float]:
@@ -124,12 +184,30 @@ def stacked(cases: list[Case]) -> Estimates:
     most = max(len(case.estimates.x) for case in cases)
     size = max(16, 2 ** math.ceil(math.log2(most)))
 
-    def filled(name: str, values: Any) -> Any:
-        return np.pad(values, (0, size - len(values)), constant_values=name in ("xx", "yy")) if values.ndim else values
+    def padded(data: Estimates) -> Estimates:
+        """Repeats the last trial, with no weight."""
+        rows = jax.tree.map(lambda leaf: np.pad(leaf, (0, size - len(leaf)), "edge") if leaf.ndim else leaf, data)
+        return rows._replace(weight=np.pad(data.weight, (0, size - len(data.weight))))
 
-    return Estimates(
-        *(np.stack([filled(name, getattr(case.estimates, name)) for case in cases]) for name in Estimates._fields)
-    )
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *(padded(case.estimates) for case in cases))
+
+
+def _merged(data: Estimates, between: Symmetric) -> tuple[Estimates, Rows]:
+    """Each trial's comparisons as one, by their weighted mean, and minus twice the log density of their differences."""
+    assert data.control is not None
+    unshared = Symmetric(*(half / 2 - control for half, control in zip(between, data.control, strict=True)))
+    x, y, mean, misfit = data.x, data.y, Symmetric(data.xx, data.known, data.yy).plus(unshared), 0 * data.x
+    for arm in data.further:
+        both, dx, dy = mean.plus(arm.covariance).plus(unshared), arm.x - x, arm.y - y
+        determinant = both.xx * both.yy - both.xy**2
+        p, q, r = (arm.weight * entry / determinant for entry in (both.yy, -both.xy, both.xx))
+        misfit += arm.weight * namespace(determinant).log(determinant) + p * dx * dx + 2 * q * dx * dy + r * dy * dy
+        (xx, xy), (yx, yy) = ((u * p + v * q, u * q + v * r) for u, v in (mean[:2], mean[1:]))  # the gain
+        x, y = x + xx * dx + xy * dy, y + yx * dx + yy * dy
+        learned = Symmetric(xx * mean.xx + xy * mean.xy, xx * mean.xy + xy * mean.yy, yx * mean.xy + yy * mean.yy)
+        mean = mean.plus(learned, -1)
+    mean = mean.plus(unshared, -1)
+    return data._replace(x=x, y=y, xx=mean.xx, known=mean.xy, yy=mean.yy), misfit
 
 
 def evaluate(data: Estimates, spread: Spread, restricted: Any) -> tuple[Values, Point]:
@@ -143,6 +221,7 @@ def evaluate(data: Estimates, spread: Spread, restricted: Any) -> tuple[Values, 
         return values if xp is np else for_each_row(values, len(data.x))
 
     a, b, c, within = map(repeated, spread)
+    data, within_trials = _merged(data, Symmetric(a * a, a * b, b * b + c * c)) if data.further else (data, None)
     shared = data.known + within * data.unknown
     xx, xy, yy = a * a + data.xx, a * b + shared, b * b + c * c + data.yy
     # This is xx yy - xy xy without its largest terms, which cancel.
@@ -159,6 +238,8 @@ def evaluate(data: Estimates, spread: Spread, restricted: Any) -> tuple[Values, 
         for rows, mean in zip(data, means, strict=False)
     )
     misfit = summed(data.weight * xp.log(determinant) + p * x * x + 2 * q * x * y + r * y * y)
+    if within_trials is not None:
+        misfit += summed(data.weight * within_trials)
     return -(misfit + restricted * xp.log(information)) / 2, Point(*spread, *means, *covariance)
 
 

@@ -89,7 +89,7 @@ class Profile:
 
     def _region(self, level: float, fitted: int) -> Region:
         if (level, fitted) not in self._regions:
-            n_trials = len(self.case.estimates.x)
+            n_trials = self.case.estimates.n_comparisons
             t = scipy.special.stdtrit(n_trials - fitted, (1 + level) / 2)
             cutoff = (n_trials - self.restricted) * math.log1p(t**2 / (n_trials - fitted))
             self._regions[level, fitted] = Region(self.case, self.restricted, self.top, cutoff)

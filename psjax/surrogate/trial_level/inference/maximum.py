@@ -26,7 +26,7 @@ def at_polar(case: Case, polar: Polar, restricted: bool) -> tuple[Float[np.ndarr
     data = case.estimates
     sd_x, sd_y, angle, place = polar
     spread = Spread(sd_x, sd_y * np.cos(angle), sd_y * np.sin(angle), data.middle + data.reach * place)
-    value, point = evaluate(Estimates(*(np.asarray(leaf)[..., None] for leaf in data)), spread, restricted)
+    value, point = evaluate(jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], data), spread, restricted)
     return np.asarray(value), case.units.restore(point)
 
 

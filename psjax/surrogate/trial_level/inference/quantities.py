@@ -71,13 +71,18 @@ def _slope(at: Point) -> Values:
     return at.b / (at.a + _TINY)
 
 
+def line_at(effect: float) -> Quantity:
+    """The height of the line of true effects, at some effect on the surrogate."""
+    return lambda at: (at.y + _slope(at) * (effect - at.x), _line_variance(at, _slope(at)))
+
+
 QUANTITIES: dict[str, Quantity] = {
     "mean_surrogate": lambda at: (at.x, at.xx),
     "mean_outcome": lambda at: (at.y, at.yy),
     "sd_surrogate": lambda at: (at.a, 0.0),
     "sd_outcome": lambda at: (np.hypot(at.b, at.c), 0.0),
     "correlation": lambda at: (at.b / (np.hypot(at.b, at.c) + _TINY), 0.0),
-    "intercept": lambda at: (at.y - _slope(at) * at.x, _line_variance(at, _slope(at))),
+    "intercept": line_at(0.0),
     "slope": lambda at: (_slope(at), 0.0),
     "residual_sd": lambda at: (at.c, 0.0),
 }

@@ -1,0 +1,61 @@
+"""`CurveSubject`: all that the report on a whole surrogate is about."""
+
+import dataclasses
+from typing import Any
+
+from psjax.analysis.evidence import Options
+from psjax.data.effects import ROLES, Axis, TrialEffects
+from psjax.model.families.family import family_of
+from psjax.report.sections.subject import Subject
+from psjax.report.words.settings import opening
+from psjax.surrogate.association.result import Association
+from psjax.surrogate.curve.result import Predictiveness
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CurveSubject(Subject):
+    """The subject of a report on a whole surrogate. Its `effects_fit` is of hazard ratios, if a variable is a time."""
+
+    options: Options
+    trial_effects: TrialEffects
+    curve: Predictiveness | None
+    association: Association | None
+
+    @property
+    def effects(self) -> TrialEffects:
+        return self.trial_effects
+
+    def said(self, *codes: str) -> list[str]:
+        """The verdict's findings that have these codes."""
+        findings = zip(self.verdict.findings, self.verdict.coded_findings, strict=True)
+        return [text for text, finding in findings if finding.code in codes]
+
+    def quantity(self, role: str) -> str:
+        """The words for what the curve compares between the arms, on the "surrogate" or on the "outcome"."""
+        family: Any = family_of(self.data, role)
+        if family.timed:
+            return f"{family.in_words} for {self.words.noun(role)}"
+        if family.tabular:
+            return self.words.quantity
+        return dataclasses.replace(family, name=self.names.get(role, family.name)).quantity
+
+    @property
+    def curve_titles(self) -> tuple[str, str]:
+        """The names of the curve's two axes."""
+        return f"Gain in {self.quantity('surrogate')}", f"Benefit in {self.quantity('outcome')}"
+
+    def heading(self, axis: Axis) -> str:
+        return super().heading(axis) if axis.is_ratio else opening(f"difference in {self.quantity(axis.role)}")
+
+    def keywords(self) -> dict[str, Any]:
+        families: list[Any] = [family_of(self.data, role) for role in ROLES]
+        surrogate_at, at = (family.at if family.timed and family.chosen else None for family in families)
+        endpoint, margin = families[1], self.options.margin
+        given = {
+            "at": at,
+            "surrogate_at": None if surrogate_at == at else surrogate_at,
+            "scale": "survival" if endpoint.timed and endpoint.scale == "survival" else None,
+            "margin": None if margin == endpoint.margin else margin,
+            "draws": self.options.draws,
+        }
+        return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,81 @@
+"""The short answer on a whole surrogate."""
+
+import numpy as np
+import pandas as pd
+
+from psjax.data.effects import shown_intervals
+from psjax.report.curve.subject import CurveSubject
+from psjax.report.document import Picture, Table, intervals, texts
+from psjax.report.sections import data
+from psjax.report.sections.across import ESTIMATE
+from psjax.report.summary import Body
+from psjax.report.words.topics.curve import MEASURES
+from psjax.surrogate.trial_level.criteria import in_words
+
+_IN_PART = {
+    "curve_supports": "In part: the trials support it, but cannot establish it",
+    "curve_rises": "In part: the two effects go together",
+}
+PARAMETERS = {
+    "direct": "Direct benefit",
+    "slope": "Slope across trials",
+    "direct_sd": "Standard deviation of the trials' direct effects",
+    "within_slope": "Slope within trials",
+}
+
+
+def body(subject: CurveSubject) -> Body:
+    """The part of the short answer that is particular to a whole surrogate."""
+    key = subject.words.key(subject.options.margin)
+    if subject.curve and subject.curve.estimable:
+        key = (
+            f"The slope is the benefit in {subject.quantity('outcome')}, for each unit gained in "
+            f"{subject.quantity('surrogate')}. {key}"
+        )
+    else:
+        key = "An association within patients, or a high conventional R-squared, does not make a surrogate valid."
+    return Body(key, _overview(subject), picture(subject), _IN_PART.get(subject.headline_code))
+
+
+def _overview(subject: CurveSubject) -> Table:
+    """The mean effects, the association at both levels, and the slope within trials."""
+    rows, meta, effects = {}, subject.meta, subject.effects
+    for axis in effects.axes:
+        heading = subject.heading(axis)
+        if meta:
+            rows[f"{heading}, on average"] = axis.shown(meta.summary().loc[f"mean_{axis.role}"])
+        else:
+            named = (f"{heading}{f', in {label}' * (len(effects) > 1)}" for label in effects.labels)
+            rows |= dict(zip(named, shown_intervals(effects, axis).to_numpy(), strict=True))
+    if link := subject.association:
+        rows[f"{MEASURES[link.measure]} within patients".replace("Individual-level ", "")] = link.summary().loc[
+            link.measure
+        ]
+    if meta:
+        rows["Conventional trial-level R-squared"] = meta.regression.summary().loc["r2"]
+        rows["Trial-level R-squared, allowing for sampling error"] = meta.summary().loc["r2"]
+    if subject.curve and subject.curve.estimable:
+        rows[PARAMETERS["within_slope"]] = subject.curve.summary().loc["within_slope"]
+    table = pd.DataFrame(np.array(list(rows.values())), columns=["estimate", "lower", "upper"])
+    return Table("overview", "What the trials show", {"Quantity": texts(rows), ESTIMATE: intervals(table)})
+
+
+def picture(subject: CurveSubject) -> Picture:
+    """The opening figure: the curve, or with too few trials their effects."""
+    if (curve := subject.curve) is None:
+        return data.forest(subject, subject.effects, np.arange(len(subject.effects)), "each trial")
+    titles, table = subject.curve_titles, curve.summary()
+    caption = "Each circle is a trial, and right and up are better. The dashed line has the slope among patients."
+    if curve.estimable:
+        caption += (
+            " The solid line is the predictiveness curve. That of a valid surrogate rises, and crosses a gain of zero "
+            "inside the grey band of negligible effects."
+        )
+    else:
+        caption += " Sampling error alone spreads the circles along such a line, so no curve is drawn."
+    alternative = (
+        f"Scatter plot of {len(curve.levels):,} trials. Across: {titles[0]}. Up: {titles[1]}. The direct benefit is "
+        f"{in_words(*table.loc['direct'])}, and the slope {in_words(*table.loc['slope'])}."
+    )
+    keywords = {"titles": titles, "margin": subject.options.margin if curve.estimable else None}
+    return Picture("predictiveness", (curve,), keywords, caption, alternative, 4.3)

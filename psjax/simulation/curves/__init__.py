@@ -1,0 +1,1 @@
+"""Simulated trials whose effects lie on a predictiveness curve, for studies and for planning."""
