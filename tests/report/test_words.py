@@ -127,7 +127,7 @@ EXAMPLE = {
     "corrected": 0.2,
     "conventional": (0.92, 0.85, 0.96),
     "allowing": (0.6, 0.1, 0.9),
-    "directions": ("lower values", "a longer time"),
+    "directions": ("lower", "higher"),
     "cut": "12",
 }
 VARIANTS = [
@@ -152,7 +152,7 @@ VARIANTS = [
     {"worst_estimate": None, "n": None},
     {"variables": (), "allowing": (0.6, 0.1, 0.9)},
     {"point": None, "share": None},
-    {"check": "dose"},
+    {"check": "level"},
 ]
 
 

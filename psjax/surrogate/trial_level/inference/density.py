@@ -201,7 +201,8 @@ def _merged(data: Estimates, between: Symmetric) -> tuple[Estimates, Rows]:
         both, dx, dy = mean.plus(arm.covariance).plus(unshared), arm.x - x, arm.y - y
         determinant = both.xx * both.yy - both.xy**2
         p, q, r = (arm.weight * entry / determinant for entry in (both.yy, -both.xy, both.xx))
-        misfit += arm.weight * namespace(determinant).log(determinant) + p * dx * dx + 2 * q * dx * dy + r * dy * dy
+        squares = p * dx * dx + 2 * q * dx * dy + r * dy * dy
+        misfit = misfit + arm.weight * namespace(determinant).log(determinant) + squares
         (xx, xy), (yx, yy) = ((u * p + v * q, u * q + v * r) for u, v in (mean[:2], mean[1:]))  # the gain
         x, y = x + xx * dx + xy * dy, y + yx * dx + yy * dy
         learned = Symmetric(xx * mean.xx + xy * mean.xy, xx * mean.xy + xy * mean.yy, yx * mean.xy + yy * mean.yy)
