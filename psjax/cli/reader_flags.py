@@ -194,7 +194,10 @@ def trials_from(options: argparse.Namespace) -> "Data | TrialEffects":
                     raise
         if foreign := [name for name in given if name not in of_effects or given[name] is False]:
             flag = "no-" * (given[foreign[0]] is False) + foreign[0].replace("_", "-")
-            raise psjax.DataError(f"--{flag} has no meaning for a table of effects. Leave it out.")
+            implied = [f", which --{name.replace('_', '-')} implies" for name in sorted(given.keys() & only_effects)]
+            raise psjax.DataError(
+                f"--{flag} has no meaning for a table of effects{''.join(implied[:1])}. Leave one out."
+            )
         return read_effects(options.file, **given)
 
 

@@ -26,7 +26,10 @@ def advice(subject: Subject) -> tuple[str, str]:
         case Finding("direction_needed", {"variable": name}):
             return "Say which way is good:", f'{name}_better="higher" or "lower", or --{name}-better'
         case Finding("direction_reversed"):
-            return "Say which way is good, and check the arms:", 'better="lower" or "higher", or --surrogate-better'
+            return (
+                "Check the arms, and say which way is good:",
+                "better= or order=, or --surrogate-better or --surrogate-order",
+            )
         case Finding("too_few_for_a_curve" | "slope_not_estimable"):
             return (
                 f"Keep measuring {words.outcome}. Add data on treatments that differ in their effect on "

@@ -16,7 +16,7 @@ from psjax import cli
         (ps.Ordinal("grade", order=GRADES[:3]), frame(), '"CR".*order'),
         ("grade", frame().assign(grade="PR"), "for every patient"),
         ("marker", frame().assign(marker=7.0), "is 7 for every patient"),
-        ("attacks", frame().assign(attacks=0), "no events|for every patient"),
+        ("attacks", frame().assign(attacks=0), 'No patient has an event in "attacks"'),
         ("pfs", frame().assign(progressed=frame().progressed * (frame().trial != 2)), 'no events in "pfs".*trial "2"'),
         ("marker", frame().assign(died=frame().died * (frame().trial != 4)), 'no events in "os".*trial "4"'),
         (ps.Survival("pfs", event="progressed", assessed=2), frame(), "belongs to the endpoint"),
@@ -35,8 +35,8 @@ def test_an_order_must_have_distinct_categories_and_a_score_for_each(keywords):
 
 def test_a_trial_without_events_can_be_left_out_and_is_then_named():
     table = frame().assign(died=frame().died * (frame().trial != 4))
-    with pytest.warns(ps.DataWarning, match='no events in "os", the endpoint, in trial "4"'):
-        patients = read("pfs", "os", table, incomplete_trials="drop")
+    patients = read("pfs", "os", table, incomplete_trials="drop")
+    assert 'no events in "os", the endpoint, in trial "4"' in " ".join(patients.notes)
     assert patients.labels == ("0", "1", "2", "3", "5")
 
 
@@ -50,7 +50,7 @@ def test_progression_after_death_is_queried_and_kept():
     assert patients.n_patients == len(frame())
 
 
-@pytest.mark.parametrize("call", [ps.sample, ps.fit, ps.bounds, ps.identification])
+@pytest.mark.parametrize("call", [ps.sample, ps.fit, ps.bounds])
 def test_the_models_of_four_strata_point_to_the_curve(call):
     with pytest.raises(ps.DataError, match="predictiveness"):
         call(read("marker", "cured"))

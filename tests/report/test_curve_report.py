@@ -23,7 +23,7 @@ def test_the_short_answer_has_both_levels_and_the_assumption_that_cannot_be_chec
     text = " ".join(str(analysis).split())
     for part in ("within patients", "Conventional trial-level R-squared", "allowing for sampling error"):
         assert part in text
-    assert "cannot be checked here" in text and len(str(analysis).splitlines()) <= 35
+    assert "cannot be checked here" in " ".join(analysis.verdict.caveats) and len(str(analysis).splitlines()) <= 35
 
 
 def test_the_unit_takes_the_place_of_trial_but_not_in_a_label():
@@ -35,7 +35,7 @@ def test_the_unit_takes_the_place_of_trial_but_not_in_a_label():
 
 
 def test_a_named_unit_reaches_the_whole_report(analysis):
-    text = " ".join(analysis.with_names(unit="centre").to_text(full=True).partition("REFERENCES")[0].split())
+    text = " ".join(analysis.with_names(unit_name="centre").to_text(full=True).partition("REFERENCES")[0].split())
     assert "6 centres" in text and not re.search(r"\d trials|[Ee]ach trial|across trials", text)
 
 
@@ -71,7 +71,7 @@ def test_one_command_goes_from_two_times_to_a_page_in_which_names_stay_text(tmp_
     ("surrogate", "phrase"),
     [
         (ps.Threshold("marker", above=0.5), "by whether it is above 0.5"),
-        (ps.Landmark(time="pfs", event="progressed", at=6), "cut in two at 6"),
+        (ps.Landmark(time="pfs", event="progressed", at=6), "cut in two at time 6"),
     ],
 )
 def test_a_surrogate_that_was_cut_in_two_gets_a_caveat(surrogate, phrase):

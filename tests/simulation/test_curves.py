@@ -45,4 +45,4 @@ def test_a_study_resumes_from_its_checkpoint_and_refuses_that_of_another_curve(t
 @pytest.mark.slow
 def test_a_plan_finds_more_trials_more_likely_to_show_the_slope():
     table = ps.plan(scenario(), margin=0.1, n_trials=[3, 12], replicates=20, progress=False).summary()
-    assert table["sufficiency"].iloc[0] < 0.7 < table["sufficiency"].iloc[1]
+    assert table["power_sufficiency"].iloc[0] < 0.7 < table["power_sufficiency"].iloc[1]

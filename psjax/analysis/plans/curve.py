@@ -14,14 +14,14 @@ from psjax.analysis.running.parts import across_trials
 from psjax.analysis.store import Step, Steps, Store
 from psjax.core.errors import DataError
 from psjax.data.cohort import Data, n_missing
-from psjax.data.effects import ROLES, TrialEffects, Z
+from psjax.data.effects import ROLES, TrialEffects
 from psjax.model.families.family import family_of
 from psjax.surrogate.association.driver import association
-from psjax.surrogate.association.residuals import lacking_differ
 from psjax.surrogate.association.result import Association
 from psjax.surrogate.curve.driver import curve_effects, curve_of
 from psjax.surrogate.curve.result import Predictiveness
 from psjax.surrogate.effects.driver import effects_of
+from psjax.surrogate.effects.missing import without_overlap
 from psjax.surrogate.effects.scales import Scale
 from psjax.surrogate.trial_level.fitting import trial_level
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
@@ -105,9 +105,8 @@ def _of_curve(evidence: Evidence) -> Iterator[Finding]:
         yield found("borderline", questions=questions, effective=round(basis.effective))
     warnings = [*curve.warnings, *(meta.cross_validate().warnings if meta.can_validate else ())]
     yield from (each for each in map(from_message, warnings) if each.code != "effects_alike" or curve.estimable)
-    gains, errors = curve.signs[0] * meta.effects.surrogate, meta.effects.surrogate_se
-    if curve.estimable and ((gains - Z * errors > 0).all() or (gains + Z * errors < 0).all()):
-        yield found("intercept_extrapolated", gain=float(gains[abs(gains).argmin()]))
+    if curve.estimable and basis.nearest_gain:
+        yield found("intercept_extrapolated", gain=basis.nearest_gain)
     yield from_message(curve.assumption)
 
 
@@ -115,7 +114,8 @@ def _of_patients(evidence: Evidence) -> Iterator[Finding]:
     data, effects, link = evidence.trials, evidence.store["differences"], evidence.store["association"]
     if any((lacking := n_missing(data)).values()):
         numbers = {f"n_{role}": round(patients) for role, patients in lacking.items()}
-        yield found("missing_beside_whole", contradicted=lacking_differ(data), **numbers)
+        yield found("missing_beside_whole", **numbers)
+        yield from map(from_message, without_overlap(data))
     if lost := tuple(np.array(data.labels, object)[~np.isin(data.labels, effects.control_id or effects.labels)]):
         yield found("trials_without_effects", trials=lost)
     yield from map(from_message, link.warnings) if link else [found("no_association")]

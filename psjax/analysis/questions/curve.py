@@ -8,6 +8,7 @@ from psjax.analysis.findings import THRESHOLD, Decision, Finding, Ruling, found
 from psjax.analysis.questions import across
 from psjax.analysis.questions.decision import QUESTIONS
 from psjax.analysis.questions.draws import CLEARANCE
+from psjax.data.effects import Z
 from psjax.surrogate.curve.checks import CHECK_LEVEL
 from psjax.surrogate.curve.criteria import CurveDraws
 from psjax.surrogate.curve.result import Predictiveness
@@ -47,6 +48,13 @@ class CurveBasis:
         return self.curve.summary().loc[parameter].to_dict()
 
     @property
+    def nearest_gain(self) -> float:
+        """The trials' gain on the surrogate that is nearest to zero, or 0 unless all are clearly on one side of it."""
+        effects = self.curve.trial_level.effects
+        gains, reach = self.curve.signs[0] * effects.surrogate, Z * effects.surrogate_se
+        return float(gains[abs(gains).argmin()]) if (gains > reach).all() or (gains < -reach).all() else 0.0
+
+    @property
     def signs_of_reversal(self) -> tuple[bool, bool]:
         """Whether treatment worsens the surrogate on average, and whether a better one goes with a worse endpoint."""
         return self.shows("surrogate_worsened"), self.size("within_slope")["upper"] < 0
@@ -55,8 +63,12 @@ class CurveBasis:
 def necessity(basis: CurveBasis) -> Ruling:
     """Whether a treatment that leaves the surrogate unchanged has a negligible effect on the endpoint."""
     chances, numbers = basis.chances, {"margin": basis.margin} | basis.size("direct")
-    if (basis.curve.checks()["p_value"] < CHECK_LEVEL).any():
+    p_values = basis.curve.checks()["p_value"]
+    if (p_values < CHECK_LEVEL).any():
         return Ruling("unknown", found("intercept_unreliable", **basis.size("direct")))
+    if p_values.isna().all() and basis.nearest_gain:
+        reason = found("intercept_unchecked", **basis.size("direct"))
+        return Ruling("unknown", reason, found("settled_by_weak_treatments"))
     if basis.shows("direct_benefit") or basis.shows("direct_harm"):
         beyond = max(chances["direct_benefit"], chances["direct_harm"])
         return Ruling("no", found("intercept_beyond_margin", p_beyond=beyond, **numbers))

@@ -64,6 +64,9 @@ class Counts(TalliedFamily):
     def ordering(self, rows: Records) -> ByRow:
         return rows.y / np.where(np.isnan(rows.y), 1, rows.amounts[:, 0])
 
+    def exposure(self, rows: Records) -> ByRow:
+        return rows.amounts[:, 0]
+
     def influences(self, rows: Records) -> tuple[float, ByRow]:
         rate, exposure = overall_rate(rows), rows.amounts[:, 0]
         return rate, (rows.y - rate * exposure) / np.average(exposure, weights=rows.weight)

@@ -115,6 +115,10 @@ class Family(Frozen, abc.ABC):
         """Each row's value, by which patients are ranked. It is NaN where it is missing, and a time may be censored."""
         return rows.y
 
+    def exposure(self, rows: Records) -> ByRow:
+        """How much each row tells of the `quantity`, against other rows: for a count its exposure, and otherwise 1."""
+        return np.ones(len(rows.y))
+
     def shown_amounts(self, amounts: ByRow) -> Any:
         """Each row's `amount`, as a column of `Patients.to_frame`."""
         return amounts

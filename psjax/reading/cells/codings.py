@@ -244,11 +244,9 @@ def _ask(column: Column, values: Mapping[Meaning, str], question: Question) -> d
         numbers = all(isinstance(key, float) for key in values)
         if len(texts) > 8 or numbers:
             remedy += ". A measurement needs a threshold instead, and a survival time a landmark"
-            if question.one == "outcome_positive":
-                whole = spelled(
-                    python="read_patients with Continuous, Count or Survival", command_line="--outcome-kind"
-                )
-                remedy += f"; to keep such an endpoint whole, use {whole}"
+            if (role := question.one.removesuffix("_positive")) in ("surrogate", "outcome"):
+                kinds = "read_patients with Continuous, Count, Ordinal or Survival"
+                remedy += f"; to keep it whole, use {spelled(python=kinds, command_line=f'--{role}-kind')}"
         if numbers and question.one == "outcome_positive":
             remedy += f". A number of events needs {option('total')}"
     raise DataError(f"{finding} {remedy}.")

@@ -11,6 +11,7 @@ from psjax.core.errors import DataError
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted, quoted_list
 from psjax.reading.coding.measurement import Measurement
+from psjax.reading.endpoints.assessment import immortal_time
 from psjax.reading.endpoints.horizon import with_default_times
 from psjax.reading.endpoints.ordinal import Ordinal
 from psjax.reading.endpoints.survival import Survival, UpToLandmark
@@ -107,6 +108,8 @@ def _beside_categories(
     place = rows.surrogate_amounts[:, 0]
     as_binary = rows._replace(s=np.minimum(place, 1), surrogate_amounts=rows.surrogate_amounts[:, :0])
     assessed, endpoint, notes = outcome.learn(as_binary, labels)
+    if outcome.assessed is not None or immortal_time(as_binary):
+        notes = [Note('A "negative" surrogate is its worst category here, and a "positive" one any other.'), *notes]
     place = np.where(assessed.s == 1, place, assessed.s)
     scores = surrogate.category_scores[np.nan_to_num(place).astype(int)] + 0 * place
     return rows._replace(s=scores, surrogate_amounts=place[:, None]), endpoint, notes

@@ -23,6 +23,8 @@ _CHECKS = {"curvature": "The squared gain", "level": "A trial's level of the sur
 def estimand(subject: CurveSubject) -> list[Part]:
     """The section that states the estimand by the five attributes of ICH E9(R1)."""
     words = subject.words
+    if subject.curve is None:
+        return []
     return data.estimand_table(
         f"Assignment to {words.treatment} against assignment to control.",
         f"The patients of these trials whose {words.marker} would improve by a given amount, for each amount in turn.",
@@ -38,10 +40,7 @@ def curve(subject: CurveSubject) -> list[Part]:
     if (fitted := subject.curve) is None:
         return []
     words, table = subject.words, fitted.summary()
-    caption = (
-        f"The curve, as benefits in {subject.quantity('outcome')}, and for a slope per unit gained in "
-        f"{subject.quantity('surrogate')}"
-    )
+    caption = f"The curve, in which a benefit is positive. The slope is {subject.slope_in_words}"
     left_out = [note for note in fitted.trial_level.effects.notes if note not in subject.effects.notes]
     return [
         f"In patients whose {words.marker} is improved by some amount, the effect of {words.treatment} on "

@@ -40,6 +40,15 @@ class CurveSubject(Subject):
         return dataclasses.replace(family, name=self.names.get(role, family.name)).quantity
 
     @property
+    def slope_in_words(self) -> str:
+        """The words for what the slope measures, in the directions that are better."""
+        raised, rises = (family_of(self.data, role).sign > 0 for role in ROLES)
+        return (
+            f"the {'rise' if rises else 'fall'} in {self.quantity('outcome')}, for each unit by which "
+            f"{self.words.treatment} {'raises' if raised else 'lowers'} {self.quantity('surrogate')}"
+        )
+
+    @property
     def curve_titles(self) -> tuple[str, str]:
         """The names of the curve's two axes."""
         return f"Gain in {self.quantity('surrogate')}", f"Benefit in {self.quantity('outcome')}"

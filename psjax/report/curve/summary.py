@@ -1,9 +1,12 @@
 """The short answer on a whole surrogate."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from psjax.data.effects import shown_intervals
+from psjax.data.effects import ROLES, shown_intervals
+from psjax.model.families.family import family_of
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.document import Picture, Table, intervals, texts
 from psjax.report.sections import data
@@ -26,15 +29,23 @@ PARAMETERS = {
 
 def body(subject: CurveSubject) -> Body:
     """The part of the short answer that is particular to a whole surrogate."""
-    key = subject.words.key(subject.options.margin)
-    if subject.curve and subject.curve.estimable:
-        key = (
-            f"The slope is the benefit in {subject.quantity('outcome')}, for each unit gained in "
-            f"{subject.quantity('surrogate')}. {key}"
-        )
+    return Body(" ".join(_key(subject)), _overview(subject), picture(subject), _IN_PART.get(subject.headline_code))
+
+
+def _key(subject: CurveSubject) -> Iterator[str]:
+    """The sentences on how to read the numbers."""
+    curve, effects = subject.curve, subject.effects
+    if curve and curve.estimable:
+        yield f"The slope is {subject.slope_in_words}."
+        if any(axis.is_ratio for axis in effects.axes):
+            yield "The three answers rest on those differences, and the table on hazard ratios."
+        yield subject.words.key(subject.options.margin)
     else:
-        key = "An association within patients, or a high conventional R-squared, does not make a surrogate valid."
-    return Body(key, _overview(subject), picture(subject), _IN_PART.get(subject.headline_code))
+        yield "An association within patients, or a high conventional R-squared, does not make a surrogate valid."
+    if len({family_of(subject.data, role).sign for role in ROLES}) > 1:
+        yield "Lower is better for just one of the two variables, so they should be inversely associated."
+    if effects.control_id:
+        yield f"Each of the {len(effects):,} comparisons of a treated arm with control counts as a trial."
 
 
 def _overview(subject: CurveSubject) -> Table:

@@ -242,9 +242,9 @@ def across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
     x, y = meta.effects.axes
     logged = ", with ratios on the log scale" * (x.is_ratio or y.is_ratio)
     yield (
-        f"Across {len(effects):,} trials, the effect on {words.outcome} ({a(y.measure)}) was related to that on "
-        f"{words.surrogate} ({a(x.measure)}) by a bivariate random-effects meta-analysis (Daniels and Hughes, 1997; "
-        f"Buyse et al., 2000){logged}."
+        f"Across {len(effects):,} {'comparisons' if effects.control_id else 'trials'}, the effect on {words.outcome} "
+        f"({a(y.measure)}) was related to that on {words.surrogate} ({a(x.measure)}) by a bivariate random-effects "
+        f"meta-analysis (Daniels and Hughes, 1997; Buyse et al., 2000){logged}."
     )
     short = "" if meta.converged else " It did not converge."
     if meta.draws is None:

@@ -17,7 +17,7 @@ LEADING = ("leak", "reading_doubted")
 """Caveats about the data themselves. They stand above the answer, which they make provisional."""
 PROVISIONAL = (
     *("arms_may_be_swapped", "direction_doubted", "direction_in_doubt"),
-    *("immortal_time", "poor_fit", "predictive_check_doubts"),
+    *("immortal_time", "poor_fit", "predictive_check_doubts", "missing_without_overlap"),
 )
 """Caveats that doubt how the data were read or the model's fit, which makes any answer provisional."""
 GRAVE = (

@@ -16,6 +16,7 @@ from psjax.report.words.topics.patients import PATIENTS
 from psjax.report.words.topics.trial_level import TRIAL_LEVEL
 from psjax.surrogate.association.strain import ASSOCIATION_WARNINGS
 from psjax.surrogate.curve.result import CURVE_MESSAGES
+from psjax.surrogate.effects.missing import MISSING_WARNINGS
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.prediction import THRESHOLD_MESSAGES
@@ -24,6 +25,7 @@ from psjax.surrogate.validation import VALIDATION_WARNINGS
 
 PHRASEBOOKS = (
     HEADLINES,
+    MISSING_WARNINGS,
     ANSWERS,
     GROUNDS,
     COMPARISON,

@@ -2,7 +2,7 @@
 
 from psjax.core.batching import parallel_map
 from psjax.core.errors import DataError, check_choice, quietly, warn
-from psjax.data.cohort import Data, design_of
+from psjax.data.cohort import Data, design_of, records_of
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.data.quoting import quoted_list
 from psjax.inference.inputs import as_any_data
@@ -50,11 +50,15 @@ def association(
     check_choice("intercepts", intercepts, ("separate", "common"))
     families = [family_of(data, role) for role in ROLES]
     measurements = not any(family.timed or family.discrete for family in families)
-    if intercepts == "common" and (copula or not measurements):
-        raise ValueError('intercepts="common" is for two Continuous variables without a copula. Leave it out.')
+    if intercepts == "common" and (copula or not measurements or records_of(data).arms.size):
+        raise ValueError(
+            'intercepts="common" is for two Continuous variables in two arms, without a copula. Leave it out.'
+        )
+    if margins != MARGINS[0] and measurements and not copula:
+        raise ValueError("margins is for a copula, and two measurements have none by default. Pass a copula too.")
     rows, notes = paired_rows(data)
     notes += ["The association ignores the covariates."] * bool(design_of(data))
-    gamma, rho = rank_correlations(rows, families)
+    gamma, tau, rho = rank_correlations(rows, families)
     model_free, copulas, effects = {"gamma": gamma}, {}, None
     warnings = list(strains(data, rows))
     if measurements:
@@ -63,7 +67,7 @@ def association(
         )
         if residuals.freedom < 1:
             raise DataError("There is no association to estimate, since no trial has two complete patients in one arm.")
-        model_free = model_free if copula else {"kendall_tau": gamma, "spearman_rho": rho}
+        model_free = model_free if copula else {"kendall_tau": tau, "spearman_rho": rho}
         model_free |= {"correlation": residuals.correlation(), "slope": residuals.slope()}
         notes += ["The residuals are about an intercept that all trials share."] * (intercepts == "common")
     if copula or not measurements:

@@ -12,7 +12,7 @@ from psjax.surrogate.association.copulas import COPULAS
 from psjax.surrogate.association.fitting import CopulaFit, fit_copula
 from psjax.surrogate.association.likelihood import Likelihood
 from psjax.surrogate.association.margins import margin_of
-from psjax.surrogate.association.pairs import with_own_margins
+from psjax.surrogate.association.pairs import each_arm_apart, with_own_margins
 from psjax.surrogate.effects.scales import Scale
 
 _INFINITE = 30  # the standard error, in the margin's own units, of an effect that only the ridge keeps finite
@@ -31,7 +31,12 @@ class Joint(NamedTuple):
     def of(cls, data: Data, rows: Records, margins: str) -> "Joint":
         """Lays out the paired rows of some data with one of the kinds of margins."""
         families, flexible = tuple(family_of(data, role) for role in ROLES), margins == "flexible"
-        rows, labels, notes = with_own_margins(rows, families, data.labels)
+        if arms := getattr(data, "arms", ()):
+            rows, _, notes = with_own_margins(*each_arm_apart(rows, data.labels, arms), families)
+            labels: tuple[str, ...] = ()
+            notes.append("Each arm has its own margins in the copula, which therefore gives no effects of treatment.")
+        else:
+            rows, labels, notes = with_own_margins(rows, data.labels, families)
         first, second = (
             margin_of(family, rows.of(role), flexible) for role, family in zip(ROLES, families, strict=True)
         )

@@ -47,12 +47,22 @@ def paired_rows(data: Data) -> tuple[Records, list[str]]:
 
 def arm_groups(rows: Records) -> list[Int[np.ndarray, " member"]]:
     """The indices of the rows of each trial and arm. Treated arms that were kept apart stay so."""
-    arm = rows.z + rows.arms.clip(0).sum(axis=1).astype(int)
+    arm = _arm(rows)
     return split(rows.trial * (arm.max() + 1) + arm)
 
 
+def each_arm_apart(rows: Records, labels: Sequence[str], arms: Sequence[str]) -> tuple[Records, list[str]]:
+    """The rows as if each arm were the controls of a trial of its own, and the labels of those trials."""
+    names = [f"{label}: {arm}" for label in labels for arm in ("control", *arms)]
+    return rows._replace(trial=rows.trial * (1 + len(arms)) + _arm(rows), z=0 * rows.z), names
+
+
+def _arm(rows: Records) -> Int[np.ndarray, " row"]:
+    return rows.z + rows.arms.clip(0).sum(axis=1).astype(int)
+
+
 def with_own_margins(
-    rows: Records, families: Sequence[Family], labels: Sequence[str]
+    rows: Records, labels: Sequence[str], families: Sequence[Family]
 ) -> tuple[Records, tuple[str, ...], list[str]]:
     """The rows numbered by the margins that they take, the labels of the trials that have their own, and notes.
 
@@ -78,7 +88,7 @@ def with_own_margins(
 
 def _can_fit(rows: Records, families: Sequence[Family], n_trials: int) -> Bool[np.ndarray, " trial"]:
     arms = np.bincount(2 * rows.trial + rows.z, rows.weight, 2 * n_trials).reshape(-1, 2)
-    enough = arms.min(axis=1) >= _FEWEST_IN_ARM
+    enough = arms[:, : 1 + rows.z.max()].min(axis=1) >= _FEWEST_IN_ARM
     for role, family in zip(ROLES, families, strict=True):
         enough &= has_maximum(family, rows.of(role), n_trials)
         if family.timed:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from psjax.core.batching import checkpoint
 from psjax.data.cohort import Records
 from psjax.data.effects import ROLES
-from psjax.model.families.family import Family
+from psjax.model.families.family import ByRow, Family
 from psjax.surrogate.association.pairs import arm_groups
 
 _LARGEST_GROUP = 1000  # A larger arm is split at random, since its further pairs add next to nothing.
@@ -24,13 +24,13 @@ class Estimated(NamedTuple):
     error: float
 
 
-def rank_correlations(rows: Records, families: Sequence[Family]) -> tuple[Estimated, Estimated]:
-    """Goodman and Kruskal's gamma, and Spearman's rho.
+def rank_correlations(rows: Records, families: Sequence[Family]) -> tuple[Estimated, Estimated, Estimated]:
+    """Goodman and Kruskal's gamma, Kendall's tau-b, and Spearman's rho with mid-ranks.
 
     Gamma is the share of concordant less that of discordant pairs, among those that ties and censoring leave in a
-    known order. Without either it is Kendall's tau. Rho is for two measurements.
+    known order. Tau and rho are for two measurements.
     """
-    pairs, triples = [], []
+    ordered, pairs, triples = [], [], []
     for members in arm_groups(rows):
         if len(members) > _LARGEST_GROUP:
             members = np.random.default_rng(0).permutation(members)
@@ -38,15 +38,22 @@ def rank_correlations(rows: Records, families: Sequence[Family]) -> tuple[Estima
             checkpoint()
             group = rows.take(part)
             first, second = (_signs(family, group.of(role)) for role, family in zip(ROLES, families, strict=True))
-            weight, both, n = group.weight, first * second, group.weight.sum()
-            agree, ordered = both @ weight, abs(both) @ weight
-            pairs.append([weight, agree / n, ordered / n])
-            if n > 2:
-                # Each patient's mean of sign(x1 - x2) sign(y1 - y3), over their triples and their places in those.
-                across, up = first @ weight, second @ weight
-                agree = across * up - first @ (weight * up) - second @ (weight * across) - 3 * agree
-                triples.append([weight, agree / (n * (n - 2)), np.full(len(weight), (n - 1) / n)])
-    return _ratio(pairs, 2), _ratio(triples, 3)
+            weight, n = group.weight, group.weight.sum()
+            both = [(first, second), (first, first), (second, second)]
+            agree, *untied = ((one * other) @ weight for one, other in both)
+            ordered.append([weight, agree / n, abs(first * second) @ weight / n])
+            pairs.append([weight, agree / n, *(each / n for each in untied)])
+            if n > 2 and not any(family.timed or family.discrete for family in families):
+                sums = (_over_triples(*two, weight, each) for two, each in zip(both, (agree, *untied), strict=True))
+                triples.append([weight, *(each / (n * (n - 2)) for each in sums)])
+    weight, agree, in_order = np.hstack(ordered)
+    return _ratio(weight, agree, in_order, 2), _correlation(pairs, 2), _correlation(triples, 3)
+
+
+def _over_triples(first: Signs, second: Signs, weight: ByRow, agree: ByRow) -> ByRow:
+    """Each patient's sum of sign(x1 - x2) sign(y1 - y3), over their triples and their places in those."""
+    across, up = first @ weight, second @ weight
+    return across * up - first @ (weight * up) - second @ (weight * across) - 3 * agree
 
 
 def _signs(family: Family, rows: Records) -> Signs:
@@ -59,9 +66,17 @@ def _signs(family: Family, rows: Records) -> Signs:
     return smaller.T.astype(np.int8) - smaller
 
 
-def _ratio(parts: list[list[np.ndarray]], degree: int) -> Estimated:
+def _correlation(parts: list[list[ByRow]], degree: int) -> Estimated:
+    """A U-statistic of two variables, over the geometric mean of the same statistic of each variable with itself."""
+    weight, top, first, second = np.hstack(parts) if parts else np.zeros((4, 1))
+    if min(weight @ first, weight @ second) <= 0:
+        return Estimated(math.nan, math.nan)
+    balance = math.sqrt((weight @ second) / (weight @ first))
+    return _ratio(weight, top, (first * balance + second / balance) / 2, degree)
+
+
+def _ratio(weight: ByRow, top: ByRow, bottom: ByRow, degree: int) -> Estimated:
     """A ratio of two U-statistics of some degree, from each row's weight and its parts of the two."""
-    weight, top, bottom = np.hstack(parts) if parts else np.zeros((3, 1))
     if not (total := weight @ bottom):
         return Estimated(math.nan, math.nan)
     estimate = weight @ top / total

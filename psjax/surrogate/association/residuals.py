@@ -1,19 +1,21 @@
 """The correlation and the regression of the endpoint on the surrogate, among patients of the same trial and arm."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from psjax.data.cohort import Data, Records, records_of
+from psjax.data.cohort import Data, Records
 from psjax.data.effects import ROLES, TrialEffects
-from psjax.model.families.family import family_of
+from psjax.model.families.family import ByRow, family_of
+from psjax.model.families.kaplan_meier import kaplan_meier
+from psjax.model.families.survival import JUST
 from psjax.surrogate.association.pairs import arm_groups
 from psjax.surrogate.association.ranks import Estimated
+from psjax.surrogate.effects.adjustment import without_rounding
 from psjax.surrogate.effects.scales import Scale
-
-_BEYOND_CHANCE = 2.58  # standard errors, for a two-sided test at 1%
 
 
 class Residuals(NamedTuple):
@@ -48,16 +50,24 @@ class Residuals(NamedTuple):
 
 
 def within_arms(data: Data, rows: Records, adjust: bool = False) -> Residuals:
-    """The residuals about each trial and arm's own estimates: for a censored time, its influence function.
+    """The residuals about each trial and arm's own estimates. A time counts up to its horizon.
 
+    Those who were followed that far stand for those who were not, and their residuals carry the root of that weight.
     With `adjust`, they are also residuals from all the terms of the covariates.
     """
-    groups, values = arm_groups(rows), np.zeros((2, len(rows.z)))
+    families, groups = [family_of(data, role) for role in ROLES], arm_groups(rows)
+    values = np.zeros((2, len(rows.z)))
     terms = np.hstack([rows.strata, rows.outcome]) if adjust else rows.strata[:, :0].copy()
     for members in groups:
         group = rows.take(members)
-        values[:, members] = [family_of(data, role).influences(group.of(role))[1] for role in ROLES]
-        terms[members] -= group.weight @ terms[members] / group.weight.sum()
+        stands_for = _censoring_weights(families, group)
+        followed = group._replace(weight=group.weight * stands_for).take(stands_for > 0)
+        if stands_for.any():
+            residuals = [family.influences(followed.of(role))[1] for role, family in zip(ROLES, families, strict=True)]
+            values[:, members[stands_for > 0]] = residuals
+            terms[members] -= np.average(terms[members], 0, group.weight * stands_for)
+        values[:, members] *= stands_for**0.5
+        terms[members] = without_rounding(terms[members]) * stands_for[:, None] ** 0.5
     squares = (terms.T * rows.weight) @ terms
     if adjust:
         values -= (terms @ np.linalg.lstsq(squares, (terms.T * rows.weight) @ values.T, rcond=1e-10)[0]).T
@@ -65,15 +75,18 @@ def within_arms(data: Data, rows: Records, adjust: bool = False) -> Residuals:
     return Residuals(values, rows.weight, float(rows.weight.sum() - fitted))
 
 
-def lacking_differ(data: Data) -> bool:
-    """Whether the patients who lack the surrogate differ in their endpoint from the rest of their trial and arm."""
-    rows, total, variance = records_of(data).known(), 0.0, 0.0
-    for group in map(rows.take, arm_groups(rows)):
-        lacks = np.isnan(group.s)
-        if lacks.any():
-            terms = family_of(data).influences(group)[1] * (lacks - np.average(lacks, weights=group.weight))
-            total, variance = total + group.weight @ terms, variance + group.weight @ terms**2
-    return bool(abs(total) > _BEYOND_CHANCE * variance**0.5 + 1e-12)
+def _censoring_weights(families: Sequence[Any], rows: Records) -> ByRow:
+    """One over a patient's chance of being followed until both values were known, or 0 for one who was not."""
+    settled, lost = np.zeros(len(rows.z)), np.full(len(rows.z), np.inf)
+    for role, family in zip(ROLES, families, strict=True):
+        if family.timed:
+            time, event = rows.of(role).amounts[:, 0], rows.of(role).y == 1
+            settled = np.maximum(settled, np.minimum(time, family.at))
+            lost = np.minimum(lost, np.where(event | (time * JUST >= family.at), np.inf, time))
+    censored = np.isfinite(lost)
+    staying = kaplan_meier(np.where(censored, lost, settled), 1.0 * censored, rows.weight)
+    chance = np.append(1, staying.survival)[np.searchsorted(staying.times, settled)]
+    return ~censored / np.where(censored, 1, chance)
 
 
 def with_common_intercept(data: Data, rows: Records) -> tuple[Residuals, TrialEffects]:

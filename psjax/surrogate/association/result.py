@@ -62,7 +62,8 @@ class Association(Result):
         model: it is the share of concordant less discordant pairs, among those that ties and censoring leave in order.
 
         Two measurements also have the `correlation` of their residuals, its square `r2`, and the `slope` of the
-        endpoint on the surrogate. Without a copula, their tau and rho come from the ranks.
+        endpoint on the surrogate. Without a copula, their tau and rho come from the ranks, with the usual
+        corrections for ties.
         """
         check_own_scale(scale, ["association"], "An association has no scale of effects. Leave scale out.")
         z = scipy.special.ndtri((1 + check_level(level)) / 2)
@@ -109,7 +110,7 @@ class Association(Result):
         if self.effects is None or len(self.effects) < FEWEST:
             raise IdentificationError(
                 f"A regression across trials needs {FEWEST} that have their own margins and finite effects. For small "
-                "centres, use trial_level(trial_effects(patients)).regression."
+                "centres or several treated arms, use trial_level(trial_effects(patients)).regression."
             )
         return conventional_line(self.effects, "size")
 
@@ -158,7 +159,7 @@ def _copula_limits(copula: str, fit: Fitted, z: float) -> dict[str, np.ndarray]:
 
 
 def _by_fisher(estimate: float, reach: np.ndarray) -> np.ndarray:
-    """A correlation with limits that are symmetric in Fisher's z. A perfect one has no error to give it any."""
+    """A correlation with limits that are symmetric in Fisher's z. A perfect one has no error, and the widest limits."""
     if abs(estimate) > 1 - 1e-12:
-        return np.array([estimate, -1 if estimate < 0 else np.nan, 1 if estimate > 0 else np.nan])
+        return np.array([estimate, -1, 1])
     return np.tanh(np.arctanh(estimate) + reach / (1 - estimate**2))

@@ -1,5 +1,6 @@
 """The warnings that a copula does not describe the data, or could not be fitted."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from psjax.core.display import Phrasebook, Vocabulary, number, percent
 from psjax.core.errors import ConvergenceWarning, DataWarning, Message, PsjaxWarning
 from psjax.data.cohort import Data, Records
+from psjax.data.effects import ROLES
 from psjax.model.families.family import family_of
 from psjax.reading.endpoints.assessment import immortal_time
 from psjax.surrogate.association.fitting import CopulaFit
@@ -16,10 +18,12 @@ ASSOCIATION_WARNINGS = Phrasebook()
 CATEGORIES: dict[str, type[PsjaxWarning]] = {
     "times_coincide": DataWarning,
     "guarantee_time": DataWarning,
+    "exposure_varies": DataWarning,
     "small_trials_inflate": DataWarning,
     "copula_not_converged": ConvergenceWarning,
 }
 _OFTEN = 0.02
+_VARIES, _LINKED = 0.1, 0.2  # an exposure's coefficient of variation, and its correlation with the other variable
 _NOTICED = 0.01  # a bias in Kendall's tau
 
 
@@ -30,10 +34,25 @@ def strains(data: Data, rows: Records) -> Iterator[Message]:
         same = (rows.s * rows.y == 1) & np.isclose(rows.surrogate_amounts[:, 0], rows.amounts[:, 0], rtol=1e-9, atol=0)
         if (share := rows.weight @ same / (rows.weight @ rows.y)) > _OFTEN:
             yield ASSOCIATION_WARNINGS.message("times_coincide", share=float(share))
-    if surrogate.discrete and endpoint.timed and not getattr(endpoint, "assessed", None):
+    if _exposure_matters(data, rows):
+        yield ASSOCIATION_WARNINGS.message("exposure_varies")
+    can_be_assessed = surrogate.discrete and surrogate.amount != "exposure"
+    if can_be_assessed and endpoint.timed and not getattr(endpoint, "assessed", None):
         values = surrogate.ordering(rows.of("surrogate"))
         if immortal_time(rows._replace(s=1.0 * (values > values.min()))):
             yield ASSOCIATION_WARNINGS.message("guarantee_time")
+
+
+def _exposure_matters(data: Data, rows: Records) -> bool:
+    """Whether a count's exposure varies, and goes with the other variable or with that one's exposure."""
+    pair = [(family_of(data, role), rows.of(role)) for role in ROLES]
+    for (family, counted), (other, beside) in itertools.permutations(pair):
+        exposure = family.exposure(counted)
+        for values in (other.ordering(beside), other.exposure(beside)):
+            (first, both), (_, second) = np.cov(exposure, values, aweights=rows.weight, ddof=0)
+            if first > (_VARIES * exposure.mean()) ** 2 and np.ptp(values) and both**2 > _LINKED**2 * first * second:
+                return True
+    return False
 
 
 def faults(copula: str, fit: CopulaFit) -> Iterator[Message]:
@@ -60,6 +79,14 @@ def guarantee_time(words: Vocabulary) -> str:
     return (
         f"Patients with an early event hardly ever do well on {words.surrogate}, since they must live to be assessed. "
         f"That guarantee-time bias inflates the association within patients. {remedy}, for a landmark analysis."
+    )
+
+
+@ASSOCIATION_WARNINGS.add
+def exposure_varies(words: Vocabulary) -> str:
+    return (
+        "A count's exposure varies, and goes with the other variable. A short exposure often gives a rate of zero, so "
+        "the association within patients may come from the exposure alone. The effects of treatment are not affected."
     )
 
 

@@ -9,7 +9,7 @@ from psjax.data.cohort import Data, Records, records_of
 from psjax.data.effects import TrialEffects
 from psjax.model.families.family import Family, family_of
 from psjax.model.families.kaplan_meier import kaplan_meier
-from psjax.surrogate.effects.comparisons import split
+from psjax.surrogate.effects.comparisons import SMALL_ARM, split
 
 CORRELATIONS = (0.0, 0.5, 0.8, 0.95)
 _GRID = np.linspace(-4.5, 4.5, 451)
@@ -28,20 +28,25 @@ def trial_levels(data: Data, effects: TrialEffects) -> Float[np.ndarray, " trial
 def shares_moved(data: Data) -> pd.DataFrame:
     """The shares of all patients whose surrogate is `improved` and `worsened`, at several values of what no data show.
 
-    That is the correlation of a patient's two potential values, in a Gaussian copula. A time counts up to its horizon.
+    That is the correlation of a patient's two potential values within a trial, in a Gaussian copula. Small trials are
+    taken together, since their own quantiles are too noisy. A time counts up to its horizon.
     """
     family, rows = family_of(data, "surrogate"), records_of(data).of("surrogate").known()
     arms = np.bincount(2 * rows.trial + rows.z, rows.weight, 2 * len(data)).reshape(-1, 2)
     rows = rows.take(arms.min(axis=1)[rows.trial] > 0)
     rows = rows._replace(weight=rows.weight * arms.sum(axis=1)[rows.trial] / arms[rows.trial, rows.z])
-    control, treated = (_quantiles(family, rows.take(rows.z == z)) for z in (0, 1))
-    gain = family.sign * np.sign(treated[:, None] - control)
+    moved = np.zeros((2, len(_GRID), len(_GRID)))
+    for trial in map(rows.take, split(np.where(arms.min(axis=1)[rows.trial] >= SMALL_ARM, rows.trial, -1))):
+        control, treated = (family.sign * _quantiles(family, trial.take(trial.z == z)) for z in (0, 1))
+        moved += (
+            trial.weight.sum() / rows.weight.sum() * np.array([treated[:, None] > control, treated[:, None] < control])
+        )
     shares = []
     for correlation in CORRELATIONS:
         density = np.exp(
             (2 * correlation * np.outer(_GRID, _GRID) - np.add.outer(_GRID**2, _GRID**2)) / (2 - 2 * correlation**2)
         )
-        shares.append([density[gain == side].sum() / density.sum() for side in (1, -1)])
+        shares.append((moved * density).sum(axis=(1, 2)) / density.sum())
     return pd.DataFrame(shares, pd.Index(CORRELATIONS, name="correlation"), ["improved", "worsened"])
 
 

@@ -184,4 +184,4 @@ def dose_unchecked(words: Vocabulary, point: float | None, share: float | None) 
     )
     if point is None or share is None:
         return text
-    return f"{text} The slope would be in doubt if that trend were {brief(point)}, or {percent(share)} of it."
+    return f"{text} The slope would be in doubt if other routes explained {brief(point)} of it ({percent(share)})."

@@ -55,4 +55,9 @@ def _imbalance(rows: Records, part: str) -> tuple[Float[np.ndarray, " term"], Fl
     """The difference between the arms in each term's mean, and its influence function."""
     terms, patients = getattr(rows, part), np.bincount(rows.z, rows.weight)
     means = np.array([(rows.weight * (rows.z == arm)) @ terms for arm in (0, 1)]) / patients[:, None]
-    return means[1] - means[0], (terms - means[rows.z]) * ([-1, 1] / patients)[rows.z, None]
+    return means[1] - means[0], without_rounding(terms - means[rows.z]) * ([-1, 1] / patients)[rows.z, None]
+
+
+def without_rounding(centred: Float[np.ndarray, "row term"]) -> Float[np.ndarray, "row term"]:
+    """Standardised terms less their means in an arm, with exact zeros for a term that does not vary there."""
+    return np.where(abs(centred) > 1e-9, centred, 0)

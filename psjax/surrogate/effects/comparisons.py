@@ -9,7 +9,8 @@ from jaxtyping import Int
 
 from psjax.data.cohort import Data, Records, records_of
 from psjax.data.effects import ROLES
-from psjax.surrogate.effects.estimators import Estimate, estimate, surrogate_classes
+from psjax.surrogate.effects.estimators import Estimate, estimate
+from psjax.surrogate.effects.missing import classes_for
 from psjax.surrogate.effects.remarks import BOTH_VALUES, Remarks
 from psjax.surrogate.effects.scales import Scale
 
@@ -51,10 +52,9 @@ def compare(data: Data, scales: Sequence[Scale], ties: str, keeps_small: bool, r
             if scale.family.timed
         ]
         short = [arm.weight.sum() for scale, arm in arms if scale.by_arm and not scale.family.followed(arm)]
-        classes = (np.zeros(len(rows.z), int), surrogate_classes(scales[0].family, rows))
         estimates = [
-            estimate(scale, rows.of(role), by, ties, keeps_small)
-            for role, scale, by in zip(ROLES, scales, classes, strict=True)
+            estimate(scale, rows.of(role), classes_for(role, other.family, rows), ties, keeps_small)
+            for role, scale, other in zip(ROLES, scales, scales[::-1], strict=True)
         ]
         if short and not (keeps_small and max(short) < SMALL_ARM):
             lacking["follow-up for long enough in each arm"].append(label)

@@ -41,9 +41,10 @@ def arm_covariances(comparisons: Sequence[Comparison], scales: Sequence[Scale], 
         if not spread.any():
             raise DataError(f"{scale.family.quantity} does not vary within any arm, so its effects have no errors.")
     separate += _diagonal(alike * np.where(typical > 0, typical, typical.max(axis=0)) / known)
-    share = _share_of_own(comparisons, scales, kind)
+    shares = _shares_of_own(comparisons, scales, kind)
+    share = shares.min(axis=1)
     text = "An arm whose values are all alike has the variance of all trials in"
-    remarks.name(text, labels, alike.any(axis=(1, 2)) & (share > 0))
+    remarks.name(text, labels, (alike.any(axis=1) & (shares > 0)).any(axis=1))
     if (share == 1).all():
         return separate
     on_log_scale = [scale.contrast != "difference" for scale in scales]
@@ -56,7 +57,11 @@ def arm_covariances(comparisons: Sequence[Comparison], scales: Sequence[Scale], 
         + ", since a small trial's own are too noisy." * (kind == "shrunken")
         + "." * (kind == "pooled")
     )
-    return share[:, None, None, None] * separate + (1 - share[:, None, None, None]) * pooled
+    # The variable with less data decides how far the correlation is pooled, but not the other variable's variance.
+    blend = pooled + share[:, None, None, None] * (separate - pooled)
+    of_separate, of_pooled, of_blend = (each.diagonal(axis1=-2, axis2=-1) for each in (separate, pooled, blend))
+    wanted = of_pooled + shares[:, None] * (of_separate - of_pooled)
+    return blend * _outer(np.sqrt(wanted / np.where(of_blend > 0, of_blend, 1)))
 
 
 def _sandwich(comparison: Comparison) -> Float[np.ndarray, "z 2 2"]:
@@ -73,18 +78,20 @@ def _pooled(sandwich: Parts, known: ByVariable, size: ByVariable) -> Parts:
     return sums / _outer(np.maximum(freedom, 1) ** 0.5) / _outer(size**0.5)
 
 
-def _share_of_own(comparisons: Sequence[Comparison], scales: Sequence[Scale], kind: str) -> Float[np.ndarray, " trial"]:
-    """The weight on each comparison's own covariance, which grows with the patients or events in its smaller arm."""
+def _shares_of_own(
+    comparisons: Sequence[Comparison], scales: Sequence[Scale], kind: str
+) -> Float[np.ndarray, "trial 2"]:
+    """The weight on each effect's own variance, which grows with the patients or events in the smaller arm."""
     if kind != "shrunken":
-        return np.full(len(comparisons), float(kind == "own"))
-    fewest = []
-    for rows, estimates in ((each.rows, each.estimates) for each in comparisons):
-        counts = [
+        return np.full((len(comparisons), 2), float(kind == "own"))
+    counts = [
+        [
             np.bincount(rows.z, rows.weight * (events == 1)) if scale.by_hazard else estimate.known
             for scale, estimate, events in zip(scales, estimates, (rows.s, rows.y), strict=True)
         ]
-        fewest.append(np.min(counts))
-    return np.clip((np.array(fewest) - TINY_ARM) / (SMALL_ARM - TINY_ARM), 0, 1)
+        for _, _, rows, estimates in comparisons
+    ]
+    return np.clip((np.min(counts, axis=-1) - TINY_ARM) / (SMALL_ARM - TINY_ARM), 0, 1)
 
 
 def _outer(values: Float[np.ndarray, "... 2"]) -> Float[np.ndarray, "... 2 2"]:

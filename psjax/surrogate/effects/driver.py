@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Int
 
-from psjax.core.errors import check_choice
+from psjax.core.errors import DataWarning, check_choice, warn
 from psjax.data.cohort import Cohort, Data, comparing, design_of, has_whole_surrogate, n_missing
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.data.origin import Origin, origin_of, spell_call, with_origin
@@ -15,6 +15,7 @@ from psjax.surrogate.effects.adjustment import adjusted
 from psjax.surrogate.effects.comparisons import compare
 from psjax.surrogate.effects.covariance import COVARIANCES, arm_covariances
 from psjax.surrogate.effects.cox import TIES
+from psjax.surrogate.effects.missing import without_overlap
 from psjax.surrogate.effects.remarks import Remarks
 from psjax.surrogate.effects.scales import Scale, chosen_scales
 from psjax.surrogate.effects.table import of_table
@@ -40,8 +41,9 @@ def trial_effects(
     needed a correction for empty cells or for an arm without events.
 
     Args:
-        data: `Trials` or `Patients`. A missing endpoint is taken to be missing at random given the surrogate. Unless
-            both are binary, lacking the surrogate is taken to be unrelated to either.
+        data: `Trials` or `Patients`. A missing endpoint is taken to be missing at random given the surrogate, and a
+            whole surrogate given the endpoint. Beside another kind of endpoint, lacking a binary surrogate is taken to
+            be unrelated to either.
         scale: For a binary endpoint, "difference", "risk_ratio" or "odds_ratio". For a score or a count, "difference"
             or "ratio". For a survival time, those two of survival `at` a time; "rmst"; or Cox's "hazard_ratio".
             Ordered categories are scores, and also have the "odds_ratio" of a proportional odds model.
@@ -87,7 +89,10 @@ def effects_of(
     else:
         comparisons = compare(data, scales, ties, covariance != "own", remarks)
         comparisons = adjusted(comparisons) if adjust else comparisons
-        if n_missing(data)["surrogate"]:
+        for warning in without_overlap(data):
+            warn(warning, DataWarning)
+            remarks.notes.append(str(warning))
+        if n_missing(data)["surrogate"] and not has_whole_surrogate(data):
             text = "The surrogate's effects are of those who have it: biased, if lacking it goes with the endpoint."
             remarks.notes.append(text)
         parts = arm_covariances(comparisons, scales, covariance, remarks)
@@ -102,7 +107,7 @@ def effects_of(
     total = parts.sum(axis=1)
     errors = total.diagonal(axis1=1, axis2=2) ** 0.5
     keywords: dict = scales[0].axis(ROLES[0], True) | scales[1].axis(ROLES[1], has_whole_surrogate(data))
-    if len(set(trials)) < len(trials):
+    if labels != [data.labels[trial] for trial in trials]:
         of_controls = np.array([parts[trials == trial, 0].mean(axis=0) for trial in trials])
         keywords |= {"control_id": [data.labels[trial] for trial in trials], "control_covariance": of_controls}
     correlation = (total[:, 0, 1] / errors.prod(axis=1)).clip(-1, 1)

@@ -6,13 +6,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from psjax.data.cohort import Records
-from psjax.model.families.family import ByRow, Family
+from psjax.model.families.family import ByRow
 from psjax.surrogate.effects.cox import log_hazard_ratio
 from psjax.surrogate.effects.proportional_odds import log_odds_ratio
 from psjax.surrogate.effects.scales import Scale, contrasted
 
 ByArm = Float[np.ndarray, " z"]
-_MOST_CLASSES, _IN_A_CLASS = 10, 4
 
 
 class Estimate(NamedTuple):
@@ -20,7 +19,8 @@ class Estimate(NamedTuple):
 
     Attributes:
         known: The patients of each arm who have the variable.
-        size: What each arm's part of the variance is inversely proportional to: `known`, or Cox's information.
+        size: What each arm's part of the variance is inversely proportional to: `known`, their exposure, or Cox's
+            information.
         added: What filling empty cells adds to each arm's part of the variance.
         corrected: Whether it took filled cells or a penalty to make the estimate or its variance finite.
     """
@@ -52,24 +52,6 @@ def estimate(scale: Scale, rows: Records, classes: Int[np.ndarray, " row"], ties
     return found._replace(influence=typical + seen * (influence - typical) / np.where(seen, share_seen, 1))
 
 
-def surrogate_classes(family: Family, rows: Records) -> Int[np.ndarray, " row"]:
-    """Groups a comparison's patients by their surrogate, within which a missing endpoint is missing by chance.
-
-    A whole surrogate is cut at its quantiles in each arm. Those who lack the surrogate are a class of their own.
-    """
-    values, seen = family.ordering(rows.of("surrogate")), ~np.isnan(rows.y)
-    classes = np.where(np.isnan(values), 0, 1 + (values > 0) * family.tabular)
-    if family.tabular or seen.all():
-        return classes
-    for arm in (0, 1):
-        members = (rows.z == arm) & ~np.isnan(values)
-        measured, weight = values[members & seen], rows.weight[members & seen]
-        n_classes = int(np.clip(weight.sum() // _IN_A_CLASS, 1, _MOST_CLASSES))
-        cuts = np.quantile(measured, np.arange(1, n_classes) / n_classes, weights=weight, method="inverted_cdf")
-        classes[members] += np.searchsorted(np.unique(cuts[cuts < measured.max()]), values[members])
-    return classes
-
-
 def _by_arm(scale: Scale, rows: Records, known: ByArm) -> Estimate | None:
     """The contrast of the two arms' model-free estimates, by the delta method."""
     values, influence = np.zeros(2), np.zeros(len(rows.z))
@@ -84,7 +66,8 @@ def _by_arm(scale: Scale, rows: Records, known: ByArm) -> Estimate | None:
     if scale.contrast != "difference" and not (filled > 0).all():
         return None
     effect, slopes = contrasted(values, scale.contrast, filled)
-    return Estimate(float(effect), influence * (slopes * [-1, 1])[rows.z], known, known, added * slopes**2, empty)
+    size = known * np.bincount(rows.z, rows.weight * scale.family.exposure(rows)) / np.bincount(rows.z, rows.weight)
+    return Estimate(float(effect), influence * (slopes * [-1, 1])[rows.z], known, size, added * slopes**2, empty)
 
 
 def _by_model(scale: Scale, rows: Records, known: ByArm, ties: str, firth: bool) -> Estimate | None:

@@ -97,7 +97,8 @@ def at_times(
         return surrogate.measured(at if surrogate_at is None else surrogate_at, surrogate_quantity), endpoint
     except ValueError as error:
         raise ValueError(
-            f"For the surrogate {quoted(surrogate.name)}, whose own time is surrogate_at: {error}"
+            f"For the surrogate {quoted(surrogate.name)}, {error} Its own time is set by surrogate_at, or "
+            "--surrogate-at."
         ) from None
 
 

@@ -9,6 +9,7 @@ import scipy.special
 import psjax as ps
 
 GRADES = ["PD", "SD", "PR", "CR"]
+THREE_ARMS = {"treatment": "arm", "control": "control", "treated": ["low", "high"], "shared_control": "model"}
 VARIABLES = {
     "marker": ps.Continuous("marker"),
     "score": ps.Continuous("score"),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
-from surrogate.whole.made import frame, read
+from surrogate.whole.made import THREE_ARMS, frame, read
 
 import psjax as ps
 from psjax.surrogate.association.copulas import COPULAS
@@ -76,3 +76,24 @@ def test_a_strained_copula_says_why():
     late = frame().assign(responded=lambda table: table.responded * (table.os > 8))
     assert "guarantee_time" in [warning.code for warning in ps.association(read("responded", "os", late)).warnings]
     assert not ps.association(read("responded", ps.Survival("os", event="died", assessed=8), late)).warnings
+
+
+def test_tied_measurements_have_tau_b_and_the_rho_of_mid_ranks():
+    half = frame().query("z == 1").round({"marker": 0, "score": 0})
+    found = ps.association(read("marker", "score", pd.concat([half, half.assign(z=0)]).assign(trial=0))).summary()
+    tau, rho = (each(half.marker, half.score).statistic for each in (scipy.stats.kendalltau, scipy.stats.spearmanr))
+    assert found["estimate"][["kendall_tau", "spearman_rho"]].tolist() == pytest.approx([tau, rho], abs=2e-3)
+
+
+@pytest.mark.slow
+def test_differences_between_treated_arms_are_no_association():
+    shift = frame().arm.map({"control": 0, "low": 0.5, "high": 3})
+    table = frame().assign(marker=frame().age + shift, score=np.roll(frame().age, 500) + shift)
+    link = ps.association(read("marker", "score", table, **THREE_ARMS), copula="gaussian")
+    assert link.summary().at["kendall_tau", "lower"] < 0 < link.summary().at["kendall_tau", "upper"]
+
+
+@pytest.mark.slow
+def test_a_count_whose_exposure_is_the_other_time_is_doubted():
+    link = ps.association(read("attacks", "os", frame().assign(years=frame().os / 12)))
+    assert [warning.code for warning in link.warnings] == ["exposure_varies"]

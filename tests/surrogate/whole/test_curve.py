@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
-from surrogate.whole.made import frame, read
+from surrogate.whole.made import THREE_ARMS, frame, read
 
 import psjax as ps
 
@@ -56,7 +56,7 @@ def test_the_checks_find_a_bend_and_a_trend_in_the_level():
 
 
 def test_the_share_of_patients_who_improve_is_that_of_two_normal_variables():
-    moved = curve_of(exact(0 * GAINS, gains=0.5 + 0 * GAINS)).moved
+    moved = curve_of(exact(0 * GAINS, gains=0.5 + 0 * GAINS, levels=5 * GAINS)).moved
     expected = scipy.stats.norm.cdf(0.5 / np.sqrt(2 - 2 * moved.index.to_numpy()))
     assert moved["improved"].to_numpy() == pytest.approx(expected, abs=0.01)
 
@@ -99,3 +99,28 @@ def test_two_trials_get_the_association_and_no_curve():
     assert analysis.association.summary().at["r2", "lower"] > 0.3
     with pytest.raises(ps.IdentificationError):
         ps.predictiveness(patients)
+
+
+def test_censoring_does_not_flatten_the_slope_within_trials():
+    first = frame(3, 3000).pfs
+    end = 1 + np.arange(len(first)) * 0.6180339887 % 1 * 30
+    times = {"pfs": np.minimum(first, end), "progressed": first <= end, "score": 2 * np.minimum(first, 15)}
+    curve = ps.predictiveness(read("pfs", "score", frame(3, 3000).assign(**times)), at=15, method="reml")
+    assert curve.summary().at["within_slope", "estimate"] == pytest.approx(2)
+    spread = np.minimum(first, 15).groupby([frame(3, 3000).trial, frame(3, 3000).z]).var().mean() ** 0.5
+    assert curve.surrogate_sd == pytest.approx(spread, rel=0.02)
+
+
+def test_an_arm_without_an_effect_leaves_the_other_arm_of_its_trial():
+    table = frame().query("trial == 0 or arm != 'high'")
+    table = table.assign(score=table.score.mask(table.arm == "high"))
+    curve = ps.predictiveness(read("marker", "score", table, missing="keep", **THREE_ARMS), method="reml")
+    assert curve.trial_level.effects.labels[:2] == ("0: low", "1")
+    assert curve.levels[1] == pytest.approx(table.query("trial == 1").marker.mean())
+
+
+def test_three_trials_far_from_a_gain_of_zero_cannot_refute_necessity():
+    gains = np.array([1.0, 1.5, 2.0])
+    patients = read("marker", "score", exact(2 + 0.5 * gains, gains, levels=0 * gains, size=4000))
+    answer = ps.analyze(patients, progress=False).verdict.answers["necessity"]
+    assert (answer.answer, answer.coded_reason.code) == ("unknown", "intercept_unchecked")

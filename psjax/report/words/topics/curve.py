@@ -116,6 +116,14 @@ def intercept_unreliable(words: Setting, estimate: float, lower: float, upper: f
 
 
 @CURVE.add
+def intercept_unchecked(words: Setting, estimate: float, lower: float, upper: float) -> str:
+    return (
+        f"{_direct(words, interval(estimate, lower, upper))}, if the line holds down to a gain of zero. No trial lies "
+        "there, and they are too few to check the line."
+    )
+
+
+@CURVE.add
 def direct_effects_scatter(words: Setting, margin: float, estimate: float, lower: float, upper: float) -> str:
     return (
         "The direct effect is negligible on average, but differs between trials with a standard deviation of "
@@ -205,21 +213,17 @@ def intercept_extrapolated(words: Setting, gain: float) -> str:
 
 
 @CURVE.add
-def missing_beside_whole(words: Setting, n_surrogate: int, n_outcome: int, contradicted: bool) -> str:
+def missing_beside_whole(words: Setting, n_surrogate: int, n_outcome: int) -> str:
     lacking = [f"{noun} for {n:,}" for noun, n in ((words.surrogate, n_surrogate), (words.outcome, n_outcome)) if n]
-    text = f"Values are missing ({listing(lacking)} of the patients)."
-    if n_outcome:
-        text += f" Lacking {words.outcome} is taken to depend only on the trial, the arm and {words.surrogate}."
-    if n_surrogate:
-        text += f" Lacking {words.surrogate} is taken to be a matter of chance"
-        against = f", but those who lack it differ in {words.outcome}, so the effects on it may be biased."
-        text += against if contradicted else "."
-    return text
+    return (
+        f"Values are missing ({listing(lacking)} of the patients). Lacking one variable is taken to depend only on the "
+        "trial, the arm and the other variable."
+    )
 
 
 @CURVE.add
 def trials_without_effects(words: Setting, trials: Sequence[str]) -> str:
-    return f"The curve leaves out {trials_named(trials)}, for want of an arm or of follow-up to the horizon."
+    return f"The curve leaves out {trials_named(trials)}, for want of an arm, of its values or of its follow-up."
 
 
 @CURVE.add
