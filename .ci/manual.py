@@ -131,7 +131,8 @@ def notebooks(names: list[str]) -> list[pathlib.Path]:
     known = sorted((DOCS / "notebooks").glob("*.ipynb"))
     chosen = []
     for name in names:
-        found = [path] if (path := pathlib.Path(name)).is_file() else [p for p in known if p.name.startswith(name)]
+        start = name + "-" * name.isdigit()  # so that 1 does not also name 10
+        found = [path] if (path := pathlib.Path(name)).is_file() else [p for p in known if p.name.startswith(start)]
         if not found:
             raise SystemExit(f"No notebook is called {name}. They are: {', '.join(p.stem for p in known)}")
         chosen += found

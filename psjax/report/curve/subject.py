@@ -43,9 +43,12 @@ class CurveSubject(Subject):
     def slope_in_words(self) -> str:
         """The words for what the slope measures, in the directions that are better."""
         raised, rises = (family_of(self.data, role).sign > 0 for role in ROLES)
+        surrogate, outcome = map(self.quantity, ROLES)
+        if surrogate.removesuffix(self.words.surrogate) == outcome.removesuffix(self.words.outcome):
+            surrogate = f"that for {self.words.surrogate}"
         return (
-            f"the {'rise' if rises else 'fall'} in {self.quantity('outcome')}, for each unit by which "
-            f"{self.words.treatment} {'raises' if raised else 'lowers'} {self.quantity('surrogate')}"
+            f"the {'rise' if rises else 'fall'} in {outcome}, for each unit by which {self.words.treatment} "
+            f"{'raises' if raised else 'lowers'} {surrogate}"
         )
 
     @property

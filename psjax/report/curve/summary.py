@@ -37,8 +37,6 @@ def _key(subject: CurveSubject) -> Iterator[str]:
     curve, effects = subject.curve, subject.effects
     if curve and curve.estimable:
         yield f"The slope is {subject.slope_in_words}."
-        if any(axis.is_ratio for axis in effects.axes):
-            yield "The three answers rest on those differences, and the table on hazard ratios."
         yield subject.words.key(subject.options.margin)
     else:
         yield "An association within patients, or a high conventional R-squared, does not make a surrogate valid."
@@ -58,13 +56,12 @@ def _overview(subject: CurveSubject) -> Table:
         else:
             named = (f"{heading}{f', in {label}' * (len(effects) > 1)}" for label in effects.labels)
             rows |= dict(zip(named, shown_intervals(effects, axis).to_numpy(), strict=True))
-    if link := subject.association:
-        rows[f"{MEASURES[link.measure]} within patients".replace("Individual-level ", "")] = link.summary().loc[
-            link.measure
-        ]
     if meta:
-        rows["Conventional trial-level R-squared"] = meta.regression.summary().loc["r2"]
-        rows["Trial-level R-squared, allowing for sampling error"] = meta.summary().loc["r2"]
+        rows["Conventional trial-level R-squared of those effects"] = meta.regression.summary().loc["r2"]
+        rows["That R-squared, allowing for sampling error"] = meta.summary().loc["r2"]
+    if link := subject.association:
+        name = MEASURES[link.measure].removeprefix("Individual-level ")
+        rows[f"{name} within patients"] = link.summary().loc[link.measure]
     if subject.curve and subject.curve.estimable:
         rows[PARAMETERS["within_slope"]] = subject.curve.summary().loc["within_slope"]
     table = pd.DataFrame(np.array(list(rows.values())), columns=["estimate", "lower", "upper"])

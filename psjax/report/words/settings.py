@@ -204,10 +204,7 @@ class _Whole(Setting):
     positive = "a category above the worst"
 
     def key(self, margin: float) -> str:
-        return (
-            f"An answer needs a probability of {THRESHOLD:.0%}, and a benefit or harm under {brief(margin)} counts as "
-            "negligible."
-        )
+        return f"An answer needs a probability of {THRESHOLD:.0%}, and an effect under {brief(margin)} is negligible."
 
 
 SURROGATE = Setting(

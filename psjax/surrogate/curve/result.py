@@ -180,8 +180,8 @@ def line_doubted(words: Vocabulary, check: str, p_value: float) -> str:
 def dose_unchecked(words: Vocabulary, point: float | None, share: float | None) -> str:
     text = (
         f"One assumption cannot be checked here: that treatments which do more to {words.surrogate} do not also do "
-        "more by other routes. Such a trend would be read as slope."
+        "more by other routes."
     )
     if point is None or share is None:
-        return text
+        return f"{text} Such a trend would be read as slope."
     return f"{text} The slope would be in doubt if other routes explained {brief(point)} of it ({percent(share)})."

@@ -21,12 +21,12 @@ MEASURES = {
 _IN_A_SENTENCE = MEASURES | {"odds_ratio": "the global odds ratio", "r2": "R-squared"}
 
 
-def _direct(words: Setting, size: str) -> str:
-    return f"The direct benefit, where {words.surrogate} is unchanged, is {size}"
+def _direct(size: str) -> str:
+    return f"The direct benefit, by other routes, is {size}"
 
 
-def _slope(words: Setting, size: str, gain: float) -> str:
-    return f"The slope is {size}. A large gain on {words.surrogate}, of {brief(gain)}, brings"
+def _slope(size: str, gain: float) -> str:
+    return f"The slope is {size}. A large gain, of {brief(gain)}, brings"
 
 
 @CURVE.add
@@ -91,7 +91,7 @@ def intercept_within_margin(
     words: Setting, margin: float, p_necessity: float, estimate: float, lower: float, upper: float
 ) -> str:
     size = interval(estimate, lower, upper)
-    return f"{_direct(words, size)}. It is within {brief(margin)} of zero with probability {percent(p_necessity)}."
+    return f"{_direct(size)}. It is within {brief(margin)} of zero with probability {percent(p_necessity)}."
 
 
 @CURVE.add
@@ -107,18 +107,18 @@ def intercept_beyond_margin(
 ) -> str:
     side = "a benefit" if estimate > 0 else "a harm"
     size = interval(estimate, lower, upper)
-    return f"{_direct(words, size)}. It is {side} of more than {brief(margin)} with probability {percent(p_beyond)}."
+    return f"{_direct(size)}. It is {side} of more than {brief(margin)} with probability {percent(p_beyond)}."
 
 
 @CURVE.add
 def intercept_unreliable(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"{_direct(words, interval(estimate, lower, upper))} by a straight line, but a check rejects that line."
+    return f"{_direct(interval(estimate, lower, upper))} by a straight line, but a check rejects that line."
 
 
 @CURVE.add
 def intercept_unchecked(words: Setting, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"{_direct(words, interval(estimate, lower, upper))}, if the line holds down to a gain of zero. No trial lies "
+        f"{_direct(interval(estimate, lower, upper))}, if the line holds down to a gain of zero. No trial lies "
         "there, and they are too few to check the line."
     )
 
@@ -140,7 +140,7 @@ def settled_by_weak_treatments(words: Setting) -> str:
 def slope_positive(
     words: Setting, margin: float, gain: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
-    text = _slope(words, interval(estimate, lower, upper), gain)
+    text = _slope(interval(estimate, lower, upper), gain)
     return f"{text} a benefit of more than {brief(margin)} with probability {percent(p_sufficiency)}."
 
 
@@ -155,7 +155,7 @@ def slope_open(
 def slope_negative(
     words: Setting, margin: float, gain: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
-    text = _slope(words, interval(estimate, lower, upper), gain)
+    text = _slope(interval(estimate, lower, upper), gain)
     return f"{text} a harm of more than {brief(margin)} with probability {percent(p_beyond)}."
 
 
@@ -163,7 +163,7 @@ def slope_negative(
 def slope_negligible(
     words: Setting, margin: float, gain: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
-    text = _slope(words, interval(estimate, lower, upper), gain)
+    text = _slope(interval(estimate, lower, upper), gain)
     return f"{text} a benefit of less than {brief(margin)} with probability {percent(p_beyond)}."
 
 
