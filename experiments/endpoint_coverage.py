@@ -3,14 +3,10 @@
 python experiments/endpoint_coverage.py [--replicates 200] [--seed 1] [--design 10x1000] [--useless] [WORLD ...]
 """
 
-import argparse
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 import pandas as pd
 from endpoint_worlds import AT, OUTCOMES, simulate
-from patient_coverage import start
+from replicating import parser_for, workers
 from tables import markdown
 
 import psjax as ps
@@ -58,18 +54,12 @@ def rows(names, design, useless, replicates, seed, pool):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("worlds", nargs="*", help=f"any of {', '.join(OUTCOMES)}; by default all")
+    parser = parser_for(__doc__, OUTCOMES)
     parser.add_argument("--design", type=lambda text: tuple(map(int, text.split("x"))), default=(10, 1000))
     parser.add_argument("--useless", action="store_true", help="changing the surrogate changes nothing")
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn"), start) as pool:
-        markdown(
-            rows(options.worlds or OUTCOMES, options.design, options.useless, options.replicates, options.seed, pool)
-        )
+    with workers(options.workers) as pool:
+        markdown(rows(options.worlds, options.design, options.useless, options.replicates, options.seed, pool))
 
 
 if __name__ == "__main__":

@@ -3,14 +3,10 @@
 python experiments/patient_coverage.py [--replicates 200] [--seed 1] [WORLD ...]
 """
 
-import argparse
-import multiprocessing
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 import pandas as pd
 from cohorts import Cohort, simulate
+from replicating import parser_for, workers
 from tables import markdown
 
 import psjax as ps
@@ -22,11 +18,6 @@ WORLDS = {
     "one-sided-no-s": (Cohort(1, 2000, "s", one_sided=True), INSTRUMENT.replace(one_sided=True)),
     "ten-trials": (Cohort(10, 1000, "sy"), ps.Model(random_effects=True)),
 }
-
-
-def start():
-    ps.configure(devices=1)
-    warnings.simplefilter("ignore", ps.PsjaxWarning)
 
 
 def replicate(task):
@@ -61,14 +52,9 @@ def rows(names, replicates, seed, pool):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("worlds", nargs="*", help=f"any of {', '.join(WORLDS)}; by default all")
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
-    with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn"), start) as pool:
-        markdown(rows(options.worlds or WORLDS, options.replicates, options.seed, pool))
+    options = parser_for(__doc__, WORLDS).parse_args()
+    with workers(options.workers) as pool:
+        markdown(rows(options.worlds, options.replicates, options.seed, pool))
 
 
 if __name__ == "__main__":

@@ -5,14 +5,11 @@ python experiments/whole_coverage.py [--replicates 200] [--seed 1] [--workers 2]
 An association's true value is its estimate in 240,000 patients of the same trials, drawn from another seed.
 """
 
-import argparse
 import functools
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-from patient_coverage import start
+from replicating import parser_for, workers
 from tables import markdown
 from whole_worlds import DESIGNS, WORLDS
 
@@ -70,14 +67,9 @@ def rows(names, replicates, seed, pool):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("worlds", nargs="*", help=f"any of {'; '.join(WORLDS)}. By default all")
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
-    with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn"), start) as pool:
-        markdown(rows(options.worlds or WORLDS, options.replicates, options.seed, pool))
+    options = parser_for(__doc__, WORLDS).parse_args()
+    with workers(options.workers) as pool:
+        markdown(rows(options.worlds, options.replicates, options.seed, pool))
 
 
 if __name__ == "__main__":
