@@ -89,7 +89,7 @@ class Options:
 
     @property
     def declared(self) -> dict[str, Measurement]:
-        """Those of the "surrogate" and the "outcome" that are not binary."""
+        """The declarations of the "surrogate" and the "outcome", for whichever of them is not binary."""
         return {role: rule for role in ROLE_WORDS if isinstance(rule := getattr(self, role), Measurement)}
 
     @functools.cached_property

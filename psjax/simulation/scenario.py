@@ -130,7 +130,7 @@ class Scenario(Result):
 
     @property
     def program(self) -> tuple[Any, ...]:
-        """What decides the program that is compiled for it. The number of trials is made odd by adding an empty one."""
+        """What decides the scenario's compiled program. The number of trials is made odd by adding an empty one."""
         return self.model.monotone, self.model.structure, len(self.alpha) | 1
 
     def recorded(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from psjax.surrogate.curve.result import Predictiveness
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CurveBasis:
-    """What the answers rest on. A probability must pass its threshold by `clearance` Monte Carlo standard errors."""
+    """The curve and margin behind the answers. A probability must pass its threshold by `clearance` standard errors."""
 
     curve: Predictiveness
     margin: float

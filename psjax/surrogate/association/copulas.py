@@ -144,7 +144,7 @@ _normal_cdf.defjvps(lambda change, _, x: change * _density(x))
 
 @jax.custom_jvp
 def _bivariate_normal(x: Values, y: Values, correlation: Values) -> Values:
-    """The distribution function, by Sheppard's integral over the angle whose sine is the correlation."""
+    """The bivariate normal distribution function, by Sheppard's integral over the arcsine of the correlation."""
     angle = jnp.arcsin(correlation)
     sines, (first, second) = jnp.sin(angle * _NODES), (x[..., None], y[..., None])
     heights = jnp.exp((first * second * sines - (first**2 + second**2) / 2) / (1 - sines**2))

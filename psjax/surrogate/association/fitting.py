@@ -178,6 +178,6 @@ def fit_copula(likelihood: Likelihood, copula: Copula, negative: bool) -> Copula
 
 
 def _inverse(information: Float[np.ndarray, "trial margin margin"]) -> Float[np.ndarray, "trial margin margin"]:
-    """The inverse with each eigenvalue made positive, so that Newton's step climbs where the surface is not concave."""
+    """Inverts matrices with each eigenvalue made positive, so that Newton's step climbs on any surface."""
     values, vectors = np.linalg.eigh(np.nan_to_num(information))
     return (vectors / np.maximum(abs(values), RIDGE)[:, None]) @ vectors.swapaxes(1, 2)

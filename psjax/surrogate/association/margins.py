@@ -38,7 +38,7 @@ class Distribution(Declaration):
 
 
 class Weibull(Distribution):
-    """The predictors are the log cumulative hazard at time 1 and the log shape. `seen` has the log time and event."""
+    """A time's margin, from the log cumulative hazard at 1 and the log shape. `seen` has the log time and the event."""
 
     def observe(self, joint: Function, predictors: Values, seen: Values) -> tuple[Values, Values]:
         log_hazard = predictors[0] + jnp.exp(predictors[1]) * seen[0]
@@ -47,7 +47,7 @@ class Weibull(Distribution):
 
 
 class Normal(Distribution):
-    """The predictors are the mean and the log standard deviation. The first of `seen` is the value."""
+    """A measurement's margin, from the mean and the log standard deviation. The first of `seen` is the value."""
 
     def observe(self, joint: Function, predictors: Values, seen: Values) -> tuple[Values, Values]:
         score = (seen[0] - predictors[0]) * jnp.exp(-predictors[1])
@@ -55,7 +55,7 @@ class Normal(Distribution):
 
 
 class Ordered(Distribution):
-    """The predictors are the log-odds of reaching the patient's category and of passing it.
+    """A margin of ordered categories, from the log-odds of reaching the patient's category and of passing it.
 
     `seen` says whether it is the trial's lowest category, and whether its highest.
     """

@@ -72,7 +72,7 @@ def curve_effects(data: Data, adjust: bool | None = None) -> TrialEffects:
 
 
 def curve_of(data: Data, meta: TrialLevel, adjust: bool | None = None) -> Predictiveness:
-    """The curve of some data, given the trial-level fit to their `curve_effects`."""
+    """The predictiveness curve of the patients, given the trial-level fit to their `curve_effects`."""
     rows = complete_rows(data)
     residuals = within_arms(data, rows)
     slope = (within_arms(data, rows, adjust=True) if adjusts(data, adjust) else residuals).slope()
