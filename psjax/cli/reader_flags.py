@@ -240,6 +240,8 @@ def _kind(given: dict[str, Any], role: str) -> str | None:
 
 def _declare(given: dict[str, Any], role: str) -> None:
     """Replace the flags of a variable that is not binary by the object that they describe, if there are any."""
+    from psjax.core.display import a
+
     kind = _kind(given, role)
     given.pop(f"{role}_kind", None)
     if (role, kind) == ("surrogate", "survival"):
@@ -249,7 +251,7 @@ def _declare(given: dict[str, Any], role: str) -> None:
     if foreign := [_flag_of(role, name) for name in checked if _flag_of(role, name) in given and name not in allowed]:
         remedy = f"Leave it out, or pass another --{role}-kind"
         remedy += "; --at names the time of the effects" * (foreign[0] == "outcome_at")
-        described = f"{'an' if kind == 'ordinal' else 'a'} {kind or 'binary'} {_ROLES[role].removeprefix('the ')}"
+        described = a(f"{kind or 'binary'} {_ROLES[role].removeprefix('the ')}")
         raise psjax.DataError(f"--{foreign[0].replace('_', '-')} has no meaning for {described}. {remedy}.")
     if kind == "ordinal" and f"{role}_order" not in given:
         raise psjax.DataError(f"Ordered categories need --{role}-order, with every category, the worst first.")

@@ -47,6 +47,11 @@ class Records(NamedTuple):
     surrogate_amounts: Float[np.ndarray, "row amount"]
     arms: Float[np.ndarray, "row arm"]
 
+    @property
+    def has_whole_surrogate(self) -> bool:
+        """Whether these rows' surrogate is a time, a measurement, a count or ordered categories."""
+        return bool(self.surrogate_amounts.shape[1])
+
     def of(self, role: str) -> "Records":
         """The rows with the "surrogate" or the "outcome" in the endpoint's place, where a `Family` looks for it."""
         return self if role == "outcome" else self._replace(y=self.s, amounts=self.surrogate_amounts)
@@ -65,7 +70,7 @@ class Records(NamedTuple):
 
     def cell(self) -> Int[np.ndarray, " row"]:
         """Each row's place in the flattened `Cohort.cells`."""
-        binary_s = 0 * self.s if self.surrogate_amounts.shape[1] else self.s
+        binary_s = 0 * self.s if self.has_whole_surrogate else self.s
         s, y = (np.where(np.isnan(values), UNSEEN, values != 0) for values in (binary_s, self.y))
         return ((2 * self.trial + self.z) * 3 + s) * 3 + y
 
@@ -204,6 +209,11 @@ def _what_effects_compare(family: Any, subject: str) -> str:
         f"{subject} compare {family.in_words}, with time in the unit of {quoted(family.name)}; {family.better} is "
         "better." + " That time is a default, chosen from the times of the events." * (not family.chosen)
     )
+
+
+def arms_of(data: object) -> tuple[str, ...]:
+    """The names of the treated arms that are compared with control separately; none if they are pooled."""
+    return data.arms if isinstance(data, Cohort) else ()
 
 
 def has_whole_surrogate(data: object) -> bool:

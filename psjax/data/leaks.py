@@ -8,7 +8,7 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from psjax.data.cohort import Data, Records, design_of, labels_where, records_of
+from psjax.data.cohort import Data, Records, arms_of, design_of, labels_where, records_of
 from psjax.data.effects import TrialEffects
 from psjax.data.quoting import quoted, quoted_list
 
@@ -31,7 +31,7 @@ def find_leaks(data: Data | TrialEffects) -> list[str]:
         return ["The effect on the surrogate equals that on the endpoint in every trial."] * bool(same)
     endpoint, design = getattr(data, "endpoint", None), design_of(data)
     surrogate = getattr(data, "surrogate", None)
-    by_rows = endpoint or design or surrogate or getattr(data, "arms", ())
+    by_rows = endpoint or design or surrogate or arms_of(data)
     if by_rows and not hasattr(data, "to_frame"):  # it was saved without its patients
         return []
     rows = records_of(data)

@@ -9,9 +9,11 @@ from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.cohort import (
     Cohort,
     Data,
+    arms_of,
     check_binary_surrogate,
     comparing,
     design_of,
+    has_whole_surrogate,
     labels_where,
     records_of,
     without_covariates,
@@ -39,7 +41,7 @@ def as_data(data: Data, model: Model | None = None) -> Data:
 
 def as_any_data(data: Data) -> Data:
     """Checks the data of a method that also takes a whole surrogate, and keeps any treated arms apart."""
-    return data if isinstance(data, Cohort) and (data.surrogate or data.arms) else as_data(data)
+    return data if has_whole_surrogate(data) or arms_of(data) else as_data(data)
 
 
 def _one_sided(data: Data) -> Data:

@@ -4,6 +4,8 @@ import dataclasses
 import functools
 import math
 
+import pandas as pd
+
 from psjax.analysis.findings import THRESHOLD, Decision, Finding, Ruling, found
 from psjax.analysis.questions import across
 from psjax.analysis.questions.decision import QUESTIONS
@@ -43,9 +45,13 @@ class CurveBasis:
             THRESHOLD * (1 - THRESHOLD) / self.effective
         )
 
+    @functools.cached_property
+    def _summary(self) -> pd.DataFrame:
+        return self.curve.summary()
+
     def size(self, parameter: str) -> dict[str, float]:
         """A parameter's `estimate`, `lower` and `upper`."""
-        return self.curve.summary().loc[parameter].to_dict()
+        return self._summary.loc[parameter].to_dict()
 
     @property
     def nearest_gain(self) -> float:

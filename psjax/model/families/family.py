@@ -204,7 +204,7 @@ def measured(data: _Data, at: Any, scale: str | None) -> _Data:
 
 
 def with_families(data: _Data, surrogate: Family, endpoint: Family) -> _Data:
-    """The same data, with families that may compare other quantities. Binary ones stay as they are."""
+    """A copy of the patients with these families for their surrogate and endpoint. A binary family is left alone."""
     other = copy.copy(data)
     families = {"surrogate": surrogate, "endpoint": endpoint}
     vars(other).update({name: family for name, family in families.items() if not family.tabular})

@@ -84,7 +84,7 @@ def check_spread(rows: Records, name: str) -> list[Note]:
     _, first, group = np.unique(known.group(), return_index=True, return_inverse=True)
     values, notes = np.column_stack([known.y, known.amounts]), []
     if (values == values[first[group]]).all():
-        groups = "trial and arm" if known.surrogate_amounts.shape[1] else "trial, arm and surrogate value"
+        groups = "trial and arm" if known.has_whole_surrogate else "trial, arm and surrogate value"
         finding = f"All the patients of each {groups} have the same {quoted(name)}."
         remedy = (
             "Each row must hold patients' own values, and not a group's mean or total, since their spread is needed."
@@ -93,4 +93,4 @@ def check_spread(rows: Records, name: str) -> list[Note]:
             raise DataError(f"{finding} {remedy}")
         notes += [caution(finding, remedy)] if known.trial.max() else []
     text = "Lacking the surrogate must also be unrelated to this endpoint, given the trial, the arm and any covariates."
-    return notes + [Note(text)] * bool(np.isnan(known.s).any() and not known.surrogate_amounts.shape[1])
+    return notes + [Note(text)] * bool(np.isnan(known.s).any() and not known.has_whole_surrogate)

@@ -122,7 +122,7 @@ class Survival(Followed, Declared):
         if not (end := float(min(known.amounts[known.z == z].max() for z in (0, 1)))):
             raise DataError(f"{quoted(name)} is 0 for all of an arm, so nobody there was followed. Check the column.")
         if assessed is None:
-            if not rows.surrogate_amounts.shape[1] and (finding := immortal_time(rows)):
+            if not rows.has_whole_surrogate and (finding := immortal_time(rows)):
                 remedy = f"Say when S is assessed, with {option('assessed')}."
                 notes.append(remark(finding, remedy if self.better == "higher" else "Check how such patients got S."))
         elif assessed >= end:

@@ -56,7 +56,7 @@ def is_standing(caveat: Finding) -> bool:
         return caveat.values["point"] is None
     if caveat.code == "monotonicity_assumed":
         return bool(caveat.values["p_monotonicity"] >= MONOTONICITY_LEVEL)
-    return caveat.code in STANDING and not (caveat.values.get("decides") or caveat.values.get("contradicted"))
+    return caveat.code in STANDING and not caveat.values.get("decides")
 
 
 def by_gravity(caveats: Sequence[Finding]) -> list[int]:

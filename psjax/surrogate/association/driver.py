@@ -2,7 +2,7 @@
 
 from psjax.core.batching import parallel_map
 from psjax.core.errors import DataError, check_choice, quietly, warn
-from psjax.data.cohort import Data, design_of, records_of
+from psjax.data.cohort import Data, arms_of, design_of
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.data.quoting import quoted_list
 from psjax.inference.inputs import as_any_data
@@ -50,7 +50,7 @@ def association(
     check_choice("intercepts", intercepts, ("separate", "common"))
     families = [family_of(data, role) for role in ROLES]
     measurements = not any(family.timed or family.discrete for family in families)
-    if intercepts == "common" and (copula or not measurements or records_of(data).arms.size):
+    if intercepts == "common" and (copula or not measurements or arms_of(data)):
         raise ValueError(
             'intercepts="common" is for two Continuous variables in two arms, without a copula. Leave it out.'
         )
@@ -58,7 +58,7 @@ def association(
         raise ValueError("margins is for a copula, and two measurements have none by default. Pass a copula too.")
     rows, notes = paired_rows(data)
     notes += ["The association ignores the covariates."] * bool(design_of(data))
-    gamma, tau, rho = rank_correlations(rows, families)
+    gamma, tau, rho = rank_correlations(rows, families, measurements)
     model_free, copulas, effects = {"gamma": gamma}, {}, None
     warnings = list(strains(data, rows))
     if measurements:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psjax.data.cohort import Data, Records
+from psjax.data.cohort import Data, Records, arms_of
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.model.families.family import Family, family_of
 from psjax.surrogate.association.copulas import COPULAS
@@ -31,7 +31,7 @@ class Joint(NamedTuple):
     def of(cls, data: Data, rows: Records, margins: str) -> "Joint":
         """Lays out the paired rows of some data with one of the kinds of margins."""
         families, flexible = tuple(family_of(data, role) for role in ROLES), margins == "flexible"
-        if arms := getattr(data, "arms", ()):
+        if arms := arms_of(data):
             rows, _, notes = with_own_margins(*each_arm_apart(rows, data.labels, arms), families)
             labels: tuple[str, ...] = ()
             notes.append("Each arm has its own margins in the copula, which therefore gives no effects of treatment.")

@@ -24,11 +24,13 @@ class Estimated(NamedTuple):
     error: float
 
 
-def rank_correlations(rows: Records, families: Sequence[Family]) -> tuple[Estimated, Estimated, Estimated]:
+def rank_correlations(
+    rows: Records, families: Sequence[Family], measurements: bool
+) -> tuple[Estimated, Estimated, Estimated]:
     """Goodman and Kruskal's gamma, Kendall's tau-b, and Spearman's rho with mid-ranks.
 
     Gamma is the share of concordant less that of discordant pairs, among those that ties and censoring leave in a
-    known order. Tau and rho are for two measurements.
+    known order. Tau and rho are NaN unless the variables are two `measurements`.
     """
     ordered, pairs, triples = [], [], []
     for members in arm_groups(rows):
@@ -38,19 +40,21 @@ def rank_correlations(rows: Records, families: Sequence[Family]) -> tuple[Estima
             checkpoint()
             group = rows.take(part)
             first, second = (_signs(family, group.of(role)) for role, family in zip(ROLES, families, strict=True))
-            weight, n = group.weight, group.weight.sum()
-            both = [(first, second), (first, first), (second, second)]
-            agree, *untied = ((one * other) @ weight for one, other in both)
-            ordered.append([weight, agree / n, abs(first * second) @ weight / n])
-            pairs.append([weight, agree / n, *(each / n for each in untied)])
-            if n > 2 and not any(family.timed or family.discrete for family in families):
-                sums = (_over_triples(*two, weight, each) for two, each in zip(both, (agree, *untied), strict=True))
+            weight, n, both = group.weight, group.weight.sum(), first * second
+            agree = both @ weight
+            ordered.append([weight, agree / n, abs(both) @ weight / n])
+            if not measurements:
+                continue
+            twos = [(first, second, agree), *((signs, signs, abs(signs) @ weight) for signs in (first, second))]
+            pairs.append([weight, *(total / n for *_, total in twos)])
+            if n > 2:
+                sums = (_over_triples(*two, weight) for two in twos)
                 triples.append([weight, *(each / (n * (n - 2)) for each in sums)])
     weight, agree, in_order = np.hstack(ordered)
     return _ratio(weight, agree, in_order, 2), _correlation(pairs, 2), _correlation(triples, 3)
 
 
-def _over_triples(first: Signs, second: Signs, weight: ByRow, agree: ByRow) -> ByRow:
+def _over_triples(first: Signs, second: Signs, agree: ByRow, weight: ByRow) -> ByRow:
     """Each patient's sum of sign(x1 - x2) sign(y1 - y3), over their triples and their places in those."""
     across, up = first @ weight, second @ weight
     return across * up - first @ (weight * up) - second @ (weight * across) - 3 * agree

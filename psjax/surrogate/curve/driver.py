@@ -62,7 +62,7 @@ def predictiveness(
 
 
 def on_curve_scales(data: Data, at: float | None, scale: str | None, surrogate_at: float | None) -> Data:
-    """The same data, with each time summarised as the user asked."""
+    """A copy of the patients whose survival times are compared at these horizons, and on this scale."""
     return with_families(data, *at_times(family_of(data, "surrogate"), family_of(data), at, surrogate_at, None, scale))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from psjax.data.cohort import Data, Records, records_of
+from psjax.data.cohort import Data, Records, arms_of, records_of
 from psjax.data.effects import ROLES
 from psjax.surrogate.effects.estimators import Estimate, estimate
 from psjax.surrogate.effects.missing import classes_for
@@ -84,7 +84,7 @@ def _correction(role: str, scale: Scale) -> str:
 
 def _pairs_of_arms(data: Data) -> Iterator[tuple[str, int, Records]]:
     """The label, the trial and the rows of each comparison."""
-    rows, names = records_of(data), getattr(data, "arms", ())
+    rows, names = records_of(data), arms_of(data)
     for members in split(rows.trial):
         of_trial = rows.take(members)
         trial = int(of_trial.trial[0])

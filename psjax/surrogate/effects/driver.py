@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Int
 
 from psjax.core.errors import DataWarning, check_choice, warn
-from psjax.data.cohort import Cohort, Data, comparing, design_of, has_whole_surrogate, n_missing
+from psjax.data.cohort import Data, arms_of, comparing, design_of, has_whole_surrogate, n_missing
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.data.origin import Origin, origin_of, spell_call, with_origin
 from psjax.data.trials import UNSEEN
@@ -81,8 +81,8 @@ def effects_of(
     if covariance is None:
         covariance = "shrunken" if has_whole_surrogate(data) else "own"
     check_choice("covariance", covariance, COVARIANCES)
-    remarks, has_arms = Remarks(list(data.notes)), isinstance(data, Cohort) and bool(data.arms)
-    if all(scale.family.tabular for scale in scales) and covariance == "own" and not (adjust or has_arms):
+    remarks = Remarks(list(data.notes))
+    if all(scale.family.tabular for scale in scales) and covariance == "own" and not (adjust or arms_of(data)):
         estimates, parts = of_table(data, scales, remarks)
         trials = np.flatnonzero(comparing(data))
         labels, patients = [data.labels[trial] for trial in trials], None

@@ -25,7 +25,7 @@ def classes_for(role: str, other: Family, rows: Records) -> Int[np.ndarray, " ro
     surrogate has one class, since the models of strata take it to be missing whatever the endpoint.
     """
     beside, seen = rows.of(_OTHER[role]), ~np.isnan(rows.of(role).y)
-    if seen.all() or (role == "surrogate" and not rows.surrogate_amounts.shape[1]):
+    if seen.all() or (role == "surrogate" and not rows.has_whole_surrogate):
         return np.zeros(len(seen), int)
     values = other.ordering(beside)
     classes = np.where(np.isnan(values), 0, 1 + (values > 0) * other.tabular)

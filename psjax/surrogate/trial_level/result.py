@@ -85,7 +85,7 @@ class TrialLevel(Result):
 
     @functools.cached_property
     def alike(self) -> tuple[str, ...]:
-        """Those of "surrogate" and "outcome" on which the trials' true effects may not differ at all."""
+        """The variables, as "surrogate" and "outcome", on which the trials' true effects may not differ at all."""
         return alike(self._fit.summary(0.95))
 
     @property
