@@ -48,6 +48,7 @@ from psjax.report.analysis import analyze as analyze
 from psjax.report.curve.analysis import CurveAnalysis as CurveAnalysis
 from psjax.report.effects import EffectsAnalysis as EffectsAnalysis
 from psjax.report.many import analyze_many as analyze_many
+from psjax.report.stratum.analysis import StratumAnalysis as StratumAnalysis
 from psjax.simulation.curves.scenario import CurveScenario as CurveScenario
 from psjax.simulation.examples import example_effects as example_effects
 from psjax.simulation.examples import example_patients as example_patients
@@ -67,10 +68,14 @@ from psjax.surrogate.curve.result import Predictiveness as Predictiveness
 from psjax.surrogate.effects.driver import trial_effects as trial_effects
 from psjax.surrogate.prediction import predict as predict
 from psjax.surrogate.prediction import threshold_effect as threshold_effect
+from psjax.surrogate.proportion.driver import proportion_explained as proportion_explained
+from psjax.surrogate.proportion.result import ProportionExplained as ProportionExplained
 from psjax.surrogate.tipping import tipping_points as tipping_points
 from psjax.surrogate.trial_level.bses import bses as bses
 from psjax.surrogate.trial_level.fitting import trial_level as trial_level
 from psjax.surrogate.trial_level.result import TrialLevel as TrialLevel
 from psjax.surrogate.validation import cross_validate as cross_validate
+from psjax.weighting.driver import principal_scores as principal_scores
+from psjax.weighting.result import PrincipalScores as PrincipalScores
 
 __version__: str

@@ -13,7 +13,7 @@ LAYERS = [  # each may import itself and those after it
     {"report"},
     {"analysis", "kernels"},
     {"simulation"},
-    {"surrogate"},
+    {"surrogate", "weighting"},
     {"checks"},
     {"mle", "bayes"},
     {"storage"},

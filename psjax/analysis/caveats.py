@@ -63,7 +63,8 @@ def _fit(evidence: Evidence) -> Iterator[Finding]:
 def _identification(evidence: Evidence) -> Iterator[Finding]:
     primary = evidence.primary
     # With random effects the harmed count by their share, and the answers allow for their effect being unknown.
-    if weak := tuple(name for name in primary.weakness.weak if not (primary.model.random_effects and name == "harmed")):
+    excused = [*["harmed"] * primary.model.random_effects, *evidence.bounded_strata]
+    if weak := tuple(name for name in primary.weakness.weak if name not in excused):
         alike = primary.weakness.diversity < MIN_DIVERSITY and n_comparing(evidence.trials) > 1
         yield found("weakly_identified", strata=weak, trials_alike=alike)
     if primary.identification and primary.identification.unidentified_effects:

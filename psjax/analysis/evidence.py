@@ -25,8 +25,10 @@ from psjax.model.spec import Model
 from psjax.surrogate.criteria import Surrogacy
 from psjax.surrogate.effects.driver import trial_effects
 from psjax.surrogate.prediction import ThresholdEffect
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
+from psjax.weighting.side_by_side import SideBySide
 
 _T = TypeVar("_T")
 REPLICATES = 500
@@ -48,6 +50,7 @@ class Options:
     bootstrap: int
     seed: int
     model: str | Model = "paper"
+    stratum: str = ""
 
     @property
     def replicates(self) -> int:
@@ -118,6 +121,8 @@ class Evidence:
     threshold_effect = _Part[ThresholdEffect | None]("threshold_effect")
     complier_fit = _Part[Fit | None]("complier_fit")
     trial_level = _Part[TrialLevel | None]("trial_level")
+    side_by_side = _Part[SideBySide | None]("side_by_side")
+    proportion_explained = _Part[ProportionExplained | None]("proportion_explained")
 
     @property
     def models(self) -> Mapping[str, ModelResults]:
@@ -148,6 +153,12 @@ class Evidence:
     def posterior(self) -> Posterior:
         """The primary posterior, without waiting for its checks."""
         return self.store.get("posterior") or self.primary.posterior
+
+    @property
+    def bounded_strata(self) -> list[str]:
+        """The strata whose effects one trial only bounds under the primary model, and which are shown as bounds."""
+        sources = self.posterior.identified_by if self.side_by_side else {}
+        return [name for name, source in sources.items() if source == "prior"]
 
     @property
     def check(self) -> PredictiveCheck:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.core.errors import IdentificationWarning, warn
-from psjax.data.cohort import Data, comparing
+from psjax.data.cohort import Data, comparing, is_truncated
 from psjax.model.families.family import family_of
 from psjax.model.prior import Prior
 from psjax.model.shares.rates import surrogate_rates
@@ -23,7 +23,7 @@ _PULL = 0.1  # in posterior standard deviations, when the prior weight on the mo
 def warn_about_shares(data: Data, draws: xr.Dataset, model: Model) -> tuple[str, ...]:
     """Warns if an effect's sign is shown only because of the flat prior on the strata's shares."""
     counts = data.counts[comparing(data)]
-    if model.one_sided:  # the data then fix every share
+    if model.one_sided or is_truncated(data):  # the data then fix every share, or `helped` has no effect
         return ()
     if model.random_effects or model.prior.strata != Prior().strata or len(counts) < max(model.min_trials, 2):
         return ()

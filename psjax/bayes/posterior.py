@@ -26,7 +26,7 @@ from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, design_of
 from psjax.data.trials import Trials
-from psjax.inference.inputs import as_data, people
+from psjax.inference.inputs import as_data, effect_strata, people
 from psjax.inference.scales import contrast, loose_ratios, on_scale, without_ratios
 from psjax.inference.tables import feature_index, identification_blocks, in_user_units, ratio_blocks
 from psjax.model.estimands import Estimands, standardise
@@ -56,6 +56,7 @@ class Posterior(Result):
             With covariates, the shares and outcomes are averages over the patients read. The parameters behind them
             end in `_at_mean`, beside `strata_slopes` and `outcome_slopes`. So they do for an endpoint that is not
             binary, whose `delta` and effects are of `trials.endpoint.quantity`.
+            If the endpoint is truncated, effects are NaN outside `always`, and `delta` means nothing where S = 0.
         sample_stats: The sampler's statistics for each draw, under ArviZ's names.
         notes: Warnings other than those that the diagnostics give.
         versions: Of the packages that made it.
@@ -123,11 +124,12 @@ class Posterior(Result):
             over: With covariates, a frame of other patients to standardise to, in place of all those read. A column of
                 counts weighs its rows. A column of trials places each in one; without it, each is in every trial.
         """
-        (data, scale), index = on_scale(self.trials, at, scale), pd.Index(self.model.strata, name="stratum")
+        (data, scale), (index, effects) = on_scale(self.trials, at, scale), defined_effects(self)
         if over is None and data is self.trials and scale == "difference":
             usual = check_level(level) == 0.95
-            return copy_table(self._usual) if usual else diagnosed_table(self.draws["ace"].values, index, level)
-        return contrast_table(family_of(data).value(estimands_of(self, over).compared), scale, index, level)
+            return copy_table(self._usual) if usual else diagnosed_table(effects, index, level)
+        outcomes = family_of(data).value(estimands_of(self, over).compared)
+        return contrast_table(outcomes[..., : len(index)], scale, index, level)
 
     def means(
         self, *, by: str = "stratum", level: float = 0.95, at: float | None = None, scale: str | None = None
@@ -142,7 +144,7 @@ class Posterior(Result):
         check_choice("by", by, ("stratum", "surrogate", "arm"))
         if (family := family_of(measured(self.trials, at, scale))).tabular:
             raise ValueError('means is for an endpoint that is not binary. For this one, see draws["delta"].')
-        points, index = points_by(self.draws, self.model, by)
+        points, index = points_by(self.draws, self.trials, self.model, by)
         return interval_table(family.value(points).T, index, level)
 
     def shares(self, *, level: float = 0.95, over: Any = None) -> pd.DataFrame:
@@ -193,12 +195,14 @@ class Posterior(Result):
     @functools.cached_property
     def _usual(self) -> pd.DataFrame:
         """The effects' medians and 95% credible intervals, which every rule and section reads."""
-        return diagnosed_table(self.draws["ace"].values, pd.Index(self.model.strata, name="stratum"), 0.95)
+        index, effects = defined_effects(self)
+        return diagnosed_table(effects, index, 0.95)
 
     @functools.cached_property
     def _diagnostics(self) -> pd.DataFrame:
         def worst(name: str) -> tuple[float, float, float]:
             values = np.ascontiguousarray(self.draws[name].transpose(..., *SAMPLE).values)
+            values = values[: len(effect_strata(self.trials, self.model))] if name == "ace" else values
             ess, r_hat = diagnose(values)
             return ess.min(), r_hat.max(), tail_size(values).min()
 
@@ -275,6 +279,12 @@ def contrast_table(
     """The median, credible interval and diagnostics of treated against control, as a difference or a ratio."""
     table = diagnosed_table(contrast(outcomes, scale), index, level)
     return without_ratios(table, loose_ratios(outcomes, level)) if scale == "ratio" else table
+
+
+def defined_effects(posterior: Posterior) -> tuple[pd.Index, Float[np.ndarray, "chain draw stratum"]]:
+    """The strata that have an effect, and the draws of those effects."""
+    index = pd.Index(effect_strata(posterior.trials, posterior.model), name="stratum")
+    return index, posterior.draws["ace"].values[..., : len(index)]
 
 
 def hierarchy_in(posterior: Posterior) -> Hierarchy:

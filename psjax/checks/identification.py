@@ -15,7 +15,7 @@ from psjax.core.errors import IdentificationError, check_number
 from psjax.core.runtime import in_float64
 from psjax.data.cohort import Data, design_of, records_of
 from psjax.data.design import PARTS
-from psjax.inference.inputs import as_data
+from psjax.inference.inputs import as_data, effect_strata
 from psjax.model.arrays import Array
 from psjax.model.families.family import family_of
 from psjax.model.parameters import Parameters
@@ -183,7 +183,9 @@ def identification(
         singular_values=singular_values,
         tolerance=float(relative * singular_values[0]),
         unidentified=tuple(unidentified),
-        unidentified_effects=tuple(itertools.compress(model.strata, effects_move)),
+        unidentified_effects=tuple(
+            itertools.compress(effect_strata(data, model) if data else model.strata, effects_move)
+        ),
         assumption_4a=varies(ALWAYS, HELPED),
         assumption_4b=varies(HELPED, NEVER),
         on_boundary=bool((pi == 0).any() or (family_of(data).tabular and (delta * (1 - delta) == 0).any())),

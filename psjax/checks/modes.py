@@ -11,6 +11,7 @@ from psjax.bayes.diagnostics import diagnose
 from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, listing
 from psjax.data.cohort import Data
+from psjax.inference.inputs import effect_strata
 from psjax.model.families.family import family_of
 from psjax.model.params import effect
 from psjax.model.spec import Model
@@ -65,7 +66,7 @@ def posterior_modes(posterior: Posterior) -> Modes:
     """
     check_posterior(posterior)
     family = family_of(posterior.trials)
-    effects, centre = posterior.draws["ace"].values, family.value(estimands_of(posterior).compared)
+    effects, centre = np.nan_to_num(posterior.draws["ace"].values), family.value(estimands_of(posterior).compared)
     if not family.tabular:
         # The prior alone piles an unknown curve up at 0, so modes are counted on the scale of the predictor.
         centre = np.asarray(family.outcome.predictor(family.standard(centre)))
@@ -73,7 +74,8 @@ def posterior_modes(posterior: Posterior) -> Modes:
     draws = np.concatenate([effects, centre.reshape(*effects.shape[:2], -1)], axis=-1)
     modes = [count_modes(values) for values in np.moveaxis(draws, -1, 0)]
     index = pd.Index(_labels(posterior.model, OWN_WORDS), name="parameter")
-    return Modes(posterior.trials, posterior.model, pd.DataFrame({"modes": modes}, index))
+    defined = np.tile(np.isin(posterior.model.strata, effect_strata(posterior.trials, posterior.model)), 3)
+    return Modes(posterior.trials, posterior.model, pd.DataFrame({"modes": modes}, index)[defined])
 
 
 def count_modes(draws: Float[np.ndarray, "chain draw"]) -> int:

@@ -14,8 +14,8 @@ from psjax.bayes.together import sample_together
 from psjax.core.display import Block, Result, warning_blocks
 from psjax.core.errors import Message, check_choice, check_level, check_number, check_own_scale
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Cohort, Data, n_missing, partly_missing
-from psjax.inference.inputs import as_data
+from psjax.data.cohort import Cohort, Data, is_truncated, n_missing, partly_missing
+from psjax.inference.inputs import as_data, effect_strata, with_effects
 from psjax.inference.scales import computed_scales, on_scale
 from psjax.model.density import Shifts
 from psjax.model.families.family import family_of, measured
@@ -168,6 +168,7 @@ def sensitivity(
     points = dict(zip(cases, values, strict=True))
     notes = tuple(_on_curve(note, parameter, points) for note in notes)
 
+    strata = effect_strata(trials, model)
     coords = {parameter: [float(value) for value in values], "stratum": list(model.strata)}
     cells = pd.MultiIndex.from_product([trials.labels, model.strata], names=["trial", "stratum"])
     outcomes, tables = np.stack([family_of(trials).value(result.compared) for result in results]), []
@@ -179,12 +180,13 @@ def sensitivity(
         rows = effects.reshape(ace[..., 0].size, -1).T
         table = interval_table(rows, pd.RangeIndex(len(rows)), level).astype(float)
         tables.append(table.iloc[np.arange(len(cells)) % len(rows)].set_axis(cells))
-    by_trial = pd.concat(tables, keys=coords[parameter], names=[parameter])
-    if model.separates_routes:
+    by_trial = with_effects(pd.concat(tables, keys=coords[parameter], names=[parameter]), trials)
+    if model.separates_routes and not is_truncated(trials):
         routes = [Routes(result, family_of(trials), model.structure.strata).variables() for result in results]
         kept |= {name: np.stack([each[name][1] for each in routes]) for name in routes[0]}
     axes = (parameter, "chain", "draw", "stratum")
     dataset = xr.Dataset({name: (axes[: part.ndim], part) for name, part in kept.items()}, coords)
+    dataset = dataset.sel(stratum=list(strata))
     return Sensitivity(trials, model, seed, parameter, level, dataset, by_trial, notes, arms if shifts else None)
 
 

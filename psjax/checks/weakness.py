@@ -16,7 +16,9 @@ from psjax.core.display import Block, Result, listing
 from psjax.core.errors import check_own_scale
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed
-from psjax.data.cohort import Data, comparing
+from psjax.data.cohort import Data, comparing, is_truncated
+from psjax.data.trials import UNSEEN
+from psjax.inference.inputs import with_effects
 from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, Family, family_of
 from psjax.model.hierarchies.paper import effect_variance
@@ -63,6 +65,7 @@ class WeakIdentification(Result):
         `data_se` is its standard error from the Jacobian alone, without the prior (weak over 0.25).
         With random effects, the priors of the other parameters stay in place for that. It counts only patients
         who have both S and Y, and gives no credit to the additive form of any covariates.
+        It is NaN for a truncated endpoint.
         For an endpoint that is not binary, the last two limits are times 20 default margins, and `contraction` compares
         the squares of the widths of 90% intervals.
         In the paper's models, every estimated effect is weak when `diversity` is under 3 and several trials are needed.
@@ -79,9 +82,11 @@ class WeakIdentification(Result):
 
     def _blocks(self) -> list[Block]:
         text = (
-            f"The Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. Weakly identified: "
-            f"{listing(self.weak) or 'none'}. Trials that fit badly: {listing(self.poorly_fitting) or 'none'}."
+            f"Weakly identified: {listing(self.weak) or 'none'}. Trials that fit badly: "
+            f"{listing(self.poorly_fitting) or 'none'}."
         )
+        if not np.isnan(self.conditioning):
+            text = f"The Jacobian's smallest singular value is {self.conditioning:.2g} of its largest. {text}"
         if len(self.trials) > 1:
             ratio = f"{self.diversity:.1f} times as much as by chance (in variance)"
             text = f"The trials' surrogate rates differ {ratio}. {text}"
@@ -110,8 +115,13 @@ def weakness_given(posterior: Posterior, check: PredictiveCheck) -> WeakIdentifi
     estimated = np.array(model.structure.estimated)
     family = family_of(trials)
     span, by_jacobian = family.margin / NEGLIGIBLE, family.tabular and not model.random_effects
-    data_se, conditioning = (_standard_errors if by_jacobian else _linearised_errors)(posterior)
-    diversity = rate_diversity(trials.counts[comparing(trials)])
+    if is_truncated(trials):  # both approximations count an endpoint for every patient
+        data_se, conditioning = np.full(len(model.strata), np.nan), np.nan
+    else:
+        data_se, conditioning = (_standard_errors if by_jacobian else _linearised_errors)(posterior)
+    diversity = rate_diversity(
+        (trials.cells[:, :, :UNSEEN] if is_truncated(trials) else trials.counts)[comparing(trials)]
+    )
     contraction = 1 - _variance_left(family, model, ace)
     columns = {"contraction": contraction, "prior_shift": _prior_shift(posterior, ace), "data_se": data_se}
     table = pd.DataFrame(columns, pd.Index(model.strata, name="stratum"))
@@ -121,7 +131,9 @@ def weakness_given(posterior: Posterior, check: PredictiveCheck) -> WeakIdentifi
     table["weak"] = estimated & (
         weak | (model.min_trials > 1 and not model.random_effects and diversity < MIN_DIVERSITY)
     )
-    return WeakIdentification(trials, model, table, diversity, conditioning, check, poorly_fitting(check))
+    return WeakIdentification(
+        trials, model, with_effects(table, trials), diversity, conditioning, check, poorly_fitting(check)
+    )
 
 
 def _variance_left(

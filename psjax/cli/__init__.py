@@ -18,7 +18,7 @@ from typing import Any
 import psjax
 from psjax.analysis.plans import SETTINGS
 from psjax.cli.interrupts import INTERRUPTED, ending_on_interrupt
-from psjax.cli.reader_flags import WHOLE_EXAMPLES, add_reader_options, trials_from
+from psjax.cli.reader_flags import PATIENT_EXAMPLES, add_reader_options, trials_from
 from psjax.core.atomic import check_folder, check_writable, expanded
 from psjax.core.cores import spare_address_space
 from psjax.core.errors import visible
@@ -32,8 +32,20 @@ _NAMED = {
     "unit": "centre",
 }
 _OUTPUTS = {"--html": 1, "--save": 1, "--csv": 1, "--json": 0, "--full": 0, "--save-patients": 0}  # and their values
-_ANALYSIS = ("model", "setting", "margin", "at", "scale", "surrogate_at", "method", "draws", "replicates", "seed")
-_KINDS = ("valid", "useless", "direct", "paradox", "effects", "classes", *WHOLE_EXAMPLES)
+_ANALYSIS = (
+    "model",
+    "setting",
+    "stratum",
+    "margin",
+    "at",
+    "scale",
+    "surrogate_at",
+    "method",
+    "draws",
+    "replicates",
+    "seed",
+)
+_KINDS = ("valid", "useless", "direct", "paradox", "effects", "classes", *PATIENT_EXAMPLES)
 _MODELS: dict[str, dict[str, Any]] = {
     "monotone": {"monotone": True},
     "monotone-exclusion": {"monotone": True, "exclusion": True},
@@ -48,6 +60,8 @@ _EXAMPLES = """examples:
   psjax analyze patients.csv --surrogate pfs --surrogate-event progressed --outcome os --outcome-event died
   psjax analyze patients.csv --surrogate ldl --surrogate-kind continuous --surrogate-better lower --unit-name centre
   psjax analyze trial.csv --no-trial --covariates "age + C(stage)" --setting noncompliance
+  psjax analyze trial.csv --no-trial --surrogate discontinued --covariates "age + sex" --setting intercurrent
+  psjax analyze trial.csv --no-trial --surrogate alive --outcome qol --outcome-kind continuous --truncated
   psjax analyze published.csv --effects --surrogate "PFS HR" --outcome "OS HR" --correlation-range 0.3 0.8
   psjax analyze published.csv --surrogate "PFS HR" --outcome "OS HR" --group Class --new "0.65 (0.52-0.81)"
   psjax read adsl.xpt --where ITTFL=Y --join adrs.xpt --join-where PARAMCD=BOR --trial STUDYID ...
@@ -136,6 +150,8 @@ def _analyze(options: argparse.Namespace) -> str:
     given = {name: value for name in keywords if (value := getattr(options, name)) is not None}
     if options.surrogate_kind != "survival":
         given.pop("surrogate_at", None)  # it was the landmark
+    if options.example in SETTINGS:
+        given.setdefault("setting", options.example)
     given |= _model(options, several=len(trials) > 1)
     analysis: Any = psjax.analyze(
         trials, full=any(getattr(options, flag[2:].replace("-", "_")) for flag in _OUTPUTS), **given
@@ -257,7 +273,12 @@ def _parser() -> argparse.ArgumentParser:
     basis = "robust random effects (auto, the default), the paper's models, or these assumptions with those effects"
     add("--model", choices=("auto", "paper", *_MODELS), help=f"what the verdict rests on: {basis}")
     add("--no-robust", action="store_true", help="leave out the terms for dose and outliers, as psjax 0.2.0 did")
-    add("--setting", choices=tuple(SETTINGS), help="what S is (default: surrogate)")
+    add("--setting", choices=tuple(SETTINGS), help="what S is (default: surrogate; with --truncated, survivors)")
+    add(
+        "--stratum",
+        choices=("always", "helped", "never", "harmed"),
+        help="for an intercurrent event, whose effect is wanted (default: never, those free of it in both arms)",
+    )
     add(
         "--margin",
         type=float,

@@ -22,7 +22,7 @@ _KINDS = {
 }
 """The keywords of each kind of variable that is not binary, other than `better`."""
 _WITHOUT_ROLE = ("better", "exposure", "assessed")  # the endpoint's flags for these do not begin with --outcome
-WHOLE_EXAMPLES = ("progression", "marker")
+PATIENT_EXAMPLES = ("progression", "marker", "intercurrent", "survivors")
 _ERRORS = {
     "se": "standard errors",
     "variance": "variances",
@@ -160,6 +160,8 @@ def add_reader_options(command: argparse.ArgumentParser) -> list[str]:
     group = command.add_argument_group("gaps and files", about)
     choices = ("raise", "drop", "keep")
     add(group, "--missing", None, "rows with a missing value, or trials with a missing effect", choices=choices)
+    about = "the endpoint exists only where the surrogate is 1, as in survivors, and is blank elsewhere"
+    add(group, "--truncated", None, about, action="store_const", const=True)
     add(group, "--incomplete-trials", None, "one-arm trials; empty and unfollowed ones cannot be kept", choices=choices)
     add(group, "--decimal", "MARK", "the decimal mark, . or , (default: found from the numbers)")
     add(group, "--encoding", "NAME", "such as cp1250 (default: as marked, then UTF-8, then Windows-1252)")
@@ -180,7 +182,7 @@ def trials_from(options: argparse.Namespace) -> "Data | TrialEffects":
             raise psjax.DataError("--example takes no column options. Give a FILE instead, or leave them out.")
         if options.example in ("effects", "classes"):
             return psjax.example_effects(*["classes"] * (options.example == "classes"))
-        if options.example in WHOLE_EXAMPLES:
+        if options.example in PATIENT_EXAMPLES:
             return psjax.example_patients(options.example)
         return psjax.example_trials(None if options.example is True else options.example)
     of_effects, of_patients = (set(inspect.signature(reader).parameters) for reader in (read_effects, read_patients))
@@ -219,7 +221,7 @@ def _patients_or_counts(path: str, given: dict[str, Any]) -> "Data":
     formulas = {part: given.pop(f"{part}_covariates", both) for part in ("strata", "outcome")}
     if (
         whole
-        or "shared_control" in given
+        or given.keys() & {"shared_control", "truncated"}
         or any(formulas.values())
         or "keep" in (given.get("missing"), given.get("incomplete_trials"))
     ):

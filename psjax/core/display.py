@@ -68,6 +68,11 @@ class Vocabulary:
         """The phrase for a positive surrogate (S = 1), worded to follow "with"."""
         return "S = 1"
 
+    @property
+    def have(self) -> str:
+        """The verb phrase for having S = 1, worded to follow "who" or "would"."""
+        return f"have {self.positive}"
+
     def noun(self, role: str) -> str:
         """The name in a sentence of the variable whose role is "surrogate" or "outcome"."""
         return self.surrogate if role == "surrogate" else self.outcome

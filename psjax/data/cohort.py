@@ -99,6 +99,7 @@ class Cohort(Result):
             that effects compare, and the default `margin`.
         surrogate: The same of a whole surrogate: a time, a measurement, a count or ordered categories.
         arms: The names of the treated arms, if each is compared with control on its own.
+        truncated: Whether the endpoint exists only where S = 1. Those with S = 0 are then at a y of 2 in `cells`.
     """
 
     cells: Float[np.ndarray, "trial z 3 3"]
@@ -108,6 +109,7 @@ class Cohort(Result):
     endpoint: Any = None  # a class of the model, which is built on this module
     surrogate: Any = None
     arms: tuple[str, ...] = ()
+    truncated: bool = False
 
     @property
     def counts(self) -> Float[np.ndarray, "trial z s y"]:
@@ -131,16 +133,18 @@ class Cohort(Result):
             families = {"surrogate": self.surrogate, "endpoint": self.endpoint}
             subject = "In the predictiveness curve, effects on the {}".format
             compared = [_what_effects_compare(family, subject(noun)) for noun, family in families.items() if family]
+        compared += ["The endpoint exists only where S = 1, so only the stratum always has an effect."] * self.truncated
         return [size, *compared, *([self.design.describe()] if self.design else []), *self.notes]
 
     def to_trials(self) -> Trials:
-        """The paper's table, for the methods that take nothing else, such as `bounds`.
+        """The paper's table, for the methods that take nothing else, such as `monotonicity_test`.
 
         Covariates are ignored. Each arm's cells are estimated from all of its patients, taking values to be missing at
         random given the one that was seen, and are scaled to the number who have both. A trial is left out unless both
         of its arms have such patients. The notes say which of these applied.
         """
         check_binary_surrogate(self)
+        check_untruncated(self)
         if self.endpoint:
             raise DataError(
                 f"This takes the paper's table, and the endpoint {quoted(self.endpoint.name)} is not binary. Read it "
@@ -188,12 +192,14 @@ class Cohort(Result):
         names = ["n" + "".join(digits) for digits in itertools.product(_DIGITS, _DIGITS + "s", _DIGITS + "y")]
         table = pd.DataFrame(self.cells.reshape(len(self), -1), pd.Index(self.labels, name="trial"), names)
         shown = table[[name for name in names if name[1:].isdigit() or table[name].any()]]
-        key = "n101: z=1, s=0, y=1" + "; a letter marks a missing value" * (shown.shape[1] > 8)
+        key = "n101: z=1, s=0, y=1" + f"; a letter marks a missing {'or undefined ' * self.truncated}value" * (
+            shown.shape[1] > 8
+        )
         cells = shown.map(lambda count: f"{round(count, 2):.10g}")
         return [*self.describe(), f"Patients by treatment, surrogate and endpoint ({key}):", cells]
 
     def _groups(self, columns: dict[str, Float[np.ndarray, " trial"]]) -> pd.DataFrame:
-        lacking = {"lack S": self.cells[:, :, UNSEEN], "lack Y": self.cells[..., UNSEEN]}
+        lacking = {"lack S": self.cells[:, :, UNSEEN], "lack Y": without_undefined(self)[..., UNSEEN]}
         columns |= {name: cells.sum(axis=(1, 2)) for name, cells in lacking.items() if cells.any()}
         return pd.DataFrame(columns, pd.Index(self.labels, name="trial")).map(lambda count: f"{round(count, 2):.10g}")
 
@@ -221,12 +227,31 @@ def has_whole_surrogate(data: object) -> bool:
     return isinstance(data, Cohort) and data.surrogate is not None
 
 
-def check_binary_surrogate(data: Any) -> None:
+def is_truncated(data: object) -> bool:
+    """Whether the endpoint of some data exists only where S = 1, as when it is measured only in survivors."""
+    return isinstance(data, Cohort) and data.truncated
+
+
+def check_untruncated(data: object) -> None:
+    """Refuses a truncated endpoint, for a method that needs the endpoint of every patient."""
+    if is_truncated(data):
+        raise DataError(
+            "This needs an endpoint that every patient has, and this one exists only where S = 1. For the effect in "
+            "those who have S = 1 in either arm, use analyze, bounds, principal_scores or sample."
+        )
+
+
+def without_undefined(data: Data) -> Float[np.ndarray, "trial z 3 3"]:
+    """The `cells` of some data, less the patients whose endpoint is undefined and so not missing."""
+    return data.cells * np.array([not is_truncated(data), 1, 1])[:, None]
+
+
+def check_binary_surrogate(data: Any, further: str = "") -> None:
     """Refuses a whole surrogate, for a method that needs the four principal strata of a binary one."""
     if has_whole_surrogate(data):
         raise DataError(
             f"This takes a binary surrogate, and {quoted(data.surrogate.name)} is not binary. Pass these patients to "
-            "analyze, predictiveness, association or trial_effects, which keep it whole."
+            f"analyze, predictiveness, association or trial_effects, which keep it whole. {further}".strip()
         )
 
 
@@ -257,7 +282,8 @@ def n_comparing(data: Data) -> int:
 
 def n_missing(data: Data) -> dict[str, float]:
     """The number of patients who lack the "surrogate", and the number who lack the "outcome"."""
-    return {"surrogate": float(data.cells[:, :, UNSEEN].sum()), "outcome": float(data.cells[..., UNSEEN].sum())}
+    cells = without_undefined(data)
+    return {"surrogate": float(cells[:, :, UNSEEN].sum()), "outcome": float(cells[..., UNSEEN].sum())}
 
 
 def partly_missing(data: Data) -> list[str]:
@@ -277,7 +303,9 @@ def outline(data: Data) -> dict[str, object]:
     found: dict[str, object] = {"labels": data.labels, "counts": data.counts.tolist(), "notes": data.notes}
     if isinstance(data, Cohort):
         formulas = data.design and {"strata": data.design.strata.formula, "outcome": data.design.outcome.formula}
-        found |= {"cells": data.cells.tolist(), "covariates": formulas}
+        found |= {"cells": data.cells.tolist(), "covariates": formulas} | (
+            {"truncated": True} if data.truncated else {}
+        )
         if endpoint := data.endpoint:
             found["endpoint"] = {name: getattr(endpoint, name) for name in ("name", "better", "quantity", "margin")}
         if surrogate := data.surrogate:

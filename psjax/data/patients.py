@@ -41,8 +41,9 @@ class Patients(Cohort):
         endpoint: Any = None,
         surrogate: Any = None,
         arms: Iterable[str] = (),
+        truncated: bool = False,
     ) -> None:
-        vars(self).update(design=design, endpoint=endpoint, surrogate=surrogate, arms=tuple(arms))
+        vars(self).update(design=design, endpoint=endpoint, surrogate=surrogate, arms=tuple(arms), truncated=truncated)
         if not isinstance(_rows, np.ndarray) or _rows.shape[1:] != (len(COLUMNS) + sum(self._widths()),):
             raise DataError("Patients are made from a table. Use Patients.from_frame or read_patients.")
         vars(self).update(_rows=_rows, labels=tuple(labels), notes=tuple(notes))
@@ -75,6 +76,7 @@ class Patients(Cohort):
         missing_covariates: str = "raise",
         incomplete_trials: str = "keep",
         shared_control: str = "combine",
+        truncated: bool = False,
         decimal: str | None = None,
     ) -> "Patients":
         """Patients from a pandas or Polars frame, or a dict of columns.
@@ -93,6 +95,8 @@ class Patients(Cohort):
             incomplete_trials: "keep" a trial that has only one arm; "drop" it; or "raise".
             shared_control: What becomes of several `treated` arms. "combine" pools them. With "model", `trial_effects`
                 and `predictiveness` compare each with control, and allow for their sharing it.
+            truncated: Whether the endpoint exists only where S = 1, as quality of life does only in survivors. It must
+                then be blank wherever S = 0, and those patients do not count as missing it.
 
         >>> rows = {"z": [0, 0, 1, 1], "s": [0, 1, 1, None], "y": [0, 1, 1, 0], "age": [61, 70, 55, 68]}
         >>> Patients.from_frame(rows, trial=False, count=False, covariates="age").n_patients
@@ -143,9 +147,17 @@ def patients_of(
     endpoint: Any = None,
     surrogate: Any = None,
     arms: Iterable[str] = (),
+    truncated: bool = False,
 ) -> Patients:
     """`Patients` made from rows that have already been read and checked."""
     kept = records if arms else records._replace(arms=records.arms[:, :0])
     return Patients(
-        np.column_stack(kept).astype(np.float64, copy=False), labels, notes, design, endpoint, surrogate, arms
+        np.column_stack(kept).astype(np.float64, copy=False),
+        labels,
+        notes,
+        design,
+        endpoint,
+        surrogate,
+        arms,
+        truncated,
     )

@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool
 
 from psjax.core.errors import DataError, DataWarning, warn
 from psjax.data.cohort import (
     Cohort,
     Data,
+    Records,
     arms_of,
     check_binary_surrogate,
+    check_untruncated,
     comparing,
     design_of,
     has_whole_surrogate,
+    is_truncated,
     labels_where,
     records_of,
     without_covariates,
@@ -26,13 +30,19 @@ from psjax.model.estimands import Population, population
 from psjax.model.families.family import family_of
 from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
-from psjax.model.strata import CONTROL
+from psjax.model.strata import ALWAYS, CONTROL, STRATA
 
 
 def as_data(data: Data, model: Model | None = None) -> Data:
     """Checks data for a model of principal strata. Patients who amount to a table of counts become `Trials`."""
     check_binary_surrogate(data)
     checked = data if isinstance(data, Cohort) else as_trials(data)
+    if model and is_truncated(data) and (model.exclusion or model.one_sided):
+        switch = "exclusion" if model.exclusion else "one_sided"
+        raise ValueError(
+            f"{switch}=True has no meaning for an endpoint that exists only where S = 1: it would leave no effect to "
+            "estimate. Use Model(monotone=True)."
+        )
     if model and model.one_sided:
         checked = _one_sided(checked)
     checked = as_trials(checked) if is_table(checked) else checked
@@ -41,6 +51,7 @@ def as_data(data: Data, model: Model | None = None) -> Data:
 
 def as_any_data(data: Data) -> Data:
     """Checks the data of a method that also takes a whole surrogate, and keeps any treated arms apart."""
+    check_untruncated(data)
     return data if has_whole_surrogate(data) or arms_of(data) else as_data(data)
 
 
@@ -57,6 +68,39 @@ def _one_sided(data: Data) -> Data:
     rows, note = records_of(data), "The design is one-sided, so no control counts as missing the surrogate."
     rows = rows._replace(s=np.where(rows.z == CONTROL, 0.0, rows.s))
     return patients_of(rows, data.labels, (*data.notes, note), data.design, data.endpoint)
+
+
+def effect_strata(data: Data, model: Model) -> tuple[str, ...]:
+    """The model's strata that have an effect: all of them, or `always` alone if the endpoint is truncated."""
+    return model.strata[:1] if is_truncated(data) else model.strata
+
+
+def with_effects(table: pd.DataFrame, data: Data) -> pd.DataFrame:
+    """A table by stratum, without the strata whose effect is undefined because the endpoint is truncated."""
+    return table[table.index.get_level_values("stratum") == STRATA[ALWAYS]] if is_truncated(data) else table
+
+
+def only_defined(effects: Any, data: Data) -> Any:
+    """Effects with the stratum as their last axis, with NaN where a truncated endpoint leaves them undefined."""
+    if effects is None or not is_truncated(data):
+        return effects
+    return np.where(np.arange(effects.shape[-1]) == ALWAYS, effects, np.nan)
+
+
+def two_arm_rows(data: Data) -> tuple[Records, tuple[str, ...]]:
+    """The rows of the trials that show the effect in both arms, and the labels of the other trials.
+
+    If no control has a recorded S the design is one-sided, and they all get S = 0.
+    """
+    rows, known = records_of(data), data.cells[..., :UNSEEN].sum(axis=(2, 3))
+    if not (has_whole_surrogate(data) or data.cells[:, CONTROL, :UNSEEN].any()):
+        rows = rows._replace(s=np.where(rows.z == CONTROL, 0.0, rows.s))
+    recorded = np.bincount(2 * rows.trial + rows.z, rows.weight * ~np.isnan(rows.s), 2 * len(data)).reshape(-1, 2)
+    kept = (recorded > 0).all(axis=1) & ((known > 0).all(axis=1) | is_truncated(data))
+    kept &= followed_trials(data) if family_of(data).timed and len(data) > 1 else True
+    if not kept.any():
+        raise DataError("No trial has patients with the surrogate and the endpoint in both arms. Check the columns.")
+    return rows if kept.all() else rows.take(kept[rows.trial]), labels_where(data, ~kept)
 
 
 def as_table(data: Data) -> Trials:
@@ -95,6 +139,7 @@ def n_predictable(data: Data) -> int:
 
 def as_groups(data: Cohort) -> Patients:
     """Patients without covariates, in only the trials that show the effect. It warns of what is left out."""
+    check_untruncated(data)
     rows, endpoint = records_of(data), data.endpoint
     kept, notes = comparing(data) & followed_trials(data), []
     if not kept.all():

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from psjax.core.display import OWN_WORDS, Block, Vocabulary
 from psjax.core.errors import DataError, visible
-from psjax.data.cohort import Data, design_of, event_rate
+from psjax.data.cohort import Data, design_of, event_rate, is_truncated
 from psjax.data.design import PARTS, Design
 from psjax.model.families.family import family_of
 from psjax.model.patients.covariates import Slopes
@@ -45,7 +45,7 @@ def in_user_units(slopes: Slopes, data: Data, model: Model) -> tuple[pd.Index, F
             standard * family_of(data).slope_unit if reference is None else standard - standard[..., [reference], :]
         )
         for place, stratum in enumerate(model.strata):
-            if place != reference:
+            if place != reference and not (part == "outcome" and stratum == "never" and is_truncated(data)):
                 labels += [(part, stratum, name) for name in terms.names]
                 values.append(scaled[..., place, :] / terms.scale)
     return pd.MultiIndex.from_tuples(labels, names=["part", "stratum", "term"]), np.concatenate(values, axis=-1)

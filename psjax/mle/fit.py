@@ -20,10 +20,10 @@ from psjax.core.errors import (
     warn,
 )
 from psjax.core.runtime import Seed, as_seed, float64
-from psjax.data.cohort import Data, design_of, n_comparing, never_seen, trial_sizes
+from psjax.data.cohort import Data, design_of, is_truncated, n_comparing, never_seen, trial_sizes
 from psjax.data.design import PARTS
 from psjax.data.trials import Trials
-from psjax.inference.inputs import as_data, people
+from psjax.inference.inputs import as_data, effect_strata, only_defined, people
 from psjax.inference.tables import additive_form_identifies
 from psjax.mle.barrier import lbfgs_maxima
 from psjax.mle.patients.search import at_wall, binary_maximum, find_maxima, point_at, tallied_maximum
@@ -112,7 +112,7 @@ def _warn(model: Model, converged: bool, tied: Float[Array, "maximum stratum"], 
 
 def _about_intervals(data: Data, model: Model, params: Params) -> tuple[str, ...]:
     """A note that profile intervals may be too short, for small trials near the boundary. It is kept and not raised."""
-    delta = params.delta[:, model.structure.strata.span]
+    delta = params.delta[:, model.structure.strata.span][:, : len(effect_strata(data, model))]
     near = np.minimum(delta, 1 - delta).min() < _NEAR_BOUNDARY
     small = np.median(trial_sizes(data)) < _SMALL_TRIAL
     return (FIT_WARNINGS.message("intervals_may_be_short"),) if near and small else ()
@@ -128,8 +128,13 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
     if "prior" in sources.values() or "covariates" not in sources.values():
         check_estimable(model, n_comparing(data))
     if "prior" in sources.values():
+        cause = (
+            "a truncated endpoint takes monotonicity and several trials"
+            if is_truncated(data)
+            else never_seen(data.cells)
+        )
         raise IdentificationError(
-            f"The {model.describe()} has no estimate, because {never_seen(data.cells)}. Use sample, whose interval "
+            f"The {model.describe()} has no estimate, because {cause}. Use sample, whose interval "
             "then shows how little is known."
         )
     maxima, everyone = find_maxima(data, model, starts, seed), people(data)
@@ -143,9 +148,9 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
         binary_maximum(points[0], data, model.structure) if family.tabular else tallied_maximum(maxima, points[0], data)
     )
     found = [standardise(point, everyone, model) for point in (best, *points[1:])]
-    tied = np.array([estimands.effects(family) for estimands in found]) / everyone.measure.span
+    tied = only_defined(np.array([estimands.effects(family) for estimands in found]), data) / everyone.measure.span
     doubts, averages = list(_doubts(data, model, best.slopes, sources)), saved_averages(found[0], best, data)
-    if not family.tabular and (far := at_wall(maxima)).any():
+    if not family.tabular and (far := at_wall(maxima)[: len(effect_strata(data, model))]).any():
         doubts.append(FIT_WARNINGS.message("mean_runs_away", strata=tuple(itertools.compress(model.strata, far))))
     at_mean = family.outcome.points(best.centre, None if best.shape is None else best.shape.transpose(2, 0, 1))
     params = best._replace(centre=family.value(np.moveaxis(at_mean, 0, -1))).to_params(strata)

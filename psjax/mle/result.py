@@ -10,9 +10,9 @@ import pandas as pd
 
 from psjax.core.display import OWN_WORDS, Block, Phrasebook, Result, Vocabulary, listing, warning_blocks
 from psjax.core.errors import check_level
-from psjax.data.cohort import Data, design_of, trial_sizes
+from psjax.data.cohort import Data, design_of, is_truncated, trial_sizes
 from psjax.data.trials import Trials
-from psjax.inference.inputs import people
+from psjax.inference.inputs import effect_strata, people, with_effects
 from psjax.inference.scales import contrast, on_scale, without_ratios
 from psjax.inference.tables import feature_index, identification_blocks, in_user_units, ratio_blocks
 from psjax.mle.patients.profile import standardised_intervals
@@ -25,7 +25,7 @@ from psjax.model.families.family import family_of
 from psjax.model.parameters import Parameters
 from psjax.model.params import Params
 from psjax.model.spec import Model
-from psjax.model.strata import STRATA
+from psjax.model.strata import STRATA, SURROGATE
 from psjax.storage import versions, write
 
 FIT_WARNINGS = Phrasebook()
@@ -89,7 +89,10 @@ class Fit(Result):
             self._intervals[key] = self._profile(data, level, scale, None)
         lower, upper = (self._intervals[key] if over is None else self._profile(data, level, scale, over)).T
         table = self._by_stratum({"estimate": contrast(outcomes, scale), "lower": lower, "upper": upper})
-        if scale == "ratio" and (opposed := outcomes.prod(axis=0) < 0).any():  # no ratio lies between such means
+        table = with_effects(table, data)
+        if (
+            scale == "ratio" and (opposed := outcomes.prod(axis=0)[: len(table)] < 0).any()
+        ):  # no ratio lies between such means
             return without_ratios(table, opposed)
         return table
 
@@ -141,12 +144,17 @@ class Fit(Result):
             return profile_intervals(self.trials.counts, self.model, level, scale, self.seed)
         if not self._maxima:
             self._maxima.append(find_maxima(self.trials, self.model, None, self.seed))
-        return standardised_intervals(self._maxima[0], people(data, over), level, scale)
+        n_effects = len(effect_strata(data, self.model))
+        return standardised_intervals(self._maxima[0], people(data, over), level, scale, n_effects)
 
     def _boundary(self, words: Vocabulary) -> tuple[str, ...]:
         edge = at_edge(Point(self.params.pi.T[..., None], self.params.delta[..., None]), self.model)
         binary = family_of(self.trials).tabular
-        outcomes = [words.outcome_in(z, STRATA[u]) for z, u, _ in np.argwhere(edge.delta) if binary]
+        outcomes = [
+            words.outcome_in(z, STRATA[u])
+            for z, u, _ in np.argwhere(edge.delta)
+            if binary and (SURROGATE[z][u] or not is_truncated(self.trials))
+        ]
         shares = [words.share_in(self.trials.labels[r], STRATA[u]) for u, r, _ in np.argwhere(edge.pi)]
         return (*outcomes, *shares)
 

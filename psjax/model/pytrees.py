@@ -11,7 +11,12 @@ from psjax.data.trials import Trials, check_trials
 def is_table(data: Data) -> bool:
     """Whether the data have two binary variables, no covariates, no missing value and no trial with one arm."""
     return not isinstance(data, Cohort) or not (
-        data.design or data.endpoint or data.surrogate or any(n_missing(data).values()) or not comparing(data).all()
+        data.design
+        or data.endpoint
+        or data.surrogate
+        or data.truncated
+        or any(n_missing(data).values())
+        or not comparing(data).all()
     )
 
 
@@ -19,7 +24,7 @@ def as_trials(trials: Any) -> Trials:
     """The trials that a function was given. Those that have been through JAX are checked again, and made float64."""
     if isinstance(trials, Cohort) and is_table(trials):
         return Trials(trials.counts, trials.labels, notes=trials.notes)
-    if isinstance(trials, Cohort) and (trials.endpoint or trials.surrogate):
+    if isinstance(trials, Cohort) and (trials.endpoint or trials.surrogate or trials.truncated):
         trials.to_trials()  # says why there is no table
     check_trials(trials)
     return Trials(trials.counts, trials.labels, notes=trials.notes) if "_unchecked" in vars(trials) else trials

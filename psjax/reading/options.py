@@ -7,6 +7,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol
 
+import numpy as np
+
 from psjax.core.display import a
 from psjax.core.errors import DataError
 from psjax.data.trials import CELL_NAMES
@@ -72,6 +74,7 @@ class Options:
     covariates: object = None
     missing_covariates: str | None = None
     shared_control: str = "combine"
+    truncated: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -137,6 +140,13 @@ class Options:
                 raise DataError(f"{option(name)} is for a binary {noun}, and not for {a(kind)} one. Leave it out.")
 
     def _check_combinations(self) -> None:
+        if not isinstance(self.truncated, bool | np.bool_):
+            raise DataError(f"{option('truncated', self.truncated)} is not known. Pass True or False.")
+        if self.truncated and "surrogate" in self.declared:
+            raise DataError(
+                f"{option('truncated', True)} takes a binary surrogate that is 1 where the endpoint exists, such as "
+                "being alive. For a survival time, use a landmark."
+            )
         if self.total is not None:
             if self.count is not None:
                 raise DataError(f"{option('total')} already says how many patients a row holds. Leave out the count.")

@@ -84,6 +84,7 @@ def read_patients(
     missing_covariates: str = "raise",
     incomplete_trials: str = "keep",
     shared_control: str = "combine",
+    truncated: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,

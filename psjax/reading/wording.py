@@ -65,6 +65,8 @@ def option(name: str, value: object = ...) -> str:
     place = " in its Join" * (prefixed and role == "join")
     if value is ...:
         return spelled(python=f"{name}={place}", command_line=flag)
+    if value is True:
+        return spelled(python=f"{name}=True", command_line=flag)
     if value is False:
         return spelled(python=f"{name}=False", command_line=f"--no-{name}")
     flags = " ".join(f"{flag} {shlex.quote(argument)}" for argument in _arguments(value))

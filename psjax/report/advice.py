@@ -56,7 +56,7 @@ def _by_conclusion(subject: Subject) -> str:
     words = subject.words
     verdict = subject.verdict
     if verdict.conclusion == "not_assessed":
-        return "Judge from the design whether the assumptions hold, and report this beside the effect as randomised."
+        return subject.next_step
     if verdict.conclusion in ("invalid", "paradox"):
         return f"Measure {words.outcome} itself in the next trial."
     if verdict.conclusion == "valid" or subject.headline_code == "effects_predict":

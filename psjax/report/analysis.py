@@ -9,7 +9,7 @@ import pandas as pd
 
 from psjax.analysis.evidence import MODELS, REPLICATES, Evidence, ModelResults, Options
 from psjax.analysis.plan import plan_for
-from psjax.analysis.plans import PAPER_SETTINGS, SETTINGS
+from psjax.analysis.plans import DEFAULT_STRATA, PAPER_SETTINGS, SETTINGS
 from psjax.analysis.store import Store
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
@@ -20,7 +20,7 @@ from psjax.core.display import progress_bar
 from psjax.core.errors import DataError, check_choice, check_count, check_replicates
 from psjax.core.frozen import Deferred
 from psjax.core.runtime import Seed, as_seed
-from psjax.data.cohort import Cohort, Data, has_whole_surrogate
+from psjax.data.cohort import Cohort, Data, check_untruncated, has_whole_surrogate, is_truncated
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.data.trials import Trials
@@ -34,6 +34,7 @@ from psjax.report.plain import evidence_dict
 from psjax.report.reported import Reported
 from psjax.report.sections.subject import Subject
 from psjax.report.started import checksum_of, started
+from psjax.report.stratum.analysis import StratumAnalysis, analyze_stratum
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import checked_names, setting_of
 from psjax.storage import versions, write
@@ -41,9 +42,11 @@ from psjax.surrogate.criteria import MARGIN, check_margin
 from psjax.surrogate.curve.driver import on_curve_scales
 from psjax.surrogate.planned import KEYWORDS, PlannedTrial
 from psjax.surrogate.prediction import ThresholdEffect
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.fitting import METHODS
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
+from psjax.weighting.side_by_side import SideBySide
 
 _OF_ALL = (
     "draws",
@@ -67,6 +70,8 @@ _PARTS = (
     "threshold_effect",
     "complier_fit",
     "trial_level",
+    "side_by_side",
+    "proportion_explained",
 )
 _GROUPS = ("models", "sensitivity")
 
@@ -91,6 +96,8 @@ class Analysis(Reported):
         threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         trial_level: The view across trials, given three. None for non-compliance and for `model="paper"`.
         complier_fit: For non-compliance, the fit under monotonicity and exclusion.
+        side_by_side: For one trial, the effects under each set of assumptions, beside their bounds.
+        proportion_explained: For one trial, the proportion of the effect that the surrogate explains.
         names: Those given for the "treatment", the "surrogate", the "outcome" and the "unit".
         origin: The `call` and the `files` that gave the data, what became of the rows, and the data's `checksum`.
         planned: The new trial that `forecast` is about, if one was given.
@@ -108,6 +115,8 @@ class Analysis(Reported):
     complier_fit: Fit | None
     _primary: ModelResults | None = dataclasses.field(default=None, kw_only=True)
     trial_level: TrialLevel | None = dataclasses.field(default=None, kw_only=True)
+    side_by_side: SideBySide | None = dataclasses.field(default=None, kw_only=True)
+    proportion_explained: ProportionExplained | None = dataclasses.field(default=None, kw_only=True)
     _finish: None = dataclasses.field(default=None, kw_only=True)  # unused, but in the released signature
     verdict: Verdict
     versions: dict[str, str]
@@ -192,6 +201,7 @@ def analyze(
     *,
     model: str | Model = ...,
     setting: str = ...,
+    stratum: str | None = ...,
     margin: float = ...,
     at: float | None = ...,
     scale: str | None = ...,
@@ -213,7 +223,7 @@ def analyze(
     new_patients: float | None = ...,
     new_outcome_se: float | None = ...,
     new_same_trial: bool = ...,
-) -> Analysis | CurveAnalysis: ...
+) -> Analysis | CurveAnalysis | StratumAnalysis: ...
 @overload
 def analyze(
     trials: TrialEffects,
@@ -239,6 +249,7 @@ def analyze(
     *,
     model: str | Model = "auto",
     setting: str = "surrogate",
+    stratum: str | None = None,
     margin: float = MARGIN,
     at: float | None = None,
     scale: str | None = None,
@@ -260,7 +271,7 @@ def analyze(
     new_patients: float | None = None,
     new_outcome_se: float | None = None,
     new_same_trial: bool = False,
-) -> Analysis | CurveAnalysis | EffectsAnalysis:
+) -> Analysis | CurveAnalysis | EffectsAnalysis | StratumAnalysis:
     """The whole analysis, with a verdict in plain words.
 
     It samples the robust random-effects model and probes it: its fit, its priors, identification and cross-validation.
@@ -278,7 +289,11 @@ def analyze(
             models and criteria alone, or a `Model`, such as the `Model(random_effects=True)` of psjax 0.2.0. For one
             trial, "auto" is `Model()`, or for non-compliance `Model(monotone=True, exclusion=True)`.
         setting: "surrogate", or "noncompliance" where S is the treatment taken: the strata then have
-            that field's names, and surrogacy is left out.
+            that field's names, and surrogacy is left out. "intercurrent", where S = 1 is an intercurrent event, and
+            "survivors", where S = 1 is being alive, ask about one stratum and give a `StratumAnalysis`. A truncated
+            endpoint implies "survivors".
+        stratum: For "intercurrent", the stratum of the estimand. By default it is "never": the patients who would be
+            free of the event in both arms.
         margin: The largest effect that counts as none, in the endpoint's units. `surrogacy` lists the defaults.
         at, scale: For a `Survival` endpoint, what the effects compare: "survival" at that time, or the restricted mean
             ("rmst") up to it. With a whole surrogate they are as for `predictiveness`, and so is `surrogate_at`.
@@ -335,6 +350,9 @@ def analyze(
             "or a Model, such as Model(monotone=True)"
             + ("; or analyse patients.to_trials()." if family_of(trials).tabular else ".")
         )
+    if is_truncated(trials) and setting == "noncompliance":
+        check_untruncated(trials)
+    setting = "survivors" if is_truncated(trials) and setting == "surrogate" else setting
     check_choice("setting", setting, PAPER_SETTINGS if model == "paper" else SETTINGS)
     check_choice("method", method, ENGINES)
     if len(trials) > MAX_TRIALS:
@@ -346,6 +364,10 @@ def analyze(
     options = Options(setting, check_margin(margin, trials), method, draws, bootstrap, as_seed(seed), model)
     if planned:
         planned.check_strata(options.assesses_surrogate)
+    if setting in DEFAULT_STRATA:
+        _refuse_others(given, (*given.keys() - {"margin"},), "is for judging a surrogate")
+        return analyze_stratum(trials, options, stratum, bars, names, started(read))
+    _refuse_others(given, (*given.keys() - {"stratum"},), 'is for setting="intercurrent"')
     plan = plan_for(options)
     evidence = plan.gather(trials, options, bars, full=full)
     verdict = word_verdict(plan.judge(evidence), setting_of(plan, trials, names))

@@ -13,8 +13,10 @@ from psjax.data.cohort import design_of, outline
 from psjax.model.spec import Model
 from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.prediction import Prediction
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.prediction import TrialPrediction
 from psjax.surrogate.trial_level.result import TrialLevel
+from psjax.weighting.side_by_side import SideBySide
 
 _CONTEXT = ("trials", "model", "seed")  # stated once, at the top
 
@@ -110,6 +112,26 @@ def forecast_dict(planned: PlannedTrial, forecast: Prediction | TrialPrediction)
     return plain(planned) | plain(found)
 
 
+def side_by_side_dict(side: SideBySide) -> dict[str, Any]:
+    """The effects under each set of assumptions, with the checks of principal scores and the sensitivity analyses."""
+    scores = side.scores
+    return {
+        **{name: getattr(side, name) for name in ("effects", "shares", "as_randomised", "moved", "omissions")},
+        "principal_scores": scores
+        and {name: getattr(scores, name) for name in ("effective_sizes", "negative_share", "warnings")}
+        | {"summary": scores.summary(), "balance": scores.balance()},
+        "sensitivity": {
+            name: {"effects": curve.summary(), "tipping_points": curve.tipping_points()}
+            for name, curve in side.sensitivity.items()
+        },
+    }
+
+
+def proportion_dict(result: ProportionExplained) -> dict[str, Any]:
+    """The proportion explained, with Prentice's criteria."""
+    return {"summary": result.summary(), "prentice": result.prentice(), "warnings": result.warnings}
+
+
 def evidence_dict(evidence: Evidence) -> dict[str, Any]:
     """Every result of an analysis but the draws, as JSON data."""
     options = evidence.options
@@ -135,5 +157,7 @@ def evidence_dict(evidence: Evidence) -> dict[str, Any]:
             "threshold_effect": evidence.threshold_effect,
             "trial_level": evidence.trial_level and trial_level_dict(evidence.trial_level),
             "complier_fit": evidence.complier_fit and evidence.complier_fit.summary(),
+            "side_by_side": evidence.side_by_side and side_by_side_dict(evidence.side_by_side),
+            "proportion_explained": evidence.proportion_explained and proportion_dict(evidence.proportion_explained),
         }
     )

@@ -25,7 +25,7 @@ from psjax.surrogate.trial_level.prediction import TrialPrediction
 
 
 class Reported(Result):
-    """Base of `Analysis`, `CurveAnalysis` and `EffectsAnalysis`."""
+    """The base class of every result of `analyze`."""
 
     verdict: Verdict
     versions: dict[str, str]

@@ -7,8 +7,9 @@ from psjax.analysis.evidence import Evidence
 from psjax.core.display import interval, listing, percent
 from psjax.report.advice import advice
 from psjax.report.document import Picture, Table, reworded, with_limits
-from psjax.report.sections import across, data, forecast, strata
+from psjax.report.sections import across, data, forecast, one_trial, strata
 from psjax.report.sections.across import groups
+from psjax.report.sections.one_trial import proportion
 from psjax.report.sections.subject import Subject
 from psjax.report.words.answers import asked
 from psjax.report.words.brief import BRIEFLY, LEADING, PROVISIONAL, by_gravity, is_standing
@@ -92,8 +93,16 @@ def _of_effects(subject: Subject) -> Body:
 
 def _of_strata(subject: Subject, evidence: Evidence) -> Body:
     words = subject.words
-    shown = words.key(evidence.options.margin), strata.overview(evidence, words), strata.picture(evidence, words)
-    return Body(*shown, *(_in_compliers(subject, evidence) if evidence.complier_fit else ()))
+    key, side = words.key(evidence.options.margin), evidence.side_by_side
+    table, picture = strata.overview(evidence, words), strata.picture(evidence, words)
+    if side and (bounded := evidence.bounded_strata):
+        picture = one_trial.picture(side, words)
+    if side and evidence.options.model == "auto":
+        table = one_trial.overview(side, words, with_exclusion=evidence.complier_fit is not None)
+    if side and (bounded or evidence.options.model == "auto"):
+        key = f"{key} {one_trial.BRACKETS}" if evidence.complier_fit else one_trial.key(side, words)
+    answer, reason = _in_compliers(subject, evidence) if evidence.complier_fit else (None, None)
+    return Body(key, table, picture, answer, reason, proportion.briefly(subject))
 
 
 def summarise(subject: Subject, body: Body | None = None) -> Summary:

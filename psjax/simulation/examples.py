@@ -14,6 +14,7 @@ from psjax.model.params import Params
 from psjax.model.strata import HELPED, STRATA, SURROGATE
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.simulation.curves.examples import WHOLE_EXAMPLES
+from psjax.simulation.one_trial import ONE_TRIAL_EXAMPLES
 
 EXAMPLE_PARAMS = Params(
     pi=[
@@ -84,13 +85,15 @@ def example_patients(kind: str | None = None) -> Patients:
     Args:
         kind: Instead, 20 trials whose surrogate is whole and valid. "progression" has the months to progression and
             to death. "marker" has a skewed biomarker, `ldl`, and the growth of arterial `plaque`; lower is better.
+            Or one trial: in "intercurrent", s is discontinuing treatment; in "survivors", s is being alive, and only
+            survivors have a `quality` of life.
 
     >>> list(example_patients().to_frame().columns)
     ['trial', 'z', 's', 'y', 'count', 'age', 'stage']
     """
     if kind is not None:
-        check_choice("kind", kind, WHOLE_EXAMPLES)
-        return WHOLE_EXAMPLES[kind](np.random.RandomState(2016))
+        check_choice("kind", kind, kinds := WHOLE_EXAMPLES | ONE_TRIAL_EXAMPLES)
+        return kinds[kind](np.random.RandomState(2016))
     rng, n = np.random.RandomState(2016), 4000
     age, stage, z = np.rint(rng.normal(66, 9, n)), rng.choice(3, n, p=[0.35, 0.4, 0.25]), rng.randint(2, size=n)
     older = (age - 66) / 10

@@ -49,16 +49,19 @@ def _from_1(description: Any) -> None:
 def _from_2(description: Any) -> None:
     """Migrates a saved result's description from format version 2 to version 3.
 
-    That version has the robust model, whole surrogates, shared control arms, groups of trials and forecasts.
+    That version has the robust model, whole surrogates, shared control arms, groups of trials, forecasts, truncated
+    endpoints and the methods for one trial.
     """
     added: dict[str, dict[str, Any]] = {
         "Prior": {"dose": 0.6, "selection": 2.0, "direct": 0.1},
         "Model": {"robust": False},
-        **{name: {"surrogate": None, "arms": []} for name in ("Patients", "Cohort")},
+        **{name: {"surrogate": None, "arms": [], "truncated": False} for name in ("Patients", "Cohort")},
         "TrialEffects": dict.fromkeys(("patients", "control_id", "control_covariance", "groups"))
         | {"missing": "raise"},
         "TrialLevel": {"groups": None},
-        **{name: {"planned": None} for name in ("Analysis", "EffectsAnalysis")},
+        "Analysis": dict.fromkeys(("planned", "side_by_side", "proportion_explained")),
+        "EffectsAnalysis": {"planned": None},
+        "Options": {"stratum": ""},
         "Origin": {"thresholds": {"dict": []}},
     }
     for name, fields in list(_records(description)):

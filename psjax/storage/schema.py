@@ -78,6 +78,7 @@ _PEOPLE: dict[str, Kind] = {
     "design": ("Design", NULL),
     **dict.fromkeys(("endpoint", "surrogate"), ("Categories", "Scores", "Counts", "Curves", NULL)),
     "arms": _NAMES,
+    "truncated": FLAG,
 }
 _ENDPOINT: dict[str, Kind] = {"name": TEXT, "better": TEXT}
 _SCORE: dict[str, Kind] = {**_ENDPOINT, "centre": _NUMBER, "sd": _NUMBER}
@@ -100,6 +101,9 @@ RESULTS = (
     "Association",
     "Predictiveness",
     "CurveAnalysis",
+    "PrincipalScores",
+    "ProportionExplained",
+    "StratumAnalysis",
 )
 """The records that can be a whole file."""
 
@@ -400,6 +404,61 @@ RECORDS = {
             "association": ("Association", NULL),
             "effects": "TrialEffects",
             "trial_level": ("TrialLevel", NULL),
+            "proportion_explained": ("ProportionExplained", NULL),
+            **_REPORTED,
+        },
+    ),
+    "ScoreSensitivity": Record(
+        "psjax.weighting.sensitivity:ScoreSensitivity",
+        {"trials": _DATA, "parameter": TEXT, "arms": (TEXT, NULL), "table": TABLE},
+        attributes={"table": "_table"},
+    ),
+    "PrincipalScores": Record(
+        "psjax:PrincipalScores",
+        {
+            "trials": _DATA,
+            **dict.fromkeys(("method", "moved"), TEXT),
+            "strata": _NAMES,
+            **dict.fromkeys(("effective_sizes", "balance"), TABLE),
+            "negative_share": _NUMBER,
+            "warnings": _WARNINGS,
+            **dict.fromkeys(("values", "covariance"), ARRAY),  # by stratum: its share, two totals and their divisors
+            "curves": DictOf(TEXT, "ScoreSensitivity"),
+            "versions": _VERSIONS,
+        },
+        attributes={name: f"_{name}" for name in ("values", "covariance", "balance", "curves")},
+    ),
+    "ProportionExplained": Record(
+        "psjax:ProportionExplained",
+        {
+            "trials": _DATA,
+            "warnings": _WARNINGS,
+            **dict.fromkeys(("effects", "covariance", "slopes"), ARRAY),
+            "versions": _VERSIONS,
+        },
+        attributes={name: f"_{name}" for name in ("effects", "covariance", "slopes")},
+    ),
+    "SideBySide": Record(
+        "psjax.weighting.side_by_side:SideBySide",
+        {
+            "trials": _DATA,
+            **dict.fromkeys(("effects", "shares", "as_randomised"), TABLE),
+            "moved": TEXT,
+            "scores": ("PrincipalScores", NULL),
+            "sensitivity": DictOf(TEXT, "ScoreSensitivity"),
+            "omissions": _WARNINGS,
+        },
+    ),
+    "Agreement": Record("psjax.weighting.agreement:Agreement", {"posterior": "Posterior", "scores": TABLE}),
+    "StratumAnalysis": Record(
+        "psjax:StratumAnalysis",
+        {
+            "trials": _DATA,
+            "options": "Options",
+            "side_by_side": "SideBySide",
+            "posterior": ("Posterior", NULL),
+            "weakness": ("WeakIdentification", NULL),
+            "agreement": ("Agreement", NULL),
             **_REPORTED,
         },
     ),
@@ -426,6 +485,7 @@ RECORDS = {
             "bootstrap": INTEGER,
             "seed": INTEGER,
             "model": (TEXT, "Model"),
+            "stratum": TEXT,
         },
     ),
     "PlannedTrial": Record(
@@ -489,6 +549,8 @@ RECORDS = {
             "complier_fit": ("Fit", NULL),
             "primary": ("ModelResults", NULL),  # null where it is the chosen one of `models`
             "trial_level": ("TrialLevel", NULL),
+            "side_by_side": ("SideBySide", NULL),
+            "proportion_explained": ("ProportionExplained", NULL),
             **_REPORTED,
         },
         attributes={"primary": "_primary"},

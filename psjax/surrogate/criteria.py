@@ -13,7 +13,7 @@ from psjax.bayes.draws.records import kept_draws, kept_names
 from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import OWN_WORDS, Block, Result, Vocabulary, brief, warning_blocks
 from psjax.core.errors import check_level, check_number, check_own_scale
-from psjax.data.cohort import Data
+from psjax.data.cohort import Data, check_untruncated
 from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, family_of, measured
 from psjax.model.spec import Model
@@ -205,6 +205,7 @@ def surrogacy(
     True
     """
     check_posterior(posterior)
+    check_untruncated(posterior.trials)
     data = measured(posterior.trials, at, scale)
     margin, level = check_margin(margin, data), check_level(level)
     family, strata = family_of(data), posterior.model.structure.strata

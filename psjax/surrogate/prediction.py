@@ -16,7 +16,7 @@ from psjax.bayes.posterior import Posterior, check_posterior, estimands_of
 from psjax.core.display import Block, Phrasebook, Result, Vocabulary, numbers, percent, warning_blocks
 from psjax.core.errors import DataError, DataWarning, check_level, check_number, warn
 from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import Data, design_of
+from psjax.data.cohort import Data, check_untruncated, design_of
 from psjax.model.estimands import Estimands
 from psjax.model.families.family import family_of, measured
 from psjax.model.spec import Model
@@ -187,6 +187,7 @@ def predict(
     True
     """
     check_posterior(posterior)
+    check_untruncated(posterior.trials)
     treated, control = _as_arm("treated", treated), _as_arm("control", control)
     seed, level = as_seed(seed), check_level(level)
     data, tail = measured(posterior.trials, at, scale), (1 - level) / 2
@@ -243,6 +244,7 @@ def threshold_effect(
     True
     """
     check_posterior(posterior)
+    check_untruncated(posterior.trials)
     rate, seed = check_number("control_rate", control_rate, 0, 1, closed=posterior.model.one_sided), as_seed(seed)
     n, level = None if n is None else check_number("n", n, 1, math.inf), check_level(level)
     known: dict[float, np.ndarray] = {}

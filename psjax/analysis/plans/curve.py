@@ -11,16 +11,19 @@ from psjax.analysis.findings import Decision, Finding, found, from_message
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions.across import for_assessors
 from psjax.analysis.questions.curve import CurveBasis, decide, in_doubt, unanswered
-from psjax.analysis.running.parts import across_trials, within_patients
+from psjax.analysis.running.parts import across_trials, if_possible
 from psjax.analysis.store import Step, Steps, Store
 from psjax.data.cohort import Data, n_missing
 from psjax.data.effects import ROLES, TrialEffects
 from psjax.model.families.family import family_of
+from psjax.surrogate.association.driver import association
 from psjax.surrogate.curve.driver import curve_effects, curve_of
 from psjax.surrogate.curve.result import Predictiveness
 from psjax.surrogate.effects.driver import effects_of
 from psjax.surrogate.effects.missing import without_overlap
 from psjax.surrogate.effects.scales import Scale
+from psjax.surrogate.proportion.driver import proportion_explained
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.fitting import trial_level
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
@@ -48,10 +51,14 @@ def _steps(data: Data, options: Options) -> Steps:
         effects = parts["effects"]
         return trial_level(effects, draws=options.draws, seed=options.seed) if len(effects) >= FEWEST else None
 
+    def proportion(parts: Store) -> ProportionExplained | None:
+        return if_possible(proportion_explained, data) if len(parts["differences"]) < FEWEST else None
+
     return {
         "differences": Step(lambda _: curve_effects(data), "inside"),
         "curve": Step(curve, "first"),
-        "association": Step(lambda _: within_patients(data), "first"),
+        "association": Step(lambda _: if_possible(association, data), "first"),
+        "proportion_explained": Step(proportion, "first"),
         "effects": Step(conventional_effects, "first"),
         "trial_level": Step(conventional_fit, "first"),
     }

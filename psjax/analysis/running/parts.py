@@ -1,7 +1,8 @@
 """How `analyze` computes each part of its evidence."""
 
 import dataclasses
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pandas as pd
 
@@ -39,8 +40,6 @@ from psjax.model.prior import Prior
 from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL
-from psjax.surrogate.association.driver import association
-from psjax.surrogate.association.result import Association
 from psjax.surrogate.criteria import surrogacy
 from psjax.surrogate.effects.driver import trial_effects
 from psjax.surrogate.left_out import FOLDS
@@ -49,6 +48,7 @@ from psjax.surrogate.trial_level.fitting import trial_level
 from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation, as_predicted, cross_validate
 
+_T = TypeVar("_T")
 _SHIFTS = (-2, -1, 0, 1, 2)
 # The scales that get a sensitivity curve. That of `selection` has none: the trials' own prognoses can stand in for it.
 _SCALES = {
@@ -193,10 +193,10 @@ class Run(NamedTuple):
             return None
 
 
-def within_patients(data: Data) -> Association | None:
-    """The association of the surrogate and the endpoint within patients, or None if too few have both."""
+def if_possible(method: Callable[[Data], _T], data: Data) -> _T | None:
+    """The result of a method that an analysis can do without, or None if it refuses these data."""
     try:
-        return association(data)
+        return method(data)
     except DataError:
         return None
 

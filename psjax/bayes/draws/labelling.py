@@ -13,8 +13,8 @@ import xarray as xr
 from psjax.bayes.draws.records import drawn_parameters
 from psjax.bayes.samplers.chains import Chains
 from psjax.core.errors import visible
-from psjax.data.cohort import Data, design_of, trial_sizes
-from psjax.inference.inputs import people
+from psjax.data.cohort import Data, design_of, is_truncated, trial_sizes
+from psjax.inference.inputs import only_defined, people
 from psjax.model.estimands import Estimands, standardise, table_estimands
 from psjax.model.families.family import family_of
 from psjax.model.hierarchies.choice import hierarchy_of
@@ -28,6 +28,7 @@ from psjax.model.strata import CONTROL, TREATED
 SAMPLE = ("chain", "draw")
 SLOPES = ("strata_slopes", "outcome_slopes")
 _OUTCOMES, _SHARES = ("z", "stratum"), ("trial", "stratum")
+_EFFECTS = ("ace", "ace_by_trial")
 Variables = dict[str, tuple[tuple[str, ...], Any]]
 
 
@@ -43,7 +44,9 @@ def _estimand_variables(found: Estimands, data: Data, model: Model, standardised
         "share": (("stratum",), found.share if found.pools or standardised else None),
         "composition": (("feature", "stratum"), found.composition.swapaxes(-2, -1) if design_of(data) else None),
     }
-    if model.separates_routes:
+    if is_truncated(data):
+        variables |= {name: (variables[name][0], only_defined(variables[name][1], data)) for name in _EFFECTS}
+    elif model.separates_routes:
         variables |= Routes(found, family, model.structure.strata).variables()
     if not family.tabular:
         variables["typical_points"] = ((*_OUTCOMES, "point"), found.typical)
@@ -81,7 +84,8 @@ def labelled(chains: Chains, trials: Data, model: Model, rng: np.random.Generato
     variables["p"] = (("trial",), rng.dirichlet(arms.sum(axis=1) + 1, size))
     variables["alpha"] = (("trial",), rng.beta(arms[:, TREATED] + 1, arms[:, CONTROL] + 1, (*size, len(arms))))
     variables["ace_surrogate"] = (("trial",), np.einsum("...u,u", found.pi, model.structure.strata.gains))
-    variables["ace_outcome"] = (("trial",), np.einsum("...u,...u", found.pi, by_trial))
+    if not is_truncated(trials):
+        variables["ace_outcome"] = (("trial",), np.einsum("...u,...u", found.pi, by_trial))
 
     sample = {"chain": np.arange(size[0]), "draw": np.arange(size[1])}
     coords: dict[str, Any] = sample | {"stratum": list(model.strata), "trial": list(trials.labels), "z": [0, 1]}

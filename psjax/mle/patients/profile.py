@@ -77,13 +77,13 @@ def _limit(maxima: Maxima, people: Population, x: Position, effect: tuple[int, i
 
 
 def standardised_intervals(
-    maxima: Maxima, people: Population, level: float, scale: str
+    maxima: Maxima, people: Population, level: float, scale: str, n_effects: int
 ) -> Float[np.ndarray, "stratum end"]:
-    """The profile-likelihood interval of each stratum's effect, standardised to a population of patients."""
+    """The profile-likelihood intervals of the first `n_effects` effects, standardised to a population of patients."""
     cut, structure = scipy.special.ndtri((1 + level) / 2), maxima.density.structure
     distinct = np.unique(-maxima.values.round(2), return_index=True)[1][:_PEAKS]
     peaks = [maxima.ends[place] for place in distinct if maxima.values[0] - maxima.values[place] < cut**2 / 2]
-    estimated = np.flatnonzero(structure.estimated).tolist()
+    estimated = np.flatnonzero(structure.estimated[:n_effects]).tolist()
 
     def limit(task: tuple[int, int, Position]) -> float:
         stratum, side, peak = task

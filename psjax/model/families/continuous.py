@@ -40,6 +40,7 @@ class Scores(TalliedFamily):
     """The family of a score. The mean and the standard deviation of all patients set the scale of the priors."""
 
     outcome = Means()
+    is_positive = False
     link = "the mean"
 
     centre: float

@@ -42,6 +42,7 @@ class Family(Frozen, abc.ABC):
         tabular: Whether the paper's table of counts is sufficient for it, so that the table's fast paths apply.
         timed: Whether it is a time to an event, whose effects are about a time that the user can choose.
         discrete: Whether it takes a few values in order, so that many patients are tied.
+        is_positive: Whether the quantity that effects compare can never be negative.
         amount: The name of each row's follow-up or exposure, if that means anything.
         link: The name of what a slope of the predictor changes.
         contrasts, scales: The ways to compare two arms, and the quantities that can be chosen for comparing.
@@ -54,6 +55,7 @@ class Family(Frozen, abc.ABC):
     tabular: ClassVar[bool] = False
     timed: ClassVar[bool] = False
     discrete: ClassVar[bool] = False
+    is_positive: ClassVar[bool] = True
     amount: ClassVar[str | None] = None
     link: ClassVar[str] = "the linear predictor"
     contrasts: ClassVar[tuple[str, ...]] = ("difference", "ratio")

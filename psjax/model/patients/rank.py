@@ -12,7 +12,16 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float
 
 from psjax.core.runtime import in_float64
-from psjax.data.cohort import Data, Records, design_of, hidden_cells, n_comparing, records_of, without_covariates
+from psjax.data.cohort import (
+    Data,
+    Records,
+    design_of,
+    hidden_cells,
+    is_truncated,
+    n_comparing,
+    records_of,
+    without_covariates,
+)
 from psjax.model.arrays import Array
 from psjax.model.estimands import Population, averages, population
 from psjax.model.families.family import family_of
@@ -130,7 +139,7 @@ def identified_by(data: Data, model: Model) -> dict[str, str]:
     plain = _determined(without_covariates(*rows[:5]), data, model) if enough and hidden else enough & estimated
     adjusted = _determined(rows, data, model) if design_of(data) and (estimated & ~plain).any() else plain
     sources = np.select([~estimated, plain, adjusted], ["assumed", "assumptions", "covariates"], "prior").tolist()
-    named = dict(zip(model.strata, sources, strict=True))
+    named = dict(zip(model.strata[:1] if is_truncated(data) else model.strata, sources, strict=False))
     return named if len(data) == 1 else {name: source for name, source in named.items() if source != "assumptions"}
 
 

@@ -15,6 +15,7 @@ from psjax.reading.counting.counts import Counted
 from psjax.reading.notes import Note, caution
 from psjax.reading.options import ROLE_WORDS
 from psjax.reading.quantities.status import decided_by, ticked_trials
+from psjax.reading.wording import option, spelled
 
 OTHER_AXES = {"surrogate": (0, 1, 3), "outcome": (0, 1, 2)}
 # Only a column about what became of a patient counts, since one that marks the recorded values decides blanks too.
@@ -45,6 +46,12 @@ def meaning_of_blanks(counted: Counted, role: str) -> str:
     if variable.suspect_blanks:
         return variable.suspect_blanks
     names = quoted_list(name for name, rows in variable.missing.items() if rows.any())
+    if role == "outcome" and _blank_without_surrogate(counted, blank):
+        reader = spelled(python=" to read_patients", command_line="")
+        return (
+            f"Column {names} is blank wherever the surrogate is 0. If the endpoint does not exist for those patients, "
+            f"as after death, pass {option('truncated', True)}{reader}."
+        )
     remedy = f"If a blank stands for no, pass {variable.blanks_as_no}." if variable.blanks_as_no else ""
     if variable.is_coded and remedy and len(ticked := _ticked_or_blank(counted, variable, OTHER_AXES[role])):
         trials = quoted_list(assigned.labels[trial] for trial in ticked)
@@ -53,6 +60,20 @@ def meaning_of_blanks(counted: Counted, role: str) -> str:
         finding = f"Column {names} is blank nearly always where {deciding}, and seldom elsewhere, so not at random."
         return f"{finding} {remedy or 'Give those patients the value that this implies, if there is one.'}"
     return ""
+
+
+def rows_with_surrogate(counted: Counted, value: int) -> Rows:
+    """The rows that hold patients whose binary surrogate is known to have this value."""
+    variable = counted.coded.variables["surrogate"]
+    rows = (variable.value == value) & ~any_of(variable.missing.values(), len(counted.arm)) & (variable.whole is None)
+    return rows if counted.patients is None else rows & (counted.patients != 0)
+
+
+def _blank_without_surrogate(counted: Counted, blank: Rows) -> bool:
+    """Whether the endpoint is blank for every patient with S = 0, in both arms, and not for most of the others."""
+    zeros, ones = (rows_with_surrogate(counted, value) for value in (0, 1))
+    in_both_arms = len(np.unique(counted.coded.assigned.z[zeros])) > 1
+    return bool(in_both_arms and blank[zeros].all() and 2 * blank[ones].sum() < ones.sum())
 
 
 def _ticked_or_blank(counted: Counted, variable: Measured, others: tuple[int, ...]) -> Int[np.ndarray, " found"]:

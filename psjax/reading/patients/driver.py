@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from psjax.core.errors import DataError
 from psjax.data.cohort import Cohort, Records, records_of, without_covariates
 from psjax.data.origin import with_origin
 from psjax.data.patients import Patients, patients_of
@@ -25,9 +26,11 @@ from psjax.reading.options import Options
 from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.design import with_design
 from psjax.reading.patients.gaps import check_seen, covariates_and_gaps, missing_by_arm, unseen_values
+from psjax.reading.patients.truncation import with_undefined_endpoints
 from psjax.reading.patients.weights import unweighted_rows, weigh_rows
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.tally import Tally, account, sentences
+from psjax.reading.wording import option
 
 
 class _Unchecked(NamedTuple):
@@ -61,12 +64,12 @@ def table_to_patients(table: Table, layout: Layout, options: Options) -> Patient
     trial = np.array([place.get(label, -1) for label in unchecked.tally.labels])[unchecked.records.trial]
     rows = (trial >= 0) & (unchecked.records.weight > 0)
     records, design = unchecked.records._replace(trial=trial).take(rows), None
-    notes = check_seen(tally.counts, tally.labels)
+    notes = check_seen(tally.counts, tally.labels, options.truncated)
     surrogate = endpoint = None
     if declared:
         records, surrogate, endpoint, remarks = pairs.learn_variables(records, tally.labels, options.declared)
         notes += remarks
-    notes += missing_by_arm(records.cells(len(tally.labels)), tally.labels)
+    notes += missing_by_arm(records.cells(len(tally.labels)), tally.labels, options.truncated)
     if arms := unchecked.arms:
         text = (
             "Effects across trials compare each treated arm with control. Models of principal strata pool those arms."
@@ -81,7 +84,9 @@ def table_to_patients(table: Table, layout: Layout, options: Options) -> Patient
         )
         notes += doubts
     tally = tally._replace(notes=(*tally.notes, *notes))
-    patients = patients_of(records, tally.labels, sentences(tally), design, endpoint, surrogate, arms)
+    patients = patients_of(
+        records, tally.labels, sentences(tally), design, endpoint, surrogate, arms, bool(options.truncated)
+    )
     warn_of_leaks(patients)
     return with_origin(patients, account(tally, options))
 
@@ -91,6 +96,8 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
     counted, doubts = counted_rows(table, layout, options)
     assigned, variables, patients = counted.coded.assigned, counted.coded.variables, counted.patients
     unseen = unseen_values(counted, options)
+    if options.truncated:
+        counted = with_undefined_endpoints(counted)
     questions = doubt_blanks(counted) if options.missing != "raise" else []
     if options.missing == "keep":  # only a row's trial, arm and count must be known
         needed = dict(assigned.missing) | ({counted.count or "": np.isnan(patients)} if patients is not None else {})
@@ -133,6 +140,11 @@ def _split_events(records: Records, events: ByRow) -> Records:
 
 def _from_trials(table: Table, layout: Layout, options: Options) -> _Unchecked:
     """Patient records from a table with one row a trial: the columns n000 to n111, and perhaps n0s0 to n1s1."""
+    if options.truncated:
+        raise DataError(
+            f"The columns n000 to n111 give every patient an endpoint. For {option('truncated', True)}, pass one row a "
+            "patient or a cell, with the endpoint blank where it does not exist."
+        )
     rows = trial_rows(table, layout, options)
     tally = code_digits(rows, options)
     cells = np.zeros((len(tally.labels), 2, 3, 3))

@@ -56,10 +56,12 @@ def covariates_and_gaps(
     return covariates, lost, [Note(text, True, int(lost.sum()), "with a missing covariate")]
 
 
-def missing_by_arm(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -> list[Note]:
+def missing_by_arm(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str], truncated: bool) -> list[Note]:
     """Notes of how many patients lack the surrogate, and how many the endpoint, in each trial and arm."""
     notes = []
-    for word, lacking in zip(ROLE_WORDS.values(), (cells[:, :, UNSEEN], cells[..., UNSEEN]), strict=True):
+    for word, lacking in zip(
+        ROLE_WORDS.values(), (cells[:, :, UNSEEN], cells[:, :, int(truncated) :, UNSEEN]), strict=True
+    ):
         missing, arms = lacking.sum(axis=-1), cells.sum(axis=(2, 3))
         if not missing.any():
             continue
@@ -75,7 +77,7 @@ def missing_by_arm(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str
     return notes
 
 
-def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -> list[Note]:
+def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str], truncated: bool) -> list[Note]:
     """Refuse data with no arms to compare; note trials of one arm, and groups never seen with both variables."""
     arms = cells.sum(axis=(2, 3)) > 0
     lacking = [
@@ -87,7 +89,7 @@ def check_seen(cells: Float[np.ndarray, "trial z 3 3"], labels: Sequence[str]) -
     if lacking:
         raise DataError(f"There is nothing to compare: {listing(lacking)}. Check the columns and their coding.")
     notes = []
-    if (unseen := never_seen(cells)) and cells[:, 0, :UNSEEN].any():
+    if (unseen := never_seen(cells)) and cells[:, 0, :UNSEEN].any() and not truncated:
         notes.append(remark(f"Some effects may only be bounded, since {unseen}.", "Check that this is so."))
     if alone := [label for label, has_arm in zip(labels, arms, strict=True) if not has_arm.all()]:
         text = "Kept with only one arm, and so compared with the other trials only through the model"

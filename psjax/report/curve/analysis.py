@@ -16,9 +16,10 @@ from psjax.report.curve import methods, sections
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.curve.summary import body
 from psjax.report.document import Section
-from psjax.report.plain import plain, trial_level_dict
+from psjax.report.plain import plain, proportion_dict, trial_level_dict
 from psjax.report.reported import Reported
 from psjax.report.sections import data, forecast, provenance, written
+from psjax.report.sections.one_trial import proportion
 from psjax.report.started import started
 from psjax.report.summary import Summary, summarise
 from psjax.report.verdict import Verdict, word_verdict
@@ -27,6 +28,7 @@ from psjax.storage import versions, write
 from psjax.surrogate.association.result import Association
 from psjax.surrogate.curve.result import Predictiveness
 from psjax.surrogate.planned import PlannedTrial
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.result import TrialLevel
 
 _WRITERS = {
@@ -35,6 +37,7 @@ _WRITERS = {
     "Estimand": sections.estimand,
     "The predictiveness curve": sections.curve,
     "Within patients": sections.within_patients,
+    "The proportion explained": proportion.section,
     "Across trials": sections.across_trials,
     "Validation and prediction": sections.prediction,
     "Assumptions": methods.assumptions,
@@ -53,6 +56,7 @@ class CurveAnalysis(Reported):
         association: The association within patients. None if too few have both values.
         effects: Each trial's effects: hazard ratios for a time, and otherwise differences.
         trial_level: The standard trial-level analysis of those effects, given three trials.
+        proportion_explained: With fewer than three trials, the proportion of the effect that the surrogate explains.
         verdict: As for `Analysis`. The curve rests on an assumption that cannot be checked, so the conclusion is never
             "valid".
         names, origin, planned: As for `Analysis`.
@@ -66,6 +70,7 @@ class CurveAnalysis(Reported):
     trial_level: TrialLevel | None
     verdict: Verdict
     versions: dict[str, str]
+    proportion_explained: ProportionExplained | None = dataclasses.field(default=None, kw_only=True)
     names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
     origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
     planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
@@ -96,6 +101,7 @@ class CurveAnalysis(Reported):
                 "copulas": link.copula and link.compare(),
             },
             "trial_level": meta and trial_level_dict(meta),
+            "proportion_explained": self.proportion_explained and proportion_dict(self.proportion_explained),
         }
         return self._head() | plain(results)
 
@@ -115,7 +121,12 @@ class CurveAnalysis(Reported):
     def _subject(self) -> CurveSubject:
         words = setting_of(PLAN, self.trials, self.names, self.origin)
         about = (self.trials, None, self.verdict, words, self.names, self.origin, self.seed, self.versions)
-        parts = {"trial_effects": self.effects, "curve": self.predictiveness, "association": self.association}
+        parts = {
+            "trial_effects": self.effects,
+            "curve": self.predictiveness,
+            "association": self.association,
+            "explained": self.proportion_explained,
+        }
         return CurveSubject(*about, self.trial_level, self.planned, options=self.options, **parts)  # type: ignore[arg-type]
 
     def _summary(self) -> Summary:
@@ -132,7 +143,17 @@ def analyze_curve(patients: Data, options: Options, bars: Bars, names: dict[str,
     verdict = word_verdict(PLAN.judge(evidence), setting_of(PLAN, patients, names))
     curve, link, effects, meta = (evidence.store[name] for name in ("curve", "association", "effects", "trial_level"))
     analysis = CurveAnalysis(
-        patients, options, curve, link, effects, meta, verdict, versions(), names=names, origin=started(patients)
+        patients,
+        options,
+        curve,
+        link,
+        effects,
+        meta,
+        verdict,
+        versions(),
+        proportion_explained=evidence.proportion_explained,
+        names=names,
+        origin=started(patients),
     )
     if full:
         analysis._complete()

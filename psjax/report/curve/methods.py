@@ -94,6 +94,7 @@ def _sentences(subject: CurveSubject) -> Iterator[str]:
     if link:
         source = " (Burzykowski et al., 2001), and four copulas were compared by AIC" * bool(link.copula)
         yield f"The association within patients was estimated {link.method}{source}."
+    yield from described.side_by_side(subject)
     if meta := subject.meta:
         yield from described.across_trials(subject, meta)
         yield "The conventional R-squared came from a regression of the trials' estimates, weighted by size."

@@ -10,6 +10,7 @@ from psjax.report.sections.subject import Subject
 from psjax.report.words.settings import opening
 from psjax.surrogate.association.result import Association
 from psjax.surrogate.curve.result import Predictiveness
+from psjax.surrogate.proportion.result import ProportionExplained
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,11 @@ class CurveSubject(Subject):
     trial_effects: TrialEffects
     curve: Predictiveness | None
     association: Association | None
+    explained: ProportionExplained | None
+
+    @property
+    def proportion(self) -> ProportionExplained | None:
+        return self.explained
 
     @property
     def effects(self) -> TrialEffects:

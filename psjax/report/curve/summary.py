@@ -11,6 +11,7 @@ from psjax.report.curve.subject import CurveSubject
 from psjax.report.document import Picture, Table, intervals, texts
 from psjax.report.sections import data
 from psjax.report.sections.across import ESTIMATE, threshold
+from psjax.report.sections.one_trial import proportion
 from psjax.report.summary import Body
 from psjax.report.words.topics.curve import MEASURES
 from psjax.surrogate.trial_level.criteria import in_words
@@ -32,7 +33,7 @@ def body(subject: CurveSubject) -> Body:
     shown = " ".join(_key(subject)), _overview(subject), picture(subject)
     meta = subject.meta
     stated = threshold(meta, subject.words) if meta and meta.threshold_effect().exists else ""
-    return Body(*shown, _IN_PART.get(subject.headline_code), threshold=stated)
+    return Body(*shown, _IN_PART.get(subject.headline_code), threshold=stated or proportion.briefly(subject))
 
 
 def _key(subject: CurveSubject) -> Iterator[str]:

@@ -16,12 +16,14 @@ from matplotlib.figure import Figure
 
 from psjax.core.errors import visible
 from psjax.report.document import Picture, Section
-from psjax.report.plotting import curves, dose, figures, groups, predictiveness, rows, scatter
+from psjax.report.plotting import curves, dose, figures, groups, one_trial, predictiveness, rows, scatter
 from psjax.report.plotting.drawing import LITERAL
 from psjax.report.summary import Summary
 
 _DRAWINGS: dict[str, Callable[..., Figure]] = {
     "answer": rows.answer,
+    "assumptions": one_trial.assumptions,
+    "balance": one_trial.balance,
     "dose": dose.dose,
     "forest": rows.forest,
     "groups": groups.groups,

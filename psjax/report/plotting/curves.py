@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from psjax.bayes.draws.points import points_by
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.core.errors import check_choice, check_level, visible
+from psjax.inference.inputs import effect_strata
 from psjax.model.families.family import family_of
 from psjax.model.families.survival import Curves
 from psjax.report.plotting.drawing import COLOURS, LITERAL, Names, figure_of, panels_of, stratum_name, subplots
@@ -43,16 +44,17 @@ def survival(
     ax = subplots((8.5, 3.1 * len(kinds)))[1] if ax is None else ax
     figure = figure_of(ax)
     incidence = -np.expm1(-endpoint.clock)
-    rows = panels_of(ax, [len(posterior.model.strata) if kind == "stratum" else len(_ARMS) for kind in kinds])
+    strata = effect_strata(posterior.trials, posterior.model)
+    rows = panels_of(ax, [len(strata) if kind == "stratum" else len(_ARMS) for kind in kinds])
     last = min(
         max(endpoint.times[np.searchsorted(incidence, _LATEST * incidence[-1])], 1.05 * endpoint.at), endpoint.end
     )
     times = np.linspace(0, last, _TIMES)
     for kind, panels in zip(kinds, rows, strict=True):
-        points, index = points_by(posterior.draws, posterior.model, kind)
+        points, index = points_by(posterior.draws, posterior.trials, posterior.model, kind)
         curves = endpoint.curves(points[:: max(len(points) // _DRAWS, 1)], times)
         bands = dict(zip(index, np.quantile(curves, [0.5, tail, 1 - tail], axis=0).swapaxes(0, 1), strict=True))
-        titles = posterior.model.strata if kind == "stratum" else [name.capitalize() for name, _ in _ARMS]
+        titles = strata if kind == "stratum" else [name.capitalize() for name, _ in _ARMS]
         for panel, title in zip(panels, titles, strict=True):
             panel.axvline(endpoint.at, color="0.6", linewidth=0.8, linestyle="dotted", zorder=0)
             panel.set(xlim=(0, last), ylim=(0, 1.02))

@@ -10,7 +10,7 @@ from psjax.analysis.questions.draws import draws_in
 from psjax.bayes.posterior import Posterior, check_posterior
 from psjax.core.display import shortened
 from psjax.core.errors import check_level, visible
-from psjax.data.cohort import comparing
+from psjax.data.cohort import check_untruncated, comparing
 from psjax.report.plotting.drawing import BLUE, LITERAL, VERMILION, Names, effect_on, figure_of, plain_axes
 
 
@@ -34,6 +34,7 @@ def dose(
         names: Other names for the "surrogate" and the effects' "quantity".
     """
     check_posterior(posterior)
+    check_untruncated(posterior.trials)
     if not posterior.model.separates_routes:
         raise ValueError(
             f"The {posterior.model.describe()} has no trend in its direct effects to plot. Pass a posterior of "

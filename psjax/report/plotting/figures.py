@@ -27,8 +27,10 @@ from psjax.report.plotting.drawing import (
     stratum_name,
     subplots,
 )
+from psjax.report.plotting.one_trial import score_sensitivity
 from psjax.simulation.study import Study
 from psjax.surrogate.validation import CrossValidation
+from psjax.weighting.sensitivity import ScoreSensitivity
 
 
 def _legend(ax: Axes, lines: Sequence[Line2D] = ()) -> None:
@@ -127,18 +129,21 @@ def strata(posterior: Posterior, *, ax: Axes | None = None, level: float = 0.95,
 
 
 def bounds(table: pd.DataFrame, *, ax: Axes | None = None, names: Names = None) -> Figure:
-    """Plot each trial's bounds on the principal effects, from `psjax.bounds`. Bootstrap intervals are dotted."""
+    """Plot each trial's bounds on the principal effects, from `psjax.bounds`. Confidence intervals are dotted."""
     if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["trial", "stratum"]:
         raise TypeError('table must be the result of psjax.bounds(trials), or analysis.bounds["non_monotone"].')
     ax = plain_axes(ax)
     _label_trials(ax, _side_by_side(ax, table, names))
-    _zero_line(ax, visible(f"Bounds on the effect on {(names or {}).get('quantity', 'P(Y = 1)')}"))
-    ax.set_ylim(-1.07, 1.07)
+    _zero_line(ax, visible(f"Bounds on the effect on {(names or {}).get('quantity', 'the endpoint')}"))
+    if not (table[["lower", "upper"]].abs() > 1 + 1e-9).any(axis=None):
+        ax.set_ylim(-1.07, 1.07)
     return figure_of(ax)
 
 
-def sensitivity(result: Sensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
-    """Plot the principal effects' medians and credible intervals at each value of a sensitivity parameter."""
+def sensitivity(result: Sensitivity | ScoreSensitivity, *, ax: Axes | None = None, names: Names = None) -> Figure:
+    """Plot the principal effects and their intervals at each value of a sensitivity parameter."""
+    if isinstance(result, ScoreSensitivity):
+        return score_sensitivity(result, ax, names)
     check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
     ax = plain_axes(ax)
     values = _side_by_side(ax, result.summary(), names)

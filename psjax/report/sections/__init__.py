@@ -4,7 +4,18 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from psjax.report.document import Part, Section, reworded
-from psjax.report.sections import across, assumptions, data, forecast, methods, provenance, strata, validation
+from psjax.report.sections import (
+    across,
+    assumptions,
+    data,
+    forecast,
+    methods,
+    one_trial,
+    provenance,
+    strata,
+    validation,
+)
+from psjax.report.sections.one_trial import proportion
 from psjax.report.sections.subject import Subject
 
 _WRITERS = {
@@ -12,6 +23,8 @@ _WRITERS = {
     "Data": data.section,
     "Estimand": data.estimand,
     "Effects in each stratum": strata.section,
+    "Effects under each assumption": one_trial.section,
+    "The proportion explained": proportion.section,
     "Across trials": across.section,
     "Validation and prediction": validation.section,
     "Assumptions": assumptions.section,

@@ -7,7 +7,8 @@ import pandas as pd
 
 from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.findings import Finding, from_message
-from psjax.checks.bounds import CONTRADICTED, EMPTY
+from psjax.checks.bounds import CONTRADICTED
+from psjax.checks.patient_bounds import EMPTY
 from psjax.core.display import listing, number, numbers
 from psjax.data.cohort import Cohort
 from psjax.report.document import ABSENT, Column, Part, Picture, Table, bullets, figures, flags, intervals, texts
@@ -110,6 +111,8 @@ def models(subject: Subject, evidence: Evidence) -> list[Part]:
         columns = stratum_column(rows.index, words) | {EFFECT: intervals(rows)}
         if isinstance(evidence.trials, Cohort) and results is not evidence.primary:
             caption += ", given the table of complete trials without covariates"
+        if evidence.side_by_side and "prior" in results.posterior.identified_by.values():
+            caption += ". One trial only bounds these effects, so the prior chose these numbers"
         if results.fit:
             columns["By maximum likelihood (95% profile interval)"] = intervals(results.fit.summary())
             if results.fit.on_boundary:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from psjax.core.display import listing, number
-from psjax.data.cohort import Data, has_whole_surrogate, n_missing
+from psjax.data.cohort import Data, has_whole_surrogate, is_truncated, n_missing, without_undefined
 from psjax.data.effects import TrialEffects, shown_intervals
 from psjax.data.origin import Origin
 from psjax.data.quoting import quoted
@@ -22,11 +22,7 @@ _A_PAGE = 38
 
 def section(subject: Subject) -> list[Part]:
     """The section on the data: what was read, and each trial's intention-to-treat effects."""
-    data = subject.data
-    files = subject.origin.files
-    _, *remarks = data.describe()
-    source = f"Read from {listing([quoted(file.name) for file in files], len(files))}: " * bool(files)
-    parts: list[Part] = [source + size(subject), _flow(data, subject.origin, subject.words), *bullets(remarks)]
+    data, parts = subject.data, _as_read(subject)
     if isinstance(data, TrialEffects):
         return [*parts, *_by_trial(subject, data)]
     if (effects := subject.effects) is None:
@@ -43,6 +39,18 @@ def section(subject: Subject) -> list[Part]:
             *folds,
         ]
     return [*parts, Fold("The patients of each trial", _counts(data, subject.words))]
+
+
+def without_effects(subject: Subject) -> list[Part]:
+    """The section on the data, for a report that gives the intention-to-treat effects elsewhere."""
+    assert not isinstance(subject.data, TrialEffects)
+    return [*_as_read(subject), Fold("The patients of each trial", _counts(subject.data, subject.words))]
+
+
+def _as_read(subject: Subject) -> list[Part]:
+    files, (_, *remarks) = subject.origin.files, subject.data.describe()
+    source = f"Read from {listing([quoted(file.name) for file in files], len(files))}: " * bool(files)
+    return [source + size(subject), _flow(subject.data, subject.origin, subject.words), *bullets(remarks)]
 
 
 def size(subject: Subject) -> str:
@@ -127,14 +135,16 @@ def _counts(data: Data, words: Setting) -> list[Part]:
         groups = {"Patients": cells.sum(axis=(1, 2)), f"With {words.surrogate} missing": cells[:, UNSEEN].sum(axis=-1)}
         groups[f"With {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
     elif not words.family.tabular:
-        caption = f"Patients by whether they have {words.positive}"
+        caption = f"Patients by whether they {words.have}"
         groups = {state.capitalize(): cells[:, s].sum(axis=-1) for s, state in states.items()}
-        groups[f"Of all, with {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
+        groups[f"Of all, with {words.outcome} missing"] = without_undefined(data)[..., UNSEEN].sum(axis=-1).ravel()
     else:
-        caption = f"Patients by whether they have {words.positive}, and then {words.reached}"
+        caption = f"Patients by whether they {words.have}, and then {'have ' * is_truncated(data)}{words.reached}"
         groups = {
             f"{states[s].capitalize()}, {states[y]}": cells[:, s, y] for s, y in itertools.product(states, states)
         }
+        if is_truncated(data):
+            groups = {name: n for name, n in groups.items() if not name.startswith("No")} | {"No": cells[:, 0, UNSEEN]}
     columns |= {name: amounts(n) for name, n in groups.items() if n.any() or "missing" not in name.lower()}
     return [Table("counts", caption, columns)]
 

@@ -37,10 +37,16 @@ _REFERENCES = {
     "Biometrics 58, 21-29.",
     "Gilbert and Hudgens, 2008": "Gilbert PB, Hudgens MG (2008). Evaluating candidate principal surrogate endpoints. "
     "Biometrics 64, 1146-1154.",
+    "Imbens and Manski (2004)": "Imbens GW, Manski CF (2004). Confidence intervals for partially identified "
+    "parameters. Econometrica 72, 1845-1857.",
     "Jiang, Ding and Geng (2016)": (
         "Jiang Z, Ding P, Geng Z (2016). Principal causal effect identification and surrogate end point evaluation "
         "by multiple trials. Journal of the Royal Statistical Society, Series B 78, 829-848."
     ),
+    "Jiang, Yang and Ding, 2022": "Jiang Z, Yang S, Ding P (2022). Multiply robust estimation of causal effects under "
+    "principal ignorability. Journal of the Royal Statistical Society, Series B 84, 1423-1445.",
+    "Lee, 2009": "Lee DS (2009). Training, wages, and sample selection: estimating sharp bounds on treatment effects. "
+    "Review of Economic Studies 76, 1071-1102.",
     "Meng, 1994": "Meng XL (1994). Posterior predictive p-values. Annals of Statistics 22, 1142-1160.",
     "Papanikos et al., 2020": "Papanikos T, Thompson J, Abrams K, et al. (2020). Bayesian hierarchical meta-analytic "
     "methods for modeling surrogate relationships that vary across treatment classes using aggregate data. Statistics "
@@ -50,6 +56,10 @@ _REFERENCES = {
     "27, 4658-4677.",
     "Vehtari et al., 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC (2021). Rank-normalization, "
     "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667-718.",
+    "Wang and Taylor, 2002": "Wang Y, Taylor JMG (2002). A measure of the proportion of treatment effect explained "
+    "by a surrogate marker. Biometrics 58, 803-812.",
+    "Zhang and Rubin, 2003": "Zhang JL, Rubin DB (2003). Estimation of causal effects via principal stratification "
+    "when some outcomes are truncated by death. Journal of Educational and Behavioral Statistics 28, 353-368.",
 }
 _SAMPLERS = {"hmc": "Hamiltonian Monte Carlo", "nuts": "the No-U-Turn sampler", "gibbs": "Gibbs sampling"}
 _LIKELIHOODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
@@ -59,6 +69,7 @@ def section(subject: Subject) -> list[Part]:
     """The methods section: a paragraph for a manuscript, and the works that it cites."""
     sentences = [
         *(_within_strata(subject, subject.evidence) if subject.evidence else ()),
+        *side_by_side(subject),
         *(across_trials(subject, subject.meta) if subject.meta else ()),
     ]
     return with_references(subject, sentences)
@@ -81,6 +92,30 @@ def patients_in_trials(subject: Subject) -> str:
     data: Any = subject.data
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     return f"{'an effective ' * subject.origin.weighted}{data.cells.sum():,.0f} patients from {trials}"
+
+
+def side_by_side(subject: Subject) -> Iterator[str]:
+    """The sentences on the bounds, on principal scores and on the proportion explained, if the analysis has them."""
+    if side := subject.side_by_side:
+        design = design_of(side.trials)
+        yield (
+            "Effects were bounded by trimming (Zhang and Rubin, 2003; Lee, 2009)"
+            f"{', within groups of like patients where that narrowed them' * bool(design or len(side.trials) > 1)}, "
+            "with the confidence intervals of Imbens and Manski (2004)."
+        )
+        if side.scores and design:
+            yield (
+                "Under monotonicity and principal ignorability they were estimated by the multiply robust estimator "
+                f"(Jiang, Yang and Ding, 2022), from {listing(design.levels, len(design.levels))}"
+                f"{' and the trial' * (len(side.trials) > 1)}, with sandwich standard errors."
+            )
+        if subject.words.family.timed:
+            yield "For those methods, censoring was weighted for within each arm and observed group."
+    if subject.proportion:
+        yield (
+            "The proportion of the effect that the surrogate explains was standardised to the controls (Wang and "
+            "Taylor, 2002), with Fieller's interval."
+        )
 
 
 def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
@@ -108,7 +143,7 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
         yield f"Patients who lacked {' or '.join(lacking)} were kept, and the values taken to be missing at random."
         if "missing_unrelated_to_endpoint" in subject.caveat_codes:
             yield f"Lacking {words.surrogate} was also taken to be unrelated to {words.outcome}."
-    yield _sampling(posterior)
+    yield sampling(posterior)
     yield (
         "Fit was assessed by a posterior predictive check (Meng, 1994) with "
         f"{evidence.primary.weakness.check.replicates:,} replicates."
@@ -223,7 +258,8 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
     )
 
 
-def _sampling(posterior: Posterior) -> str:
+def sampling(posterior: Posterior) -> str:
+    """The sentences on how a posterior was sampled, and on its convergence."""
     sizes = posterior.draws.sizes
     worst = posterior.diagnostics()
     sampler = _SAMPLERS.get(posterior.method, posterior.method)

@@ -1,6 +1,7 @@
 """The effects within the strata, who is in them, and the reasons for the three answers."""
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from psjax.report.document import (
     texts,
     with_limits,
 )
+from psjax.report.sections import one_trial
 from psjax.report.sections.subject import MANY, Subject, figure_names
 from psjax.report.verdict import Verdict
 from psjax.report.words.phrasebook import word
@@ -43,12 +45,12 @@ def section(subject: Subject) -> list[Part]:
     parts: list[Part] = [
         f"Patients fall into strata by whether they would have {words.positive} with and without assignment to "
         f"{words.treatment}. Assignment cannot change a patient's stratum, so a comparison within one is causal.",
-        _effects(posterior, words),
-        *_other_scales(posterior, words),
+        _effects(evidence, words),
+        *_other_scales(posterior, words, evidence.bounded_strata),
         *_further_terms(posterior, words),
         *bullets(subject.findings("strata")),
     ]
-    if words.family.timed:
+    if words.family.timed and not evidence.bounded_strata:
         caption = (
             "Each stratum's curve under each assignment, with 95% bands. The dotted line is when they are compared."
         )
@@ -121,19 +123,56 @@ def _estimated(posterior: Posterior) -> Column:
     return column._replace(cells=[cell if estimated else "0 (assumed)" for cell, estimated in cells])
 
 
+def _with_bounds(evidence: Evidence, shares: Column, effects: Column) -> tuple[Column, Column]:
+    """The columns of shares and of effects, with the bounds in place of any number that only the prior chose."""
+    side, model = evidence.side_by_side, evidence.posterior.model
+    if side is None:
+        return shares, effects
+    assumed = "monotonicity" if model.monotone and not side.by_design else "randomisation"
+
+    def mixed(estimates: Column, bounds: Column, strata: Collection[str]) -> Column:
+        if not any(chosen := [name in strata for name in model.strata]):
+            return estimates
+        absent = [np.nan] * len(chosen)
+        values = {
+            suffix: np.where(chosen, bounds.values.get(suffix, absent), estimates.values.get(suffix, absent)).tolist()
+            for suffix in estimates.values | bounds.values
+        }
+        return Column(np.where(chosen, bounds.cells, estimates.cells).tolist(), values)
+
+    return (
+        mixed(
+            shares,
+            one_trial.shares(one_trial.under(side.shares, assumed, model.strata)),
+            () if model.monotone else model.strata,
+        ),
+        mixed(
+            effects, one_trial.effects(one_trial.under(side.effects, assumed, model.strata)), evidence.bounded_strata
+        ),
+    )
+
+
 def overview(evidence: Evidence, words: Setting) -> Table:
     """The short answer's table: each stratum with its share of patients and its effect."""
     posterior = evidence.posterior
     shares = posterior.shares()["estimate"]
-    columns = _who(shares.index, words) | {"Share": figures(shares, percent), EFFECT: _estimated(posterior)}
+    shown = _with_bounds(evidence, figures(shares, percent), _estimated(posterior))
+    columns = _who(shares.index, words) | dict(zip(("Share", EFFECT), shown, strict=True))
     return Table("overview", f"Effects on {words.quantity}, treatment less control", columns)
 
 
-def _effects(posterior: Posterior, words: Setting) -> Table:
+def _effects(evidence: Evidence, words: Setting) -> Table:
+    posterior = evidence.posterior
     shares = posterior.shares()
-    columns = _who(shares.index, words) | {"Share of patients": intervals(shares, "%"), EFFECT: _estimated(posterior)}
+    shown = _with_bounds(evidence, intervals(shares, "%"), _estimated(posterior))
+    columns = _who(shares.index, words) | dict(zip(("Share of patients", EFFECT), shown, strict=True))
+    bounded = any(cell.startswith("[") for column in shown for cell in column.cells)
     caption = f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
-    return Table("effects", f"{caption}: posterior medians and credible intervals", columns)
+    return Table(
+        "effects",
+        f"{caption}: posterior medians and credible intervals{', or bounds in square brackets' * bounded}",
+        columns,
+    )
 
 
 def _told(posterior: Posterior, words: Setting) -> str:
@@ -168,7 +207,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     return Picture("answer", (posterior,), keywords, caption, alternative, 1.25 + 0.58 * n_rows)
 
 
-def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
+def _other_scales(posterior: Posterior, words: Setting, bounded: Collection[str]) -> list[Part]:
     """The table of each arm's mean, and of the effects as ratios or on a survival time's other scale."""
     columns: dict[str, Column] = {}
     if not words.family.tabular:
@@ -180,7 +219,7 @@ def _other_scales(posterior: Posterior, words: Setting) -> list[Part]:
         if (other := words.family.measured(None, scale)).quantity != words.family.quantity:
             quantity = dataclasses.replace(words, family=other, given={}).quantity
             columns[f"Effect on {quantity}"] = intervals(posterior.summary(scale=scale))
-    if not columns:
+    if not columns or bounded:
         return []
     caption = opening(words.endpoint.other_measures())
     return [Table("other-measures", caption, stratum_column(pd.Index(posterior.model.strata), words) | columns)]

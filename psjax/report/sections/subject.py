@@ -19,12 +19,14 @@ from psjax.report.words.topics.trial_level import TRIAL_LEVEL
 from psjax.surrogate.criteria import check_margin
 from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.prediction import PREDICTION_MESSAGES, Prediction
+from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.bses import BSES_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.messages import THRESHOLD_MESSAGES
 from psjax.surrogate.trial_level.prediction import TrialPrediction
 from psjax.surrogate.trial_level.result import TrialLevel
+from psjax.weighting.side_by_side import SideBySide
 
 MANY = 30
 """With more trials than this, what has a row for each is folded away."""
@@ -65,6 +67,21 @@ class Subject:
     def meta(self) -> TrialLevel | None:
         """The trial-level fit, if the analysis has one."""
         return self.evidence.trial_level if self.evidence else self.effects_fit
+
+    @property
+    def side_by_side(self) -> SideBySide | None:
+        """The effects under each set of assumptions, if the analysis has them."""
+        return self.evidence.side_by_side if self.evidence else None
+
+    @property
+    def proportion(self) -> ProportionExplained | None:
+        """The proportion of the effect that the surrogate explains, if the analysis has it."""
+        return self.evidence.proportion_explained if self.evidence else None
+
+    @property
+    def next_step(self) -> str:
+        """The advice of an analysis that judges no surrogate."""
+        return "Judge from the design whether the assumptions hold, and report this beside the effect as randomised."
 
     @property
     def effects(self) -> TrialEffects | None:

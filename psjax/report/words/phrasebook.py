@@ -14,17 +14,20 @@ from psjax.report.words.topics.curve import CURVE
 from psjax.report.words.topics.direct import DIRECT
 from psjax.report.words.topics.patients import PATIENTS
 from psjax.report.words.topics.published import PUBLISHED
+from psjax.report.words.topics.stratum import STRATUM
 from psjax.report.words.topics.trial_level import TRIAL_LEVEL
 from psjax.surrogate.association.strain import ASSOCIATION_WARNINGS
 from psjax.surrogate.curve.result import CURVE_MESSAGES
 from psjax.surrogate.effects.missing import MISSING_WARNINGS
 from psjax.surrogate.prediction import PREDICTION_MESSAGES
+from psjax.surrogate.proportion.result import PROPORTION_MESSAGES
 from psjax.surrogate.trial_level.bses import BSES_MESSAGES
 from psjax.surrogate.trial_level.cautions import TRIAL_LEVEL_WARNINGS
 from psjax.surrogate.trial_level.groups.result import GROUP_WARNINGS
 from psjax.surrogate.trial_level.messages import THRESHOLD_MESSAGES
 from psjax.surrogate.trial_level.validation import REFIT_WARNINGS
 from psjax.surrogate.validation import VALIDATION_WARNINGS
+from psjax.weighting.messages import SCORE_MESSAGES
 
 PHRASEBOOKS = (
     HEADLINES,
@@ -49,6 +52,9 @@ PHRASEBOOKS = (
     PUBLISHED,
     GROUP_WARNINGS,
     BSES_MESSAGES,
+    STRATUM,
+    SCORE_MESSAGES,
+    PROPORTION_MESSAGES,
 )
 _WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
 

@@ -1,0 +1,113 @@
+"""The bounds on the effects in some patients: their risk groups, the trimming within those, and the interval."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from psjax.checks.trimming import TIE, RiskGroup, bound, imbens_manski, risk_groups_of
+from psjax.data.cohort import Records
+from psjax.inference.estimating import working_model
+from psjax.inference.predictors import Predictors
+from psjax.inference.responses import Responses, responses_of
+from psjax.model.families.continuous import Means
+from psjax.model.families.family import ByRow, Family
+from psjax.model.strata import CONTROL, STRATA, SURROGATE, TREATED
+
+EMPTY, UNSEEN_GROUP = "the stratum is empty", "a group's endpoint is not seen"
+MAY_BE_EMPTY = "the stratum may be empty"
+"""The notes on a stratum that has no bounds, and on one whose bounds are the extremes of the data."""
+COLUMNS = ["lower", "upper", "ci_lower", "ci_upper", "note"]
+# Bounds from many small groups are too narrow, so the groups are few and large.
+_MOST_PATTERNS, _FEWEST_IN_PATTERN, _PATIENTS_IN_GROUP = 12, 20, 75
+_MOST_BY_ENDPOINT = 4
+_CLEAR = 2  # the standard errors by which a share must pass zero for its bounds to have a standard error
+
+
+def patient_bounds(family: Family, rows: Records, strata: Sequence[int], monotone: bool, level: float) -> pd.DataFrame:
+    """The bounds by stratum, with their Imbens-Manski interval, in rows that have S and come from two-arm trials.
+
+    Risk groups are used for a stratum only if they narrow its bounds, which chance can undo.
+    """
+    predictors, group = Predictors.of(rows.trial, rows.outcome), (2 * rows.z + rows.s).astype(int)
+    responses = responses_of(family, rows, group, predictors)
+    pooled = risk_groups_of(rows, responses, np.zeros(len(group), int))
+    split = risk_groups_of(rows, responses, risk) if (risk := _risk(rows, responses)).any() else None
+    known = rows.known()
+    followed = [[family.followed(known.take((known.z == z) & (known.s == s))) for s in (0, 1)] for z in (0, 1)]
+    found = {}
+    for stratum in strata:
+        places = [(z, SURROGATE[z][stratum]) for z in (CONTROL, TREATED)]
+        if any(pooled[0].groups[z][s].share > TIE and not followed[z][s] for z, s in places):
+            found[STRATA[stratum]] = (*[np.nan] * 4, UNSEEN_GROUP)
+            continue
+        choices = [_row(family, pooled, rows.weight.sum(), stratum, monotone, level)]
+        if split and choices[0][-1] != EMPTY and _all_seen(split, places):
+            choices.append(_row(family, split, rows.weight.sum(), stratum, monotone, level))
+        found[STRATA[stratum]] = min(choices, key=lambda row: np.nan_to_num(row[1] - row[0], nan=np.inf))
+    return pd.DataFrame(list(found.values()), pd.Index(found, name="stratum"), COLUMNS)
+
+
+def _all_seen(risks: Sequence[RiskGroup], places: Sequence[tuple[int, int]]) -> bool:
+    groups = (risk.groups[z][s] for risk in risks for z, s in places)
+    return all(len(group.values) or group.share <= TIE for group in groups)
+
+
+def _row(
+    family: Family, risks: Sequence[RiskGroup], n_patients: float, stratum: int, monotone: bool, level: float
+) -> tuple[float, float, float, float, str]:
+    lower, upper = (bound(risks, n_patients, stratum, sign, monotone) for sign in (1, -1))
+    if lower is None or upper is None:
+        return np.nan, np.nan, np.nan, np.nan, EMPTY
+    measure = family.measure()
+    widest = np.inf if measure.unbounded else measure.span
+    if any(each.share <= _CLEAR * each.share_se for each in (lower, upper)):
+        return lower.value, upper.value, -widest, widest, MAY_BE_EMPTY if measure.unbounded else ""
+    least, most = imbens_manski(lower, upper, level)
+    return lower.value, upper.value, max(least, -widest), min(most, widest), ""
+
+
+def _risk(rows: Records, responses: Responses) -> Int[np.ndarray, " row"]:
+    """Each row's risk group: its trial, its pattern of covariates, or its quantile of predicted endpoint and of S."""
+    nobody = np.zeros(len(rows.z), int)
+
+    def smallest_arm(risk: Int[np.ndarray, " row"]) -> float:
+        return float(np.bincount(2 * risk + rows.z, rows.weight, 2 * risk.max() + 2).min())
+
+    def if_large(risk: Int[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:
+        risk = np.unique(risk, return_inverse=True)[1]
+        return risk if smallest_arm(risk) >= _FEWEST_IN_PATTERN else nobody
+
+    if np.ptp(rows.trial):
+        return if_large(rows.trial)
+    if not rows.covariates.shape[1]:
+        return nobody
+    pattern = nobody
+    for values in rows.covariates.T:
+        if pattern.max() < _MOST_PATTERNS:
+            pattern = pd.factorize(pattern * len(values) + pd.factorize(values)[0])[0]
+    if pattern.max() < _MOST_PATTERNS and (patterns := if_large(pattern)).any():
+        return patterns
+    n_groups = int(smallest_arm(nobody) // _PATIENTS_IN_GROUP)
+    by_surrogate = 2 if n_groups >= 4 else 1
+    by_endpoint = int(np.clip(n_groups // by_surrogate, 1, _MOST_BY_ENDPOINT))
+    groups = np.column_stack([rows.z, rows.s, rows.z * rows.s])
+    risk = _quantiles(_predicted(rows, rows.outcome, groups, responses.total, responses.exposure), rows, by_endpoint)
+    propensity, half = _predicted(rows, rows.strata, groups[:, :1], rows.s, np.ones(len(risk))), nobody.copy()
+    for members in (risk == each for each in np.unique(risk)):
+        half[members] = _quantiles(propensity[members], rows._replace(weight=rows.weight[members]), by_surrogate)
+    return next((found for found in map(if_large, (2 * risk + half, risk)) if found.any()), nobody)
+
+
+def _predicted(rows: Records, terms: np.ndarray, groups: np.ndarray, total: ByRow, exposure: ByRow) -> ByRow:
+    """The part of a linear regression that the terms give, when it also has an intercept for each observed group."""
+    model = working_model(Predictors.of(rows.trial, groups, terms), Means(), rows.weight, total, exposure)
+    return np.round(terms @ model.coefficients[1 + groups.shape[1] :], 9)
+
+
+def _quantiles(score: ByRow, rows: Records, n_groups: int) -> Int[np.ndarray, " row"]:
+    """Which of so many groups of about equal size each score falls in. Equal scores stay together."""
+    place = np.unique(score, return_inverse=True)[1]
+    patients = np.bincount(place, rows.weight)
+    return (n_groups * (patients.cumsum() - patients / 2) / patients.sum()).astype(int)[place]

@@ -1,0 +1,46 @@
+"""An endpoint that exists only where S = 1: its blanks there are undefined values, and not missing ones."""
+
+import dataclasses
+
+from psjax.core.errors import DataError
+from psjax.data.quoting import quoted_list
+from psjax.reading.cells.blocks import any_of
+from psjax.reading.coding.variables import Measured
+from psjax.reading.counting.blanks import rows_with_surrogate
+from psjax.reading.counting.counts import Counted
+from psjax.reading.notes import amount
+from psjax.reading.wording import option
+
+
+def with_undefined_endpoints(counted: Counted) -> Counted:
+    """The same rows, of which those with S = 0 no longer count as lacking the endpoint. It refuses any that has one."""
+    surrogate, outcome = counted.coded.variables.values()
+    table, dead = counted.coded.assigned.table, rows_with_surrogate(counted, 0)
+    blank = any_of(outcome.missing.values(), len(dead))
+    if (recorded := dead & ~blank).any():
+        swapped = blank[rows_with_surrogate(counted, 1)].all()
+        remedy = (
+            "It is blank wherever the surrogate is 1, so name the survivors' value with "
+            f"{option('surrogate_positive')}."
+            if swapped
+            else "If that is a placeholder, or a value from before death, leave those cells blank. If every patient "
+            f"has the endpoint, leave out {option('truncated', True)}."
+        )
+        raise DataError(
+            f"The endpoint is to exist only where the surrogate is 1, but {quoted_list(outcome.missing)} is recorded "
+            f"for {amount(recorded, counted.patients)} whose surrogate is 0, first in {table.row_name(recorded)}. "
+            f"{remedy}"
+        )
+    if (unknown := any_of(surrogate.missing.values(), len(dead)) & ~blank).any():
+        raise DataError(
+            f"The endpoint is recorded for {amount(unknown, counted.patients)} whose surrogate is missing, first in "
+            f"{table.row_name(unknown)}. It exists only where the surrogate is 1, so fill that in."
+        )
+    still_missing = {name: rows & ~dead for name, rows in outcome.missing.items()}
+    variables: dict[str, Measured] = {
+        "surrogate": surrogate,
+        "outcome": dataclasses.replace(outcome, missing=still_missing, suspect_blanks=""),
+    }
+    coded = dataclasses.replace(counted.coded, variables=variables)
+    missing = dict(counted.missing) | {name: counted.missing[name] & ~dead for name in still_missing}
+    return dataclasses.replace(counted, coded=coded, missing=missing)

@@ -1,0 +1,137 @@
+"""The effects under each set of assumptions, side by side. What is only bounded is shown as its bounds."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from psjax.analysis.findings import from_message
+from psjax.core.display import interval
+from psjax.report.document import ABSENT, Column, Heading, Part, Picture, Table, bullets, intervals, texts
+from psjax.report.sections.one_trial import scores
+from psjax.report.sections.subject import Subject, figure_names
+from psjax.report.words.phrasebook import word
+from psjax.report.words.settings import Setting
+from psjax.report.words.topics.stratum import ASSUMED, one_direction, span
+from psjax.weighting.side_by_side import SideBySide
+
+BRACKETS = "Square brackets hold bounds, between which the data cannot choose."
+_SUFFIXES = {
+    "estimate": "",
+    "lower": ", lower limit",
+    "upper": ", upper limit",
+    "lower_bound": ", lower bound",
+    "upper_bound": ", upper bound",
+}
+
+
+def _column(rows: pd.DataFrame, cells: list[str]) -> Column:
+    return Column(
+        cells, {suffix: rows[name].tolist() for name, suffix in _SUFFIXES.items() if rows[name].notna().any()}
+    )
+
+
+def effects(rows: pd.DataFrame) -> Column:
+    """A column of estimates with their intervals, and of bounds in square brackets."""
+
+    def cell(estimate: float, lower: float, upper: float, lower_bound: float, upper_bound: float) -> str:
+        if not math.isnan(estimate):
+            return interval(estimate, lower, upper)
+        if math.isnan(lower_bound):
+            return ABSENT
+        return "unbounded" if math.isinf(lower_bound) else f"[{span(lower_bound, upper_bound, ', ')}]"
+
+    return _column(rows, [cell(*row) for row in rows[list(_SUFFIXES)].to_numpy()])
+
+
+def shares(rows: pd.DataFrame) -> Column:
+    """A column of shares, and of bounds on shares in square brackets."""
+    bounded = (f"[{low:.0%}, {high:.0%}]" for low, high in rows[["lower_bound", "upper_bound"]].to_numpy())
+    cells = [ABSENT if "nan" in text else text for text in bounded]
+    return _column(
+        rows,
+        [cell if math.isnan(share) else f"{share:.0%}" for cell, share in zip(cells, rows["estimate"], strict=True)],
+    )
+
+
+def under(table: pd.DataFrame, assumed: str, strata: Sequence[str]) -> pd.DataFrame:
+    """The rows of `effects` or `shares` under one set of assumptions, with NaN for any stratum that has none."""
+    return table.reindex(pd.MultiIndex.from_product([[assumed], strata]))
+
+
+def key(side: SideBySide, words: Setting) -> str:
+    """The note that says how to read the table."""
+    absent = "harmed" if side.moved == "helped" else "helped"
+    monotone = f" Monotonicity means that {one_direction(words, absent)}." * (not side.by_design)
+    return BRACKETS + monotone
+
+
+def overview(side: SideBySide, words: Setting, *, with_exclusion: bool = False) -> Table:
+    """The short answer's table: a row for each stratum or, if only one has an effect, for each set of assumptions."""
+    if len(side.strata) < 2:
+        return _by_assumption(side, words, "overview")
+    assumed = [name for name in side.effects.index.unique("assumed") if with_exclusion or name != "exclusion"]
+    basis = "monotonicity" if with_exclusion and not side.by_design else "randomisation"
+    columns = {"Stratum": texts(map(words.name, side.strata)), "Share": shares(under(side.shares, basis, side.strata))}
+    columns |= {ASSUMED[name]: effects(under(side.effects, name, side.strata)) for name in assumed}
+    return Table("overview", f"Effects on {words.quantity}, treatment less control, by what is assumed", columns)
+
+
+def _by_assumption(side: SideBySide, words: Setting, name: str) -> Table:
+    table = pd.concat({stratum: side.of(stratum) for stratum in side.strata} or {"": side.of("")})
+    strata, assumed = (table.index.get_level_values(level) for level in (0, 1))
+    bases = ["randomisation" if side.by_design or each == "randomisation" else "monotonicity" for each in assumed]
+    points = effects(table)
+    limits = ["unbounded" if math.isinf(low) else span(low, high) for low, high in table[["lower", "upper"]].to_numpy()]
+    columns = {
+        **({"Stratum": texts(map(words.name, strata))} if len(side.strata) > 1 else {}),
+        "Assuming": texts(map(ASSUMED.get, assumed)),
+        "Share": shares(side.shares.reindex(pd.MultiIndex.from_arrays([bases, strata]))),
+        "Effect": points._replace(cells=[cell.partition(" (")[0] for cell in points.cells]),
+        "95% interval": Column(limits, {}),
+    }
+    whom = f" in {words.patients(*side.strata)}" * (len(side.strata) == 1)
+    return Table(name, f"Effects on {words.quantity}{whom}, treatment less control", columns)
+
+
+def picture(side: SideBySide, words: Setting) -> Picture:
+    """The figure of every estimate and bound."""
+    caption = (
+        "The effect under each set of assumptions. A bar is a pair of bounds, between which the data cannot choose, "
+        "and a point is an estimate. A thin line is the 95% interval."
+    )
+    rows = (" ".join(row) for row in _by_assumption(side, words, "").rows)
+    alternative = f"Effects on {words.quantity}, with shares and 95% intervals: {'; '.join(rows)}."
+    height = 1.1 + 0.25 * (len(side.effects) + len(side.strata))
+    return Picture("assumptions", (side,), {"names": figure_names(words)}, caption, alternative, height)
+
+
+def section(subject: Subject) -> list[Part]:
+    """The section that gives the effects under each set of assumptions, and what principal scores rest on."""
+    if (side := subject.side_by_side) is None:
+        return []
+    words, present = subject.words, side.effects.index.unique("assumed")
+    absent = "harmed" if side.moved == "helped" else "helped"
+    meanings = {
+        "randomisation": "The bounds hold under every assumption below, apart from chance. They come from giving a "
+        "stratum the lowest or the highest outcomes of the group that holds it.",
+        "monotonicity": f"It means that {one_direction(words, absent)}. The estimates below assume it too.",
+        "ignorability": "At the same covariates, the two strata in an observed group have the same mean outcome.",
+        "exclusion": "Assignment has no effect in "
+        f"{words.patients(*(name for name in side.strata if name in ('always', 'never')))}. This gives the "
+        "instrumental-variable estimate.",
+        "trials": f"A stratum's outcomes are alike across trials, so differences in their {words.rates} identify it.",
+    }
+    overall = side.as_randomised
+    names = {"surrogate": f"The chance of {words.positive}", "outcome": words.quantity[:1].upper() + words.quantity[1:]}
+    columns = {"Quantity": texts(map(names.get, overall.index)), "Difference (95% interval)": intervals(overall)}
+    omitted = [] if subject.evidence is None else [word(from_message(each), words) for each in side.omissions]
+    return [
+        f"Patients fall into strata by whether they would {words.have} under each assignment. No patient's stratum is "
+        "observed, so its effect is only bounded unless more is assumed. Square brackets hold bounds.",
+        *[_by_assumption(side, words, "side-by-side")] * bool(len(present)),
+        *bullets([*(f"{ASSUMED[name]}: {meanings[name]}" for name in present), *omitted]),
+        Table("as-randomised", "The intention-to-treat effects, in all patients as randomised", columns),
+        *([Heading("How far the assumptions can fail"), *scores.sensitivity(side, words)] if side.sensitivity else []),
+        *([Heading("The principal scores"), *scores.diagnostics(subject, side.scores)] if side.scores else []),
+    ]

@@ -1,0 +1,1 @@
+"""The analysis of a principal stratum estimand, and its report."""

@@ -1,0 +1,1 @@
+"""Estimators of principal effects from principal scores, which need only one trial."""

@@ -1,0 +1,154 @@
+"""`SideBySide`: each stratum's effect under each set of assumptions, beside the bounds that hold under all of them."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from psjax.checks.patient_bounds import MAY_BE_EMPTY, patient_bounds
+from psjax.core.display import Block, Result
+from psjax.core.errors import DataError, quietly
+from psjax.data.cohort import Data, design_of, is_truncated
+from psjax.inference.estimating import Estimates, delta_method
+from psjax.model.families.family import family_of
+from psjax.model.shares.rates import harmed_range, shares_from_rates
+from psjax.model.strata import FOUR, STRATA
+from psjax.weighting import equations
+from psjax.weighting.driver import allowed_strata, principal_scores, small_strata
+from psjax.weighting.messages import SCORE_MESSAGES
+from psjax.weighting.models import Models, fit_models
+from psjax.weighting.result import PrincipalScores
+from psjax.weighting.sensitivity import ScoreSensitivity, checked_values, exclusion_curve
+
+ASSUMPTIONS = ("randomisation", "monotonicity", "ignorability", "exclusion", "trials")
+"""The sets of assumptions. Each adds to randomisation, and the last three add to monotonicity where they can."""
+_COLUMNS = ["estimate", "lower", "upper", "lower_bound", "upper_bound"]
+_LEVEL = 0.95
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class SideBySide(Result):
+    """The effects within strata under each set of assumptions, as `analyze` gives them in `side_by_side`.
+
+    Attributes:
+        effects: By what is `assumed` and by stratum, an `estimate` or else a `lower_bound` and an `upper_bound`, and
+            the 95% interval from `lower` to `upper`. The assumptions are "randomisation" alone, "monotonicity",
+            principal "ignorability", the "exclusion" restriction, and that "trials" are alike as the multi-trial
+            model has them. What cannot be estimated has no row.
+        shares: The strata's shares in the same form, under the first two.
+        as_randomised: The intention-to-treat effects on the "surrogate" and, if everyone has one, on the "outcome".
+        moved: The stratum whose S treatment changes under monotonicity: "helped" or "harmed".
+        scores: The estimates from principal scores, with their diagnostics. None if they could not be had.
+        sensitivity: The default sensitivity analyses, by their parameter.
+        omissions: Why principal scores were not estimated, for every stratum or for some.
+    """
+
+    trials: Data
+    effects: pd.DataFrame
+    shares: pd.DataFrame
+    as_randomised: pd.DataFrame
+    moved: str
+    scores: PrincipalScores | None
+    sensitivity: dict[str, ScoreSensitivity]
+    omissions: tuple[str, ...]
+
+    @property
+    def strata(self) -> tuple[str, ...]:
+        """The strata that have an effect, and that the design allows."""
+        return tuple(name for name in STRATA if name in self.effects.index.unique("stratum"))
+
+    @property
+    def by_design(self) -> bool:
+        """Whether everyone in one arm has the same S, so that monotonicity needs no assuming."""
+        return "monotonicity" not in self.shares.index
+
+    def of(self, stratum: str) -> pd.DataFrame:
+        """One stratum's rows of `effects`, by what is assumed."""
+        return self.effects[self.effects.index.isin([stratum], level="stratum")].droplevel("stratum")
+
+    def including(self, assumed: str, table: pd.DataFrame) -> Self:
+        """A copy in which the rows for one set of assumptions are those of a summary by stratum."""
+        rows = {name: self.effects.loc[name] for name in self.effects.index.unique("assumed")} | {assumed: table}
+        return dataclasses.replace(self, effects=_stacked(rows))
+
+    def _blocks(self) -> list[Block]:
+        return [
+            "Effects on the endpoint under each set of assumptions: an estimate or bounds, with a 95% interval.",
+            self.effects,
+            "The strata's shares:",
+            self.shares,
+            *self.omissions,
+        ]
+
+
+def side_by_side(data: Data) -> SideBySide:
+    """Bounds and estimates every stratum's effect, in as many ways as the data allow. Trials are pooled."""
+    plain, allowed = fit_models(data, "multiply_robust", (), adjust=False), allowed_strata(data)
+    averages, moved = plain.averages(), "helped" if plain.settings.rising else "harmed"
+    scores, omissions = _scores(data, allowed, small_strata(plain, averages, allowed))
+    curves = scores._complete() if scores else {}
+    effects = _bounds(data, plain, allowed)
+    if scores:
+        effects["ignorability"] = scores.summary()
+        averages = scores._averages
+    has_overall = plain.complete and not is_truncated(data)
+    if has_overall and moved in allowed and moved not in small_strata(plain, averages, allowed):
+        values = checked_values("exclusion", True, plain.spread)
+        curves["exclusion"] = curves.get("exclusion") or exclusion_curve(data, averages, moved, values)
+        effects["exclusion"] = curves["exclusion"].summary().loc[0]
+    index = pd.Index(["surrogate", "outcome"], name="variable")
+    overall = delta_method(equations.as_randomised, averages).table(index, _LEVEL)[: 1 + has_overall]
+    shares = _shares(averages, "monotonicity" not in effects)
+    return SideBySide(data, _stacked(effects), shares, overall, moved, scores, curves, omissions)
+
+
+def _scores(
+    data: Data, allowed: tuple[str, ...], small: dict[str, str]
+) -> tuple[PrincipalScores | None, tuple[str, ...]]:
+    """Principal scores for the strata that are large enough, and the reasons for anything that is left out."""
+    if design_of(data) is None:
+        return None, (SCORE_MESSAGES.message("scores_need_covariates"),)
+    omissions = dict(small)
+    while wanted := [name for name in allowed if name not in omissions]:
+        try:
+            with quietly():  # the result keeps its warnings
+                return principal_scores(data, strata=wanted), tuple(omissions.values())
+        except DataError as error:
+            (reason,) = error.args
+            if getattr(reason, "code", "") != "stratum_too_small":
+                return None, (*omissions.values(), reason)
+            omissions[reason.values["stratum"]] = reason
+    return None, tuple(omissions.values())
+
+
+def _bounds(data: Data, models: Models, allowed: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+    """The bounds under randomisation and, unless the design already ensures it, under monotonicity."""
+    rows = models.rows.take(~np.isnan(models.rows.s))
+    by_design = any(np.ptp(rows.s[rows.z == z]) == 0 for z in (0, 1))
+    every = allowed if by_design or is_truncated(data) else STRATA
+    found = {}
+    for assumed, strata in {"randomisation": every, **({} if by_design else {"monotonicity": allowed})}.items():
+        places = [STRATA.index(name) for name in strata]
+        table = patient_bounds(family_of(data), rows, places, assumed == "monotonicity", _LEVEL).dropna()
+        table.loc[table["note"] == MAY_BE_EMPTY, ["lower", "upper"]] = -np.inf, np.inf
+        names = {"lower": "lower_bound", "upper": "upper_bound", "ci_lower": "lower", "ci_upper": "upper"}
+        found[assumed] = table.rename(columns=names)
+    return found
+
+
+def _shares(averages: Estimates, by_design: bool) -> pd.DataFrame:
+    table = delta_method(equations.shares, averages).table(pd.Index(STRATA, name="stratum"), _LEVEL)
+    monotone = table[table["se"] > 1e-9].clip(0, 1)
+    if by_design:
+        return _stacked({"randomisation": monotone})
+    control, treated = (table["estimate"] @ np.array(FOUR.surrogate(z)) for z in (0, 1))
+    extremes = np.array([shares_from_rates(treated, control, harmed) for harmed in harmed_range(treated, control)])
+    bounded = pd.DataFrame({"lower_bound": extremes.min(axis=0), "upper_bound": extremes.max(axis=0)}, table.index)
+    return _stacked({"randomisation": bounded.clip(0, 1), "monotonicity": monotone})
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    ordered = {name: tables[name].reindex(columns=_COLUMNS).astype(float) for name in ASSUMPTIONS if name in tables}
+    return pd.concat(ordered, names=["assumed", "stratum"])
