@@ -97,7 +97,7 @@ class World:
 
 
 def at_the_bound(rng, n, binary):
-    """A trial in which treatment saves exactly those with the highest outcomes, so that a bound is the true effect, 0."""
+    """A trial in which treatment saves exactly those with the highest outcomes, so a bound is the true effect, 0."""
     x, z, y = rng.normal(size=n), rng.integers(2, size=n), rng.normal(size=n)
     alive = (rng.uniform(size=n) < expit(1 + 0.5 * x)) & ((z == 1) | (y < 0.8))
     y = 1.0 * (y + 0.8 * x > 0.3) if binary else y + 0.8 * x

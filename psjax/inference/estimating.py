@@ -11,7 +11,7 @@ JAX differentiates row by row in the linear predictors, so one compiled program 
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -29,7 +29,8 @@ from psjax.model.arrays import Array
 from psjax.model.families.family import ByRow
 from psjax.model.families.outcome import Outcome
 
-_BLOCK = 4096
+Contribution = Callable[[Any, Any, Any], Sequence[Float[Array, " row"]]]
+_BLOCK = 2048
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 50, 20, 1e-9
 _STILL_MOVING = 0.1  # the last step of a linear predictor whose fitted mean has stopped at the edge of its range
 
@@ -134,20 +135,21 @@ def working_model(
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _differentiated(
-    contribution: Callable[..., Array], structure: Any, settings: Any, rows: Any
-) -> tuple[Array, Array]:
-    """Each row's contributions, as [estimate, row], and their derivatives, as [estimate, model, row]."""
-    links, known, arguments = settings
+def _differentiated(contribution: Contribution, structure: Any, settings: Any, rows: Any) -> tuple[Array, Array]:
+    """Each row's contributions, as [estimate, row], and their derivatives, as [model, estimate, row]."""
+    (links, known, arguments), (predictors, observed) = settings, rows
 
-    def of_row(predictors: Float[Array, " model"], row: Any) -> tuple[Array, Array]:
-        means = [link.mean(predictor.clip(-300, 300)) for link, predictor in zip(links, predictors, strict=True)]
-        means = list(jnp.where(jnp.isnan(known), jnp.stack(means), known))
-        values = contribution(jax.tree.unflatten(structure, means), row, arguments).ravel()
-        return values, values
+    def contributions(predictors: Float[Array, "model row"]) -> Sequence[Float[Array, " row"]]:
+        means = [
+            jnp.where(jnp.isnan(value), link.mean(predictor.clip(-300, 300)), value)
+            for link, value, predictor in zip(links, known, predictors, strict=True)
+        ]
+        return contribution(jax.tree.unflatten(structure, means), observed, arguments)
 
-    derivatives, values = jax.vmap(jax.jacfwd(of_row, has_aux=True), in_axes=-1, out_axes=-1)(*rows)
-    return values, derivatives
+    # A row's contributions depend on no other row, so one derivative for each model gives those of every row.
+    values, along = jax.linearize(contributions, predictors)
+    derivatives = jax.lax.map(lambda model: along(model[:, None] * jnp.ones_like(predictors)), jnp.eye(len(links)))
+    return jnp.stack(values), jnp.stack(derivatives, axis=1)
 
 
 class Known(NamedTuple):
@@ -162,11 +164,11 @@ def is_model(node: object) -> bool:
     return isinstance(node, WorkingModel | Known)
 
 
-def averages(contribution: Callable[..., Array], models: Any, rows: Any, weight: ByRow, arguments: Any) -> Estimates:
+def averages(contribution: Contribution, models: Any, rows: Any, weight: ByRow, arguments: Any) -> Estimates:
     """The averages over patients of some contributions, with a covariance that allows for fitting the working models.
 
     Args:
-        contribution: A function of one patient's fitted means, shaped like `models`, of their row and of `arguments`.
+        contribution: A function of the fitted means, shaped like `models`, of the `rows` and of the `arguments`.
         models: Any tree of `WorkingModel` and `Known`.
         rows: Any tree of arrays with a value for each row.
         weight: The number of patients in each row.
@@ -177,29 +179,26 @@ def averages(contribution: Callable[..., Array], models: Any, rows: Any, weight:
     program = functools.partial(_differentiated, contribution, structure)
     settings = [model.link for model in leaves], known, arguments
 
-    def evaluated() -> Iterator[tuple[slice, dict[int, Predictors], np.ndarray, np.ndarray]]:
-        for at in _blocks(len(weight)):
-            blocks = {place: model.predictors.take(at) for place, model in fitted.items()}
-            predictors = np.zeros((len(leaves), at.stop - at.start))
-            for place, block in blocks.items():
-                predictors[place] = block.times(fitted[place].coefficients)
-            block_rows = jax.tree.map(lambda values: np.asarray(values[at], float), rows)  # noqa: B023
-            values, derivatives = _on_block(program, settings, (predictors, block_rows))
-            yield at, blocks, values, derivatives
+    def blocks_at(at: slice) -> dict[int, Predictors]:
+        return {place: model.predictors.take(at) for place, model in fitted.items()}
 
-    patients, totals, gradients = weight.sum(), 0.0, dict.fromkeys(fitted, 0.0)
-    for at, blocks, values, derivatives in evaluated():
-        totals += values @ weight[at]
+    values, gradients = {}, dict.fromkeys(fitted, 0.0)
+    for at in _blocks(len(weight)):
+        blocks, predictors = blocks_at(at), np.zeros((len(leaves), at.stop - at.start))
         for place, block in blocks.items():
-            gradients[place] += block.sums((derivatives[:, place] * weight[at]).T)
-    estimates, squares = np.asarray(totals / patients), 0.0
-    loadings = {place: model.inverse @ gradients[place] for place, model in fitted.items()}
-    for at, blocks, values, _ in evaluated():
-        influence = values.T - estimates
+            predictors[place] = block.times(fitted[place].coefficients)
+        in_block = jax.tree.map(lambda column, at=at: np.asarray(column[at], float), rows)
+        values[at.start], derivatives = _on_block(program, settings, (predictors, in_block))
         for place, block in blocks.items():
+            gradients[place] += block.sums((derivatives[place] * weight[at]).T)
+    estimates = np.sum([values[at.start] @ weight[at] for at in _blocks(len(weight))], axis=0) / weight.sum()
+    loadings, squares = {place: model.inverse @ gradients[place] for place, model in fitted.items()}, 0.0
+    for at in _blocks(len(weight)):
+        influence = values[at.start].T - estimates
+        for place, block in blocks_at(at).items():
             influence += block.times(loadings[place]) * fitted[place].residuals[at, None]
         squares += (influence.T * weight[at]) @ influence
-    return Estimates(estimates, np.asarray(squares / patients**2))
+    return Estimates(estimates, np.asarray(squares / weight.sum() ** 2))
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -12,7 +12,7 @@ from psjax.core.errors import visible
 from psjax.data.design import Design
 from psjax.model.families.family import ByRow
 from psjax.model.strata import CONTROL, HARMED, HELPED, STRATA, SURROGATE, TREATED
-from psjax.weighting.equations import group_chances, monotone_scores
+from psjax.weighting.equations import chance_of, monotone_scores
 from psjax.weighting.models import Models
 
 NEGLIGIBLE_IMBALANCE = 0.1
@@ -32,8 +32,8 @@ def examine_weights(models: Models, design: Design, strata: Sequence[str]) -> We
     """Weights each arm's observed group to stand for a stratum, and compares the two arms' covariates."""
     rows, fitted = models.rows, models.fitted
     rates = models.means_of(fitted.rates)
-    scores, chances = monotone_scores(rates, models.settings.rising), group_chances(rates)
-    assigned = group_chances(models.means_of([fitted.assignment]))[0] * models.means_of(fitted.recorded)
+    scores = np.array(monotone_scores(list(rates), models.settings.rising))
+    assigned, *recorded = models.means_of([fitted.assignment, *fitted.recorded])
     features = design.feature_values(rows.covariates)
     features -= (centre := rows.weight @ features / rows.weight.sum())
     spread = np.sqrt(np.einsum("r,rf,rf->f", rows.weight, features, features) / rows.weight.sum())
@@ -47,7 +47,9 @@ def examine_weights(models: Models, design: Design, strata: Sequence[str]) -> We
         stratum = STRATA.index(name)
         groups = [(rows.z == z) & (rows.s == SURROGATE[z][stratum]) for z in (CONTROL, TREATED)]
         weights = [
-            group * scores[stratum] / (chances[z, SURROGATE[z][stratum]] * np.maximum(assigned[z], 1e-12))
+            group
+            * scores[stratum]
+            / (chance_of(SURROGATE[z][stratum], rates[z]) * chance_of(z, assigned) * chance_of(1, recorded[z]))
             for z, group in enumerate(groups)
         ]
         (control, treated), (plain_control, plain_treated) = map(mean, weights), map(mean, groups)

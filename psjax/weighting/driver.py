@@ -58,9 +58,12 @@ def principal_scores(
         raise DataError(SCORE_MESSAGES.message("scores_need_covariates"))
     allowed = allowed_strata(data)
     wanted = allowed if strata is None else _checked(strata, allowed)
-    plain = fit_models(data, method, (), adjust=False)
-    _refuse_small(plain, plain.averages(), wanted, allowed)  # before a model of so few patients can fail
-    models = fit_models(data, method, wanted)
+    try:
+        models = fit_models(data, method, wanted)
+    except DataError:  # a stratum that holds almost nobody is the better reason to give
+        plain = fit_models(data, method, (), adjust=False)
+        _refuse_small(plain, plain.averages(), wanted, allowed)
+        raise
     averages = models.averages()
     _refuse_small(models, averages, wanted, allowed)
     weights, moved = examine_weights(models, design, wanted), "helped" if models.settings.rising else "harmed"
@@ -103,7 +106,7 @@ def _refuse_small(models: Models, averages: Estimates, wanted: Sequence[str], al
         raise DataError("No stratum has patients in both arms. Check the coding of the arms and of S.")
     small = small_strata(models, averages, allowed)
     if message := next((small[name] for name in wanted if name in small), None):
-        raise DataError(message)
+        raise DataError(message) from None
 
 
 def _checked(strata: str | Sequence[str], allowed: tuple[str, ...]) -> tuple[str, ...]:

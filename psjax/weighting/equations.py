@@ -12,6 +12,7 @@ A sensitivity analysis changes g alone, and the derivatives follow.
 """
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -21,19 +22,19 @@ from jaxtyping import Float
 
 from psjax.model.arrays import Array, logit, namespace
 from psjax.model.shares.plackett import plackett_cells
-from psjax.model.shares.rates import shares_from_rates
-from psjax.model.strata import ALWAYS, CONTROL, FOUR, HARMED, HELPED, NEVER, SURROGATE, TREATED
+from psjax.model.strata import ALWAYS, CONTROL, FOUR, HARMED, HELPED, NEVER, SURROGATE, TREATED, UNMOVED
 
 METHODS = {"multiply_robust": (1, 1), "weighting": (0, 1), "regression": (0, 0)}
 """Whether each estimator adds the residual of S, and that of Y."""
-_GROUP = np.array(SURROGATE)  # S(z), as [z, stratum]
-_ARM = np.array([[CONTROL], [TREATED]])
-_MOVED = np.array([[HELPED, HARMED], [HARMED, HELPED]])  # the stratum of a group whose S treatment changes, as [z, s]
+_ARMS = (CONTROL, TREATED)
+_PLACES = [(z, stratum, s) for z in _ARMS for stratum, s in enumerate(SURROGATE[z])]
+_MOVED = ((HELPED, HARMED), (HARMED, HELPED))  # the stratum of a group whose S treatment changes, as [z][s]
+ByRow = Float[Array, " row"]
 _SMALLEST = 1e-12
 
 
 class Fitted(NamedTuple):
-    """The working models, or one patient's fitted means under them.
+    """The working models, or the patients' fitted means under them.
 
     Attributes:
         assignment, allocation: P(Z = 1), given the covariates and the trial, and given the trial alone.
@@ -50,7 +51,7 @@ class Fitted(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """What was seen of a patient. `s` and `total` are 0 where they are missing."""
+    """What was seen of each patient. `s` and `total` are 0 where they are missing."""
 
     z: Any
     recorded: Any
@@ -64,7 +65,7 @@ class Settings(NamedTuple):
 
     Attributes:
         rising: Whether monotonicity rules out `harmed`, and not `helped`.
-        odds_ratio: That between S(1) and S(0) given the covariates. It is infinite under monotonicity.
+        odds_ratio: That between S(1) and S(0) given the covariates. It is None under monotonicity.
         ratio, difference: By arm, the mean in the stratum whose S treatment changes is that of the other stratum in its
             group, times the ratio, plus the difference.
     """
@@ -74,59 +75,75 @@ class Settings(NamedTuple):
     origin: float
     unit: float
     rising: bool
-    odds_ratio: float = np.inf
+    odds_ratio: float | None = None
     ratio: Float[np.ndarray, " z"] = np.ones(2)
     difference: Float[np.ndarray, " z"] = np.zeros(2)
 
 
-def monotone_scores(rates: Float[Array, "z ..."], rising: Any) -> Float[Array, "stratum ..."]:
-    """The principal scores under monotonicity. That of the stratum that treatment moves can be negative."""
+def monotone_scores(rates: Sequence[ByRow], rising: Any) -> tuple[ByRow, ...]:
+    """The four principal scores under monotonicity. That of the stratum whose S treatment changes can be negative."""
     control, treated = rates
-    return shares_from_rates(treated, control, namespace(rates).where(rising, 0, control - treated))
+    harmed = (1 - rising) * (control - treated)
+    return control - harmed, treated - control + harmed, 1 - treated - harmed, harmed
 
 
-def _scores(rates: Float[Array, " z"], settings: Settings) -> Float[Array, " stratum"]:
+def _scores(rates: Sequence[ByRow], settings: Settings) -> tuple[ByRow, ...]:
     control, treated = rates
-    cells, _ = plackett_cells(treated, 1 - treated, control, 1 - control, jnp.log(settings.odds_ratio))
-    return jnp.where(jnp.isinf(settings.odds_ratio), monotone_scores(rates, settings.rising), jnp.stack(cells))
+    if settings.odds_ratio is None:
+        return monotone_scores(rates, settings.rising)
+    return plackett_cells(treated, 1 - treated, control, 1 - control, jnp.log(settings.odds_ratio))[0]
 
 
-def group_chances(rates: Float[Array, "z ..."]) -> Float[Array, "z s ..."]:
-    """P(S = s | Z = z), kept off zero so that it can divide."""
-    xp = namespace(rates)
-    return xp.maximum(xp.stack([1 - rates, rates], axis=1), _SMALLEST)
+def chance_of(value: int, rate: ByRow) -> ByRow:
+    """The chance that a binary variable with this mean has a value, kept off zero so that it can divide."""
+    return namespace(rate).maximum(rate if value else 1 - rate, _SMALLEST)
 
 
-def _totals(rates: Float[Array, " z"], means: Float[Array, "z s"], settings: Settings) -> Float[Array, "z stratum"]:
-    """The function g: each stratum's principal score times its mean under each arm."""
-    scores = _scores(rates, settings)
-    ratio, difference = settings.ratio[:, None], settings.difference[:, None]
-    moved_part = scores[_MOVED] / group_chances(rates)
-    unmoved = (settings.origin + settings.unit * means - moved_part * difference) / (1 + moved_part * (ratio - 1))
-    return scores * jnp.where(FOUR.gains == 0, unmoved[_ARM, _GROUP], ratio * unmoved[_ARM, _GROUP] + difference)
+def _totals(rates: Sequence[ByRow], means: Sequence[Sequence[ByRow]], settings: Settings) -> list[ByRow]:
+    """The function g: each stratum's principal score times its mean, under control and then under treatment."""
+    scores, totals = _scores(rates, settings), []
+    for z, stratum, s in _PLACES:
+        ratio, difference = settings.ratio[z], settings.difference[z]
+        moved_part = scores[_MOVED[z][s]] / chance_of(s, rates[z])
+        unmoved = (settings.origin + settings.unit * means[z][s] - moved_part * difference) / (
+            1 + moved_part * (ratio - 1)
+        )
+        totals.append(scores[stratum] * (unmoved if stratum in UNMOVED else ratio * unmoved + difference))
+    return totals
 
 
-def contribution(fitted: Fitted, seen: Observed, settings: Settings) -> Float[Array, "5 stratum"]:
-    """One patient's contributions to each stratum's share, to its total under each arm, and to each total's divisor."""
-    recorded, rates, means, exposures = map(jnp.array, fitted[2:])
-    in_arm = jnp.stack([1 - seen.z, seen.z]) * seen.recorded / jnp.maximum(recorded, _SMALLEST)
-    in_group = jnp.stack([1 - seen.s, seen.s])
-    arm_weight = in_arm / group_chances(fitted.assignment[None])[0]
-    of_surrogate = arm_weight * (seen.s - rates)
-    group_weight = arm_weight[:, None] * in_group / (group_chances(rates) * jnp.maximum(exposures, _SMALLEST))
-    of_outcome = group_weight * (seen.total - seen.exposure * means)
+def _corrected(function: Callable[..., Sequence[ByRow]], fitted: Any, residuals: Any) -> list[ByRow]:
+    """A function of the fitted means, plus its derivative along some residuals."""
+    return [value + change for value, change in zip(*jax.jvp(function, fitted, residuals), strict=True)]
 
-    shares = sum(jax.jvp(lambda at: _scores(at, settings), (rates,), (of_surrogate,)))
-    residuals = settings.of_surrogate * of_surrogate, settings.of_outcome * of_outcome
-    totals = sum(jax.jvp(functools.partial(_totals, settings=settings), (rates, means), residuals))
-    # As in the R package pace, weighting divides a group that is one whole stratum by its observed share of its arm.
-    observed = (in_arm / group_chances(fitted.allocation[None])[0])[:, None] * in_group
-    is_whole = (_MOVED[_ARM, _GROUP] == jnp.where(settings.rising, HARMED, HELPED)) & jnp.isinf(settings.odds_ratio)
-    by_observed = is_whole & (settings.of_outcome > settings.of_surrogate)
-    divisors = jnp.where(by_observed, observed[_ARM, _GROUP], shares)
-    # The origin is added to every mean, so it is divided by what multiplied it.
-    plain = sum(jax.jvp(lambda at: _scores(at, settings), (rates,), (residuals[0],)))
-    return jnp.vstack([shares, totals + settings.origin * (divisors - plain), divisors])
+
+def contribution(fitted: Fitted, seen: Observed, settings: Settings) -> list[ByRow]:
+    """The patients' contributions to each stratum's share, to its total under each arm, and to each total's divisor."""
+    in_arm = [(seen.z == z) * seen.recorded / chance_of(1, fitted.recorded[z]) for z in _ARMS]
+    weights = [in_arm[z] / chance_of(z, fitted.assignment) for z in _ARMS]
+    of_surrogate = [weights[z] * (seen.s - fitted.rates[z]) for z in _ARMS]
+
+    def of_outcome(z: int, s: int) -> ByRow:
+        expected = chance_of(s, fitted.rates[z]) * chance_of(1, fitted.exposures[z][s])
+        return weights[z] * (seen.s == s) * (seen.total - seen.exposure * fitted.means[z][s]) / expected
+
+    scores = functools.partial(_scores, settings=settings)
+    residuals = (
+        [settings.of_surrogate * each for each in of_surrogate],
+        [[settings.of_outcome * of_outcome(z, s) for s in (0, 1)] for z in _ARMS],
+    )
+    shares = _corrected(scores, (fitted.rates,), (of_surrogate,))
+    totals = _corrected(functools.partial(_totals, settings=settings), (fitted.rates, fitted.means), residuals)
+    multipliers, divisors = _corrected(scores, (fitted.rates,), residuals[:1]), []
+    for place, (z, stratum, s) in enumerate(_PLACES):
+        divisor = shares[stratum]
+        if settings.odds_ratio is None and stratum in UNMOVED:
+            # As in the R package pace, weighting divides a group that is one whole stratum by its observed share.
+            is_whole = (settings.rising == (_MOVED[z][s] == HARMED)) & (settings.of_outcome > settings.of_surrogate)
+            divisor = jnp.where(is_whole, in_arm[z] * (seen.s == s) / chance_of(z, fitted.allocation), divisor)
+        divisors.append(divisor)
+        totals[place] += settings.origin * (divisor - multipliers[stratum])  # so that a shift in Y changes no effect
+    return [*shares, *totals, *divisors]
 
 
 def shares(averages: Float[Array, " average"]) -> Float[Array, " stratum"]:

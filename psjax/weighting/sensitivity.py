@@ -155,7 +155,7 @@ def score_curve(
     lowest, highest = 0 if family.is_positive else -np.inf, np.inf if measure.unbounded else measure.span
     for value in values:
         setting = value if parameter == "odds_ratio" else value**signs if parameter == "ratio" else value * signs
-        averages = models.averages(**{parameter: setting})
+        averages = models.averages(**({} if math.isinf(value) else {parameter: setting}))
         shares, effects = (delta_method(each, averages) for each in (equations.shares, equations.contrasts))
         shown = STRATA if parameter == "odds_ratio" and len(strata) == 3 else strata
         places = [

@@ -9,7 +9,6 @@ Both effects are standardised to the controls (Wang and Taylor 2002). With m the
 from collections.abc import Iterator
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -98,10 +97,10 @@ def proportion_explained(patients: Data, *, at: float | None = None, scale: str 
     return ProportionExplained(data, warnings, *effects, np.array(slopes))
 
 
-def _contribution(fitted: tuple[Array, Array], seen: tuple[Array, Array], _: Any) -> Float[Array, " 3"]:
+def _contribution(fitted: tuple[Array, Array], seen: tuple[Array, Array], _: Any) -> list[Array]:
     """A control's expected total under each of the treated arm's models, less the total seen; and their exposure."""
     total, exposure = seen
-    return jnp.stack([*(exposure * mean - total for mean in fitted), exposure])
+    return [*(exposure * mean - total for mean in fitted), exposure]
 
 
 def _effects(averages: Float[Array, " 3"], unit: float) -> Float[Array, " 2"]:
