@@ -50,7 +50,7 @@ class Options:
     bootstrap: int
     seed: int
     model: str | Model = "paper"
-    stratum: str = ""
+    stratum: str | None = None
 
     @property
     def replicates(self) -> int:

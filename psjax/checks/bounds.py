@@ -105,11 +105,12 @@ def _of_patients(data: Data, model: Model, level: float) -> pd.DataFrame:
     (rows, left_out), strata = two_arm_rows(data), effect_strata(data, model)
     if left_out:
         warn(f"There are no bounds for {trials_named(left_out)}, without two arms that can be compared.", DataWarning)
-    rows, tables = rows.take(~np.isnan(rows.s)) if np.isnan(rows.s).any() else rows, {}
+    tables = {}
     for trial in np.unique(rows.trial):
         members = rows.take(rows.trial == trial) if len(data) > 1 else rows
         table = patient_bounds(family_of(data), members, range(len(strata)), model.monotone, level)
-        control, treated = np.bincount(members.z, members.weight * members.s) / np.bincount(members.z, members.weight)
+        known = members.weight * ~np.isnan(members.s)
+        control, treated = np.bincount(members.z, known * (members.s == 1)) / np.bincount(members.z, known)
         if model.monotone and treated < control - _TIE:
             table = (table[COLUMNS[:-1]] * np.nan).assign(note=CONTRADICTED)
         tables[data.labels[trial]] = table

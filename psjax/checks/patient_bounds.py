@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from psjax.checks.trimming import TIE, RiskGroup, bound, imbens_manski, risk_groups_of
-from psjax.data.cohort import Records
+from psjax.checks.trimming import RiskGroup, bound, imbens_manski, risk_groups_of
+from psjax.data.cohort import Records, without_covariates
 from psjax.inference.estimating import working_model
+from psjax.inference.missingness import endpoint_weights, surrogate_recorded
 from psjax.inference.predictors import Predictors
 from psjax.inference.responses import Responses, responses_of
 from psjax.model.families.continuous import Means
@@ -19,6 +20,7 @@ EMPTY, UNSEEN_GROUP = "the stratum is empty", "a group's endpoint is not seen"
 MAY_BE_EMPTY = "the stratum may be empty"
 """The notes on a stratum that has no bounds, and on one whose bounds are the extremes of the data."""
 COLUMNS = ["lower", "upper", "ci_lower", "ci_upper", "note"]
+Row = tuple[float, float, float, float, str]
 # Bounds from many small groups are too narrow, so the groups are few and large.
 _MOST_PATTERNS, _FEWEST_IN_PATTERN, _PATIENTS_IN_GROUP = 12, 20, 75
 _MOST_BY_ENDPOINT = 4
@@ -26,37 +28,45 @@ _CLEAR = 2  # the standard errors by which a share must pass zero for its bounds
 
 
 def patient_bounds(family: Family, rows: Records, strata: Sequence[int], monotone: bool, level: float) -> pd.DataFrame:
-    """The bounds by stratum, with their Imbens-Manski interval, in rows that have S and come from two-arm trials.
+    """The bounds by stratum, with their Imbens-Manski interval, in rows from trials that have two arms.
 
     Risk groups are used for a stratum only if they narrow its bounds, which chance can undo.
     """
-    predictors, group = Predictors.of(rows.trial, rows.outcome), (2 * rows.z + rows.s).astype(int)
-    responses = responses_of(family, rows, group, predictors)
-    pooled = risk_groups_of(rows, responses, np.zeros(len(group), int))
-    split = risk_groups_of(rows, responses, risk) if (risk := _risk(rows, responses)).any() else None
-    known = rows.known()
-    followed = [[family.followed(known.take((known.z == z) & (known.s == s))) for s in (0, 1)] for z in (0, 1)]
-    found = {}
-    for stratum in strata:
-        places = [(z, SURROGATE[z][stratum]) for z in (CONTROL, TREATED)]
-        if any(pooled[0].groups[z][s].share > TIE and not followed[z][s] for z, s in places):
-            found[STRATA[stratum]] = (*[np.nan] * 4, UNSEEN_GROUP)
-            continue
-        choices = [_row(family, pooled, rows.weight.sum(), stratum, monotone, level)]
-        if split and choices[0][-1] != EMPTY and _all_seen(split, places):
-            choices.append(_row(family, split, rows.weight.sum(), stratum, monotone, level))
-        found[STRATA[stratum]] = min(choices, key=lambda row: np.nan_to_num(row[1] - row[0], nan=np.inf))
-    return pd.DataFrame(list(found.values()), pd.Index(found, name="stratum"), COLUMNS)
+    (_, represents), n_patients = surrogate_recorded(family, rows), rows.weight.sum()
+    if not represents.all():
+        rows, represents = rows.take(represents > 0), represents[represents > 0]
+    predictors = Predictors.of(rows.trial, rows.outcome)
+    responses = responses_of(family, rows, (2 * rows.z + rows.s).astype(int), predictors)
+    responses = responses._replace(mass=responses.mass * endpoint_weights(rows, predictors))
+    risk = _risk(rows, responses)
+    groupings = [0 * risk, *[risk] * bool(risk.any())]
+    choices: dict[str, list[Row]] = {STRATA[stratum]: [] for stratum in strata}
+    for grouping in groupings:
+        risks = risk_groups_of(rows, responses, represents, grouping, family.measure().span)
+        unseen = _unseen_groups(family, rows, grouping)
+        for stratum in strata:
+            if any((z, SURROGATE[z][stratum]) in unseen for z in (CONTROL, TREATED)):
+                choices[STRATA[stratum]].append((np.nan, np.nan, np.nan, np.nan, UNSEEN_GROUP))
+            else:
+                choices[STRATA[stratum]].append(_row(family, risks, n_patients, stratum, monotone, level))
+    found = [each[0] if np.isnan(each[0][0]) else min(each, key=_width) for each in choices.values()]
+    return pd.DataFrame(found, pd.Index(choices, name="stratum"), COLUMNS)
 
 
-def _all_seen(risks: Sequence[RiskGroup], places: Sequence[tuple[int, int]]) -> bool:
-    groups = (risk.groups[z][s] for risk in risks for z, s in places)
-    return all(len(group.values) or group.share <= TIE for group in groups)
+def _width(row: Row) -> float:
+    return float(np.nan_to_num(row[1] - row[0], nan=np.inf))
+
+
+def _unseen_groups(family: Family, rows: Records, risk: Int[np.ndarray, " row"]) -> set[tuple[int, int]]:
+    """The arms and values of S whose patients, in some risk group, all lack the endpoint or were not followed."""
+    narrow = without_covariates(*rows[:5])._replace(amounts=rows.amounts)
+    group = (4 * risk + 2 * rows.z + rows.s).astype(int)
+    return {divmod(each % 4, 2) for each in np.unique(group) if not family.followed(narrow.take(group == each).known())}
 
 
 def _row(
     family: Family, risks: Sequence[RiskGroup], n_patients: float, stratum: int, monotone: bool, level: float
-) -> tuple[float, float, float, float, str]:
+) -> Row:
     lower, upper = (bound(risks, n_patients, stratum, sign, monotone) for sign in (1, -1))
     if lower is None or upper is None:
         return np.nan, np.nan, np.nan, np.nan, EMPTY

@@ -29,24 +29,27 @@ class Group(NamedTuple):
 
     Attributes:
         share, share_variance: Their share of the arm, and its variance.
+        least_variance: A floor on the variance of their mean.
         values, chances: The distribution of their endpoint, in ascending order.
         squares: The weights that turn squared deviations into the variance of a mean.
     """
 
     share: float
     share_variance: float
+    least_variance: float
     values: ByValue
     chances: ByValue
     squares: ByValue
 
     def signed(self, sign: int) -> "Group":
         """The group with its values times a sign, and still in ascending order."""
-        return Group(*self[:2], sign * self.values[::sign], self.chances[::sign], self.squares[::sign])
+        return Group(*self[:3], sign * self.values[::sign], self.chances[::sign], self.squares[::sign])
 
     def shortfall(self, cut: float) -> tuple[float, float]:
         """The mean of how far the values fall below a cut, and the variance of that mean."""
         below = np.maximum(cut - self.values, 0)
-        return float(self.chances @ below), float(self.squares @ (below - self.chances @ below) ** 2)
+        mean = float(self.chances @ below)
+        return mean, max(float(self.squares @ (below - mean) ** 2), self.least_variance)
 
 
 class RiskGroup(NamedTuple):
@@ -65,13 +68,17 @@ class Bound(NamedTuple):
     share_se: float
 
 
-def risk_groups_of(rows: Records, responses: Responses, risk: Int[np.ndarray, " row"]) -> list[RiskGroup]:
+def risk_groups_of(
+    rows: Records, responses: Responses, represents: ByRow, risk: Int[np.ndarray, " row"], span: float
+) -> list[RiskGroup]:
     """The distributions of the endpoint in rows whose S is known, by risk group, arm and S.
 
-    Patients are weighted by the inverse of their arm's share of their trial, so that trials can be pooled.
+    Patients are weighted by the inverse of their arm's share of their trial, so that trials can be pooled, and by
+    the number of patients that each `represents`. `span` is a large difference in the endpoint.
     """
-    arms = np.bincount(2 * rows.trial + rows.z, rows.weight, 2 * rows.trial.max() + 2).reshape(-1, 2)
-    standing = arms.sum(axis=1)[rows.trial] / arms[rows.trial, rows.z]
+    patients = rows.weight * represents
+    arms = np.bincount(2 * rows.trial + rows.z, patients, 2 * rows.trial.max() + 2).reshape(-1, 2)
+    standing = represents * arms.sum(axis=1)[rows.trial] / arms[rows.trial, rows.z]
 
     def group(in_arm: Int[np.ndarray, " member"], s: int) -> Group:
         weight, inside = rows.weight[in_arm], rows.s[in_arm] == s
@@ -81,12 +88,15 @@ def risk_groups_of(rows: Records, responses: Responses, risk: Int[np.ndarray, " 
         mass: ByRow = standing[seen] * responses.mass[seen]
         mass = mass / max(rows.weight[seen] @ mass, 1e-300)
         chances, squares = (np.bincount(place, rows.weight[seen] * mass**power) for power in (1, 2))
-        return Group(share, float(weight @ (parts * (inside - share)) ** 2), values, chances, squares)
+        # A group with one value, such as no events, gets the variance of Agresti and Coull's interval.
+        n = 1 / squares.sum() if len(values) == 1 else np.inf
+        least = span**2 * 2 * (1 - 2 / (n + 4)) / (n + 4) ** 2
+        return Group(share, float(weight @ (parts * (inside - share)) ** 2), least, values, chances, squares)
 
     found = []
     for each in np.unique(risk):
         by_arm = [np.flatnonzero((risk == each) & (rows.z == z)) for z in (CONTROL, TREATED)]
-        share = rows.weight[risk == each].sum() / rows.weight.sum()
+        share = patients[risk == each].sum() / patients.sum()
         found.append(RiskGroup(share, [[group(in_arm, s) for s in (0, 1)] for in_arm in by_arm]))
     return found
 

@@ -32,6 +32,7 @@ from psjax.model.families.outcome import Outcome
 Contribution = Callable[[Any, Any, Any], Sequence[Float[Array, " row"]]]
 _BLOCK = 2048
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 50, 20, 1e-9
+_WIDEST = 300  # a linear predictor whose exponential is still finite
 _STILL_MOVING = 0.1  # the last step of a linear predictor whose fitted mean has stopped at the edge of its range
 
 
@@ -72,7 +73,7 @@ class WorkingModel:
 
     def fitted(self) -> ByRow:
         """The fitted mean of every row, whether or not it is among the model's patients."""
-        return np.asarray(self.link.mean(self.predictors.times(self.coefficients)))
+        return np.asarray(self.link.mean(self.predictors.times(self.coefficients).clip(-_WIDEST, _WIDEST)))
 
     def coefficient(self, place: int, weight: ByRow) -> Estimates:
         """One coefficient, with its sandwich variance."""
@@ -97,7 +98,7 @@ def _on_block(function: Callable[..., Any], settings: Any, rows: Any) -> Any:
 
 @jax.jit
 def _mean_and_slope(link: Outcome, predictor: Float[Array, " row"]) -> Float[Array, "2 row"]:
-    return jnp.stack(jax.jvp(link.mean, (predictor.clip(-300, 300),), (jnp.ones_like(predictor),)))
+    return jnp.stack(jax.jvp(link.mean, (predictor.clip(-_WIDEST, _WIDEST),), (jnp.ones_like(predictor),)))
 
 
 def working_model(
@@ -141,7 +142,7 @@ def _differentiated(contribution: Contribution, structure: Any, settings: Any, r
 
     def contributions(predictors: Float[Array, "model row"]) -> Sequence[Float[Array, " row"]]:
         means = [
-            jnp.where(jnp.isnan(value), link.mean(predictor.clip(-300, 300)), value)
+            jnp.where(jnp.isnan(value), link.mean(predictor.clip(-_WIDEST, _WIDEST)), value)
             for link, value, predictor in zip(links, known, predictors, strict=True)
         ]
         return contribution(jax.tree.unflatten(structure, means), observed, arguments)
@@ -159,9 +160,9 @@ class Known(NamedTuple):
     value: float
 
 
-def is_model(node: object) -> bool:
-    """Whether a node of a tree of working models is one of its leaves."""
-    return isinstance(node, WorkingModel | Known)
+def fitted_means(models: Sequence[WorkingModel | Known], n_rows: int) -> list[ByRow]:
+    """Every row's mean under each of some models."""
+    return [np.full(n_rows, model.value) if isinstance(model, Known) else model.fitted() for model in models]
 
 
 def averages(contribution: Contribution, models: Any, rows: Any, weight: ByRow, arguments: Any) -> Estimates:
@@ -173,7 +174,7 @@ def averages(contribution: Contribution, models: Any, rows: Any, weight: ByRow, 
         rows: Any tree of arrays with a value for each row.
         weight: The number of patients in each row.
     """
-    leaves, structure = jax.tree.flatten(models, is_model)
+    leaves, structure = jax.tree.flatten(models, lambda node: isinstance(node, WorkingModel | Known))
     fitted = {place: model for place, model in enumerate(leaves) if isinstance(model, WorkingModel)}
     known = np.array([np.nan if place in fitted else model.value for place, model in enumerate(leaves)], float)
     program = functools.partial(_differentiated, contribution, structure)

@@ -137,6 +137,15 @@ def n_predictable(data: Data) -> int:
     return int((comparing(data) & followed_trials(data)).sum())
 
 
+def without_design(data: Data) -> Data:
+    """The same patients without their covariates."""
+    if not (isinstance(data, Cohort) and data.design):
+        return data
+    rows = records_of(data)
+    plain = without_covariates(*rows[:5])._replace(amounts=rows.amounts)
+    return patients_of(plain, data.labels, data.notes, None, data.endpoint, truncated=data.truncated)
+
+
 def as_groups(data: Cohort) -> Patients:
     """Patients without covariates, in only the trials that show the effect. It warns of what is left out."""
     check_untruncated(data)

@@ -29,7 +29,8 @@ class Responses(NamedTuple):
 
     Attributes:
         total, exposure: For regression. Their ratio estimates a mean, which is `origin + unit * mean` as given.
-        value, mass: For a distribution. The value is in the user's units, and the mass is its weight for censoring.
+        value, mass: For a distribution. The value is in the user's units, and the mass is its exposure or its
+            weight for censoring.
         link: The link of a regression on the totals.
     """
 
@@ -49,8 +50,8 @@ def responses_of(family: Family, rows: Records, groups: Int[np.ndarray, " row"],
         exposure = np.where(known, family.exposure(rows), 0)
         value = np.where(known, rows.y, 0) / np.where(exposure > 0, exposure, 1)
         exposure = exposure / np.average(exposure[known], weights=rows.weight[known])
-        total, mass = family.standard(value) * exposure, 1.0 * (exposure > 0)
-        return Responses(total, exposure, value, mass, family.outcome, measure.origin, measure.unit)
+        total = family.standard(value) * exposure
+        return Responses(total, exposure, value, exposure, family.outcome, measure.origin, measure.unit)
     value, mass, pseudo = np.zeros((3, len(known)))
     for group in np.unique(groups[known]):
         members = np.flatnonzero(known & (groups == group))

@@ -20,7 +20,7 @@ from psjax.core.display import progress_bar
 from psjax.core.errors import DataError, check_choice, check_count, check_replicates
 from psjax.core.frozen import Deferred
 from psjax.core.runtime import Seed, as_seed
-from psjax.data.cohort import Cohort, Data, check_untruncated, has_whole_surrogate, is_truncated
+from psjax.data.cohort import Cohort, Data, has_whole_surrogate, is_truncated
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import Origin
 from psjax.data.trials import Trials
@@ -351,7 +351,10 @@ def analyze(
             + ("; or analyse patients.to_trials()." if family_of(trials).tabular else ".")
         )
     if is_truncated(trials) and setting == "noncompliance":
-        check_untruncated(trials)
+        raise ValueError(
+            'setting="noncompliance" needs an endpoint that every patient has, and this one exists only where S = 1. '
+            'Pass setting="survivors" or "intercurrent".'
+        )
     setting = "survivors" if is_truncated(trials) and setting == "surrogate" else setting
     check_choice("setting", setting, PAPER_SETTINGS if model == "paper" else SETTINGS)
     check_choice("method", method, ENGINES)

@@ -116,7 +116,7 @@ def side_by_side_dict(side: SideBySide) -> dict[str, Any]:
     """The effects under each set of assumptions, with the checks of principal scores and the sensitivity analyses."""
     scores = side.scores
     return {
-        **{name: getattr(side, name) for name in ("effects", "shares", "as_randomised", "moved", "omissions")},
+        **{name: getattr(side, name) for name in ("effects", "shares", "as_randomised", "moved", "warnings")},
         "principal_scores": scores
         and {name: getattr(scores, name) for name in ("effective_sizes", "negative_share", "warnings")}
         | {"summary": scores.summary(), "balance": scores.balance()},

@@ -61,7 +61,7 @@ def _from_2(description: Any) -> None:
         "TrialLevel": {"groups": None},
         "Analysis": dict.fromkeys(("planned", "side_by_side", "proportion_explained")),
         "EffectsAnalysis": {"planned": None},
-        "Options": {"stratum": ""},
+        "Options": {"stratum": None},
         "Origin": {"thresholds": {"dict": []}},
     }
     for name, fields in list(_records(description)):

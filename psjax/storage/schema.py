@@ -446,7 +446,7 @@ RECORDS = {
             "moved": TEXT,
             "scores": ("PrincipalScores", NULL),
             "sensitivity": DictOf(TEXT, "ScoreSensitivity"),
-            "omissions": _WARNINGS,
+            "warnings": _WARNINGS,
         },
     ),
     "Agreement": Record("psjax.weighting.agreement:Agreement", {"posterior": "Posterior", "scores": TABLE}),
@@ -485,7 +485,7 @@ RECORDS = {
             "bootstrap": INTEGER,
             "seed": INTEGER,
             "model": (TEXT, "Model"),
-            "stratum": TEXT,
+            "stratum": (TEXT, NULL),
         },
     ),
     "PlannedTrial": Record(

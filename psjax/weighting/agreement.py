@@ -10,8 +10,8 @@ from psjax.bayes.sample import converged_sample
 from psjax.core.display import Block, Result, listing, warning_blocks
 from psjax.core.errors import check_level, check_own_scale
 from psjax.core.runtime import generator
-from psjax.data.cohort import Cohort, Data, records_of, without_covariates
-from psjax.data.patients import patients_of
+from psjax.data.cohort import Data
+from psjax.inference.inputs import without_design
 from psjax.inference.scales import computed_scales
 from psjax.model.spec import ROBUST, Model
 from psjax.model.strata import CONTROL
@@ -85,8 +85,4 @@ def multi_trial_model(data: Data, rising: bool) -> Model:
 
 def multi_trial_posterior(data: Data, model: Model, *, method: str, draws: int | None, seed: int) -> Posterior:
     """The posterior without covariates, whose additive form would otherwise help to tell the strata apart."""
-    if isinstance(data, Cohort) and data.design:
-        rows = records_of(data)
-        plain = without_covariates(*rows[:5])._replace(amounts=rows.amounts)
-        data = patients_of(plain, data.labels, data.notes, None, data.endpoint, truncated=data.truncated)
-    return converged_sample(data, model, method=method, draws=draws, seed=seed)
+    return converged_sample(without_design(data), model, method=method, draws=draws, seed=seed)

@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from psjax.core.errors import visible
 from psjax.data.design import Design
+from psjax.inference.estimating import fitted_means
 from psjax.model.families.family import ByRow
 from psjax.model.strata import CONTROL, HARMED, HELPED, STRATA, SURROGATE, TREATED
 from psjax.weighting.equations import chance_of, monotone_scores
@@ -31,9 +32,9 @@ class Weights(NamedTuple):
 def examine_weights(models: Models, design: Design, strata: Sequence[str]) -> Weights:
     """Weights each arm's observed group to stand for a stratum, and compares the two arms' covariates."""
     rows, fitted = models.rows, models.fitted
-    rates = models.means_of(fitted.rates)
-    scores = np.array(monotone_scores(list(rates), models.settings.rising))
-    assigned, *recorded = models.means_of([fitted.assignment, *fitted.recorded])
+    rates = fitted_means(fitted.rates, len(rows.z))
+    scores = np.array(monotone_scores(rates, models.settings.rising))
+    assigned, *recorded = fitted_means([fitted.assignment, *fitted.recorded], len(rows.z))
     features = design.feature_values(rows.covariates)
     features -= (centre := rows.weight @ features / rows.weight.sum())
     spread = np.sqrt(np.einsum("r,rf,rf->f", rows.weight, features, features) / rows.weight.sum())

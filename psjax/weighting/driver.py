@@ -13,7 +13,8 @@ from psjax.model.strata import STRATA, SURROGATE
 from psjax.weighting import equations
 from psjax.weighting.balance import Weights, examine_weights, unbalanced
 from psjax.weighting.messages import SCORE_MESSAGES
-from psjax.weighting.models import Models, fit_models, surrogate_rises
+from psjax.weighting.models import Models, fit_models
+from psjax.weighting.monotonicity import refutation, surrogate_rises
 from psjax.weighting.result import PrincipalScores
 from psjax.weighting.sensitivity import is_populated
 
@@ -67,7 +68,7 @@ def principal_scores(
     averages = models.averages()
     _refuse_small(models, averages, wanted, allowed)
     weights, moved = examine_weights(models, design, wanted), "helped" if models.settings.rising else "harmed"
-    warnings = (*models.warnings, *_doubts(weights, wanted, moved))
+    warnings = (*refutation(data, models.rows), *models.warnings, *_doubts(weights, wanted, moved))
     for message in warnings:
         warn(message, DataWarning)
     sizes, negative = weights.effective_sizes, weights.negative_share
@@ -95,7 +96,12 @@ def small_strata(models: Models, averages: Estimates, strata: Sequence[str]) -> 
     others = tuple(name for name in strata if name not in small)
     return {
         name: SCORE_MESSAGES.message(
-            "stratum_too_small", stratum=name, share=max(found[name][0], 0), se=found[name][1], others=others
+            "stratum_too_small",
+            stratum=name,
+            share=max(found[name][0], 0),
+            n=round(max(found[name][0], 0) * models.smaller_arm),
+            se=found[name][1],
+            others=others,
         )
         for name in small
     }

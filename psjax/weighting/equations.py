@@ -105,9 +105,9 @@ def _totals(rates: Sequence[ByRow], means: Sequence[Sequence[ByRow]], settings: 
     for z, stratum, s in _PLACES:
         ratio, difference = settings.ratio[z], settings.difference[z]
         moved_part = scores[_MOVED[z][s]] / chance_of(s, rates[z])
-        unmoved = (settings.origin + settings.unit * means[z][s] - moved_part * difference) / (
-            1 + moved_part * (ratio - 1)
-        )
+        # A negative score must not bring the divisor to zero.
+        divisor = 1 + jnp.maximum(moved_part, 0) * (ratio - 1)
+        unmoved = (settings.origin + settings.unit * means[z][s] - moved_part * difference) / divisor
         totals.append(scores[stratum] * (unmoved if stratum in UNMOVED else ratio * unmoved + difference))
     return totals
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from psjax.core.display import Phrasebook, Vocabulary, listing, percent, trials_named
+from psjax.core.display import Phrasebook, Vocabulary, listing, p_text, percent, trials_named
 from psjax.data.trials import ARMS
 
 SCORE_MESSAGES = Phrasebook()
@@ -62,11 +62,11 @@ def group_not_followed(words: Vocabulary, z: int, s: int, time: float) -> str:
 
 
 @SCORE_MESSAGES.add
-def stratum_too_small(words: Vocabulary, stratum: str, share: float, se: float, others: Sequence[str]) -> str:
+def stratum_too_small(words: Vocabulary, stratum: str, share: float, n: int, se: float, others: Sequence[str]) -> str:
     remedy = f" Pass strata={list(others)!r} for the others." if others else " Check the coding of the arms and of S."
     return (
-        f"Almost nobody is shown to be among {words.patients(stratum)}: the share is {share:.1%}, with a standard "
-        f"error of {se:.1%}. So no effect is estimated there.{words.remedy(remedy, '')}"
+        f"Almost nobody is shown to be among {words.patients(stratum)}: about {n:,} in an arm, a share of "
+        f"{share:.1%}, with a standard error of {se:.1%}. So no effect is estimated there.{words.remedy(remedy, '')}"
     )
 
 
@@ -75,6 +75,22 @@ def monotonicity_reversed(words: Vocabulary) -> str:
     return (
         f"Fewer treated patients than controls {words.have}, so monotonicity is taken in that direction: "
         f"nobody is among {words.patients('helped')}."
+    )
+
+
+@SCORE_MESSAGES.add
+def monotonicity_refuted(words: Vocabulary, subgroup: str, p_value: float) -> str:
+    return (
+        f"Monotonicity seems to fail: in {subgroup}, treatment changes the chance of {words.positive} the other way "
+        f"({p_text(p_value)}, allowing for the number of subgroups). Do not rely on a result that assumes it."
+    )
+
+
+@SCORE_MESSAGES.add
+def exclusion_contradicted(words: Vocabulary) -> str:
+    return (
+        "The instrumental-variable estimate lies outside the bounds, so it is not shown. The data speak against the "
+        "exclusion restriction."
     )
 
 

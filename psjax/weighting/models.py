@@ -7,23 +7,22 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of
-from psjax.inference.estimating import Estimates, Known, WorkingModel, averages, working_model
+from psjax.inference.estimating import Estimates, Known, averages, working_model
 from psjax.inference.inputs import two_arm_rows
+from psjax.inference.missingness import LOGIT, model_of, surrogate_recorded
 from psjax.inference.predictors import Predictors
-from psjax.inference.responses import responses_of
-from psjax.model.families.bernoulli import Bernoulli
+from psjax.inference.responses import Responses, responses_of
 from psjax.model.families.count import Rates
 from psjax.model.families.family import family_of
-from psjax.model.families.outcome import Outcome
 from psjax.model.strata import CONTROL, STRATA, SURROGATE, TREATED
 from psjax.weighting.equations import METHODS, Fitted, Observed, Settings, contribution
 from psjax.weighting.messages import FEWEST, PATIENTS_A_TERM, SCORE_MESSAGES
+from psjax.weighting.monotonicity import surrogate_rises
 
-_LOGIT = Bernoulli()
 _MOST_SEPARATED = 0.1  # the share of a model's patients that it may predict perfectly, as a rare level can by chance
 Rows = Bool[np.ndarray, " row"]
 
@@ -46,28 +45,20 @@ class Models:
     complete: bool
     warnings: tuple[str, ...]
 
+    @property
+    def smaller_arm(self) -> float:
+        """The number of patients in the smaller arm."""
+        return float(np.bincount(self.rows.z, self.rows.weight).min())
+
     def averages(self, **assumptions: Any) -> Estimates:
         """The averages of the patients' contributions and their covariance, with some `Settings` changed."""
         settings = self.settings._replace(**assumptions)
         settings = jax.tree.map(lambda value: np.asarray(value, float), settings)  # so that one program serves all
         return averages(contribution, self.fitted, self.observed, self.rows.weight, settings)
 
-    def means_of(self, models: Any) -> Float[np.ndarray, "model row"]:
-        """Every row's fitted mean under each of some working models."""
-        n_rows = len(self.rows.z)
-        return np.array([np.full(n_rows, each.value) if isinstance(each, Known) else each.fitted() for each in models])
-
-
-def surrogate_rises(rows: Records) -> bool:
-    """Whether S = 1 is at least as common under treatment as under control, comparing the arms within trials."""
-    known = ~np.isnan(rows.s)
-    arm, size = (2 * rows.trial + rows.z)[known], 2 * rows.trial.max() + 2
-    patients, positive = (np.bincount(arm, (rows.weight * each)[known], size).reshape(-1, 2) for each in (1, rows.s))
-    return bool(patients.sum(axis=1) @ np.diff(positive / np.maximum(patients, 1e-300))[:, 0] >= -1e-12)
-
 
 def fit_models(data: Data, method: str, strata: Collection[str], *, adjust: bool = True) -> Models:
-    """Fits the working models that an estimator needs. Only the groups that hold some of `strata` get a model of Y.
+    """Fits the working models that an estimator needs, and refuses those that `strata` rest on if they cannot be had.
 
     Without `adjust`, the models have the trials' intercepts and no covariates.
     """
@@ -77,47 +68,50 @@ def fit_models(data: Data, method: str, strata: Collection[str], *, adjust: bool
     of_outcome = of_strata if np.array_equal(rows.strata, rows.outcome) else Predictors.of(rows.trial, rows.outcome)
     family, recorded, s = family_of(data), ~np.isnan(rows.s), np.nan_to_num(rows.s)
     responses = responses_of(family, rows, np.where(recorded, 2 * rows.z + s, -1).astype(int), of_outcome)
-
-    def chance(values: Any, members: Rows, predictors: Predictors, link: Outcome = _LOGIT) -> WorkingModel | Known:
-        """The model of a variable in some rows. It has no covariates if hardly anyone has one of its two values."""
-        if not members.any() or np.ptp(values[members] + 0.0) < 1e-12:
-            return Known(link, float(values[members][0]) if members.any() else 1.0)
-        rarer = min(rows.weight[members & (values == value)].sum() for value in (0, 1))
-        scarce = link is _LOGIT and rarer < FEWEST
-        return working_model(predictors.without_terms() if scarce else predictors, link, rows.weight, values, members)
-
-    arms, everyone = [rows.z == z for z in (CONTROL, TREATED)], np.ones(len(s), bool)
+    recording, standing = surrogate_recorded(family, rows)
     needed = {(z, SURROGATE[z][STRATA.index(name)]) for name in strata for z in (CONTROL, TREATED)}
-    unmodelled, counted = Known(responses.link, 0.0), Rates() if family.amount == "exposure" else _LOGIT
+    counted = Rates() if family.amount == "exposure" else LOGIT
     exposure = responses.exposure if family.amount == "exposure" else 1.0 * (responses.exposure > 0)
-    means: list[list[Any]] = [[unmodelled] * 2 for _ in arms]
-    exposures: list[list[Any]] = [[Known(counted, 1.0)] * 2 for _ in arms]
+    means: list[list[Any]] = [[Known(responses.link, 0.0)] * 2 for _ in (CONTROL, TREATED)]
+    exposures: list[list[Any]] = [[Known(counted, 1.0)] * 2 for _ in (CONTROL, TREATED)]
     complete = True
     for z, value in itertools.product((CONTROL, TREATED), (0, 1)):
-        members = arms[z] & recorded & (s == value)
+        members = (rows.z == z) & (rows.s == value)
         complete &= not members.any() or _followed(family, rows, members)
         if (z, value) in needed:
             _check_group(family, rows, members, of_outcome.n_terms, z, value)
-        if (seen := members * exposure).any():
-            predictors = of_outcome if (z, value) in needed else of_outcome.without_terms()
-            exposures[z][value] = chance(exposure, members, predictors, counted)
+        if (n_known := rows.weight @ (members & (exposure > 0))) > 0:
+            predictors = of_outcome if n_known >= PATIENTS_A_TERM * of_outcome.n_terms else of_outcome.without_terms()
+            weight = members * standing
+            exposures[z][value] = model_of(exposure, rows.weight, weight, predictors, counted)
             if method != "weighting":
-                means[z][value] = working_model(predictors, responses.link, rows.weight, responses.total, seen)
+                seen = weight * responses.total, weight * exposure
+                means[z][value] = working_model(predictors, responses.link, rows.weight, *seen)
     fitted = Fitted(
-        assignment=chance(rows.z, everyone, of_strata),
-        allocation=chance(rows.z, everyone, of_strata.without_terms()),
-        recorded=[chance(recorded, arm, of_strata) for arm in arms],
-        rates=[chance(s, arm & recorded, of_strata) for arm in arms],
+        assignment=model_of(rows.z, rows.weight, rows.z >= 0, of_strata),
+        allocation=model_of(rows.z, rows.weight, rows.z >= 0, of_strata.without_terms()),
+        recorded=recording,
+        rates=[model_of(s, rows.weight, (rows.z == z) * standing, of_strata) for z in (CONTROL, TREATED)],
         means=means,
         exposures=exposures,
     )
     observed = Observed(rows.z, recorded, s, responses.total, exposure)
     settings = Settings(*METHODS[method], responses.origin, responses.unit, surrogate_rises(rows))
+    warnings: list[str] = [SCORE_MESSAGES.message("trials_left_out", trials=left_out)] * bool(left_out)
+    warnings += _separation(data, rows, fitted, needed)
+    return Models(rows, observed, fitted, settings, _spread(rows, responses), complete, tuple(warnings))
+
+
+def _spread(rows: Records, responses: Responses) -> float:
+    """The standard deviation of the endpoint, which is refused if it is 0."""
     weight = rows.weight * responses.mass
-    spread = np.average((responses.value - np.average(responses.value, weights=weight)) ** 2, weights=weight) ** 0.5
-    warnings = [SCORE_MESSAGES.message("trials_left_out", trials=left_out)] * bool(left_out)
-    return Models(
-        rows, observed, fitted, settings, float(spread), complete, (*warnings, *_separation(data, rows, fitted))
+    if np.ptp(seen := responses.value[weight > 0]) == 0:
+        raise DataError(
+            f"What the effects compare is {seen[0]:g} for every patient, so there is nothing to estimate. Check the "
+            "endpoint's coding, or for a survival time compare the arms later."
+        )
+    return float(
+        np.average((responses.value - np.average(responses.value, weights=weight)) ** 2, weights=weight) ** 0.5
     )
 
 
@@ -135,11 +129,11 @@ def _check_group(family: Any, rows: Records, members: Rows, n_terms: int, z: int
         raise DataError(SCORE_MESSAGES.message("group_not_followed", z=z, s=s, time=family.at))
 
 
-def _separation(data: Data, rows: Records, fitted: Fitted) -> Iterator[str]:
+def _separation(data: Data, rows: Records, fitted: Fitted, needed: Collection[tuple[int, int]]) -> Iterator[str]:
     """Refuses a model that predicts many of its patients perfectly, and warns of one that so predicts a few."""
     models: dict[tuple[str, int | None, int | None], Any] = {("treatment", None, None): fitted.assignment}
     models |= {("surrogate", z, None): fitted.rates[z] for z in (CONTROL, TREATED)}
-    models |= {("outcome", z, s): fitted.means[z][s] for z in (CONTROL, TREATED) for s in (0, 1)}
+    models |= {("outcome", z, s): fitted.means[z][s] for z, s in sorted(needed)}
     few, design = np.zeros(len(rows.z), bool), design_of(data)
     causes: dict[str, None] = {}
     for (role, z, s), model in models.items():

@@ -76,7 +76,7 @@ class PrincipalScores(Result):
                 index, level, np.asarray if scale == "difference" else np.exp
             )
         table = table.loc[_CONTRASTS[scale]].loc[list(self.strata)]
-        return table if scale == "difference" else without_ratios(table, ~np.isfinite(table["se"].to_numpy()))
+        return table if scale == "difference" else without_ratios(table, table.isna().any(axis=1).to_numpy())
 
     def means(self, *, level: float = 0.95) -> pd.DataFrame:
         """The quantity that effects compare, under each arm and in each stratum."""
@@ -87,7 +87,7 @@ class PrincipalScores(Result):
     def shares(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each stratum's share of all patients under monotonicity, by the doubly robust estimator."""
         table = delta_method(equations.shares, self._averages).table(pd.Index(STRATA, name="stratum"), level)
-        table = table[table["se"] > 1e-9]
+        table = table[table["estimate"].abs() > 1e-9]
         return table.assign(lower=table["lower"].clip(0, 1), upper=table["upper"].clip(0, 1))
 
     def balance(self) -> pd.DataFrame:
@@ -189,6 +189,8 @@ class PrincipalScores(Result):
             return f"no effect was estimated in {self.moved}"
         if parameter == "exclusion" and not self._models.complete:
             return "one observed group does not show the endpoint"
+        if len(self.shares()) == 1:
+            return "every patient is in the same stratum"
         if parameter == "odds_ratio" and len(self.shares()) < 3:
             return "everyone in one arm has the same S, so monotonicity holds by design"
         if parameter == "ratio" and (self.means()["estimate"] <= 0).any():
@@ -204,10 +206,12 @@ class PrincipalScores(Result):
 
     def _curve(self, parameter: str, given: Any, arms: str) -> ScoreSensitivity:
         if obstacle := self._obstacle(parameter):
-            raise DataError(f"{parameter} cannot be varied, because {obstacle}. Vary difference instead.")
+            raise DataError(f"{parameter} cannot be varied, because {obstacle}. Leave it out.")
         values = checked_values(parameter, given, self._models.spread)
         if parameter == "exclusion":
-            return exclusion_curve(self.trials, self._averages, self.moved, values)
+            robust = self.method == "multiply_robust"  # the others' totals do not add up to the effect as randomised
+            averages = self._averages if robust else fit_models(self.trials, "multiply_robust", ()).averages()
+            return exclusion_curve(self.trials, averages, self.moved, values)
         return score_curve(self.trials, self._models, self.strata, parameter, values, arms)
 
     def _blocks(self) -> list[Block]:

@@ -141,8 +141,7 @@ def checked_values(parameter: str, given: Any, spread: float) -> list[float]:
 
 def is_populated(share: float, se: float, models: Models) -> bool:
     """Whether a stratum is shown to hold enough patients in each arm for its effect to be estimated."""
-    smaller_arm = np.bincount(models.rows.z, models.rows.weight).min()
-    return bool(share * smaller_arm >= FEWEST and share >= _CLEAR * se)
+    return bool(share * models.smaller_arm >= FEWEST and share >= _CLEAR * se)
 
 
 def score_curve(
@@ -175,6 +174,8 @@ def score_curve(
 def exclusion_curve(data: Data, averages: Estimates, stratum: str, values: Sequence[float]) -> ScoreSensitivity:
     """The instrumental-variable estimate at each direct effect in `always` and `never`."""
     effects = delta_method(equations.instrumental, averages, np.array(values))
+    measure = family_of(data).measure()
+    possible = bool(measure.unbounded) | (abs(effects.values) <= measure.span)
     index = pd.MultiIndex.from_product([values, [stratum]], names=["exclusion", "stratum"])
-    table = pd.DataFrame({"estimate": effects.values, "se": effects.errors, "possible": True}, index)
+    table = pd.DataFrame({"estimate": effects.values, "se": effects.errors, "possible": possible}, index)
     return ScoreSensitivity(data, "exclusion", None, table)

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from psjax.checks.patient_bounds import MAY_BE_EMPTY, patient_bounds
-from psjax.core.display import Block, Result
+from psjax.core.display import Block, Result, warning_blocks
 from psjax.core.errors import DataError, quietly
-from psjax.data.cohort import Data, design_of, is_truncated
+from psjax.data.cohort import Data, Records, design_of, is_truncated
 from psjax.inference.estimating import Estimates, delta_method
+from psjax.inference.inputs import two_arm_rows
 from psjax.model.families.family import family_of
 from psjax.model.shares.rates import harmed_range, shares_from_rates
 from psjax.model.strata import FOUR, STRATA
 from psjax.weighting import equations
 from psjax.weighting.driver import allowed_strata, principal_scores, small_strata
 from psjax.weighting.messages import SCORE_MESSAGES
-from psjax.weighting.models import Models, fit_models
+from psjax.weighting.models import fit_models
+from psjax.weighting.monotonicity import refutation
 from psjax.weighting.result import PrincipalScores
 from psjax.weighting.sensitivity import ScoreSensitivity, checked_values, exclusion_curve
 
@@ -26,6 +28,7 @@ ASSUMPTIONS = ("randomisation", "monotonicity", "ignorability", "exclusion", "tr
 """The sets of assumptions. Each adds to randomisation, and the last three add to monotonicity where they can."""
 _COLUMNS = ["estimate", "lower", "upper", "lower_bound", "upper_bound"]
 _LEVEL = 0.95
+_BEYOND_CHANCE = 60  # patients of one arm with the same S, who put the other value under 5% with 95% confidence
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +45,7 @@ class SideBySide(Result):
         moved: The stratum whose S treatment changes under monotonicity: "helped" or "harmed".
         scores: The estimates from principal scores, with their diagnostics. None if they could not be had.
         sensitivity: The default sensitivity analyses, by their parameter.
-        omissions: Why principal scores were not estimated, for every stratum or for some.
+        warnings: What speaks against an assumption or an estimate, and why anything is left out.
     """
 
     trials: Data
@@ -52,7 +55,7 @@ class SideBySide(Result):
     moved: str
     scores: PrincipalScores | None
     sensitivity: dict[str, ScoreSensitivity]
-    omissions: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -64,7 +67,7 @@ class SideBySide(Result):
         """Whether everyone in one arm has the same S, so that monotonicity needs no assuming."""
         return "monotonicity" not in self.shares.index
 
-    def of(self, stratum: str) -> pd.DataFrame:
+    def of(self, stratum: str | None) -> pd.DataFrame:
         """One stratum's rows of `effects`, by what is assumed."""
         return self.effects[self.effects.index.isin([stratum], level="stratum")].droplevel("stratum")
 
@@ -79,7 +82,7 @@ class SideBySide(Result):
             self.effects,
             "The strata's shares:",
             self.shares,
-            *self.omissions,
+            *warning_blocks(self.warnings),
         ]
 
 
@@ -88,8 +91,9 @@ def side_by_side(data: Data) -> SideBySide:
     plain, allowed = fit_models(data, "multiply_robust", (), adjust=False), allowed_strata(data)
     averages, moved = plain.averages(), "helped" if plain.settings.rising else "harmed"
     scores, omissions = _scores(data, allowed, small_strata(plain, averages, allowed))
-    curves = scores._complete() if scores else {}
-    effects = _bounds(data, plain, allowed)
+    curves, (rows, _) = scores._complete() if scores else {}, two_arm_rows(data)
+    effects = _bounds(data, rows, allowed)
+    warnings = [*omissions, *(scores.warnings if scores else (*refutation(data, rows), *plain.warnings))]
     if scores:
         effects["ignorability"] = scores.summary()
         averages = scores._averages
@@ -97,11 +101,20 @@ def side_by_side(data: Data) -> SideBySide:
     if has_overall and moved in allowed and moved not in small_strata(plain, averages, allowed):
         values = checked_values("exclusion", True, plain.spread)
         curves["exclusion"] = curves.get("exclusion") or exclusion_curve(data, averages, moved, values)
-        effects["exclusion"] = curves["exclusion"].summary().loc[0]
+        instrument, bounded = (
+            curves["exclusion"].summary().loc[0],
+            effects.get("monotonicity", effects["randomisation"]),
+        )
+        limits = bounded.reindex([moved]).iloc[0]
+        if (estimate := instrument["estimate"].item()) < limits["lower"] or estimate > limits["upper"]:
+            warnings.append(SCORE_MESSAGES.message("exclusion_contradicted"))
+            del curves["exclusion"]
+        else:
+            effects["exclusion"] = instrument
     index = pd.Index(["surrogate", "outcome"], name="variable")
     overall = delta_method(equations.as_randomised, averages).table(index, _LEVEL)[: 1 + has_overall]
     shares = _shares(averages, "monotonicity" not in effects)
-    return SideBySide(data, _stacked(effects), shares, overall, moved, scores, curves, omissions)
+    return SideBySide(data, _stacked(effects), shares, overall, moved, scores, curves, tuple(warnings))
 
 
 def _scores(
@@ -123,10 +136,10 @@ def _scores(
     return None, tuple(omissions.values())
 
 
-def _bounds(data: Data, models: Models, allowed: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+def _bounds(data: Data, rows: Records, allowed: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     """The bounds under randomisation and, unless the design already ensures it, under monotonicity."""
-    rows = models.rows.take(~np.isnan(models.rows.s))
-    by_design = any(np.ptp(rows.s[rows.z == z]) == 0 for z in (0, 1))
+    arms = [(rows.z == z) & ~np.isnan(rows.s) for z in (0, 1)]
+    by_design = any(np.ptp(rows.s[arm]) == 0 and rows.weight @ arm >= _BEYOND_CHANCE for arm in arms)
     every = allowed if by_design or is_truncated(data) else STRATA
     found = {}
     for assumed, strata in {"randomisation": every, **({} if by_design else {"monotonicity": allowed})}.items():
@@ -134,13 +147,14 @@ def _bounds(data: Data, models: Models, allowed: tuple[str, ...]) -> dict[str, p
         table = patient_bounds(family_of(data), rows, places, assumed == "monotonicity", _LEVEL).dropna()
         table.loc[table["note"] == MAY_BE_EMPTY, ["lower", "upper"]] = -np.inf, np.inf
         names = {"lower": "lower_bound", "upper": "upper_bound", "ci_lower": "lower", "ci_upper": "upper"}
-        found[assumed] = table.rename(columns=names)
+        known = np.isclose(table["lower"], table["upper"], rtol=1e-12, atol=0)  # bounds that meet are an estimate
+        found[assumed] = table.rename(columns=names).assign(estimate=table["lower"].where(known))
     return found
 
 
 def _shares(averages: Estimates, by_design: bool) -> pd.DataFrame:
     table = delta_method(equations.shares, averages).table(pd.Index(STRATA, name="stratum"), _LEVEL)
-    monotone = table[table["se"] > 1e-9].clip(0, 1)
+    monotone = table[table["estimate"].abs() > 1e-9].clip(0, 1)
     if by_design:
         return _stacked({"randomisation": monotone})
     control, treated = (table["estimate"] @ np.array(FOUR.surrogate(z)) for z in (0, 1))

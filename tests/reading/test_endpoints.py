@@ -73,7 +73,7 @@ def test_a_value_that_cannot_be_is_refused_by_name(outcome, changes, message):
         (lambda: ps.Trials.from_frame(FRAME, outcome=SCORE), "read_patients"),
         (lambda: ps.sample(ps.Patients.from_frame(FRAME, surrogate=SCORE, outcome="died")), "predictiveness"),
         (lambda: ps.Patients.from_frame(FRAME, outcome=SCORE, outcome_positive=1), "for a binary endpoint"),
-        (lambda: ps.bounds(read(SCORE)), "Landmark or a Threshold"),
+        (lambda: ps.monotonicity_test(read(SCORE)), "Landmark or a Threshold"),
         (lambda: ps.sample(read(SCORE), at=2), "at= is for a Survival"),
         (lambda: ps.sample(ps.example_trials(), scale="rmst"), "this endpoint is binary"),
         (lambda: ps.sample(read(SCORE), method="gibbs"), '"hmc" or "nuts"'),

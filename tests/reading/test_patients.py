@@ -150,7 +150,10 @@ def test_a_landmark_is_weighted_as_for_trials_and_apart_where_s_is_missing():
     np.testing.assert_allclose(patients.counts, ps.Trials.from_frame(frame[~unseen], outcome=landmark).counts)
     with pytest.warns(ps.DataWarning, match="is 0 for every patient"):
         pooled = ps.Trials.from_frame(frame[unseen].assign(s=0), outcome=landmark)
-    np.testing.assert_allclose(patients.cells[:, :, 2, :2], pooled.counts[:, :, 0])
+    lacking, expected = patients.cells[:, :, 2, :2], pooled.counts[:, :, 0]
+    np.testing.assert_allclose(lacking[..., 1] / lacking.sum(axis=-1), expected[..., 1] / expected.sum(axis=-1))
+    shares = frame.assign(unseen=unseen).groupby(["trial", "z"])["unseen"].mean()
+    np.testing.assert_allclose((lacking.sum(axis=-1) / patients.cells.sum(axis=(2, 3))).ravel(), shares)
 
 
 def test_a_covariate_may_come_from_a_joined_table():

@@ -47,7 +47,7 @@ SCREENING = {
         ("flu", FLU | {"covariates": "age + copd + dm + heartd + race + renal + sex"}),
         ("jobs2", JOBS | {"covariates": "depress1 + econ_hard + occp"}),
         ("siponimod", SIPONIMOD | {"covariates": "group"}),
-        ("ventilation", {"trial": False, "surrogate": "survived", "count": "n"}),
+        ("ventilation", {"trial": False, "surrogate": "survived", "count": "n", "truncated": True}),
     ],
 )
 def test_real_patients_are_not_doubted(data_dir, name, keywords):

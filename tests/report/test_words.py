@@ -149,6 +149,15 @@ EXAMPLE = {
     "trial_r2": 0.72,
     "threshold_proportion": 0.25,
     "individual_r2": 0.55,
+    "assumed": "monotonicity",
+    "lower_bound": -0.05,
+    "upper_bound": 0.3,
+    "role": "surrogate",
+    "z": 1,
+    "s": None,
+    "n_terms": 12,
+    "others": ("always",),
+    "subgroup": "trial A",
 }
 VARIANTS = [
     *({flag: True} for flag in FLAGS),
@@ -178,6 +187,10 @@ VARIANTS = [
     {"variables": (), "allowing": (0.6, 0.1, 0.9)},
     {"point": None, "share": None},
     {"check": "level"},
+    {"assumed": "randomisation", "estimate": float("nan")},
+    {"assumed": "randomisation", "estimate": float("nan"), "lower_bound": -float("inf")},
+    {"role": "outcome", "s": 0},
+    {"role": "treatment", "z": None},
 ]
 
 
@@ -187,7 +200,7 @@ def value_names(code):
 
 
 def example_for(code):
-    values = EXAMPLE | ({"variable": "outcome"} if code.startswith(("missing_", "direction_")) else {})
+    values = EXAMPLE | ({"variable": "outcome"} if code.startswith(("missing_", "direction_", "effect_as_")) else {})
     values |= {"measure": "kendall_tau"} if code == "association_within_patients" else {}
     return {name: values[name] for name in value_names(code)}
 

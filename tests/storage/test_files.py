@@ -74,7 +74,9 @@ def test_an_analysis_survives_saving_again(name, tmp_path):
     assert again.to_dict() == analysis.to_dict() and again.posterior.trials is again.trials
 
 
-@pytest.mark.parametrize("name", ["paper_v2", "analysis_v2", "patients_v2", "analysis_v3", "curve_v3", "groups_v3"])
+@pytest.mark.parametrize(
+    "name", ["paper_v2", "analysis_v2", "patients_v2", "analysis_v3", "curve_v3", "groups_v3", "stratum_v3"]
+)
 def test_an_analysis_prints_as_it_did_when_saved(name):
     assert str(saved_result(name)) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
 

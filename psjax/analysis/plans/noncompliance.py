@@ -13,24 +13,16 @@ from psjax.analysis.questions.decision import basis_of, obstacle
 from psjax.analysis.questions.direct import dose_trend, plain_comparison, unusual_direct_effects
 from psjax.analysis.running.parts import Run, if_possible
 from psjax.analysis.running.steps import INSTRUMENT, instrument_steps, model_steps, primary_model
-from psjax.analysis.store import Step, Steps, Store
+from psjax.analysis.store import Step, Steps
 from psjax.data.cohort import Data, n_comparing
 from psjax.model.strata import CONTROL
-from psjax.weighting.side_by_side import SideBySide, side_by_side
+from psjax.weighting.side_by_side import side_by_side
 
 
 def _steps(data: Data, options: Options) -> Steps:
     run = Run(data, options)
     model = primary_model(data, options, one_trial=INSTRUMENT.replace(one_sided=not data.cells[:, CONTROL, 1].any()))
-
-    def with_instrument(parts: Store) -> SideBySide | None:
-        """The estimates side by side, in which the instrumental-variable estimate is the one that the answer gives."""
-        side = if_possible(side_by_side, data)
-        if side is None or side.moved != "helped" or "exclusion" not in side.effects.index:
-            return side
-        return side.including("exclusion", parts["complier_fit"].summary().loc[["helped"]])
-
-    one_trial = {"side_by_side": Step(with_instrument, "first")} if len(data) == 1 else {}
+    one_trial = {"side_by_side": Step(lambda _: if_possible(side_by_side, data), "first")} if len(data) == 1 else {}
     return model_steps(run, model, instrument_steps(run, model) | one_trial)
 
 

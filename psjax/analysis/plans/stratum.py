@@ -60,9 +60,13 @@ def _steps(data: Data, options: Options) -> Steps:
 def _usable(evidence: Evidence) -> pd.DataFrame:
     """The rows for the stratum of interest whose assumptions the data do not speak against, the weakest first."""
     store, rows = evidence.store, evidence.store["side_by_side"].of(evidence.options.stratum)
+    posterior = store["posterior"]
+    refuted = any(from_message(each).code == "monotonicity_refuted" for each in store["side_by_side"].warnings)
     doubted = {
-        "trials": store["posterior"] and not (store["posterior"].converged and store["weakness"].check.passes),
-        "ignorability": store["agreement"] and not store["agreement"].agree,
+        "monotonicity": refuted,
+        "trials": posterior
+        and ((refuted and posterior.model.monotone) or not (posterior.converged and store["weakness"].check.passes)),
+        "ignorability": refuted or (store["agreement"] and not store["agreement"].agree),
     }
     return rows.loc[[name for name in _WEAKEST_FIRST if name in rows.index and not doubted.get(name)]]
 
@@ -110,8 +114,7 @@ def _across_trials(evidence: Evidence) -> Iterator[Finding]:
 
 def _about_scores(evidence: Evidence) -> Iterator[Finding]:
     side: SideBySide = evidence.store["side_by_side"]
-    messages = (*side.omissions, *(side.scores.warnings if side.scores else ()))
-    yield from (finding for finding in map(from_message, messages) if finding.code != "monotonicity_reversed")
+    yield from (finding for finding in map(from_message, side.warnings) if finding.code != "monotonicity_reversed")
 
 
 def _assumptions(evidence: Evidence) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 
 from psjax.analysis.evidence import Options, choose_model
+from psjax.analysis.findings import from_message
 from psjax.analysis.questions.decision import Basis
 from psjax.analysis.running.parts import Likelihood, Run, model_to_vary, typical_threshold
 from psjax.analysis.store import Step, Steps, Store, When
@@ -12,6 +13,8 @@ from psjax.bayes.engines import ENGINES
 from psjax.checks.bounds import bounds
 from psjax.core.errors import quietly
 from psjax.data.cohort import Cohort, Data
+from psjax.inference.inputs import as_data, without_design
+from psjax.mle.result import Fit
 from psjax.model.families.family import family_of
 from psjax.model.spec import ROBUST, Model
 
@@ -72,9 +75,15 @@ def surrogate_steps(run: Run, model: Model | None) -> Steps:
 def instrument_steps(run: Run, model: Model | None) -> Steps:
     """The step for the instrumental-variable estimate: the maximum likelihood under monotonicity and exclusion."""
     instrument = INSTRUMENT.replace(one_sided=bool(model and model.one_sided))
-    if model == instrument:
-        return {"complier_fit": Step(lambda parts: parts["likelihood"].fit or run.fit(instrument), "first")}
-    return {"complier_fit": Step(lambda _: run.fit(instrument), "first")}
+
+    def complier_fit(parts: Store) -> Fit:
+        """The fit, without the covariates if their coefficients leave it with no maximum."""
+        result = (model == instrument and parts["likelihood"].fit) or run.fit(instrument)
+        if all(from_message(warning).code != "slopes_run_away" for warning in result.warnings):
+            return result
+        return run._replace(trials=as_data(without_design(run.trials))).fit(instrument)
+
+    return {"complier_fit": Step(complier_fit, "first")}
 
 
 def _paper_steps(whole: Run, when: When) -> Steps:

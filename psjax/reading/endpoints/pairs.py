@@ -35,9 +35,12 @@ class Learned(NamedTuple):
 
 
 def completed(options: Options) -> Options:
-    """A reader's options, checked for a whole surrogate. Beside one, a landmark becomes survival up to that time."""
+    """A reader's options, checked for a whole surrogate.
+
+    Beside one, or if it is truncated, an endpoint's landmark becomes survival up to that time.
+    """
     surrogate, outcome = options.surrogate, options.outcome
-    if not isinstance(surrogate, Measurement):
+    if not (isinstance(surrogate, Measurement) or (options.truncated and isinstance(outcome, Landmark))):
         return options
     if isinstance(surrogate, Survival) and surrogate.assessed is not None:
         raise DataError(f"{option('assessed')} belongs to the endpoint's times, and not the surrogate's. Leave it out.")

@@ -162,7 +162,7 @@ class UpToLandmark(Survival):
         keywords: dict[str, Any] = dataclasses.asdict(landmark) | {"at": landmark.cut}
         if keywords.pop("censored") == "drop":
             raise DataError(
-                f"Beside a whole surrogate, censored patients count until they are censored. Leave out "
+                f"For this endpoint, censored patients count until they are censored. Leave out "
                 f"{option('censored', 'drop')}."
             )
         return cls(**keywords)

@@ -16,18 +16,19 @@ from psjax.reading.assembly import assemble_frame
 from psjax.reading.cells.layout import Layout
 from psjax.reading.cells.table import ByRow, Table
 from psjax.reading.coding.digits import code_digits
-from psjax.reading.counting.blanks import doubt_blanks
+from psjax.reading.counting.blanks import doubt_blanks, rows_with_surrogate
 from psjax.reading.counting.checking import check_tally, warn_of_leaks
 from psjax.reading.counting.missing import leave_out_missing
 from psjax.reading.counting.totals import skip_total_trials
 from psjax.reading.driver import counted_rows, trial_rows
+from psjax.reading.landmark import Landmark
 from psjax.reading.notes import Note, keeping_cautions
 from psjax.reading.options import Options
 from psjax.reading.patients.covariates import Covariate
 from psjax.reading.patients.design import with_design
 from psjax.reading.patients.gaps import check_seen, covariates_and_gaps, missing_by_arm, unseen_values
 from psjax.reading.patients.truncation import with_undefined_endpoints
-from psjax.reading.patients.weights import unweighted_rows, weigh_rows
+from psjax.reading.patients.weights import unweighted_rows, weigh_rows, weigh_survivors
 from psjax.reading.sources.damage import within_memory
 from psjax.reading.tally import Tally, account, sentences
 from psjax.reading.wording import option
@@ -53,7 +54,7 @@ def patients_in_frame(frame: Any, keywords: Mapping[str, Any]) -> Patients:
 
 def table_to_patients(table: Table, layout: Layout, options: Options) -> Patients:
     """Turn a table of patients, cells or trials into `Patients`, with covariates, missing values and provenance."""
-    if declared := options.declared:
+    if declared := bool(options.declared or (options.truncated and isinstance(options.outcome, Landmark))):
         from psjax.reading.endpoints import pairs  # its families need JAX, which binary variables are read without
 
         options = pairs.completed(options)
@@ -95,9 +96,11 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
     """Patient records from a table whose rows are patients or cells with counts, weighted for any censoring."""
     counted, doubts = counted_rows(table, layout, options)
     assigned, variables, patients = counted.coded.assigned, counted.coded.variables, counted.patients
+    if options.truncated:
+        counted = with_undefined_endpoints(counted, options)
     unseen = unseen_values(counted, options)
     if options.truncated:
-        counted = with_undefined_endpoints(counted)
+        unseen["outcome"] = unseen["outcome"] | rows_with_surrogate(counted, 0)
     questions = doubt_blanks(counted) if options.missing != "raise" else []
     if options.missing == "keep":  # only a row's trial, arm and count must be known
         needed = dict(assigned.missing) | ({counted.count or "": np.isnan(patients)} if patients is not None else {})
@@ -109,7 +112,8 @@ def _from_patients(table: Table, layout: Layout, options: Options) -> _Unchecked
     s, y = (np.where(unseen[role], np.nan, variable.value) for role, variable in variables.items())
     weight = np.ones(len(s)) if patients is None else patients
     every = without_covariates(assigned.trial.astype(int), assigned.z.astype(int), s, y, weight)
-    records, source, unfollowed, weighting = (unweighted_rows if options.declared else weigh_rows)(kept, every)
+    weigh = weigh_survivors if options.truncated else unweighted_rows if options.declared else weigh_rows
+    records, source, unfollowed, weighting = weigh(kept, every)
     if whole := variables["surrogate"].whole:
         records = records._replace(s=whole.y[source] + 0 * records.s, surrogate_amounts=whole.amount[source, None])
     if whole := variables["outcome"].whole:

@@ -144,7 +144,7 @@ def sensitivity(result: Sensitivity | ScoreSensitivity, *, ax: Axes | None = Non
     """Plot the principal effects and their intervals at each value of a sensitivity parameter."""
     if isinstance(result, ScoreSensitivity):
         return score_sensitivity(result, ax, names)
-    check_type("result", result, Sensitivity, 'Pass the result of psjax.sensitivity, or analysis.sensitivity["sigma"].')
+    check_type("result", result, Sensitivity, "Pass the result of psjax.sensitivity or of scores.sensitivity().")
     ax = plain_axes(ax)
     values = _side_by_side(ax, result.summary(), names)
     _zero_line(ax, effect_on(result.trials, names))

@@ -1,5 +1,6 @@
 """What the answer rests on: each assumption with its check and its sensitivity, and then every caveat."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
@@ -11,6 +12,7 @@ from psjax.core.display import listing, number, p_text
 from psjax.data.cohort import design_of, n_comparing, n_missing
 from psjax.report.document import Fold, Heading, Part, Picture, bullets, common_decimals, statements, with_limits
 from psjax.report.sections import checks, sensitivity
+from psjax.report.sections.one_trial.scores import tipping_point
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.brief import by_gravity
 from psjax.report.words.settings import Setting, opening
@@ -19,6 +21,7 @@ from psjax.surrogate.trial_level.result import TrialLevel
 Row = tuple[str, str, str]  # the assumption, its check and its sensitivity
 UNCHECKABLE = "These data cannot check it."
 NOT_VARIED = "Not varied."
+IGNORABILITY = "Principal ignorability: at the same covariates, the two strata in an observed group have the same mean."
 RANDOMISED = "Assignment was at random, and patients do not affect each other.", "It is a matter of design.", NOT_VARIED
 
 
@@ -146,6 +149,12 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     yield from _monotonicity(subject, evidence)
     if model.exclusion or evidence.complier_fit:
         yield _exclusion(subject, evidence)
+    if (side := subject.side_by_side) and side.scores:
+        yield (
+            IGNORABILITY,
+            f"{UNCHECKABLE} Only the principal scores need it.",
+            tipping_point(side, words, side.moved) or NOT_VARIED,
+        )
     if (design := design_of(data)) and (table := weakness.check.by_covariate) is not None:
         yield (
             f"The formula for {listing(design.levels)} has the right form, and is alike in both arms.",
@@ -190,6 +199,8 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         yield f"Nobody is among {words.patients('harmed')} (monotonicity).", check or "It was not tested.", moved
     else:
         share = with_limits(*posterior.shares().loc["harmed"], unit="%")
+        if evidence.side_by_side:
+            share = "only bounded by one trial"
         yield (
             f"The prior on the share of {words.patients('harmed')} is reasonable. Monotonicity is not assumed"
             + (", but for the instrumental-variable estimate." if evidence.complier_fit else "."),
@@ -215,6 +226,14 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     ):
         check = "A likelihood-ratio test does not reject it."
     if posterior.model.exclusion:
+        if (side := subject.side_by_side) and "exclusion" in side.sensitivity:
+            (point,) = side.sensitivity["exclusion"].tipping_points()["tipping_point"]
+            change = (
+                "No direct effect that was tried changes"
+                if math.isnan(point)
+                else f"A direct effect of {point:.2g} would change"
+            )
+            return claim, check, f"{change} whether the instrumental-variable interval excludes zero."
         if not evidence.models:
             return claim, check, NOT_VARIED
         size = _in_helped(evidence.models["monotone"])

@@ -155,6 +155,8 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
             "The complier effect was also estimated by maximum likelihood under monotonicity and the exclusion "
             "restriction (Angrist, Imbens and Rubin, 1996), with a profile-likelihood interval."
         )
+        if design and not design_of(evidence.complier_fit.trials):
+            yield "That fit left out the covariates, with which it had no maximum."
     if validation := evidence.cross_validation:
         how = f"each of {validation.folds} groups of trials" if validation.folds else "each trial"
         yield f"Prediction was assessed by leaving out {how} in turn{', without the covariates' * bool(design)}."

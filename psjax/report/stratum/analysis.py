@@ -112,7 +112,7 @@ class StratumAnalysis(Reported):
 
 
 def _words(trials: Data, options: Options, names: dict[str, str], origin: Origin) -> Setting:
-    return dataclasses.replace(setting_of(plan_for(options), trials, names, origin), stratum=options.stratum)
+    return dataclasses.replace(setting_of(plan_for(options), trials, names, origin), stratum=options.stratum or "")
 
 
 def analyze_stratum(

@@ -18,7 +18,7 @@ from psjax.report.words.topics.stratum import one_direction
 
 def estimand(subject: StratumSubject) -> list[Part]:
     """The section that states the estimand by the five attributes of ICH E9(R1)."""
-    words, stratum = subject.words, subject.options.stratum
+    words, stratum = subject.words, subject.words.stratum
     undefined = (
         f" Only patients who {words.have} have {words.outcome}, so for the others it is undefined, and not missing."
     )
@@ -55,12 +55,14 @@ def assumptions(subject: StratumSubject) -> list[Part]:
 
 
 def _rows(subject: StratumSubject) -> Iterator[Row]:
-    side, words, stratum = subject.estimates, subject.words, subject.options.stratum
+    side, words, stratum = subject.estimates, subject.words, subject.words.stratum
     yield RANDOMISED
     if not side.by_design:
         check, varied = UNCHECKABLE, "The bounds under randomisation alone do without it."
         if side.scores:
             check = f"The covariates contradict it for {percent(side.scores.negative_share)} of patients."
+        if "monotonicity_refuted" in subject.caveat_codes:
+            check = "A subgroup contradicts it: see the caveats."
         if "odds_ratio" in side.sensitivity:
             point = side.sensitivity["odds_ratio"].tipping_points()["tipping_point"].get(stratum, math.nan)
             varied += f" Under principal ignorability the conclusion changes at an odds ratio of {point:,.0f}." * bool(
@@ -71,16 +73,14 @@ def _rows(subject: StratumSubject) -> Iterator[Row]:
         check = UNCHECKABLE
         if subject.agreement:
             check = f"The multi-trial model {'agrees' if subject.agreement.agree else 'disagrees'}."
-        yield (
-            "Principal ignorability: at the same covariates, the two strata in an observed group have the same mean.",
-            check,
-            tipping_point(side, words, stratum) or NOT_VARIED,
-        )
+        yield assumed.IGNORABILITY, check, tipping_point(side, words, stratum) or NOT_VARIED
     if subject.weakness:
         check = f"The posterior predictive check has {p_text(subject.weakness.check.p_value)}."
         yield f"The {words.describe(subject.weakness.model)} describes how trials differ.", check, NOT_VARIED
     if words.family.timed:
         yield f"Censoring is unrelated to prognosis, given arm, {words.marker} and covariates.", UNCHECKABLE, NOT_VARIED
+    if words.family.amount == "exposure":
+        yield "A patient's exposure is unrelated to their stratum and their rate.", UNCHECKABLE, NOT_VARIED
     if any(n_missing(side.trials).values()):
         yield "Values are missing at random.", UNCHECKABLE, NOT_VARIED
 
@@ -95,7 +95,7 @@ def _sentences(subject: StratumSubject) -> Iterator[str]:
     yield (
         f"We analysed {described.patients_in_trials(subject)} by principal stratification (Frangakis and Rubin, 2002), "
         f"for the difference in {words.quantity} among the patients who would {words.have} "
-        f"{words.members[subject.options.stratum]}."
+        f"{words.members[subject.words.stratum]}."
     )
     yield from described.side_by_side(subject)
     if posterior:

@@ -73,6 +73,6 @@ def body(subject: StratumSubject) -> Body:
         )
     beside = [*subject.said("effect_as_randomised")[-1:], *subject.said("scores_agree")]
     if "scores_disagree" not in subject.caveat_codes:
-        beside.append(tipping_point(side, words, subject.options.stratum))
+        beside.append(tipping_point(side, words, subject.words.stratum))
     shown = one_trial.key(side, words), one_trial.overview(side, words), one_trial.picture(side, words)
     return Body(*shown, answer, threshold=" ".join(filter(None, beside)))

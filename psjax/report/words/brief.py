@@ -26,7 +26,7 @@ GRAVE = (
     *("borderline", "borderline_fit", "paradox_in_trials", "outlying_trials", "dose_trend_shown"),
     *("helped_negative", "exclusion_rejected", "answer_changes", "missing_changes_answer"),
     *("line_doubted", "dose_unchecked", "guarantee_time", "surrogate_cut"),
-    *("scores_disagree", "scores_separated", "poor_balance"),
+    *("monotonicity_refuted", "scores_disagree", "scores_separated", "poor_balance"),
     *("groups_unused", "groups_unlike_others", "small_trials_off_line"),
 )
 """Caveats that were triggered by the data at hand and can overturn the answer."""
@@ -47,7 +47,7 @@ STANDING = (
 """Caveats ranked last: generic assumptions, and faults of the maximum-likelihood fit, which no answer rests on."""
 REMARKS = (
     *("table_beside", "no_table_beside", "scales_not_varied", "missing_not_varied", "missing_changes_no_sign"),
-    *("may_be_one_sided", "counts_rounded", "few_separated", "scores_need_covariates"),
+    *("may_be_one_sided", "counts_rounded", "few_separated", "exclusion_contradicted", "scores_need_covariates"),
 )
 """Caveats that say how the analysis was done, and could not change a decision."""
 

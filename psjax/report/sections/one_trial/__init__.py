@@ -72,13 +72,17 @@ def overview(side: SideBySide, words: Setting, *, with_exclusion: bool = False) 
         return _by_assumption(side, words, "overview")
     assumed = [name for name in side.effects.index.unique("assumed") if with_exclusion or name != "exclusion"]
     basis = "monotonicity" if with_exclusion and not side.by_design else "randomisation"
-    columns = {"Stratum": texts(map(words.name, side.strata)), "Share": shares(under(side.shares, basis, side.strata))}
+    sizes = under(side.shares, basis, side.strata)
+    columns = {
+        "Stratum": texts(map(words.name, side.strata)),
+        "Share" if basis == "randomisation" else "Share if monotone": shares(sizes),
+    }
     columns |= {ASSUMED[name]: effects(under(side.effects, name, side.strata)) for name in assumed}
     return Table("overview", f"Effects on {words.quantity}, treatment less control, by what is assumed", columns)
 
 
 def _by_assumption(side: SideBySide, words: Setting, name: str) -> Table:
-    table = pd.concat({stratum: side.of(stratum) for stratum in side.strata} or {"": side.of("")})
+    table = pd.concat({stratum: side.of(stratum) for stratum in side.strata} or {"": side.of(None)})
     strata, assumed = (table.index.get_level_values(level) for level in (0, 1))
     bases = ["randomisation" if side.by_design or each == "randomisation" else "monotonicity" for each in assumed]
     points = effects(table)
@@ -119,19 +123,19 @@ def section(subject: Subject) -> list[Part]:
         "ignorability": "At the same covariates, the two strata in an observed group have the same mean outcome.",
         "exclusion": "Assignment has no effect in "
         f"{words.patients(*(name for name in side.strata if name in ('always', 'never')))}. This gives the "
-        "instrumental-variable estimate.",
+        "instrumental-variable estimate, by the method of moments.",
         "trials": f"A stratum's outcomes are alike across trials, so differences in their {words.rates} identify it.",
     }
     overall = side.as_randomised
     names = {"surrogate": f"The chance of {words.positive}", "outcome": words.quantity[:1].upper() + words.quantity[1:]}
     columns = {"Quantity": texts(map(names.get, overall.index)), "Difference (95% interval)": intervals(overall)}
-    omitted = [] if subject.evidence is None else [word(from_message(each), words) for each in side.omissions]
+    doubts = [] if subject.evidence is None else [word(from_message(each), words) for each in side.warnings]
     return [
         f"Patients fall into strata by whether they would {words.have} under each assignment. No patient's stratum is "
         "observed, so its effect is only bounded unless more is assumed. Square brackets hold bounds.",
         *[_by_assumption(side, words, "side-by-side")] * bool(len(present)),
-        *bullets([*(f"{ASSUMED[name]}: {meanings[name]}" for name in present), *omitted]),
+        *bullets([*(f"{ASSUMED[name]}: {meanings[name]}" for name in present), *doubts]),
         Table("as-randomised", "The intention-to-treat effects, in all patients as randomised", columns),
         *([Heading("How far the assumptions can fail"), *scores.sensitivity(side, words)] if side.sensitivity else []),
-        *([Heading("The principal scores"), *scores.diagnostics(subject, side.scores)] if side.scores else []),
+        *([Heading("The principal scores"), *scores.diagnostics(side.scores, words)] if side.scores else []),
     ]

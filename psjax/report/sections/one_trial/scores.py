@@ -2,16 +2,16 @@
 
 import math
 
-from psjax.analysis.findings import from_message
 from psjax.core.display import brief, number, percent
-from psjax.report.document import Fold, Part, Picture, Table, amounts, bullets, figures, flags, intervals, texts
+from psjax.report.document import Fold, Part, Picture, Table, amounts, figures, flags, intervals, texts
 from psjax.report.plotting import MOST_COVARIATES
-from psjax.report.sections.subject import Subject, figure_names
-from psjax.report.words.phrasebook import word
+from psjax.report.sections.subject import figure_names
 from psjax.report.words.settings import Setting, opening
 from psjax.weighting.result import PrincipalScores
 from psjax.weighting.sensitivity import PARAMETERS, ScoreSensitivity
 from psjax.weighting.side_by_side import SideBySide
+
+_HEADINGS = {"difference": "Difference between strata", "odds_ratio": "Odds ratio", "exclusion": "Direct effect"}
 
 
 def _meaning(parameter: str, side: SideBySide, words: Setting) -> str:
@@ -32,12 +32,13 @@ def tipping_point(side: SideBySide, words: Setting, stratum: str) -> str:
     ):
         return ""
     excludes_zero, point = points.loc[stratum]
-    tried = side.sensitivity["difference"].summary().index.get_level_values(0).max()
+    table = side.sensitivity["difference"].summary()
+    tried = table.index.get_level_values(0).max()
     mixed = "the mean outcomes of two strata in one observed group differed by"
     if math.isnan(point):
         return (
             f"The interval under principal ignorability would still {'exclude' if excludes_zero else 'include'} zero "
-            f"if {mixed} up to {brief(tried)}."
+            f"if {mixed} up to {brief(tried)}{'' if table['possible'].all() else ', or as far as their range allows'}."
         )
     return (
         f"The interval under principal ignorability would {'include' if excludes_zero else 'exclude'} zero if {mixed} "
@@ -53,24 +54,21 @@ def sensitivity(side: SideBySide, words: Setting) -> list[Part]:
 def _curve(curve: ScoreSensitivity, side: SideBySide, words: Setting) -> list[Part]:
     parameter, points, table = curve.parameter, curve.tipping_points(), curve.summary()
     assumption, name = PARAMETERS[parameter].assumption, parameter.replace("_", "-")
-    caption = (
-        f"Sensitivity to {assumption}, with 95% bands. The parameter is {_meaning(parameter, side, words)}. The point "
-        "is where the assumption holds."
-    )
+    caption = f"Sensitivity to {assumption}, with 95% bands. The point is where the assumption holds."
     tipping = figures(points["tipping_point"], lambda value: f"{float(f'{value:.2g}'):g}")
     columns = {
         "Stratum": texts(map(words.name, points.index)),
         "Interval excludes zero": flags(points["excludes_zero"]),
         "Nearest value at which that changes": tipping._replace(
             cells=[
-                "none tried" if math.isnan(at) else cell
+                "no change in range" if math.isnan(at) else cell
                 for cell, at in zip(tipping.cells, points["tipping_point"], strict=True)
             ]
         ),
     }
     values, strata = (table.index.get_level_values(level) for level in (0, 1))
     numbers = {
-        "Parameter": figures(values, lambda value: f"{value:g}".replace("inf", "infinite")),
+        _HEADINGS[parameter]: figures(values, lambda value: f"{value:g}".replace("inf", "infinite")),
         "Stratum": texts(map(words.name, strata)),
         "Effect (95% interval)": intervals(table),
         "Means within range": flags(table["possible"]),
@@ -78,7 +76,7 @@ def _curve(curve: ScoreSensitivity, side: SideBySide, words: Setting) -> list[Pa
     keywords = {"names": figure_names(words)}
     return [
         Picture("sensitivity", (curve,), keywords, caption, f"{caption} The tables have the numbers.", 2.6),
-        Table(f"tipping-{name}", f"Tipping points for {assumption}", columns),
+        Table(f"tipping-{name}", f"Tipping points for {assumption}, in {_meaning(parameter, side, words)}", columns),
         Fold(
             f"The sensitivity to {assumption} as numbers",
             [Table(f"score-sensitivity-{name}", f"The effects at each departure from {assumption}", numbers)],
@@ -86,18 +84,16 @@ def _curve(curve: ScoreSensitivity, side: SideBySide, words: Setting) -> list[Pa
     ]
 
 
-def diagnostics(subject: Subject, scores: PrincipalScores) -> list[Part]:
+def diagnostics(scores: PrincipalScores, words: Setting) -> list[Part]:
     """The weights' effective sample sizes, the share of negative scores, and the balance of the covariates."""
-    words, sizes, table = subject.words, scores.effective_sizes.round(), scores.balance()
+    sizes, table = scores.effective_sizes.round(), scores.balance()
     columns = {
         "Stratum": texts(map(words.name, sizes.index)),
         "Share of patients (95% interval)": intervals(scores.shares().loc[sizes.index], "%"),
         **{f"Effective sample size, {arm}": amounts(sizes[arm]) for arm in sizes},
     }
     negative = percent(scores.negative_share) if scores.negative_share else "none"
-    said = [f"The fitted share of {words.patients(scores.moved)} is negative for {negative} of the patients."]
-    if subject.evidence:  # an analysis of one stratum has these among its caveats
-        said += [word(from_message(each), words) for each in scores.warnings if not each.startswith("The fitted share")]
+    said = f"The fitted share of {words.patients(scores.moved)} is negative for {negative} of the patients."
     caption = (
         "The difference in each covariate between the two observed groups that hold a stratum, in standard deviations. "
         "Weights that are right bring it near the grey band."
@@ -115,7 +111,7 @@ def diagnostics(subject: Subject, scores: PrincipalScores) -> list[Part]:
     }
     return [
         Table("weights", "The strata under monotonicity, and the patients that their weights amount to", columns),
-        *bullets(said),
+        said,
         Picture("balance", (scores,), {"names": figure_names(words)}, caption, alternative, height),
         Fold(
             "The balance as numbers", [Table("balance", "Each covariate's mean and standardised difference", numbers)]

@@ -168,7 +168,7 @@ def missing_not_varied(words: Setting) -> str:
 
 @PATIENTS.add
 def no_table_beside(words: Setting, adjusted: bool) -> str:
-    text = "The paper's models and the bounds take a binary endpoint, and are not shown."
+    text = "The paper's models take a binary endpoint, and are not shown."
     return text + " The cross-validation ignores the covariates." * adjusted
 
 

@@ -49,7 +49,7 @@ def stratum_effect(
     if not math.isnan(estimate):
         return f"{opening} is {interval(estimate, lower, upper)} {CONDITIONS[assumed]}."
     if math.isinf(lower_bound):
-        return f"{opening} cannot be bounded, because that stratum may be empty."
+        return f"{opening} cannot be bounded, because that stratum may hold almost nobody."
     return (
         f"{opening} is only bounded: {CONDITIONS[assumed]} it lies between {span(lower_bound, upper_bound, ' and ')}. "
         f"Allowing for chance, its 95% interval is {span(lower, upper)}."
@@ -59,8 +59,8 @@ def stratum_effect(
 @STRATUM.add
 def stratum_unseen(words: Setting, stratum: str) -> str:
     return (
-        f"These data hold no {words.patients(stratum)} whose {words.outcome.removeprefix('the ')} is seen in both "
-        "arms, so no effect is estimated there."
+        f"No effect can be estimated in {words.patients(stratum)}: these data show nobody in that stratum, or do not "
+        f"show {words.outcome} for one of its groups."
     )
 
 
@@ -115,5 +115,5 @@ def trials_assumed_alike(words: Setting, model: Model) -> str:
 def one_direction_assumed(words: Setting, stratum: str) -> str:
     return (
         f"The data cannot confirm that {one_direction(words, stratum)}. That direction of monotonicity was chosen "
-        "because it matches the difference between the arms."
+        "from the difference between the arms."
     )
