@@ -183,19 +183,21 @@ def averages(contribution: Contribution, models: Any, rows: Any, weight: ByRow, 
     def blocks_at(at: slice) -> dict[int, Predictors]:
         return {place: model.predictors.take(at) for place, model in fitted.items()}
 
-    values, gradients = {}, dict.fromkeys(fitted, 0.0)
+    values, gradients = np.empty((0, 0)), dict.fromkeys(fitted, 0.0)
     for at in _blocks(len(weight)):
         blocks, predictors = blocks_at(at), np.zeros((len(leaves), at.stop - at.start))
         for place, block in blocks.items():
             predictors[place] = block.times(fitted[place].coefficients)
         in_block = jax.tree.map(lambda column, at=at: np.asarray(column[at], float), rows)
-        values[at.start], derivatives = _on_block(program, settings, (predictors, in_block))
+        found, derivatives = _on_block(program, settings, (predictors, in_block))
+        values = values if at.start else np.empty((len(weight), len(found)))
+        values[at] = found.T
         for place, block in blocks.items():
             gradients[place] += block.sums((derivatives[place] * weight[at]).T)
-    estimates = np.sum([values[at.start] @ weight[at] for at in _blocks(len(weight))], axis=0) / weight.sum()
+    estimates = weight @ values / weight.sum()
     loadings, squares = {place: model.inverse @ gradients[place] for place, model in fitted.items()}, 0.0
     for at in _blocks(len(weight)):
-        influence = values[at.start].T - estimates
+        influence = values[at] - estimates
         for place, block in blocks_at(at).items():
             influence += block.times(loadings[place]) * fitted[place].residuals[at, None]
         squares += (influence.T * weight[at]) @ influence

@@ -95,12 +95,11 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Body:
     words = subject.words
     key, side = words.key(evidence.options.margin), evidence.side_by_side
     table, picture = strata.overview(evidence, words), strata.picture(evidence, words)
-    if side and (bounded := evidence.bounded_strata):
+    if side and evidence.bounded_strata:
         picture = one_trial.picture(side, words)
+        key = key if evidence.complier_fit else one_trial.key(side, words)
     if side and evidence.options.model == "auto":
         table = one_trial.overview(side, words, with_exclusion=evidence.complier_fit is not None)
-    if side and (bounded or evidence.options.model == "auto"):
-        key = f"{key} {one_trial.BRACKETS}" if evidence.complier_fit else one_trial.key(side, words)
     answer, reason = _in_compliers(subject, evidence) if evidence.complier_fit else (None, None)
     return Body(key, table, picture, answer, reason, proportion.briefly(subject))
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,6 +144,20 @@ def is_populated(share: float, se: float, models: Models) -> bool:
     return bool(share * models.smaller_arm >= FEWEST and share >= _CLEAR * se)
 
 
+def _averages_at(
+    models: Models, parameter: str, values: Sequence[float], signs: Float[np.ndarray, " z"]
+) -> Iterator[Estimates]:
+    if parameter == "odds_ratio":
+        return (models.averages(odds_ratio=None if math.isinf(value) else value) for value in values)
+    if parameter == "ratio":
+        return (models.averages(ratio=value**signs) for value in values)
+    # The averages are linear in a difference, and their covariance is quadratic, so three passes give them all.
+    reach = max(map(abs, values))
+    passes = [models.averages(difference=step * reach * signs) for step in (-1, 0, 1)]
+    weights = ((x * (x - 1) / 2, 1 - x**2, x * (x + 1) / 2) for x in np.divide(values, reach))
+    return (Estimates(*(np.tensordot(each, part, 1) for part in zip(*passes, strict=True))) for each in weights)
+
+
 def score_curve(
     data: Data, models: Models, strata: Sequence[str], parameter: str, values: Sequence[float], arms: str
 ) -> ScoreSensitivity:
@@ -152,9 +166,7 @@ def score_curve(
     family, signs, tables = family_of(data), np.array(ARMS[arms], float), []
     measure = family.measure()
     lowest, highest = 0 if family.is_positive else -np.inf, np.inf if measure.unbounded else measure.span
-    for value in values:
-        setting = value if parameter == "odds_ratio" else value**signs if parameter == "ratio" else value * signs
-        averages = models.averages(**({} if math.isinf(value) else {parameter: setting}))
+    for averages in _averages_at(models, parameter, values, signs):
         shares, effects = (delta_method(each, averages) for each in (equations.shares, equations.contrasts))
         shown = STRATA if parameter == "odds_ratio" and len(strata) == 3 else strata
         places = [

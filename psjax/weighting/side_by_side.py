@@ -63,6 +63,11 @@ class SideBySide(Result):
         return tuple(name for name in STRATA if name in self.effects.index.unique("stratum"))
 
     @property
+    def ruled_out(self) -> str:
+        """The stratum that monotonicity rules out."""
+        return "harmed" if self.moved == "helped" else "helped"
+
+    @property
     def by_design(self) -> bool:
         """Whether everyone in one arm has the same S, so that monotonicity needs no assuming."""
         return "monotonicity" not in self.shares.index

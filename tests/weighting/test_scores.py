@@ -71,11 +71,15 @@ def test_departures_give_the_closed_form():
     table = frame()
     result = ps.principal_scores(read(table, covariates="w"))
     np.testing.assert_allclose(
-        result.sensitivity(difference=0.1).summary().loc[0.1, "estimate"], by_hand(table, "y", (-0.1, 0.1)), atol=1e-8
+        result.sensitivity(difference=[0.1, -0.3]).summary().loc[0.1, "estimate"],
+        by_hand(table, "y", (-0.1, 0.1)),
+        atol=1e-8,
     )
     np.testing.assert_allclose(
         result.sensitivity(odds_ratio=3).summary().loc[3, "estimate"], by_hand(table, "y", odds_ratio=3), atol=1e-8
     )
+    wide, narrow = (result.sensitivity(difference=values).summary().loc[0.1] for values in ([0.1, -0.3], 0.1))
+    pd.testing.assert_frame_equal(wide, narrow)
     cells = table.groupby(["w", "z"])[["y", "s"]].mean()
     effect, gain = (cells.xs(1, level="z") - cells.xs(0, level="z")).T @ table["w"].value_counts(normalize=True)
     found = result.sensitivity(exclusion=0.02).summary()["estimate"]

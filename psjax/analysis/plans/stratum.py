@@ -125,7 +125,7 @@ def _assumptions(evidence: Evidence) -> Iterator[Finding]:
     if assumed == "trials":
         yield found("trials_assumed_alike", model=evidence.store["posterior"].model)
     if not side.by_design:
-        yield found("one_direction_assumed", stratum="harmed" if side.moved == "helped" else "helped")
+        yield found("one_direction_assumed", stratum=side.ruled_out)
     if any((lacking := n_missing(evidence.trials)).values()):
         yield found("missing_at_random", n_surrogate=round(lacking["surrogate"]), n_outcome=round(lacking["outcome"]))
 

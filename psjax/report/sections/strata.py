@@ -1,7 +1,7 @@
 """The effects within the strata, who is in them, and the reasons for the three answers."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -152,13 +152,17 @@ def _with_bounds(evidence: Evidence, shares: Column, effects: Column) -> tuple[C
     )
 
 
+def _brackets(columns: Iterable[Column]) -> str:
+    return one_trial.BRACKETS * any(cell.startswith("[") for column in columns for cell in column.cells)
+
+
 def overview(evidence: Evidence, words: Setting) -> Table:
     """The short answer's table: each stratum with its share of patients and its effect."""
     posterior = evidence.posterior
     shares = posterior.shares()["estimate"]
     shown = _with_bounds(evidence, figures(shares, percent), _estimated(posterior))
     columns = _who(shares.index, words) | dict(zip(("Share", EFFECT), shown, strict=True))
-    return Table("overview", f"Effects on {words.quantity}, treatment less control", columns)
+    return Table("overview", f"Effects on {words.quantity}, treatment less control{_brackets(shown)}", columns)
 
 
 def _effects(evidence: Evidence, words: Setting) -> Table:
@@ -166,11 +170,10 @@ def _effects(evidence: Evidence, words: Setting) -> Table:
     shares = posterior.shares()
     shown = _with_bounds(evidence, intervals(shares, "%"), _estimated(posterior))
     columns = _who(shares.index, words) | dict(zip(("Share of patients", EFFECT), shown, strict=True))
-    bounded = any(cell.startswith("[") for column in shown for cell in column.cells)
     caption = f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
     return Table(
         "effects",
-        f"{caption}: posterior medians and credible intervals{', or bounds in square brackets' * bounded}",
+        f"{caption}: posterior medians and credible intervals{_brackets(shown)}",
         columns,
     )
 

@@ -68,7 +68,7 @@ def _rows(subject: StratumSubject) -> Iterator[Row]:
             varied += f" Under principal ignorability the conclusion changes at an odds ratio of {point:,.0f}." * bool(
                 point > 0
             )
-        yield f"Monotonicity: {one_direction(words, 'harmed' if side.moved == 'helped' else 'helped')}.", check, varied
+        yield f"Monotonicity: {one_direction(words, side.ruled_out)}.", check, varied
     if side.scores:
         check = UNCHECKABLE
         if subject.agreement:

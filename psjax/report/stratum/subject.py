@@ -65,14 +65,17 @@ def body(subject: StratumSubject) -> Body:
     """The part of the short answer that is particular to a principal stratum estimand."""
     side, words, headline = subject.estimates, subject.words, subject.verdict.coded_headline
     assert headline is not None
-    found, answer = headline.values, "Not known: the analysis cannot judge"
-    if headline.code == "stratum_effect":
-        sign = "An increase" if found["lower"] > 0 else "A decrease" if found["upper"] < 0 else ""
-        answer = (
-            f"{sign}, {_ASSUMING[found['assumed']]}" if sign else "Not known: it could be an increase or a decrease"
-        )
+    answer = _answer(**headline.values) if headline.code == "stratum_effect" else "Not known: the analysis cannot judge"
     beside = [*subject.said("effect_as_randomised")[-1:], *subject.said("scores_agree")]
     if "scores_disagree" not in subject.caveat_codes:
         beside.append(tipping_point(side, words, subject.words.stratum))
     shown = one_trial.key(side, words), one_trial.overview(side, words), one_trial.picture(side, words)
     return Body(*shown, answer, threshold=" ".join(filter(None, beside)))
+
+
+def _answer(assumed: str, lower: float, upper: float, lower_bound: float, upper_bound: float, **_: Any) -> str:
+    if lower > 0 or upper < 0:
+        return f"{'An increase' if lower > 0 else 'A decrease'}, {_ASSUMING[assumed]}"
+    if lower_bound > 0 or upper_bound < 0:
+        return f"Not known: possibly {'an increase' if lower_bound > 0 else 'a decrease'}"
+    return "Not known: it could be an increase or a decrease"

@@ -15,7 +15,7 @@ from psjax.report.words.settings import Setting
 from psjax.report.words.topics.stratum import ASSUMED, one_direction, span
 from psjax.weighting.side_by_side import SideBySide
 
-BRACKETS = "Square brackets hold bounds, between which the data cannot choose."
+BRACKETS = ", with bounds in square brackets"
 _SUFFIXES = {
     "estimate": "",
     "lower": ", lower limit",
@@ -60,10 +60,9 @@ def under(table: pd.DataFrame, assumed: str, strata: Sequence[str]) -> pd.DataFr
 
 
 def key(side: SideBySide, words: Setting) -> str:
-    """The note that says how to read the table."""
-    absent = "harmed" if side.moved == "helped" else "helped"
-    monotone = f" Monotonicity means that {one_direction(words, absent)}." * (not side.by_design)
-    return BRACKETS + monotone
+    """The note that says what bounds are, and what monotonicity means here."""
+    monotone = f" Monotonicity means that {one_direction(words, side.ruled_out)}." * (not side.by_design)
+    return f"Bounds hold the values between which even a huge trial could not choose.{monotone}"
 
 
 def overview(side: SideBySide, words: Setting, *, with_exclusion: bool = False) -> Table:
@@ -78,7 +77,7 @@ def overview(side: SideBySide, words: Setting, *, with_exclusion: bool = False) 
         "Share" if basis == "randomisation" else "Share if monotone": shares(sizes),
     }
     columns |= {ASSUMED[name]: effects(under(side.effects, name, side.strata)) for name in assumed}
-    return Table("overview", f"Effects on {words.quantity}, treatment less control, by what is assumed", columns)
+    return Table("overview", f"Effects on {words.quantity}, by what is assumed{BRACKETS}", columns)
 
 
 def _by_assumption(side: SideBySide, words: Setting, name: str) -> Table:
@@ -95,7 +94,7 @@ def _by_assumption(side: SideBySide, words: Setting, name: str) -> Table:
         "95% interval": Column(limits, {}),
     }
     whom = f" in {words.patients(*side.strata)}" * (len(side.strata) == 1)
-    return Table(name, f"Effects on {words.quantity}{whom}, treatment less control", columns)
+    return Table(name, f"Effects on {words.quantity}{whom}{BRACKETS}", columns)
 
 
 def picture(side: SideBySide, words: Setting) -> Picture:
@@ -115,11 +114,10 @@ def section(subject: Subject) -> list[Part]:
     if (side := subject.side_by_side) is None:
         return []
     words, present = subject.words, side.effects.index.unique("assumed")
-    absent = "harmed" if side.moved == "helped" else "helped"
     meanings = {
         "randomisation": "The bounds hold under every assumption below, apart from chance. They come from giving a "
         "stratum the lowest or the highest outcomes of the group that holds it.",
-        "monotonicity": f"It means that {one_direction(words, absent)}. The estimates below assume it too.",
+        "monotonicity": f"It means that {one_direction(words, side.ruled_out)}. The estimates below assume it too.",
         "ignorability": "At the same covariates, the two strata in an observed group have the same mean outcome.",
         "exclusion": "Assignment has no effect in "
         f"{words.patients(*(name for name in side.strata if name in ('always', 'never')))}. This gives the "
@@ -132,7 +130,7 @@ def section(subject: Subject) -> list[Part]:
     doubts = [] if subject.evidence is None else [word(from_message(each), words) for each in side.warnings]
     return [
         f"Patients fall into strata by whether they would {words.have} under each assignment. No patient's stratum is "
-        "observed, so its effect is only bounded unless more is assumed. Square brackets hold bounds.",
+        "observed, so its effect is only bounded unless more is assumed.",
         *[_by_assumption(side, words, "side-by-side")] * bool(len(present)),
         *bullets([*(f"{ASSUMED[name]}: {meanings[name]}" for name in present), *doubts]),
         Table("as-randomised", "The intention-to-treat effects, in all patients as randomised", columns),
