@@ -22,7 +22,6 @@ from psjax.core.frozen import Deferred
 from psjax.core.runtime import Seed, as_seed
 from psjax.data.cohort import Cohort, Data, has_whole_surrogate, is_truncated
 from psjax.data.effects import TrialEffects
-from psjax.data.origin import Origin
 from psjax.data.trials import Trials
 from psjax.inference.inputs import as_data
 from psjax.mle.result import Fit
@@ -120,9 +119,6 @@ class Analysis(Reported):
     _finish: None = dataclasses.field(default=None, kw_only=True)  # unused, but in the released signature
     verdict: Verdict
     versions: dict[str, str]
-    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
-    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
-    planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def _of(cls, evidence: Evidence, **fields: Any) -> Self:

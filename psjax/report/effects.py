@@ -9,7 +9,6 @@ from psjax.analysis.plans import effects as ungrouped
 from psjax.analysis.plans import groups
 from psjax.analysis.store import Bars
 from psjax.data.effects import TrialEffects
-from psjax.data.origin import Origin
 from psjax.report.plain import plain, trial_level_dict
 from psjax.report.reported import Reported
 from psjax.report.sections.subject import Subject
@@ -17,7 +16,6 @@ from psjax.report.started import started
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import setting_of
 from psjax.storage import versions, write
-from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.trial_level.result import TrialLevel
 
 
@@ -34,9 +32,6 @@ class EffectsAnalysis(Reported):
     trial_level: TrialLevel
     verdict: Verdict
     versions: dict[str, str]
-    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
-    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
-    planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def trials(self) -> TrialEffects:

@@ -24,14 +24,20 @@ from psjax.surrogate.prediction import Prediction
 from psjax.surrogate.trial_level.prediction import TrialPrediction
 
 
-class Reported(Result):
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class _Described(Result):
+    """The keyword fields of every analysis. `Analysis` documents them."""
+
+    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
+    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
+    planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
+
+
+class Reported(_Described):
     """The base class of every result of `analyze`."""
 
     verdict: Verdict
     versions: dict[str, str]
-    names: dict[str, str]
-    origin: Origin
-    planned: PlannedTrial | None
 
     @property
     def seed(self) -> int:
@@ -117,7 +123,7 @@ class Reported(Result):
         return spreadsheet.write_tables(self.tables(), folder)
 
     def _renamed(self, **fields: Any) -> Self:
-        return dataclasses.replace(self, **fields)  # type: ignore[type-var]
+        return dataclasses.replace(self, **fields)
 
     def _planning(self, planned: PlannedTrial | None) -> Self:
         """This analysis with a planned trial. A forecast that cannot be made is refused now, and not when printed."""

@@ -5,13 +5,13 @@ from collections.abc import Collection
 from typing import Any
 
 from psjax.core.errors import DataError
-from psjax.storage import schema
-from psjax.storage.schema import RECORDS, RESULTS, DictOf, Kind, ListOf
+from psjax.storage.schema import RECORDS, RESULTS, kinds
+from psjax.storage.schema.kinds import DictOf, Kind, ListOf
 
-_SCALARS = {type(None): schema.NULL, bool: schema.FLAG, int: schema.INTEGER, float: schema.FLOAT, str: schema.TEXT}
+_SCALARS = {type(None): kinds.NULL, bool: kinds.FLAG, int: kinds.INTEGER, float: kinds.FLOAT, str: kinds.TEXT}
 _KEYS = [{"class", "at", "fields"}, {"same"}, {"group"}, {"float"}, {"dict"}, {"array"}, {"table", "index"}]
 # Arrays and tables hold plain values alone. A reference or a long string could be copied to every cell.
-_COLUMNS = DictOf((schema.TEXT, schema.INTEGER), ListOf(tuple(_SCALARS.values())))
+_COLUMNS = DictOf((kinds.TEXT, kinds.INTEGER), ListOf(tuple(_SCALARS.values())))
 
 
 def check_description(description: Any, groups: Collection[str], most_values: float = math.inf) -> None:
@@ -56,11 +56,11 @@ class _Checker:
                 for name, part in node["dict"]:
                     self.check(name, key, f"a key of {where}")
                     self.check(part, item, f"{where}[{name!r}]")
-            case schema.ARRAY, _:
+            case kinds.ARRAY, _:
                 self.check_numbers(node["array"], where)
-            case schema.TABLE, _:
+            case kinds.TABLE, _:
                 self.check(node["table"], _COLUMNS, where)
-                self.check(node["index"], ListOf(schema.TEXT), f"the index of {where}")
+                self.check(node["index"], ListOf(kinds.TEXT), f"the index of {where}")
                 if len(set(node["index"])) < len(node["index"]):
                     raise DataError(f"the index of {where} repeats a column")
             case _, {"class": name, "at": place, "fields": fields}:
@@ -72,16 +72,16 @@ class _Checker:
             if isinstance(value, list):
                 self.check_numbers(value, where)
             elif not isinstance(value, int | float):
-                self.check(value, schema.FLOAT, f"a value of {where}")
+                self.check(value, kinds.FLOAT, f"a value of {where}")
 
     def check_fields(self, name: str, fields: dict[str, Any], where: str) -> None:
-        kinds = RECORDS[name].fields
-        if missing := [field for field in kinds if field not in fields]:
+        expected = RECORDS[name].fields
+        if missing := [field for field in expected if field not in fields]:
             raise DataError(f"{where} lacks the field {missing[0]!r}")
-        if unknown := [field for field in fields if field not in kinds]:
+        if unknown := [field for field in fields if field not in expected]:
             raise DataError(f"{where} has the unknown field {unknown[0]!r}")
         for field, part in fields.items():
-            self.check(part, kinds[field], f"{where}.{field}")
+            self.check(part, expected[field], f"{where}.{field}")
 
     def form(self, node: Any) -> str:
         """The outermost form, such as a list or a record, of one value in a saved result's description."""
@@ -95,13 +95,13 @@ class _Checker:
             case {"same": str(place)}:
                 return self.met.get(place, "a reference to nothing")
             case {"group": str(path)}:
-                return schema.GROUP if path in self.groups else "a group that is not in the file"
+                return kinds.GROUP if path in self.groups else "a group that is not in the file"
             case {"float": "nan" | "inf" | "-inf"}:
-                return schema.FLOAT
+                return kinds.FLOAT
             case {"dict": list()}:
                 return "dict"
             case {"array": list()}:
-                return schema.ARRAY
+                return kinds.ARRAY
             case {"table": {"dict": list()}, "index": list()}:
-                return schema.TABLE
+                return kinds.TABLE
         return _SCALARS.get(type(node), "of no known kind")

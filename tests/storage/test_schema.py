@@ -26,7 +26,7 @@ SAVED = pathlib.Path(__file__).parents[1] / "saved"
 def test_a_class_and_its_record_have_not_drifted_apart(name):
     record = RECORDS[name]
     arguments = inspect.signature(record.cls).parameters
-    assert set(arguments) == {*map(record.attribute, record.fields), *record.unsaved}, "See psjax/storage/schema.py."
+    assert set(arguments) == {*map(record.attribute, record.fields), *record.unsaved}, "See psjax/storage/schema."
     assert all(arguments[unsaved].default is not inspect.Parameter.empty for unsaved in record.unsaved)
     assert not [field for field in record.fields if field.startswith("_")]
 

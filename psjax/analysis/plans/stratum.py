@@ -131,10 +131,10 @@ def _assumptions(evidence: Evidence) -> Iterator[Finding]:
 
 
 SURVIVORS = Plan(
-    vocabulary="psjax.report.words.settings:SURVIVORS",
+    vocabulary="psjax.report.stratum.vocabulary:SURVIVORS",
     steps=_steps,
     decide=_decide,
     findings=(_as_randomised, _agreement),
     caveats=(_across_trials, _about_scores, _assumptions, endpoints.follow_up),
 )
-INTERCURRENT = dataclasses.replace(SURVIVORS, vocabulary="psjax.report.words.settings:INTERCURRENT")
+INTERCURRENT = dataclasses.replace(SURVIVORS, vocabulary="psjax.report.stratum.vocabulary:INTERCURRENT")

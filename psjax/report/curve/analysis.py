@@ -11,7 +11,6 @@ from psjax.core.batching import interruptibly
 from psjax.core.errors import quietly
 from psjax.data.cohort import Data, outline
 from psjax.data.effects import TrialEffects
-from psjax.data.origin import Origin
 from psjax.report.curve import methods, sections
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.curve.summary import body
@@ -27,7 +26,6 @@ from psjax.report.words.settings import setting_of
 from psjax.storage import versions, write
 from psjax.surrogate.association.result import Association
 from psjax.surrogate.curve.result import Predictiveness
-from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -71,9 +69,6 @@ class CurveAnalysis(Reported):
     verdict: Verdict
     versions: dict[str, str]
     proportion_explained: ProportionExplained | None = dataclasses.field(default=None, kw_only=True)
-    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
-    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
-    planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def seed(self) -> int:

@@ -64,9 +64,6 @@ class StratumAnalysis(Reported):
     agreement: Agreement | None
     verdict: Verdict
     versions: dict[str, str]
-    names: dict[str, str] = dataclasses.field(default_factory=dict, kw_only=True)
-    origin: Origin = dataclasses.field(default=Origin(), kw_only=True)
-    planned: PlannedTrial | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def seed(self) -> int:
