@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from psjax.checks.trimming import RiskGroup, bound, imbens_manski, risk_groups_of
 from psjax.data.cohort import Records, without_covariates
@@ -24,7 +24,12 @@ Row = tuple[float, float, float, float, str]
 # Bounds from many small groups are too narrow, so the groups are few and large.
 _MOST_PATTERNS, _FEWEST_IN_PATTERN, _PATIENTS_IN_GROUP = 12, 20, 75
 _MOST_BY_ENDPOINT = 4
-_CLEAR = 2  # the standard errors by which a share must pass zero for its bounds to have a standard error
+FEWEST, _CLEAR = 10, 2  # the patients in each arm of a stratum, and the standard errors by which its share passes zero
+
+
+def is_populated(share: float, se: float, smaller_arm: float) -> bool:
+    """Whether a stratum is shown to hold enough patients for a large-sample interval on its effect."""
+    return bool(share * smaller_arm >= FEWEST and share > _CLEAR * se)
 
 
 def patient_bounds(family: Family, rows: Records, strata: Sequence[int], monotone: bool, level: float) -> pd.DataFrame:
@@ -32,7 +37,7 @@ def patient_bounds(family: Family, rows: Records, strata: Sequence[int], monoton
 
     Risk groups are used for a stratum only if they narrow its bounds, which chance can undo.
     """
-    (_, represents), n_patients = surrogate_recorded(family, rows), rows.weight.sum()
+    (_, represents), arms = surrogate_recorded(family, rows), np.bincount(rows.z, rows.weight)
     if not represents.all():
         rows, represents = rows.take(represents > 0), represents[represents > 0]
     predictors = Predictors.of(rows.trial, rows.outcome)
@@ -48,7 +53,7 @@ def patient_bounds(family: Family, rows: Records, strata: Sequence[int], monoton
             if any((z, SURROGATE[z][stratum]) in unseen for z in (CONTROL, TREATED)):
                 choices[STRATA[stratum]].append((np.nan, np.nan, np.nan, np.nan, UNSEEN_GROUP))
             else:
-                choices[STRATA[stratum]].append(_row(family, risks, n_patients, stratum, monotone, level))
+                choices[STRATA[stratum]].append(_row(family, risks, arms, stratum, monotone, level))
     found = [each[0] if np.isnan(each[0][0]) else min(each, key=_width) for each in choices.values()]
     return pd.DataFrame(found, pd.Index(choices, name="stratum"), COLUMNS)
 
@@ -65,14 +70,19 @@ def _unseen_groups(family: Family, rows: Records, risk: Int[np.ndarray, " row"])
 
 
 def _row(
-    family: Family, risks: Sequence[RiskGroup], n_patients: float, stratum: int, monotone: bool, level: float
+    family: Family,
+    risks: Sequence[RiskGroup],
+    arms: Float[np.ndarray, " z"],
+    stratum: int,
+    monotone: bool,
+    level: float,
 ) -> Row:
-    lower, upper = (bound(risks, n_patients, stratum, sign, monotone) for sign in (1, -1))
+    lower, upper = (bound(risks, arms.sum(), stratum, sign, monotone) for sign in (1, -1))
     if lower is None or upper is None:
         return np.nan, np.nan, np.nan, np.nan, EMPTY
     measure = family.measure()
     widest = np.inf if measure.unbounded else measure.span
-    if any(each.share <= _CLEAR * each.share_se for each in (lower, upper)):
+    if not all(is_populated(each.share, each.share_se, arms.min()) for each in (lower, upper)):
         return lower.value, upper.value, -widest, widest, MAY_BE_EMPTY if measure.unbounded else ""
     least, most = imbens_manski(lower, upper, level)
     return lower.value, upper.value, max(least, -widest), min(most, widest), ""

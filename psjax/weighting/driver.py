@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from psjax.checks.patient_bounds import is_populated
 from psjax.core.errors import DataError, DataWarning, check_choice, warn
 from psjax.data.cohort import Data, check_binary_surrogate, design_of, is_truncated
 from psjax.inference.estimating import Estimates, delta_method
@@ -16,7 +17,6 @@ from psjax.weighting.messages import SCORE_MESSAGES
 from psjax.weighting.models import Models, fit_models
 from psjax.weighting.monotonicity import refutation, surrogate_rises
 from psjax.weighting.result import PrincipalScores
-from psjax.weighting.sensitivity import is_populated
 
 _MANY_NEGATIVE = 0.1
 _FEW_EFFECTIVE = 30
@@ -92,7 +92,7 @@ def small_strata(models: Models, averages: Estimates, strata: Sequence[str]) -> 
     """Those of some strata that hold almost nobody, each with a message that says so."""
     shares = delta_method(equations.shares, averages)
     found = {name: (float(shares.values[at]), float(shares.errors[at])) for at, name in enumerate(STRATA)}
-    small = [name for name in strata if not is_populated(*found[name], models)]
+    small = [name for name in strata if not is_populated(*found[name], models.smaller_arm)]
     others = tuple(name for name in strata if name not in small)
     return {
         name: SCORE_MESSAGES.message(

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
+from psjax.checks.patient_bounds import FEWEST
 from psjax.core.display import Phrasebook, Vocabulary, listing, p_text, percent, trials_named
 from psjax.data.trials import ARMS
 
 SCORE_MESSAGES = Phrasebook()
-FEWEST = 10
-"""The fewest patients in each arm that a stratum must have for its effect to be estimated."""
-PATIENTS_A_TERM = 4
 
 
 def _group(words: Vocabulary, z: int, s: int | None) -> str:

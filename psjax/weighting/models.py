@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+from psjax.checks.patient_bounds import FEWEST
 from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of
 from psjax.inference.estimating import Estimates, Known, averages, working_model
@@ -20,9 +21,10 @@ from psjax.model.families.count import Rates
 from psjax.model.families.family import family_of
 from psjax.model.strata import CONTROL, STRATA, SURROGATE, TREATED
 from psjax.weighting.equations import METHODS, Fitted, Observed, Settings, contribution
-from psjax.weighting.messages import FEWEST, PATIENTS_A_TERM, SCORE_MESSAGES
+from psjax.weighting.messages import SCORE_MESSAGES
 from psjax.weighting.monotonicity import surrogate_rises
 
+PATIENTS_A_TERM = 4
 _MOST_SEPARATED = 0.1  # the share of a model's patients that it may predict perfectly, as a rare level can by chance
 Rows = Bool[np.ndarray, " row"]
 

@@ -10,6 +10,7 @@ import pandas as pd
 import scipy.interpolate
 from jaxtyping import Float
 
+from psjax.checks.patient_bounds import is_populated
 from psjax.checks.sensitivity import ARM_WORDS, ARMS
 from psjax.core.display import Block, Result
 from psjax.core.errors import check_choice, check_level, check_number, check_own_scale
@@ -19,13 +20,11 @@ from psjax.inference.scales import computed_scales
 from psjax.model.families.family import family_of
 from psjax.model.strata import STRATA
 from psjax.weighting import equations
-from psjax.weighting.messages import FEWEST
 from psjax.weighting.models import Models
 
 _STEPS = np.array([-1, -0.75, -0.5, -0.25, -0.1, 0, 0.1, 0.25, 0.5, 0.75, 1])
 _RATIOS = (0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 1.75, 2)
 _ODDS_RATIOS = (1, 2, 5, 10, 20, 50, 200, math.inf)
-_CLEAR = 2  # the standard errors by which a stratum's share must pass zero
 
 
 class Parameter(NamedTuple):
@@ -139,11 +138,6 @@ def checked_values(parameter: str, given: Any, spread: float) -> list[float]:
     return sorted({float(null), *checked})
 
 
-def is_populated(share: float, se: float, models: Models) -> bool:
-    """Whether a stratum is shown to hold enough patients in each arm for its effect to be estimated."""
-    return bool(share * models.smaller_arm >= FEWEST and share >= _CLEAR * se)
-
-
 def _averages_at(
     models: Models, parameter: str, values: Sequence[float], signs: Float[np.ndarray, " z"]
 ) -> Iterator[Estimates]:
@@ -172,7 +166,7 @@ def score_curve(
         places = [
             place
             for place, name in enumerate(STRATA)
-            if name in shown and is_populated(shares.values[place], shares.errors[place], models)
+            if name in shown and is_populated(shares.values[place], shares.errors[place], models.smaller_arm)
         ]
         with np.errstate(divide="ignore", invalid="ignore"):
             means = equations.means(averages.values)[:, places]

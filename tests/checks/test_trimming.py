@@ -121,6 +121,11 @@ def test_a_stratum_that_may_be_empty_has_no_interval_for_a_score():
     assert (row["ci_lower"], row["ci_upper"], row["note"]) == (-np.inf, np.inf, "the stratum may be empty")
 
 
+def test_a_handful_of_patients_gets_no_large_sample_interval():
+    row = ps.bounds(survivors(frame()[:12], "score", covariates=None, count=False), monotone=True).iloc[0]
+    assert np.isfinite(row["lower"]) and (row["ci_lower"], row["ci_upper"]) == (-np.inf, np.inf)
+
+
 def test_a_risk_group_that_was_not_followed_is_not_used():
     table, rng = frame(8000, shift=0.05), np.random.default_rng(2)
     entry, death = rng.uniform(0, 1.7, len(table)), rng.exponential(1 + table["z"])
