@@ -93,11 +93,11 @@ class SideBySide(Result):
 
 def side_by_side(data: Data) -> SideBySide:
     """Bounds and estimates every stratum's effect, in as many ways as the data allow. Trials are pooled."""
-    plain, allowed = fit_models(data, "multiply_robust", (), adjust=False), allowed_strata(data)
+    (rows, _), allowed = two_arm_rows(data), allowed_strata(data)
+    effects, plain = _bounds(data, rows, allowed), fit_models(data, "multiply_robust", (), adjust=False)
     averages, moved = plain.averages(), "helped" if plain.settings.rising else "harmed"
     scores, omissions = _scores(data, allowed, small_strata(plain, averages, allowed))
-    curves, (rows, _) = scores._complete() if scores else {}, two_arm_rows(data)
-    effects = _bounds(data, rows, allowed)
+    curves = scores._complete() if scores else {}
     warnings = [*omissions, *(scores.warnings if scores else (*refutation(data, rows), *plain.warnings))]
     if scores:
         effects["ignorability"] = scores.summary()
