@@ -44,8 +44,8 @@ from psjax.reading.endpoints.count import Count as Count
 from psjax.reading.endpoints.ordinal import Ordinal as Ordinal
 from psjax.reading.endpoints.survival import Survival as Survival
 from psjax.report.analysis import Analysis as Analysis
-from psjax.report.analysis import analyze as analyze
 from psjax.report.curve.analysis import CurveAnalysis as CurveAnalysis
+from psjax.report.driver import analyze as analyze
 from psjax.report.effects import EffectsAnalysis as EffectsAnalysis
 from psjax.report.many import analyze_many as analyze_many
 from psjax.report.stratum.analysis import StratumAnalysis as StratumAnalysis

@@ -18,6 +18,7 @@ from psjax.core.errors import DataWarning, check_level, check_replicates, warn
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, design_of, is_truncated
 from psjax.data.trials import Trials
+from psjax.inference.gains import surrogate_rises
 from psjax.inference.inputs import as_data, as_table, effect_strata, two_arm_rows
 from psjax.model.families.family import family_of, measured
 from psjax.model.shares.rates import harmed_range, shares_from_rates
@@ -109,9 +110,7 @@ def _of_patients(data: Data, model: Model, level: float) -> pd.DataFrame:
     for trial in np.unique(rows.trial):
         members = rows.take(rows.trial == trial) if len(data) > 1 else rows
         table = patient_bounds(family_of(data), members, range(len(strata)), model.monotone, level)
-        known = members.weight * ~np.isnan(members.s)
-        control, treated = np.bincount(members.z, known * (members.s == 1)) / np.bincount(members.z, known)
-        if model.monotone and treated < control - _TIE:
+        if model.monotone and not surrogate_rises(members):
             table = (table[COLUMNS[:-1]] * np.nan).assign(note=CONTRADICTED)
         tables[data.labels[trial]] = table
     return pd.concat(tables, names=["trial"])

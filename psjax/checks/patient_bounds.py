@@ -7,11 +7,12 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from psjax.checks.trimming import RiskGroup, bound, imbens_manski, risk_groups_of
-from psjax.data.cohort import Records, without_covariates
+from psjax.data.cohort import Records
 from psjax.inference.estimating import working_model
 from psjax.inference.missingness import endpoint_weights, surrogate_recorded
 from psjax.inference.predictors import Predictors
 from psjax.inference.responses import Responses, responses_of
+from psjax.model.arrays import mid_ranks
 from psjax.model.families.continuous import Means
 from psjax.model.families.family import ByRow, Family
 from psjax.model.strata import CONTROL, STRATA, SURROGATE, TREATED
@@ -64,7 +65,7 @@ def _width(row: Row) -> float:
 
 def _unseen_groups(family: Family, rows: Records, risk: Int[np.ndarray, " row"]) -> set[tuple[int, int]]:
     """The arms and values of S whose patients, in some risk group, all lack the endpoint or were not followed."""
-    narrow = without_covariates(*rows[:5])._replace(amounts=rows.amounts)
+    narrow = rows.unadjusted()
     group = (4 * risk + 2 * rows.z + rows.s).astype(int)
     return {divmod(each % 4, 2) for each in np.unique(group) if not family.followed(narrow.take(group == each).known())}
 
@@ -113,10 +114,11 @@ def _risk(rows: Records, responses: Responses) -> Int[np.ndarray, " row"]:
     by_surrogate = 2 if n_groups >= 4 else 1
     by_endpoint = int(np.clip(n_groups // by_surrogate, 1, _MOST_BY_ENDPOINT))
     groups = np.column_stack([rows.z, rows.s, rows.z * rows.s])
-    risk = _quantiles(_predicted(rows, rows.outcome, groups, responses.total, responses.exposure), rows, by_endpoint)
+    prognosis = _predicted(rows, rows.outcome, groups, responses.total, responses.exposure)
+    risk = mid_ranks(prognosis, rows.weight, by_endpoint).astype(int)
     propensity, half = _predicted(rows, rows.strata, groups[:, :1], rows.s, np.ones(len(risk))), nobody.copy()
     for members in (risk == each for each in np.unique(risk)):
-        half[members] = _quantiles(propensity[members], rows._replace(weight=rows.weight[members]), by_surrogate)
+        half[members] = mid_ranks(propensity[members], rows.weight[members], by_surrogate).astype(int)
     return next((found for found in map(if_large, (2 * risk + half, risk)) if found.any()), nobody)
 
 
@@ -124,10 +126,3 @@ def _predicted(rows: Records, terms: np.ndarray, groups: np.ndarray, total: ByRo
     """The part of a linear regression that the terms give, when it also has an intercept for each observed group."""
     model = working_model(Predictors.of(rows.trial, groups, terms), Means(), rows.weight, total, exposure)
     return np.round(terms @ model.coefficients[1 + groups.shape[1] :], 9)
-
-
-def _quantiles(score: ByRow, rows: Records, n_groups: int) -> Int[np.ndarray, " row"]:
-    """Which of so many groups of about equal size each score falls in. Equal scores stay together."""
-    place = np.unique(score, return_inverse=True)[1]
-    patients = np.bincount(place, rows.weight)
-    return (n_groups * (patients.cumsum() - patients / 2) / patients.sum()).astype(int)[place]

@@ -15,6 +15,7 @@ from jaxtyping import Float, Int
 from psjax.bayes.posterior import Posterior, parameters_of
 from psjax.data.cohort import Records, design_of, records_of
 from psjax.data.trials import UNSEEN
+from psjax.model.arrays import mid_ranks
 from psjax.model.families.family import family_of
 from psjax.model.patients.likelihood import expected_by_draw, possible_cells
 from psjax.model.patients.rows import kinds_of, merged
@@ -99,8 +100,7 @@ def _groups(
     ):
         distinct, place = np.unique(values, return_inverse=True)
         if levels is None and len(distinct) > _BINS:
-            patients = np.bincount(place, rows.weight)
-            place = (_BINS * (patients.cumsum() - patients / 2) / patients.sum()).astype(int)[place]
+            place = mid_ranks(values, rows.weight, _BINS).astype(int)
         groups.append(len(parts) + 2 * place + rows.z)
         parts += [n_trials + part] * (2 * place.max() + 2)
     group, row = np.concatenate(groups), np.tile(np.arange(len(rows.z)), len(groups))

@@ -64,6 +64,10 @@ class Records(NamedTuple):
         """The rows whose endpoint is known."""
         return self.take(~np.isnan(self.y))
 
+    def unadjusted(self) -> "Records":
+        """These patients' rows with a binary surrogate, their endpoint and its amounts, and no covariates."""
+        return without_covariates(*self[:5])._replace(amounts=self.amounts)
+
     def group(self) -> Int[np.ndarray, " row"]:
         """Each row's place among the trials, the arms and the three values of S."""
         return self.cell() // 3
@@ -192,9 +196,8 @@ class Cohort(Result):
         names = ["n" + "".join(digits) for digits in itertools.product(_DIGITS, _DIGITS + "s", _DIGITS + "y")]
         table = pd.DataFrame(self.cells.reshape(len(self), -1), pd.Index(self.labels, name="trial"), names)
         shown = table[[name for name in names if name[1:].isdigit() or table[name].any()]]
-        key = "n101: z=1, s=0, y=1" + f"; a letter marks a missing {'or undefined ' * self.truncated}value" * (
-            shown.shape[1] > 8
-        )
+        letters = f"; a letter marks a missing {'or undefined ' * self.truncated}value"
+        key = "n101: z=1, s=0, y=1" + letters * (shown.shape[1] > 8)
         cells = shown.map(lambda count: f"{round(count, 2):.10g}")
         return [*self.describe(), f"Patients by treatment, surrogate and endpoint ({key}):", cells]
 
@@ -303,9 +306,8 @@ def outline(data: Data) -> dict[str, object]:
     found: dict[str, object] = {"labels": data.labels, "counts": data.counts.tolist(), "notes": data.notes}
     if isinstance(data, Cohort):
         formulas = data.design and {"strata": data.design.strata.formula, "outcome": data.design.outcome.formula}
-        found |= {"cells": data.cells.tolist(), "covariates": formulas} | (
-            {"truncated": True} if data.truncated else {}
-        )
+        found |= {"cells": data.cells.tolist(), "covariates": formulas}
+        found |= {"truncated": True} if data.truncated else {}
         if endpoint := data.endpoint:
             found["endpoint"] = {name: getattr(endpoint, name) for name in ("name", "better", "quantity", "margin")}
         if surrogate := data.surrogate:

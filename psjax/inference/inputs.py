@@ -20,7 +20,6 @@ from psjax.data.cohort import (
     is_truncated,
     labels_where,
     records_of,
-    without_covariates,
 )
 from psjax.data.origin import origin_of, with_origin
 from psjax.data.patients import Patients, patients_of
@@ -138,12 +137,12 @@ def n_predictable(data: Data) -> int:
 
 
 def without_design(data: Data) -> Data:
-    """The same patients without their covariates."""
+    """A copy of some patients that has no covariates, for a model that is to ignore them."""
     if not (isinstance(data, Cohort) and data.design):
         return data
-    rows = records_of(data)
-    plain = without_covariates(*rows[:5])._replace(amounts=rows.amounts)
-    return patients_of(plain, data.labels, data.notes, None, data.endpoint, truncated=data.truncated)
+    return patients_of(
+        records_of(data).unadjusted(), data.labels, data.notes, None, data.endpoint, truncated=data.truncated
+    )
 
 
 def as_groups(data: Cohort) -> Patients:
@@ -157,7 +156,7 @@ def as_groups(data: Cohort) -> Patients:
     if notes := notes + ["This ignores the covariates."] * bool(data.design):
         warn(" ".join(notes), DataWarning)
     rows = rows.take(kept[rows.trial])
-    plain = without_covariates((kept.cumsum() - 1)[rows.trial], *rows[1:5])._replace(amounts=rows.amounts)
+    plain = rows.unadjusted()._replace(trial=(kept.cumsum() - 1)[rows.trial])
     return patients_of(plain, labels_where(data, kept), (*data.notes, *notes), None, endpoint)
 
 

@@ -38,7 +38,7 @@ class Predictors(NamedTuple):
         return np.repeat([0, _TRIAL_SPREAD**-2], [self.terms.shape[1], self.n_trials])
 
     def without_terms(self) -> "Predictors":
-        """The same rows with the intercepts alone."""
+        """The predictors of a model that has only the intercepts, for the same rows."""
         return self._replace(terms=self.terms[:, :1])
 
     def take(self, rows: Any) -> "Predictors":

@@ -76,3 +76,12 @@ def _logistic_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[
     p, q = values[:2]
     slope = p * q * dx
     return values, (slope, -slope, q * dx, -p * dx)
+
+
+def mid_ranks(
+    values: Float[np.ndarray, " row"], weight: Float[np.ndarray, " row"], top: int = 1
+) -> Float[np.ndarray, " row"]:
+    """The share of patients below each value, counting half of its ties, on a scale from 0 to `top`."""
+    place = np.unique(values, return_inverse=True)[1]
+    patients = np.bincount(place, weight)
+    return (top * (patients.cumsum() - patients / 2) / patients.sum())[place]

@@ -5,16 +5,15 @@ import scipy.special
 from jaxtyping import Float
 
 from psjax.core.errors import check_choice
-from psjax.data.cohort import records_of
 from psjax.data.effects import TrialEffects
 from psjax.data.origin import recorded
-from psjax.data.patients import Patients, patients_of
+from psjax.data.patients import Patients
 from psjax.data.trials import Trials
 from psjax.model.params import Params
 from psjax.model.strata import HELPED, STRATA, SURROGATE
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.simulation.curves.examples import WHOLE_EXAMPLES
-from psjax.simulation.one_trial import ONE_TRIAL_EXAMPLES
+from psjax.simulation.one_trial import ONE_TRIAL_EXAMPLES, with_truth
 
 EXAMPLE_PARAMS = Params(
     pi=[
@@ -107,8 +106,7 @@ def example_patients(kind: str | None = None) -> Patients:
     columns = {"z": z, "s": s, "y": y, "age": age, "stage": np.array(["I", "II", "III"])[stage]}
     read = Patients.from_frame(columns, trial=False, covariates="age + C(stage)")
     truth = np.average(risks[1, HELPED] - risks[0, HELPED], weights=shares[HELPED])
-    note = f"Simulated data, not real patients. True effects: always 0, helped {truth:.3f}, never 0."
-    return patients_of(records_of(read), read.labels, [note, *read.notes[1:]], read.design)
+    return with_truth(read, f"True effects: always 0, helped {truth:.3f}, never 0")
 
 
 @recorded

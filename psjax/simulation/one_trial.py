@@ -8,8 +8,9 @@ from psjax.data.patients import Patients, patients_of
 from psjax.reading.endpoints.continuous import Continuous
 
 
-def _with_truth(read: Patients, truth: str) -> Patients:
-    notes = [f"Simulated data, not real patients. True effect: {truth}.", *read.notes[1:]]
+def with_truth(read: Patients, truth: str) -> Patients:
+    """Simulated patients whose first note says that they are simulated, and gives the truth in place of the coding."""
+    notes = [f"Simulated data, not real patients. {truth}.", *read.notes[1:]]
     return patients_of(records_of(read), read.labels, notes, read.design, read.endpoint, truncated=read.truncated)
 
 
@@ -23,8 +24,9 @@ def intercurrent(rng: np.random.RandomState) -> Patients:
     change = -0.3 * (baseline - 8.3) + 0.015 * (age - 58) + 0.4 * s - 0.6 * z * ~s + rng.normal(0, 0.8, n)
     columns = {"z": z, "s": 1 * s, "hba1c_change": change.round(1), "age": age, "baseline": baseline}
     outcome = Continuous("hba1c_change", better="lower")
-    return _with_truth(
-        Patients.from_frame(columns, trial=False, outcome=outcome, covariates="age + baseline"), "never -0.6"
+    return with_truth(
+        Patients.from_frame(columns, trial=False, outcome=outcome, covariates="age + baseline"),
+        "True effect: never -0.6",
     )
 
 
@@ -39,7 +41,7 @@ def survivors(rng: np.random.RandomState) -> Patients:
     read = Patients.from_frame(
         columns, trial=False, outcome=Continuous("quality"), covariates="age + baseline", truncated=True
     )
-    return _with_truth(read, "always 3")
+    return with_truth(read, "True effect: always 3")
 
 
 ONE_TRIAL_EXAMPLES = {"intercurrent": intercurrent, "survivors": survivors}

@@ -8,6 +8,7 @@ from psjax.checks.patient_bounds import is_populated
 from psjax.core.errors import DataError, DataWarning, check_choice, warn
 from psjax.data.cohort import Data, check_binary_surrogate, design_of, is_truncated
 from psjax.inference.estimating import Estimates, delta_method
+from psjax.inference.gains import surrogate_rises
 from psjax.inference.inputs import as_data, two_arm_rows
 from psjax.model.families.family import measured
 from psjax.model.strata import STRATA, SURROGATE
@@ -15,7 +16,7 @@ from psjax.weighting import equations
 from psjax.weighting.balance import Weights, examine_weights, unbalanced
 from psjax.weighting.messages import SCORE_MESSAGES
 from psjax.weighting.models import Models, fit_models
-from psjax.weighting.monotonicity import refutation, surrogate_rises
+from psjax.weighting.monotonicity import refutation
 from psjax.weighting.result import PrincipalScores
 
 _MANY_NEGATIVE = 0.1
@@ -67,7 +68,7 @@ def principal_scores(
         raise
     averages = models.averages()
     _refuse_small(models, averages, wanted, allowed)
-    weights, moved = examine_weights(models, design, wanted), "helped" if models.settings.rising else "harmed"
+    weights, moved = examine_weights(models, design, wanted), models.moved
     warnings = (*refutation(data, models.rows), *models.warnings, *_doubts(weights, wanted, moved))
     for message in warnings:
         warn(message, DataWarning)
@@ -89,7 +90,7 @@ def allowed_strata(data: Data) -> tuple[str, ...]:
 
 
 def small_strata(models: Models, averages: Estimates, strata: Sequence[str]) -> dict[str, str]:
-    """Those of some strata that hold almost nobody, each with a message that says so."""
+    """A message for each of the given strata that holds too few patients for its effect to be estimated."""
     shares = delta_method(equations.shares, averages)
     found = {name: (float(shares.values[at]), float(shares.errors[at])) for at, name in enumerate(STRATA)}
     small = [name for name in strata if not is_populated(*found[name], models.smaller_arm)]

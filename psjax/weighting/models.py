@@ -7,12 +7,14 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool
 
 from psjax.checks.patient_bounds import FEWEST
 from psjax.core.errors import DataError
 from psjax.data.cohort import Data, Records, design_of
-from psjax.inference.estimating import Estimates, Known, averages, working_model
+from psjax.inference.estimating import Estimates, Known, averages, delta_method, working_model
+from psjax.inference.gains import surrogate_rises
 from psjax.inference.inputs import two_arm_rows
 from psjax.inference.missingness import LOGIT, model_of, surrogate_recorded
 from psjax.inference.predictors import Predictors
@@ -20,9 +22,8 @@ from psjax.inference.responses import Responses, responses_of
 from psjax.model.families.count import Rates
 from psjax.model.families.family import family_of
 from psjax.model.strata import CONTROL, STRATA, SURROGATE, TREATED
-from psjax.weighting.equations import METHODS, Fitted, Observed, Settings, contribution
+from psjax.weighting.equations import METHODS, Fitted, Observed, Settings, contribution, shares
 from psjax.weighting.messages import SCORE_MESSAGES
-from psjax.weighting.monotonicity import surrogate_rises
 
 PATIENTS_A_TERM = 4
 _MOST_SEPARATED = 0.1  # the share of a model's patients that it may predict perfectly, as a rare level can by chance
@@ -46,6 +47,11 @@ class Models:
     spread: float
     complete: bool
     warnings: tuple[str, ...]
+
+    @property
+    def moved(self) -> str:
+        """The stratum whose S treatment changes under monotonicity."""
+        return "helped" if self.settings.rising else "harmed"
 
     @property
     def smaller_arm(self) -> float:
@@ -156,3 +162,10 @@ def _separation(data: Data, rows: Records, fitted: Fitted, needed: Collection[tu
         few, causes = few | model.separated, causes | dict.fromkeys(names)
     if causes:
         yield SCORE_MESSAGES.message("few_separated", n=round(rows.weight @ few), covariates=tuple(causes))
+
+
+def share_table(averages: Estimates, level: float) -> pd.DataFrame:
+    """The share of each stratum that monotonicity and the design allow, with its interval kept within 0 and 1."""
+    table = delta_method(shares, averages).table(pd.Index(STRATA, name="stratum"), level)
+    table = table[table["estimate"].abs() > 1e-9]
+    return table.assign(lower=table["lower"].clip(0, 1), upper=table["upper"].clip(0, 1))

@@ -24,7 +24,7 @@ from psjax.model.strata import STRATA
 from psjax.storage import versions, write
 from psjax.weighting import equations
 from psjax.weighting.agreement import Agreement, identified_strata, multi_trial_model, multi_trial_posterior
-from psjax.weighting.models import Models, fit_models
+from psjax.weighting.models import Models, fit_models, share_table
 from psjax.weighting.sensitivity import ScoreSensitivity, checked_values, exclusion_curve, score_curve
 
 ESTIMATORS = {
@@ -86,9 +86,7 @@ class PrincipalScores(Result):
 
     def shares(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each stratum's share of all patients under monotonicity, by the doubly robust estimator."""
-        table = delta_method(equations.shares, self._averages).table(pd.Index(STRATA, name="stratum"), level)
-        table = table[table["estimate"].abs() > 1e-9]
-        return table.assign(lower=table["lower"].clip(0, 1), upper=table["upper"].clip(0, 1))
+        return share_table(self._averages, level)
 
     def balance(self) -> pd.DataFrame:
         """How well the weights balance the covariates, by covariate and stratum.

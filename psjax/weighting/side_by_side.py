@@ -19,7 +19,7 @@ from psjax.model.strata import FOUR, STRATA
 from psjax.weighting import equations
 from psjax.weighting.driver import allowed_strata, principal_scores, small_strata
 from psjax.weighting.messages import SCORE_MESSAGES
-from psjax.weighting.models import fit_models
+from psjax.weighting.models import fit_models, share_table
 from psjax.weighting.monotonicity import refutation
 from psjax.weighting.result import PrincipalScores
 from psjax.weighting.sensitivity import ScoreSensitivity, checked_values, exclusion_curve
@@ -95,7 +95,7 @@ def side_by_side(data: Data) -> SideBySide:
     """Bounds and estimates every stratum's effect, in as many ways as the data allow. Trials are pooled."""
     (rows, _), allowed = two_arm_rows(data), allowed_strata(data)
     effects, plain = _bounds(data, rows, allowed), fit_models(data, "multiply_robust", (), adjust=False)
-    averages, moved = plain.averages(), "helped" if plain.settings.rising else "harmed"
+    averages, moved = plain.averages(), plain.moved
     scores, omissions = _scores(data, allowed, small_strata(plain, averages, allowed))
     curves = scores._complete() if scores else {}
     warnings = [*omissions, *(scores.warnings if scores else (*refutation(data, rows), *plain.warnings))]
@@ -158,13 +158,16 @@ def _bounds(data: Data, rows: Records, allowed: tuple[str, ...]) -> dict[str, pd
 
 
 def _shares(averages: Estimates, by_design: bool) -> pd.DataFrame:
-    table = delta_method(equations.shares, averages).table(pd.Index(STRATA, name="stratum"), _LEVEL)
-    monotone = table[table["estimate"].abs() > 1e-9].clip(0, 1)
+    monotone = share_table(averages, _LEVEL)
+    estimates, monotone = (
+        monotone["estimate"].reindex(pd.Index(STRATA, name="stratum"), fill_value=0),
+        monotone.clip(0, 1),
+    )
     if by_design:
         return _stacked({"randomisation": monotone})
-    control, treated = (table["estimate"] @ np.array(FOUR.surrogate(z)) for z in (0, 1))
+    control, treated = (estimates @ np.array(FOUR.surrogate(z)) for z in (0, 1))
     extremes = np.array([shares_from_rates(treated, control, harmed) for harmed in harmed_range(treated, control)])
-    bounded = pd.DataFrame({"lower_bound": extremes.min(axis=0), "upper_bound": extremes.max(axis=0)}, table.index)
+    bounded = pd.DataFrame({"lower_bound": extremes.min(axis=0), "upper_bound": extremes.max(axis=0)}, estimates.index)
     return _stacked({"randomisation": bounded.clip(0, 1), "monotonicity": monotone})
 
 

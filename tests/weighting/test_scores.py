@@ -102,6 +102,7 @@ def test_the_interval_reaches_zero_at_the_tipping_point(weighted):
         ("weighting", "events"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:After weighting")  # no working model is right for these few rows
 def test_the_sandwich_is_the_infinitesimal_jackknife(method, outcome):
     table = frame(48, seed=3).assign(n=50.0)
     table.loc[[0, 1, 2], "score"] = np.nan

@@ -14,7 +14,7 @@ from psjax.reading.wording import option
 
 
 def with_undefined_endpoints(counted: Counted, options: Options) -> Counted:
-    """The same rows, of which those with S = 0 no longer count as lacking the endpoint. It refuses any that has one."""
+    """Marks the endpoint as undefined, and not missing, where S = 0, and refuses rows that contradict truncation."""
     surrogate, outcome = counted.coded.variables.values()
     table, dead = counted.coded.assigned.table, rows_with_surrogate(counted, 0)
     blank = any_of(outcome.missing.values(), len(dead))

@@ -15,7 +15,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Bool, Float, Int
 
 from psjax.data.cohort import Records
-from psjax.model.arrays import Declaration
+from psjax.model.arrays import Declaration, mid_ranks
 from psjax.model.families.family import ByRow, Family
 from psjax.model.families.kaplan_meier import kaplan_meier
 from psjax.surrogate.association.copulas import Values
@@ -125,15 +125,8 @@ def _by_trial(values: ByRow, rows: Records) -> Float[np.ndarray, " trial"]:
     return np.bincount(rows.trial, rows.weight * values) / np.bincount(rows.trial, rows.weight)
 
 
-def _mid_ranks(values: ByRow, rows: Records) -> ByRow:
-    """The share of all patients who are below each one, counting half of those who are tied."""
-    place = np.unique(values, return_inverse=True)[1]
-    patients = np.bincount(place, rows.weight)
-    return ((patients.cumsum() - patients / 2) / patients.sum())[place]
-
-
 def _normal_scores(values: ByRow, rows: Records) -> ByRow:
-    return scipy.special.ndtri(_mid_ranks(values, rows))
+    return scipy.special.ndtri(mid_ranks(values, rows.weight))
 
 
 def _pooled_hazard(times: ByRow, rows: Records) -> ByRow:
@@ -148,7 +141,7 @@ def _ordered(values: ByRow, rows: Records) -> Margin:
     """A proportional odds margin over the categories that each trial has. Many distinct values are grouped by rank."""
     classes = np.unique(values, return_inverse=True)[1]
     if classes.max() >= _MOST_CLASSES:
-        classes = (_MOST_CLASSES * _mid_ranks(values, rows)).astype(int)
+        classes = (_MOST_CLASSES * mid_ranks(values, rows.weight)).astype(int)
     patients = np.zeros((rows.trial.max() + 1, classes.max() + 1))
     np.add.at(patients, (rows.trial, classes), rows.weight)
     place = (patients > 0).cumsum(axis=1) - 1

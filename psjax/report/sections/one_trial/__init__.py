@@ -117,7 +117,7 @@ def section(subject: Subject) -> list[Part]:
     meanings = {
         "randomisation": "The bounds hold under every assumption below, apart from chance. They come from giving a "
         "stratum the lowest or the highest outcomes of the group that holds it.",
-        "monotonicity": f"It means that {one_direction(words, side.ruled_out)}. The estimates below assume it too.",
+        "monotonicity": f"It means that {one_direction(words, side.ruled_out)}. Any estimate below assumes it too.",
         "ignorability": "At the same covariates, the two strata in an observed group have the same mean outcome.",
         "exclusion": "Assignment has no effect in "
         f"{words.patients(*(name for name in side.strata if name in ('always', 'never')))}. This gives the "
