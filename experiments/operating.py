@@ -16,7 +16,7 @@ from worlds import OUTCOMES, World, simulate
 import psjax as ps
 
 MODEL = ps.Model(random_effects=True, robust=True)
-QUESTIONS = ("necessity", "sufficiency", "prediction")
+QUESTIONS = ("necessity", "sufficiency")
 CONCLUSIONS = ("valid", "invalid", "paradox", "inconclusive", "undetermined")
 DESIGNS = ((5, 200), (10, 1000), (20, 4000), (150, 30))
 COVERAGE = (
@@ -37,6 +37,14 @@ FLAWED = (
     World("valid", 20, 4000, flaw="sicker patients"),
     World("useless", 20, 4000, flaw="weakly tied"),
     World("useless", 10, 1000, flaw="strongly tied"),
+)
+LEVELS = (
+    *(World(kind, *design) for design in DESIGNS[:3] for kind in ("useless", "valid")),
+    World("direct", 10, 1000),
+    World("paradox", 10, 1000),
+    World("useless", 50, 40),
+    World("useless", 10, 1000, flaw="strongly tied"),
+    *(World("useless", 20, 4000, flaw=flaw) for flaw in ("weakly tied", "tied")),
 )
 BREAKING = tuple(
     World(kind, 20, 4000, flaw=flaw)
@@ -102,6 +110,27 @@ def breaking(replicates, seed):
     return (verdict_row(world, replicates // 2, seed) for world in BREAKING)
 
 
+def levels(replicates, seed):
+    """The level of evidence from the counts, and how often a table of the same trials' effects is called predictive."""
+    for world in LEVELS:
+        counts, _ = simulate(world, replicates, seed)
+        found = ps.analyze_many(counts, MODEL, seed=seed, progress=False)
+        with ThreadPoolExecutor(2) as pool:
+            published = np.mean(list(pool.map(as_published, counts[: replicates // 4])))
+        shares = {level: found["evidence"] == level for level in ("none", "prognostic", "predictive", "causal")}
+        shares["Refuted first"] = found["conclusion"].isin(["invalid", "paradox"])
+        shares["Predictive and not refuted"] = shares["predictive"] & ~shares["Refuted first"]
+        row = {name: f"{100 * share.mean():.1f}".removesuffix(".0") for name, share in shares.items()}
+        yield {"World": world} | row | {"Predictive as a table": f"{100 * published:.0f}"}
+
+
+def as_published(counts):
+    """Whether the trials' effects are called predictive when, as in a paper, their correlations are not given."""
+    known = ps.trial_effects(ps.Trials(counts))
+    effects = ps.TrialEffects(known.surrogate, known.outcome, known.surrogate_se, known.outcome_se)
+    return ps.analyze(effects, progress=False).verdict.evidence == "predictive"
+
+
 def without_robustness(replicates, seed):
     """The model without the robust terms, where they cost most and where they matter most."""
     cases = (("valid", ""), ("useless", "tied"), ("useless", "tied about zero"), ("valid", "one harmful outlier"))
@@ -135,7 +164,7 @@ def settling(replicates, seed, asked=9):
     counts, _ = simulate(world, replicates // 8, seed)
     verdicts = [ps.analyze(ps.Trials(table), replicates=100, progress=False).verdict for table in counts[:asked]]
     before = ps.analyze_many(counts, seed=seed, progress=False)
-    for question in QUESTIONS[:2]:
+    for question in QUESTIONS:
         remedies = filter(None, (verdict.answers[question].coded_would_settle for verdict in verdicts))
         advice = sorted(((each.values["n_trials"], each.values["size"]) for each in remedies), key=np.prod)
         if advice:
@@ -152,7 +181,8 @@ def settling(replicates, seed, asked=9):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (verdicts, flaws, breaking, without_robustness, coverage, paper, settling)}
+    every = (levels, verdicts, flaws, breaking, without_robustness, coverage, paper, settling)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
     parser.add_argument("--seed", type=int, default=10)

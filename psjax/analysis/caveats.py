@@ -143,8 +143,7 @@ def validation(evidence: Evidence) -> Iterator[Finding]:
         return
     table = result.summary()
     covered = int(table["covered"].sum())
-    already_said = any(ruling.reason.code == "predictions_miss" for ruling in evidence.decision.answers.values())
-    if scipy.special.bdtr(covered, len(table), result.level) < FIT_LEVEL and not already_said:
+    if scipy.special.bdtr(covered, len(table), result.level) < FIT_LEVEL:
         yield found("poor_coverage", n_covered=covered, n_trials=len(table), level=result.level)
     if not result.folds and (influential := tuple(table.index[table["influence"] > 1])):
         yield found("influential_trials", trials=influential)

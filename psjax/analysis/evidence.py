@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from psjax.analysis.findings import Decision, Finding
@@ -16,12 +17,13 @@ from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
 from psjax.core.errors import DataError, quietly
 from psjax.data.cohort import Data
-from psjax.data.effects import TrialEffects
+from psjax.data.effects import ROLES, TrialEffects, Z
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
 from psjax.mle.result import Fit
 from psjax.model.pytrees import as_trials, is_table
 from psjax.model.spec import Model
+from psjax.surrogate.association.result import Association
 from psjax.surrogate.criteria import Surrogacy
 from psjax.surrogate.effects.driver import trial_effects
 from psjax.surrogate.prediction import ThresholdEffect
@@ -121,6 +123,7 @@ class Evidence:
     threshold_effect = _Part[ThresholdEffect | None]("threshold_effect")
     complier_fit = _Part[Fit | None]("complier_fit")
     trial_level = _Part[TrialLevel | None]("trial_level")
+    association = _Part[Association | None]("association")
     side_by_side = _Part[SideBySide | None]("side_by_side")
     proportion_explained = _Part[ProportionExplained | None]("proportion_explained")
 
@@ -194,6 +197,18 @@ def observed_effects(evidence: Evidence) -> TrialEffects | None:
             return trial_effects(evidence.trials)
     except DataError:
         return None
+
+
+def as_randomised(effects: TrialEffects) -> pd.DataFrame:
+    """The intention-to-treat effects on the "surrogate" and on the "outcome": the trials' means, weighted by size."""
+    rows = {}
+    for role in ROLES:
+        estimates, errors = getattr(effects, role), getattr(effects, f"{role}_se")
+        known = ~np.isnan(estimates)
+        sizes = np.ones(known.sum()) if effects.patients is None else effects.patients[known]
+        weights = sizes / sizes.sum()
+        rows[role] = weights @ estimates[known] + Z * np.linalg.norm(weights * errors[known]) * np.array([0, -1, 1])
+    return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
 
 
 def _rejected(test: GoodnessOfFit | None) -> bool:

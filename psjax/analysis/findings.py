@@ -43,6 +43,14 @@ class Decision(NamedTuple):
     answers: dict[str, Ruling]
 
 
+class Level(NamedTuple):
+    """A level of evidence, the finding on how `strongly` it is shown, and whether the surrogate is prognostic."""
+
+    name: str = "none"
+    strongly: Finding | None = None
+    prognostic: Ruling | None = None
+
+
 class Judgement(NamedTuple):
     """A verdict without its words. The findings are not in the short answer, so `find()` may still compute them."""
 
@@ -51,6 +59,7 @@ class Judgement(NamedTuple):
     find: Callable[[], tuple[Finding, ...]]
     caveats: tuple[Finding, ...]
     answers: dict[str, Ruling]
+    level: Level = Level()
 
     @property
     def findings(self) -> tuple[Finding, ...]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from psjax.analysis.caveats import about_data
 from psjax.analysis.evidence import Evidence, Options
-from psjax.analysis.findings import Decision, Finding, Judgement
+from psjax.analysis.findings import Decision, Finding, Judgement, Level
 from psjax.analysis.plans import PAPER_SETTINGS, SETTINGS
 from psjax.analysis.store import Bars, Steps, Store
 from psjax.core.errors import quietly
@@ -29,6 +29,7 @@ class Plan:
         caveats: The rules for what limits the conclusion, the most serious first. Doubts about the data
             themselves go before these in every plan.
         add_remedies: Gives the decision with what would settle each open question.
+        level: The level of evidence for the surrogate, if the plan judges one.
     """
 
     vocabulary: str
@@ -37,6 +38,7 @@ class Plan:
     findings: tuple[Rule, ...]
     caveats: tuple[Rule, ...]
     add_remedies: Callable[[Evidence, Decision], Decision] = lambda evidence, decision: decision
+    level: Callable[[Evidence], Level] = lambda evidence: Level()
 
     def gather(self, data: Any, options: Options, bars: Bars, *, full: bool) -> Evidence:
         """Computes the evidence that the short answer rests on or, if `full`, all of it."""
@@ -61,7 +63,9 @@ class Plan:
         findings = Once(find)
         if not evidence.store.waiting("later"):
             findings()
-        return Judgement(decision.conclusion, decision.headline, findings, caveats, decision.answers)
+        return Judgement(
+            decision.conclusion, decision.headline, findings, caveats, decision.answers, self.level(decided)
+        )
 
 
 def plan_for(options: Options) -> Plan:

@@ -73,7 +73,7 @@ def gibbs_too_short(words: Vocabulary, model: Model, chains: int, iterations: in
     return (
         f"The Gibbs sampler ran {chains} chain{'s' * (chains > 1)} of {iterations:,} iterations for the "
         f"{words.describe(model)}. A short chain can stay in one mode and pass its diagnostics, and its intervals are "
-        f"then too narrow. It takes {_GIBBS_CHAINS} chains of {_GIBBS_ITERATIONS:,}"
+        f"then too narrow. It needs {_GIBBS_CHAINS} chains of {_GIBBS_ITERATIONS:,}"
         + words.remedy(', or method="hmc".', ", or another sampler.")
     )
 
@@ -118,7 +118,7 @@ def chains_disagree(words: Vocabulary, model: Model, variable: str, r_hat: float
     return (
         f"The posterior of the {words.describe(model)} has chains that disagree (R-hat {r_hat:.3f} for "
         f"{words.term(variable)}; it should be under {MAX_R_HAT}). Do not rely on it yet: "
-        + words.remedy("raise draws, thin or warmup.", "it takes more draws.")
+        + words.remedy("raise draws, thin or warmup.", "it needs more draws.")
     )
 
 
@@ -127,7 +127,7 @@ def few_effective_draws(words: Vocabulary, model: Model, variable: str, ess: flo
     return (
         f"The posterior of the {words.describe(model)} has only {ess:.0f} effective draws of {words.term(variable)} "
         f"({MIN_ESS} are needed), so its intervals would change with the seed. "
-        + words.remedy("Raise draws or thin.", "It takes more draws.")
+        + words.remedy("Raise draws or thin.", "It needs more draws.")
     )
 
 

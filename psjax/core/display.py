@@ -70,8 +70,8 @@ class Vocabulary:
 
     @property
     def have(self) -> str:
-        """The verb phrase for having S = 1, worded to follow "who" or "would"."""
-        return f"have {self.positive}"
+        """The verb phrase for having S = 1, worded to follow "would" or "can"."""
+        return verb_for(self.positive)
 
     def noun(self, role: str) -> str:
         """The name in a sentence of the variable whose role is "surrogate" or "outcome"."""
@@ -208,6 +208,12 @@ def shortened(label: str, most: int = 26) -> str:
 def a(noun: str) -> str:
     """Prefix "a" or "an" to a noun by its first letter, which is enough for the package's own nouns."""
     return f"{'an' if noun[0].lower() in 'aeiou' else 'a'} {noun}"
+
+
+def verb_for(state: str) -> str:
+    """The infinitive for being in a state: "have a response", or "be alive" for "being alive"."""
+    first, _, rest = state.partition(" ")
+    return f"be {rest}" if first == "being" else f"have {rest if first == 'having' else state}"
 
 
 def trials_named(labels: Collection[str]) -> str:

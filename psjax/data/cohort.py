@@ -151,7 +151,7 @@ class Cohort(Result):
         check_untruncated(self)
         if self.endpoint:
             raise DataError(
-                f"This takes the paper's table, and the endpoint {quoted(self.endpoint.name)} is not binary. Read it "
+                f"This needs the paper's table, and the endpoint {quoted(self.endpoint.name)} is not binary. Read it "
                 "with a Landmark or a Threshold to cut it in two."
             )
         kept = comparing(self)
@@ -253,7 +253,7 @@ def check_binary_surrogate(data: Any, further: str = "") -> None:
     """Refuses a whole surrogate, for a method that needs the four principal strata of a binary one."""
     if has_whole_surrogate(data):
         raise DataError(
-            f"This takes a binary surrogate, and {quoted(data.surrogate.name)} is not binary. Pass these patients to "
+            f"This needs a binary surrogate, and {quoted(data.surrogate.name)} is not binary. Pass these patients to "
             f"analyze, predictiveness, association or trial_effects, which keep it whole. {further}".strip()
         )
 

@@ -24,6 +24,7 @@ from psjax.report.started import checksum_of
 from psjax.report.verdict import Verdict
 from psjax.report.words.settings import setting_of
 from psjax.storage import write
+from psjax.surrogate.association.result import Association
 from psjax.surrogate.prediction import ThresholdEffect
 from psjax.surrogate.proportion.result import ProportionExplained
 from psjax.surrogate.trial_level.result import TrialLevel
@@ -39,6 +40,7 @@ _PARTS = (
     "threshold_effect",
     "complier_fit",
     "trial_level",
+    "association",
     "side_by_side",
     "proportion_explained",
 )
@@ -64,6 +66,7 @@ class Analysis(Reported):
         cross_validation: Of the primary model, given enough trials.
         threshold_effect: Of the primary model, for a new trial of typical size and control rate.
         trial_level: The view across trials, given three. None for non-compliance and for `model="paper"`.
+        association: The association of the surrogate and the endpoint within trial and arm. None for non-compliance.
         complier_fit: For non-compliance, the fit under monotonicity and exclusion.
         side_by_side: For one trial, the effects under each set of assumptions, beside their bounds.
         proportion_explained: For one trial, the proportion of the effect that the surrogate explains.
@@ -84,6 +87,7 @@ class Analysis(Reported):
     complier_fit: Fit | None
     _primary: ModelResults | None = dataclasses.field(default=None, kw_only=True)
     trial_level: TrialLevel | None = dataclasses.field(default=None, kw_only=True)
+    association: Association | None = dataclasses.field(default=None, kw_only=True)
     side_by_side: SideBySide | None = dataclasses.field(default=None, kw_only=True)
     proportion_explained: ProportionExplained | None = dataclasses.field(default=None, kw_only=True)
     _finish: None = dataclasses.field(default=None, kw_only=True)  # unused, but in the released signature

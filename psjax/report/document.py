@@ -180,6 +180,12 @@ def intervals(table: pd.DataFrame, unit: str = "", *, alike: bool = False) -> Co
     return Column(cells, {"": estimate, ", lower limit": lower, ", upper limit": upper})
 
 
+def percentages(table: pd.DataFrame) -> Column:
+    """A column of shares with their intervals, in whole percentages."""
+    rows = table[["estimate", "lower", "upper"]].to_numpy()
+    return intervals(table)._replace(cells=["{:.0%} ({:.0%} to {:.0%})".format(*row) for row in rows.clip(0, 1)])
+
+
 def statements(key: str, caption: str, headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> Table:
     """A table of sentences, from its headings and its rows by name."""
     columns = zip(*((name, *rest) for name, rest in rows.items()), strict=True)

@@ -152,8 +152,8 @@ def analyze(
         replicates: For each simulated p-value; at least 100, and by default 500.
         bootstrap: Another name for that.
         seed: An int or a JAX key.
-        full: Compute everything now. By default what the short answer does not rest on (the paper's models, the
-            trial-level model and the verdict's `findings`) is computed when it is first used, with the same result.
+        full: Compute everything now. By default what the short answer does not rest on (the paper's models and the
+            verdict's `findings`) is computed when it is first used, with the same result.
         progress: Show a bar once the run has taken two seconds.
         treatment_name, surrogate_name, outcome_name: What the text calls them. Name what is coded 1, as it would stand
             in a sentence: "adjuvant chemotherapy", "tumour response", "survival at 5 years".

@@ -25,7 +25,7 @@ def analyze_many(
     - The posterior is 4 chains of 500 draws, and not 8,000 draws from up to 64 chains. Both draw more while an answer
       is borderline.
     - R-hat and the effective sample size are those of the effects alone, and divergences are not counted.
-    - Each refit for cross-validation is 2 chains of 100 draws, and not 4 of 500.
+    - The model is cross-validated only where it could be called valid, by refits of 2 chains of 100 draws.
     - The predictive check has 200 replicates, and not 500.
 
     Args:
@@ -36,7 +36,8 @@ def analyze_many(
     Returns:
         For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
         `prediction`; each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on; whether the verdict
-        is `borderline`, so that another seed could change it; and the number of trials that are `outliers`.
+        is `borderline`, so that another seed could change it; the number of trials that are `outliers`; and the level
+        of `evidence`.
     """
     tables = as_counts(counts, ("replicate", "trial"))
     margin = check_margin(margin)

@@ -11,6 +11,7 @@ from psjax.analysis.evidence import Evidence, ModelResults
 from psjax.analysis.tipping import tipping_table
 from psjax.data.cohort import design_of, outline
 from psjax.model.spec import Model
+from psjax.surrogate.association.result import Association
 from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.prediction import Prediction
 from psjax.surrogate.proportion.result import ProportionExplained
@@ -100,6 +101,12 @@ def trial_level_dict(meta: TrialLevel) -> dict[str, Any]:
     }
 
 
+def association_dict(link: Association) -> dict[str, Any]:
+    """The association within patients, with the comparison of the copulas if they have all been fitted."""
+    described = {name: getattr(link, name) for name in ("copula", "margins", "notes", "warnings")}
+    return described | {"summary": link.summary(), "copulas": link.compare() if link.compared else None}
+
+
 def forecast_dict(planned: PlannedTrial, forecast: Prediction | TrialPrediction) -> dict[str, Any]:
     """A forecast as JSON data: the planned trial, its true effect (a ratio as its log), and its chances of success."""
     found = {name: getattr(forecast, name) for name in ("estimate", "lower", "upper", "p_benefit", "warnings")}
@@ -156,6 +163,7 @@ def evidence_dict(evidence: Evidence) -> dict[str, Any]:
             "cross_validation": evidence.cross_validation,
             "threshold_effect": evidence.threshold_effect,
             "trial_level": evidence.trial_level and trial_level_dict(evidence.trial_level),
+            "association": evidence.association and association_dict(evidence.association),
             "complier_fit": evidence.complier_fit and evidence.complier_fit.summary(),
             "side_by_side": evidence.side_by_side and side_by_side_dict(evidence.side_by_side),
             "proportion_explained": evidence.proportion_explained and proportion_dict(evidence.proportion_explained),

@@ -11,12 +11,13 @@ import pandas as pd
 from psjax.core.atomic import replacing
 from psjax.core.display import Result
 from psjax.data.origin import Origin
+from psjax.report.calculator import calculator
 from psjax.report.document import Section, Table, unfolded
 from psjax.report.formats import spreadsheet, text
 from psjax.report.plain import forecast_dict, plain
 from psjax.report.sections import forecast, sections
 from psjax.report.sections.subject import Subject
-from psjax.report.summary import Summary, summarise
+from psjax.report.short.summary import Summary, summarise
 from psjax.report.verdict import Verdict, reworded
 from psjax.report.words.settings import checked_names
 from psjax.surrogate.planned import PlannedTrial
@@ -103,7 +104,9 @@ class Reported(_Described):
         """Writes the report to `path` as one self-contained page. Without a path, it returns the page."""
         from psjax.report.formats.page import render  # matplotlib is slow to import
 
-        page = render(self._summary(), self._sections(), self.verdict.conclusion, title or self._subject().words.title)
+        subject = self._subject()
+        content = (self._summary(), self._sections(), calculator(subject))
+        page = render(*content, self.verdict.conclusion, title or subject.words.title)
         if path is None:
             return page
         with replacing(path) as temporary:

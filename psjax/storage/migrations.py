@@ -50,7 +50,8 @@ def _from_2(description: Any) -> None:
     """Migrates a saved result's description from format version 2 to version 3.
 
     That version has the robust model, whole surrogates, shared control arms, groups of trials, forecasts, truncated
-    endpoints and the methods for one trial.
+    endpoints, the methods for one trial and the level of evidence. An older verdict gets the level that its own
+    conclusion and answers show, and none of them says whether the surrogate is prognostic.
     """
     added: dict[str, dict[str, Any]] = {
         "Prior": {"dose": 0.6, "selection": 2.0, "direct": 0.1},
@@ -59,13 +60,18 @@ def _from_2(description: Any) -> None:
         "TrialEffects": dict.fromkeys(("patients", "control_id", "control_covariance", "groups"))
         | {"missing": "raise"},
         "TrialLevel": {"groups": None},
-        "Analysis": dict.fromkeys(("planned", "side_by_side", "proportion_explained")),
+        "Analysis": dict.fromkeys(("planned", "association", "side_by_side", "proportion_explained")),
         "EffectsAnalysis": {"planned": None},
+        "Verdict": dict.fromkeys(("coded_evidence", "prognostic")),
         "Options": {"stratum": None},
         "Origin": {"thresholds": {"dict": []}},
     }
     for name, fields in list(_records(description)):
         fields.update(added.get(name, {}))
+        if name == "Verdict":
+            answer = dict(fields["answers"]["dict"]).get("prediction")
+            predicts = answer and answer["fields"]["answer"] == "yes"
+            fields["evidence"] = "causal" if fields["conclusion"] == "valid" else "predictive" if predicts else "none"
 
 
 _STEPS: tuple[Callable[[Any], None], ...] = (_from_1, _from_2)

@@ -108,7 +108,7 @@ class ThresholdEffect(Result):
         return [f"{self.reason} {carry_over(self.trials)}", *warning_blocks(self.warnings)]
 
 
-def _learned(posterior: Posterior, over: Any = None) -> Estimands:
+def learned_from(posterior: Posterior, over: Any = None) -> Estimands:
     """The posterior draws from which a new trial is predicted, for the patients who were read or a frame's."""
     found = estimands_of(posterior, over)
     repeats = math.ceil(_DRAWS / math.prod(found.typical.shape[:2]))
@@ -116,7 +116,7 @@ def _learned(posterior: Posterior, over: Any = None) -> Estimands:
     return jax.tree.map(lambda values: values.repeat(repeats, axis=0), needed)
 
 
-def _drawn(
+def drawn_trial(
     model: Model, data: Data, learned: Estimands, treated: Arm, control: Arm, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws of a new trial's shares of the strata, and of their mean endpoints in each arm."""
@@ -192,7 +192,7 @@ def predict(
     seed, level = as_seed(seed), check_level(level)
     data, tail = measured(posterior.trials, at, scale), (1 - level) / 2
     arms, strata = (Arm(*treated), Arm(*control)), posterior.model.structure.strata
-    shares, delta = _drawn(posterior.model, data, _learned(posterior, over), *arms, seed)
+    shares, delta = drawn_trial(posterior.model, data, learned_from(posterior, over), *arms, seed)
     effects, (least, most) = outcome_effects(strata, shares, family_of(data).sign * delta)
     lower, estimate, upper = np.quantile(family_of(data).sign * effects, [tail, 0.5, 1 - tail]).tolist()
     worst = sorted(family_of(data).sign * float(end) for end in (np.quantile(least, tail), np.quantile(most, 1 - tail)))
@@ -248,14 +248,14 @@ def threshold_effect(
     rate, seed = check_number("control_rate", control_rate, 0, 1, closed=posterior.model.one_sided), as_seed(seed)
     n, level = None if n is None else check_number("n", n, 1, math.inf), check_level(level)
     known: dict[float, np.ndarray] = {}
-    data, learned = measured(posterior.trials, at, scale), _learned(posterior)
+    data, learned = measured(posterior.trials, at, scale), learned_from(posterior)
 
     def arms(gain: float) -> tuple[Arm, Arm]:
         return Arm((rate + gain) * (n or 1), n), Arm(rate * (n or 1), n)
 
     def lower_limits(gain: float) -> np.ndarray:
         if gain not in known:
-            shares, delta = _drawn(posterior.model, data, learned, *arms(gain), seed)
+            shares, delta = drawn_trial(posterior.model, data, learned, *arms(gain), seed)
             effects, (least, _) = outcome_effects(
                 posterior.model.structure.strata, shares, family_of(data).sign * delta
             )
@@ -300,8 +300,8 @@ def _last_crossing(function: Callable[[float], float], grid: np.ndarray) -> floa
 @PREDICTION_MESSAGES.add
 def gain_not_shown(words: Vocabulary) -> str:
     return (
-        f"The new trial does not show that treatment makes {words.positive} commoner. The monotone model assumes that "
-        "it does, so its prediction is optimistic. Predict from a posterior without monotonicity as well."
+        f"The new trial does not show that {words.positive} is commoner with treatment. The monotone model assumes "
+        "that it does, so its prediction is optimistic. Predict from a posterior without monotonicity as well."
     )
 
 
@@ -329,11 +329,11 @@ def threshold(
         text = (
             f"{setting}, an effect on {words.surrogate} of {estimate:.3f} or more predicts benefit on {words.outcome}"
         )
-        needed = "none is enough" if worst_estimate is None else f"it takes {worst_estimate:.3f}"
+        needed = "none is enough" if worst_estimate is None else f"the threshold is {worst_estimate:.3f}"
         text += "." if monotone else f"; at the least favourable share of {words.patients('harmed')} {needed}."
     if could_be_chance:
         text += (
             " So small an effect could be chance in a trial of this size: the threshold rests on monotonicity, which "
-            f"takes for granted that the new treatment cannot make {words.surrogate} worse."
+            f"takes for granted that the new treatment cannot do harm on {words.surrogate}."
         )
     return text

@@ -11,7 +11,7 @@ SCORE_MESSAGES = Phrasebook()
 
 def _group(words: Vocabulary, z: int, s: int | None) -> str:
     arm = f"the {ARMS[z]} arm"
-    return arm if s is None else f"the patients of {arm} who {'do not ' * (not s)}{words.have}"
+    return arm if s is None else f"the patients of {arm} {'with' if s else 'without'} {words.positive}"
 
 
 def _model(words: Vocabulary, role: str, z: int | None, s: int | None) -> str:
@@ -49,7 +49,7 @@ def few_separated(words: Vocabulary, n: int, covariates: Sequence[str]) -> str:
 @SCORE_MESSAGES.add
 def group_too_small(words: Vocabulary, z: int, s: int, n: int, n_terms: int) -> str:
     return (
-        f"Only {n:,} of {_group(words, z, s)} have {words.outcome} recorded, which is too few for a model with "
+        f"Only {n:,} of {_group(words, z, s)} have a value for {words.outcome}, which is too few for a model with "
         f"{n_terms} term{'s' * (n_terms != 1)}. " + ("Use fewer covariates." if n >= FEWEST else "Check the coding.")
     )
 
@@ -71,7 +71,7 @@ def stratum_too_small(words: Vocabulary, stratum: str, share: float, n: int, se:
 @SCORE_MESSAGES.add
 def monotonicity_reversed(words: Vocabulary) -> str:
     return (
-        f"Fewer treated patients than controls {words.have}, so monotonicity is taken in that direction: "
+        f"Fewer treated patients than controls are seen to {words.have}, so monotonicity is taken in that direction: "
         f"nobody is among {words.patients('helped')}."
     )
 

@@ -143,7 +143,7 @@ class PrincipalScores(Result):
         model = multi_trial_model(self.trials, self.moved == "helped")
         if (n_trials := n_comparing(self.trials)) < model.min_trials:
             raise IdentificationError(
-                f"Testing principal ignorability takes at least {model.min_trials} trials, and these data have "
+                f"Testing principal ignorability needs at least {model.min_trials} trials, and these data have "
                 f"{n_trials}. Use sensitivity to see how far the effects depend on it."
             )
         if posterior is None:

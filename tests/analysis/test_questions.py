@@ -4,18 +4,16 @@ import dataclasses
 import functools
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.special
 from analysis.altering import alter, judge, noncompliance
 from support import saved_result
 
 import psjax as ps
-from psjax.analysis.findings import Ruling, found
+from psjax.analysis.findings import found
 from psjax.analysis.questions.causal import necessity, sufficiency
 from psjax.analysis.questions.decision import Basis, answers, decide
 from psjax.analysis.questions.draws import Draws
-from psjax.analysis.questions.prediction import prediction
 from psjax.analysis.questions.settling import with_remedies
 
 FEW_HARMED, MANY_HARMED = (0.45, 0.2, 0.34, 0.01), (0.3, 0.25, 0.25, 0.2)
@@ -74,35 +72,6 @@ def test_sufficiency_weighs_the_harmed_by_their_share(mean, sd, share, answer, c
 def saved():
     """The default analysis of four trials."""
     return saved_result("analysis_v2")
-
-
-def validation(gain, observed, predicted, covered=True, arm=2000):
-    """S foretells Y in every arm: 0.8 against 0.3."""
-    rates = np.column_stack([np.full(len(gain), 0.4), 0.4 + gain])
-    counts = arm * np.stack([1 - rates, rates], axis=-1)[..., None] * [[0.7, 0.3], [0.2, 0.8]]
-    columns = {"surrogate_effect": gain, "observed": observed, "error": predicted - observed, "covered": covered}
-    columns |= {"lower": predicted - 0.03, "upper": predicted + 0.03}
-    return dataclasses.replace(saved().cross_validation, trials=ps.Trials(counts), _table=pd.DataFrame(columns))
-
-
-def test_prediction_must_beat_a_guess_without_the_surrogate():
-    gain, error = np.linspace(0, 0.3, 12), 0.01 * np.tile([1, -1], 6)
-    assert prediction(validation(gain, gain / 2 + error, gain / 2), False).reason.code == "predictions_better"
-    missed = prediction(validation(gain, gain / 2 + error, gain / 2, np.arange(12) > 3), False)
-    assert missed == Ruling("no", found("predictions_miss", n_covered=8, n_trials=12, level=0.95))
-    idle = validation(gain, error, 0 * gain)
-    assert (prediction(idle, True).answer, prediction(idle, False).answer) == ("no", "unknown")
-
-
-def test_a_guess_without_error_gives_a_skill_that_can_be_read():
-    ruling = prediction(validation(np.full(8, 0.1), np.full(8, 0.05), 0.051), False)
-    assert ruling.answer == "unknown" and -1 < ruling.reason.values["lower"] < 0
-
-
-def test_foretelling_chance_imbalance_is_no_skill():
-    gain = 0.1 + 0.12 * noise(100)[:, 0]  # all that 30 patients an arm leave to chance
-    by_chance = 0.5 * (gain - 0.1)
-    assert prediction(validation(gain, by_chance + 0.1 * noise(100)[:, 1], by_chance, arm=30), True).answer == "unknown"
 
 
 def basis(mean, sd=TIGHT, changes=None, **fields):

@@ -3,9 +3,10 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from analysis.altering import alter, judge
-from analysis.test_questions import FEW_HARMED, VALID, basis, draws, noise, validation
+from analysis.test_questions import FEW_HARMED, VALID, basis, draws, noise
 from scipy.special import expit, logit
 from support import saved_result
 
@@ -14,7 +15,6 @@ from psjax.analysis.questions.borderline import ROUNDS, in_doubt, refined
 from psjax.analysis.questions.causal import necessity, sufficiency
 from psjax.analysis.questions.decision import answers, decide
 from psjax.analysis.questions.draws import Draws, draws_in, pooled
-from psjax.analysis.questions.prediction import prediction
 from psjax.model.spec import ROBUST
 from psjax.surrogate.direct import outlier_chances, share_by_other_routes
 
@@ -105,20 +105,12 @@ def test_seeds_that_disagree_say_borderline(chance):
     assert len(firm) <= 1 and (chance > 0.95 or "yes" not in firm)
 
 
-def test_a_left_out_trial_on_the_edge_of_its_interval_can_make_prediction_borderline():
-    gain = np.linspace(0, 0.3, 12)
-    errors = np.array([0.05, -0.05, 0.05, 0.0301, *[0] * 8])  # the intervals reach 0.03 either way
-    for scale, doubted in ((1, ("prediction",)), (2, ())):
-        checked = validation(gain, gain / 2 + scale * errors, gain / 2, covered=errors == 0)
-        case = basis(VALID, validation=checked)
-        assert answers(case)["prediction"].reason.code == "predictions_miss" and in_doubt(case) == doubted
-
-
-def test_discounting_an_outlier_is_no_skill_of_the_surrogate():
-    gain, effect = np.linspace(0, 0.3, 20), 0.01 * np.tile([1, -1], 10) + 0.4 * (np.arange(20) == 0)
-    checked = validation(gain, effect, 0 * gain)
-    assert prediction(checked, False).answer == "yes"
-    assert prediction(checked, False, outliers=checked.trials.labels[:1]).answer == "unknown"
+def test_a_left_out_trial_on_the_edge_of_its_interval_can_make_the_conclusion_borderline():
+    errors = np.array([0.05, -0.05, 0.05, 0.0301, *[0] * 8])
+    for scale, doubted in ((1, ("conclusion",)), (2, ())):
+        table = pd.DataFrame({"observed": scale * errors, "lower": -0.03, "upper": 0.03, "covered": errors == 0})
+        case = basis(VALID, validation=alter(saved_result("analysis_v2").cross_validation, {"_table": table}))
+        assert decide(case, answers(case))[1].code == "check_failed" and in_doubt(case) == doubted
 
 
 def test_pooled_runs_weigh_by_their_draws_and_a_poor_run_lowers_the_effective_size():

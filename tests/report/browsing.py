@@ -1,5 +1,6 @@
 """A report in a real browser: on a phone, on a wide screen and in print. It needs the extra `browser`, and Chromium."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -31,17 +32,23 @@ MARK_CORNERS = """() => {
 }"""
 
 
-def check_in_browser(path):
-    """Asserts all that holds of any report, and returns the height of its wide page with the detail folded."""
+@contextlib.contextmanager
+def chromium():
     if not (program := shutil.which("chromium")):
         (pytest.fail if os.environ.get("PSJAX_REQUIRE_BROWSER") else pytest.skip)("Install Debian's chromium.")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=program, args=QUIET)
+        yield browser
+        browser.close()
+
+
+def check_in_browser(path):
+    """Asserts all that holds of any report, and returns the height of its wide page with the detail folded."""
+    with chromium() as browser:
         *_, height = (_on_screen(browser, path, width) for width in (400, 1400))
         _in_print(browser, path)
-        browser.close()
     return height
 
 

@@ -12,7 +12,8 @@ import psjax as ps
 from psjax.analysis.findings import found
 from psjax.core.display import interval
 from psjax.model.estimands import Estimands
-from psjax.report.words.brief import BRIEFLY, GRAVE, REMARKS, STANDING, by_gravity
+from psjax.report.words.brief import BRIEFLY
+from psjax.report.words.gravity import GRAVE, REMARKS, STANDING, by_gravity
 from psjax.report.words.phrasebook import PHRASEBOOKS
 
 ANALYSES = ["analysis_v1", "two_trials_v1", "noncompliance_v1", "analysis_v2", "paper_v2", "patients_v2", "effects_v2"]

@@ -38,6 +38,8 @@ FLAGS += (
     "in_groups",
     "more_benefit",
     "beyond",
+    "by_definition",
+    "alike",
 )
 EXAMPLE = {
     **dict.fromkeys(FLAGS, False),
@@ -139,6 +141,7 @@ EXAMPLE = {
     "reversed_in": (),
     "n_groups": 5,
     "n_alone": 1,
+    "n_shown": 3,
     "n_high": 2,
     "n_low": 0,
     "chance": 0.07,
@@ -201,7 +204,7 @@ def value_names(code):
 
 def example_for(code):
     values = EXAMPLE | ({"variable": "outcome"} if code.startswith(("missing_", "direction_", "effect_as_")) else {})
-    values |= {"measure": "kendall_tau"} if code == "association_within_patients" else {}
+    values |= {"measure": "kendall_tau"} if code.startswith("association_") else {}
     return {name: values[name] for name in value_names(code)}
 
 
@@ -278,7 +281,7 @@ def test_a_verdict_is_still_made_and_compared_by_its_four_released_fields():
     plain = Verdict(verdict.conclusion, verdict.headline, verdict.findings, verdict.caveats)
     assert {verdict} == {plain} and repr(verdict) == repr(plain) and str(verdict) == verdict.headline
     coded = (verdict.conclusion, verdict.coded_headline, verdict.coded_findings, verdict.coded_caveats, {})
-    assert coded == judgement._replace(find=judgement.find())
+    assert coded == judgement._replace(find=judgement.find())[:5]
     assert verdict.caveats[-2] == word(found("coding_assumed"), SURROGATE)
 
 

@@ -10,8 +10,10 @@ from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, found, from_message
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions.across import for_assessors
+from psjax.analysis.questions.borderline import with_prediction
 from psjax.analysis.questions.curve import CurveBasis, decide, in_doubt, unanswered
-from psjax.analysis.running.parts import across_trials, if_possible
+from psjax.analysis.questions.level import level_of
+from psjax.analysis.running.parts import across_trials, if_possible, validated
 from psjax.analysis.store import Step, Steps, Store
 from psjax.data.cohort import Data, n_missing
 from psjax.data.effects import ROLES, TrialEffects
@@ -36,7 +38,7 @@ def _steps(data: Data, options: Options) -> Steps:
     def curve(parts: Store) -> Predictiveness | None:
         effects = parts["differences"]
         return (
-            curve_of(data, across_trials(effects, options.seed, draws=options.draws))
+            curve_of(data, trial_level(effects, draws=options.draws, seed=options.seed))
             if len(effects) >= FEWEST
             else None
         )
@@ -47,9 +49,9 @@ def _steps(data: Data, options: Options) -> Steps:
 
     def conventional_fit(parts: Store) -> TrialLevel | None:
         if not timed:
-            return parts["curve"] and parts["curve"].trial_level
+            return parts["curve"] and validated(parts["curve"].trial_level)
         effects = parts["effects"]
-        return trial_level(effects, draws=options.draws, seed=options.seed) if len(effects) >= FEWEST else None
+        return across_trials(effects, options.seed, draws=options.draws) if len(effects) >= FEWEST else None
 
     def proportion(parts: Store) -> ProportionExplained | None:
         return if_possible(proportion_explained, data) if len(parts["differences"]) < FEWEST else None
@@ -65,7 +67,8 @@ def _steps(data: Data, options: Options) -> Steps:
 
 
 def _basis(evidence: Evidence) -> CurveBasis | None:
-    return evidence.store["curve"] and CurveBasis(evidence.store["curve"], evidence.options.margin)
+    curve = evidence.store["curve"]
+    return curve and CurveBasis(curve, evidence.options.margin, evidence.trial_level)
 
 
 def _decide(evidence: Evidence) -> Decision:
@@ -76,7 +79,7 @@ def _decide(evidence: Evidence) -> Decision:
 
 def _two_levels(evidence: Evidence) -> Iterator[Finding]:
     """The standard analysis: the association within patients, and both trial-level R-squareds."""
-    if link := evidence.store["association"]:
+    if link := evidence.association:
         yield found("association_within_patients", measure=link.measure, **link.summary().loc[link.measure].to_dict())
     if meta := evidence.trial_level:
         yield from_message(meta.two_r_squared)
@@ -97,20 +100,22 @@ def _of_curve(evidence: Evidence) -> Iterator[Finding]:
     if not (basis := _basis(evidence)):
         return
     curve, said = basis.curve, evidence.decision.headline.code
-    meta = curve.trial_level
+    meta = evidence.trial_level or curve.trial_level
     if any(basis.signs_of_reversal) and said != "direction_reversed":
         yield found("direction_in_doubt", worsened=basis.signs_of_reversal[0])
-    if questions := in_doubt(basis):
+    if questions := with_prediction(in_doubt(basis), evidence):
         yield found("borderline", questions=questions, effective=round(basis.effective))
     warnings = [*curve.warnings, *(meta.cross_validate().warnings if meta.can_validate else ())]
     yield from (each for each in map(from_message, warnings) if each.code != "effects_alike" or curve.estimable)
     if curve.estimable and basis.nearest_gain:
         yield found("intercept_extrapolated", gain=basis.nearest_gain)
-    yield from_message(curve.assumption)
+    if curve.estimable:
+        yield from_message(curve.assumption)
+        yield from endpoints.default_margin(evidence)
 
 
 def _of_patients(evidence: Evidence) -> Iterator[Finding]:
-    data, effects, link = evidence.trials, evidence.store["differences"], evidence.store["association"]
+    data, effects, link = evidence.trials, evidence.store["differences"], evidence.association
     if any((lacking := n_missing(data)).values()):
         numbers = {f"n_{role}": round(patients) for role, patients in lacking.items()}
         yield found("missing_beside_whole", **numbers)
@@ -140,5 +145,6 @@ PLAN = Plan(
     steps=_steps,
     decide=_decide,
     findings=(_two_levels, for_assessors, _two_slopes),
-    caveats=(_of_curve, _of_patients, _of_times, endpoints.default_margin, _coding),
+    caveats=(_of_curve, _of_patients, _of_times, _coding),
+    level=level_of,
 )

@@ -8,6 +8,8 @@ from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, Ruling, found, from_message
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions import across
+from psjax.analysis.questions.level import level_of
+from psjax.analysis.questions.prediction import is_borderline, prediction
 from psjax.analysis.running.parts import across_trials
 from psjax.analysis.store import Step, Steps
 from psjax.data.effects import ROLES, TrialEffects
@@ -23,32 +25,29 @@ def _steps(effects: TrialEffects, options: Options) -> Steps:
     return {"trial_level": Step(lambda _: across_trials(effects, options.seed, options.method, options.draws), "first")}
 
 
-def decided(prediction: Ruling, headline: Finding, conclusion: str = "inconclusive") -> Decision:
+def decided(predicts: Ruling, headline: Finding, conclusion: str = "inconclusive") -> Decision:
     """The decision on a table of effects, which answers only the question of prediction."""
     unseen = Ruling("unknown", found("needs_patients"))
-    if prediction.reason.code in ("not_converged", "direction_needed"):
-        conclusion, headline = "undetermined", prediction.reason
-    return Decision(conclusion, headline, {"necessity": unseen, "sufficiency": unseen, "prediction": prediction})
+    if predicts.reason.code in ("not_converged", "direction_needed"):
+        conclusion, headline = "undetermined", predicts.reason
+    return Decision(conclusion, headline, {"necessity": unseen, "sufficiency": unseen, "prediction": predicts})
 
 
-def refuted(prediction: Ruling, opposed: bool) -> Decision:
+def refuted(predicts: Ruling, opposed: bool) -> Decision:
     """The decision if the correlation across trials is low, or even of the wrong sign."""
-    return decided(prediction, found("effects_do_not_predict", opposed=opposed), "paradox" if opposed else "invalid")
+    return decided(predicts, found("effects_do_not_predict", opposed=opposed), "paradox" if opposed else "invalid")
 
 
 def _decide(evidence: Evidence) -> Decision:
     meta = evidence.store["trial_level"]
-    prediction, n_trials = across.prediction(meta), int(meta.effects.complete.sum())
-    reason = prediction.reason
-    if reason.code == "correlation_low":
-        return refuted(prediction, reason.values["opposed"])
-    if prediction.answer == "yes":
-        return decided(prediction, found("effects_predict", n_trials=n_trials))
-    if reason.code == "endpoint_unmoved":
-        return decided(prediction, found("effects_unrelated", n_trials=n_trials))
-    return decided(
-        prediction, found("effects_may_predict", n_trials=n_trials, related=across.slope_is_concordant(meta))
-    )
+    ruling, n_trials = prediction(meta), int(meta.effects.complete.sum())
+    if ruling.reason.code == "correlation_low":
+        return refuted(ruling, ruling.reason.values["opposed"])
+    if ruling.answer == "yes":
+        return decided(ruling, found("effects_predict", n_trials=n_trials))
+    if ruling.reason.code == "endpoint_unmoved":
+        return decided(ruling, found("effects_unrelated", n_trials=n_trials))
+    return decided(ruling, found("effects_may_predict", n_trials=n_trials, related=meta.line_of().rises()))
 
 
 def risks(meta: TrialLevel) -> Iterator[Finding]:
@@ -77,6 +76,8 @@ def _findings(evidence: Evidence) -> Iterator[Finding]:
 def _caveats(evidence: Evidence) -> Iterator[Finding]:
     meta = evidence.store["trial_level"]
     effects = meta.effects
+    if is_borderline(meta):
+        yield found("borderline", questions=("prediction",))
     yield from map(from_message, meta.warnings)
     if note := next((note for note in effects.notes if note.startswith(UNUSED_GROUPS)), None):
         yield found("groups_unused", note=note)
@@ -91,7 +92,7 @@ def _caveats(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _influential(meta: TrialLevel) -> Iterator[Finding]:
-    if meta.can_validate and across.slope_is_concordant(meta):
+    if meta.can_validate and meta.line_of().rises():
         validation = meta.cross_validate()
         yield from map(from_message, validation.warnings)
         change = abs(validation.summary()["correlation"] - meta.summary().at["correlation", "estimate"])
@@ -101,4 +102,4 @@ def _influential(meta: TrialLevel) -> Iterator[Finding]:
         yield found("trials_pull_slope", trials=pulling, in_groups=bool(meta.groups))
 
 
-PLAN: Plan = Plan("psjax.report.words.settings:SURROGATE", _steps, _decide, (_findings,), (_caveats,))
+PLAN: Plan = Plan("psjax.report.words.settings:SURROGATE", _steps, _decide, (_findings,), (_caveats,), level=level_of)

@@ -3,13 +3,11 @@
 import dataclasses
 from collections.abc import Iterator
 
-import numpy as np
-
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Decision, Finding, Ruling, found, from_message
 from psjax.analysis.plans import effects
-from psjax.analysis.questions import across
-from psjax.surrogate.trial_level.criteria import concordant
+from psjax.analysis.questions.across import favourable_groups
+from psjax.analysis.questions.prediction import grade, obstacle, prediction
 from psjax.surrogate.trial_level.groups.result import sizes_of
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
@@ -18,41 +16,38 @@ from psjax.surrogate.trial_level.result import TrialLevel
 def _grades(meta: TrialLevel) -> dict[str, str]:
     """IQWiG's grade in each group. One that is too small for a line of its own is not graded by the others'."""
     sizes = sizes_of(meta.effects)
-    return {name: across.grade(meta, name) if size >= FEWEST else "unclear" for name, size in sizes.items()}
+    return {name: grade(meta, name) if size >= FEWEST else "unclear" for name, size in sizes.items()}
 
 
 def _related(meta: TrialLevel, grades: dict[str, str]) -> Finding:
     """The groups whose slope is favourable, how many show that without borrowing, and those where it is reversed."""
-    table = meta.by_group()
-    large = table[table["trials"] >= FEWEST]
-    borrowing, alone = (
-        concordant(meta.effects, large[f"lower{end}"], large[f"upper{end}"])[0] > 0 for end in ("", "_alone")
-    )
-    opposed = tuple(name for name, grade in grades.items() if grade == "opposed")
-    counts = {"n_groups": len(table), "n_alone": int(np.sum(borrowing & alone))}
-    return found("groups_related", groups=tuple(large.index[borrowing]), reversed_in=opposed, **counts)
+    borrowing, alone = favourable_groups(meta), favourable_groups(meta, borrow=False)
+    opposed = tuple(name for name, graded in grades.items() if graded == "opposed")
+    counts = {"n_groups": len(grades), "n_alone": len({*borrowing} & {*alone})}
+    return found("groups_related", groups=borrowing, reversed_in=opposed, **counts)
 
 
 def _prediction(meta: TrialLevel, grades: list[str]) -> Ruling:
-    if obstacle := across.obstacle(meta):
-        return obstacle
-    n_high, n_low = grades.count("high"), grades.count("low") + grades.count("opposed")
-    reason = found("correlation_by_group", n_groups=len(grades), n_high=n_high, n_low=n_low)
-    if len(grades) in (n_high, n_low):
-        return Ruling("yes" if n_high else "no", reason)
-    return Ruling("unknown", reason, found("settled_by_varied_trials"))
+    """The usual rule, for the typical group's line. A group that speaks against it keeps the answer from a yes."""
+    if settled := obstacle(meta):
+        return settled
+    n_low = grades.count("low") + grades.count("opposed")
+    by_group = found("correlation_by_group", n_groups=len(grades), n_high=grades.count("high"), n_low=n_low)
+    if n_low == len(grades):
+        return Ruling("no", by_group)
+    typical = prediction(meta)
+    if n_low or typical.answer == "no" or (typical.answer == "yes" and not favourable_groups(meta)):
+        return Ruling("unknown", by_group, found("settled_by_varied_trials"))
+    return typical
 
 
 def _decide(evidence: Evidence) -> Decision:
     meta = evidence.store["trial_level"]
     grades = _grades(meta)
-    prediction = _prediction(meta, list(grades.values()))
-    by_group = prediction.reason.code == "correlation_by_group"
-    if by_group and prediction.answer == "no":
-        return effects.refuted(prediction, opposed=set(grades.values()) == {"opposed"})
-    if prediction.answer == "yes":
-        return effects.decided(prediction, found("effects_predict", n_trials=int(meta.effects.complete.sum())))
-    return effects.decided(prediction, _related(meta, grades))
+    ruling = _prediction(meta, list(grades.values()))
+    if ruling.reason.code == "correlation_by_group" and ruling.answer == "no":
+        return effects.refuted(ruling, opposed=set(grades.values()) == {"opposed"})
+    return effects.decided(ruling, _related(meta, grades))
 
 
 def _findings(evidence: Evidence) -> Iterator[Finding]:

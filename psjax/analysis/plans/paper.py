@@ -8,6 +8,7 @@ from psjax.analysis.conclusion import conclude, conclude_compliance, discordant_
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import THRESHOLD, Decision, Finding, found
 from psjax.analysis.plan import Plan
+from psjax.analysis.questions.level import level_of
 from psjax.analysis.running.parts import Run
 from psjax.analysis.running.steps import instrument_steps, model_steps, surrogate_steps
 from psjax.analysis.store import Steps
@@ -85,6 +86,7 @@ SURROGATE = Plan(
         caveats.coding,
         functools.partial(_homogeneity, predicts=True),
     ),
+    level=level_of,
 )
 NONCOMPLIANCE = Plan(
     vocabulary="psjax.report.words.settings:NONCOMPLIANCE",

@@ -12,28 +12,24 @@ from psjax.analysis.questions.borderline import borderline, borderline_fit
 from psjax.analysis.questions.comparison import comparison
 from psjax.analysis.questions.decision import answers, basis_of, causal_basis, decide, obstacle, paradoxical_trials
 from psjax.analysis.questions.direct import dose_trend, other_routes, plain_comparison, unusual_direct_effects
+from psjax.analysis.questions.level import level_of
 from psjax.analysis.questions.robustness import changed_answers
 from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.running.parts import Run, if_possible
 from psjax.analysis.running.steps import primary_model, surrogate_steps
 from psjax.analysis.store import Step, Steps
-from psjax.data.cohort import Cohort, Data, n_comparing
+from psjax.data.cohort import Cohort, Data
 from psjax.model.spec import Model
-from psjax.surrogate.association.driver import association
 from psjax.surrogate.proportion.driver import proportion_explained
-from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.weighting.side_by_side import side_by_side
 
 
 def _steps(data: Data, options: Options) -> Steps:
     run = Run(data, options, judges_surrogacy=True)
     model = primary_model(data, options, one_trial=Model() if isinstance(data, Cohort) else None)
-    trial_level = Step(lambda _: run.trial_level(), "later" if model else "first")
-    draws = Step(lambda parts: run.deciding_draws(causal_basis(Evidence(data, options, parts))), "first")
-    within = Step(
-        lambda _: if_possible(association, data) if n_comparing(data) >= FEWEST else None, "later" if model else "first"
-    )
-    steps = surrogate_steps(run, model) | {"draws": draws, "trial_level": trial_level, "association": within}
+    steps = surrogate_steps(run, model)
+    steps["trial_level"] = Step(lambda _: run.trial_level(), "first")
+    steps["draws"] = Step(lambda parts: run.deciding_draws(causal_basis(Evidence(data, options, parts))), "first")
     if len(data) == 1:
         steps["side_by_side"] = Step(lambda _: if_possible(side_by_side, data), "first")
         steps["proportion_explained"] = Step(lambda _: if_possible(proportion_explained, data), "first")
@@ -68,6 +64,7 @@ PLAN = Plan(
     steps=_steps,
     decide=_decide,
     add_remedies=_add_remedies,
+    level=level_of,
     findings=(
         grounds.model_check,
         grounds.effects,

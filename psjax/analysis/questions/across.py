@@ -1,16 +1,14 @@
-"""The trial-level view: whether effects on S predict effects on Y, and how that compares with the causal view."""
+"""The findings on the line across trials, and on how that view compares with the causal one."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from psjax.analysis.evidence import Evidence
-from psjax.analysis.findings import Finding, Ruling, found, from_message
-from psjax.analysis.questions.prediction import misses
+from psjax.analysis.findings import Finding, found, from_message
+from psjax.analysis.questions.prediction import grade
 from psjax.data.cohort import n_comparing
 from psjax.surrogate.trial_level.bses import bses
 from psjax.surrogate.trial_level.cautions import ENOUGH
-from psjax.surrogate.trial_level.criteria import concordant, strength
+from psjax.surrogate.trial_level.criteria import concordant
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -21,56 +19,11 @@ def _correlation(meta: TrialLevel) -> dict[str, float]:
     return meta.summary().loc["correlation"].to_dict()
 
 
-def grade(meta: TrialLevel, group: str | None = None) -> str:
-    """IQWiG's grade of the trial-level correlation, or "opposed" if the slope's interval has the wrong sign."""
-    table = meta.summary(group=group)[["lower", "upper"]]
-    if concordant(meta.effects, *table.loc["slope"])[1] < 0:
-        return "opposed"
-    return strength(meta.effects, *table.loc["correlation"])
-
-
-def slope_is_concordant(meta: TrialLevel, group: str | None = None) -> bool:
-    """Whether, over the slope's whole interval, more benefit on the surrogate goes with more on the endpoint."""
-    return bool(concordant(meta.effects, *meta.summary(group=group).loc["slope", ["lower", "upper"]])[0] > 0)
-
-
-def _unmoved(meta: TrialLevel) -> bool:
-    """Whether the effects on the surrogate differ beyond their errors, and those on the endpoint may be the same."""
-    lower = meta.summary()["lower"]
-    varied = lower["sd_surrogate"] > np.nanmedian(meta.effects.surrogate_se)
-    return bool(varied and lower["sd_outcome"] == 0 and not slope_is_concordant(meta))
-
-
-def obstacle(meta: TrialLevel) -> Ruling | None:
-    """What answers the question of prediction before any correlation is read, if anything does."""
-    if not meta.converged:
-        return Ruling("unknown", found("not_converged"))
-    doubted = [note.values["variable"] for note in map(from_message, meta.warnings) if note.code == "direction_doubted"]
-    if len(doubted) == 1:  # with both, the sign of the slope means the same
-        return Ruling("unknown", found("direction_needed", variable=doubted[0]))
-    return misses(meta.cross_validate()) if meta.can_validate else None
-
-
-def prediction(meta: TrialLevel) -> Ruling:
-    """Whether effects on S predict effects on Y. A yes or a no must hold for every unknown within-trial correlation."""
-    if settled := obstacle(meta):
-        return settled
-    graded, size = grade(meta), _correlation(meta)
-    limits = [] if meta.by_correlation is None else meta.by_correlation[["lower", "upper"]].to_numpy()
-    grades = {strength(meta.effects, *each) for each in limits}
-    if graded != "unclear" and grades - {"low" if graded == "opposed" else graded}:
-        return Ruling("unknown", found("correlation_decides", **size), found("settled_by_correlation"))
-    if graded == "high":
-        return Ruling("yes", found("correlation_high", **size))
-    if graded == "unclear" and _unmoved(meta):
-        return Ruling("unknown", found("endpoint_unmoved", **meta.summary().loc["slope"].to_dict()))
-    if graded == "unclear":
-        return Ruling(
-            "unknown",
-            found("correlation_open", related=slope_is_concordant(meta), **size),
-            found("settled_by_varied_trials"),
-        )
-    return Ruling("no", found("correlation_low", opposed=graded == "opposed", **size))
+def favourable_groups(meta: TrialLevel, *, borrow: bool = True) -> tuple[str, ...]:
+    """The groups whose slope is shown to be favourable, among those with enough trials for a line of their own."""
+    table, end = meta.by_group(), "" if borrow else "_alone"
+    rises = concordant(meta.effects, table[f"lower{end}"], table[f"upper{end}"])[0] > 0
+    return tuple(table.index[rises & (table["trials"] >= FEWEST)])
 
 
 def nonzero_intercept(meta: TrialLevel) -> Iterator[Finding]:
@@ -84,7 +37,7 @@ def nonzero_intercept(meta: TrialLevel) -> Iterator[Finding]:
 def shared_noise(meta: TrialLevel) -> Iterator[Finding]:
     """Warns of a high conventional R-squared that may come from correlated sampling errors alone."""
     plain = meta.regression.r_squared
-    if plain > _PLAINLY_HIGH and not slope_is_concordant(meta) and grade(meta) != "opposed":
+    if plain > _PLAINLY_HIGH and not meta.line_of().rises() and grade(meta) != "opposed":
         yield found("plain_regression_flatters", r_squared=plain)
 
 
@@ -98,7 +51,7 @@ def for_assessors(evidence: Evidence) -> Iterator[Finding]:
     """Given a line across trials, the risk of the paradox and, with an association within patients, the BSES grade."""
     if (meta := evidence.trial_level) and meta.converged:
         yield from paradox_risk(meta)
-        if link := evidence.store.get("association"):
+        if link := evidence.association:
             yield from_message(bses(meta, link).reason)
 
 
@@ -122,7 +75,7 @@ def beside(evidence: Evidence) -> Iterator[Finding]:
             yield found("views_differ_by_information")
         else:
             yield found("views_differ_by_scatter")
-    elif conclusion in ("invalid", "paradox") and slope_is_concordant(meta):
+    elif conclusion in ("invalid", "paradox") and meta.line_of().rises():
         shifted = list(nonzero_intercept(meta))
         yield from (found("views_differ_by_route", shifted=bool(shifted)), *shifted)
     elif conclusion in ("inconclusive", "undetermined") and graded != "unclear":

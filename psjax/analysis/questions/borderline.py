@@ -12,6 +12,7 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, found
 from psjax.analysis.questions.decision import QUESTIONS, Basis, answers, basis_of, decide
 from psjax.analysis.questions.draws import CLEARANCE, Draws, pooled
+from psjax.analysis.questions.prediction import is_borderline
 from psjax.checks.goodness import DOUBT
 
 MoreDraws = Callable[[list[int], int], Sequence[Sequence[Draws]]]
@@ -42,10 +43,18 @@ def refined(bases: Sequence[Basis], more: MoreDraws, rounds: int = ROUNDS) -> li
     return draws
 
 
+def with_prediction(questions: tuple[str, ...], evidence: Evidence) -> tuple[str, ...]:
+    """Some borderline questions, and that of prediction if it is borderline too. More draws are not taken for it."""
+    insufficient = evidence.decision.answers["sufficiency"].answer == "no"
+    if "prediction" not in questions and is_borderline(evidence.trial_level, insufficient):
+        return (*questions, "prediction")
+    return questions
+
+
 def borderline(evidence: Evidence) -> Iterator[Finding]:
     """Says which answers another seed could change."""
     basis = basis_of(evidence)
-    if questions := in_doubt(basis):
+    if questions := with_prediction(in_doubt(basis), evidence):
         yield found("borderline", questions=questions, effective=round(basis.draws.effective))
 
 

@@ -2,26 +2,32 @@
 
 import dataclasses
 import functools
-import math
 
 import pandas as pd
 
 from psjax.analysis.findings import THRESHOLD, Decision, Finding, Ruling, found
-from psjax.analysis.questions import across
 from psjax.analysis.questions.decision import QUESTIONS
-from psjax.analysis.questions.draws import CLEARANCE
+from psjax.analysis.questions.draws import CLEARANCE, cleared
+from psjax.analysis.questions.prediction import prediction
 from psjax.data.effects import Z
 from psjax.surrogate.curve.checks import CHECK_LEVEL
 from psjax.surrogate.curve.criteria import CurveDraws
 from psjax.surrogate.curve.result import Predictiveness
+from psjax.surrogate.trial_level.result import TrialLevel
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CurveBasis:
-    """The curve and margin behind the answers. A probability must pass its threshold by `clearance` standard errors."""
+    """What the answers on a whole surrogate rest on.
+
+    Attributes:
+        trial_level: The fit that answers the question of prediction. For a time, it is of hazard ratios.
+        clearance: The Monte Carlo standard errors by which a probability must pass its threshold.
+    """
 
     curve: Predictiveness
     margin: float
+    trial_level: TrialLevel | None
     clearance: float = CLEARANCE
 
     @functools.cached_property
@@ -41,9 +47,7 @@ class CurveBasis:
 
     def shows(self, finding: str) -> bool:
         """Whether a finding's probability reaches the threshold, beyond Monte Carlo error."""
-        return self.chances[finding] >= THRESHOLD + self.clearance * math.sqrt(
-            THRESHOLD * (1 - THRESHOLD) / self.effective
-        )
+        return self.chances[finding] >= cleared(THRESHOLD, self.clearance, self.effective)
 
     @functools.cached_property
     def _summary(self) -> pd.DataFrame:
@@ -100,9 +104,15 @@ def sufficiency(basis: CurveBasis) -> Ruling:
     return Ruling("unknown", reason, found("settled_by_varied_trials"))
 
 
-def unanswered(reason: Finding, conclusion: str = "undetermined", headline: Finding | None = None) -> Decision:
+def unanswered(reason: Finding) -> Decision:
     """A decision in which all three answers are unknown for one reason."""
-    return Decision(conclusion, headline or reason, dict.fromkeys(QUESTIONS, Ruling("unknown", reason)))
+    return Decision("undetermined", reason, dict.fromkeys(QUESTIONS, Ruling("unknown", reason)))
+
+
+def _prediction(basis: CurveBasis, insufficient: bool) -> Ruling:
+    if basis.trial_level is None:
+        return Ruling("unknown", found("no_trial_level", too_few=False))
+    return prediction(basis.trial_level, insufficient)
 
 
 def decide(basis: CurveBasis) -> Decision:
@@ -115,8 +125,10 @@ def decide(basis: CurveBasis) -> Decision:
     paradox = found("paradox_on_average") if basis.shows("paradox") else None
     if not basis.curve.estimable:
         reason = found("slope_not_estimable", n_trials=len(meta.effects))
-        return unanswered(reason, "paradox", paradox) if paradox else unanswered(reason)
-    first, second, third = necessity(basis), sufficiency(basis), across.prediction(meta)
+        answers = unanswered(reason).answers | {"prediction": _prediction(basis, insufficient=False)}
+        return Decision("paradox" if paradox else "undetermined", paradox or reason, answers)
+    first, second = necessity(basis), sufficiency(basis)
+    third = _prediction(basis, insufficient=second.answer == "no")
     answers = dict(zip(QUESTIONS, (first, second, third), strict=True))
     if paradox:
         return Decision("paradox", paradox, answers)

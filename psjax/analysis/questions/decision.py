@@ -12,12 +12,13 @@ from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
 from psjax.analysis.questions.causal import necessity, sufficiency
 from psjax.analysis.questions.draws import CLEARANCE, Draws, draws_in
-from psjax.analysis.questions.prediction import prediction
+from psjax.analysis.questions.prediction import misses, prediction, too_few_to_predict
 from psjax.bayes.posterior import Posterior
 from psjax.checks.information import Linearised, linearised
 from psjax.data.cohort import n_comparing
-from psjax.inference.inputs import n_predictable
 from psjax.model.strata import HARMED, STRATA
+from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.validation import CrossValidation
 
 QUESTIONS = ("necessity", "sufficiency", "prediction")
@@ -29,7 +30,9 @@ class Basis:
 
     Attributes:
         weak: The effects that are not to be trusted.
+        validation: The cross-validation of the posterior's model, which must not miss if the surrogate is to be valid.
         refined: The posterior's draws, with any further ones that were taken to settle a borderline answer.
+        trial_level: The fit that answers the question of prediction.
     """
 
     posterior: Posterior
@@ -39,6 +42,7 @@ class Basis:
     weak: tuple[str, ...]
     validation: CrossValidation | None
     refined: Draws | None = None
+    trial_level: TrialLevel | None = None
 
     @functools.cached_property
     def linear(self) -> Linearised:
@@ -62,11 +66,11 @@ def causal_basis(evidence: Evidence) -> Basis:
 def basis_of(evidence: Evidence) -> Basis:
     """Collects from the evidence what the answers on necessity, sufficiency and prediction rest on."""
     further = {"validation": evidence.cross_validation, "refined": evidence.store.get("draws")}
-    return dataclasses.replace(causal_basis(evidence), **further)
+    return dataclasses.replace(causal_basis(evidence), trial_level=evidence.trial_level, **further)
 
 
 def obstacle(basis: Basis) -> Finding | None:
-    """The reason why neither necessity, sufficiency nor prediction can be judged, if there is one."""
+    """The reason why neither necessity nor sufficiency can be judged, if there is one."""
     model = basis.posterior.model
     n_trials = n_comparing(basis.posterior.trials)
     if n_trials == 1:
@@ -84,15 +88,14 @@ def obstacle(basis: Basis) -> Finding | None:
 
 def answers(basis: Basis) -> dict[str, Ruling]:
     """The answers on causal necessity, causal sufficiency and prediction, each with its reason."""
-    if reason := obstacle(basis):
-        return dict.fromkeys(QUESTIONS, Ruling("unknown", reason))
-    first, second = causal_answers(basis, basis.draws)
-    if basis.validation:
-        doubt = (basis.draws.clearance - CLEARANCE) / 2  # no further draws follow, so the zone of doubt is narrower
-        third = prediction(basis.validation, second.answer == "no", doubt, outlying_trials(basis))
+    reason, n_trials = obstacle(basis), n_comparing(basis.posterior.trials)
+    first, second = (Ruling("unknown", reason),) * 2 if reason else causal_answers(basis, basis.draws)
+    if basis.trial_level:
+        third = prediction(basis.trial_level, insufficient=second.answer == "no")
+    elif reason and reason.code in ("one_trial", "more_trials_needed"):
+        third = too_few_to_predict(n_trials, reason)
     else:
-        too_many = n_predictable(basis.posterior.trials) > basis.posterior.model.min_trials
-        third = Ruling("unknown", found("not_cross_validated", too_many=too_many))
+        third = too_few_to_predict(n_trials, found("no_trial_level", too_few=n_trials < FEWEST))
     return dict(zip(QUESTIONS, (first, second, third), strict=True))
 
 
@@ -167,7 +170,8 @@ def _reservation(basis: Basis, predicts: Ruling) -> Finding | None:
     draws = basis.draws
     if against := paradoxical_trials(basis):
         return found("paradox_isolated", trials=against)
-    if predicts.answer == "no":
+    doubt = (draws.clearance - CLEARANCE) / 2  # no further draws follow, so the zone of doubt is narrower
+    if predicts.answer == "no" or (basis.validation and misses(basis.validation, doubt)):
         return found("check_failed")
     if draws.shows(draws.gain < 0, 0.5):
         return found("surrogate_lowered")

@@ -1,90 +1,85 @@
-"""Whether the surrogate would have predicted the trials that were left out, better than a guess without it."""
+"""The one rule for whether effects on the surrogate predict effects on the endpoint, whatever the kind of data.
 
-from collections.abc import Collection
+It reads the trial-level model: the slope must be favourable, and trials that were left out must bear the line out.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.special
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from psjax.analysis.findings import THRESHOLD, Ruling, found
-from psjax.model.shares.rates import surrogate_rates
+from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found, from_message
+from psjax.analysis.questions.draws import cleared
+from psjax.bayes.diagnostics import tail_size
 from psjax.surrogate.left_out import misses_too_often
-from psjax.surrogate.observed import observe
+from psjax.surrogate.trial_level.criteria import concordant, strength
+from psjax.surrogate.trial_level.inference.quantities import FEWEST
+from psjax.surrogate.trial_level.result import TrialLevel
 from psjax.surrogate.trial_level.validation import TrialValidation
 from psjax.surrogate.validation import CrossValidation
 
-SOME_SKILL = 0.1  # less can come from leaving a trial out of the guess, however significant it is
+SOME_SKILL = 0.1  # less can come from leaving a trial out of the comparator
 LEAST_SKILL = 0.2
 RELIABLE = 0.8
-# The Monte Carlo errors of a median and a limit from a refit's 2,000 draws, as parts of the 95% interval's width.
+_SLOPE_LEVEL = 0.975  # the slope's 95% interval must exclude zero
+# The Monte Carlo errors of a median and a limit from a refit, as parts of the 95% interval's width.
 _MEDIAN_ERROR, _LIMIT_ERROR = 0.0075, 0.016
+_DOUBT = 2  # Monte Carlo standard errors, within which an answer is borderline
+_FURTHER_TRIALS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
 
 
 class Skill(NamedTuple):
-    """The share of a comparator's absolute prediction error that the surrogate removes.
+    """The share of a comparator's absolute prediction error that the surrogate removes, with its 90% interval.
 
-    It comes with its standard `error`, the t `quantile` for a one-sided 95% limit, the `reliability` of the trials'
-    estimated effects on the surrogate, and about how much Monte Carlo `noise` the predictions bring.
+    Attributes:
+        reliability: The share of the variance of the trials' estimated effects on the surrogate that is real.
+        noise: About the Monte Carlo standard error of the estimate.
     """
 
     estimate: float
-    error: float
-    quantile: float
+    lower: float
+    upper: float
     reliability: float
     noise: float
 
 
-def skill(validation: CrossValidation, outliers: Collection[str] = ()) -> Skill:
-    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision.
+def skill(meta: TrialLevel) -> Skill:
+    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision."""
+    table, errors = meta.cross_validate().summary(), meta.effects.outcome_se[meta.effects.complete]
+    comparator, reliability = _comparator(meta)
+    without = abs(comparator - table["observed"].to_numpy()) / errors
+    scale = max(without.mean(), 0.25)  # a comparator that chance left exact is no standard
+    removed = (without - abs(table["error"].to_numpy()) / errors) / scale
+    reach = scipy.special.stdtrit(len(table) - 1, THRESHOLD) * removed.std(ddof=1) / len(table) ** 0.5
+    noise = _MEDIAN_ERROR * np.linalg.norm((table["upper"] - table["lower"]) / errors) / len(table) / scale
+    estimate = float(removed.mean())
+    return Skill(estimate, float(estimate - reach), float(min(estimate + reach, 1)), reliability, float(noise))
 
-    The comparator ignores the `outliers`. Otherwise a model that discounts them would beat it with any surrogate.
+
+def _comparator(meta: TrialLevel) -> tuple[Float[np.ndarray, " trial"], float]:
+    """Each trial's effect as predicted if the true effects were unrelated, and the reliability of those on S.
+
+    The prediction is the mean of the other trials in its group, adjusted for chance imbalance in the surrogate: an arm
+    that happens to do better on a prognostic marker also does better on the endpoint.
     """
-    table = validation.summary()
-    counts = validation.trials.counts
-    seen = observe(validation.trials)
-    usual = np.array([label not in outliers for label in validation.trials.labels])
-    effects = table["observed"].to_numpy(), table["surrogate_effect"].to_numpy()
-    guess, reliability = _guess(counts, seen.means, *effects, usual)
-    precision = (1 / counts.sum(axis=(2, 3))).sum(axis=1) ** -0.5
-    without = precision * abs(guess - table["observed"].to_numpy())
-    scale = max(without.mean(), seen.total_variance**0.5 / 4)  # a guess that chance left exact is no standard
-    # A trial that could not be predicted is no gain.
-    removed = np.nan_to_num(without - precision * abs(table["error"].to_numpy())) / scale
-    error = removed.std(ddof=1) / len(table) ** 0.5
-    quantile = scipy.special.stdtrit(len(table) - 1, THRESHOLD)
-    noise = _MEDIAN_ERROR * np.nansum((precision * (table["upper"] - table["lower"])) ** 2) ** 0.5 / len(table) / scale
-    return Skill(float(removed.mean()), float(error), float(quantile), reliability, float(noise))
+    effects = meta.effects.take(meta.effects.complete)
+    weight, noise, groups = effects.outcome_se**-2.0, effects.surrogate_se**2, effects.group_numbers
+    alone = np.bincount(groups)[groups] == 1
 
+    def others(values: Float[np.ndarray, " trial"]) -> Float[np.ndarray, " trial"]:
+        total, size = (
+            np.where(alone, each.sum(), np.bincount(groups, each)[groups]) - each for each in (weight * values, weight)
+        )
+        return total / size
 
-def _guess(
-    counts: Float[np.ndarray, "trial z s y"],
-    means: Float[np.ndarray, "trial z s"],
-    observed: Float[np.ndarray, " trial"],
-    gain: Float[np.ndarray, " trial"],
-    usual: Bool[np.ndarray, " trial"],
-) -> tuple[Float[np.ndarray, " trial"], float]:
-    """The comparator's prediction of each trial's effect, and the reliability of the effects on the surrogate.
-
-    The comparator is the other `usual` trials' mean, adjusted for chance imbalance in the surrogate: an arm that
-    happens to have more patients with S = 1 does better even if S causes nothing.
-    """
-    rates = surrogate_rates(counts, prior=0.5)
-    arms = counts.sum(axis=(2, 3))
-    noise = (rates * (1 - rates) / arms).sum(axis=1)
-    weight = 1 / (1 / arms).sum(axis=1)
-
-    def others(values: np.ndarray) -> np.ndarray:
-        counted = weight * usual
-        return ((counted * values).sum() - counted * values) / (counted.sum() - counted)
-
-    real = max(float(np.cov(gain, aweights=weight) - np.average(noise, weights=weight)), 0)
-    reliability = real / (real + noise)
-    groups = counts.sum(axis=-1)
-    information = (groups + 1e-9).prod(axis=-1) / arms
-    contrast = means[..., 1] - means[..., 0]
-    chance_part = np.average(contrast, weights=information) * (1 - reliability) * (gain - others(gain))
-    return others(observed) + chance_part, float(np.average(reliability, weights=weight))
+    real = max(float(np.cov(effects.surrogate, aweights=weight) - np.average(noise, weights=weight)), 0)
+    shared = (
+        np.nan_to_num(effects.correlation, nan=meta.line_of().fit.within) * effects.surrogate_se * effects.outcome_se
+    )
+    by_chance = shared / (real + noise) * (effects.surrogate - others(effects.surrogate))
+    return others(effects.outcome) + by_chance, float(np.average(real / (real + noise), weights=weight))
 
 
 def _coverage(validation: CrossValidation | TrialValidation) -> dict[str, float]:
@@ -107,24 +102,94 @@ def misses(validation: CrossValidation | TrialValidation, doubt: float = 0) -> R
     return None
 
 
-def prediction(
-    validation: CrossValidation, insufficient: bool, doubt: float = 0, outliers: Collection[str] = ()
-) -> Ruling:
-    """Whether the surrogate predicts left-out trials better than a comparator that ignores it.
+def grade(meta: TrialLevel, group: str | None = None) -> str:
+    """IQWiG's grade of the trial-level correlation, or "opposed" if the slope's interval has the wrong sign."""
+    table = meta.summary(group=group)[["lower", "upper"]]
+    if concordant(meta.effects, *table.loc["slope"])[1] < 0:
+        return "opposed"
+    return strength(meta.effects, *table.loc["correlation"])
 
-    Little data, or similar effects on the surrogate, leave any surrogate without skill. So a lack of skill is "no" only
-    for a surrogate that is shown to be `insufficient`.
-    Each limit must be cleared by `doubt` Monte Carlo standard errors.
+
+def obstacle(meta: TrialLevel, doubt: float = 0) -> Ruling | None:
+    """What answers the question of prediction before the line is read, if anything does."""
+    if not meta.converged:
+        return Ruling("unknown", found("not_converged"), found("settled_by_another_analysis", cause="not_converged"))
+    doubted = [note.values["variable"] for note in map(from_message, meta.warnings) if note.code == "direction_doubted"]
+    if len(doubted) == 1:  # with both, the sign of the slope means the same
+        remedy = found("settled_by_another_analysis", cause="direction_needed")
+        return Ruling("unknown", found("direction_needed", variable=doubted[0]), remedy)
+    return misses(meta.cross_validate(), doubt) if meta.can_validate else None
+
+
+def prediction(meta: TrialLevel, insufficient: bool = False, doubt: float = 0) -> Ruling:
+    """Whether effects on S predict effects on Y in trials left out, at any unknown within-trial correlation.
+
+    Little data leave any surrogate without skill, so a lack of it is "no" only if the surrogate is shown to be
+    `insufficient`. Each limit must be cleared by `doubt` Monte Carlo standard errors.
     """
-    if refuted := misses(validation, doubt):
-        return refuted
-    seen = _coverage(validation)
-    estimate, error, quantile, reliability, noise = skill(validation, outliers)
-    lower = estimate - quantile * error
-    upper = min(estimate + quantile * error, 1)
-    size = {"estimate": estimate, "lower": lower, "upper": upper}
-    if lower > doubt * noise and estimate >= SOME_SKILL + doubt * noise:
-        return Ruling("yes", found("predictions_better", **seen, **size))
-    if upper < LEAST_SKILL - doubt * noise and reliability >= RELIABLE and insufficient:
-        return Ruling("no", found("predictions_no_better", **seen, **size))
-    return Ruling("unknown", found("predictions_open", **seen, **size))
+    if settled := obstacle(meta, doubt):
+        return settled
+    correlation = meta.summary().loc["correlation"].to_dict()
+    undecided = Ruling("unknown", found("correlation_decides", **correlation), found("settled_by_correlation"))
+    at_each = [] if meta.by_correlation is None else meta.by_correlation[["lower", "upper"]].to_numpy()
+    if (graded := grade(meta)) in ("low", "opposed"):
+        if any(strength(meta.effects, *limits) != "low" for limits in at_each):
+            return undecided
+        return Ruling("no", found("correlation_low", opposed=graded == "opposed", **correlation))
+    if not _slope_is_shown(meta, doubt):
+        return _without_slope(meta, insufficient, doubt)
+    if any(concordant(meta.effects, *limits)[0] <= 0 for limits in at_each):
+        return undecided
+    if not meta.can_validate:
+        return too_few_to_predict(FEWEST, found("not_cross_validated", too_many=False))
+    if (gained := skill(meta)).estimate < SOME_SKILL + doubt * gained.noise:
+        return Ruling("unknown", found("predictions_open", **_accuracy(meta)), found("settled_by_varied_trials"))
+    return Ruling("yes", found("predictions_better", **_accuracy(meta)))
+
+
+def too_few_to_predict(n_trials: int, reason: Finding) -> Ruling:
+    """The answer where there is no line, or too few trials to leave one out of it."""
+    return Ruling("unknown", reason, found("settled_by_first_trials", n_trials=max(FEWEST + 1 - n_trials, 1)))
+
+
+def is_borderline(meta: TrialLevel | None, insufficient: bool = False) -> bool:
+    """Whether another seed could change the answer on prediction."""
+    if meta is None or meta.draws is None:
+        return False
+    return len({prediction(meta, insufficient, doubt).answer for doubt in (-_DOUBT, 0, _DOUBT)}) > 1
+
+
+def _slope_is_shown(meta: TrialLevel, doubt: float) -> bool:
+    effective = max(float(tail_size(meta.draws["slope"].values)), 1) if doubt and meta.draws is not None else math.inf
+    return meta.line_of().rises(2 * cleared(_SLOPE_LEVEL, doubt, effective) - 1)
+
+
+def _accuracy(meta: TrialLevel) -> dict[str, float]:
+    estimate, lower, upper, *_ = skill(meta)
+    return _coverage(meta.cross_validate()) | {"estimate": estimate, "lower": lower, "upper": upper}
+
+
+def _without_slope(meta: TrialLevel, insufficient: bool, doubt: float) -> Ruling:
+    """The answer if the slope's interval includes zero."""
+    if insufficient and meta.can_validate:
+        gained = skill(meta)
+        if gained.upper < LEAST_SKILL - doubt * gained.noise and gained.reliability >= RELIABLE:
+            return Ruling("no", found("predictions_no_better", **_accuracy(meta)))
+    table = meta.summary()
+    varied = table.at["sd_surrogate", "lower"] > np.nanmedian(meta.effects.surrogate_se)
+    if varied and table.at["sd_outcome", "lower"] == 0:
+        return Ruling("unknown", found("endpoint_unmoved", **table.loc["slope"].to_dict()), _remedy(meta))
+    reason = found("line_not_shown", alike="surrogate" in meta.alike, **table.loc["slope"].to_dict())
+    return Ruling("unknown", reason, _remedy(meta))
+
+
+def _remedy(meta: TrialLevel) -> Finding:
+    """The further trials that would narrow the slope's interval to exclude zero, if its estimate is right."""
+    effects, (estimate, *limits) = meta.effects, meta.summary().loc["slope"]
+    slope, lower = concordant(effects, estimate, estimate)[0], concordant(effects, *limits)[0]
+    if slope > 0 and effects.patients is not None and not (meta.alike or effects.unknown.any()):
+        lacking = effects.complete.sum() * ((1 - lower / slope) ** 2 - 1)
+        if enough := [number for number in _FURTHER_TRIALS if number >= lacking]:
+            size = round(float(f"{np.nanmedian(effects.patients):.1g}"))
+            return found("settled_by_trials", n_trials=enough[0], size=size)
+    return found("settled_by_varied_trials")

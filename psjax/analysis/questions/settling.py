@@ -9,18 +9,14 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.special
 from jaxtyping import Bool, Float
 
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found
-from psjax.analysis.questions.decision import Basis, causal_answers, outlying_trials
-from psjax.analysis.questions.prediction import LEAST_SKILL, RELIABLE, SOME_SKILL, skill
+from psjax.analysis.questions.decision import Basis
 from psjax.data.cohort import n_comparing, trial_sizes
-from psjax.model.shares.rates import surrogate_rates
 from psjax.model.spec import Model
 from psjax.model.strata import HARMED, HELPED
 from psjax.surrogate.criteria import harmed_weight
-from psjax.surrogate.observed import observe
 
 # Fewer than three would be credited with a variety that they cannot have.
 _NUMBERS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
@@ -36,21 +32,21 @@ Outlook = Callable[[int, int], Decided]
 def with_remedies(basis: Basis, rulings: dict[str, Ruling]) -> dict[str, Ruling]:
     """Adds to each "unknown" answer the further trials, or the other analysis, that would settle it."""
     return {
-        question: ruling._replace(would_settle=_remedy(basis, question, ruling.reason))
-        if ruling.answer == "unknown"
+        question: ruling._replace(would_settle=_remedy(basis, ruling.reason))
+        if ruling.answer == "unknown" and not ruling.would_settle
         else ruling
         for question, ruling in rulings.items()
     }
 
 
-def _remedy(basis: Basis, question: str, reason: Finding) -> Finding:
+def _remedy(basis: Basis, reason: Finding) -> Finding:
     n_trials = n_comparing(basis.posterior.trials)
-    outlooks = {"direct_effect_open": _necessity, "benefit_open": _sufficiency, "predictions_open": _prediction}
+    outlooks = {"direct_effect_open": _necessity, "benefit_open": _sufficiency}
     if reason.code in outlooks:
         return _fewest(basis, outlooks[reason.code](basis))
     # A single trial is given to the paper's models, but more would get the random-effects model.
     least = Model().min_trials if n_trials == 1 else basis.posterior.model.min_trials
-    if (lacking := least + (question == "prediction") - n_trials) > 0:
+    if (lacking := least - n_trials) > 0:
         return found("settled_by_first_trials", n_trials=lacking)
     return found("settled_by_another_analysis", cause=reason.code)
 
@@ -125,40 +121,5 @@ def _narrowing(
         left = 1 / (1 + variance * np.median(1 / after - 1 / before, axis=0).clip(0))
         future = centre + np.sqrt(1 - left) * (values - centre)
         return decided(*((future + np.sqrt(left) * side).T for side in reach))
-
-    return outlook
-
-
-def _prediction(basis: Basis) -> Outlook:
-    """How further trials would decide whether the surrogate predicts, by each draw's regression of the effects."""
-    assert basis.validation is not None
-    seen = skill(basis.validation, outlying_trials(basis))
-    counts = basis.validation.trials.counts
-    draws = basis.posterior.draws
-    predicted = np.isin(basis.posterior.trials.labels, basis.validation.trials.labels)
-    gain, effect = (
-        draws[name].values[..., predicted].reshape(-1, len(counts)) for name in ("ace_surrogate", "ace_outcome")
-    )
-    spread = gain.var(axis=1) + 1e-12
-    explained = ((gain - gain.mean(axis=1, keepdims=True)) * effect).mean(axis=1) ** 2 / spread
-    rates = surrogate_rates(counts, prior=0.5)
-    by_surrogate = 4 * np.mean(rates * (1 - rates))
-    by_endpoint = 4 * observe(basis.validation.trials).within_variance
-    # A "no" also takes one on sufficiency.
-    can_refute = causal_answers(basis, basis.draws)[1].reason.code != "endpoint_too_rare"
-    idle = can_refute & (basis.draws.helped[: len(gain)] < basis.margin)  # the posterior's own draws come first
-    shown = _sufficiency(basis)
-    z = scipy.special.ndtri(THRESHOLD)
-
-    def outlook(number: int, size: int) -> Decided:
-        reliability = spread / (spread + by_surrogate / size)
-        left = np.sqrt(1 - reliability * explained / (effect.var(axis=1) + by_endpoint / size))
-        # The two errors are normal with the correlation `left`, which is also the ratio of their spreads.
-        variance = (1 + left**2) * (np.pi / 2 - 1) - 2 * left * (np.sqrt(1 - left**2) + left * np.arcsin(left) - 1)
-        total = len(counts) + number
-        mean = (len(counts) * seen.estimate + number * (1 - left)) / total
-        reach = z * np.sqrt((len(counts) * seen.error) ** 2 + number * variance.clip(0)) / total
-        refuted = idle & shown(number, size)[: len(gain)] & (reliability >= RELIABLE) & (mean + reach < LEAST_SKILL)
-        return refuted | (mean > np.maximum(reach, SOME_SKILL))
 
     return outlook

@@ -8,7 +8,7 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.plan import plan_for
-from psjax.analysis.questions.borderline import in_doubt, refined
+from psjax.analysis.questions.borderline import in_doubt, refined, with_prediction
 from psjax.analysis.questions.decision import basis_of, causal_basis, outlying_trials
 from psjax.analysis.questions.draws import Draws, draws_in
 from psjax.analysis.store import Store
@@ -51,7 +51,9 @@ def judge_many(
 
 
 def _row(evidence: Evidence) -> dict[str, object]:
-    decision = plan_for(evidence.options).decide(evidence)
+    plan = plan_for(evidence.options)
+    decision = plan.decide(evidence)
+    evidence = dataclasses.replace(evidence, decision=decision)
     row: dict[str, object] = {"conclusion": decision.conclusion, "reason": decision.headline.code}
     row |= {question: ruling.answer for question, ruling in decision.answers.items()}
     posterior = evidence.posterior
@@ -59,18 +61,17 @@ def _row(evidence: Evidence) -> dict[str, object]:
     for stratum, limits in zip(posterior.model.strata, quantiles.T, strict=True):
         row |= dict(zip((stratum, f"{stratum}_lower", f"{stratum}_upper"), limits, strict=True))
     basis = basis_of(evidence)
-    borderline = bool(in_doubt(basis)) or evidence.check.is_borderline
-    return row | {"borderline": borderline, "outliers": len(outlying_trials(basis))}
+    borderline = bool(with_prediction(in_doubt(basis), evidence)) or evidence.check.is_borderline
+    row |= {"borderline": borderline, "outliers": len(outlying_trials(basis))}
+    return row | {"evidence": plan.level(evidence).name}
 
 
 def _evidence(block: list[Trials], model: Model, options: Options, rng: np.random.Generator) -> list[Evidence]:
     """The evidence for each simulated table: the plan's own steps, given the posteriors that were sampled together."""
     width, found = lane_width(len(block[0]), _CHAINS * len(block)), []
-    posteriors = list(_posteriors(block, model, options, _CHAINS, rng))
-    for (posterior, converged), refits in zip(posteriors, _refits(block, model, options.method, rng), strict=True):
-        seeded, ace = dataclasses.replace(options, seed=int(rng.integers(2**32))), posterior.draws["ace"].values
-        validation = validated(posterior.trials, model, options.seed, 0.95, refits, ace, rng) if refits else None
-        sampled = {"posterior": posterior, "converged": converged, "cross_validation": validation}
+    for posterior, converged in _posteriors(block, model, options, _CHAINS, rng):
+        seeded = dataclasses.replace(options, seed=int(rng.integers(2**32)))
+        sampled = {"posterior": posterior, "converged": converged, "cross_validation": None}
         steps = plan_for(seeded).steps(posterior.trials, seeded)
         del steps["draws"]  # further draws are taken below, for the whole block at once
         found.append(Evidence(posterior.trials, seeded, Store(steps, sampled)))
@@ -81,10 +82,19 @@ def _evidence(block: list[Trials], model: Model, options: Options, rng: np.rando
         return [[draws_in(posterior)] if converged else [] for posterior, converged in further]
 
     all_draws = refined(list(map(causal_basis, found)), more)
-    return [
-        dataclasses.replace(each, store=each.store.knowing(draws=draws))
-        for each, draws in zip(found, all_draws, strict=True)
-    ]
+    found = [_knowing(each, draws=draws) for each, draws in zip(found, all_draws, strict=True)]
+    # The model's own cross-validation can only keep a surrogate from being valid, so no other table is given one.
+    hopeful = [at for at, each in enumerate(found) if plan_for(options).decide(each).conclusion == "valid"]
+    if hopeful and len(block[0]) > model.min_trials:
+        for at, refits in zip(hopeful, _refits([block[at] for at in hopeful], model, options.method, rng), strict=True):
+            ace = found[at].posterior.draws["ace"].values
+            validation = validated(block[at], model, options.seed, 0.95, refits, ace, rng)
+            found[at] = _knowing(found[at], cross_validation=validation)
+    return found
+
+
+def _knowing(evidence: Evidence, **parts: object) -> Evidence:
+    return dataclasses.replace(evidence, store=evidence.store.knowing(**parts))
 
 
 def _posteriors(
@@ -100,9 +110,7 @@ def _posteriors(
 
 
 def _refits(block: list[Trials], model: Model, method: str, rng: np.random.Generator) -> list[list[Estimands]]:
-    """For each table and trial, the refit that leaves the trial out. There are none if the trials are too few."""
-    if len(block[0]) <= model.min_trials:
-        return [[] for _ in block]
+    """For each table and trial, the refit that leaves the trial out."""
     folds = [fold_of_each(trials, model, FOLDS) for trials in block]
     tables = np.concatenate([leaving_out(trials.counts, fold) for trials, fold in zip(block, folds, strict=True)])
     settings = sampler_settings(method, [model], tables, many=True, chains=_REFIT_CHAINS, draws=_REFIT_DRAWS)

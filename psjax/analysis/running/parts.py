@@ -202,8 +202,12 @@ def if_possible(method: Callable[[Data], _T], data: Data) -> _T | None:
 
 
 def across_trials(effects: TrialEffects, seed: int, method: str = "bayes", draws: int | None = None) -> TrialLevel:
-    """Fits the trial-level model to the trials' effects, with the cross-validation that the report shows."""
-    meta = trial_level(effects, method=method, draws=draws, seed=seed)
+    """Fits the trial-level model to the trials' effects, and cross-validates it."""
+    return validated(trial_level(effects, method=method, draws=draws, seed=seed))
+
+
+def validated(meta: TrialLevel) -> TrialLevel:
+    """A trial-level fit that holds its cross-validation, if it has enough trials for one."""
     if meta.can_validate:
         meta.cross_validate(progress=False)
     return meta

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from psjax.analysis.evidence import Options, choose_model
 from psjax.analysis.findings import from_message
 from psjax.analysis.questions.decision import Basis
-from psjax.analysis.running.parts import Likelihood, Run, model_to_vary, typical_threshold
+from psjax.analysis.running.parts import Likelihood, Run, if_possible, model_to_vary, typical_threshold
 from psjax.analysis.store import Step, Steps, Store, When
 from psjax.bayes.engines import ENGINES
 from psjax.checks.bounds import bounds
@@ -17,6 +17,7 @@ from psjax.inference.inputs import as_data, without_design
 from psjax.mle.result import Fit
 from psjax.model.families.family import family_of
 from psjax.model.spec import ROBUST, Model
+from psjax.surrogate.association.driver import association
 
 INSTRUMENT = Model(monotone=True, exclusion=True)
 _PAPER_MODELS = {"monotone": Model(monotone=True), "non_monotone": Model()}
@@ -62,14 +63,16 @@ def _without_robustness(run: Run, model: Model) -> Basis:
 
 
 def surrogate_steps(run: Run, model: Model | None) -> Steps:
-    """`model_steps`, with cross-validation and the surrogate threshold effect under the primary model.
+    """`model_steps`, with the association within patients, cross-validation and the surrogate threshold effect.
 
     Cross-validation takes longest, so it starts early. The threshold effect comes last, since a core that took it up
     sooner would stand idle until the posterior was ready.
     """
     validation = Step(lambda parts: run.validation(model or parts["posterior"].model), "first")
     threshold = Step(lambda parts: typical_threshold(parts["posterior"], run.options.seed), "first")
-    return model_steps(run, model, {"cross_validation": validation}) | {"threshold_effect": threshold}
+    within = Step(lambda _: if_possible(association, run.trials), "first")
+    further = {"cross_validation": validation, "association": within}
+    return model_steps(run, model, further) | {"threshold_effect": threshold}
 
 
 def instrument_steps(run: Run, model: Model | None) -> Steps:

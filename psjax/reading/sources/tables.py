@@ -12,6 +12,8 @@ from psjax.reading.cells.table import Table, Traits
 from psjax.reading.cells.values import as_text
 from psjax.reading.options import Hints
 
+_R_MISSING = -(2**31)  # an integer NA, as reticulate passes it on from R
+
 
 def frame_source(frame: Any, options: Hints | None) -> Source:
     """Wrap a pandas or Polars frame, or a dict of columns, as a `Source` to be read. The frame is not changed."""
@@ -36,6 +38,9 @@ def frame_source(frame: Any, options: Hints | None) -> Source:
     frame = frame.reset_index(level=keys, allow_duplicates=True) if keys else frame.copy(deep=False)
     names = [_name(label) for label in frame.columns]
     frame.columns = pd.RangeIndex(len(names))
+    for position in (position for position, dtype in enumerate(frame.dtypes) if dtype == "int32"):
+        if (missing := frame[position] == _R_MISSING).any():
+            frame[position] = frame[position].astype("Int64").mask(missing)
     factors = (position for position, dtype in enumerate(frame.dtypes) if isinstance(dtype, pd.CategoricalDtype))
     traits = dict.fromkeys(factors, Traits(factor=True))
     return Source(names, lambda _: Table(frame, names, options.decimal if options else None, traits))

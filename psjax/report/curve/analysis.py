@@ -6,21 +6,24 @@ from typing import Any
 
 from psjax.analysis.evidence import Options
 from psjax.analysis.plans.curve import PLAN
+from psjax.analysis.running.parts import validated
 from psjax.analysis.store import Bars
 from psjax.core.batching import interruptibly
 from psjax.core.errors import quietly
 from psjax.data.cohort import Data, outline
 from psjax.data.effects import TrialEffects
+from psjax.report import checklist
 from psjax.report.curve import methods, sections
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.curve.summary import body
 from psjax.report.document import Section
-from psjax.report.plain import plain, proportion_dict, trial_level_dict
+from psjax.report.plain import association_dict, plain, proportion_dict, trial_level_dict
 from psjax.report.reported import Reported
 from psjax.report.sections import data, forecast, provenance, written
+from psjax.report.sections.across import association
 from psjax.report.sections.one_trial import proportion
+from psjax.report.short.summary import Summary, summarise
 from psjax.report.started import started
-from psjax.report.summary import Summary, summarise
 from psjax.report.verdict import Verdict, word_verdict
 from psjax.report.words.settings import setting_of
 from psjax.storage import versions, write
@@ -34,12 +37,13 @@ _WRITERS = {
     "Data": data.section,
     "Estimand": sections.estimand,
     "The predictiveness curve": sections.curve,
-    "Within patients": sections.within_patients,
+    "Within patients": association.section,
     "The proportion explained": proportion.section,
     "Across trials": sections.across_trials,
     "Validation and prediction": sections.prediction,
     "Assumptions": methods.assumptions,
     "Methods": methods.methods,
+    "Reporting checklist": checklist.section,
     "Provenance": provenance.section,
 }
 
@@ -89,12 +93,7 @@ class CurveAnalysis(Reported):
                 **{name: getattr(curve, name) for name in ("estimable", "moved", "warnings")},
                 "trial_level": trial_level_dict(curve.trial_level),
             },
-            "association": link
-            and {
-                **{name: getattr(link, name) for name in ("copula", "margins", "notes", "warnings")},
-                "summary": link.summary(),
-                "copulas": link.copula and link.compare(),
-            },
+            "association": link and association_dict(link),
             "trial_level": meta and trial_level_dict(meta),
             "proportion_explained": self.proportion_explained and proportion_dict(self.proportion_explained),
         }
@@ -106,12 +105,12 @@ class CurveAnalysis(Reported):
         write(self, path, patients)
 
     def _complete(self) -> None:
-        """Computes what only the full report reads: the other copulas, and the hazard ratios' cross-validation."""
+        """Computes what only the full report reads: the other copulas, and the curve's cross-validation."""
         with quietly():
             if (link := self.association) and link.copula:
                 interruptibly(link.compare)
-            if (meta := self.trial_level) and meta.can_validate:
-                interruptibly(lambda: meta.cross_validate(progress=False))
+            if curve := self.predictiveness:
+                interruptibly(lambda: validated(curve.trial_level))
 
     def _subject(self) -> CurveSubject:
         words = setting_of(PLAN, self.trials, self.names, self.origin)
@@ -119,7 +118,7 @@ class CurveAnalysis(Reported):
         parts = {
             "trial_effects": self.effects,
             "curve": self.predictiveness,
-            "association": self.association,
+            "link": self.association,
             "explained": self.proportion_explained,
         }
         return CurveSubject(*about, self.trial_level, self.planned, options=self.options, **parts)  # type: ignore[arg-type]

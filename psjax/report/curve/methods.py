@@ -63,7 +63,7 @@ def _of_curve(subject: CurveSubject, curve: Predictiveness) -> Iterator[Row]:
         else "These trials are too few or too alike to check it."
     )
     yield "The curve is one straight line, with the same slope in every trial.", check, NOT_VARIED
-    yield assumed.normal_effects(curve.trial_level)
+    yield assumed.normal_effects(subject.meta or curve.trial_level)
 
 
 def methods(subject: CurveSubject) -> list[Part]:
@@ -72,12 +72,13 @@ def methods(subject: CurveSubject) -> list[Part]:
 
 
 def _sentences(subject: CurveSubject) -> Iterator[str]:
-    words, data, link = subject.words, subject.data, subject.association
+    words, data = subject.words, subject.data
     families: list[Any] = [family_of(data, role) for role in ROLES]
     yield (
-        f"We analysed {described.patients_in_trials(subject)}, and kept {words.surrogate} whole. Each trial's effects "
-        "compared the arms as randomised, with their covariance from the patients' influence functions. Where an arm "
-        f"had under {SMALL_ARM} patients, that covariance was shrunk toward the one pooled over trials."
+        f"We analysed {described.patients_in_trials(subject)}, and did not cut {words.surrogate} into categories. "
+        "Each trial's effects compared the arms as randomised, with their covariance from the patients' influence "
+        f"functions. Where an arm had under {SMALL_ARM} patients, that covariance was shrunk toward the one pooled "
+        "over trials."
     )
     if any(family.timed for family in families):
         yield (
@@ -91,9 +92,7 @@ def _sentences(subject: CurveSubject) -> Iterator[str]:
         )
     if subject.effects.control_id:
         yield "Comparisons that shared a control arm kept their covariance, and were left out together."
-    if link:
-        source = " (Burzykowski et al., 2001), and four copulas were compared by AIC" * bool(link.copula)
-        yield f"The association within patients was estimated {link.method}{source}."
+    yield from described.association(subject)
     yield from described.side_by_side(subject)
     if meta := subject.meta:
         yield from described.across_trials(subject, meta)
@@ -102,7 +101,7 @@ def _sentences(subject: CurveSubject) -> Iterator[str]:
         yield (
             "A linear causal effect predictiveness curve (Gilbert and Hudgens, 2008) was read from that model for the "
             f"differences in {subject.quantity('surrogate')} and in {subject.quantity('outcome')}, assuming that a "
-            f"trial's direct effect is unrelated to its effect on {words.surrogate}. An effect under "
-            f"{brief(subject.options.margin)} in size counted as negligible, and an answer took a posterior "
+            f"trial's direct effect is unrelated to its effect on {words.surrogate}. An effect within "
+            f"{brief(subject.options.margin)} of zero counted as negligible, and an answer took a posterior "
             f"probability of {THRESHOLD}."
         )

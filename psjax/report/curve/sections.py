@@ -3,18 +3,17 @@
 import math
 
 from psjax.analysis.findings import from_message
-from psjax.core.display import number, p_text
+from psjax.core.display import p_text
 from psjax.data.effects import ROLES
 from psjax.model.families.family import family_of
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.curve.summary import PARAMETERS
-from psjax.report.document import Fold, Heading, Part, Table, bullets, chances, figures, flags, intervals, texts
+from psjax.report.document import Fold, Heading, Part, Table, bullets, chances, figures, intervals, texts
 from psjax.report.sections import across, data, validation
 from psjax.report.sections.across import ESTIMATE
 from psjax.report.sections.strata import answers
 from psjax.report.words.phrasebook import word
 from psjax.report.words.settings import opening
-from psjax.report.words.topics.curve import MEASURES
 from psjax.surrogate.curve.result import Predictiveness
 
 _CHECKS = {"curvature": "The squared gain", "level": "A trial's level of the surrogate"}
@@ -27,7 +26,7 @@ def estimand(subject: CurveSubject) -> list[Part]:
         return []
     return data.estimand_table(
         f"Assignment to {words.treatment} against assignment to control.",
-        f"The patients of these trials whose {words.marker} would improve by a given amount, for each amount in turn.",
+        f"The patients of these trials who would gain a given amount on {words.surrogate}, for each amount in turn.",
         f"{opening(words.outcome)}, in which {words.family.better} is better.",
         f"The change in {words.surrogate}, by the principal stratum strategy. A stratum is defined by the values that "
         "a patient would have under each assignment, so no patient's stratum is observed.",
@@ -43,7 +42,7 @@ def curve(subject: CurveSubject) -> list[Part]:
     caption = f"The curve, in which a benefit is positive. The slope is {subject.slope_in_words}"
     left_out = [note for note in fitted.trial_level.effects.notes if note not in subject.effects.notes]
     return [
-        f"In patients whose {words.marker} is improved by some amount, the effect of {words.treatment} on "
+        f"In patients who gain some amount on {words.surrogate}, the effect of {words.treatment} on "
         f"{words.outcome} is taken to be a direct effect plus a slope times that amount. A trial's mean effects then "
         "lie on the same line, so trials of different strengths identify it, whatever confounds the two within "
         "patients.",
@@ -51,7 +50,7 @@ def curve(subject: CurveSubject) -> list[Part]:
         *bullets(
             [*subject.said("slopes_agree", "slopes_differ"), word(from_message(fitted.assumption), words), *left_out]
         ),
-        Heading("The three questions in full"),
+        Heading("The questions in full"),
         answers(subject.verdict),
         *_checks(fitted),
         Fold("How many patients improve", [_moved(subject, fitted)]),
@@ -73,34 +72,11 @@ def _checks(fitted: Predictiveness) -> list[Part]:
 def _moved(subject: CurveSubject, fitted: Predictiveness) -> Table:
     table = fitted.moved
     caption = (
-        f"The shares of patients whose {subject.words.marker} is changed by {subject.words.treatment}. They depend on "
-        "the correlation of a patient's values under the two arms, which no data can show"
+        f"The shares of patients who do better or worse on {subject.words.surrogate} with {subject.words.treatment}. "
+        "They depend on the correlation of a patient's values under the two arms, which no data can show"
     )
     columns = {"Correlation assumed": figures(table.index, "{:g}".format)}
     return Table("moved", caption, columns | {name.capitalize(): chances(shares) for name, shares in table.items()})
-
-
-def within_patients(subject: CurveSubject) -> list[Part]:
-    """The section on the individual-level association, with the comparison of copulas."""
-    if (link := subject.association) is None:
-        return []
-    table = link.summary()
-    columns = {"Measure": texts(map(MEASURES.get, table.index)), ESTIMATE: intervals(table)}
-    parts: list[Part] = [
-        *subject.said("association_within_patients"),
-        Table("association", f"The association within trial and arm, {link.method}", columns),
-        *bullets([*(word(from_message(each), subject.words) for each in link.warnings), *link.notes]),
-    ]
-    if link.copula is None:
-        return parts
-    table = link.compare()
-    columns = {
-        "Copula": texts(map(str.capitalize, table.index)),
-        f"{MEASURES['kendall_tau']} (95% interval)": intervals(table),
-        "AIC above the best": figures(table["delta_aic"], lambda value: number(value, 1)),
-        "Converged": flags(table["converged"]),
-    }
-    return [*parts, Table("copulas", "The four copulas, the best fitting first", columns)]
 
 
 def across_trials(subject: CurveSubject) -> list[Part]:
@@ -117,10 +93,10 @@ def across_trials(subject: CurveSubject) -> list[Part]:
 
 
 def prediction(subject: CurveSubject) -> list[Part]:
-    """The section on how well the curve predicts trials that were left out, and on its threshold effect."""
+    """The section on how well trials that were left out are predicted, and on the curve's threshold effect."""
     if subject.curve is None:
         return []
-    parts = validation.of_line(subject.curve.trial_level, subject.words)
+    parts = validation.of_line(subject.meta or subject.curve.trial_level, subject.words)
     if subject.curve.estimable and math.isfinite(subject.curve.threshold_effect().estimate):
         parts += (
             f"For a new trial, in {subject.quantity('surrogate')}: {text}"

@@ -7,6 +7,7 @@ from psjax.analysis.evidence import Options
 from psjax.data.effects import ROLES, Axis, TrialEffects
 from psjax.model.families.family import family_of
 from psjax.report.sections.subject import Subject
+from psjax.report.words.families import named_quantity
 from psjax.report.words.settings import opening
 from psjax.surrogate.association.result import Association
 from psjax.surrogate.curve.result import Predictiveness
@@ -20,12 +21,16 @@ class CurveSubject(Subject):
     options: Options
     trial_effects: TrialEffects
     curve: Predictiveness | None
-    association: Association | None
+    link: Association | None
     explained: ProportionExplained | None
 
     @property
     def proportion(self) -> ProportionExplained | None:
         return self.explained
+
+    @property
+    def association(self) -> Association | None:
+        return self.link
 
     @property
     def effects(self) -> TrialEffects:
@@ -38,7 +43,7 @@ class CurveSubject(Subject):
             return f"{family.in_words} for {self.words.noun(role)}"
         if family.tabular:
             return self.words.quantity
-        return dataclasses.replace(family, name=self.names.get(role, family.name)).quantity
+        return named_quantity(family, self.names.get(role))
 
     @property
     def slope_in_words(self) -> str:

@@ -12,16 +12,11 @@ from psjax.report.document import Picture, Table, intervals, texts
 from psjax.report.sections import data
 from psjax.report.sections.across import ESTIMATE, threshold
 from psjax.report.sections.one_trial import proportion
-from psjax.report.summary import Body
-from psjax.report.words.topics.curve import MEASURES
+from psjax.report.short.summary import Body
 from psjax.surrogate.trial_level.criteria import in_words
 
-_IN_PART = {
-    "curve_supports": "In part: the trials support it, but cannot establish it",
-    "curve_rises": "In part: the two effects go together",
-}
 PARAMETERS = {
-    "direct": "Direct benefit",
+    "direct": "Direct effect (positive is a benefit)",
     "slope": "Slope across trials",
     "direct_sd": "Standard deviation of the trials' direct effects",
     "within_slope": "Slope within trials",
@@ -33,7 +28,7 @@ def body(subject: CurveSubject) -> Body:
     shown = " ".join(_key(subject)), _overview(subject), picture(subject)
     meta = subject.meta
     stated = threshold(meta, subject.words) if meta and meta.threshold_effect().exists else ""
-    return Body(*shown, _IN_PART.get(subject.headline_code), threshold=stated or proportion.briefly(subject))
+    return Body(*shown, beneath=[stated or proportion.briefly(subject)])
 
 
 def _key(subject: CurveSubject) -> Iterator[str]:
@@ -42,8 +37,8 @@ def _key(subject: CurveSubject) -> Iterator[str]:
     if curve and curve.estimable:
         yield f"The slope is {subject.slope_in_words}."
         yield subject.words.key(subject.options.margin)
-    else:
-        yield "An association within patients, or a high conventional R-squared, does not make a surrogate valid."
+    elif subject.meta:
+        yield "The conventional R-squared ignores sampling error, which alone can make it high."
     if len({family_of(subject.data, role).sign for role in ROLES}) > 1:
         yield "Lower is better for just one of the two variables, so they should be inversely associated."
     if effects.control_id:
@@ -51,7 +46,7 @@ def _key(subject: CurveSubject) -> Iterator[str]:
 
 
 def _overview(subject: CurveSubject) -> Table:
-    """The mean effects, the association at both levels, and the slope within trials."""
+    """The mean effects, both R-squareds across trials, and the slope within trials."""
     rows, meta, effects = {}, subject.meta, subject.effects
     for axis in effects.axes:
         heading = subject.heading(axis)
@@ -63,13 +58,16 @@ def _overview(subject: CurveSubject) -> Table:
     if meta:
         rows["Conventional trial-level R-squared of those effects"] = meta.regression.summary().loc["r2"]
         rows["That R-squared, allowing for sampling error"] = meta.summary().loc["r2"]
-    if link := subject.association:
-        name = MEASURES[link.measure].removeprefix("Individual-level ")
-        rows[f"{name} within patients"] = link.summary().loc[link.measure]
     if subject.curve and subject.curve.estimable:
         rows[PARAMETERS["within_slope"]] = subject.curve.summary().loc["within_slope"]
     table = pd.DataFrame(np.array(list(rows.values())), columns=["estimate", "lower", "upper"])
-    return Table("overview", "What the trials show", {"Quantity": texts(rows), ESTIMATE: intervals(table)})
+    return Table(
+        "overview",
+        "The effects as randomised (intention to treat), and how they go together"
+        if meta
+        else "The effects as randomised (intention to treat)",
+        {"Quantity": texts(rows), ESTIMATE: intervals(table)},
+    )
 
 
 def picture(subject: CurveSubject) -> Picture:
@@ -86,7 +84,7 @@ def picture(subject: CurveSubject) -> Picture:
     else:
         caption += " Sampling error alone spreads the circles along such a line, so no curve is drawn."
     alternative = (
-        f"Scatter plot of {len(curve.levels):,} trials. Across: {titles[0]}. Up: {titles[1]}. The direct benefit is "
+        f"Scatter plot of {len(curve.levels):,} trials. Across: {titles[0]}. Up: {titles[1]}. The direct effect is "
         f"{in_words(*table.loc['direct'])}, and the slope {in_words(*table.loc['slope'])}."
     )
     keywords = {"titles": titles, "margin": subject.options.margin if curve.estimable else None}

@@ -1,7 +1,8 @@
-"""The report as one HTML page, with no script and nothing to fetch."""
+"""The report as one HTML page, which fetches nothing. Its only script is the calculator's."""
 
 import base64
 import functools
+import hashlib
 import importlib.resources
 import io
 import warnings
@@ -15,10 +16,11 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from psjax.core.errors import visible
+from psjax.report.calculator import Calculator
 from psjax.report.document import Picture, Section
 from psjax.report.plotting import curves, dose, figures, groups, one_trial, predictiveness, rows, scatter
 from psjax.report.plotting.drawing import LITERAL
-from psjax.report.summary import Summary
+from psjax.report.short.summary import Summary
 
 _DRAWINGS: dict[str, Callable[..., Figure]] = {
     "answer": rows.answer,
@@ -54,16 +56,31 @@ def _shown(value: object) -> str:
     return value if isinstance(value, markupsafe.Markup) else visible(value)
 
 
+def _source(path: str) -> str:
+    return importlib.resources.files("psjax.report").joinpath(path).read_text(encoding="utf-8")
+
+
+@functools.cache
+def _script() -> tuple[markupsafe.Markup, markupsafe.Markup]:
+    """The calculator's script, and its hash, by which the page's security policy lets it run and no other."""
+    script = "\n".join(_source(f"calculator/{name}.js") for name in ("forecast", "figure", "form"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return markupsafe.Markup(script), markupsafe.Markup(digest)
+
+
 @functools.cache
 def _template() -> jinja2.Template:
-    source = importlib.resources.files("psjax.report.formats").joinpath("page.html").read_text(encoding="utf-8")
     settings = {"undefined": jinja2.StrictUndefined, "finalize": _shown, "trim_blocks": True, "lstrip_blocks": True}
-    environment = jinja2.Environment(autoescape=True, **settings)  # type: ignore[arg-type]
+    environment = jinja2.Environment(loader=jinja2.FunctionLoader(_source), autoescape=True, **settings)  # type: ignore[arg-type]
     environment.filters |= {"kind": lambda part: type(part).__name__, "image": _image}
-    return environment.from_string(source)
+    return environment.get_template("formats/page.html")
 
 
-def render(summary: Summary, sections: Sequence[Section], conclusion: str, title: str) -> str:
+def render(
+    summary: Summary, sections: Sequence[Section], calculator: Calculator | None, conclusion: str, title: str
+) -> str:
     """Render a report's summary and sections as a self-contained HTML page, with all text escaped."""
+    script, digest = _script()
+    content = {"summary": summary, "sections": sections, "conclusion": conclusion, "title": title}
     widths = {"width": _WIDTH, "first_width": _FIRST_WIDTH}
-    return _template().render(summary=summary, sections=sections, conclusion=conclusion, title=title, **widths)
+    return _template().render(**content, **widths, calculator=calculator, script=script, digest=digest)

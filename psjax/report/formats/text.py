@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from psjax.core.display import WIDTH
 from psjax.core.errors import visible
 from psjax.report.document import Code, Fold, Heading, Items, Part, Section, Table, unfolded
-from psjax.report.summary import Summary
+from psjax.report.short.summary import Summary
 
 MOST_LINES = 35
 _USUAL_LINES, _MOST_CAVEATS = 27, 3
@@ -65,16 +65,16 @@ def _answer(summary: Summary, most: int | None) -> list[str]:
     lines = [*_wrapped(summary.question, most=most), *_wrapped(summary.read, most=most), ""]
     lines += (line for text in summary.warnings for line in _wrapped(f"WARNING. {text}", most=most and 2 * most))
     lines += _wrapped(f"{summary.answer.upper()}. {summary.reason}", most=most and most + 2)
-    for place, (question, answer, numbers) in enumerate(summary.points, start=1):
-        asked, mark = f"{question} {answer.upper()}{'.' * bool(answer)}", f"{place}. "
-        if most and answer:  # the answer must not be what is cut off
-            asked = f"{answer.upper()}: {question}"
-        separate = [*_wrapped(asked, mark, most), *_wrapped(numbers, " " * len(mark), most)]
-        together = _wrapped(f"{asked} {numbers}", mark, most and 2 * most)
+    for question, answer, numbers, reservation in summary.points:
+        but = f", but {reservation}" * bool(reservation)
+        asked, mark = f"{question} {answer.upper()}{but}{'.' * bool(answer)}", "- "
+        separate = [*_wrapped(asked, mark), *_wrapped(numbers, " " * len(mark), most)]
+        together = _wrapped(f"{asked} {numbers}", mark, most and max(2 * most, len(_wrapped(asked, mark)) + 1))
         lines += together if len(together) < len(separate) else separate
+    lines += _wrapped(summary.unaddressed, most=most)
     lines += _wrapped(summary.key, most=most)
     lines += ["", *_table(summary.effects, most)] if summary.effects.rows else []
-    lines += _wrapped(summary.threshold, most=most)
+    lines += _wrapped(summary.beneath, most=most)
     return (
         [*lines, "", *_wrapped(f"FORECAST. {summary.forecast}", most=most and 3 * most + 2)]
         if summary.forecast

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from psjax.report import checklist
 from psjax.report.document import Part, Section, reworded
 from psjax.report.sections import (
     across,
@@ -15,6 +16,7 @@ from psjax.report.sections import (
     strata,
     validation,
 )
+from psjax.report.sections.across import association
 from psjax.report.sections.one_trial import proportion
 from psjax.report.sections.subject import Subject
 
@@ -25,10 +27,12 @@ _WRITERS = {
     "Effects in each stratum": strata.section,
     "Effects under each assumption": one_trial.section,
     "The proportion explained": proportion.section,
+    "Within patients": association.section,
     "Across trials": across.section,
     "Validation and prediction": validation.section,
     "Assumptions": assumptions.section,
     "Methods": methods.section,
+    "Reporting checklist": checklist.section,
     "Provenance": provenance.section,
 }
 

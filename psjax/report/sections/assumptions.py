@@ -14,7 +14,7 @@ from psjax.report.document import Fold, Heading, Part, Picture, bullets, common_
 from psjax.report.sections import checks, sensitivity
 from psjax.report.sections.one_trial.scores import tipping_point
 from psjax.report.sections.subject import Subject, figure_names
-from psjax.report.words.brief import by_gravity
+from psjax.report.words.gravity import by_gravity
 from psjax.report.words.settings import Setting, opening
 from psjax.surrogate.trial_level.result import TrialLevel
 
@@ -39,7 +39,7 @@ def section(subject: Subject) -> list[Part]:
         "Sensitivity analyses": sensitivity.curves(evidence, words, by_questions=bool(verdict.answers)),
         "Checks of each model": [*checks.fit(evidence, words), *_curves_checked(evidence, words)],
         "The estimates under each model": checks.models(subject, evidence),
-        "Bounds that take no model": checks.bounds(evidence, words),
+        "Bounds that need no model": checks.bounds(evidence, words),
     }
     return [*parts, *(Fold(title, detail) for title, detail in folds.items() if detail)]
 
@@ -55,7 +55,7 @@ def with_caveats(subject: Subject, rows: Iterable[Row]) -> list[Part]:
 def _curves_checked(evidence: Evidence, words: Setting) -> list[Part]:
     if not words.family.timed:
         return []
-    caption = f"The fitted curves over the Kaplan-Meier curves, by arm and by whether a patient has {words.positive}."
+    caption = f"The fitted curves over the Kaplan-Meier curves, by arm and by {words.positive}."
     alternative = f"Fitted and observed survival curves. The predictive check has {p_text(_p_fit(evidence))}."
     keywords = {"by": "surrogate", "names": figure_names(words)}
     return [Picture("survival", (evidence.posterior,), keywords, caption, alternative, 3.0)]
@@ -170,8 +170,8 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Iterator[Row]:
         )
     for caveat in (each for each in subject.verdict.coded_caveats if each.code == "missing_unrelated_to_endpoint"):
         found = "do differ, which is against it" if caveat.values["contradicted"] else "are not shown to differ"
-        claim = f"Lacking {words.surrogate} is unrelated to {words.outcome}."
-        yield claim, f"In {words.outcome}, those who lack it {found}.", NOT_VARIED
+        claim = f"A missing value for {words.surrogate} is unrelated to {words.outcome}."
+        yield claim, f"Those who lack that value {found}.", NOT_VARIED
     if words.family.timed or subject.origin.weighted or "censored" in subject.origin.left_out:
         yield "Censoring is unrelated to prognosis.", UNCHECKABLE, NOT_VARIED
     if primary.surrogacy:
@@ -189,7 +189,7 @@ def _monotonicity(subject: Subject, evidence: Evidence) -> Iterator[Row]:
     test = evidence.monotonicity_test
     check = f"The test of monotonicity, which takes trials to be alike, has {p_text(test.p_value)}." if test else ""
     if posterior.model.one_sided:
-        yield f"No control can have {words.positive}.", "None has. That none could is a matter of design.", NOT_VARIED
+        yield f"No control can {words.have}.", "None has. That none could is a matter of design.", NOT_VARIED
     elif posterior.model.monotone:
         other = evidence.models.get("non_monotone")
         moved = NOT_VARIED
@@ -218,7 +218,7 @@ def _exclusion(subject: Subject, evidence: Evidence) -> Row:
     if "exclusion_rejected" in codes:
         check = "A likelihood-ratio test speaks against it."
     elif "instrument_model_doubted" in codes:
-        check = "Its test takes the paper's monotone model, which the data put in doubt."
+        check = "Its test needs the paper's monotone model, which the data put in doubt."
     elif (
         subject.verdict.coded_headline
         and evidence.complier_fit

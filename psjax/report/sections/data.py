@@ -27,7 +27,7 @@ def section(subject: Subject) -> list[Part]:
         return [*parts, *_by_trial(subject, data)]
     if (effects := subject.effects) is None:
         parts.append(
-            "The trials' own effects are not shown: that takes both arms, and for this endpoint the patients' rows."
+            "The trials' own effects are not shown: that needs both arms, and for this endpoint the patients' rows."
         )
     else:
         figure, *folds = _by_trial(subject, effects)
@@ -135,11 +135,11 @@ def _counts(data: Data, words: Setting) -> list[Part]:
         groups = {"Patients": cells.sum(axis=(1, 2)), f"With {words.surrogate} missing": cells[:, UNSEEN].sum(axis=-1)}
         groups[f"With {words.outcome} missing"] = cells[..., UNSEEN].sum(axis=-1)
     elif not words.family.tabular:
-        caption = f"Patients by whether they {words.have}"
+        caption = f"Patients by {words.positive}, yes or no"
         groups = {state.capitalize(): cells[:, s].sum(axis=-1) for s, state in states.items()}
         groups[f"Of all, with {words.outcome} missing"] = without_undefined(data)[..., UNSEEN].sum(axis=-1).ravel()
     else:
-        caption = f"Patients by whether they {words.have}, and then {'have ' * is_truncated(data)}{words.reached}"
+        caption = f"Patients by {words.positive} and then by {words.reached}, yes or no"
         groups = {
             f"{states[s].capitalize()}, {states[y]}": cells[:, s, y] for s, y in itertools.product(states, states)
         }
@@ -168,7 +168,7 @@ def estimand(subject: Subject) -> list[Part]:
         opening(words.endpoint.variable()),
         f"{opening(words.surrogate)}, by the principal stratum strategy. A stratum is defined by what would happen "
         "under each assignment, so no patient's stratum is observed.",
-        f"The difference in {words.quantity}, treatment less control, within the stratum.",
+        f"The difference in {words.quantity}, treatment minus control, within the stratum.",
     )
 
 

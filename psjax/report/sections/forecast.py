@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psjax.analysis.findings import from_message
-from psjax.analysis.questions.across import grade, slope_is_concordant
+from psjax.analysis.questions.prediction import grade
 from psjax.core.display import a, percent
 from psjax.report.document import Part, Table, bullets, chances, figures, with_limits
 from psjax.report.sections.subject import Subject
@@ -85,7 +85,7 @@ def _predicted(subject: Subject, forecast: Prediction | TrialPrediction) -> str:
 def _chances(subject: Subject, forecast: Prediction | TrialPrediction) -> Iterator[str]:
     """The probabilities of benefit and of success, each in words that keep them apart."""
     if math.isnan(forecast.p_benefit):
-        yield "Probabilities of benefit and of success take the default Bayesian method."
+        yield "Probabilities of benefit and of success need the default Bayesian method."
         return
     planned, table = subject.planned, forecast.success_by_size()
     assert planned is not None
@@ -103,7 +103,7 @@ def _chances(subject: Subject, forecast: Prediction | TrialPrediction) -> Iterat
     )
     if unit != "se":
         needed = getattr(forecast, f"{unit}_needed")(same_trial=planned.same_trial)
-        yield f"An 80% chance takes {needed:,} {unit}." if needed < math.inf else "No size gives an 80% chance."
+        yield f"An 80% chance needs {needed:,} {unit}." if needed < math.inf else "No size gives an 80% chance."
 
 
 def _doubts(subject: Subject, forecast: Prediction | TrialPrediction) -> Iterator[str]:
@@ -113,6 +113,8 @@ def _doubts(subject: Subject, forecast: Prediction | TrialPrediction) -> Iterato
     if subject.verdict.conclusion == "undetermined" or (prediction and prediction.answer == "no"):
         yield "Given the answer above, do not rely on this forecast."
     elif isinstance(forecast, Prediction):
+        if prediction and prediction.answer != "yes":
+            yield "This rests on the causal model, since left-out trials do not confirm that it predicts."
         if forecast.p_benefit - forecast.worst_p_benefit > _NOTABLE:
             harmed = subject.words.patients("harmed")
             yield (
@@ -123,5 +125,5 @@ def _doubts(subject: Subject, forecast: Prediction | TrialPrediction) -> Iterato
         yield "A new group may not follow the others' line, and these figures allow for that."
     elif subject.meta and grade(subject.meta, forecast.group) == "opposed":
         yield f"There, more benefit on {subject.words.surrogate} has gone with less on {subject.words.outcome}."
-    elif subject.meta and not slope_is_concordant(subject.meta, forecast.group):
+    elif subject.meta and not subject.meta.line_of(forecast.group).rises():
         yield "A favourable slope is not shown for such trials, so this owes much to their average."

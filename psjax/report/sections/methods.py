@@ -5,6 +5,7 @@ from typing import Any
 
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import THRESHOLD
+from psjax.analysis.questions.prediction import SOME_SKILL
 from psjax.bayes.engines import ENGINES
 from psjax.bayes.posterior import Posterior
 from psjax.core.display import a, brief, listing
@@ -31,6 +32,7 @@ def section(subject: Subject) -> list[Part]:
     sentences = [
         *(_within_strata(subject, subject.evidence) if subject.evidence else ()),
         *side_by_side(subject),
+        *association(subject),
         *(across_trials(subject, subject.meta) if subject.meta else ()),
     ]
     return with_references(subject, sentences)
@@ -53,6 +55,16 @@ def patients_in_trials(subject: Subject) -> str:
     data: Any = subject.data
     trials = "one randomised trial" if len(data) == 1 else f"{len(data):,} randomised trials"
     return f"{'an effective ' * subject.origin.weighted}{data.cells.sum():,.0f} patients from {trials}"
+
+
+def association(subject: Subject) -> Iterator[str]:
+    """The sentence on the association within patients, if the analysis has it."""
+    if link := subject.association:
+        source = (
+            " (Burzykowski et al., 2001)" * bool(link.copula)
+            + ", and four copulas were compared by AIC" * link.compared
+        )
+        yield f"The association within patients was estimated {link.method}{source}."
 
 
 def side_by_side(subject: Subject) -> Iterator[str]:
@@ -101,9 +113,12 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
             "coefficients, and standardised to the patients analysed."
         )
     if lacking := [f"{words.noun(role)} ({n:,.0f})" for role, n in n_missing(data).items() if n]:
-        yield f"Patients who lacked {' or '.join(lacking)} were kept, and the values taken to be missing at random."
+        yield (
+            f"Patients with no value for {' or '.join(lacking)} were kept, and the values taken to be missing at "
+            "random."
+        )
         if "missing_unrelated_to_endpoint" in subject.caveat_codes:
-            yield f"Lacking {words.surrogate} was also taken to be unrelated to {words.outcome}."
+            yield f"A missing value for {words.surrogate} was also taken to be unrelated to {words.outcome}."
     yield sampling(posterior)
     yield (
         "Fit was assessed by a posterior predictive check (Meng, 1994) with "
@@ -120,7 +135,7 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
             yield "That fit left out the covariates, with which it had no maximum."
     if validation := evidence.cross_validation:
         how = f"each of {validation.folds} groups of trials" if validation.folds else "each trial"
-        yield f"Prediction was assessed by leaving out {how} in turn{', without the covariates' * bool(design)}."
+        yield f"That model was cross-validated by leaving out {how} in turn{', without the covariates' * bool(design)}."
     if varied := [words.meaning(name) for name in curves_of_primary(evidence)]:
         yield f"Sensitivity analyses varied {'; '.join(varied[:-1])}{'; and ' * (len(varied) > 1)}{varied[-1]}."
 
@@ -138,7 +153,7 @@ def _landmarks(origin: Origin, words: Setting) -> Iterator[str]:
 
 
 def _rule(evidence: Evidence, words: Setting, by_questions: bool) -> str:
-    opened = f"An effect under {brief(evidence.options.margin)} in size counted as negligible."
+    opened = f"An effect within {brief(evidence.options.margin)} of zero counted as negligible."
     if not by_questions:
         return (
             f"{opened} A valid surrogate took a posterior probability of {THRESHOLD} for causal sufficiency, and the "
@@ -185,8 +200,8 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
             ""
             if model.monotone
             else (
-                f", and the typical log odds ratio between a patient's {words.marker} under the two arms a normal "
-                f"prior with mean {prior.association[0]:g} and standard deviation {prior.association[1]:g}"
+                f", and the typical log odds ratio between a patient's values of {words.surrogate} under the two arms "
+                f"a normal prior with mean {prior.association[0]:g} and standard deviation {prior.association[1]:g}"
             )
         )
         yield (
@@ -209,7 +224,7 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
     else:
         yield f"Each stratum's outcome had a standard logistic prior on its {scale}."
     assumed = (
-        [f"that no control could have {words.positive}"]
+        [f"that no control could {words.have}"]
         if model.one_sided
         else [f"that nobody was among {harmed} (monotonicity)"] * model.monotone
     )
@@ -285,3 +300,10 @@ def across_trials(subject: Subject, meta: TrialLevel) -> Iterator[str]:
             f"{f'each of {folds} sets of trials' if folds else 'each trial'} in turn"
         )
     yield f"{text}."
+    if meta.can_validate and subject.verdict.prognostic:
+        yield (
+            f"{opening(words.surrogate)} was called predictive "
+            "if the slope's 95% interval was favourable, the "
+            "left-out trials fell inside their prediction intervals often enough, and their absolute prediction "
+            f"error was at least {SOME_SKILL:.0%} below that of a comparator without it."
+        )

@@ -41,13 +41,13 @@ def curves_of_primary(evidence: Evidence) -> dict[str, Sensitivity]:
 def criteria_key(evidence: Evidence, words: Setting, by_questions: bool) -> str:
     """The paragraph that defines the surrogacy criteria shown in the tables."""
     return (
-        f"Necessity is that every direct effect is under {evidence.options.margin:.3g} in size, and sufficiency that "
-        f"the effect where {words.surrogate} changes is over that, in either direction. The offset is that "
+        f"Necessity is that every direct effect is within {evidence.options.margin:.3g} of zero, and sufficiency that "
+        f"the effect in the other strata is beyond that, in either direction. The offset is that "
         f"{words.patients('helped')} gains, and by enough to make up for {words.patients('harmed')}. With necessity, "
         "that rules out the surrogate paradox. The paper's own rules ask only whether 95% intervals cover zero."
         + " In sufficiency and the offset, each effect is that beyond the direct one."
         * evidence.primary.model.separates_routes
-        + " The verdict's second question asks for sufficiency and the offset together." * by_questions
+        + " The verdict's question on sufficiency asks for the offset too." * by_questions
     )
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from psjax.analysis.evidence import Evidence
 from psjax.bayes.posterior import Posterior, hierarchy_in, interval_table
-from psjax.core.display import percent
 from psjax.data.cohort import design_of
 from psjax.inference.tables import ratio_scale
 from psjax.model.hierarchies.choice import hierarchy_of
@@ -22,8 +21,8 @@ from psjax.report.document import (
     Picture,
     Table,
     bullets,
-    figures,
     intervals,
+    percentages,
     texts,
     with_limits,
 )
@@ -43,7 +42,7 @@ def section(subject: Subject) -> list[Part]:
     posterior = evidence.posterior
     words = subject.words
     parts: list[Part] = [
-        f"Patients fall into strata by whether they would have {words.positive} with and without assignment to "
+        f"Patients fall into strata by whether they would {words.have} with and without assignment to "
         f"{words.treatment}. Assignment cannot change a patient's stratum, so a comparison within one is causal.",
         _effects(evidence, words),
         *_other_scales(posterior, words, evidence.bounded_strata),
@@ -61,7 +60,7 @@ def section(subject: Subject) -> list[Part]:
         parts += [Heading("Direct effects and the strength of treatment"), *bullets(direct)]
         parts += _dose_figure(subject, evidence)
     if subject.verdict.answers:
-        parts += [Heading("The three questions in full"), answers(subject.verdict)]
+        parts += [Heading("The questions in full"), answers(subject.verdict)]
     if design_of(evidence.trials):
         parts.append(Fold("The covariates", _covariates(posterior, words)))
     if 1 < len(evidence.trials) <= MANY:  # with more, no trial can be made out
@@ -81,7 +80,7 @@ def _dose_figure(subject: Subject, evidence: Evidence) -> list[Part]:
     if not trends or trends[0].values.get("mostly_prior"):
         return []
     caption = (
-        f"The direct effect, in patients whose {words.marker} is the same in both arms, against a treatment's effect "
+        f"The direct effect, in {words.unmoved}, against a treatment's effect "
         f"on the chance of {words.positive}. Each point is a trial, as the model estimates it. The line and its 95% "
         "band are for a typical treatment."
     )
@@ -93,10 +92,10 @@ def _dose_figure(subject: Subject, evidence: Evidence) -> list[Part]:
 
 def answers(verdict: Verdict) -> Items:
     """The list of questions with their answers and reasons. What was said before is not repeated."""
-    said = {verdict.headline}
+    said: set[str] = set()
     items = []
-    for each in verdict.answers.values():
-        rest = [text for text in (each.reason, each.would_settle) if text and text != verdict.headline]
+    for each in verdict.questions.values():
+        rest = [text for text in (each.reason, each.would_settle) if text]
         items.append((f"{each.question} {each.answer.capitalize()}.", "" if said >= set(rest) else " ".join(rest)))
         said |= set(rest)
     return Items(items)
@@ -114,7 +113,7 @@ def stratum_column(strata: pd.Index, words: Setting) -> dict[str, Column]:
 
 
 def _who(strata: pd.Index, words: Setting) -> dict[str, Column]:
-    return stratum_column(strata, words) | {opening(words.positive): texts(map(words.members.__getitem__, strata))}
+    return stratum_column(strata, words) | {f"Would {words.have}": texts(map(words.members.__getitem__, strata))}
 
 
 def _estimated(posterior: Posterior) -> Column:
@@ -159,10 +158,10 @@ def _brackets(columns: Iterable[Column]) -> str:
 def overview(evidence: Evidence, words: Setting) -> Table:
     """The short answer's table: each stratum with its share of patients and its effect."""
     posterior = evidence.posterior
-    shares = posterior.shares()["estimate"]
-    shown = _with_bounds(evidence, figures(shares, percent), _estimated(posterior))
+    shares = posterior.shares()
+    shown = _with_bounds(evidence, percentages(shares), _estimated(posterior))
     columns = _who(shares.index, words) | dict(zip(("Share", EFFECT), shown, strict=True))
-    return Table("overview", f"Effects on {words.quantity}, treatment less control{_brackets(shown)}", columns)
+    return Table("overview", f"Effects on {words.quantity}, treatment minus control{_brackets(shown)}", columns)
 
 
 def _effects(evidence: Evidence, words: Setting) -> Table:
@@ -170,7 +169,7 @@ def _effects(evidence: Evidence, words: Setting) -> Table:
     shares = posterior.shares()
     shown = _with_bounds(evidence, intervals(shares, "%"), _estimated(posterior))
     columns = _who(shares.index, words) | dict(zip(("Share of patients", EFFECT), shown, strict=True))
-    caption = f"Effects on {words.quantity}, treatment less control, under the {words.describe(posterior.model)}"
+    caption = f"Effects on {words.quantity}, treatment minus control, under the {words.describe(posterior.model)}"
     return Table(
         "effects",
         f"{caption}: posterior medians and credible intervals{_brackets(shown)}",
@@ -188,7 +187,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     posterior = evidence.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
-        f"Patients fall into groups (strata) by whether they would have {words.positive} in each arm. Each row is the "
+        f"Patients fall into groups (strata) by whether they would {words.have} in each arm. Each row is the "
         f"effect of {words.intervention} within one group, with its 95% interval."
     )
     if words.endpoint.is_probability:

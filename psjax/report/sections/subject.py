@@ -16,6 +16,7 @@ from psjax.report.words.topics.comparison import COMPARISON
 from psjax.report.words.topics.direct import DIRECT
 from psjax.report.words.topics.published import PUBLISHED
 from psjax.report.words.topics.trial_level import TRIAL_LEVEL
+from psjax.surrogate.association.result import Association
 from psjax.surrogate.criteria import check_margin
 from psjax.surrogate.planned import PlannedTrial
 from psjax.surrogate.prediction import PREDICTION_MESSAGES, Prediction
@@ -67,6 +68,11 @@ class Subject:
     def meta(self) -> TrialLevel | None:
         """The trial-level fit, if the analysis has one."""
         return self.evidence.trial_level if self.evidence else self.effects_fit
+
+    @property
+    def association(self) -> Association | None:
+        """The association within patients, if the analysis has it."""
+        return self.evidence.association if self.evidence else None
 
     @property
     def side_by_side(self) -> SideBySide | None:

@@ -19,16 +19,14 @@ from psjax.report.words.topics.stratum import one_direction
 def estimand(subject: StratumSubject) -> list[Part]:
     """The section that states the estimand by the five attributes of ICH E9(R1)."""
     words, stratum = subject.words, subject.words.stratum
-    undefined = (
-        f" Only patients who {words.have} have {words.outcome}, so for the others it is undefined, and not missing."
-    )
+    undefined = f" For a patient who fails to {words.have}, {words.outcome} is undefined, and not missing."
     return data.estimand_table(
         f"Assignment to {words.treatment} against assignment to control.",
         f"The patients of {'these trials' if len(subject.data) > 1 else 'this trial'} who would {words.have} "
         f"{words.members[stratum]}. They cannot be picked out one by one.",
         opening(words.endpoint.variable()),
         f"{opening(words.event)}, by the principal stratum strategy.{undefined * is_truncated(subject.data)}",
-        f"The difference in {words.quantity}, treatment less control, within that stratum.",
+        f"The difference in {words.quantity}, treatment minus control, within that stratum.",
     )
 
 
@@ -78,7 +76,11 @@ def _rows(subject: StratumSubject) -> Iterator[Row]:
         check = f"The posterior predictive check has {p_text(subject.weakness.check.p_value)}."
         yield f"The {words.describe(subject.weakness.model)} describes how trials differ.", check, NOT_VARIED
     if words.family.timed:
-        yield f"Censoring is unrelated to prognosis, given arm, {words.marker} and covariates.", UNCHECKABLE, NOT_VARIED
+        yield (
+            f"Censoring is unrelated to prognosis, given the arm, {words.surrogate} and covariates.",
+            UNCHECKABLE,
+            NOT_VARIED,
+        )
     if words.family.amount == "exposure":
         yield "A patient's exposure is unrelated to their stratum and their rate.", UNCHECKABLE, NOT_VARIED
     if any(n_missing(side.trials).values()):

@@ -10,7 +10,8 @@ from psjax.checks.weakness import WeakIdentification
 from psjax.report.sections import one_trial
 from psjax.report.sections.one_trial.scores import tipping_point
 from psjax.report.sections.subject import Subject
-from psjax.report.summary import Body
+from psjax.report.short.points import UNJUDGED
+from psjax.report.short.summary import Body
 from psjax.weighting.agreement import Agreement
 from psjax.weighting.side_by_side import SideBySide
 
@@ -65,12 +66,12 @@ def body(subject: StratumSubject) -> Body:
     """The part of the short answer that is particular to a principal stratum estimand."""
     side, words, headline = subject.estimates, subject.words, subject.verdict.coded_headline
     assert headline is not None
-    answer = _answer(**headline.values) if headline.code == "stratum_effect" else "Not known: the analysis cannot judge"
+    answer = _answer(**headline.values) if headline.code == "stratum_effect" else UNJUDGED
     beside = [*subject.said("effect_as_randomised")[-1:], *subject.said("scores_agree")]
     if "scores_disagree" not in subject.caveat_codes:
         beside.append(tipping_point(side, words, subject.words.stratum))
-    shown = one_trial.key(side, words), one_trial.overview(side, words), one_trial.picture(side, words)
-    return Body(*shown, answer, threshold=" ".join(filter(None, beside)))
+    shown = one_trial.key(side, words), one_trial.overview(side, words, words.stratum), one_trial.picture(side, words)
+    return Body(*shown, answer, beneath=beside)
 
 
 def _answer(assumed: str, lower: float, upper: float, lower_bound: float, upper_bound: float, **_: Any) -> str:

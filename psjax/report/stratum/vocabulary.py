@@ -1,7 +1,6 @@
 """The vocabularies of an intercurrent event and of survivors."""
 
-from psjax.model.strata import STRATA
-from psjax.report.words.settings import Setting
+from psjax.report.words.settings import SURROGATE, Setting
 
 
 class _Intercurrent(Setting):
@@ -10,7 +9,7 @@ class _Intercurrent(Setting):
     @property
     def question(self) -> str:
         return (
-            f"What does {self.treatment} do to {self.quantity}, in patients who would {self.have} "
+            f"What is the effect of {self.treatment} on {self.quantity}, in patients who would {self.have} "
             f"{self.members[self.stratum]}?"
         )
 
@@ -28,11 +27,15 @@ class _Survivors(_Intercurrent):
         return super().have if "surrogate" in self.given else "survive"
 
     @property
+    def surrogate(self) -> str:
+        return self.positive
+
+    @property
     def event(self) -> str:
-        return f"not having {self.surrogate}" if "surrogate" in self.given else "death"
+        return f"failing to {self.have}" if "surrogate" in self.given else "death"
 
 
-_WHEN = dict(zip(STRATA, ("in both arms", "only on treatment", "in neither arm", "only on control"), strict=True))
+_WHEN = SURROGATE.members
 INTERCURRENT = _Intercurrent(
     names={stratum: f"event {when}" for stratum, when in _WHEN.items()},
     rates="rates of the event",

@@ -7,57 +7,66 @@ from psjax.report.words.settings import Setting, opening
 
 ANSWERS = Phrasebook()
 _REMEDIES = {
-    "not_converged": "It takes more draws",
-    "model_rejected": "It takes a model that fits",
-    "weak_effects": "It takes trials that differ more in their surrogate rates, or the random-effects model",
-    "endpoint_too_rare": "It takes a smaller margin, or an endpoint with more events",
-    "necessity_assumed": "It takes a model without exclusion",
-    "direct_effect_likely_at_dose": "It takes more trials of the weakest and of the strongest treatments",
-    "benefit_cancelled": "It takes trials of treatments that do no direct harm",
-    "not_cross_validated": "It takes a cross-validation, which can be run on its own",
+    "not_converged": "more draws from the sampler",
+    "model_rejected": "a model that fits",
+    "weak_effects": "trials that differ more in their surrogate rates, or the random-effects model",
+    "endpoint_too_rare": "a smaller margin, or an endpoint with more events",
+    "necessity_assumed": "a model without the exclusion restriction",
+    "direct_effect_likely_at_dose": "more trials of the weakest and of the strongest treatments",
+    "benefit_cancelled": "trials of treatments that do no direct harm",
+    "not_cross_validated": "a cross-validation, which can be run on its own",
+    "direction_needed": "a statement of which direction is better",
 }
+NEEDS = "An answer needs"
 
 
 def asked(words: Setting, question: str) -> str:
-    """The text of the question on the surrogate's causal necessity, causal sufficiency or predictive value."""
+    """The text of a question on the surrogate. A name follows a preposition, so that any noun phrase fits."""
     return {
+        "prognosis": f"Is {words.surrogate} associated with {words.outcome} within a trial and arm?",
+        "prediction": f"Do effects on {words.surrogate} predict effects on {words.outcome} in trials left out?",
+        "sufficiency": f"Does a benefit on {words.surrogate} cause a benefit on {words.outcome}?",
         "necessity": f"Does {words.treatment} act on {words.outcome} only through {words.surrogate}?",
-        "sufficiency": f"Does improving {words.surrogate} improve {words.outcome}?",
-        "prediction": f"Would {words.surrogate} have predicted a trial that was left out?",
     }[question]
 
 
 def claim(words: Setting, question: str, *, again: bool = False) -> str:
-    """The clause that asserts causal necessity or sufficiency. With `again`, a named surrogate is shortened to "it"."""
+    """The clause that asserts a yes to a question. With `again`, a named surrogate is shortened to "it"."""
     surrogate = "it" if again and words.as_surrogate else words.surrogate
     return {
+        "prediction": f"effects on {surrogate} predict effects on {words.outcome}",
+        "sufficiency": f"a benefit on {surrogate} causes a benefit on {words.outcome}",
         "necessity": f"{words.treatment} acts on {words.outcome} only through {surrogate}",
-        "sufficiency": f"improving {surrogate} improves {words.outcome}",
     }[question]
 
 
+def paradoxical(words: Setting, surrogate: str = "it") -> str:
+    """The clause that describes the surrogate paradox in some trials."""
+    return f"{words.treatment} had a beneficial effect on {surrogate} and a harmful one on {words.outcome}"
+
+
 def _outweighs(words: Setting) -> str:
-    return f"outweighs any loss where {words.surrogate} worsens, for a treatment like these that raises it on balance"
+    return f"outweighs any loss in patients who do worse on {words.surrogate}"
 
 
 def _direct(words: Setting, size: str, margin: float, p_always: float | None, p_never: float) -> str:
     always = "" if p_always is None else f"{percent(p_always)} in {words.patients('always')} and "
     return (
-        f"Where it leaves {words.surrogate} unchanged, its effect is {size}. That is under {brief(margin)} in size "
-        f"with probability {always}{percent(p_never)} in {words.patients('never')}"
+        f"In {words.unmoved}, the effect is {size}. The probability that this direct effect is within "
+        f"{brief(margin)} of zero is {always}{percent(p_never)} in {words.patients('never')}"
     )
 
 
 def _helped(words: Setting, size: str, beyond_direct: bool) -> str:
-    text = f"Where {words.treatment} improves {words.surrogate}, its effect is {size}"
+    text = f"In patients who would {words.have} {words.members.get('helped', '')}, the effect is {size}"
     return text + ", after subtracting the direct effect that is seen in the other patients" * beyond_direct
 
 
 def _at_dose(words: Setting, of_strongest: bool, dose: float, margin: float, p_beyond: float, size: str) -> str:
     return (
         f"The {'strongest' if of_strongest else 'weakest'} treatment here adds {dose:.2f} to the chance of "
-        f"{words.positive}. By the trend across trials, such a treatment's effect where it leaves {words.surrogate} "
-        f"unchanged is {size}: over {brief(margin)} in size with probability {percent(p_beyond)}."
+        f"{words.positive}. By the trend across trials, such a treatment's direct effect is {size}. The probability "
+        f"that this is more than {brief(margin)} from zero is {percent(p_beyond)}."
     )
 
 
@@ -67,9 +76,8 @@ def _left_out(n_covered: int, n_trials: int, level: float) -> str:
 
 def _skill(words: Setting, estimate: float, lower: float, upper: float) -> str:
     estimate, lower, upper = (round(100 * part) for part in (estimate, lower, upper))
-    return (
-        f"{words.surrogate} removed {estimate}% (90% interval {lower}% to {upper}%) of the error of a guess without it"
-    )
+    change = f"cut the error in predicting left-out trials by {estimate}% (90% interval {lower}% to {upper}%)"
+    return f"the effect on {words.surrogate} {change}"
 
 
 @ANSWERS.add
@@ -83,7 +91,7 @@ def no_direct_effect(
 def direct_effect_open(
     words: Setting, margin: float, p_always: float | None, p_never: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_direct(words, interval(estimate, lower, upper), margin, p_always, p_never)}; a yes takes 95% in each."
+    return f"{_direct(words, interval(estimate, lower, upper), margin, p_always, p_never)}. A yes needs 95% in each."
 
 
 @ANSWERS.add
@@ -91,8 +99,8 @@ def direct_effect(
     words: Setting, strata: Sequence[str], margin: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
     return (
-        f"In {words.patients(*strata)}, whose {words.marker} it leaves unchanged, its effect is "
-        f"{interval(estimate, lower, upper)}: over {brief(margin)} in size with probability {percent(p_beyond)}."
+        f"In {words.patients(*strata)}, who are {words.unmoved}, the effect is {interval(estimate, lower, upper)}. The "
+        f"probability that this direct effect is more than {brief(margin)} from zero is {percent(p_beyond)}."
     )
 
 
@@ -141,8 +149,8 @@ def surrogate_helps(
     beyond_direct: bool = False,
 ) -> str:
     return (
-        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. With probability "
-        f"{percent(p_sufficiency)} that is {words.benefit('over', margin)}, and {_outweighs(words)}."
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. The probability that it is "
+        f"{words.benefit('over', margin)}, and {_outweighs(words)}, is {percent(p_sufficiency)}."
     )
 
 
@@ -170,7 +178,7 @@ def surrogate_idle(
     beyond_direct: bool = False,
 ) -> str:
     effect = _helped(words, interval(estimate, lower, upper), beyond_direct)
-    return f"{effect}: {words.benefit('under', margin)} with probability {percent(p_beyond)}."
+    return f"{effect}. The probability that it is {words.benefit('under', margin)} is {percent(p_beyond)}."
 
 
 @ANSWERS.add
@@ -186,9 +194,10 @@ def harmed_outweigh(
     words: Setting, p_beyond: float, estimate: float, lower: float, upper: float, beyond_direct: bool = False
 ) -> str:
     return (
-        f"{opening(words.treatment)} improves {words.surrogate} in more patients than it worsens it, yet with "
-        f"probability {percent(p_beyond)} the two groups together lose: they add {interval(estimate, lower, upper)} "
-        f"to the effect in everyone{', after subtracting the direct effect' * beyond_direct}."
+        f"With {words.treatment}, more patients do better on {words.surrogate} than do worse. Yet those who do worse "
+        f"lose more than the others gain, with probability {percent(p_beyond)}. The two groups together add "
+        f"{interval(estimate, lower, upper)} to the overall "
+        f"effect{', after subtracting the direct effect' * beyond_direct}."
     )
 
 
@@ -203,11 +212,11 @@ def benefit_open(
     upper: float,
     beyond_direct: bool = False,
 ) -> str:
-    subject = "Both that and the total effect there are" if beyond_direct else "That is"
+    subject = "both it and their total effect are" if beyond_direct else "it is"
     return (
-        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. {subject} "
-        f"{words.benefit('over', margin)} with probability {percent(p_helped)}, and with {percent(p_sufficiency)} it "
-        f"also {_outweighs(words)}; a yes takes 95%."
+        f"{_helped(words, interval(estimate, lower, upper), beyond_direct)}. The probability that {subject} "
+        f"{words.benefit('over', margin)} is {percent(p_helped)}. The probability that it also {_outweighs(words)} "
+        f"is {percent(p_sufficiency)}, and a yes needs 95%."
     )
 
 
@@ -220,47 +229,43 @@ def predictions_miss(words: Setting, n_covered: int, n_trials: int, level: float
 def predictions_better(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return f"{_left_out(n_covered, n_trials, level)}, and {_skill(words, estimate, lower, upper)}."
+    return f"{opening(_skill(words, estimate, lower, upper))}, and {_left_out(n_covered, n_trials, level)}."
 
 
 @ANSWERS.add
 def predictions_no_better(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return (
-        f"{_left_out(n_covered, n_trials, level)}, but {_skill(words, estimate, lower, upper)}: too little to matter."
-    )
+    return f"{opening(_skill(words, estimate, lower, upper))}, which is too little to matter."
 
 
 @ANSWERS.add
 def predictions_open(
     words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
 ) -> str:
-    return (
-        f"{_left_out(n_covered, n_trials, level)}, but {_skill(words, estimate, lower, upper)}, which settles nothing."
-    )
+    return f"{opening(_skill(words, estimate, lower, upper))}, which is too little or too uncertain for a yes."
 
 
 @ANSWERS.add
 def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
     trials = f"About {n_trials:,} more trials of {size:,} patients"
-    return f"{trials}, otherwise like these, would give an even chance of an answer."
+    return f"{trials}, otherwise like these, would give a 50% chance of an answer."
 
 
 @ANSWERS.add
 def settled_by_no_number(words: Setting, n_trials: int, size: int) -> str:
     return (
-        f"No number of trials like these is likely to settle it, not even {n_trials:,} more of {size:,} patients. It "
-        f"takes larger trials, or treatments that differ more in their effect on {words.surrogate}."
+        f"No number of trials like these is likely to settle it, not even {n_trials:,} more of {size:,} patients. "
+        f"{NEEDS} larger trials, or treatments that differ more in their effect on {words.surrogate}."
     )
 
 
 @ANSWERS.add
 def settled_by_first_trials(words: Setting, n_trials: int) -> str:
-    return f"It takes at least {n_trials} more trial{'s' * (n_trials > 1)} to ask, and usually far more to answer."
+    return f"The question needs at least {n_trials} more trial{'s' * (n_trials > 1)}, and an answer usually far more."
 
 
 @ANSWERS.add
 def settled_by_another_analysis(words: Setting, cause: str) -> str:
     wide = cause == "endpoint_too_rare" and not words.family.tabular
-    return "It takes a smaller margin." if wide else f"{_REMEDIES[cause]}."
+    return f"{NEEDS} {'a smaller margin' if wide else _REMEDIES[cause]}."

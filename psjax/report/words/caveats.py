@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from psjax.checks.modes import several_modes
 from psjax.core.display import Phrasebook, listing, numbers, p_text, percent, trials_named
 from psjax.model.spec import Model
-from psjax.report.words.answers import claim
+from psjax.report.words.answers import claim, paradoxical
 from psjax.report.words.settings import Setting
 
 CAVEATS = Phrasebook()
@@ -64,7 +64,7 @@ def poor_fit(words: Setting, model: Model, alternative: Model, p_value: float) -
 
 @CAVEATS.add
 def predictive_check_doubts(words: Setting, model: Model, p_value: float) -> str:
-    return f"The predictive check doubts the {words.describe(model)} ({p_text(p_value)})."
+    return f"The {words.describe(model)} fails its posterior predictive check ({p_text(p_value)})."
 
 
 @CAVEATS.add
@@ -89,8 +89,8 @@ def weakly_identified(words: Setting, strata: Sequence[str], trials_alike: bool)
 @CAVEATS.add
 def rank_lost(words: Setting, strata: Sequence[str]) -> str:
     return (
-        f"At the maximum-likelihood estimate the Jacobian loses rank: the effect in {words.patients(*strata)} is not "
-        "pinned down there."
+        f"The effect in {words.patients(*strata)} is not locally identified at the maximum-likelihood estimate, where "
+        "the Jacobian loses rank."
     )
 
 
@@ -111,8 +111,8 @@ def helped_negative(words: Setting) -> str:
 def offset_in_doubt(words: Setting, p_offset: float) -> str:
     return (
         f"The probability that the effect in {words.patients('helped')} offsets that in {words.patients('harmed')} is "
-        f"only {percent(p_offset)}. If it does not, a treatment could improve {words.surrogate} and worsen "
-        f"{words.outcome}."
+        f"only {percent(p_offset)}. If it does not, a treatment could have a benefit on {words.surrogate} and do "
+        f"harm on {words.outcome}."
     )
 
 
@@ -175,9 +175,11 @@ def tipping_point(words: Setting, parameter: str, point: float, criterion: str, 
 
 
 @CAVEATS.add
-def borderline(words: Setting, questions: Sequence[str], effective: int) -> str:
-    subjects = {"prediction": f"the answer on whether {words.surrogate} predicts", "conclusion": "the conclusion"}
-    which = listing([subjects.get(name) or f"the answer on whether {claim(words, name)}" for name in questions])
+def borderline(words: Setting, questions: Sequence[str], effective: int = 0) -> str:
+    which = listing(
+        "the conclusion" if name == "conclusion" else f"the answer on whether {claim(words, name)}"
+        for name in questions
+    )
     drawn = f", even with {effective:,} effective draws" * (tuple(questions) != ("prediction",))
     return (
         f"This is borderline: {which} could change with the seed. The evidence is too close to the decision "
@@ -196,7 +198,7 @@ def borderline_fit(words: Setting, p_value: float, replicates: int) -> str:
 @CAVEATS.add
 def paradox_in_trials(words: Setting, trials: Sequence[str]) -> str:
     return (
-        f"In {trials_named(trials)}, {words.treatment} improved {words.surrogate} and worsened {words.outcome}. The "
+        f"In {trials_named(trials)}, {paradoxical(words, words.surrogate)}. The "
         "surrogate paradox is concluded only if at least two trials that are not outliers show this."
     )
 
@@ -225,7 +227,7 @@ def influential_trials(words: Setting, trials: Sequence[str]) -> str:
 
 @CAVEATS.add
 def monotonicity_untested(words: Setting) -> str:
-    return "Monotonicity is assumed: testing it needs three trials."
+    return "Monotonicity is assumed: a test of it needs three trials."
 
 
 @CAVEATS.add
@@ -255,10 +257,10 @@ def homogeneity_assumed(words: Setting, predicts: bool) -> str:
 
 @CAVEATS.add
 def direct_effects_unrelated(words: Setting, predicts: bool) -> str:
-    text = "The method assumes that a trial's direct effects are unrelated to its shares of the strata."
+    text = "The method assumes that a trial's direct effects are unrelated to the sizes of its strata."
     consequence = (
-        f"If treatments that move {words.surrogate} more also do more by other routes, a useless surrogate can look "
-        "valid, and this model cannot check that. The robust model does."
+        f"If treatments with a larger effect on {words.surrogate} also do more by other routes, a useless surrogate "
+        "can look valid, and this model cannot check that. The robust model does."
     )
     bias = f"If assignment does more by other routes where {words.patients('helped')} are many, their effect is biased."
     return f"{text} {consequence if predicts else bias}"

@@ -13,6 +13,11 @@ from psjax.model.families.ordinal import Categories
 from psjax.model.families.survival import Curves
 
 
+def named_quantity(family: Any, name: str | None) -> str:
+    """What a family's effects compare, with the user's name in place of the quoted name of its column."""
+    return dataclasses.replace(family, name=name).quantity.replace(quoted(name), name) if name else family.quantity
+
+
 class FamilyWords:
     """Phrases about an endpoint that is summarised by its mean, in the vocabulary `words`, a `Setting`."""
 
@@ -28,7 +33,7 @@ class FamilyWords:
 
     def quantity(self) -> str:
         """The words for the quantity that effects compare between the arms."""
-        return (dataclasses.replace(self.family, name=self.name) if self.name else self.family).quantity
+        return named_quantity(self.family, self.name)
 
     def link(self) -> str:
         """The words for the scale on which a covariate's coefficient acts."""
@@ -70,7 +75,7 @@ class FamilyWords:
 
     def opposed(self) -> str:
         """The words for trials in which treatment made the surrogate worse and the endpoint better."""
-        return f"{self.words.treatment} worsened {self.words.surrogate} and improved {self.words.outcome}."
+        return f"{self.words.treatment} did harm on {self.words.surrogate}, and had a benefit on {self.words.outcome}."
 
     def coding(self) -> str:
         """The sentences that say which values of the two variables were taken to be good."""
@@ -92,7 +97,7 @@ class _BinaryWords(FamilyWords):
         return f"the log-odds of {self.words.reached}"
 
     def variable(self) -> str:
-        return f"Whether the patient has {self.words.reached}."
+        return f"{self.words.reached}, as yes or no."
 
     def methods(self) -> Iterator[str]:
         return iter(())
@@ -116,8 +121,8 @@ class _BinaryWords(FamilyWords):
 
     def opposed(self) -> str:
         return (
-            f"treatment made {self.words.positive} rarer and {self.words.reached} commoner. If those are bad events, "
-            "that is the surrogate paradox."
+            f"{self.words.positive} was rarer with treatment, and {self.words.reached} commoner. If those are bad "
+            "events, that is the surrogate paradox."
         )
 
     def coding(self) -> str:
@@ -147,7 +152,7 @@ class _CurveWords(FamilyWords):
         yield "Hazards were piecewise multiples of the pooled Kaplan-Meier hazard, and did not have to be proportional."
         yield "Censoring was taken to be unrelated to prognosis."
         if (time := self.family.assessed) is not None:
-            yield f"Only a patient who was event-free at time {time:g} counted as having {self.words.positive}."
+            yield f"Only a patient who was event-free at time {time:g} could {self.words.have}."
 
     def keywords(self) -> dict[str, Any]:
         time = {"at": self.family.at} if self.family.chosen else {}

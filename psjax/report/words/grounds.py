@@ -99,16 +99,16 @@ def complier_effect(words: Setting, estimate: float, lower: float, upper: float)
 @GROUNDS.add
 def necessity(words: Setting, margin: float, p_necessity: float) -> str:
     return (
-        f"Causal necessity (where {words.treatment} leaves {words.surrogate} unchanged, it changes {words.outcome} by "
-        f"under {margin:g}): probability {percent(p_necessity)}."
+        f"Causal necessity is that the effect is within {margin:g} of zero in {words.unmoved}. Its probability is "
+        f"{percent(p_necessity)}."
     )
 
 
 @GROUNDS.add
 def sufficiency(words: Setting, margin: float, p_sufficiency: float) -> str:
     return (
-        f"Causal sufficiency (where it changes {words.surrogate}, it changes {words.outcome} by over {margin:g}): "
-        f"probability {percent(p_sufficiency)}."
+        f"Causal sufficiency is that the effect is more than {margin:g} from zero where {words.treatment} does make a "
+        f"difference to {words.surrogate}. Its probability is {percent(p_sufficiency)}."
     )
 
 
@@ -116,6 +116,6 @@ def sufficiency(words: Setting, margin: float, p_sufficiency: float) -> str:
 def offset(words: Setting, monotone: bool, p_offset: float, p_no_paradox: float) -> str:
     claim = "is positive" if monotone else f"is positive and offsets that in {words.patients('harmed')}"
     return (
-        f"The effect in {words.patients('helped')} {claim}: probability {percent(p_offset)}. Together with necessity "
-        f"(the conditions against the surrogate paradox): {percent(p_no_paradox)}."
+        f"The probability that the effect in {words.patients('helped')} {claim} is {percent(p_offset)}. That and "
+        f"necessity together rule out the surrogate paradox, and have a probability of {percent(p_no_paradox)}."
     )

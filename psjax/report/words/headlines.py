@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from psjax.core.display import Phrasebook, brief, percent, trials_named
 from psjax.model.spec import Model
-from psjax.report.words.answers import claim
+from psjax.report.words.answers import claim, paradoxical
 from psjax.report.words.grounds import complier_effect
 from psjax.report.words.settings import Setting, opening
 
@@ -13,7 +13,7 @@ HEADLINES = Phrasebook()
 
 def _conditional(words: Setting, monotone: bool, text: str) -> str:
     """A conclusion as a sentence, prefixed with the monotonicity assumption if the model makes it."""
-    return f"If {words.treatment} makes no patient's {words.marker} worse, {text}" if monotone else opening(text)
+    return f"If nobody does worse on {words.surrogate} with {words.treatment}, {text}" if monotone else opening(text)
 
 
 def _invalid(words: Setting, monotone: bool) -> str:
@@ -30,16 +30,18 @@ def _valid(words: Setting, monotone: bool) -> str:
 
 
 def _reserved(words: Setting) -> str:
-    return f"{opening(words.surrogate)} meets the criteria but is not established{words.as_surrogate}"
+    return f"{opening(words.surrogate)} meets the causal criteria but is not established{words.as_surrogate}"
 
 
 def _open(words: Setting) -> str:
+    if words.level:
+        return "A causal link is neither established nor ruled out"
     return f"{opening(words.surrogate)} is neither established nor ruled out{words.as_surrogate}"
 
 
 @HEADLINES.add
 def one_trial(words: Setting) -> str:
-    return f"{words.no_answer}: one trial cannot identify the effects within strata."
+    return f"{words.no_answer}: one trial cannot identify the effects within principal strata."
 
 
 @HEADLINES.add
@@ -69,19 +71,21 @@ def weak_effects(words: Setting, strata: Sequence[str]) -> str:
 
 @HEADLINES.add
 def necessity_refuted(words: Setting, monotone: bool) -> str:
-    reason = f"{words.treatment} changes {words.outcome} in patients whose {words.marker} it does not change"
+    reason = f"{words.treatment} also acts on {words.outcome} by other routes"
     return f"{_invalid(words, monotone)}: {reason}."
 
 
 @HEADLINES.add
 def sufficiency_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    reason = f"{words.treatment} can change it while changing {words.outcome} by less than {brief(margin)}"
+    reason = f"{words.treatment} can change it and yet have an effect of under {brief(margin)} on {words.outcome}"
     return f"{_invalid(words, monotone)}: {reason}."
 
 
 @HEADLINES.add
 def benefit_refuted(words: Setting, monotone: bool, margin: float) -> str:
-    return f"{_invalid(words, monotone)}: improving it does not improve {words.outcome} by as much as {brief(margin)}."
+    return (
+        f"{_invalid(words, monotone)}: improving it brings no benefit on {words.outcome} as large as {brief(margin)}."
+    )
 
 
 @HEADLINES.add
@@ -94,23 +98,20 @@ def necessity_not_tested(words: Setting) -> str:
 
 @HEADLINES.add
 def paradox_seen(words: Setting, monotone: bool, trials: Sequence[str]) -> str:
-    return (
-        f"{_paradox(words, monotone)}: in {trials_named(trials)}, {words.treatment} improved it and worsened "
-        f"{words.outcome}."
-    )
+    return f"{_paradox(words, monotone)}: in {trials_named(trials)}, {paradoxical(words)}."
 
 
 @HEADLINES.add
 def offset_refuted(words: Setting, monotone: bool) -> str:
-    return f"{_paradox(words, monotone)}: a treatment that improves it could still worsen {words.outcome}."
+    return f"{_paradox(words, monotone)}: a treatment that improves it could still do harm on {words.outcome}."
 
 
 @HEADLINES.add
 def criteria_not_met(words: Setting, needed: float, p_no_paradox: float, p_sufficiency: float) -> str:
     return (
-        f"{_open(words)}. Establishing it takes a probability of {needed:.0%}: "
-        f"the conditions that rule out the surrogate paradox have {percent(p_no_paradox)}, and causal sufficiency "
-        f"has {percent(p_sufficiency)}."
+        f"{_open(words)}. The probability of the conditions that rule out the surrogate paradox is "
+        f"{percent(p_no_paradox)}, and that of causal sufficiency is {percent(p_sufficiency)}. Both must reach "
+        f"{needed:.0%}."
     )
 
 
@@ -121,13 +122,13 @@ def check_failed(words: Setting) -> str:
 
 @HEADLINES.add
 def paradox_isolated(words: Setting, trials: Sequence[str]) -> str:
-    return f"{_reserved(words)}: in {trials_named(trials)}, {words.treatment} improved it and worsened {words.outcome}."
+    return f"{_reserved(words)}: in {trials_named(trials)}, {paradoxical(words)}."
 
 
 @HEADLINES.add
 def direct_harm(words: Setting) -> str:
     return (
-        f"{_reserved(words)}: {words.treatment} does some direct harm, which could outweigh a small gain on "
+        f"{_reserved(words)}: {words.treatment} does some harm by other routes, which could outweigh a small gain on "
         f"{words.surrogate}."
     )
 
@@ -155,6 +156,8 @@ def criteria_met(words: Setting, monotone: bool, p_no_paradox: float) -> str:
 
 @HEADLINES.add
 def questions_open(words: Setting, questions: Sequence[str]) -> str:
+    if words.level:
+        return f"{_open(words)}."
     unknown = " or ".join(f"whether {claim(words, question, again=True)}" for question in questions)
     return f"{_open(words)}: these trials cannot tell {unknown}."
 
@@ -165,6 +168,8 @@ def questions_met(words: Setting, monotone: bool, predicted: bool) -> str:
         f"{_valid(words, monotone)}: {claim(words, 'necessity', again=True)}, and "
         f"{claim(words, 'sufficiency', again=True)}."
     )
+    if words.level:
+        return text
     return f"{text} It {'predicted' if predicted else 'has yet to be shown to predict'} trials that were left out."
 
 

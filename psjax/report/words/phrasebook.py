@@ -1,6 +1,8 @@
 """The lookup from a finding's code to its sentence, including the warnings that results also print themselves."""
 
-from psjax.analysis.findings import Finding
+import dataclasses
+
+from psjax.analysis.findings import Finding, Judgement
 from psjax.bayes.cautions import SAMPLING_WARNINGS
 from psjax.core.errors import visible
 from psjax.mle.result import FIT_WARNINGS
@@ -12,6 +14,7 @@ from psjax.report.words.settings import Setting
 from psjax.report.words.topics.comparison import COMPARISON
 from psjax.report.words.topics.curve import CURVE
 from psjax.report.words.topics.direct import DIRECT
+from psjax.report.words.topics.level import LEVEL, beside_refutation, not_shown
 from psjax.report.words.topics.patients import PATIENTS
 from psjax.report.words.topics.published import PUBLISHED
 from psjax.report.words.topics.stratum import STRATUM
@@ -53,6 +56,7 @@ PHRASEBOOKS = (
     GROUP_WARNINGS,
     BSES_MESSAGES,
     STRATUM,
+    LEVEL,
     SCORE_MESSAGES,
     PROPORTION_MESSAGES,
 )
@@ -61,4 +65,24 @@ _WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in ph
 
 def word(finding: Finding, words: Setting) -> str:
     """Render a coded finding as a sentence or two in a setting's vocabulary, with control characters escaped."""
-    return visible(words.unit(visible(_WORDINGS[finding.code](words, **finding.values))))
+    return finished(_WORDINGS[finding.code](words, **finding.values), words)
+
+
+def finished(text: str, words: Setting) -> str:
+    """Some of psjax's text with the user's name for the unit in it, and with control characters escaped."""
+    return visible(words.unit(visible(text)))
+
+
+def headline(judgement: Judgement, words: Setting) -> str:
+    """What is shown, how strongly, and then what is not. A refutation, or a valid surrogate, comes first."""
+    level, strongly, _ = judgement.level
+    shown = word(strongly, words) if strongly else ""
+    beside_level = dataclasses.replace(words, level=level) if shown else words
+    if judgement.conclusion in ("invalid", "paradox"):
+        sentences = [word(judgement.headline, words), finished(beside_refutation(words, level), words)]
+    elif judgement.conclusion == "valid":
+        sentences = [word(judgement.headline, beside_level), shown]
+    else:
+        causal = word(judgement.headline, beside_level)
+        sentences = [shown, finished(not_shown(words, level), words), causal]
+    return " ".join(filter(None, sentences))

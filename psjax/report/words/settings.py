@@ -46,6 +46,7 @@ class Setting(Vocabulary):
         population: The strata that the estimand is about.
         stratum: The one stratum that the question is about, if there is one.
         family: The family of the endpoint.
+        level: The level of evidence that a headline has already stated, so that its other sentences do not repeat it.
         unit: Puts the user's name for the unit of analysis into a sentence.
     """
 
@@ -55,6 +56,7 @@ class Setting(Vocabulary):
     members: Mapping[str, str]
     population: str = "each principal stratum, taken in turn"
     stratum: str = ""
+    level: str = ""
     family: Family = BINARY
     unit: Unit = dataclasses.field(default_factory=Unit)
 
@@ -71,7 +73,7 @@ class Setting(Vocabulary):
     def key(self, margin: float) -> str:
         """The note that says how to read the short answer."""
         return (
-            f"A yes needs each probability to reach {THRESHOLD:.0%}. An effect under {brief(margin)} in size counts as "
+            f"A causal answer needs a probability of {THRESHOLD:.0%}. Effects within {brief(margin)} of zero count as "
             "negligible."
         )
 
@@ -91,13 +93,13 @@ class Setting(Vocabulary):
         return self.given.get("surrogate", f"the {self.role}")
 
     @property
-    def marker(self) -> str:
-        """The surrogate's name, to follow "whose" or "patient's"."""
-        return self.given.get("surrogate", self.role)
+    def unmoved(self) -> str:
+        """The words for the patients in whom any effect is a direct one."""
+        return f"patients in whom {self.intervention} makes no difference to {self.surrogate}"
 
     @property
     def positive(self) -> str:
-        """The words for S = 1, to follow "with" or "has"."""
+        """The words for S = 1, to follow "with" or "of"."""
         return self.given.get("surrogate", self.positive_role)
 
     @property
@@ -123,12 +125,14 @@ class Setting(Vocabulary):
     @property
     def no_answer(self) -> str:
         """The opening of a headline that concludes nothing."""
+        if self.level:
+            return "Whether the link is causal cannot be judged"
         return f"{opening(self.surrogate)} cannot be judged{self.as_surrogate}"
 
     @property
     def not_monotone(self) -> str:
         """The clause that says that monotonicity seems to fail."""
-        return f"{self.treatment} seems to make some patients' {self.marker} worse"
+        return f"some patients seem to do worse on {self.surrogate} with {self.treatment} than without"
 
     @property
     def lower_is_better(self) -> bool:
@@ -160,7 +164,7 @@ class Setting(Vocabulary):
         return {
             "sigma": "the spread of the outcomes between trials",
             "harmed": f"the prior weight on {self.patients('harmed')}",
-            "association": f"the prior mean of the association between a patient's {self.marker} under the two arms",
+            "association": f"the prior mean of a patient's association, between the two arms, in {self.surrogate}",
             "missing_outcome": f"the log odds ratio of {self.reached} where it is missing, against where it is seen",
             "missing_surrogate": f"the log odds ratio of {self.positive} where it is missing, against where it is seen",
         }.get(parameter, MEANINGS[parameter])
@@ -194,14 +198,17 @@ class _Compliance(Setting):
     not_monotone = "some patients seem to be defiers"
 
     @property
+    def have(self) -> str:
+        return super().have if "surrogate" in self.given else "take the treatment"
+
+    @property
     def question(self) -> str:
-        taken = self.given.get("surrogate", "taking the treatment")
-        return f"What does {taken} do to {self.quantity}, in those who have it only when assigned to it?"
+        return f"What is the effect of {self.positive} on {self.quantity} in compliers?"
 
     def key(self, margin: float) -> str:
         return (
-            "Monotonicity means that nobody would do the opposite of either assignment, and exclusion that assignment "
-            f"acts only through {self.surrogate}."
+            f"Compliers would {self.have} if assigned to treatment, and not otherwise. Monotonicity means that nobody "
+            "would do the reverse. The exclusion restriction means that assignment has no effect of its own."
         )
 
 
@@ -210,15 +217,12 @@ class _Whole(Setting):
 
     positive = "a category above the worst"
 
-    def key(self, margin: float) -> str:
-        return f"An answer needs a probability of {THRESHOLD:.0%}, and an effect under {brief(margin)} is negligible."
-
 
 SURROGATE = Setting(
     title="Surrogate endpoint evaluation",
     role="surrogate",
     positive_role="a positive surrogate",
-    members=dict(zip(STRATA, ("in either arm", "only on treatment", "in neither arm", "only on control"), strict=True)),
+    members=dict(zip(STRATA, ("in both arms", "only on treatment", "in neither arm", "only on control"), strict=True)),
 )
 WHOLE_SURROGATE = _Whole(title=SURROGATE.title, role=SURROGATE.role, positive_role="", members={})
 NONCOMPLIANCE = _Compliance(
@@ -228,9 +232,9 @@ NONCOMPLIANCE = _Compliance(
     title="Effects under non-compliance",
     population="each compliance stratum, and above all the compliers",
     role="treatment taken",
-    positive_role="uptake of the treatment",
+    positive_role="taking the treatment",
     members=dict(
-        zip(STRATA, ("in either arm", "only if assigned", "in neither arm", "only if not assigned"), strict=True)
+        zip(STRATA, ("in both arms", "only if assigned", "in neither arm", "only if not assigned"), strict=True)
     ),
 )
 

@@ -86,6 +86,9 @@ RECORDS = {
             "coded_findings": ListOf("Finding"),
             "coded_caveats": ListOf("Finding"),
             "answers": DictOf(TEXT, "Answer"),
+            "evidence": TEXT,
+            "coded_evidence": ("Finding", NULL),
+            "prognostic": ("Answer", NULL),
         },
     ),
     "Analysis": Record(
@@ -103,6 +106,7 @@ RECORDS = {
             "complier_fit": ("Fit", NULL),
             "primary": ("ModelResults", NULL),  # null where it is the chosen one of `models`
             "trial_level": ("TrialLevel", NULL),
+            "association": ("Association", NULL),
             "side_by_side": ("SideBySide", NULL),
             "proportion_explained": ("ProportionExplained", NULL),
             **REPORTED,

@@ -77,7 +77,7 @@ def with_own_margins(
         shared = _can_fit(rows, families, large.sum() + 1)[-1]
         if not (shared or large.any()):
             raise DataError(
-                f"There are too few patients to fit a copula. It takes {_FEWEST_IN_ARM} with both values in each arm, "
+                f"There are too few patients to fit a copula. It needs {_FEWEST_IN_ARM} with both values in each arm, "
                 f"and for a time {_FEWEST_EVENTS} events."
             )
         fate = "share one set" if shared else "are left out of it"

@@ -16,7 +16,7 @@ def line_checks(meta: TrialLevel, levels: Float[np.ndarray, " trial"], level: fl
     """The coefficient of a further term in the line, with its interval and `p_value`, for each of `CHECKS`."""
     rows: object = np.nan
     if "surrogate" not in meta.alike:
-        residuals = about_line(meta._line())
+        residuals = about_line(meta.line_of())
         gain = residuals.terms[:, 1]
         terms = (gain - gain.mean()) ** 2, meta.effects.axes[0].sign * levels
         rows = [further_term([(residuals, term)], level) for term in terms]

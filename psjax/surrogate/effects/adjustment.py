@@ -28,7 +28,7 @@ def adjusted(comparisons: Sequence[Comparison]) -> list[Comparison]:
         n_terms = getattr(comparisons[0].rows, part).shape[1]
         if freedom < _PATIENTS_A_TERM * n_terms:
             raise DataError(
-                f"There are too few patients to adjust for {n_terms} terms of covariates: it takes {_PATIENTS_A_TERM} "
+                f"There are too few patients to adjust for {n_terms} terms of covariates: it needs {_PATIENTS_A_TERM} "
                 "for each, beyond one in each arm. Use fewer covariates, or pass adjust=False."
             )
         squares, products = np.zeros((n_terms, n_terms)), np.zeros(n_terms)

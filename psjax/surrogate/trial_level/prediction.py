@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from psjax.core.display import Block, Result, interval, numbers, percent, warnin
 from psjax.core.errors import DataError, DataWarning, Message, check_level, check_number, warn
 from psjax.data.effects import Axis, TrialEffects
 from psjax.reading.effects.estimates import printed_effect
-from psjax.surrogate.forecast import Forecast, Outlook
+from psjax.surrogate.forecast import ByDraw, Forecast, Outlook
 from psjax.surrogate.trial_level.inference.bayes import Draws
+from psjax.surrogate.trial_level.inference.density import Point
 from psjax.surrogate.trial_level.inference.quantities import NewTrial, check_fitted_scale
 from psjax.surrogate.trial_level.line import Line
 from psjax.surrogate.trial_level.messages import THRESHOLD_MESSAGES, of_group
@@ -155,26 +157,48 @@ def _may_be_a_ratio(line: Line, number: float) -> bool:
     )
 
 
-def _outlook(effects: TrialEffects, fit: Draws, new: NewTrial) -> Outlook:
-    """The joint distribution of a new trial's benefit and of its error on the surrogate, given each draw."""
-    at = fit.points
-    sign, (centre, variance) = effects.axes[1].sign, new.outcome(at)
-    total = at.a**2 + new.x_se**2 + 1e-300
+class SamplingErrors(NamedTuple):
+    """What the trials analysed say of a new trial's sampling errors.
+
+    Attributes:
+        correlation: That of its two errors, which is by draw if most trials lack theirs.
+        typical, ratio: The median standard error on the endpoint, and its median ratio to that on the surrogate.
+        unit_variances: As for `Outlook`.
+    """
+
+    correlation: ByDraw
+    typical: float
+    ratio: float
+    unit_variances: dict[str, float]
+
+
+def sampling_errors(effects: TrialEffects, at: Point) -> SamplingErrors:
+    """The sampling errors of a trial like these, given draws of the model's parameters."""
     given = effects.correlation[~np.isnan(effects.correlation)]
     within = np.median(given) if len(given) >= effects.unknown.sum() else at.within
     unit_variances = {"events": _EVENT_VARIANCE} if effects.outcome_scale in _OF_EVENTS else {}
     if effects.patients is not None:
         unit_variances["patients"] = float(np.nanmedian(effects.outcome_se**2 * effects.patients))
-    errors = new.x_se * effects.outcome_se / effects.surrogate_se if new.x_se else effects.outcome_se
+    typical, ratio = (
+        float(np.nanmedian(each)) for each in (effects.outcome_se, effects.outcome_se / effects.surrogate_se)
+    )
+    return SamplingErrors(within, typical, ratio, unit_variances)
+
+
+def _outlook(effects: TrialEffects, fit: Draws, new: NewTrial) -> Outlook:
+    """The joint distribution of a new trial's benefit and of its error on the surrogate, given each draw."""
+    at = fit.points
+    sign, (centre, variance) = effects.axes[1].sign, new.outcome(at)
+    total, errors = at.a**2 + new.x_se**2 + 1e-300, sampling_errors(effects, at)
     return Outlook(
         benefit=sign * centre,
         variance=variance,
         error=new.x_se * (new.x - at.x) / total,
         error_variance=at.a**2 / total,
         covariance=-sign * at.a * at.b * new.x_se / total,
-        correlation=sign * within if new.x_se else None,
-        typical_se=float(np.nanmedian(errors)),
-        unit_variances=unit_variances,
+        correlation=sign * errors.correlation if new.x_se else None,
+        typical_se=new.x_se * errors.ratio or errors.typical,
+        unit_variances=errors.unit_variances,
     )
 
 

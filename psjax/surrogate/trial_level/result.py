@@ -73,7 +73,7 @@ class TrialLevel(Result):
             return Draws.from_dataset(self.draws)
         return Profile.from_maximum(case_of(self.effects), self.method == "reml", self._maximum)
 
-    def _line(self, group: object = None, *, borrow: bool = True, to_predict: bool = False) -> Line:
+    def line_of(self, group: object = None, *, borrow: bool = True, to_predict: bool = False) -> Line:
         """A group's line. With no group it is the typical one or, `to_predict`, that of a group not yet seen."""
         effects = self.effects.take(self.effects.in_group(group))
         if not borrow and group is None:
@@ -86,7 +86,7 @@ class TrialLevel(Result):
 
     @property
     def _lines(self) -> list[Line]:
-        return [self._line(group) for group in self.effects.group_names or [None]]
+        return [self.line_of(group) for group in self.effects.group_names or [None]]
 
     def summary(
         self, *, level: float = 0.95, scale: str | None = None, group: str | None = None, borrow: bool = True
@@ -105,7 +105,7 @@ class TrialLevel(Result):
             borrow: False for that group's fit by itself.
         """
         check_fitted_scale(scale, self.effects.outcome_scale)
-        return self._line(group, borrow=borrow).summary(check_level(level))
+        return self.line_of(group, borrow=borrow).summary(check_level(level))
 
     def by_group(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each group's slope with borrowing, beside its slope when it is fitted alone.
@@ -123,7 +123,7 @@ class TrialLevel(Result):
         """The within-trial correlation of the trials that lack theirs, as its `estimate`, `lower` and `upper`."""
         if self.draws is None or not self.effects.unknown.any():
             raise ValueError('A within-trial correlation is estimated only where it is unknown, and by method="bayes".')
-        limits = self._line(group).fit.limits(lambda at: (at.within, 0.0), check_level(level))
+        limits = self.line_of(group).fit.limits(lambda at: (at.within, 0.0), check_level(level))
         return pd.Series(limits, ["estimate", "lower", "upper"])
 
     @functools.cached_property
@@ -174,17 +174,17 @@ class TrialLevel(Result):
         >>> forecast.probability_of_success(events=400) < forecast.p_benefit
         True
         """
-        return predicted(self._line(group, to_predict=True), self.effects, effect, se, level, self.warnings)
+        return predicted(self.line_of(group, to_predict=True), self.effects, effect, se, level, self.warnings)
 
     def band(self, effects: ArrayLike, *, level: float = 0.95, group: str | None = None) -> pd.DataFrame:
         """The predicted effect on the endpoint, with its prediction interval, at each true effect on the surrogate."""
-        return _along(self._line(group, to_predict=True), effects, level, lambda value: NewTrial(value).outcome)
+        return _along(self.line_of(group, to_predict=True), effects, level, lambda value: NewTrial(value).outcome)
 
     def line(
         self, effects: ArrayLike, *, level: float = 0.95, group: str | None = None, borrow: bool = True
     ) -> pd.DataFrame:
         """The line of the true effects at each effect on the surrogate, with the interval of the line itself."""
-        return _along(self._line(group, borrow=borrow), effects, level, line_at)
+        return _along(self.line_of(group, borrow=borrow), effects, level, line_at)
 
     def threshold_effect(self, se: float = 0.0, *, level: float = 0.95, group: str | None = None) -> TrialThreshold:
         """The least benefit on the surrogate whose whole prediction interval is a benefit on the endpoint.
@@ -193,7 +193,7 @@ class TrialLevel(Result):
             se: The standard error that the new trial will have. With 0 the threshold is for its true effect.
             group: As for `predict`.
         """
-        return threshold(self._line(group, to_predict=True), se, level, self.warnings)
+        return threshold(self.line_of(group, to_predict=True), se, level, self.warnings)
 
     def paradox_probability(self, *, group: str | None = None, joint: bool = False) -> float:
         """The probability that a new treatment which truly improves the surrogate truly harms the endpoint.
@@ -204,7 +204,7 @@ class TrialLevel(Result):
             group: As for `predict`.
             joint: Whether to give the chance that a new treatment does both (Elliott and others 2015).
         """
-        return self._line(group, to_predict=True).paradox_probability(joint)
+        return self.line_of(group, to_predict=True).paradox_probability(joint)
 
     def small_study_effects(self, *, level: float = 0.95) -> pd.DataFrame:
         """Whether less precise trials show more benefit, by Egger's regression on the standard error.
@@ -250,7 +250,7 @@ class TrialLevel(Result):
         "met", "not met" where the data speak against it, or "undecided". The manual says how each is read.
         With groups, the criteria are for one `group`, and by default for the typical one.
         """
-        line = self._line(group)
+        line = self.line_of(group)
         covered = self.cross_validate().summary()["covered"] if self.can_validate else pd.Series(dtype=bool)
         covered = covered[covered.index.isin(line.effects.labels)]
         return judged(line.effects, line.summary(), covered if len(covered) else None)

@@ -113,7 +113,7 @@ def count_folds(effects: TrialEffects, folds: int | None) -> int:
         folds = max(n_trials, 2) if one_by_one else FOLDS
     folds = min(check_count("folds", folds, 2), n_trials)
     if effects.complete.sum() - np.bincount(_fold_of_each(effects, folds)[effects.complete]).max() < FEWEST:
-        remedy = "Raise folds." if folds < n_trials else f"It takes {FEWEST + 1} in all, and there are {n_trials}."
+        remedy = "Raise folds." if folds < n_trials else f"It needs {FEWEST + 1} in all, and there are {n_trials}."
         raise IdentificationError(f"There are too few trials to cross-validate: a refit needs {FEWEST}. {remedy}")
     return folds
 

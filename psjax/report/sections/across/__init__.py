@@ -26,7 +26,7 @@ def section(subject: Subject) -> list[Part]:
     if meta is None:
         return bullets(findings)
     if subject.evidence is None:
-        parts: list[Part] = [*bullets(findings), Heading("The three questions in full"), answers(subject.verdict)]
+        parts: list[Part] = [*bullets(findings), Heading("The questions in full"), answers(subject.verdict)]
     else:
         said = (word(from_message(text), words) for text in (meta.threshold_effect().reason, *meta.warnings))
         parts = [*bullets(dict.fromkeys([*findings, *said])), scatter(subject, meta)]
@@ -42,8 +42,8 @@ def threshold(meta: TrialLevel, words: Setting) -> str:
     beyond = f"{'over' if axis.sign > 0 else 'under'} {float(axis.shown(found.estimate)):.3g}"
     return (
         f"Threshold effect: {a(f'true {axis.measure}')} {beyond} for {words.surrogate} predicts a benefit on "
-        f"{words.outcome}{', by extrapolation' * bool(found.reason.values['extrapolated'])}. An estimated one must go "
-        "further."
+        f"{words.outcome}{', by extrapolation' * bool(found.reason.values['extrapolated'])}. A trial's estimate of it "
+        "must be better still."
     )
 
 
@@ -97,7 +97,11 @@ def _shown(meta: TrialLevel, words: Setting) -> pd.DataFrame:
 def means(meta: TrialLevel, words: Setting) -> Table:
     """The short answer's table for published effects: the two mean effects, R-squared and the slope."""
     rows = _shown(meta, words).loc[["mean_surrogate", "mean_outcome", "r2", "slope"]]
-    return Table("overview", "The trials' true effects", {"Quantity": texts(rows["name"]), ESTIMATE: intervals(rows)})
+    return Table(
+        "overview",
+        "The trials' true effects, allowing for sampling error",
+        {"Quantity": texts(rows["name"]), ESTIMATE: intervals(rows)},
+    )
 
 
 def _parameters(meta: TrialLevel, words: Setting) -> Table:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from psjax.core.display import a, listing, shortened
+from psjax.core.display import a, interval, listing, shortened
 from psjax.report.document import Fold, Heading, Part, Picture, Table, amounts, chances, figures, intervals, texts
 from psjax.report.sections.subject import Subject
+from psjax.report.words.settings import Setting
 from psjax.surrogate.trial_level.criteria import MET
 from psjax.surrogate.trial_level.groups.result import sizes_of
 from psjax.surrogate.trial_level.prediction import TrialPrediction
@@ -41,6 +42,17 @@ def slopes(subject: Subject, meta: TrialLevel, *, briefly: bool = False) -> Tabl
     }
     caption = f"Each group's slope with and without borrowing, and its threshold effect as {a(x.measure)}"
     return Table("overview" if briefly else "groups", caption, columns)
+
+
+def typical_effects(meta: TrialLevel, words: Setting) -> str:
+    """The sentence with the mean effects in a typical group, for the short answer."""
+    table = meta.summary()
+    x, y = (
+        f"{interval(*axis.shown(table.loc[f'mean_{axis.role}']))} for {words.noun(axis.role)}"
+        for axis in meta.effects.axes
+    )
+    first, second = (axis.measure for axis in meta.effects.axes)
+    return f"In a typical group the mean {first} is {x}, and {f'the mean {second} is ' * (first != second)}{y}."
 
 
 def picture(subject: Subject, meta: TrialLevel, names: list[str] | None = None) -> Picture:

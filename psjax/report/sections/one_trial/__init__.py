@@ -7,7 +7,7 @@ import pandas as pd
 
 from psjax.analysis.findings import from_message
 from psjax.core.display import interval
-from psjax.report.document import ABSENT, Column, Heading, Part, Picture, Table, bullets, intervals, texts
+from psjax.report.document import ABSENT, Column, Heading, Part, Picture, Table, bullets, intervals, percentages, texts
 from psjax.report.sections.one_trial import scores
 from psjax.report.sections.subject import Subject, figure_names
 from psjax.report.words.phrasebook import word
@@ -48,9 +48,9 @@ def shares(rows: pd.DataFrame) -> Column:
     """A column of shares, and of bounds on shares in square brackets."""
     bounded = (f"[{low:.0%}, {high:.0%}]" for low, high in rows[["lower_bound", "upper_bound"]].to_numpy())
     cells = [ABSENT if "nan" in text else text for text in bounded]
+    known = zip(rows["estimate"].notna(), percentages(rows).cells, cells, strict=True)
     return _column(
-        rows,
-        [cell if math.isnan(share) else f"{share:.0%}" for cell, share in zip(cells, rows["estimate"], strict=True)],
+        rows, [estimated.removesuffix(" (nan% to nan%)") if is_known else cell for is_known, estimated, cell in known]
     )
 
 
@@ -62,38 +62,36 @@ def under(table: pd.DataFrame, assumed: str, strata: Sequence[str]) -> pd.DataFr
 def key(side: SideBySide, words: Setting) -> str:
     """The note that says what bounds are, and what monotonicity means here."""
     monotone = f" Monotonicity means that {one_direction(words, side.ruled_out)}." * (not side.by_design)
-    return f"Bounds hold the values between which even a huge trial could not choose.{monotone}"
+    return f"Bounds give the range of effects that even a huge trial could not narrow.{monotone}"
 
 
-def overview(side: SideBySide, words: Setting, *, with_exclusion: bool = False) -> Table:
-    """The short answer's table: a row for each stratum or, if only one has an effect, for each set of assumptions."""
-    if len(side.strata) < 2:
-        return _by_assumption(side, words, "overview")
-    assumed = [name for name in side.effects.index.unique("assumed") if with_exclusion or name != "exclusion"]
-    basis = "monotonicity" if with_exclusion and not side.by_design else "randomisation"
-    sizes = under(side.shares, basis, side.strata)
+def overview(side: SideBySide, words: Setting, stratum: str | None) -> Table:
+    """The short answer's table: a row for each set of assumptions in the `stratum` asked about, or for each stratum."""
+    if stratum in side.strata or len(side.strata) < 2:
+        return _by_assumption(side, words, "overview", [stratum] if stratum in side.strata else side.strata)
+    assumed = [name for name in side.effects.index.unique("assumed") if name != "exclusion"]
     columns = {
         "Stratum": texts(map(words.name, side.strata)),
-        "Share" if basis == "randomisation" else "Share if monotone": shares(sizes),
+        "Share": shares(under(side.shares, "randomisation", side.strata)),
     }
     columns |= {ASSUMED[name]: effects(under(side.effects, name, side.strata)) for name in assumed}
     return Table("overview", f"Effects on {words.quantity}, by what is assumed{BRACKETS}", columns)
 
 
-def _by_assumption(side: SideBySide, words: Setting, name: str) -> Table:
-    table = pd.concat({stratum: side.of(stratum) for stratum in side.strata} or {"": side.of(None)})
+def _by_assumption(side: SideBySide, words: Setting, name: str, shown: Sequence[str]) -> Table:
+    table = pd.concat({stratum: side.of(stratum) for stratum in shown} or {"": side.of(None)})
     strata, assumed = (table.index.get_level_values(level) for level in (0, 1))
     bases = ["randomisation" if side.by_design or each == "randomisation" else "monotonicity" for each in assumed]
     points = effects(table)
     limits = ["unbounded" if math.isinf(low) else span(low, high) for low, high in table[["lower", "upper"]].to_numpy()]
     columns = {
-        **({"Stratum": texts(map(words.name, strata))} if len(side.strata) > 1 else {}),
+        **({"Stratum": texts(map(words.name, strata))} if len(shown) > 1 else {}),
         "Assuming": texts(map(ASSUMED.get, assumed)),
         "Share": shares(side.shares.reindex(pd.MultiIndex.from_arrays([bases, strata]))),
         "Effect": points._replace(cells=[cell.partition(" (")[0] for cell in points.cells]),
         "95% interval": Column(limits, {}),
     }
-    whom = f" in {words.patients(*side.strata)}" * (len(side.strata) == 1)
+    whom = f" in {words.patients(*shown)}" * (len(shown) == 1)
     return Table(name, f"Effects on {words.quantity}{whom}{BRACKETS}", columns)
 
 
@@ -103,7 +101,7 @@ def picture(side: SideBySide, words: Setting) -> Picture:
         "The effect under each set of assumptions. A bar is a pair of bounds, between which the data cannot choose, "
         "and a point is an estimate. A thin line is the 95% interval."
     )
-    rows = (" ".join(row) for row in _by_assumption(side, words, "").rows)
+    rows = (" ".join(row) for row in _by_assumption(side, words, "", side.strata).rows)
     alternative = f"Effects on {words.quantity}, with shares and 95% intervals: {'; '.join(rows)}."
     height = 1.1 + 0.25 * (len(side.effects) + len(side.strata))
     return Picture("assumptions", (side,), {"names": figure_names(words)}, caption, alternative, height)
@@ -115,7 +113,7 @@ def section(subject: Subject) -> list[Part]:
         return []
     words, present = subject.words, side.effects.index.unique("assumed")
     meanings = {
-        "randomisation": "The bounds hold under every assumption below, apart from chance. They come from giving a "
+        "randomisation": "These bounds need no other assumption, and ignore sampling error. They come from giving a "
         "stratum the lowest or the highest outcomes of the group that holds it.",
         "monotonicity": f"It means that {one_direction(words, side.ruled_out)}. Any estimate below assumes it too.",
         "ignorability": "At the same covariates, the two strata in an observed group have the same mean outcome.",
@@ -131,7 +129,7 @@ def section(subject: Subject) -> list[Part]:
     return [
         f"Patients fall into strata by whether they would {words.have} under each assignment. No patient's stratum is "
         "observed, so its effect is only bounded unless more is assumed.",
-        *[_by_assumption(side, words, "side-by-side")] * bool(len(present)),
+        *[_by_assumption(side, words, "side-by-side", side.strata)] * bool(len(present)),
         *bullets([*(f"{ASSUMED[name]}: {meanings[name]}" for name in present), *doubts]),
         Table("as-randomised", "The intention-to-treat effects, in all patients as randomised", columns),
         *([Heading("How far the assumptions can fail"), *scores.sensitivity(side, words)] if side.sensitivity else []),

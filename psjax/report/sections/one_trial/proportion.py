@@ -18,8 +18,8 @@ def briefly(subject: Subject) -> str:
     if math.isinf(lower):
         return word(found("proportion_unbounded"), subject.words)
     return (
-        f"The proportion of the effect that {subject.words.surrogate} explains is {interval(estimate, lower, upper)}, "
-        "if nothing confounds it with the endpoint. That is not a principal effect."
+        f"The proportion of the effect explained by {subject.words.surrogate} is {interval(estimate, lower, upper)}, "
+        f"if nothing else affects both it and {subject.words.outcome}. That does not validate it."
     )
 
 
@@ -29,12 +29,16 @@ def section(subject: Subject) -> list[Part]:
         return []
     words, table, criteria = subject.words, result.summary(), result.prentice()
     table.loc[table["lower"] == -math.inf, "estimate"] = math.nan
-    quantities = ("Overall effect", f"Residual effect, at the controls' {words.marker}", "Proportion explained")
+    quantities = (
+        "Overall effect",
+        f"Residual effect, at the controls' values of {words.surrogate}",
+        "Proportion explained",
+    )
     asked = (
-        f"{opening(words.treatment)} affects {words.surrogate}",
-        f"{opening(words.treatment)} affects {words.outcome}",
-        f"{opening(words.surrogate)} predicts {words.outcome} within arms",
-        f"No effect remains at the same {words.marker}",
+        f"{opening(words.treatment)} has an effect on {words.surrogate}",
+        f"{opening(words.treatment)} has an effect on {words.outcome}",
+        f"{opening(words.surrogate)} is associated with {words.outcome} within arms",
+        f"No effect remains at the same value of {words.surrogate}",
     )
     columns = {
         "Criterion": texts(asked),

@@ -18,9 +18,9 @@ def _meaning(parameter: str, side: SideBySide, words: Setting) -> str:
     return {
         "difference": f"how far the mean outcome of {words.patients(side.moved)} exceeds that of the other stratum in "
         "their observed group under treatment, and falls short of it under control, at the same covariates",
-        "odds_ratio": f"the odds ratio between a patient's {words.marker} under the two arms, which is 1 if they are "
-        "independent and infinite under monotonicity",
-        "exclusion": f"the direct effect of assignment in patients whose {words.marker} it does not change",
+        "odds_ratio": f"the odds ratio between a patient's values of {words.surrogate} under the two arms, which is 1 "
+        "if they are independent and infinite under monotonicity",
+        "exclusion": f"the direct effect of assignment in {words.unmoved}",
     }[parameter]
 
 
@@ -34,7 +34,7 @@ def tipping_point(side: SideBySide, words: Setting, stratum: str) -> str:
     excludes_zero, point = points.loc[stratum]
     table = side.sensitivity["difference"].summary()
     tried = table.index.get_level_values(0).max()
-    mixed = "the mean outcomes of two strata in one observed group differed by"
+    mixed = "that assumption were wrong, in a mean outcome, by"
     if math.isnan(point):
         return (
             f"The interval under principal ignorability would still {'exclude' if excludes_zero else 'include'} zero "

@@ -3,53 +3,40 @@
 from collections.abc import Sequence
 
 from psjax.core.display import Phrasebook, brief, interval, listing, percent, trials_named
-from psjax.report.words.answers import claim
+from psjax.report.words.answers import NEEDS, claim, paradoxical
 from psjax.report.words.settings import Setting, opening
-from psjax.surrogate.trial_level.criteria import in_words
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
 CURVE = Phrasebook()
-MEASURES = {
-    "kendall_tau": "Kendall's tau",
-    "spearman_rho": "Spearman's rho",
-    "odds_ratio": "Global odds ratio",
-    "gamma": "Gamma, from the ranks alone",
-    "correlation": "Correlation of the residuals",
-    "slope": "Slope of the residuals",
-    "r2": "Individual-level R-squared",
-}
-_IN_A_SENTENCE = MEASURES | {"odds_ratio": "the global odds ratio", "r2": "R-squared"}
 
 
 def _direct(size: str) -> str:
-    return f"The direct benefit, by other routes, is {size}"
+    return f"The direct effect, by other routes, is {size}, where positive is a benefit"
 
 
 def _slope(size: str, gain: float) -> str:
-    return f"The slope is {size}. A large gain, of {brief(gain)}, brings"
+    return f"The slope is {size}. The probability that a large gain ({brief(gain)}) brings"
 
 
 @CURVE.add
 def too_few_for_a_curve(words: Setting, n_trials: int) -> str:
-    return (
-        f"{words.no_answer}: relating its effects to those on {words.outcome} takes at least {FEWEST} trials, and "
-        f"{'only one gives' if n_trials == 1 else f'{n_trials} give'} both effects."
-    )
+    given = "only one gives" if n_trials == 1 else f"{n_trials} give"
+    return f"{words.no_answer}: that needs at least {FEWEST} trials, and {given} both effects."
 
 
 @CURVE.add
 def slope_not_estimable(words: Setting, n_trials: int) -> str:
     return (
-        f"{words.no_answer}: the true effect on it may be the same in all {n_trials:,} trials, so they cannot show "
-        f"whether a larger effect on it brings a larger one on {words.outcome}."
+        f"{words.no_answer}: the true effect on {'it' if not words.level else words.surrogate} may be the same in all "
+        f"{n_trials:,} trials, so they cannot show what a larger one would bring."
     )
 
 
 @CURVE.add
 def direction_reversed(words: Setting) -> str:
     return (
-        f"{words.no_answer}, since its direction seems reversed: as read, {words.treatment} worsens it, and patients "
-        f"who do better on it do worse on {words.outcome}."
+        f"{words.no_answer}, since its direction seems reversed: as read, {words.treatment} makes it worse, and "
+        f"patients who do better on it do worse on {words.outcome}."
     )
 
 
@@ -57,7 +44,7 @@ def direction_reversed(words: Setting) -> str:
 def paradox_on_average(words: Setting) -> str:
     return (
         f"{opening(words.surrogate)} can mislead (the surrogate paradox): on average over these trials, "
-        f"{words.treatment} improved it and worsened {words.outcome}."
+        f"{paradoxical(words)}."
     )
 
 
@@ -71,6 +58,10 @@ def slope_refuted(words: Setting) -> str:
 
 @CURVE.add
 def curve_supports(words: Setting) -> str:
+    if words.level == "predictive":
+        return (
+            "The trials fit a causal link, but cannot establish it: stronger treatments could also act by other routes."
+        )
     return (
         f"Across these trials, the benefit on {words.outcome} grows with the gain on {words.surrogate}, and there is "
         "none that matters without such a gain. A valid surrogate would show that, but so could direct effects that "
@@ -80,6 +71,8 @@ def curve_supports(words: Setting) -> str:
 
 @CURVE.add
 def curve_rises(words: Setting) -> str:
+    if words.level == "predictive":
+        return f"The trials do not show that {claim(words, 'necessity', again=True)}."
     return (
         f"Across these trials, the benefit on {words.outcome} grows with the gain on {words.surrogate}. They do not "
         f"show that {claim(words, 'necessity', again=True)}."
@@ -91,7 +84,7 @@ def intercept_within_margin(
     words: Setting, margin: float, p_necessity: float, estimate: float, lower: float, upper: float
 ) -> str:
     size = interval(estimate, lower, upper)
-    return f"{_direct(size)}. It is within {brief(margin)} of zero with probability {percent(p_necessity)}."
+    return f"{_direct(size)}. The probability that it is within {brief(margin)} of zero is {percent(p_necessity)}."
 
 
 @CURVE.add
@@ -107,19 +100,19 @@ def intercept_beyond_margin(
 ) -> str:
     side = "a benefit" if estimate > 0 else "a harm"
     size = interval(estimate, lower, upper)
-    return f"{_direct(size)}. It is {side} of more than {brief(margin)} with probability {percent(p_beyond)}."
+    return f"{_direct(size)}. The probability that it is {side} of over {brief(margin)} is {percent(p_beyond)}."
 
 
 @CURVE.add
 def intercept_unreliable(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"{_direct(interval(estimate, lower, upper))} by a straight line, but a check rejects that line."
+    return f"{_direct(interval(estimate, lower, upper))}. That rests on a straight line, which a check rejects."
 
 
 @CURVE.add
 def intercept_unchecked(words: Setting, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"{_direct(interval(estimate, lower, upper))}, if the line holds down to a gain of zero. No trial lies "
-        "there, and they are too few to check the line."
+        f"{_direct(interval(estimate, lower, upper))}. That is extrapolated to a gain of zero, where no trial "
+        "lies, and the trials are too few to check the line."
     )
 
 
@@ -133,7 +126,7 @@ def direct_effects_scatter(words: Setting, margin: float, estimate: float, lower
 
 @CURVE.add
 def settled_by_weak_treatments(words: Setting) -> str:
-    return f"It takes more large trials, above all of treatments that do little to {words.surrogate}."
+    return f"{NEEDS} more large trials, above all of treatments with little effect on {words.surrogate}."
 
 
 @CURVE.add
@@ -141,7 +134,7 @@ def slope_positive(
     words: Setting, margin: float, gain: float, p_sufficiency: float, estimate: float, lower: float, upper: float
 ) -> str:
     text = _slope(interval(estimate, lower, upper), gain)
-    return f"{text} a benefit of more than {brief(margin)} with probability {percent(p_sufficiency)}."
+    return f"{text} a benefit of over {brief(margin)} is {percent(p_sufficiency)}."
 
 
 @CURVE.add
@@ -156,7 +149,7 @@ def slope_negative(
     words: Setting, margin: float, gain: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
     text = _slope(interval(estimate, lower, upper), gain)
-    return f"{text} a harm of more than {brief(margin)} with probability {percent(p_beyond)}."
+    return f"{text} a harm of over {brief(margin)} is {percent(p_beyond)}."
 
 
 @CURVE.add
@@ -164,16 +157,7 @@ def slope_negligible(
     words: Setting, margin: float, gain: float, p_beyond: float, estimate: float, lower: float, upper: float
 ) -> str:
     text = _slope(interval(estimate, lower, upper), gain)
-    return f"{text} a benefit of less than {brief(margin)} with probability {percent(p_beyond)}."
-
-
-@CURVE.add
-def association_within_patients(words: Setting, measure: str, estimate: float, lower: float, upper: float) -> str:
-    return (
-        f"Among patients of one trial and arm, {_IN_A_SENTENCE[measure]} between {words.surrogate} and {words.outcome} "
-        f"is {in_words(estimate, lower, upper)}. However strong, such an association does not show that changing one "
-        "changes the other."
-    )
+    return f"{text} a benefit of under {brief(margin)} is {percent(p_beyond)}."
 
 
 @CURVE.add
@@ -189,7 +173,7 @@ def slopes_agree(words: Setting, estimate: float, lower: float, upper: float) ->
 def slopes_differ(words: Setting, estimate: float, lower: float, upper: float) -> str:
     return (
         f"The slope among patients of one trial and arm is {interval(estimate, lower, upper)}, which differs from that "
-        f"across trials. Prognosis or error in measuring {words.surrogate} may bias the first, or direct effects the "
+        f"across trials. Prognosis or measurement error in {words.surrogate} may bias the first, or direct effects the "
         "second, so neither confirms the other."
     )
 
@@ -197,7 +181,7 @@ def slopes_differ(words: Setting, estimate: float, lower: float, upper: float) -
 @CURVE.add
 def direction_in_doubt(words: Setting, worsened: bool) -> str:
     sign = (
-        f"on average {words.treatment} worsens {words.surrogate}"
+        f"on average {words.treatment} does harm on {words.surrogate}"
         if worsened
         else f"patients who do better on {words.surrogate} do worse on {words.outcome}"
     )
@@ -207,8 +191,8 @@ def direction_in_doubt(words: Setting, worsened: bool) -> str:
 @CURVE.add
 def intercept_extrapolated(words: Setting, gain: float) -> str:
     return (
-        f"Every treatment here changes {words.surrogate}, the weakest by {brief(gain)}. The direct effect is therefore "
-        "an extrapolation of the line to a gain of zero."
+        f"Every treatment here has an effect on {words.surrogate}, and the weakest is {brief(gain)}. The direct "
+        "effect is therefore an extrapolation of the line to a gain of zero."
     )
 
 
@@ -223,12 +207,7 @@ def missing_beside_whole(words: Setting, n_surrogate: int, n_outcome: int) -> st
 
 @CURVE.add
 def trials_without_effects(words: Setting, trials: Sequence[str]) -> str:
-    return f"The curve leaves out {trials_named(trials)}, for want of an arm, of its values or of its follow-up."
-
-
-@CURVE.add
-def no_association(words: Setting) -> str:
-    return "The association within patients is not given, since too few of them have both values."
+    return f"The curve leaves out {trials_named(trials)}, where an arm, its values or its follow-up is lacking."
 
 
 @CURVE.add

@@ -36,7 +36,7 @@ def dose_trend_negligible(
 ) -> str:
     return (
         f"{_per_step(words)} changes by {interval(estimate, lower, upper)}. {_range(weakest, strongest)} Over that "
-        f"range the change is under {brief(margin)} in size."
+        f"range the change is within {brief(margin)} of zero."
     )
 
 
@@ -95,8 +95,8 @@ def outlying_trials(words: Setting, trials: Sequence[str]) -> str:
 @DIRECT.add
 def direct_effects_alike(words: Setting) -> str:
     return (
-        f"The analysis assumes that the direct effect, and its trend with the effect on {words.surrogate}, are the "
-        f"same in every stratum on the model's scale. If not, the effect attributed to {words.surrogate} is biased."
+        f"The analysis assumes that any effect by other routes than {words.surrogate} is alike in every stratum. If it "
+        "is not, the causal answers may be biased."
     )
 
 

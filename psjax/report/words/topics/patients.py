@@ -43,7 +43,7 @@ def effects_standardised(words: Setting, covariates: Sequence[str]) -> str:
 @PATIENTS.add
 def may_be_one_sided(words: Setting) -> str:
     return (
-        f"No control has {words.positive}. If none could, a one-sided model leaves out the two strata that cannot "
+        f"No control was seen to {words.have}. If none could, a one-sided model leaves out the two strata that cannot "
         "exist."
     )
 
@@ -113,7 +113,7 @@ def differ_by_patients(words: Setting) -> str:
 @PATIENTS.add
 def immortal_time(words: Setting) -> str:
     return (
-        f"The first patients to have an event hardly ever have {words.positive}, which looks like immortal time: a "
+        f"The first patients to have an event are hardly ever seen to {words.have}, which looks like immortal time: a "
         f"patient must live to be assessed, so part of the effect through {words.surrogate} is there by definition. "
         "Say when it is assessed."
     )
@@ -122,7 +122,7 @@ def immortal_time(words: Setting) -> str:
 @PATIENTS.add
 def surrogate_assessed(words: Setting, time: float, too_early: bool) -> str:
     text = (
-        f"Only a patient who is event-free at {time:g} can have {words.positive}, and effects run from randomisation. "
+        f"Only a patient who is event-free at {time:g} can {words.have}, and effects run from randomisation. "
         "Preventing an earlier event can then improve it by definition: the verdict is on that composite, and not on "
         "the marker alone."
     )
@@ -132,8 +132,8 @@ def surrogate_assessed(words: Setting, time: float, too_early: bool) -> str:
 @PATIENTS.add
 def trials_end_sooner(words: Setting, trials: Sequence[str], time: float) -> str:
     return (
-        f"Follow-up ends before {brief(time)} in an arm of {trials_named(trials)}. There the curves go on in the shape "
-        "of the other trials', and no prediction is checked."
+        f"Follow-up ends before {brief(time)} in an arm of {trials_named(trials)}. There the curves are extrapolated "
+        "with the other trials' hazard shape, and no prediction is checked."
     )
 
 
@@ -154,8 +154,8 @@ def censoring_assumed(words: Setting) -> str:
 def missing_unrelated_to_endpoint(words: Setting, n_surrogate: int, n_outcome: int, contradicted: bool) -> str:
     text = (
         f"{opening(words.surrogate)} is missing for {n_surrogate:,} of the patients and {words.outcome} for "
-        f"{n_outcome:,}. Lacking the second may depend on the first, but lacking the first is taken to be unrelated "
-        "to the second, given the trial, the arm and any covariates."
+        f"{n_outcome:,}. Whether the second is missing may depend on the first, but whether the first is missing "
+        "is assumed to be unrelated to the second, given the trial, the arm and any covariates."
     )
     bias = "Those who lack the first do differ in the second. Unless covariates explain that, the effects are biased."
     return f"{text} {bias}" if contradicted else text
@@ -163,7 +163,7 @@ def missing_unrelated_to_endpoint(words: Setting, n_surrogate: int, n_outcome: i
 
 @PATIENTS.add
 def missing_not_varied(words: Setting) -> str:
-    return f"No departure from missing at random was tried: that takes {words.outcome} cut in two."
+    return "No departure from missing at random was tried: that needs a binary endpoint."
 
 
 @PATIENTS.add
@@ -175,4 +175,4 @@ def no_table_beside(words: Setting, adjusted: bool) -> str:
 @PATIENTS.add
 def assumed_untested(words: Setting, assumption: str) -> str:
     name = "The exclusion restriction" if assumption == "exclusion" else "Monotonicity"
-    return f"{name} is assumed. Its test takes a binary endpoint, so it was not run."
+    return f"{name} is assumed. Its test needs a binary endpoint, so it was not run."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from psjax.core.display import Phrasebook, interval, p_text, percent, trials_named
 from psjax.data.quoting import quoted_list
 from psjax.report.words.settings import Setting
+from psjax.report.words.topics.trial_level import NOT_CAUSAL
 from psjax.surrogate.trial_level.criteria import HIGH, LOW
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
 
@@ -18,17 +19,19 @@ def groups_related(
 ) -> str:
     relation = f"a larger benefit on {words.surrogate} goes with a larger one on {words.outcome}"
     against = (
-        f"In {quoted_list(reversed_in, _MOST_NAMED)}, the more a treatment improved {words.surrogate}, the worse it "
-        f"did on {words.outcome}. "
+        f"In {quoted_list(reversed_in, _MOST_NAMED)}, the larger a treatment's benefit on {words.surrogate}, the "
+        f"worse it did on {words.outcome}. "
     ) * bool(reversed_in)
     if not groups:
         return f"{against}In no group of {FEWEST} trials or more is it shown that {relation}."
     which = f": {quoted_list(groups, _MOST_NAMED)}" * (len(groups) < n_groups)
     borrowed = len(groups) - n_alone
     share = "all of them" if borrowed == len(groups) > 1 else f"{borrowed:,} of them" if len(groups) > 1 else "that one"
+    shown = "the slope is shown to be favourable" if words.level else relation
     return (
-        f"{against}In {len(groups):,} of {n_groups:,} groups, {relation}{which}."
+        f"{against}In {len(groups):,} of {n_groups:,} groups, {shown}{which}."
         + f" For {share}, that is shown only by borrowing from the other groups." * bool(borrowed)
+        + f" {NOT_CAUSAL}" * bool(words.level)
     )
 
 
@@ -59,8 +62,8 @@ def groups_unused(words: Setting, note: str) -> str:
 def paradox_in_new_trial(words: Setting, chance: float, unseen: bool) -> str:
     treatment = "a treatment from a group not yet seen" if unseen else "a new treatment like these"
     return (
-        f"By the line across trials, if {treatment} truly improves {words.surrogate}, the probability that it does any "
-        f"true harm to {words.outcome} is {percent(chance)}. That would be the surrogate paradox."
+        f"By the line across trials, if {treatment} has a true benefit on {words.surrogate}, the probability that it "
+        f"does any true harm on {words.outcome} is {percent(chance)}. That would be the surrogate paradox."
     )
 
 

@@ -45,14 +45,15 @@ def stratum_effect(
     lower_bound: float,
     upper_bound: float,
 ) -> str:
-    opening = f"In {words.patients(stratum)}, the difference in {words.quantity}, treatment less control,"
+    opening = f"In {words.patients(stratum)}, the difference in {words.quantity} (treatment minus control)"
     if not math.isnan(estimate):
         return f"{opening} is {interval(estimate, lower, upper)} {CONDITIONS[assumed]}."
     if math.isinf(lower_bound):
         return f"{opening} cannot be bounded, because that stratum may hold almost nobody."
     return (
-        f"{opening} is only bounded: {CONDITIONS[assumed]} it lies between {span(lower_bound, upper_bound, ' and ')}. "
-        f"Allowing for chance, its 95% interval is {span(lower, upper)}."
+        f"{opening} has bounds, and no estimate: {CONDITIONS[assumed]} it lies between "
+        f"{span(lower_bound, upper_bound, ' and ')}. Allowing for sampling error, its 95% interval is "
+        f"{span(lower, upper)}."
     )
 
 
@@ -91,15 +92,16 @@ def scores_disagree(words: Setting, strata: Sequence[str]) -> str:
 def trials_do_not_identify(words: Setting, stratum: str) -> str:
     return (
         f"Comparing these trials says little of the effect in {words.patients(stratum)}, so the multi-trial estimate "
-        f"is not shown. It takes trials that differ widely in their {words.rates}."
+        f"is not shown. It needs trials that differ widely in their {words.rates}."
     )
 
 
 @STRATUM.add
 def ignorability_assumed(words: Setting) -> str:
     return (
-        "Principal ignorability means that, at the same covariates, the two strata in an observed group have the same "
-        f"mean outcome. It fails if something unmeasured affects both {words.surrogate} and {words.outcome}."
+        "Principal ignorability assumes that, among patients with the same covariates, a patient's stratum says "
+        f"nothing more of their outcome. It fails if something unmeasured affects both {words.surrogate} and "
+        f"{words.outcome}."
     )
 
 

@@ -3,54 +3,54 @@
 from collections.abc import Sequence
 
 from psjax.core.display import Phrasebook, a, interval, trials_named
+from psjax.report.words.answers import NEEDS, claim
 from psjax.report.words.settings import Setting
 from psjax.surrogate.trial_level.criteria import HIGH, LOW, in_words
 
 TRIAL_LEVEL = Phrasebook()
+NOT_CAUSAL = "A table of effects cannot show that the link is causal."
 _GRADES = {
     "high": "is high",
     "low": "is low",
-    "unclear": "is unclear: neither surely high nor surely low",
+    "unclear": "is unclear, since its interval shows it to be neither high nor low",
     "opposed": "has the wrong sign",
 }
-
-
-def _predicts(words: Setting) -> str:
-    return f"the effect on {words.surrogate} predicts the effect on {words.outcome}"
 
 
 def _correlation(estimate: float, lower: float, upper: float) -> str:
     return f"The correlation of the true effects across trials is {in_words(estimate, lower, upper)}"
 
 
+def _slope(estimate: float, lower: float, upper: float) -> str:
+    return f"The slope of one effect on the other across trials is {in_words(estimate, lower, upper)}"
+
+
 @TRIAL_LEVEL.add
 def effects_predict(words: Setting, n_trials: int) -> str:
-    return (
-        f"Across these {n_trials:,} trials, {_predicts(words)}. Whether {words.treatment} works through "
-        f"{words.surrogate} cannot be told from a table of effects."
-    )
+    shown = f"Across these {n_trials:,} trials, {claim(words, 'prediction')}. " * (not words.level)
+    return shown + NOT_CAUSAL
 
 
 @TRIAL_LEVEL.add
 def effects_may_predict(words: Setting, n_trials: int, related: bool) -> str:
     if related:
         return (
-            f"Across these {n_trials:,} trials the two effects go together, but not surely closely enough for "
-            f"{words.surrogate} to stand in for {words.outcome}."
+            f"Across these {n_trials:,} trials the two effects go together, but it is not shown that "
+            f"{claim(words, 'prediction')} in another trial."
         )
-    return f"These {n_trials:,} trials cannot tell whether {_predicts(words)}."
+    return f"These {n_trials:,} trials cannot tell whether {claim(words, 'prediction')}."
 
 
 @TRIAL_LEVEL.add
 def effects_do_not_predict(words: Setting, opposed: bool) -> str:
     if opposed:
         return (
-            f"Across these trials, the more a treatment improved {words.surrogate}, the worse it did on "
+            f"Across these trials, the larger a treatment's benefit on {words.surrogate}, the worse it did on "
             f"{words.outcome}."
         )
     return (
-        f"Across these trials, benefits on the two do not go together closely enough for {words.surrogate} to stand "
-        f"in for {words.outcome}."
+        f"Across these trials, the two effects are too weakly correlated for {words.surrogate} to stand in for "
+        f"{words.outcome}."
     )
 
 
@@ -64,57 +64,59 @@ def effects_unrelated(words: Setting, n_trials: int) -> str:
 
 @TRIAL_LEVEL.add
 def endpoint_unmoved(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return (
-        f"The slope is {in_words(estimate, lower, upper)}. The effects on {words.outcome} may all be the same, which "
-        "leaves no correlation to estimate: judge by whether such a slope would matter."
-    )
+    return f"{_slope(estimate, lower, upper)}. The true effect on {words.outcome} may be the same in every trial."
+
+
+@TRIAL_LEVEL.add
+def line_not_shown(words: Setting, alike: bool, estimate: float, lower: float, upper: float) -> str:
+    if alike:
+        return f"The trials' effects on {words.surrogate} differ too little, beyond chance, to show a relation."
+    return f"{_slope(estimate, lower, upper)}, so the two may be unrelated."
 
 
 @TRIAL_LEVEL.add
 def direction_needed(words: Setting, variable: str) -> str:
     return (
-        f"{words.no_answer} until it is said which way is good: by the default, the treatments did harm to "
+        f"{words.no_answer} until you say which direction is better: by the default, the treatments did harm on "
         f"{words.noun(variable)}."
     )
 
 
 @TRIAL_LEVEL.add
 def needs_patients(words: Setting) -> str:
-    return "That takes each trial's patients, or their counts by arm, surrogate and endpoint."
+    return "This needs patient-level data, or each trial's counts by arm, surrogate and endpoint."
 
 
 @TRIAL_LEVEL.add
 def correlation_high(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"{_correlation(estimate, lower, upper)}, surely beyond {HIGH} in size."
+    return f"{_correlation(estimate, lower, upper)}. By IQWiG's rule that is high, since the interval is beyond {HIGH}."
 
 
 @TRIAL_LEVEL.add
 def correlation_low(words: Setting, opposed: bool, estimate: float, lower: float, upper: float) -> str:
-    why = "which has the wrong sign" if opposed else f"surely short of {LOW} in the direction of benefit"
+    why = "which has the wrong sign" if opposed else f"which by IQWiG's rule is low: the interval falls short of {LOW}"
     return f"{_correlation(estimate, lower, upper)}, {why}."
 
 
 @TRIAL_LEVEL.add
 def correlation_open(words: Setting, related: bool, estimate: float, lower: float, upper: float) -> str:
-    why = (
-        f"which is not zero, but may be under {HIGH} in size" if related else "which allows both none and a strong one"
-    )
-    return f"{_correlation(estimate, lower, upper)}, {why}."
+    why = f"It is not zero, but is not shown to be high (over {HIGH})" if related else "It could be zero, or strong"
+    return f"{_correlation(estimate, lower, upper)}. {why}."
 
 
 @TRIAL_LEVEL.add
 def correlation_decides(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"{_correlation(estimate, lower, upper)}, but its grade depends on the unknown correlation within trials."
+    return f"{_correlation(estimate, lower, upper)}, but the answer depends on the unknown correlation within trials."
 
 
 @TRIAL_LEVEL.add
 def settled_by_correlation(words: Setting) -> str:
-    return "The patients of even one trial would narrow that."
+    return "Patient-level data from even one trial would give that correlation."
 
 
 @TRIAL_LEVEL.add
 def settled_by_varied_trials(words: Setting) -> str:
-    return f"It takes more large trials, of treatments that differ in their effect on {words.surrogate}."
+    return f"{NEEDS} more large trials, of treatments that differ in their effect on {words.surrogate}."
 
 
 @TRIAL_LEVEL.add
@@ -128,7 +130,7 @@ def criteria_counted(words: Setting, n_met: int, n_failed: int, n_rules: int) ->
 @TRIAL_LEVEL.add
 def effect_without_surrogate(words: Setting, measure: str, estimate: float, lower: float, upper: float) -> str:
     return (
-        f"By the line across trials, a treatment that leaves {words.surrogate} unchanged still has {a(measure)} of "
+        f"By the line across trials, a treatment with no effect on {words.surrogate} still has {a(measure)} of "
         f"{interval(estimate, lower, upper)} for {words.outcome}. A new kind of treatment need not."
     )
 
@@ -149,15 +151,14 @@ def trials_carry_correlation(words: Setting, trials: Sequence[str]) -> str:
 @TRIAL_LEVEL.add
 def effects_cannot_show(words: Setting) -> str:
     return (
-        f"A table of effects cannot show that {words.treatment} acts through {words.surrogate}, that improving it "
-        "helps a patient, or that it hurts nobody. The line holds for treatments like these, and trials left "
-        "unpublished would bias it."
+        "The relation between the two effects holds only for treatments like these, and unpublished trials could bias "
+        f"it. It does not show that {words.treatment} acts through {words.surrogate}."
     )
 
 
 @TRIAL_LEVEL.add
 def no_trial_level(words: Setting, too_few: bool) -> str:
-    why = "it takes at least three" if too_few else "too few of them give both effects with their errors"
+    why = "that needs at least three trials" if too_few else "too few trials give both effects with their errors"
     return f"There is no correlation of effects across trials: {why}."
 
 
@@ -172,7 +173,7 @@ def across_trials(words: Setting, n_trials: int, grade: str, estimate: float, lo
 @TRIAL_LEVEL.add
 def views_differ_by_information(words: Setting) -> str:
     return (
-        f"That does not contradict the verdict. A correlation takes many trials whose effects on {words.surrogate} "
+        f"That does not contradict the verdict. A correlation needs many trials whose effects on {words.surrogate} "
         "differ well beyond their errors, while the causal view also learns from the patients within each."
     )
 

@@ -69,7 +69,7 @@ class Groups(Frozen):
         """The posterior of one group's line, or for None that of a group not yet seen."""
         if (group, borrow) not in self._fits:
             raise IdentificationError(
-                f"The group {quoted(group)} has no line of its own, which takes {FEWEST} trials with both effects. "
+                f"The group {quoted(group)} has no line of its own, which needs {FEWEST} trials with both effects. "
                 "Leave out borrow=False."
             )
         return self._fits[group, borrow]

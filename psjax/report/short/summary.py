@@ -1,35 +1,21 @@
-"""The short answer: what is printed by default, and the first screen of the page."""
+"""`Summary`: the short answer of any analysis, put together from its parts."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from psjax.analysis.evidence import Evidence
-from psjax.core.display import interval, listing, percent
-from psjax.report.advice import advice
+from psjax.core.display import interval, listing
 from psjax.report.document import Picture, Table, reworded, with_limits
 from psjax.report.sections import across, data, forecast, one_trial, strata
 from psjax.report.sections.across import groups
 from psjax.report.sections.one_trial import proportion
 from psjax.report.sections.subject import Subject
-from psjax.report.words.answers import asked
-from psjax.report.words.brief import BRIEFLY, LEADING, PROVISIONAL, by_gravity, is_standing
+from psjax.report.short.advice import advice
+from psjax.report.short.figures import intention_to_treat, threshold
+from psjax.report.short.points import UNJUDGED, Point, heading, is_reserved, points, unaddressed
+from psjax.report.words.gravity import LEADING, PROVISIONAL, by_gravity, is_standing
 
-_ANSWERS = {
-    "valid": "Yes, for treatments like these",
-    "invalid": "No",
-    "paradox": "No, and it can mislead",
-    "inconclusive": "Not known: the evidence is inconclusive",
-    "undetermined": "Not known: the analysis cannot judge",
-}
 _ESTIMATED = ("strata_estimated", "complier_effect_unchecked")
-
-
-class Point(NamedTuple):
-    """One of the three questions. By the paper's criteria it has a probability, and no `answer`."""
-
-    question: str
-    answer: str
-    numbers: str
 
 
 class Summary(NamedTuple):
@@ -37,10 +23,11 @@ class Summary(NamedTuple):
 
     Attributes:
         warnings: The doubts about the data themselves, which stand above the answer.
+        unaddressed: The sentence on any questions that the data cannot address.
         key: How to read its numbers.
+        beneath: The sentences under the table, such as the intention-to-treat effect and the threshold effect.
         caveats: Those of the `n_caveats` that could change a decision. The first `n_specific` are of these very data.
         code: Any option that the `advice` takes.
-        threshold: The surrogate threshold effect in a sentence, if the analysis states one here.
         forecast: The paragraph on a new trial, if one was given.
     """
 
@@ -50,6 +37,7 @@ class Summary(NamedTuple):
     answer: str
     reason: str
     points: list[Point]
+    unaddressed: str
     key: str
     effects: Table
     picture: Picture
@@ -58,7 +46,7 @@ class Summary(NamedTuple):
     n_caveats: int
     advice: str
     code: str
-    threshold: str
+    beneath: str
     forecast: str
 
 
@@ -70,25 +58,24 @@ class Body(NamedTuple):
     picture: Picture
     answer: str | None = None
     reason: str | None = None
-    threshold: str = ""
+    beneath: Sequence[str] = ()
 
 
 def _of_effects(subject: Subject) -> Body:
     meta = subject.meta
     assert meta is not None
-    left_out = "and by leaving out trials" if meta.can_validate else "since they are too few to leave one out"
-    key = f"Question 3 is judged by the correlation across trials, {left_out}."
-    answer = "In part: it predicts well, but is not established" if subject.headline_code == "effects_predict" else None
     if meta.groups is None:
         shown = across.means(meta, subject.words), across.scatter(subject, meta)
-        return Body(key, *shown, answer, threshold=across.threshold(meta, subject.words))
+        return Body("", *shown, beneath=[across.threshold(meta, subject.words)])
     headline = subject.verdict.coded_headline
     found = headline.values if headline and headline.code == "groups_related" else {}
+    answer = None
     if found.get("reversed_in"):
         answer = "Not in every group, and in some it can mislead"
-    elif related := found.get("groups"):
-        answer = "In part: the two effects go together" + " in some groups" * (len(related) < found["n_groups"])
-    return Body(key, groups.slopes(subject, meta, briefly=True), groups.picture(subject, meta), answer)
+    elif found.get("groups") and subject.verdict.evidence == "none":
+        answer = "Not shown to be predictive, though the two effects go together in some groups"
+    shown = groups.slopes(subject, meta, briefly=True), groups.picture(subject, meta)
+    return Body("", *shown, answer, beneath=[groups.typical_effects(meta, subject.words)])
 
 
 def _of_strata(subject: Subject, evidence: Evidence) -> Body:
@@ -99,26 +86,44 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Body:
         picture = one_trial.picture(side, words)
         key = key if evidence.complier_fit else one_trial.key(side, words)
     if side and evidence.options.model == "auto":
-        table = one_trial.overview(side, words, with_exclusion=evidence.complier_fit is not None)
+        table = one_trial.overview(side, words, "helped" if evidence.complier_fit else None)
     answer, reason = _in_compliers(subject, evidence) if evidence.complier_fit else (None, None)
-    return Body(key, table, picture, answer, reason, proportion.briefly(subject))
+    beneath = [intention_to_treat(subject), threshold(subject, evidence), proportion.briefly(subject)]
+    return Body(key, table, picture, answer, reason, beneath)
 
 
 def summarise(subject: Subject, body: Body | None = None) -> Summary:
     """The short answer of any analysis. It reads only the evidence that the plan computes first."""
-    words = subject.words
-    verdict = subject.verdict
+    words, verdict = subject.words, subject.verdict
     places = by_gravity(verdict.coded_caveats) if verdict.coded_headline else range(len(verdict.caveats))
-    n_specific = len(places) - sum(map(is_standing, verdict.coded_caveats))
     warnings = [verdict.caveats[place] for place, each in enumerate(verdict.coded_caveats) if each.code in LEADING]
-    caveats = [verdict.caveats[place] for place in places], n_specific, len(verdict.caveats) - len(warnings)
     body = body or (_of_strata(subject, subject.evidence) if subject.evidence else _of_effects(subject))
-    answer, reason = body.answer or _ANSWERS.get(verdict.conclusion, ""), body.reason or verdict.headline
-    if (warnings or subject.caveat_codes & {*PROVISIONAL}) and answer != _ANSWERS["undetermined"]:
+    answer = body.answer or heading(subject)
+    if (warnings or subject.caveat_codes & {*PROVISIONAL}) and answer != UNJUDGED:
         answer += f" (provisional: see the {'warning above' if warnings else 'main caveat'})"
-    opening = (words.question, _read(subject), warnings, answer, reason, list(_points(subject)))
-    closing = (*advice(subject), body.threshold, forecast.briefly(subject))
-    return reworded(Summary(*opening, body.key, body.effects, body.picture, *caveats, *closing), words.unit)
+    elif is_reserved(subject):
+        answer += " (provisional: see below)"
+    next_step, code = advice(subject)
+    summary = Summary(
+        question=words.question,
+        read=_read(subject),
+        warnings=warnings,
+        answer=answer,
+        reason=body.reason or verdict.headline,
+        points=list(points(subject)),
+        unaddressed=unaddressed(subject),
+        key=body.key,
+        effects=body.effects,
+        picture=body.picture,
+        beneath=" ".join(filter(None, body.beneath)),
+        forecast=forecast.briefly(subject),
+        caveats=[verdict.caveats[place] for place in places],
+        n_specific=len(places) - sum(map(is_standing, verdict.coded_caveats)),
+        n_caveats=len(verdict.caveats) - len(warnings),
+        advice=next_step,
+        code=code,
+    )
+    return reworded(summary, words.unit)
 
 
 def _read(subject: Subject) -> str:
@@ -132,44 +137,30 @@ def _read(subject: Subject) -> str:
     return text
 
 
-def _points(subject: Subject) -> Iterator[Point]:
-    words = subject.words
-    verdict = subject.verdict
-    for each in verdict.answers.values():
-        code = each.coded_reason.code
-        numbers = BRIEFLY[code](words, **each.numbers) if code in BRIEFLY else each.reason
-        yield Point(each.question, each.answer, "" if numbers == verdict.headline else numbers)
-    if not verdict.answers and subject.evidence and (criteria := subject.evidence.primary.surrogacy):
-        for question, chance in (
-            (asked(words, "necessity"), criteria.p_necessity),
-            (f"Does changing {words.surrogate} change {words.outcome}?", criteria.p_sufficiency),
-            ("Are the conditions against the surrogate paradox met?", criteria.p_no_paradox),
-        ):
-            yield Point(question, "", f"Probability {percent(chance)}.")
-
-
 def _in_compliers(subject: Subject, evidence: Evidence) -> tuple[str, str]:
     """The short answer on compliers, with its reason. A sign needs the instrumental-variable interval to agree."""
     verdict = subject.verdict
     primary = evidence.primary
     code = subject.headline_code
-    unjudged = _ANSWERS["undetermined"]
     obstructed = code not in _ESTIMATED if code else primary.fit and (primary.rejected or primary.weakness.weak)
     if obstructed:
-        return unjudged, verdict.headline
+        return UNJUDGED, verdict.headline
     if not primary.posterior.converged:
-        return unjudged, f"The sampler did not converge. {verdict.headline}"
+        return UNJUDGED, f"The sampler did not converge. {verdict.headline}"
     assert evidence.complier_fit is not None
     bayesian, instrument = (each.summary().loc["helped"] for each in (primary.posterior, evidence.complier_fit))
     signs = {int(each["lower"] > 0) - int(each["upper"] < 0) for each in (bayesian, instrument)}
     if signs in ({1}, {-1}):
         answer = "An increase" if signs == {1} else "A decrease"
+        answer += ", assuming monotonicity and exclusion" * (code == "complier_effect_unchecked")
     else:
         leaning = {1: "possibly an increase", -1: "possibly a decrease"}
         answer = f"Not known: {leaning.get(sum(signs), 'it could be an increase or a decrease')}"
     size = interval(*bayesian[["estimate", "lower", "upper"]])
-    text = f"In these patients, the compliers, the Bayesian estimate of the difference is {size}."
-    if subject.headline_code == "strata_estimated":  # the other headline has this number
+    if code == "complier_effect_unchecked":
+        return answer, f"{verdict.headline} The Bayesian estimate is {size}."
+    text = f"In compliers, the Bayesian estimate of the effect is {size}."
+    if code:  # a headline that was saved without codes may have this number
         text += (
             " An instrumental-variable analysis, which assumes monotonicity and exclusion, gives "
             f"{with_limits(*instrument[['estimate', 'lower', 'upper']])}."

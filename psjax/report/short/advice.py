@@ -1,10 +1,12 @@
 """What to do next, given a verdict."""
 
 from psjax.analysis.findings import Finding
-from psjax.core.display import listing
 from psjax.data.leaks import LEAK_REMEDY
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
+from psjax.report.words.answers import NEEDS
+from psjax.report.words.brief import QUESTIONS
+from psjax.report.words.settings import Setting
 
 
 def advice(subject: Subject) -> tuple[str, str]:
@@ -30,15 +32,13 @@ def advice(subject: Subject) -> tuple[str, str]:
                 "better= or order=, or --surrogate-better or --surrogate-order",
             )
         case Finding("too_few_for_a_curve" | "slope_not_estimable"):
-            return (
-                f"Keep measuring {words.outcome}. Add data on treatments that differ in their effect on "
-                f"{words.surrogate}.",
-                "",
-            )
+            more = f"add data on treatments that differ in their effect on {words.surrogate}"
+            return f"{_keep_endpoint(words)} To learn more, {more}.", ""
         case Finding("endpoint_too_rare"):
             return "Run it again with the largest effect that would not matter clinically:", "margin=, or --margin"
         case Finding("one_trial" | "more_trials_needed" | "weak_effects"):
-            return f"Add trials that differ in their {words.rates}.", ""
+            more = f"To learn more, add trials that differ in their {words.rates}."
+            return more if subject.verdict.conclusion == "not_assessed" else f"{_keep_endpoint(words)} {more}", ""
     if "immortal_time" in subject.caveat_codes:
         return f"Run it again, saying when {words.surrogate} is assessed:", "Survival(assessed=), or --assessed"
     if "reading_doubted" in subject.caveat_codes:
@@ -52,43 +52,32 @@ def advice(subject: Subject) -> tuple[str, str]:
     return _by_conclusion(subject), ""
 
 
+def _keep_endpoint(words: Setting) -> str:
+    return f"Base the next trial on {words.outcome} itself."
+
+
 def _by_conclusion(subject: Subject) -> str:
-    words = subject.words
-    verdict = subject.verdict
+    words, verdict = subject.words, subject.verdict
     if verdict.conclusion == "not_assessed":
         return subject.next_step
     if verdict.conclusion in ("invalid", "paradox"):
-        return f"Measure {words.outcome} itself in the next trial."
-    if verdict.conclusion == "valid" or subject.headline_code == "effects_predict":
-        return f"{_threshold(subject)} For a treatment that works in a new way, confirm on {words.outcome}.".strip()
-    if subject.headline_code == "curve_supports":
-        return f"Judge from the biology whether stronger treatments could also act on {words.outcome} by other routes."
-    return f"Keep measuring {words.outcome}. {_to_settle(verdict)}".strip()
-
-
-def _threshold(subject: Subject) -> str:
-    words = subject.words
-    evidence = subject.evidence
-    if evidence and (threshold := evidence.threshold_effect) and threshold.exists and threshold.estimate:
-        size = f" with {threshold.n:,.0f} patients an arm" if threshold.n else ""
-        gain = f"a gain of {threshold.estimate:.3f} in the chance of {words.positive}"
-        return f"In a trial like these{size}, {gain} predicts some benefit."
-    return ""
+        return _keep_endpoint(words)
+    confirm = f"For a treatment that works in a new way, confirm the benefit on {words.outcome}."
+    if verdict.conclusion == "valid":
+        return f"It can stand in for treatments like these. {confirm}"
+    if verdict.evidence == "predictive":
+        return f"Use it to forecast trials of similar treatments, and confirm any benefit on {words.outcome} itself."
+    return f"{_keep_endpoint(words)} {_to_settle(verdict)}".strip()
 
 
 def _to_settle(verdict: Verdict) -> str:
-    remedies = {
-        place: (each.coded_would_settle, each.would_settle)
-        for place, each in enumerate(verdict.answers.values(), start=1)
-        if each.coded_would_settle
-    }
-    sizes = [
-        (place, f"{coded.values['n_trials']:,}", f"{coded.values['size']:,}")
-        for place, (coded, _) in remedies.items()
-        if coded.code == "settled_by_trials"
-    ]
-    if sizes:
-        first = "about {1} more trials of {2} patients for question {0}".format(*sizes[0])
-        rest = ("{1} trials of {2} for question {0}".format(*each) for each in sizes[1:])
-        return f"A 50:50 chance of an answer takes {listing([first, *rest])}."
-    return next((f"On question {place}: {text}" for place, (_, text) in remedies.items()), "")
+    """What would answer the open question at the lowest level of evidence."""
+    for name, answer in verdict.questions.items():
+        if (remedy := answer.coded_would_settle) is None:
+            continue
+        level = QUESTIONS[name][1]
+        if remedy.code == "settled_by_trials":
+            trials = "{n_trials:,} more trials of {size:,} patients".format(**remedy.values)
+            return f"About {trials} would give a 50% chance of telling whether it is {level}."
+        return str(answer.would_settle).replace(NEEDS, f"To tell whether it is {level}, you need")
+    return ""
