@@ -3,6 +3,10 @@
 import ast
 import pathlib
 import re
+import subprocess
+import sys
+
+import pytest
 
 import psjax as ps
 
@@ -80,3 +84,17 @@ def test_every_public_name_resolves_and_is_documented():
     listed = (pathlib.Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8").split()
     inner = [f"{module}.{name}" for module in ("plots", "kernels") for name in getattr(ps, module).__all__]
     assert {f"psjax.{name}" for name in (*ps.__all__, *inner)} <= set(listed)
+
+
+@pytest.mark.slow
+def test_any_public_name_can_be_the_first_to_be_imported():
+    """A cycle of imports shows only when it is entered at the wrong module."""
+    code = """
+import importlib, sys
+for module in sorted(set(importlib.import_module("psjax")._HOMES.values())):
+    if module.startswith(("psjax.report", "psjax.analysis", "psjax.storage", "psjax.surrogate")):
+        for name in [name for name in sys.modules if name.startswith("psjax")]:
+            del sys.modules[name]
+        importlib.import_module(module)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -199,15 +199,20 @@ def observed_effects(evidence: Evidence) -> TrialEffects | None:
         return None
 
 
-def as_randomised(effects: TrialEffects) -> pd.DataFrame:
-    """The intention-to-treat effects on the "surrogate" and on the "outcome": the trials' means, weighted by size."""
-    rows = {}
-    for role in ROLES:
-        estimates, errors = getattr(effects, role), getattr(effects, f"{role}_se")
-        known = ~np.isnan(estimates)
-        sizes = np.ones(known.sum()) if effects.patients is None else effects.patients[known]
-        weights = sizes / sizes.sum()
-        rows[role] = weights @ estimates[known] + Z * np.linalg.norm(weights * errors[known]) * np.array([0, -1, 1])
+def as_randomised(effects: TrialEffects, data: Data) -> pd.DataFrame:
+    """The intention-to-treat effects on the "surrogate" and on the "outcome": the trials' means, weighted by size.
+
+    The comparisons of a trial with several treated arms share its weight.
+    """
+    sizes, rows = dict(zip(data.labels, data.cells.sum(axis=(1, 2, 3)), strict=True)), {}
+    trial_sizes = np.array([sizes[trial] for trial in effects.control_id or effects.labels])
+    for place, role in enumerate(ROLES):
+        known = ~np.isnan(estimates := getattr(effects, role))
+        controls = effects.controls[known]
+        weights = trial_sizes[known] / np.bincount(controls)[controls]
+        weights /= weights.sum()
+        covariance = effects.covariance()[place::2, place::2][np.ix_(known, known)]
+        rows[role] = weights @ estimates[known] + Z * np.sqrt(weights @ covariance @ weights) * np.array([0, -1, 1])
     return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
 
 

@@ -79,7 +79,11 @@ def test_another_process_reads_finished_parts_and_is_refused_the_rest(monkeypatc
 CALLS = []
 TOY = Plan(
     vocabulary="psjax.report.words.settings:SURROGATE",
-    steps=lambda *_: logged(CALLS, "primary", saved().main, "first") | logged(CALLS, "trial_level", None),
+    steps=lambda *_: (
+        logged(CALLS, "primary", saved().main, "first")
+        | logged(CALLS, "trial_level", None, "first")
+        | logged(CALLS, "monotonicity_test", None)
+    ),
     decide=lambda evidence: Decision("undetermined", found("model_rejected"), {}),
     findings=(grounds.effects,),
     caveats=(caveats.coding,),
@@ -90,9 +94,9 @@ def test_a_new_plan_takes_one_registration(monkeypatch):
     monkeypatch.setitem(SETTINGS, "toy", f"{__name__}:TOY")
     analysis = ps.analyze(saved().trials, setting="toy").with_names(outcome_name="cure")
     assert "cure" in str(analysis) and analysis.verdict.coded_caveats == (found("coding_assumed"),)
-    assert CALLS == ["primary"]
+    assert CALLS == ["primary", "trial_level"]
     changed = dataclasses.replace(analysis, names={})
-    assert (changed.trial_level, changed.models, CALLS) == (None, {}, ["primary", "trial_level"])
+    assert (changed.monotonicity_test, changed.models, CALLS[2:]) == (None, {}, ["monotonicity_test"])
     assert analysis.verdict.findings[0] and "EFFECTS IN EACH STRATUM" in analysis.to_text(full=True)
     with pytest.raises(ValueError, match="setting is 'toy'"):
         ps.analyze(saved().trials, setting="toy", model="paper")

@@ -1,16 +1,16 @@
 """The one rule for prediction, and the level of evidence, on trials whose answer is known."""
 
-import dataclasses
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from support import saved_result
 
 import psjax as ps
 from psjax.analysis.evidence import as_randomised
-from psjax.analysis.questions.level import prognosis
+from psjax.analysis.level import prognosis
 from psjax.analysis.questions.prediction import is_borderline, prediction, skill
 
 pytestmark = pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
@@ -58,9 +58,14 @@ def test_foretelling_chance_imbalance_is_no_skill():
 
 @pytest.mark.slow
 def test_a_yes_must_hold_at_every_unknown_correlation_within_trials():
-    x, y = 0.1 + 0.1 * SCORES, 0.055 * SCORES + 0.018 * UNRELATED
-    answers = [prediction(fitted(x, y, 0.05, 0.05, known)).answer for known in (-0.5, 0.95, None)]
+    x, y = 0.1 + 0.07 * SCORES, 0.06 * SCORES + 0.025 * UNRELATED
+    answers = [prediction(fitted(x, y, 0.05, 0.05, known)).answer for known in (0.0, 0.95, None)]
     assert answers == ["yes", "unknown", "unknown"]
+
+
+def test_one_extreme_trial_does_not_make_the_others_look_predicted():
+    meta = fitted([0.05, 0.052, 0.049, 0.051, 0.3], [0.02, 0.04, 0.01, 0.03, 0.15], 0.015, 0.015)
+    assert skill(meta).estimate > 0.2 and prediction(meta).reason.code == "one_trial_predicts"
 
 
 def test_three_trials_on_a_line_are_too_few_to_leave_one_out():
@@ -107,9 +112,18 @@ def test_two_measurements_are_prognostic_without_a_copula():
 
 
 def test_the_intention_to_treat_effect_weights_the_trials_by_size():
-    effects = dataclasses.replace(ps.TrialEffects([0.1, 0.3], [0.0, 0.2], [0.1, 0.1], [0.2, 0.1]), patients=[100, 300])
-    reach = 1.959964 * np.hypot(0.25 * 0.2, 0.75 * 0.1)
-    np.testing.assert_allclose(as_randomised(effects).loc["outcome"], [0.15, 0.15 - reach, 0.15 + reach], atol=1e-6)
+    large = [[[300, 200], [150, 350]], [[240, 110], [260, 390]]]  # 0.55 of 1,000 controls, and 0.50 of the treated
+    small = [[[11, 3], [2, 4]], [[2, 2], [2, 14]]]  # 0.35 of 20, and 0.80
+    trials = ps.Trials([large, small, small])
+    estimate, *_ = as_randomised(ps.trial_effects(trials), trials).loc["outcome"]
+    assert estimate == pytest.approx((2000 * -0.05 + 80 * 0.45) / 2080)
+
+
+def test_the_intention_to_treat_effect_counts_a_shared_control_once():
+    frame = pd.DataFrame({"trial": "A", "z": np.repeat(list("cpqrs"), 200), "s": [0, 1] * 500, "y": [0, 0, 1, 1] * 250})
+    patients = ps.Patients.from_frame(frame, control="c", treated=list("pqrs"), shared_control="model")
+    _, _, upper = as_randomised(ps.trial_effects(patients), patients).loc["outcome"]
+    assert upper == pytest.approx(1.96 * np.sqrt(0.25 / 200 + 0.25 / 800), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def analysis():
 
 def test_the_short_answer_has_both_levels_and_the_assumption_that_cannot_be_checked(analysis):
     text = " ".join(str(analysis).split())
-    for part in ("within patients", "Conventional trial-level R-squared", "allowing for sampling error"):
+    for part in ("Within a trial and arm", "Conventional trial-level R-squared", "allowing for sampling error"):
         assert part in text
     assert "cannot be checked here" in " ".join(analysis.verdict.caveats) and len(str(analysis).splitlines()) <= 35
 

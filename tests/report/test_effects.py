@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import pathlib
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from psjax import cli
 from psjax.analysis.questions.across import beside
 
 pytestmark = pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
-SAVED = pathlib.Path(__file__).parents[1] / "saved"
 X = 0.2 + 0.3 * scipy.stats.norm.ppf(np.linspace(0.04, 0.96, 16))
 NOISE = np.tile([1, -1, -1, 1], 4) * np.repeat([0.5, 1.3, 1.3, 0.5], 4)
 
@@ -30,7 +28,7 @@ def effects(slope, scatter, intercept=0.0, se=0.02, correlation=0.5, x=X):
     [
         (effects(0.6, 0.015), "inconclusive", "yes", "met,met,met,met,met,met"),
         (effects(0.6, 0.04, intercept=0.1), "inconclusive", "yes", "not met,met,not met,met,met,met"),
-        (effects(0.6, 0.12), "inconclusive", "unknown", "met,met,not met,met,undecided,undecided"),
+        (effects(0.6, 0.12), "inconclusive", "yes", "met,met,not met,met,undecided,undecided"),
         (effects(0, 0.2), "invalid", "no", "undecided,undecided,not met,undecided,not met,not met"),
         (effects(0, 0.015), "inconclusive", "unknown", "undecided,undecided,undecided,undecided,undecided,undecided"),
         (effects(-0.6, 0.015), "paradox", "no", "undecided,not met,undecided,undecided,not met,not met"),
@@ -41,7 +39,8 @@ def test_the_verdict_and_the_criteria(table, conclusion, answer, statuses):
     answers = [each.answer for each in analysis.verdict.answers.values()]
     assert (analysis.verdict.conclusion, answers) == (conclusion, ["unknown", "unknown", answer])
     assert ",".join(analysis.trial_level.criteria()["status"]) == statuses
-    assert "A table of effects cannot show" in analysis.warnings[-1]
+    assert analysis.verdict.coded_caveats[-1].code == "effects_cannot_show"
+    assert analysis.verdict.evidence == ("predictive" if answer == "yes" else "none")
 
 
 def test_an_endpoint_that_does_not_move_is_not_blamed_on_the_trials():
@@ -58,9 +57,9 @@ def test_a_default_direction_never_makes_a_paradox():
     assert told.verdict.answers["prediction"].answer == "yes"
 
 
-def test_an_answer_that_turns_on_the_unknown_correlation_is_unknown():
+def test_a_grade_that_turns_on_the_unknown_correlation_is_a_caveat_and_is_not_called_high():
     verdict = ps.analyze(effects(0.6, 0.06, se=0.06, correlation=None), progress=False).verdict
-    assert verdict.answers["prediction"].answer == "unknown" and verdict.coded_caveats[0].values["decides"]
+    assert verdict.coded_evidence.values["grade"] == "unclear" and verdict.coded_caveats[0].values["decides"]
 
 
 @pytest.mark.parametrize(
@@ -118,11 +117,7 @@ def test_the_command_takes_a_table_of_effects_to_a_report(tmp_path, capsys, monk
     assert "margin is for patients or counts" in capsys.readouterr().err
 
 
-def test_saved_files_open_as_they_were():
-    now, then = str(saved_result("effects_v2")), (SAVED / "effects_v2.txt").read_text(encoding="utf-8")
-    # The threshold effect has since moved from the advice to its own paragraph.
-    above, below = then[: then.index("Next:")].split("\n\nMain caveat")
-    assert now.startswith(above) and below in now and all("under 0.806" in text for text in (now, then))
+def test_a_saved_fit_keeps_its_draws_and_its_warning():
     meta = saved_result("trial_level_v2")
     assert meta.summary().at["slope", "estimate"] == pytest.approx(meta.draws["slope"].median())
     assert not meta.converged and meta.warnings[0].code == "trial_level_not_converged"

@@ -69,7 +69,7 @@ def test_a_group_whose_slope_is_reversed_leads_the_answer():
     effects = ps.example_effects("classes")
     outcome = np.where(effects.in_group("Class A"), -1, 1) * effects.outcome
     analysis = ps.analyze(dataclasses.replace(effects, outcome=outcome), new=NEW, new_group="Class A", progress=False)
-    assert 'IT CAN MISLEAD. In "Class A", the more' in flowing(analysis) and "has gone with less" in flowing(analysis)
+    assert 'IT CAN MISLEAD. In "Class A", the larger' in flowing(analysis) and "the worse it did" in flowing(analysis)
 
 
 def test_an_unused_class_and_missing_effects_are_caveats():
@@ -77,7 +77,7 @@ def test_an_unused_class_and_missing_effects_are_caveats():
     table.loc[0, "log_outcome"] = np.nan
     analysis = ps.analyze(ps.read_effects(table, missing="keep"), method="reml", new=NEW)
     assert {"groups_unused", "effects_missing"} <= {each.code for each in analysis.verdict.coded_caveats}
-    assert 'pass group="Class"' in flowing(analysis) and "take the default Bayesian method" in flowing(analysis)
+    assert 'pass group="Class"' in flowing(analysis) and "need the default Bayesian method" in flowing(analysis)
     assert "nan" not in analysis.to_text(full=True).split()
 
 

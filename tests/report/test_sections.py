@@ -34,7 +34,7 @@ def test_the_page_speaks_of_the_users_names_and_has_no_code_outside_a_code_block
         xml.etree.ElementTree.fromstring(base64.b64decode(image)) for image in re.findall(r'base64,([^"]+)', page)
     ]
     drawn = [part.text or "" for image in images for part in image.iter() if part.tag.endswith("text")]
-    shown = re.sub(r"(?s)<style>.*?</style>|<code>.*?</code>|<[^>]*>", " ", page)
+    shown = re.sub(r"(?s)<style>.*?</style>|<script.*?</script>|<code>.*?</code>|<[^>]*>", " ", page)
     text = html.unescape(" ".join([shown, *re.findall(r'alt="([^"]*)"', page), *drawn]))
     text = re.sub(
         r"Coding: .*|Meng XL.*|\w+ [A-Z]+, .*\(\d{4}\)\..*", "", text
@@ -50,10 +50,11 @@ def test_the_page_speaks_of_the_users_names_and_has_no_code_outside_a_code_block
         "Validation and prediction",
         "Assumptions",
         "Methods",
+        "Reporting checklist",
         "Provenance",
     ]
     titles = re.findall(r"(?m)^<h2>(.*)</h2>", page)
-    assert titles == [title for title in order if title in titles] and {*order[:2], *order[-3:]} <= set(titles)
+    assert titles == [title for title in order if title in titles] and {*order[:2], *order[-4:]} <= set(titles)
 
 
 def test_names_change_the_words_alone_and_are_saved(tmp_path):
@@ -81,7 +82,7 @@ def test_the_methods_are_those_of_the_run():
     assert "restricted maximum likelihood" in effects and "unknown in 1 of them" in effects and "strat" not in effects
     prior = ps.Model(random_effects=True, prior=ps.Prior(between_trials=0.7))
     changed = alter(saved_result("analysis_v2"), {"_primary.posterior.model": prior, "options.margin": 0.02})
-    assert "with scale 0.7 " in section(changed, "METHODS") and "under 0.02 in size" in section(changed, "METHODS")
+    assert "with scale 0.7 " in section(changed, "METHODS") and "within 0.02 of zero" in section(changed, "METHODS")
     for text in (ours, papers, patients, effects):
         paragraph, _, references = text.partition("References")
         assert set(re.findall(r"(?:, |\()((?:19|20)\d\d)[);]", paragraph)) == set(
@@ -216,3 +217,26 @@ def test_a_label_that_begins_like_a_formula_stays_text(tmp_path):
 def test_an_analysis_can_still_be_replaced_in_part():
     analysis = saved_result("analysis_v2").with_names(**NAMES)
     assert dataclasses.replace(analysis, sensitivity={}).names == analysis.names
+
+
+@pytest.mark.parametrize("name", ["analysis_v3", "curve_v3", "groups_v3", "stratum_v3", "patients_v2", "paper_v2"])
+@pytest.mark.slow
+def test_a_name_that_begins_with_being_still_makes_sentences(name):
+    names = {"surrogate_name": "being progression-free at 1 year", "outcome_name": "being alive at 3 years"}
+    text = " ".join(saved_result(name).with_names(**names).to_text(full=True).split())
+    assert "being progression-free" in text
+    assert not re.findall(r"\b(?:improving|changing|whose|have|has|had|the|their|its|a|better|is) being \w+", text)
+
+
+@pytest.mark.parametrize(
+    ("name", "supplied", "lacking"),
+    [
+        ("groups_v3", "Association across trials, and the threshold effect", "Association within patients"),
+        ("curve_v3", "Association within patients", None),
+    ],
+)
+def test_the_checklist_marks_what_the_analysis_supplies_and_what_the_author_must_add(name, supplied, lacking):
+    listed = section(saved_result(name), "REPORTING CHECKLIST")
+    statuses = {supplied: "Supplied", lacking: "Not available"}
+    statuses |= dict.fromkeys(("Biological plausibility", "How trials were selected"), "Author to add")
+    assert all(f"- {item} Status: {status}" in listed for item, status in statuses.items() if item)

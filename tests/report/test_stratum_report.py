@@ -129,7 +129,7 @@ def test_one_trial_shows_bounds_where_a_surrogates_posterior_has_only_its_prior(
             for column in table.select_dtypes("number")
         )
     assert re.search(r"harmed +\[0%, \d+%\] +unbounded", str(analysis))
-    assert "The proportion of the effect that the surrogate explains" in " ".join(str(analysis).split())
+    assert "The proportion of the effect explained by the surrogate" in " ".join(str(analysis).split())
 
 
 @pytest.mark.slow
@@ -163,7 +163,7 @@ def test_the_multi_trial_engines_give_only_always_an_effect():
             "jobs2",
             "--treatment treat --surrogate comply --outcome depress2 --outcome-kind continuous --better lower "
             "--covariates depress1+econ_hard+sex+age --setting noncompliance",
-            "complier 62% [-0.4",
+            "complier 62% (58% to 66%) [-0.4",
         ),
         (
             "actg175",

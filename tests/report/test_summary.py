@@ -54,8 +54,8 @@ def test_no_name_or_caveat_makes_it_longer_than_35_lines(name, given):
         lines = str(each).splitlines()
         assert len(lines) <= 35 and max(map(len, lines)) <= 100 and "\x1b" not in str(each)
         assert any(line.startswith("Main caveat") for line in lines)
-        answers = [answer.answer.upper() for answer in each.verdict.answers.values()]
-        assert re.findall(r"\b(YES|UNKNOWN)[.:]", str(each)) == answers
+        assert re.findall(r"\b(YES|UNKNOWN)[.:]", str(each)) == ["YES"] * (name == "effects_v2")
+        assert ("These data cannot tell" in str(each)) == bool(each.verdict.answers)
 
 
 @pytest.mark.parametrize(
@@ -90,10 +90,10 @@ def test_caveats_of_these_data_come_before_standing_ones_and_remarks_are_left_ou
 @pytest.mark.parametrize(
     ("changes", "answer", "advice"),
     [
-        ({}, "YES, FOR TREATMENTS LIKE THESE.", "works in a new way, confirm on the endpoint."),
-        (effects(0.3, 0.6, 0, -0.3), "NO.", "Measure the endpoint itself"),
-        ({"main.surrogacy.p_offset": 0.01}, "NO, AND IT CAN MISLEAD.", "Measure the endpoint itself"),
-        ({"main.surrogacy.p_no_paradox": 0.5}, "NOT KNOWN: THE EVIDENCE IS INCONCLUSIVE.", "Keep measuring"),
+        ({}, "YES, FOR TREATMENTS LIKE THESE:", "works in a new way, confirm the benefit on the endpoint."),
+        (effects(0.3, 0.6, 0, -0.3), "NO.", "Base the next trial on the endpoint"),
+        ({"main.surrogacy.p_offset": 0.01}, "NO, AND IT CAN MISLEAD.", "Base the next trial on the endpoint"),
+        ({"main.surrogacy.p_no_paradox": 0.5}, "NOT KNOWN: THE EVIDENCE IS INCONCLUSIVE.", "Base the next"),
         (
             {"main.posterior.draws.ace_surrogate": -0.2},
             "(PROVISIONAL: SEE THE MAIN CAVEAT).",
@@ -161,3 +161,11 @@ def test_trials_that_cannot_be_predicted_get_one_warning_between_them(monkeypatc
     refit = Estimands(*np.full((2, 1, 4, 2, 4, 1), 0.5))
     (warning,) = validation.validated(trials, ps.Model(), 0, 0.95, [refit] * len(trials), ace, None).warnings
     assert warning.values == {"trials": trials.labels} and "and 2 more" in warning
+
+
+def test_a_yes_carries_a_caveat_that_could_undo_it():
+    analysis, doubt = saved_result("effects_v2"), found("small_trials_off_line", more_benefit=True, p_value=0.01)
+    verdict = analysis.verdict
+    caveats = {"caveats": (*verdict.caveats, "A doubt."), "coded_caveats": (*verdict.coded_caveats, doubt)}
+    text = flat(dataclasses.replace(analysis, verdict=dataclasses.replace(verdict, **caveats)))
+    assert "YES, but selective reporting" in text and "PROVISIONAL" in text and "YES, but" not in flat(analysis)

@@ -20,6 +20,7 @@ from psjax.report.words.settings import NONCOMPLIANCE, SURROGATE
 
 PACKAGE = pathlib.Path(ps.__file__).parent
 WORDINGS = {code: wording for phrasebook in PHRASEBOOKS for code, wording in phrasebook.items()}
+ONLY_IN_SAVED_FILES = ("correlation_high", "correlation_open")
 FLAGS = ("monotone", "fits", "trials_alike", "lost", "too_many", "predicts", "could_be_chance", "predicted", "adjusted")
 FLAGS += ("too_early", "contradicted", "of_patients", "related", "opposed", "shifted", "too_few", "decides")
 FLAGS += (
@@ -226,7 +227,7 @@ def test_every_code_that_can_be_given_is_worded_once_and_documented():
     assert len(WORDINGS) == sum(map(len, PHRASEBOOKS))
     calls = list(calls_with_a_code())
     assert all(names <= set(value_names(code)) for code, names in calls)
-    assert set(WORDINGS) - {code for code, _ in calls} <= set(SAMPLING_WARNINGS)
+    assert set(WORDINGS) - {code for code, _ in calls} <= {*SAMPLING_WARNINGS, *ONLY_IN_SAVED_FILES}
     manual = (PACKAGE.parent / "docs" / "verdict.md").read_text(encoding="utf-8")
     assert not [code for code in WORDINGS if f"`{code}`" not in manual]
 

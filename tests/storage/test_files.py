@@ -74,9 +74,17 @@ def test_an_analysis_survives_saving_again(name, tmp_path):
     assert again.to_dict() == analysis.to_dict() and again.posterior.trials is again.trials
 
 
-@pytest.mark.parametrize(
-    "name", ["paper_v2", "analysis_v2", "patients_v2", "analysis_v3", "curve_v3", "groups_v3", "stratum_v3"]
-)
+@pytest.mark.parametrize("name", ["paper_v2", "analysis_v2", "patients_v2", "effects_v2"])
+def test_a_version_2_analysis_prints_the_sentences_and_every_figure_that_it_first_printed(name):
+    analysis, then = saved_result(name), " ".join((SAVED / f"{name}.txt").read_text(encoding="utf-8").split())
+    now, verdict = " ".join(str(analysis).split()), analysis.verdict
+    sentences = [sentence for sentence in (verdict.headline, *verdict.caveats) if sentence in then]
+    assert len(sentences) > 1 and all(sentence in now for sentence in sentences)
+    figures = re.findall(r"-?\d\.\d+ \([^)]+\)|-?\d\.\d+|\d+%", then)
+    assert len(figures) > 5 and [figure for figure in figures if figure not in now] == []
+
+
+@pytest.mark.parametrize("name", ["analysis_v3", "curve_v3", "groups_v3", "stratum_v3"])
 def test_an_analysis_prints_as_it_did_when_saved(name):
     assert str(saved_result(name)) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
 

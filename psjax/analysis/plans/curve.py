@@ -8,11 +8,11 @@ import numpy as np
 from psjax.analysis import endpoints
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, found, from_message
+from psjax.analysis.level import level_of
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions.across import for_assessors
 from psjax.analysis.questions.borderline import with_prediction
 from psjax.analysis.questions.curve import CurveBasis, decide, in_doubt, unanswered
-from psjax.analysis.questions.level import level_of
 from psjax.analysis.running.parts import across_trials, if_possible, validated
 from psjax.analysis.store import Step, Steps, Store
 from psjax.data.cohort import Data, n_missing

@@ -6,9 +6,9 @@ import numpy as np
 
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, Ruling, found, from_message
+from psjax.analysis.level import level_of
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions import across
-from psjax.analysis.questions.level import level_of
 from psjax.analysis.questions.prediction import is_borderline, prediction
 from psjax.analysis.running.parts import across_trials
 from psjax.analysis.store import Step, Steps

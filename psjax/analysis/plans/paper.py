@@ -7,8 +7,8 @@ from psjax.analysis import caveats, grounds, patients
 from psjax.analysis.conclusion import conclude, conclude_compliance, discordant_trials
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import THRESHOLD, Decision, Finding, found
+from psjax.analysis.level import level_of
 from psjax.analysis.plan import Plan
-from psjax.analysis.questions.level import level_of
 from psjax.analysis.running.parts import Run
 from psjax.analysis.running.steps import instrument_steps, model_steps, surrogate_steps
 from psjax.analysis.store import Steps

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from psjax.analysis import caveats, endpoints, grounds, patients
 from psjax.analysis.evidence import Evidence, Options
 from psjax.analysis.findings import Decision, Finding, found, from_message
+from psjax.analysis.level import level_of
 from psjax.analysis.plan import Plan
 from psjax.analysis.questions.across import beside, for_assessors
 from psjax.analysis.questions.borderline import borderline, borderline_fit
 from psjax.analysis.questions.comparison import comparison
 from psjax.analysis.questions.decision import answers, basis_of, causal_basis, decide, obstacle, paradoxical_trials
 from psjax.analysis.questions.direct import dose_trend, other_routes, plain_comparison, unusual_direct_effects
-from psjax.analysis.questions.level import level_of
 from psjax.analysis.questions.robustness import changed_answers
 from psjax.analysis.questions.settling import with_remedies
 from psjax.analysis.running.parts import Run, if_possible

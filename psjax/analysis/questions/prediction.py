@@ -13,6 +13,7 @@ from jaxtyping import Float
 from psjax.analysis.findings import THRESHOLD, Finding, Ruling, found, from_message
 from psjax.analysis.questions.draws import cleared
 from psjax.bayes.diagnostics import tail_size
+from psjax.data.effects import TrialEffects
 from psjax.surrogate.left_out import misses_too_often
 from psjax.surrogate.trial_level.criteria import concordant, strength
 from psjax.surrogate.trial_level.inference.quantities import FEWEST
@@ -45,10 +46,20 @@ class Skill(NamedTuple):
     noise: float
 
 
-def skill(meta: TrialLevel) -> Skill:
-    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision."""
-    table, errors = meta.cross_validate().summary(), meta.effects.outcome_se[meta.effects.complete]
-    comparator, reliability = _comparator(meta)
+def skill(meta: TrialLevel, *, without_extreme: bool = False) -> Skill:
+    """How much the surrogate reduces the error in predicting left-out trials, weighting each by its precision.
+
+    A trial far from the rest draws the comparator away from them, which would pass for skill in predicting them.
+    `without_extreme` leaves the trial with the most leverage out of both the comparator and the average.
+    """
+    table, effects = meta.cross_validate().summary(), meta.effects.take(meta.effects.complete)
+    if without_extreme:
+        weight = effects.outcome_se**-2.0
+        leverage = weight * (effects.surrogate - np.average(effects.surrogate, weights=weight)) ** 2
+        kept = np.arange(len(effects)) != leverage.argmax()
+        table, effects = table[kept], effects.take(kept)
+    comparator, reliability = _comparator(effects, meta.line_of().fit.within)
+    errors = effects.outcome_se
     without = abs(comparator - table["observed"].to_numpy()) / errors
     scale = max(without.mean(), 0.25)  # a comparator that chance left exact is no standard
     removed = (without - abs(table["error"].to_numpy()) / errors) / scale
@@ -58,13 +69,13 @@ def skill(meta: TrialLevel) -> Skill:
     return Skill(estimate, float(estimate - reach), float(min(estimate + reach, 1)), reliability, float(noise))
 
 
-def _comparator(meta: TrialLevel) -> tuple[Float[np.ndarray, " trial"], float]:
+def _comparator(effects: TrialEffects, within: float) -> tuple[Float[np.ndarray, " trial"], float]:
     """Each trial's effect as predicted if the true effects were unrelated, and the reliability of those on S.
 
     The prediction is the mean of the other trials in its group, adjusted for chance imbalance in the surrogate: an arm
     that happens to do better on a prognostic marker also does better on the endpoint.
+    `within` stands for any within-trial correlation that is unknown.
     """
-    effects = meta.effects.take(meta.effects.complete)
     weight, noise, groups = effects.outcome_se**-2.0, effects.surrogate_se**2, effects.group_numbers
     alone = np.bincount(groups)[groups] == 1
 
@@ -75,9 +86,7 @@ def _comparator(meta: TrialLevel) -> tuple[Float[np.ndarray, " trial"], float]:
         return total / size
 
     real = max(float(np.cov(effects.surrogate, aweights=weight) - np.average(noise, weights=weight)), 0)
-    shared = (
-        np.nan_to_num(effects.correlation, nan=meta.line_of().fit.within) * effects.surrogate_se * effects.outcome_se
-    )
+    shared = np.nan_to_num(effects.correlation, nan=within) * effects.surrogate_se * effects.outcome_se
     by_chance = shared / (real + noise) * (effects.surrogate - others(effects.surrogate))
     return others(effects.outcome) + by_chance, float(np.average(real / (real + noise), weights=weight))
 
@@ -144,6 +153,8 @@ def prediction(meta: TrialLevel, insufficient: bool = False, doubt: float = 0) -
         return too_few_to_predict(FEWEST, found("not_cross_validated", too_many=False))
     if (gained := skill(meta)).estimate < SOME_SKILL + doubt * gained.noise:
         return Ruling("unknown", found("predictions_open", **_accuracy(meta)), found("settled_by_varied_trials"))
+    if (gained := skill(meta, without_extreme=True)).estimate < SOME_SKILL + doubt * gained.noise:
+        return Ruling("unknown", found("one_trial_predicts", **_accuracy(meta)), found("settled_by_varied_trials"))
     return Ruling("yes", found("predictions_better", **_accuracy(meta)))
 
 
@@ -178,7 +189,7 @@ def _without_slope(meta: TrialLevel, insufficient: bool, doubt: float) -> Ruling
     table = meta.summary()
     varied = table.at["sd_surrogate", "lower"] > np.nanmedian(meta.effects.surrogate_se)
     if varied and table.at["sd_outcome", "lower"] == 0:
-        return Ruling("unknown", found("endpoint_unmoved", **table.loc["slope"].to_dict()), _remedy(meta))
+        return Ruling("unknown", found("endpoint_unmoved", **table.loc["slope"].to_dict()))
     reason = found("line_not_shown", alike="surrogate" in meta.alike, **table.loc["slope"].to_dict())
     return Ruling("unknown", reason, _remedy(meta))
 
@@ -187,9 +198,9 @@ def _remedy(meta: TrialLevel) -> Finding:
     """The further trials that would narrow the slope's interval to exclude zero, if its estimate is right."""
     effects, (estimate, *limits) = meta.effects, meta.summary().loc["slope"]
     slope, lower = concordant(effects, estimate, estimate)[0], concordant(effects, *limits)[0]
-    if slope > 0 and effects.patients is not None and not (meta.alike or effects.unknown.any()):
+    if slope > 0 and not (meta.alike or effects.unknown.any()):
         lacking = effects.complete.sum() * ((1 - lower / slope) ** 2 - 1)
         if enough := [number for number in _FURTHER_TRIALS if number >= lacking]:
-            size = round(float(f"{np.nanmedian(effects.patients):.1g}"))
+            size = None if effects.patients is None else round(float(f"{np.nanmedian(effects.patients):.1g}"))
             return found("settled_by_trials", n_trials=enough[0], size=size)
     return found("settled_by_varied_trials")

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from psjax.bayes.posterior import Posterior
 from psjax.core.errors import quietly, visible
 from psjax.data.effects import TrialEffects, Z
+from psjax.report.calculator import tabulated
 from psjax.report.document import Table, chances, intervals, reworded, texts
 from psjax.report.sections.subject import Subject
 from psjax.report.words.settings import opening
-from psjax.surrogate import tabulated
 from psjax.surrogate.forecast import TWO_PROBABILITIES
 from psjax.surrogate.prediction import predict
 from psjax.surrogate.trial_level.prediction import sampling_errors

@@ -12,7 +12,6 @@ from psjax.core.batching import interruptibly
 from psjax.core.errors import quietly
 from psjax.data.cohort import Data, outline
 from psjax.data.effects import TrialEffects
-from psjax.report import checklist
 from psjax.report.curve import methods, sections
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.curve.summary import body
@@ -21,6 +20,7 @@ from psjax.report.plain import association_dict, plain, proportion_dict, trial_l
 from psjax.report.reported import Reported
 from psjax.report.sections import data, forecast, provenance, written
 from psjax.report.sections.across import association
+from psjax.report.sections.manuscript import checklist
 from psjax.report.sections.one_trial import proportion
 from psjax.report.short.summary import Summary, summarise
 from psjax.report.started import started

@@ -12,8 +12,8 @@ from psjax.model.families.family import family_of
 from psjax.report.curve.subject import CurveSubject
 from psjax.report.document import Part
 from psjax.report.sections import assumptions as assumed
-from psjax.report.sections import methods as described
 from psjax.report.sections.assumptions import NOT_VARIED, RANDOMISED, UNCHECKABLE, Row
+from psjax.report.sections.manuscript import methods as described
 from psjax.surrogate.curve.result import Predictiveness
 from psjax.surrogate.effects.comparisons import SMALL_ARM
 

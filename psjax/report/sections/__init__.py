@@ -3,20 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from psjax.report import checklist
 from psjax.report.document import Part, Section, reworded
 from psjax.report.sections import (
     across,
     assumptions,
     data,
     forecast,
-    methods,
     one_trial,
     provenance,
     strata,
     validation,
 )
 from psjax.report.sections.across import association
+from psjax.report.sections.manuscript import checklist, methods
 from psjax.report.sections.one_trial import proportion
 from psjax.report.sections.subject import Subject
 

@@ -4,7 +4,7 @@ from psjax.analysis.findings import Finding
 from psjax.data.leaks import LEAK_REMEDY
 from psjax.report.sections.subject import Subject
 from psjax.report.verdict import Verdict
-from psjax.report.words.answers import NEEDS
+from psjax.report.words.answers import NEEDS, further_trials
 from psjax.report.words.brief import QUESTIONS
 from psjax.report.words.settings import Setting
 
@@ -77,7 +77,6 @@ def _to_settle(verdict: Verdict) -> str:
             continue
         level = QUESTIONS[name][1]
         if remedy.code == "settled_by_trials":
-            trials = "{n_trials:,} more trials of {size:,} patients".format(**remedy.values)
-            return f"About {trials} would give a 50% chance of telling whether it is {level}."
+            return f"{further_trials(**remedy.values)} would give a 50% chance of telling whether it is {level}."
         return str(answer.would_settle).replace(NEEDS, f"To tell whether it is {level}, you need")
     return ""

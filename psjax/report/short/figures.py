@@ -5,11 +5,11 @@ from psjax.core.display import brief, interval
 from psjax.report.sections.subject import Subject
 
 
-def intention_to_treat(subject: Subject) -> str:
+def intention_to_treat(subject: Subject, evidence: Evidence) -> str:
     """The sentence with the effects in all patients as randomised. It is empty if their rows were not saved."""
     if (effects := subject.effects) is None:
         return ""
-    words, table = subject.words, as_randomised(effects)
+    words, table = subject.words, as_randomised(effects, evidence.trials)
     surrogate, outcome = (interval(*table.loc[role]) for role in ("surrogate", "outcome"))
     return (
         f"In all patients (intention to treat), the effect on {words.quantity} is {outcome}, and on the chance of "

@@ -88,7 +88,7 @@ def _of_strata(subject: Subject, evidence: Evidence) -> Body:
     if side and evidence.options.model == "auto":
         table = one_trial.overview(side, words, "helped" if evidence.complier_fit else None)
     answer, reason = _in_compliers(subject, evidence) if evidence.complier_fit else (None, None)
-    beneath = [intention_to_treat(subject), threshold(subject, evidence), proportion.briefly(subject)]
+    beneath = [intention_to_treat(subject, evidence), threshold(subject, evidence), proportion.briefly(subject)]
     return Body(key, table, picture, answer, reason, beneath)
 
 

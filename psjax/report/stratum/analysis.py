@@ -16,11 +16,11 @@ from psjax.data.origin import Origin
 from psjax.data.trials import UNSEEN
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
-from psjax.report import checklist
 from psjax.report.document import Section
 from psjax.report.plain import plain, side_by_side_dict
 from psjax.report.reported import Reported
 from psjax.report.sections import data, one_trial, provenance, written
+from psjax.report.sections.manuscript import checklist
 from psjax.report.short.summary import Summary, summarise
 from psjax.report.stratum import sections
 from psjax.report.stratum.subject import StratumSubject, body

@@ -8,8 +8,8 @@ from psjax.data.cohort import design_of, is_truncated, n_missing
 from psjax.report.document import Part, Table, bullets, figures, intervals, texts
 from psjax.report.sections import assumptions as assumed
 from psjax.report.sections import data
-from psjax.report.sections import methods as described
 from psjax.report.sections.assumptions import NOT_VARIED, RANDOMISED, UNCHECKABLE, Row
+from psjax.report.sections.manuscript import methods as described
 from psjax.report.sections.one_trial.scores import tipping_point
 from psjax.report.stratum.subject import StratumSubject
 from psjax.report.words.settings import opening

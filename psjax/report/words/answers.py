@@ -247,9 +247,20 @@ def predictions_open(
 
 
 @ANSWERS.add
-def settled_by_trials(words: Setting, n_trials: int, size: int) -> str:
-    trials = f"About {n_trials:,} more trials of {size:,} patients"
-    return f"{trials}, otherwise like these, would give a 50% chance of an answer."
+def one_trial_predicts(
+    words: Setting, n_covered: int, n_trials: int, level: float, estimate: float, lower: float, upper: float
+) -> str:
+    return f"{opening(_skill(words, estimate, lower, upper))}, but by little without the most extreme trial."
+
+
+def further_trials(n_trials: int, size: int | None) -> str:
+    """The phrase for the trials that would settle a question. Without a `size`, they are as large as those seen."""
+    return f"About {n_trials:,} more trials of {f'{size:,} patients' if size else 'the same size'}"
+
+
+@ANSWERS.add
+def settled_by_trials(words: Setting, n_trials: int, size: int | None) -> str:
+    return f"{further_trials(n_trials, size)}, otherwise like these, would give a 50% chance of an answer."
 
 
 @ANSWERS.add

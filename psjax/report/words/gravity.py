@@ -60,6 +60,7 @@ _RESERVATIONS = {
     ("dose_unchecked",): (("sufficiency",), "only if stronger treatments do not also act by other routes"),
     ("dose_trend_shown",): (("prediction",), "partly because stronger treatments also act by other routes"),
     ("small_trials_off_line",): (("prediction",), "selective reporting could have biased the line"),
+    ("trials_carry_correlation",): (("prediction",), "the correlation owes much to single trials"),
     ("groups_unused",): (("prediction",), "the trials' groups were ignored"),
 }
 """For the caveats that could undo a "yes": the questions that they bear on, and the clause that follows "but"."""

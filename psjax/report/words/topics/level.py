@@ -44,9 +44,11 @@ def association_shown(
     words: Setting, opposed: bool, by_definition: bool, measure: str, estimate: float, lower: float, upper: float
 ) -> str:
     size = association_size(measure, estimate, lower, upper)
+    negative = estimate < (measure == "odds_ratio")
+    why = ", on scales that run in opposite directions" * (negative != opposed and measure != "r2")
     return (
         f"Within a trial and arm, patients who do better on {words.surrogate} do {'worse' if opposed else 'better'} "
-        f"on {words.outcome}{', partly by definition' * by_definition}: {size}."
+        f"on {words.outcome}{', partly by definition' * by_definition}: {size}{why}."
     )
 
 

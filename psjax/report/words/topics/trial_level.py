@@ -89,6 +89,7 @@ def needs_patients(words: Setting) -> str:
 
 @TRIAL_LEVEL.add
 def correlation_high(words: Setting, estimate: float, lower: float, upper: float) -> str:
+    """Only an analysis saved by 0.2.0 has this code, or `correlation_open`. Renaming its variables words them again."""
     return f"{_correlation(estimate, lower, upper)}. By IQWiG's rule that is high, since the interval is beyond {HIGH}."
 
 

@@ -16,7 +16,7 @@ from psjax.model.prior import MU_LIMIT
 from psjax.model.spec import Model
 from psjax.model.strata import STRATA
 from psjax.report.document import Heading, Part, bullets
-from psjax.report.sections.references import REFERENCES
+from psjax.report.sections.manuscript.references import REFERENCES
 from psjax.report.sections.sensitivity import curves_of_primary
 from psjax.report.sections.subject import Subject
 from psjax.report.words.settings import Setting, opening
