@@ -56,7 +56,7 @@ def many_patients(most):
                     for more in ((), page)
                 )
             yield {
-                "World": name,
+                "Scenario": name,
                 "Patients": f"{n:,}",
                 "The short answer": f"{short.seconds:.0f} s",
                 "Then with `--html`": f"{full.seconds:.0f} s",

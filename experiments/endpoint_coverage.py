@@ -42,7 +42,7 @@ def rows(names, design, useless, replicates, seed, pool):
         for scale, own in runs.groupby("scale", sort=False):
             means = own.groupby("stratum", sort=False).mean()
             yield {
-                "World": name,
+                "Scenario": name,
                 "Trials": "{} of {:,}".format(*design),
                 "Effect": scale,
                 **{stratum: f"{row.covered:.3f} ({row.width:.3f})" for stratum, row in means.iterrows()},

@@ -96,7 +96,7 @@ def slope_row(name, runs, new):
         return f"{np.mean(values):.3f}" if len(values) else ""
 
     return {
-        "World": name,
+        "Scenario": name,
         "Least coverage of a slope": f"{covered.min():.3f}",
         "Zero slope shown above 0": share(rises[flat]),
         "Other slopes shown above 0": share(rises[~flat]),

@@ -71,7 +71,7 @@ def coverage(replicates, seed):
         found = ps.sample_many(counts, MODEL, seed=seed, progress=False)
         lower, upper = limits(found["ace"])
         yield {
-            "World": world,
+            "Scenario": world,
             "Coverage": listed(((lower <= truth) & (truth <= upper)).mean(axis=0), 3),
             "Width": listed((upper - lower).mean(axis=0)),
             "Not converged": int((~found["converged"]).sum()),
@@ -87,7 +87,7 @@ def verdict_row(world, replicates, seed, model=MODEL):
         return f"{100 * ((found[column] == value) == equal).mean():.1f}".removesuffix(".0")
 
     return (
-        {"World": world}
+        {"Scenario": world}
         | {conclusion: percent("conclusion", conclusion) for conclusion in CONCLUSIONS}
         | {question: f"{percent(question, 'yes')} / {percent(question, 'no')}" for question in QUESTIONS}
         | {"Coverage": listed(((lower <= truth) & (truth <= upper)).mean(axis=0)[:3])}
@@ -121,7 +121,7 @@ def levels(replicates, seed):
         shares["Refuted first"] = found["conclusion"].isin(["invalid", "paradox"])
         shares["Predictive and not refuted"] = shares["predictive"] & ~shares["Refuted first"]
         row = {name: f"{100 * share.mean():.1f}".removesuffix(".0") for name, share in shares.items()}
-        yield {"World": world} | row | {"Predictive as a table": f"{100 * published:.0f}"}
+        yield {"Scenario": world} | row | {"Predictive as a table": f"{100 * published:.0f}"}
 
 
 def as_published(counts):
@@ -151,7 +151,7 @@ def paper(replicates, seed):
         with ThreadPoolExecutor(2) as pool:
             lower, upper, warned = np.transpose(list(pool.map(run, counts)))
         yield {
-            "World": world,
+            "Scenario": world,
             "Covers": f"{np.mean((lower <= truth[:, 1]) & (truth[:, 1] <= upper)):.2f}",
             "Shows a benefit": f"{np.mean(lower > 0):.2f}",
             "Shows it without a warning": f"{np.mean((lower > 0) & (warned == 0)):.2f}",

@@ -40,7 +40,7 @@ def rows(names, replicates, seed, pool):
             runs = pd.concat(pool.map(replicate, [(name, missing, seed, index) for index in range(replicates)]))
             for stratum, own in runs.groupby("stratum", sort=False):
                 yield {
-                    "World": name,
+                    "Scenario": name,
                     "Incomplete": f"{own['lacking'].mean():.0%}",
                     "missing=": missing,
                     "Stratum": stratum,

@@ -119,7 +119,7 @@ def rows(options, pool):
         means = found.mean()
         shown = means.map("{:.3f}".format).replace("nan", "")
         yield {
-            "World": name,
+            "Scenario": name,
             "Trials": world.n_trials,
             "True correlation": world.correlation,
             "Means": f"{means[['mean_surrogate', 'mean_outcome']].min():.3f}",

@@ -132,7 +132,7 @@ WORLDS = (
 
 
 def row(name, analysis):
-    return {"World": name, "Conclusion": analysis.verdict.conclusion, "Reason": analysis.verdict.coded_headline.code}
+    return {"Scenario": name, "Conclusion": analysis.verdict.conclusion, "Reason": analysis.verdict.coded_headline.code}
 
 
 def main():

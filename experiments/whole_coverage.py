@@ -52,7 +52,7 @@ def rows(names, replicates, seed, pool):
             runs = pd.DataFrame(pool.map(run, range(replicates)))
             rate = runs.mean().map("{:.3f}".format)
             yield {
-                "World": name,
+                "Scenario": name,
                 "Design": label,
                 "Direct effect": rate["direct"],
                 "Slope (median width)": f"{rate['slope']} ({runs['width'].median():.2f})",
