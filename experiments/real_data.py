@@ -110,7 +110,7 @@ def flu(folder):
 def jobs2(folder):
     columns = {"treatment": "treat", "surrogate": "comply", "outcome": ps.Continuous("depress2", better="lower")}
     patients = ps.read_patients(folder / "jobs2.csv", trial=False, **columns, covariates="depress1 + econ_hard + age")
-    return patients, {"setting": "noncompliance", "surrogate_name": "the workshop", "outcome_name": "depression"}
+    return patients, {"setting": "noncompliance", "surrogate_name": "workshop attendance", "outcome_name": "depression"}
 
 
 def siponimod(folder):

@@ -16,7 +16,7 @@ from psjax.checks.modes import Modes
 from psjax.checks.sensitivity import Sensitivity
 from psjax.checks.weakness import WeakIdentification
 from psjax.core.errors import DataError, quietly
-from psjax.data.cohort import Data
+from psjax.data.cohort import Data, trial_sizes
 from psjax.data.effects import ROLES, TrialEffects, Z
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
@@ -204,12 +204,12 @@ def as_randomised(effects: TrialEffects, data: Data) -> pd.DataFrame:
 
     The comparisons of a trial with several treated arms share its weight.
     """
-    sizes, rows = dict(zip(data.labels, data.cells.sum(axis=(1, 2, 3)), strict=True)), {}
-    trial_sizes = np.array([sizes[trial] for trial in effects.control_id or effects.labels])
+    sizes, rows = dict(zip(data.labels, trial_sizes(data), strict=True)), {}
+    of_trial = np.array([sizes[trial] for trial in effects.control_id or effects.labels])
     for place, role in enumerate(ROLES):
         known = ~np.isnan(estimates := getattr(effects, role))
         controls = effects.controls[known]
-        weights = trial_sizes[known] / np.bincount(controls)[controls]
+        weights = of_trial[known] / np.bincount(controls)[controls]
         weights /= weights.sum()
         covariance = effects.covariance()[place::2, place::2][np.ix_(known, known)]
         rows[role] = weights @ estimates[known] + Z * np.sqrt(weights @ covariance @ weights) * np.array([0, -1, 1])

@@ -24,7 +24,7 @@ from psjax.surrogate.prediction import predict
 from psjax.surrogate.trial_level.prediction import sampling_errors
 from psjax.surrogate.trial_level.result import TrialLevel
 
-_SIZES = {"events": "Events in both arms", "patients": "Patients in both arms", "se": "Standard error of its estimate"}
+_SIZES = {"events": "Events in all", "patients": "Patients in all", "se": "Standard error of its estimate"}
 _HALF_PRECISION = 1e4  # the largest value is scaled to this, so that a 16-bit float keeps the small ones too
 _EXAMPLE_ARM = 500
 

@@ -8,6 +8,11 @@ function shape(parent, name, attributes, text = "") {
   made.textContent = text;
 }
 
+// A ratio near a tick, with as few digits as still keep the ticks apart.
+function roundRatio(ratio, step) {
+  return [1, 2, 3].map((digits) => Number(ratio.toPrecision(digits))).find((near) => Math.abs(Math.log(near / ratio)) < step / 4) ?? ratio;
+}
+
 function scaleFor(axis, values, start, end) {
   const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
   const padding = 0.08 * (most - least) || 1;
@@ -16,7 +21,7 @@ function scaleFor(axis, values, start, end) {
     .find((each) => (most - least) / each <= 6);
   const ticks = [];
   for (let count = Math.ceil(least / step); count * step <= most; count++) {
-    const label = Number((axis.ratio ? Math.exp(count * step) : count * step).toPrecision(axis.ratio ? 2 : 6));
+    const label = axis.ratio ? roundRatio(Math.exp(count * step), step) : Number((count * step).toPrecision(6));
     ticks.push([position(axis.ratio ? Math.log(label) : label), String(label)]);
   }
   return { position, ticks };

@@ -38,7 +38,7 @@ def _key(subject: CurveSubject) -> Iterator[str]:
         yield f"The slope is {subject.slope_in_words}."
         yield subject.words.key(subject.options.margin)
     elif subject.meta:
-        yield "The conventional R-squared ignores sampling error, which alone can make it high."
+        yield "A conventional R-squared across trials can be high from sampling error alone."
     if len({family_of(subject.data, role).sign for role in ROLES}) > 1:
         yield "Lower is better for just one of the two variables, so they should be inversely associated."
     if effects.control_id:
@@ -75,14 +75,15 @@ def picture(subject: CurveSubject) -> Picture:
     if (curve := subject.curve) is None:
         return data.forest(subject, subject.effects, np.arange(len(subject.effects)), "each trial")
     titles, table = subject.curve_titles, curve.summary()
-    caption = "Each circle is a trial, and right and up are better. The dashed line has the slope among patients."
+    caption = "Each circle is a trial, and right and up are better. "
+    caption += "The dashed line is not fitted to them: it has the slope among the patients within trials."
     if curve.estimable:
         caption += (
             " The solid line is the predictiveness curve. That of a valid surrogate rises, and crosses a gain of zero "
             "inside the grey band of negligible effects."
         )
     else:
-        caption += " Sampling error alone spreads the circles along such a line, so no curve is drawn."
+        caption += " Chance alone would spread the circles along it, so their pattern is no evidence of surrogacy."
     alternative = (
         f"Scatter plot of {len(curve.levels):,} trials. Across: {titles[0]}. Up: {titles[1]}. The direct effect is "
         f"{in_words(*table.loc['direct'])}, and the slope {in_words(*table.loc['slope'])}."

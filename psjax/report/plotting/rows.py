@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psjax.bayes.posterior import Posterior, check_posterior
-from psjax.core.display import interval, percent, shortened
+from psjax.core.display import interval, percent, shortened, verb_for
 from psjax.core.errors import visible
 from psjax.data.effects import TrialEffects, Z, check_effects
 from psjax.model.families.family import family_of
@@ -79,7 +79,7 @@ def answer(
         who = (members or {}).get(stratum) if by_model else None
         _label_row(ax, -place, stratum_name(stratum, names), [*filter(None, [who]), note])
     if members and (surrogate := (names or {}).get("surrogate")):
-        heading = textwrap.fill(visible(f"Would have {surrogate}:"), 22, max_lines=3, placeholder="…")
+        heading = textwrap.fill(visible(f"Would {verb_for(surrogate)}:"), 22, max_lines=3, placeholder="…")
         style: dict[str, Any] = {"ha": "right", "va": "bottom", "fontsize": 8.5, "color": "0.3", "style": "italic"}
         ax.annotate(heading, (0, 1), (-9, -4), "axes fraction", "offset points", **style, **LITERAL)
     ax.axvline(0, color="0.3", linewidth=0.9, zorder=1)

@@ -64,7 +64,7 @@ def draw_band(ax: Axes, axes: tuple[Axis, Axis], band: pd.DataFrame, y_span: Spa
     grid, (centre, lower, upper) = x.shown(band.index.to_numpy()), y.shown(band.to_numpy().T.clip(*y_clip))
     ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.13, linewidth=0, label=f"{100 * level:g}% prediction band")
     if np.isfinite(band["estimate"]).all():
-        ax.plot(grid, centre, color=BLUE, linewidth=1.8, label="line of true effects")
+        ax.plot(grid, centre, color=BLUE, linewidth=1.8, label="fitted line")
     ax.axhline(y.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
     ax.axvline(x.shown(0.0), color="0.55", linewidth=0.8, zorder=1)
 

@@ -187,7 +187,7 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     posterior = evidence.posterior
     keywords = {"names": figure_names(words), "members": words.members}
     caption = (
-        f"Patients fall into groups (strata) by whether they would {words.have} in each arm. Each row is the "
+        f"Patients fall into groups (strata) named for whether they would {words.have} in each arm. Each row is the "
         f"effect of {words.intervention} within one group, with its 95% interval."
     )
     if words.endpoint.is_probability:
@@ -203,7 +203,9 @@ def picture(evidence: Evidence, words: Setting) -> Picture:
     elif evidence.complier_fit:
         row = evidence.complier_fit.summary().loc["helped", ["estimate", "lower", "upper"]].tolist()
         keywords["instrument"] = row
-        caption += " The last row is the instrumental-variable estimate, with its profile interval."
+        caption += (
+            " The last row is the instrumental-variable estimate, again for compliers, with its confidence interval."
+        )
         alternative += f" By instrumental variable, complier {with_limits(*row)}."
     n_rows = len(posterior.model.strata) + ("instrument" in keywords)
     return Picture("answer", (posterior,), keywords, caption, alternative, 1.25 + 0.58 * n_rows)

@@ -67,16 +67,16 @@ def _by_conclusion(subject: Subject) -> str:
         return f"It can stand in for treatments like these. {confirm}"
     if verdict.evidence == "predictive":
         return f"Use it to forecast trials of similar treatments, and confirm any benefit on {words.outcome} itself."
-    return f"{_keep_endpoint(words)} {_to_settle(verdict)}".strip()
+    return f"{_keep_endpoint(words)} {_to_settle(verdict, words)}".strip()
 
 
-def _to_settle(verdict: Verdict) -> str:
+def _to_settle(verdict: Verdict, words: Setting) -> str:
     """What would answer the open question at the lowest level of evidence."""
     for name, answer in verdict.questions.items():
         if (remedy := answer.coded_would_settle) is None:
             continue
-        level = QUESTIONS[name][1]
+        whether = f"whether {words.surrogate} is {QUESTIONS[name][1]}"
         if remedy.code == "settled_by_trials":
-            return f"{further_trials(**remedy.values)} would give a 50% chance of telling whether it is {level}."
-        return str(answer.would_settle).replace(NEEDS, f"To tell whether it is {level}, you need")
+            return f"{further_trials(**remedy.values)} would give a 50% chance of telling {whether}."
+        return str(answer.would_settle).replace(NEEDS, f"To tell {whether}, you need")
     return ""

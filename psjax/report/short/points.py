@@ -43,7 +43,10 @@ def _reservation(subject: Subject, name: str, answer: Answer) -> str:
     if name == "prognosis" and answer.numbers["opposed"]:
         return "in the opposite direction to the coding"
     refuted = name == "prediction" and subject.verdict.conclusion in ("invalid", "paradox")
-    return reservation(name, subject.verdict.coded_caveats) or "it may fail for a new treatment" * refuted
+    return (
+        reservation(name, subject.verdict.coded_caveats)
+        or "only in the sense that the two effects are correlated" * refuted
+    )
 
 
 def points(subject: Subject) -> Iterator[Point]:
@@ -72,8 +75,8 @@ def unaddressed(subject: Subject) -> str:
     }
     if not lacking:
         return ""
-    needs = [*dict.fromkeys(lacking.values())]
-    return f"These data cannot tell whether it is {listing(lacking).replace(' and ', ' or ')}: {'; '.join(needs)}."
+    levels, needs = listing(lacking).replace(" and ", " or "), "; ".join(dict.fromkeys(lacking.values()))
+    return f"These data cannot tell whether {subject.words.surrogate} is {levels}: {needs}."
 
 
 def heading(subject: Subject) -> str:

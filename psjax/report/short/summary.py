@@ -158,7 +158,7 @@ def _in_compliers(subject: Subject, evidence: Evidence) -> tuple[str, str]:
         answer = f"Not known: {leaning.get(sum(signs), 'it could be an increase or a decrease')}"
     size = interval(*bayesian[["estimate", "lower", "upper"]])
     if code == "complier_effect_unchecked":
-        return answer, f"{verdict.headline} The Bayesian estimate is {size}."
+        return answer, f"{verdict.headline} As a check, a Bayesian analysis gives {size}."
     text = f"In compliers, the Bayesian estimate of the effect is {size}."
     if code:  # a headline that was saved without codes may have this number
         text += (

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from psjax.core.display import Phrasebook, interval, listing, percent
+from psjax.core.display import Phrasebook, brief, interval, listing, percent
 from psjax.data.quoting import quoted
 from psjax.report.words.settings import Setting, opening
 from psjax.report.words.topics.level import association_size
@@ -32,7 +32,7 @@ UNADDRESSED = {
 
 
 def _helped(beyond_direct: bool = False, **size: float) -> str:
-    return f'In "helped" patients the effect{", less the direct effect," * beyond_direct} is {interval(**size)}.'
+    return f'In "helped" patients, the effect{" that goes through it" * beyond_direct} is {interval(**size)}.'
 
 
 def _at_dose(words: Setting, of_strongest: bool, dose: float, margin: float, p_beyond: float, **size: float) -> str:
@@ -52,7 +52,9 @@ def _direct(words: Setting, margin: float, p_always: float | None, p_never: floa
 
 
 def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: Any) -> str:
-    return f"{_helped(**size)} The probability that this is a benefit that matters is {percent(p_sufficiency)}."
+    return (
+        f"{_helped(**size)} The probability that this is a benefit of over {brief(margin)} is {percent(p_sufficiency)}."
+    )
 
 
 def _association(words: Setting, opposed: bool = False, by_definition: bool = False, **size: Any) -> str:
@@ -68,8 +70,8 @@ BRIEFLY.update(dict.fromkeys(("association_shown", "association_open"), _associa
 @BRIEFLY.add
 def predictions_better(words: Setting, n_covered: int, n_trials: int, estimate: float, **_: float) -> str:
     return (
-        f"It cut the error in predicting left-out trials by {estimate:.0%}, and {n_covered} of {n_trials} fell inside "
-        "their prediction interval."
+        f"Its forecasts had {estimate:.0%} less error than a guess without it, and {n_covered} of {n_trials} "
+        "trials fell inside their prediction interval."
     )
 
 
@@ -88,7 +90,7 @@ def surrogate_hurts(words: Setting, margin: float, p_beyond: float, **size: Any)
 
 @BRIEFLY.add
 def surrogate_idle(words: Setting, margin: float, p_beyond: float, **size: Any) -> str:
-    return f"{_helped(**size)} The probability that this is no benefit that matters is {percent(p_beyond)}."
+    return f"{_helped(**size)} The probability that any benefit is under {brief(margin)} is {percent(p_beyond)}."
 
 
 @BRIEFLY.add
@@ -100,5 +102,5 @@ def benefit_cancelled(words: Setting, overall: Sequence[float], **size: float) -
 def harmed_outweigh(words: Setting, p_beyond: float, beyond_direct: bool = False, **size: float) -> str:
     return (
         f'The "harmed" patients lose more than the "helped" ones gain, with probability {percent(p_beyond)}. Together '
-        f"they add {interval(**size)} to the overall effect."
+        f"they change the overall effect by {interval(**size)}."
     )

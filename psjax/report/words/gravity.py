@@ -35,6 +35,7 @@ STANDING = (
     *("slopes_run_away", "mean_runs_away", "short_of_maximum", "maximum_not_unique", "intervals_may_be_short"),
     *("missing_at_random", "missing_beside_whole", "default_time", "default_margin"),
     *("censoring_assumed", "coding_assumed", "correlation_unknown", "censoring_within_arms", "directions_assumed"),
+    "stratum_too_small",
 )
 """Caveats ranked last: generic assumptions, and faults of the maximum-likelihood fit, which no answer rests on."""
 REMARKS = (

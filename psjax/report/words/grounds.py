@@ -92,7 +92,7 @@ def complier_effect(words: Setting, estimate: float, lower: float, upper: float)
     size, least, most = rounded(estimate, lower, upper)
     return (
         "Assuming monotonicity and the exclusion restriction, as an instrumental-variable analysis does, the effect "
-        f"in {words.patients('helped')} is {size} (95% profile interval {least} to {most})."
+        f"in {words.patients('helped')} is {size} (95% confidence interval {least} to {most})."
     )
 
 

@@ -103,7 +103,7 @@ def paradox_seen(words: Setting, monotone: bool, trials: Sequence[str]) -> str:
 
 @HEADLINES.add
 def offset_refuted(words: Setting, monotone: bool) -> str:
-    return f"{_paradox(words, monotone)}: a treatment that improves it could still do harm on {words.outcome}."
+    return f"{_paradox(words, monotone)}: a treatment can improve it and yet do harm on {words.outcome}."
 
 
 @HEADLINES.add
@@ -165,12 +165,12 @@ def questions_open(words: Setting, questions: Sequence[str]) -> str:
 @HEADLINES.add
 def questions_met(words: Setting, monotone: bool, predicted: bool) -> str:
     text = (
-        f"{_valid(words, monotone)}: {claim(words, 'necessity', again=True)}, and "
+        f"{_valid(words, monotone)}: {claim(words, 'necessity', again=True)}, or very nearly, and "
         f"{claim(words, 'sufficiency', again=True)}."
     )
     if words.level:
         return text
-    return f"{text} It {'predicted' if predicted else 'has yet to be shown to predict'} trials that were left out."
+    return f"{text} It {'predicted' if predicted else 'has yet to be shown to predict'} each trial from the others."
 
 
 @HEADLINES.add

@@ -73,8 +73,8 @@ class Setting(Vocabulary):
     def key(self, margin: float) -> str:
         """The note that says how to read the short answer."""
         return (
-            f"A causal answer needs a probability of {THRESHOLD:.0%}. Effects within {brief(margin)} of zero count as "
-            "negligible."
+            f"A causal yes needs each probability to reach {THRESHOLD:.0%}. An effect within {brief(margin)} of zero "
+            "is negligible."
         )
 
     @property
@@ -208,7 +208,7 @@ class _Compliance(Setting):
     def key(self, margin: float) -> str:
         return (
             f"Compliers would {self.have} if assigned to treatment, and not otherwise. Monotonicity means that nobody "
-            "would do the reverse. The exclusion restriction means that assignment has no effect of its own."
+            "would do the reverse. The exclusion restriction means that being assigned acts only through that."
         )
 
 

@@ -68,8 +68,8 @@ def faults(copula: str, fit: CopulaFit) -> Iterator[Message]:
 def times_coincide(words: Vocabulary, share: float) -> str:
     return (
         f"In {percent(share)} of the patients with an event on {words.outcome}, the event on {words.surrogate} is at "
-        "the very same time. No copula describes that, and part of the association within patients is there by "
-        "definition."
+        "the very same time. So part of the association is there by definition, and its model (a copula) fits only "
+        "roughly."
     )
 
 

@@ -38,7 +38,7 @@ def threshold(meta: TrialLevel, words: Setting) -> str:
     """The surrogate threshold effect in a sentence, for the short answer."""
     found, axis = meta.threshold_effect(), meta.effects.axes[0]
     if not found.exists:
-        return f"Threshold effect: none. No effect on {words.surrogate} is shown to predict a benefit."
+        return f"Threshold effect: none. No result on {words.surrogate}, however good, predicts a clear benefit."
     beyond = f"{'over' if axis.sign > 0 else 'under'} {float(axis.shown(found.estimate)):.3g}"
     return (
         f"Threshold effect: {a(f'true {axis.measure}')} {beyond} for {words.surrogate} predicts a benefit on "

@@ -60,8 +60,8 @@ def picture(subject: Subject, meta: TrialLevel, names: list[str] | None = None) 
     names = _foremost(subject, meta)[:_AT_FIRST] if names is None else names
     titles = [subject.heading(axis) for axis in meta.effects.axes]
     caption = (
-        "Each panel is a group, with its number of trials, and each circle a trial. The solid line borrows from the "
-        "other groups, and the dashed one, where a group's trials give it, does not."
+        "Each panel is a group, with its number of trials, and each circle a trial. The solid line also draws on "
+        "the other groups. The dashed line uses the group's own trials alone, and is absent if they cannot give one."
     ) + f" These are {len(names)} of the {len(meta.effects.group_names):,} groups." * (
         len(names) < len(meta.effects.group_names)
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from psjax.analysis.findings import from_message
 from psjax.core.display import interval
+from psjax.data.quoting import quoted
 from psjax.report.document import ABSENT, Column, Heading, Part, Picture, Table, bullets, intervals, percentages, texts
 from psjax.report.sections.one_trial import scores
 from psjax.report.sections.subject import Subject, figure_names
@@ -62,7 +63,10 @@ def under(table: pd.DataFrame, assumed: str, strata: Sequence[str]) -> pd.DataFr
 def key(side: SideBySide, words: Setting) -> str:
     """The note that says what bounds are, and what monotonicity means here."""
     monotone = f" Monotonicity means that {one_direction(words, side.ruled_out)}." * (not side.by_design)
-    return f"Bounds give the range of effects that even a huge trial could not narrow.{monotone}"
+    ignorable = " Principal ignorability means that the covariates explain how the strata differ in prognosis."
+    return f"Bounds give the range of effects that even a huge trial could not narrow.{monotone}" + ignorable * (
+        "ignorability" in side.effects.index.unique("assumed")
+    )
 
 
 def overview(side: SideBySide, words: Setting, stratum: str | None) -> Table:
@@ -98,9 +102,13 @@ def _by_assumption(side: SideBySide, words: Setting, name: str, shown: Sequence[
 def picture(side: SideBySide, words: Setting) -> Picture:
     """The figure of every estimate and bound."""
     caption = (
-        "The effect under each set of assumptions. A bar is a pair of bounds, between which the data cannot choose, "
-        "and a point is an estimate. A thin line is the 95% interval."
+        "The effect under each set of assumptions. A bar is a pair of bounds, between which the data cannot choose. "
+        "Any point is an estimate, and a thin line is the 95% interval."
     )
+    if len(side.strata) > 1 and words.stratum:
+        caption += (
+            f" The question is about {words.patients(words.stratum)}, labelled {quoted(words.name(words.stratum))}."
+        )
     rows = (" ".join(row) for row in _by_assumption(side, words, "", side.strata).rows)
     alternative = f"Effects on {words.quantity}, with shares and 95% intervals: {'; '.join(rows)}."
     height = 1.1 + 0.25 * (len(side.effects) + len(side.strata))

@@ -34,16 +34,14 @@ def tipping_point(side: SideBySide, words: Setting, stratum: str) -> str:
     excludes_zero, point = points.loc[stratum]
     table = side.sensitivity["difference"].summary()
     tried = table.index.get_level_values(0).max()
-    mixed = "that assumption were wrong, in a mean outcome, by"
+    mixed = "if the strata's mean outcomes, which it takes to be equal, differed by"
+    opened = "Under principal ignorability, the interval would"
     if math.isnan(point):
         return (
-            f"The interval under principal ignorability would still {'exclude' if excludes_zero else 'include'} zero "
-            f"if {mixed} up to {brief(tried)}{'' if table['possible'].all() else ', or as far as their range allows'}."
+            f"{opened} still {'exclude' if excludes_zero else 'include'} zero {mixed} up to {brief(tried)}"
+            f"{'' if table['possible'].all() else ', or as far as their range allows'}."
         )
-    return (
-        f"The interval under principal ignorability would {'include' if excludes_zero else 'exclude'} zero if {mixed} "
-        f"{float(f'{abs(point):.2g}'):g}."
-    )
+    return f"{opened} {'include' if excludes_zero else 'exclude'} zero {mixed} {float(f'{abs(point):.2g}'):g}."
 
 
 def sensitivity(side: SideBySide, words: Setting) -> list[Part]:

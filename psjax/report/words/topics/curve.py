@@ -20,15 +20,15 @@ def _slope(size: str, gain: float) -> str:
 
 @CURVE.add
 def too_few_for_a_curve(words: Setting, n_trials: int) -> str:
-    given = "only one gives" if n_trials == 1 else f"{n_trials} give"
-    return f"{words.no_answer}: that needs at least {FEWEST} trials, and {given} both effects."
+    given = "is only one" if n_trials == 1 else f"are only {n_trials}"
+    return f"{words.no_answer}: that needs at least {FEWEST} trials with both effects, and there {given}."
 
 
 @CURVE.add
 def slope_not_estimable(words: Setting, n_trials: int) -> str:
     return (
         f"{words.no_answer}: the true effect on {'it' if not words.level else words.surrogate} may be the same in all "
-        f"{n_trials:,} trials, so they cannot show what a larger one would bring."
+        f"{n_trials:,} trials, so they cannot show what a larger effect would bring."
     )
 
 

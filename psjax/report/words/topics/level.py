@@ -23,11 +23,18 @@ def association_size(measure: str, estimate: float, lower: float, upper: float) 
     return f"{_IN_A_SENTENCE[measure]} is {f'{estimate:.0f}' if perfect else interval(estimate, lower, upper)}"
 
 
+def _result(variable: str, worse: bool = False) -> str:
+    """The phrase for doing well on a variable. A name such as "being alive" says that by itself."""
+    if variable.startswith("being "):
+        return f"{'not ' * worse}{variable}"
+    return f"a {'worse' if worse else 'better'} result on {variable}"
+
+
 def beside_refutation(words: Setting, level: str) -> str:
     """The sentence that follows a refutation, on the level of evidence that the surrogate still reaches."""
     return {
         "prognostic": "It is prognostic, but a prognostic marker can be useless as a surrogate.",
-        "predictive": f"It predicted effects on {words.outcome} in these trials, but may not for a new treatment.",
+        "predictive": f"Across trials its effects do track those on {words.outcome}, which is not enough.",
     }.get(level, "")
 
 
@@ -45,10 +52,10 @@ def association_shown(
 ) -> str:
     size = association_size(measure, estimate, lower, upper)
     negative = estimate < (measure == "odds_ratio")
-    why = ", on scales that run in opposite directions" * (negative != opposed and measure != "r2")
+    why = ", and lower is better for just one of the two" * (negative != opposed and measure != "r2")
     return (
-        f"Within a trial and arm, patients who do better on {words.surrogate} do {'worse' if opposed else 'better'} "
-        f"on {words.outcome}{', partly by definition' * by_definition}: {size}{why}."
+        f"Among patients of one trial and arm, {_result(words.surrogate)} goes with "
+        f"{_result(words.outcome, worse=opposed)}{', partly by definition' * by_definition}: {size}{why}."
     )
 
 
@@ -82,10 +89,11 @@ def line_predicts(
     n_groups: int = 0,
     n_shown: int = 0,
 ) -> str:
-    graded = "high" if grade == "high" else f"not shown to be high (over {HIGH})"
+    graded = "high, as" if grade == "high" else "high only if"
     size = in_words(estimate, lower, upper)
     return (
-        f"Across {n_trials:,} trials, a treatment's effect on {words.surrogate} predicted its effect on "
-        f"{words.outcome} in trials that were left out. The correlation of the two effects"
-        f"{' in a typical group' * bool(n_groups)} is {size}, which by IQWiG's rule is {graded}."
+        f"A treatment's effect on {words.surrogate} predicted its effect on {words.outcome}, when each of "
+        f"{n_trials:,} trials was forecast from the others. The correlation of the two effects"
+        f"{' in a typical group' * bool(n_groups)} is {size}. The German agency IQWiG grades that {graded} the whole "
+        f"interval is over {HIGH}."
     )

@@ -81,8 +81,8 @@ def missing_changes_no_sign(words: Setting, variable: str, point: float) -> str:
 @PATIENTS.add
 def missing_in_whole_groups(words: Setting, variable: str) -> str:
     return (
-        f"Where {words.noun(variable)} is missing, a whole group lacks it, so there is no departure from missing at "
-        "random to try. Such patients are taken to be as the model expects from the rest."
+        f"Data on {words.noun(variable)} are missing only for whole groups of patients, so no departure from missing "
+        "at random can be tried. Such patients are taken to be as the model expects from the rest."
     )
 
 
@@ -113,9 +113,9 @@ def differ_by_patients(words: Setting) -> str:
 @PATIENTS.add
 def immortal_time(words: Setting) -> str:
     return (
-        f"The first patients to have an event are hardly ever seen to {words.have}, which looks like immortal time: a "
-        f"patient must live to be assessed, so part of the effect through {words.surrogate} is there by definition. "
-        "Say when it is assessed."
+        f"Patients with an early event are hardly ever seen to {words.have}, which looks like immortal time. A patient "
+        f"must live to be assessed, so part of the effect through {words.surrogate} is there by definition. The "
+        "analysis needs the time of that assessment."
     )
 
 

@@ -27,10 +27,10 @@ def groups_related(
     which = f": {quoted_list(groups, _MOST_NAMED)}" * (len(groups) < n_groups)
     borrowed = len(groups) - n_alone
     share = "all of them" if borrowed == len(groups) > 1 else f"{borrowed:,} of them" if len(groups) > 1 else "that one"
-    shown = "the slope is shown to be favourable" if words.level else relation
+    shown = "the two effects are shown to go together" if words.level else relation
     return (
         f"{against}In {len(groups):,} of {n_groups:,} groups, {shown}{which}."
-        + f" For {share}, that is shown only by borrowing from the other groups." * bool(borrowed)
+        + f" For {share}, that is shown only with the help of the other groups' trials." * bool(borrowed)
         + f" {NOT_CAUSAL}" * bool(words.level)
     )
 
@@ -86,8 +86,9 @@ def small_trials_off_line(words: Setting, more_benefit: bool, p_value: float) ->
 
 @PUBLISHED.add
 def trials_pull_slope(words: Setting, trials: Sequence[str], in_groups: bool) -> str:
-    slope = "the slope of its group alone" if in_groups else "the slope"
-    return f"Leaving out {'any of ' * (len(trials) > 1)}{trials_named(trials)} moves {slope} by over a standard error."
+    slope = "its group's own slope" if in_groups else "the slope"
+    without = f"without {'any one of ' * (len(trials) > 1)}{trials_named(trials)}"
+    return f"Single trials have much influence: {without}, {slope} moves by over a standard error."
 
 
 @PUBLISHED.add

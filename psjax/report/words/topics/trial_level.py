@@ -21,8 +21,9 @@ def _correlation(estimate: float, lower: float, upper: float) -> str:
     return f"The correlation of the true effects across trials is {in_words(estimate, lower, upper)}"
 
 
-def _slope(estimate: float, lower: float, upper: float) -> str:
-    return f"The slope of one effect on the other across trials is {in_words(estimate, lower, upper)}"
+def _slope(words: Setting, estimate: float, lower: float, upper: float) -> str:
+    size = in_words(estimate, lower, upper)
+    return f"Across trials, the slope of the effect on {words.outcome} against the effect on it is {size}"
 
 
 @TRIAL_LEVEL.add
@@ -64,14 +65,16 @@ def effects_unrelated(words: Setting, n_trials: int) -> str:
 
 @TRIAL_LEVEL.add
 def endpoint_unmoved(words: Setting, estimate: float, lower: float, upper: float) -> str:
-    return f"{_slope(estimate, lower, upper)}. The true effect on {words.outcome} may be the same in every trial."
+    return (
+        f"{_slope(words, estimate, lower, upper)}. The true effect on {words.outcome} may be the same in every trial."
+    )
 
 
 @TRIAL_LEVEL.add
 def line_not_shown(words: Setting, alike: bool, estimate: float, lower: float, upper: float) -> str:
     if alike:
-        return f"The trials' effects on {words.surrogate} differ too little, beyond chance, to show a relation."
-    return f"{_slope(estimate, lower, upper)}, so the two may be unrelated."
+        return f"The trials' effects on {words.surrogate} differ little more than by chance, so they cannot show it."
+    return f"{_slope(words, estimate, lower, upper)}, so the two may be unrelated."
 
 
 @TRIAL_LEVEL.add
