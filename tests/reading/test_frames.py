@@ -191,3 +191,8 @@ def test_limits(patients, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 10)
     with pytest.raises(ps.DataError, match="more than 10 rows"):
         read(patients)
+
+
+def test_an_integer_na_from_r_is_missing():
+    rows = {"trial": "A", "z": [0, 0, 0, 1, 1, 1], "s": [0, 1, 1, 0, 1, 1], "y": np.int32([0, 1, -(2**31), 1, 0, 1])}
+    assert ps.Patients.from_frame(pd.DataFrame(rows), missing="keep").cells[0, 0, 1].tolist() == [0, 1, 1]

@@ -75,8 +75,8 @@ def unaddressed(subject: Subject) -> str:
     }
     if not lacking:
         return ""
-    levels, needs = listing(lacking).replace(" and ", " or "), "; ".join(dict.fromkeys(lacking.values()))
-    return f"These data cannot tell whether {subject.words.surrogate} is {levels}: {needs}."
+    levels, needs = listing(lacking).replace(" and ", " or "), listing(dict.fromkeys(lacking.values()))
+    return f"These data cannot tell whether {subject.words.surrogate} is {levels}: that needs {needs}."
 
 
 def heading(subject: Subject) -> str:

@@ -18,15 +18,15 @@ QUESTIONS = {
 }
 """Each question about the surrogate, from the lowest level of evidence up, and the level that it belongs to."""
 UNADDRESSED = {
-    "needs_patients": "that needs patient-level data",
-    **dict.fromkeys(("one_trial", "more_trials_needed", "too_few_for_a_curve"), "that needs more trials"),
-    **dict.fromkeys(("no_trial_level", "not_cross_validated"), "that needs more trials"),
-    "no_association": "too few patients have both values, or one does not vary",
-    "slope_not_estimable": "that needs trials whose effects on it differ",
-    "weak_effects": "that needs trials that differ more",
-    "model_rejected": "that needs a model that fits",
-    "not_converged": "that needs more draws",
-    **dict.fromkeys(("direction_needed", "direction_reversed"), "the direction of benefit must be settled first"),
+    "needs_patients": "patient-level data",
+    **dict.fromkeys(("one_trial", "more_trials_needed", "too_few_for_a_curve"), "more trials"),
+    **dict.fromkeys(("no_trial_level", "not_cross_validated"), "more trials"),
+    "no_association": "more patients whose two values are known and vary",
+    "slope_not_estimable": "trials whose effects on it differ",
+    "weak_effects": "trials that differ more",
+    "model_rejected": "a model that fits",
+    "not_converged": "more draws",
+    **dict.fromkeys(("direction_needed", "direction_reversed"), "the direction of benefit to be settled"),
 }
 """The reasons for which the data cannot address a question at all, each with what it needs."""
 
