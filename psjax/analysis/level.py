@@ -3,7 +3,7 @@
 from psjax.analysis.evidence import Evidence
 from psjax.analysis.findings import Finding, Level, Ruling, found, from_message
 from psjax.analysis.questions.across import favourable_groups
-from psjax.analysis.questions.prediction import grade
+from psjax.analysis.questions.prediction import grade, grades_by_correlation
 from psjax.data.effects import ROLES
 from psjax.model.families.family import family_of
 from psjax.surrogate.association.result import Association
@@ -53,4 +53,7 @@ def level_of(evidence: Evidence) -> Level:
 def _strength(meta: TrialLevel) -> Finding:
     correlation = meta.summary().loc["correlation"].to_dict()
     groups = {"n_groups": len(meta.effects.group_names), "n_shown": len(favourable_groups(meta))} if meta.groups else {}
-    return found("line_predicts", n_trials=int(meta.effects.complete.sum()), grade=grade(meta), **correlation, **groups)
+    graded = grade(meta)
+    if graded == "high" and grades_by_correlation(meta) - {"high"}:
+        graded = "varies"
+    return found("line_predicts", n_trials=int(meta.effects.complete.sum()), grade=graded, **correlation, **groups)

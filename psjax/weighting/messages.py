@@ -63,8 +63,8 @@ def group_not_followed(words: Vocabulary, z: int, s: int, time: float) -> str:
 def stratum_too_small(words: Vocabulary, stratum: str, share: float, n: int, se: float, others: Sequence[str]) -> str:
     remedy = f" Pass strata={list(others)!r} for the others." if others else " Check the coding of the arms and of S."
     return (
-        f"No effect is estimated in {words.patients(stratum)}, who are too few. Their share is {share:.1%}, with a "
-        f"standard error of {se:.1%}, or about {n:,} in the smaller arm.{words.remedy(remedy, '')}"
+        f"The effect in {words.patients(stratum)} is not estimated, because that stratum is too small. Its share is "
+        f"{share:.1%} (standard error {se:.1%}), or about {n:,} patients in the smaller arm.{words.remedy(remedy, '')}"
     )
 
 

@@ -59,7 +59,7 @@ def test_a_default_direction_never_makes_a_paradox():
 
 def test_a_grade_that_turns_on_the_unknown_correlation_is_a_caveat_and_is_not_called_high():
     verdict = ps.analyze(effects(0.6, 0.06, se=0.06, correlation=None), progress=False).verdict
-    assert verdict.coded_evidence.values["grade"] == "unclear" and verdict.coded_caveats[0].values["decides"]
+    assert verdict.coded_evidence.values["grade"] == "varies" and verdict.coded_caveats[0].values["decides"]
 
 
 @pytest.mark.parametrize(

@@ -232,8 +232,8 @@ def test_the_complier_effect_is_the_same_by_every_estimator_and_choice_of_strata
         (lambda: read(frame().eval("w = y * w")), "separation in the model of the endpoint.* w"),
         (lambda: read(frame().eval("w = z")), "separation in the model of assignment"),
         (lambda: read(frame().assign(y=0), outcome_negative=0), "is 0 for every patient"),
-        (lambda: read(frame(shift=0.1)), r"Almost nobody.*strata=\['always', 'never'\]"),
-        (lambda: read(frame().query("z == 1 or s == 0 or index < 12")), "Almost nobody is shown to be among always"),
+        (lambda: read(frame(shift=0.1)), r"too small.*strata=\['always', 'never'\]"),
+        (lambda: read(frame().query("z == 1 or s == 0 or index < 12")), "The effect in always is not estimated"),
         (
             lambda: read(frame().eval("y = y.where(z == 0 or s == 1)", engine="python")),
             "Only 0 of the patients of the treated",

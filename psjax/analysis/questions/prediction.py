@@ -119,6 +119,16 @@ def grade(meta: TrialLevel, group: str | None = None) -> str:
     return strength(meta.effects, *table.loc["correlation"])
 
 
+def _limits_by_correlation(meta: TrialLevel) -> list[list[float]]:
+    """The interval for the trial-level correlation at each value tried for an unknown within-trial one."""
+    return [] if meta.by_correlation is None else meta.by_correlation[["lower", "upper"]].to_numpy().tolist()
+
+
+def grades_by_correlation(meta: TrialLevel) -> set[str]:
+    """IQWiG's grades over the range of an unknown within-trial correlation. There are none if it is known."""
+    return {strength(meta.effects, *limits) for limits in _limits_by_correlation(meta)}
+
+
 def obstacle(meta: TrialLevel, doubt: float = 0) -> Ruling | None:
     """What answers the question of prediction before the line is read, if anything does."""
     if not meta.converged:
@@ -140,14 +150,13 @@ def prediction(meta: TrialLevel, insufficient: bool = False, doubt: float = 0) -
         return settled
     correlation = meta.summary().loc["correlation"].to_dict()
     undecided = Ruling("unknown", found("correlation_decides", **correlation), found("settled_by_correlation"))
-    at_each = [] if meta.by_correlation is None else meta.by_correlation[["lower", "upper"]].to_numpy()
     if (graded := grade(meta)) in ("low", "opposed"):
-        if any(strength(meta.effects, *limits) != "low" for limits in at_each):
+        if grades_by_correlation(meta) - {"low"}:
             return undecided
         return Ruling("no", found("correlation_low", opposed=graded == "opposed", **correlation))
     if not _slope_is_shown(meta, doubt):
         return _without_slope(meta, insufficient, doubt)
-    if any(concordant(meta.effects, *limits)[0] <= 0 for limits in at_each):
+    if any(concordant(meta.effects, *limits)[0] <= 0 for limits in _limits_by_correlation(meta)):
         return undecided
     if not meta.can_validate:
         return too_few_to_predict(FEWEST, found("not_cross_validated", too_many=False))

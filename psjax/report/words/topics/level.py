@@ -91,9 +91,10 @@ def line_predicts(
 ) -> str:
     graded = "high, as" if grade == "high" else "high only if"
     size = in_words(estimate, lower, upper)
+    unsure = ", which depends here on the unknown correlation within trials" * (grade == "varies")
     return (
         f"A treatment's effect on {words.surrogate} predicted its effect on {words.outcome}, when each of "
         f"{n_trials:,} trials was forecast from the others. The correlation of the two effects"
         f"{' in a typical group' * bool(n_groups)} is {size}. The German agency IQWiG grades that {graded} the whole "
-        f"interval is over {HIGH}."
+        f"interval is over {HIGH}{unsure}."
     )
