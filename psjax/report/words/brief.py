@@ -53,7 +53,8 @@ def _direct(words: Setting, margin: float, p_always: float | None, p_never: floa
 
 def _benefit(words: Setting, margin: float, p_sufficiency: float, p_helped: float = 1, **size: Any) -> str:
     return (
-        f"{_helped(**size)} The probability that this is a benefit of over {brief(margin)} is {percent(p_sufficiency)}."
+        f"{_helped(**size)} The probability that this benefit is over {brief(margin)}, and outweighs any loss in "
+        f"other patients, is {percent(p_sufficiency)}."
     )
 
 
