@@ -40,7 +40,7 @@ def test_a_valid_surrogate(valid):
         "sigma",
         "harmed",
     ]
-    assert "\nYES, FOR TREATMENTS LIKE THESE. The data support the surrogate as valid" in str(valid)
+    assert "\nYES, FOR TREATMENTS LIKE THESE:" in str(valid) and valid.verdict.evidence == "causal"
     assert not any("arms are not swapped" in text for text in valid.warnings)
 
 
@@ -84,7 +84,8 @@ def test_the_page_is_self_contained_and_labels_stay_text(valid, tmp_path):
     valid.to_html(tmp_path / "report.html", title="<b>Ours</b>")
     page = Page()
     page.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert not page.tags & {"script", "link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<script") == 2  # the calculator and its data
+    assert not page.tags & {"link", "b", "iframe"} and {*HOSTILE, "<b>Ours</b>"} <= set(page.texts)
     assert len(page.sources) == 14 and all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
     forest = xml.etree.ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1]))
     assert set(HOSTILE[1:]) <= set(forest.itertext())

@@ -1,7 +1,6 @@
 """Draws of a new trial's strata, given its surrogate alone, and of its outcome probabilities."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -42,27 +41,16 @@ def draw_trial(
     model: Model, family: Family, learned: Estimands, treated: Arm, control: Arm, rng: np.random.Generator
 ) -> tuple[Float[np.ndarray, "draw stratum"], Float[np.ndarray, "draw z stratum"]]:
     """A new trial's shares and outcomes, given its surrogate, once for each chain and draw of earlier trials."""
-    shares = draw_strata(model, family, learned, treated, control, rng)
     hierarchy, typical = hierarchy_of(model, family.outcome), learned.typical.reshape(-1, *learned.typical.shape[2:])
-    return shares, family.value(hierarchy.draw_points(rng, _known(model, family, learned), typical, shares))
-
-
-def _known(model: Model, family: Family, learned: Estimands) -> dict[str, Any]:
-    fixed = hierarchy_of(model, family.outcome).fixed(model)
-    return {name: values.ravel() for name, values in learned.hyperparameters.items()} | dict(fixed)
-
-
-def draw_strata(
-    model: Model, family: Family, learned: Estimands, treated: Arm, control: Arm, rng: np.random.Generator
-) -> Float[np.ndarray, "draw stratum"]:
-    """A new trial's shares of the strata, given its surrogate, once for each chain and draw of earlier trials."""
-    size = math.prod(learned.typical.shape[:2])
+    known = {name: values.ravel() for name, values in learned.hyperparameters.items()} | dict(hierarchy.fixed(model))
     # The treatment is new, so its rates have a flat prior and not the earlier trials'. Only psi carries over.
-    if association := hierarchy_of(model, family.outcome).share_terms.get("psi"):
-        p, q = (arm.rates(rng, size).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
-        psi = association.draw(rng, _known(model, family, learned), {}, p.shape)
-        return np.transpose(plackett_cells(p, 1 - p, q, 1 - q, psi)[0])
-    return draw_shares(model, treated, control, size, rng)[:, model.structure.strata.span]
+    if association := hierarchy.share_terms.get("psi"):
+        p, q = (arm.rates(rng, len(typical)).clip(_EDGE, 1 - _EDGE) for arm in (treated, control))
+        psi = association.draw(rng, known, {}, p.shape)
+        shares = np.transpose(plackett_cells(p, 1 - p, q, 1 - q, psi)[0])
+    else:
+        shares = draw_shares(model, treated, control, len(typical), rng)[:, model.structure.strata.span]
+    return shares, family.value(hierarchy.draw_points(rng, known, typical, shares))
 
 
 def draw_shares(

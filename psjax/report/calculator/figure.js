@@ -42,9 +42,10 @@ function draw(svg, data, group, point) {
   shape(svg, "path", { class: "zero", d: zeros });
   for (const [x, label] of across.ticks) shape(svg, "text", { x, y: FRAME.bottom + 16, "text-anchor": "middle" }, label);
   for (const [y, label] of up.ticks) shape(svg, "text", { x: FRAME.left - 6, y: y + 4, "text-anchor": "end" }, label);
+  const middle = (FRAME.top + FRAME.bottom) / 2;
   const titles = [
     [{ x: (FRAME.left + FRAME.right) / 2, y: FRAME.bottom + 36 }, FRAME.right - FRAME.left],
-    [{ transform: `translate(14 ${(FRAME.top + FRAME.bottom) / 2}) rotate(-90)` }, FRAME.bottom - FRAME.top],
+    [{ x: middle, y: middle, transform: `translate(${14 - middle}) rotate(-90 ${middle} ${middle})` }, FRAME.bottom - FRAME.top],
   ];
   titles.forEach(([where, length], side) => {
     const title = data.axes[side].title;

@@ -9,11 +9,10 @@ from jaxtyping import Float
 
 from psjax.bayes.posterior import Posterior
 from psjax.core.batching import parallel_map
-from psjax.core.runtime import generator
 from psjax.model.families.family import family_of
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.params import effect
-from psjax.surrogate.new_trial import Arm, draw_strata, group_means
+from psjax.surrogate.new_trial import Arm, group_means
 from psjax.surrogate.observed import outlook_of
 from psjax.surrogate.prediction import drawn_trial, learned_from
 
@@ -55,12 +54,9 @@ def tabulate(posterior: Posterior) -> Tabulated:
         return Arm(first, patients), Arm(second, patients)
 
     def along(gain: float) -> Iterator[Float[np.ndarray, " score_and_variance"]]:
-        # The strata's outcomes depend on the two rates only through their difference.
-        _, delta = drawn_trial(model, data, learned, *arms(gain, 0.5), posterior.seed)
-        effects = family.sign * effect(delta, "difference")
         for place in PLACES:
-            shares = draw_strata(model, family, learned, *arms(gain, place), generator(posterior.seed, "predict"))
-            benefits = np.sort(np.einsum("dk,dk->d", shares, effects))
+            shares, delta = drawn_trial(model, data, learned, *arms(gain, place), posterior.seed)
+            benefits = np.sort(family.sign * np.einsum("dk,dk->d", shares, effect(delta, "difference")))
             groups = group_means(strata, shares[::_THINNING], delta[::_THINNING])
             variances = outlook_of(data, benefits, groups, *arms(gain, place, _ANY_SIZE)).unit_variances
             quantiles = np.interp(chances, np.linspace(0, 1, len(benefits)), benefits)
