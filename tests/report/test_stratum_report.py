@@ -163,7 +163,7 @@ def test_the_multi_trial_engines_give_only_always_an_effect():
             "jobs2",
             "--treatment treat --surrogate comply --outcome depress2 --outcome-kind continuous --better lower "
             "--covariates depress1+econ_hard+sex+age --setting noncompliance",
-            "complier 62% (58% to 66%) [-0.4",
+            "Randomisation alone 62% (58% to 66%) [-0.4",
         ),
         (
             "actg175",

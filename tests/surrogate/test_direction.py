@@ -72,5 +72,5 @@ def test_the_words_give_a_fall_as_the_benefit():
     ace = np.random.default_rng(0).normal([0, -0.6, 0], 0.01, (4000, 3))
     ruling = sufficiency(Draws(-ace, np.full(ace.shape, 1 / 3), -1, ps.Model(monotone=True).structure.strata), 0.1)
     words = dataclasses.replace(SURROGATE, family=saved_result("count_v2").trials.endpoint)
-    assert ruling.answer == "yes" and "its effect is -0.600 (-0.6" in word(ruling.reason, words)
-    assert "that is under -0.1," in word(ruling.reason, words)
+    assert ruling.answer == "yes" and "the effect is -0.600 (-0.6" in word(ruling.reason, words)
+    assert "it is under -0.1," in word(ruling.reason, words)

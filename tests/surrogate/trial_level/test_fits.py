@@ -208,7 +208,7 @@ def test_few_trials_are_refused_or_cautioned():
         ps.trial_level(ps.TrialEffects(X[:2], Y[:2], 0.1, 0.1, 0))
     with pytest.warns(ps.IdentificationWarning, match="only 3 trials"):
         fit = ps.trial_level(ps.TrialEffects(X[:3], Y[:3], 0.1, 0.1, 0))
-    with pytest.raises(ps.IdentificationError, match="takes 4 in all"):
+    with pytest.raises(ps.IdentificationError, match="needs 4 in all"):
         fit.cross_validate()
     assert set(fit.criteria()["status"]) == {"undecided"}
     with pytest.raises(TypeError, match=r"trial_effects\(data\)"):

@@ -98,8 +98,8 @@ def _within_strata(subject: Subject, evidence: Evidence) -> Iterator[str]:
     posterior = evidence.posterior
     yield (
         f"We analysed {patients_in_trials(subject)} by principal "
-        "stratification (Frangakis and Rubin, 2002), with strata defined by whether a patient would have "
-        f"{words.positive} under each assignment. Within each stratum we estimated the effect of assignment to "
+        "stratification (Frangakis and Rubin, 2002), with strata defined by whether a patient would "
+        f"{words.have} under each assignment. Within each stratum we estimated the effect of assignment to "
         f"{words.treatment} as the difference in {words.quantity}."
     )
     yield from _landmarks(origin, words)
