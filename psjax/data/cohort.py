@@ -72,10 +72,16 @@ class Records(NamedTuple):
         """Each row's place among the trials, the arms and the three values of S."""
         return self.cell() // 3
 
+    @property
+    def n_groups(self) -> int:
+        """The number of places that `group` can give for these rows' trials."""
+        return 6 * (int(self.trial.max(initial=0)) + 1)
+
     def cell(self) -> Int[np.ndarray, " row"]:
         """Each row's place in the flattened `Cohort.cells`."""
         binary_s = 0 * self.s if self.has_whole_surrogate else self.s
-        s, y = (np.where(np.isnan(values), UNSEEN, values != 0) for values in (binary_s, self.y))
+        xp: Any = self.y.__array_namespace__()  # the kernels' rows are JAX's, which this layer does not import
+        s, y = (xp.where(xp.isnan(values), UNSEEN, values != 0) for values in (binary_s, self.y))
         return ((2 * self.trial + self.z) * 3 + s) * 3 + y
 
     def cells(self, n_trials: int) -> Float[np.ndarray, "trial z 3 3"]:

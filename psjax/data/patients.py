@@ -127,6 +127,11 @@ class Patients(Cohort):
             columns[name] = values if labels is None else pd.Categorical.from_codes(values.astype(int), labels)
         return pd.DataFrame(columns, copy=True)
 
+    def __repr__(self) -> str:
+        return (
+            super().__repr__() if "_rows" in vars(self) else f"Patients of {len(self):,} trials, traced or in a batch."
+        )
+
     def _records(self) -> Records:
         trial, z, s, y, weight = self._rows[:, : len(COLUMNS)].T
         rest = np.split(self._rows[:, len(COLUMNS) :], np.cumsum(self._widths())[:-1], axis=1)

@@ -27,7 +27,7 @@ from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.model.estimands import Population, population
 from psjax.model.families.family import family_of
-from psjax.model.pytrees import as_trials, is_table
+from psjax.model.pytrees import as_patients, as_trials, is_table
 from psjax.model.spec import Model
 from psjax.model.strata import ALWAYS, CONTROL, STRATA
 
@@ -35,23 +35,32 @@ from psjax.model.strata import ALWAYS, CONTROL, STRATA
 def as_data(data: Data, model: Model | None = None) -> Data:
     """Checks data for a model of principal strata. Patients who amount to a table of counts become `Trials`."""
     check_binary_surrogate(data)
-    checked = data if isinstance(data, Cohort) else as_trials(data)
-    if model and is_truncated(data) and (model.exclusion or model.one_sided):
-        switch = "exclusion" if model.exclusion else "one_sided"
-        raise ValueError(
-            f"{switch}=True has no meaning for an endpoint that exists only where S = 1: it would leave no effect to "
-            "estimate. Use Model(monotone=True)."
-        )
+    checked = as_patients(data) if isinstance(data, Cohort) else as_trials(data)
+    check_model_for(data, model)
     if model and model.one_sided:
         checked = _one_sided(checked)
     checked = as_trials(checked) if is_table(checked) else checked
     return checked if checked is data else with_origin(checked, origin_of(data))
 
 
+def check_model_for(data: Data, model: Model | None) -> None:
+    """Refuses a model that would leave nothing to estimate of a truncated endpoint."""
+    if model and is_truncated(data) and (model.exclusion or model.one_sided):
+        switch = "exclusion" if model.exclusion else "one_sided"
+        raise ValueError(
+            f"{switch}=True has no meaning for an endpoint that exists only where S = 1: it would leave no effect to "
+            "estimate. Use Model(monotone=True)."
+        )
+
+
 def as_any_data(data: Data) -> Data:
     """Checks the data of a method that also takes a whole surrogate, and keeps any treated arms apart."""
     check_untruncated(data)
-    return data if has_whole_surrogate(data) or arms_of(data) else as_data(data)
+    return (
+        as_patients(data)
+        if isinstance(data, Cohort) and (has_whole_surrogate(data) or arms_of(data))
+        else as_data(data)
+    )
 
 
 def _one_sided(data: Data) -> Data:

@@ -1,6 +1,6 @@
 """Pure functions of arrays, for your own `jit`, `vmap` and `grad`.
 
-Each takes one table, `counts[trial, z, s, y]` or `Trials`, and works in its precision: float32 unless JAX is in
+Each takes one data set: `counts[trial, z, s, y]`, `Trials` or `Patients`. It works in float32 unless JAX is in
 64-bit mode. None warns, and none raises because of a value. Results carry a `Status` instead, and are NaN where
 the input is invalid. A wrong shape or type is refused while tracing.
 
@@ -14,10 +14,10 @@ the input is invalid. A wrong shape or type is refused while tracing.
 (100, 2, 4)
 """
 
+from psjax.kernels.drawing import simulate
 from psjax.kernels.likelihood import Maximum, maximize
 from psjax.kernels.posterior import Chain, Draw, initial, log_density, parameters, sample
 from psjax.kernels.status import Status
-from psjax.kernels.tables import simulate
 
 __all__ = [
     "Chain",

@@ -38,7 +38,8 @@ _MESSAGES = {
     Status.NO_MAXIMUM: "With random_effects=True or sigma > 0 there is no maximum-likelihood estimate. Use sample.",
     Status.INVALID_MODEL: "sigma or a number of the prior is out of range, or a traced sigma was put into a model "
     "with sigma = 0. Make the model with Model(sigma=...) inside the traced function.",
-    Status.INVALID_COUNTS: "A count is negative or not finite. Pass numbers of patients.",
+    Status.INVALID_COUNTS: "A count is negative or not finite, or a patient has a value that S or Y cannot take. If "
+    "simulate made the data, its parameters were out of range.",
 }
 
 

@@ -145,7 +145,7 @@ def _of_patients(data: Data, model: Model, method: str, starts: int | None, seed
         points = [jax.device_get(point_at(maxima.density, end)) for end in highest]
     family, strata = family_of(data), model.structure.strata
     best, value, converged = (
-        binary_maximum(points[0], data, model.structure) if family.tabular else tallied_maximum(maxima, points[0], data)
+        binary_maximum(points[0], data, model.structure) if family.tabular else tallied_maximum(maxima, points[0])
     )
     found = [standardise(point, everyone, model) for point in (best, *points[1:])]
     tied = only_defined(np.array([estimands.effects(family) for estimands in found]), data) / everyone.measure.span

@@ -9,7 +9,7 @@ from typing import TypeVar, dataclass_transform
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 Array = jax.Array | np.ndarray
 Same = TypeVar("Same", bound=Array)
@@ -45,6 +45,13 @@ def added(terms: Iterable[Float[Array, "..."]]) -> Float[Array, "..."]:
     """The sum of some arrays, without the zero that Python's `sum` would add first."""
     first, *rest = terms
     return sum(rest, first)
+
+
+def sums_by(place: Int[Array, " row"], values: Float[Array, " row"], n_places: int) -> Float[Array, " place"]:
+    """The sum of the values at each place from 0 to `n_places` - 1."""
+    if namespace(place, values) is np:
+        return np.bincount(place, values, n_places)
+    return jax.ops.segment_sum(jnp.asarray(values), place, n_places)
 
 
 def premultiplied(

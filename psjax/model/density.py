@@ -223,7 +223,7 @@ def patient_density(
         return map_batched(lambda leaf: np.broadcast_to(leaf, (*batch, *leaf.shape[1:])) if batch else leaf[0], stacked)
 
     if not (family.tabular or design_of(first)):
-        rows = batched(tallied_rows(cases))
+        rows = batched(tallied_rows(list(map(records_of, cases)), len(first), list(map(family_of, cases))))
     else:
         rows = patient_rows(records_of(first), len(first), family)
         rows = batched(map_batched(lambda leaf: leaf[None], rows))

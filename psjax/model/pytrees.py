@@ -1,15 +1,28 @@
 """Makes the data classes pytrees. It is apart from them because `data/` does not import JAX."""
 
+import dataclasses
+import functools
+import hashlib
 from typing import Any
 
 import jax
+import numpy as np
 
-from psjax.data.cohort import Cohort, Data, comparing, n_missing
+from psjax.core.errors import DataError
+from psjax.data.cohort import Cohort, Data, Records, comparing, n_missing, records_of
+from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import Trials, check_trials
+
+_LEAVES = ("s", "y", "amounts", "surrogate_amounts")
 
 
 def is_table(data: Data) -> bool:
     """Whether the data have two binary variables, no covariates, no missing value and no trial with one arm."""
+    if "_leaves" in getattr(data, "__dict__", ()):
+        raise TypeError(
+            "These patients are traced, or are a batch, so only the functions in ps.kernels take them. Pick one of a "
+            "batch with jax.tree.map(lambda leaf: leaf[0], batch)."
+        )
     return not isinstance(data, Cohort) or not (
         data.design
         or data.endpoint
@@ -42,3 +55,96 @@ def _unflatten(text: tuple[tuple[str, ...], ...], leaves: Any) -> Trials:
 
 
 jax.tree_util.register_pytree_with_keys(Trials, _flatten, _unflatten)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Roster:
+    """All of some `Patients` but their S and Y: trials, arms, weights and covariates. It is compiled into a program.
+
+    `patients` stands for any patients with the same roster, so its own S and Y must not be read.
+    """
+
+    patients: Patients
+
+    @functools.cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        data = self.patients
+        fixed = [column for name, column in records_of(data)._asdict().items() if name not in _LEAVES]
+        digest = hashlib.sha256(np.column_stack(fixed).tobytes()).digest()
+        described = (data.labels, data.notes, data.arms, data.truncated)
+        return digest, *described, *map(id, (data.design, data.endpoint, data.surrogate))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Roster) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+def split_patients(patients: Patients) -> tuple[Roster, Records]:
+    """The roster and the rows of patients. If they are traced or a batch, so are the rows' S, Y and amounts."""
+    if "_leaves" not in vars(patients):
+        return Roster(patients), records_of(patients)
+    roster, leaves = vars(patients)["_roster"], vars(patients)["_leaves"]
+    return roster, records_of(roster.patients)._replace(**dict(zip(_LEAVES, leaves, strict=True)))
+
+
+def with_rows(patients: Patients, rows: Records, *notes: str) -> Patients:
+    """Patients like these, with other rows and any further notes."""
+    kept = (patients.design, patients.endpoint, patients.surrogate, patients.arms, patients.truncated)
+    return patients_of(rows, patients.labels, dict.fromkeys((*patients.notes, *notes)), *kept)
+
+
+def with_values(roster: Roster, rows: Records) -> Patients:
+    """The patients of a roster with the S, Y and amounts of some rows, which may be traced."""
+    return _unflatten_patients(roster, [getattr(rows, name) for name in _LEAVES])
+
+
+def as_patients(data: Cohort) -> Cohort:
+    """The patients that a function was given. Those that have been through JAX are checked, and summarised afresh."""
+    if "_unchecked" not in vars(data):
+        return data
+    assert isinstance(data, Patients)
+    rows = records_of(data)
+    if not are_valid(rows, data):
+        raise DataError(
+            "These patients came from JAX with values that S or Y cannot take. If kernels.simulate made them, check "
+            "that its parameters are in range."
+        )
+    roles = {"outcome": data.endpoint, "surrogate": data.surrogate}
+    families = (family and family.relearned(rows.of(role)) for role, family in roles.items())
+    return patients_of(rows, data.labels, data.notes, data.design, *families, data.arms, data.truncated)
+
+
+def are_valid(rows: Records, data: Cohort) -> Any:
+    """Whether every S, Y and amount of some rows is missing or is a value that it can take. It can be traced."""
+    xp: Any = rows.y.__array_namespace__()
+    valid = True
+    for role, family in (("surrogate", data.surrogate), ("outcome", data.endpoint)):
+        y, amounts = rows.of(role).y, rows.of(role).amounts
+        possible = (y == 0) | (y == 1) if family is None or family.timed else xp.isfinite(y)
+        possible &= (y >= 0) | bool(family and not family.is_positive)
+        valid &= (xp.isnan(y) | (possible & (xp.isfinite(amounts) & (amounts >= 0)).all(axis=-1))).all()
+    return valid
+
+
+def _flatten_patients(patients: Patients) -> tuple[list[tuple[Any, Any]], Roster]:
+    roster, rows = split_patients(patients)
+    return [(jax.tree_util.DictKey(name), getattr(rows, name)) for name in _LEAVES], roster
+
+
+def _unflatten_patients(roster: Roster, leaves: Any) -> Patients:
+    """Ordinary patients, if the leaves are a value for each row. Otherwise an object that only holds the leaves."""
+    rows, values = records_of(roster.patients), dict(zip(_LEAVES, leaves, strict=True))
+    is_array = [isinstance(leaf, np.ndarray | jax.Array) and not isinstance(leaf, jax.core.Tracer) for leaf in leaves]
+    if all(is_array) and all(leaf.shape == getattr(rows, name).shape for name, leaf in values.items()):
+        patients = with_rows(roster.patients, rows._replace(**jax.tree.map(np.asarray, values)))
+        vars(patients).update(_unchecked=True)
+        return patients
+    patients = object.__new__(Patients)
+    described = {name: value for name, value in vars(roster.patients).items() if name not in ("_rows", "cells")}
+    vars(patients).update(described, _roster=roster, _leaves=tuple(leaves))
+    return patients
+
+
+jax.tree_util.register_pytree_with_keys(Patients, _flatten_patients, _unflatten_patients)

@@ -60,7 +60,8 @@ def wall(density: Density, x: Position) -> Float[Array, ""] | float:
 
 
 @jax.jit
-def _climbed(density: Density, start: Position) -> Position:
+def climbed(density: Density, start: Position) -> Position:
+    """The local maximum of the likelihood that L-BFGS reaches from a start."""
     return fading_ascent(density, start, functools.partial(wall, density))
 
 
@@ -71,7 +72,7 @@ def find_maxima(data: Data, model: Model, starts: int | None, seed: int) -> Maxi
         starts = (12 if model.monotone else 32) // (
             3 if len(kinds_of(records_of(data), family_of(data)).z) > _MANY_ROWS else 1
         )
-    ends = map_items(_climbed, density, [density.initial(rng.random) for _ in range(starts)])
+    ends = map_items(climbed, density, [density.initial(rng.random) for _ in range(starts)])
     values = np.array(map_items(height, density, ends))
     order = np.argsort(-np.nan_to_num(values, nan=-np.inf), kind="stable")
     return Maxima(density, [ends[place] for place in order], values[order])
@@ -103,16 +104,16 @@ def binary_maximum(point: Parameters, data: Data, structure: Structure) -> tuple
 
 
 @jax.jit
-def _steepest(density: Density, x: Position) -> Float[Array, ""]:
+def is_level(density: Density, x: Position) -> Bool[jax.Array, ""]:
+    """Whether the log-likelihood has no slope left at an optimiser's coordinates, for its number of patients."""
     slope = jax.grad(lambda at: density.terms(at)[0] - wall(density, at))(x)
-    return jnp.abs(density.flatten(slope)).max()
+    return jnp.abs(density.flatten(slope)).max() < 0.001 * jnp.sqrt(density.rows.sizes.sum())
 
 
 @in_float64
-def tallied_maximum(maxima: Maxima, point: Parameters, data: Data) -> tuple[Parameters, float, bool]:
+def tallied_maximum(maxima: Maxima, point: Parameters) -> tuple[Parameters, float, bool]:
     """The maximum-likelihood estimate for a non-binary endpoint, its log-likelihood, and whether it converged."""
-    pi, steepest = np.where(point.pi < _EDGE, 0, point.pi), float(_steepest(maxima.density, maxima.ends[0]))
-    converged = bool(steepest < 0.001 * np.sqrt(data.cells.sum()))
+    pi, converged = np.where(point.pi < _EDGE, 0, point.pi), bool(is_level(maxima.density, maxima.ends[0]))
     return point._replace(pi=pi / pi.sum(axis=1, keepdims=True)), float(maxima.values[0]), converged
 
 

@@ -1,14 +1,16 @@
 """A score or a measurement. The strata's means are mixed, under a working variance for each arm and value of S."""
 
 import dataclasses
+from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.arrays import namespace
-from psjax.model.families.dispersion import dispersions, group_mean
+from psjax.model.families.dispersion import dispersions, group_mean, of_new_groups
 from psjax.model.families.family import ByRow, TalliedFamily, Tallies, World
 from psjax.model.families.outcome import Measure, Tallied, Values
 
@@ -62,13 +64,21 @@ class Scores(TalliedFamily):
         return Measure(self.centre, self.slope_unit, span=2 * self.sd, unbounded=1.0)
 
     def tallies(self, rows: Records) -> Tallies:
-        y, group, ones = self.standard(rows.y), rows.group(), np.ones(len(rows.y))
+        exposure = rows.weight / self._variances(rows)
+        return (self.standard(rows.y) * exposure)[:, None], exposure[:, None]
+
+    def _variances(self, rows: Records) -> ByRow:
+        """The residual variance, in standard units, of each row's arm and value of S."""
+        y, ones = self.standard(rows.y), np.ones(len(rows.y))
 
         def fit(offset: ByRow) -> tuple[ByRow, ByRow]:
-            return y - offset - group_mean(group, y - offset, rows.weight, ones), ones
+            return y - offset - group_mean(rows, y - offset, ones), ones
 
-        exposure = rows.weight / dispersions(rows, fit, usual=_UNITS_IN_SD**2)
-        return (y * exposure)[:, None], exposure[:, None]
+        return dispersions(rows, fit, usual=_UNITS_IN_SD**2)
+
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        spread = of_new_groups(rows, s, self._variances(rows)) ** 0.5
+        return self.centre + self.slope_unit * (means + spread * jax.random.normal(key, means.shape)), rows.amounts
 
     @staticmethod
     def draw(rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:

@@ -1,13 +1,17 @@
 """A count of events. The strata's rates are mixed, in a quasi-Poisson likelihood."""
 
 import dataclasses
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.arrays import namespace
-from psjax.model.families.dispersion import dispersions, group_mean
+from psjax.model.families.dispersion import dispersions, group_mean, of_new_groups
 from psjax.model.families.family import ByRow, TalliedFamily, Tallies, World
 from psjax.model.families.outcome import Measure, Tallied, Values
 
@@ -51,15 +55,25 @@ class Counts(TalliedFamily):
         return Measure(unit=self.rate, span=2 * self.rate, unbounded=1.0)
 
     def tallies(self, rows: Records) -> Tallies:
-        exposure, group = rows.amounts[:, 0] * self.rate, rows.group()
+        weight = rows.weight / self._dispersions(rows)
+        return (weight * rows.y)[:, None], (weight * (rows.amounts[:, 0] * self.rate))[:, None]
+
+    def _dispersions(self, rows: Records) -> ByRow:
+        """The variance of the counts over their mean, in each row's arm and value of S."""
+        exposure = rows.amounts[:, 0] * self.rate
 
         def fit(offset: ByRow) -> tuple[ByRow, ByRow]:
-            tilted = exposure * np.exp(offset)
-            expected = tilted * group_mean(group, rows.y, rows.weight, tilted)
+            tilted = exposure * namespace(offset).exp(offset)
+            expected = tilted * group_mean(rows, rows.y, tilted)
             return rows.y - expected, expected + 1e-9
 
-        weight = rows.weight / dispersions(rows, fit, usual=1.0)
-        return (weight * rows.y)[:, None], (weight * exposure)[:, None]
+        return dispersions(rows, fit, usual=1.0)
+
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        key_frailty, key_count = jax.random.split(key)
+        extra = jnp.maximum(of_new_groups(rows, s, self._dispersions(rows)) - 1, 1e-4)
+        expected = extra * jax.random.gamma(key_frailty, means * self.rate * rows.amounts[:, 0] / extra + 1e-30)
+        return jax.random.poisson(key_count, expected).astype(float), rows.amounts
 
     def ordering(self, rows: Records) -> ByRow:
         return rows.y / np.where(np.isnan(rows.y), 1, rows.amounts[:, 0])

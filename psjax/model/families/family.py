@@ -9,8 +9,9 @@ import copy
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 from psjax.core.frozen import Frozen
 from psjax.data.cohort import Cohort, Data, Records
@@ -135,6 +136,20 @@ class Family(Frozen, abc.ABC):
         value, influence = self.influences(rows)
         return value, float(np.average(influence**2, weights=rows.weight))
 
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        """A new `y` and new `amounts` for rows, given their new S and their means in standard units. It can be traced.
+
+        What the model leaves open, such as the variance or the censoring, is taken from the rows as they are.
+        """
+        raise ValueError(
+            f"The model gives only the mean of {quoted(self.name)}, which is too little to draw new values from. Read "
+            "it as a Continuous endpoint to simulate it."
+        )
+
+    def relearned(self, rows: Records) -> "Family":
+        """The family for rows whose values have changed, with any summary of the old values brought up to date."""
+        return self
+
     def base(self) -> Float[np.ndarray, "s point"] | None:
         """For a survival time, the pooled hazard from which the strata's depart, by the value of S; otherwise None."""
         return None
@@ -185,6 +200,9 @@ class Binary(Family):
 
     def interior(self, values: Float[np.ndarray, "..."], rounding: float = 1e-16) -> Float[np.ndarray, "..."]:
         return values.clip(1e-300, 1 - rounding)
+
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        return jax.random.bernoulli(key, means).astype(float), rows.amounts
 
 
 BINARY = Binary("Y", "higher")

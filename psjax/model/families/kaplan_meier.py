@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, PRNGKeyArray
+
+from psjax.data.cohort import Records
+from psjax.model.arrays import namespace, sums_by
 
 ByRow = Float[np.ndarray, " row"]
 ByTime = Float[np.ndarray, " time"]
@@ -50,11 +55,27 @@ def residuals(time: ByRow, event: ByRow, times: ByTime, effect: ByTime, hazard: 
     return observed - np.append(0, (effect * hazard).cumsum())[passed]
 
 
-def risk_sets(group: Int[np.ndarray, " row"], time: ByRow, event: ByRow, weight: ByRow) -> tuple[ByRow, ByRow]:
+def risk_sets(rows: Records, time: ByRow) -> tuple[ByRow, ByRow]:
     """For each row, the events in its group at its own time, and those of the group who were at risk then."""
-    distinct, rank = np.unique(time, return_inverse=True)
-    kinds, place = np.unique(group * len(distinct) + rank, return_inverse=True)
-    later = np.append(np.bincount(place, weight)[::-1].cumsum()[::-1], 0)
-    beyond = later[np.searchsorted(kinds, (group + 1) * len(distinct))]
-    events = np.bincount(place, weight * event)[place]
-    return events, np.maximum(later[place] - beyond, events)
+    xp, group = namespace(time, rows.y), rows.group()
+    order = xp.lexsort((time, group))
+    differs = (xp.diff(group[order]) != 0) | (xp.diff(time[order]) != 0)
+    place = xp.append(0, differs.cumsum())[xp.argsort(order)]  # among the distinct pairs of group and time
+    events, tied = (sums_by(place, values, len(time)) for values in (rows.weight * rows.y, rows.weight))
+    through_group = sums_by(group, rows.weight, rows.n_groups).cumsum()[group]
+    return events[place], xp.maximum(through_group - (tied.cumsum() - tied)[place], events[place])
+
+
+def censoring_times(key: PRNGKeyArray, rows: Records) -> Float[jax.Array, " row"]:
+    """When each patient's follow-up ended, or for one who had an event, a draw of when it would have.
+
+    That draw is from the Nelson-Aalen estimate of the censoring in all the rows, given follow-up until the event. It is
+    the longest time that was seen if it falls beyond the last censoring.
+    """
+    time, weight = jnp.asarray(rows.amounts[:, 0]), jnp.asarray(rows.weight)
+    order = jnp.lexsort((rows.y == 0, time))  # a patient who is censored at the time of an event was at risk of it
+    at_risk = weight[order][::-1].cumsum()[::-1]
+    hazard = (jnp.where(rows.y == 0, weight, 0)[order] / jnp.maximum(at_risk, 1e-30)).cumsum()
+    reached = hazard[jnp.argsort(order)] + jax.random.exponential(key, time.shape, time.dtype)
+    censored = (rows.y == 0) & (weight > 0)
+    return jnp.where(censored, time, time[order][jnp.searchsorted(hazard, reached).clip(max=len(time) - 1)])

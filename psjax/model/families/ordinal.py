@@ -1,14 +1,16 @@
 """Ordered categories, such as four grades of response. Effects compare their mean scores, as for any score."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import PRNGKeyArray
 
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.families.continuous import Scores
-from psjax.model.families.family import ByRow
+from psjax.model.families.family import ByRow, Family
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,6 +32,9 @@ class Categories(Scores):
     @property
     def quantity(self) -> str:
         return f"the mean score of {quoted(self.name)}"
+
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        return Family.redraw(self, key, rows, s, means)  # a mean score does not say how likely each category is
 
     def ordering(self, rows: Records) -> ByRow:
         return rows.amounts[:, 0] + 0 * rows.y

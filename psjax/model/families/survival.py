@@ -8,16 +8,19 @@ hazard, and the strata's curves are mixed at its ends. Events and time at risk b
 import dataclasses
 import datetime
 import math
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 from psjax.core.errors import check_choice, check_number
 from psjax.data.cohort import Records
 from psjax.data.quoting import quoted
 from psjax.model.arrays import Array, namespace, premultiplied
 from psjax.model.families.family import ByRow, TalliedFamily, Tallies, World, check_quantity
-from psjax.model.families.kaplan_meier import kaplan_meier, residuals, risk_sets
+from psjax.model.families.kaplan_meier import censoring_times, kaplan_meier, residuals, risk_sets
 from psjax.model.families.outcome import Measure, Points, Tallied, Values
 
 JUST = 1 + 1e-9  # so that a change of unit cannot move an event across a time that is named
@@ -163,7 +166,7 @@ class Curves(TalliedFamily):
         """The fraction of each hazard interval that has passed by these times, given on the model's own time scale."""
         width = np.diff(self.grid)
         return ((clock[:, None] - self.grid[:-1]) / np.where(width > 0, width, np.inf)).clip(
-            0, [*[1] * (INTERVALS - 1), np.inf]
+            0, np.array([*[1] * (INTERVALS - 1), np.inf])
         )
 
     def _place(self, assessed: float) -> float:
@@ -176,21 +179,34 @@ class Curves(TalliedFamily):
         return np.diff(self.grid) * np.stack([np.ones(INTERVALS), self.grid[1:] > before])
 
     def standard(self, values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
-        return -np.log((values / self.measure().span).clip(1e-300, 1))
+        return -namespace(values).log((values / self.measure().span).clip(1e-300, 1))
 
     def tallies(self, rows: Records) -> Tallies:
-        time = rows.amounts[:, 0]
-        after, before = np.interp(time, self.times, self.clock), np.interp(-time, -self.times[::-1], self.clock[::-1])
+        xp, time = namespace(rows.y), rows.amounts[:, 0]
+        after, before = xp.interp(time, self.times, self.clock), xp.interp(-time, -self.times[::-1], self.clock[::-1])
         if self.assessed is not None:  # S = 0 is partly defined by an event before then, so when it came says nothing
             early = (rows.y > 0) & (time <= self.assessed * JUST)
-            before, after = np.where(early, 0, before), np.where(early, self._place(self.assessed), after)
+            before, after = xp.where(early, 0, before), xp.where(early, self._place(self.assessed), after)
         # Tied events are taken to be spread over their jump as a constant hazard of their group would spread them.
-        (fallen, at_risk), jump = risk_sets(rows.group(), after, rows.y, rows.weight), after - before
-        hazard = -np.log1p(-(fallen - np.expm1(-jump)) / (at_risk + 1)) + 1e-6
-        clock = np.where(rows.y > 0, before + jump * (1 / hazard - 1 / np.expm1(hazard)), after)
-        interval = (np.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
+        (fallen, at_risk), jump = risk_sets(rows, after), after - before
+        hazard = -xp.log1p(-(fallen - xp.expm1(-jump)) / (at_risk + 1)) + 1e-6
+        clock = xp.where(rows.y > 0, before + jump * (1 / hazard - 1 / xp.expm1(hazard)), after)
+        interval = (xp.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
         events = rows.y[:, None] * (interval[:, None] == np.arange(INTERVALS))
         return events * rows.weight[:, None], self._spent(clock) * rows.weight[:, None]
+
+    def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
+        """Times whose hazards are proportional to the pooled one. Each mean is a cumulative hazard by the time `at`."""
+        key_event, key_end = jax.random.split(key)
+        start = 0.0 if self.assessed is None else self._place(self.assessed) * s
+        by_then = np.interp(self.at * JUST, self.times, self.clock) - start
+        clock = start + by_then * jax.random.exponential(key_event, means.shape) / means
+        time, end = jnp.interp(clock, self.clock, self.times, right=jnp.inf), censoring_times(key_end, rows)
+        return (time <= end).astype(float), jnp.minimum(time, end)[:, None]
+
+    def relearned(self, rows: Records) -> "Curves":
+        fresh = curves_of(self.name, self.better, self.assessed, self.end, rows.known())
+        return dataclasses.replace(fresh, at=self.at, scale=self.scale, chosen=True)
 
     def ordering(self, rows: Records) -> ByRow:
         return rows.amounts[:, 0] + 0 * rows.y

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from psjax.data.cohort import Data, Records, records_of
 from psjax.data.trials import UNSEEN
-from psjax.model.arrays import Array
+from psjax.model.arrays import Array, namespace, sums_by
 from psjax.model.families.family import family_of
 from psjax.model.families.outcome import Statistics
 from psjax.model.shares.free import Patients
@@ -40,33 +40,43 @@ class TalliedRows(NamedTuple):
             yield z, s, Statistics(weight, scale, totals=totals, exposures=exposures)
 
 
+def without_gaps(rows: Records) -> Records:
+    """The rows with a weight of 0, and zeros for values, wherever the endpoint is missing."""
+    xp = namespace(rows.y)
+    known = ~xp.isnan(rows.y)
+    y, amounts = xp.where(known, rows.y, 0), xp.where(known[:, None], rows.amounts, 0)
+    return rows._replace(y=y, weight=known * rows.weight, amounts=amounts)
+
+
 def with_tallies(rows: Records, family: Any) -> Records:
     """The rows with their totals and exposures as `amounts`, which add up when like rows are merged."""
-    known = ~np.isnan(rows.y)
-    tallies = np.hstack(family.tallies(rows.take(known)))
-    amounts = np.zeros((len(known), tallies.shape[1]))
-    amounts[known] = tallies
-    return rows._replace(y=0 * rows.y, amounts=amounts)
+    return rows._replace(y=0 * rows.y, amounts=namespace(rows.y).hstack(family.tallies(without_gaps(rows))))
 
 
-def rounded(tallies: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+def cells_of(rows: Records, n_trials: int) -> Float[Array, "trial z 3 3"]:
+    """`Records.cells`, for rows that may be traced."""
+    return sums_by(rows.cell(), rows.weight, 18 * n_trials).reshape(n_trials, 2, 3, 3)
+
+
+def rounded(tallies: Float[Array, "..."]) -> Any:
     """Rounds off the last digits of totals and exposures, so that a change of unit cannot alter a sampler's draws."""
-    return np.round(tallies, 9).astype(np.float32).astype(np.float64)
+    return np.round(tallies, 9).astype(np.float32).astype(np.float64) if namespace(tallies) is np else tallies
 
 
-def tallied_rows(cases: Sequence[Data]) -> TalliedRows:
-    """The tallies of each of several sets of patients, stacked as one batch."""
-    n_groups = len(GROUPS) if any(data.cells[:, :, UNSEEN].any() for data in cases) else 4
-    return jax.tree.map(lambda *parts: np.stack(parts), *(_tallied(data, _PLACES[:n_groups]) for data in cases))
+def tallied_rows(cases: Sequence[Records], n_trials: int, families: Sequence[Any]) -> TalliedRows:
+    """The tallies of each of several sets of patients, each with its own family, stacked as one batch."""
+    xp = namespace([rows.s for rows in cases])
+    n_groups = len(GROUPS) if xp is not np or any(np.isnan(rows.s).any() for rows in cases) else 4
+    each = (_tallied(*case, n_trials, np.array(_PLACES[:n_groups])) for case in zip(cases, families, strict=True))
+    return jax.tree.map(lambda *parts: xp.stack(parts), *each)
 
 
-def _tallied(data: Data, places: list[int]) -> TalliedRows:
-    family: Any = family_of(data)
-    rows, patients = with_tallies(records_of(data), family), data.cells.sum(axis=-1)
-    sums = np.array([np.bincount(rows.group(), column, patients.size) for column in rows.amounts.T])
-    total, exposure = rounded(sums).reshape(2, -1, len(data), 6).transpose(0, 3, 1, 2)[:, places]
+def _tallied(records: Records, family: Any, n_trials: int, places: Int[np.ndarray, " group"]) -> TalliedRows:
+    xp, rows, patients = namespace(records.y), with_tallies(records, family), cells_of(records, n_trials).sum(axis=-1)
+    sums = xp.array([sums_by(rows.group(), column, patients.size) for column in rows.amounts.T])
+    total, exposure = rounded(sums).reshape(2, -1, n_trials, 6).transpose(0, 3, 1, 2)[:, places]
     known = patients[..., :UNSEEN] + 0.5
-    scale = np.pad(known.sum(axis=-1, keepdims=True) / known, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+    scale = xp.pad(known.sum(axis=-1, keepdims=True) / known, ((0, 0), (0, 0), (0, 1)), constant_values=1)
     weight, scale = (values.reshape(-1, 6).T[places] for values in (patients, scale))
     information = family.outcome.information(total, exposure).sum(axis=(0, 1))
     return TalliedRows(weight, scale, total, exposure, patients[..., :UNSEEN], patients.sum(axis=(1, 2)), information)

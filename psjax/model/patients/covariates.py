@@ -108,7 +108,7 @@ class Covariates:
 
     def __call__(self, x: Slopes) -> tuple[Slopes, Float[Array, ""]]:
         """The covariates' slopes at a sampler's coordinates `x`, and their log prior density."""
-        strata, outcome = jax.tree.map(jnp.matmul, x, self.whitening.value)
+        strata, outcome = jax.tree.map(functools.partial(jnp.matmul, precision="highest"), x, self.whitening.value)
         density = jnp.zeros((), jax.tree.leaves(x)[0].dtype)
         if strata is not None:
             # The data fix always against never tightly, and the moved strata loosely, so those are the coordinates.

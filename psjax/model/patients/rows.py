@@ -18,10 +18,10 @@ from jaxtyping import Float, Int
 from psjax.core.batching import Shared, on_cpu
 from psjax.data.cohort import Records
 from psjax.data.trials import UNSEEN
-from psjax.model.arrays import Array, added
+from psjax.model.arrays import Array, added, namespace, sums_by
 from psjax.model.families.family import BINARY, Family
 from psjax.model.families.outcome import Statistics
-from psjax.model.families.tallies import rounded, with_tallies
+from psjax.model.families.tallies import cells_of, rounded, with_tallies
 from psjax.model.strata import SURROGATE
 
 ByRow = Float[Array, "*block row"]
@@ -146,37 +146,46 @@ def arranged(records: Records) -> Records:
 
 def as_blocks(rows: Records, scale: ByRow | float = 1.0) -> Blocks:
     """The arrays that the density reads, for rows that `arranged` has cut into blocks."""
-    arm, s_seen, y_seen = 2 * rows.trial + rows.z, ~np.isnan(rows.s), ~np.isnan(rows.y)
+    xp = namespace(rows.y)
+    arm, s_seen, y_seen = 2 * rows.trial + rows.z, ~xp.isnan(rows.s), ~xp.isnan(rows.y)
     place = (np.diff(arm, prepend=arm[:, :1]) != 0).cumsum(axis=1)
     arms = np.zeros((len(arm), _rounded_up(max(place.max() + 1, 2), 2)), np.int32)
     np.put_along_axis(arms, place, arm, axis=1)
     in_arm = place[..., None] == np.arange(arms.shape[1])
     allowed = ~s_seen[..., None] | (np.array(SURROGATE)[rows.z] == rows.s[..., None])
-    by_row = (rows.weight, scale + 0 * rows.weight, rows.z, s_seen, y_seen, np.nan_to_num(rows.y))
+    by_row = (rows.weight, scale + 0 * rows.weight, rows.z, s_seen, y_seen, xp.nan_to_num(rows.y))
     by_column = (allowed, *(np.concatenate([in_arm, terms], axis=-1) for terms in (rows.strata, rows.outcome)))
     arrays = (*by_row, *(columns.swapaxes(1, 2) for columns in by_column))
-    return Blocks(arms, *(np.ascontiguousarray(array, np.float64) for array in arrays))
+    return Blocks(arms, *map(_contiguous, arrays))
+
+
+def _contiguous(array: Any) -> Any:
+    return np.ascontiguousarray(array, np.float64) if namespace(array) is np else array.astype(float)
 
 
 def kinds_of(records: Records, family: Family) -> Records:
-    """Merges identical patients into weighted rows. A non-binary endpoint is summed, so its values need not match."""
-    return merged(records if family.tabular else with_tallies(records, family))
+    """Merges identical patients into weighted rows. A non-binary endpoint is summed, so its values need not match.
+
+    Which traced patients are identical is not known, so they are only put in order.
+    """
+    rows = records if family.tabular else with_tallies(records, family)
+    return merged(rows) if namespace(rows.y) is np else rows.take(np.lexsort((rows.z, rows.trial)))
 
 
 def patient_rows(records: Records, n_trials: int, family: Any = BINARY) -> PatientRows:
     """Arranges patients' records as the blocks of rows over which the log density is summed."""
-    cells, rows = records.cells(n_trials), arranged(kinds_of(records, family))
+    xp, cells, rows = namespace(records.y), cells_of(records, n_trials), arranged(kinds_of(records, family))
     complete = cells[:, :, :UNSEEN, :UNSEEN] + 0.25
-    chance = np.pad(complete / complete.sum(axis=(2, 3), keepdims=True), ((0, 0), (0, 0), (0, 1), (0, 1)))
-    chance[:, :, UNSEEN] = chance.sum(axis=2)
-    chance[..., UNSEEN] = chance.sum(axis=3)
-    without, events = np.moveaxis(cells[..., :UNSEEN], -1, 0)
+    chance = complete / complete.sum(axis=(2, 3), keepdims=True)
+    for axis in (2, 3):  # a missing value could be either
+        chance = xp.concatenate([chance, chance.sum(axis=axis, keepdims=True)], axis=axis)
+    without, events = xp.moveaxis(cells[..., :UNSEEN], -1, 0)
     information = (without * events / (without + events + 1)).sum(axis=(1, 2))
     if not family.tabular:
-        chance[...] = chance[..., UNSEEN:]
+        chance = xp.broadcast_to(chance[..., UNSEEN:], chance.shape)
     blocks = as_blocks(rows, 1 / chance.ravel()[rows.cell()])
     if not family.tabular:
-        blocks = blocks._replace(tallies=rounded(np.ascontiguousarray(rows.amounts.swapaxes(1, 2))))
-        by_row = family.outcome.information(*np.split(blocks.tallies, 2, axis=1)).sum(axis=1)
-        information = np.bincount(rows.trial.ravel(), by_row.ravel(), n_trials)
+        blocks = blocks._replace(tallies=rounded(_contiguous(rows.amounts.swapaxes(1, 2))))
+        by_row = family.outcome.information(*xp.split(blocks.tallies, 2, axis=1)).sum(axis=1)
+        information = sums_by(rows.trial.ravel(), by_row.ravel(), n_trials)
     return PatientRows(Shared(blocks), cells[:, :, :UNSEEN].sum(axis=-1), cells.sum(axis=(1, 2, 3)), information)
