@@ -25,7 +25,6 @@ from psjax.core.errors import ConvergenceWarning, check_choice, check_level, che
 from psjax.core.frozen import copy_table
 from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Cohort, Data, design_of
-from psjax.data.trials import Trials
 from psjax.inference.inputs import as_data, effect_strata, people
 from psjax.inference.scales import contrast, loose_ratios, on_scale, without_ratios
 from psjax.inference.tables import feature_index, identification_blocks, in_user_units, ratio_blocks
@@ -35,7 +34,6 @@ from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.hierarchies.hierarchy import Hierarchy
 from psjax.model.parameters import Parameters
 from psjax.model.patients.rank import identified_by
-from psjax.model.pytrees import as_trials
 from psjax.model.spec import Model, as_model
 from psjax.storage import versions, write
 
@@ -76,7 +74,7 @@ class Posterior(Result):
 
     @classmethod
     def from_numpyro(
-        cls, mcmc: Any, trials: Trials, model: Model | None = None, *, scope: str | None = None, seed: Seed = 0
+        cls, mcmc: Any, trials: Data, model: Model | None = None, *, scope: str | None = None, seed: Seed = 0
     ) -> "Posterior":
         """Your own run of `numpyro_model`, or of a model that calls it, for summaries, criteria and predictions.
 
@@ -89,10 +87,10 @@ class Posterior(Result):
             scope: The prefix, if it was called under `numpyro.handlers.scope`.
             seed: For the draws of `p` and `alpha`, which the program leaves out.
         """
-        trials, model, seed = as_trials(trials), as_model(model), as_seed(seed)
-        sources = identified_by(as_data(trials, model), model)
-        chains = numpyro_chains(mcmc, len(trials), model, scope)
-        notes = warn_about_data(trials.counts[None], model, rounds=False)
+        model, seed = as_model(model), as_seed(seed)
+        trials = as_data(trials, model)
+        sources, chains = identified_by(trials, model), numpyro_chains(mcmc, trials, model, scope)
+        notes = warn_about_data(trials, model, False, sources.values())
         return from_chains(chains, trials, model, "numpyro", seed, generator(seed, "sample"), notes, sources)
 
     @property
@@ -172,17 +170,18 @@ class Posterior(Result):
         return copy_table(self._diagnostics)
 
     def to_arviz(self, *, unit: str = "trial") -> Any:
-        """The posterior, sample statistics, observed counts and log-likelihood, for ArviZ.
+        """The posterior, sample statistics, observed counts, predictive counts and log-likelihood, for ArviZ.
 
         It is an `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x. With either `unit`, the
-        pointwise log-likelihood sums to `log_likelihood`. An endpoint that is not binary has none.
+        pointwise log-likelihood sums to `log_likelihood`. The posterior predictive counts keep each arm's size, and any
+        patient's missing values. An endpoint that is not binary has neither group.
 
         Args:
             unit: Pass "patient" for `arviz.loo`, which then scores predictions for one more patient of these trials.
                 It needs whole counts. By "trial", `arviz.loo` is unsound, because each trial has its own shares. To
                 leave out whole trials use `cross_validate`, which refits.
         """
-        return to_arviz(self.draws, self.sample_stats, self.trials, self.model, unit)
+        return to_arviz(self.draws, self.sample_stats, self.trials, self.model, unit, self.seed)
 
     def save(self, path: str | os.PathLike[str], *, patients: bool = False) -> None:
         """Writes a netCDF file, with the counts, model, seed and versions, that `load` reads back.

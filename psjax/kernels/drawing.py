@@ -18,7 +18,7 @@ from psjax.model.table.making import draw_table
 def simulate(
     key: PRNGKeyArray, params: Params, sizes: Float[ArrayLike, "trial z"] | Patients, *, at: float | None = None
 ) -> Any:
-    """One table from the model, with `sizes[trial, z]` patients in each arm; or for `Patients`, a new S and Y for each.
+    """One table from the model, with `sizes[trial, z]` patients in each arm; or `Patients` with a new S and Y.
 
     Sizes are rounded to whole numbers, and may be anything that broadcasts to that shape. An arm is NaN if its size is
     negative or its parameters are not probabilities, which the other kernels then report as `INVALID_COUNTS`.

@@ -18,7 +18,7 @@ from psjax.model.density import Density, table_density
 from psjax.model.families.family import family_of
 from psjax.model.families.tallies import cells_of
 from psjax.model.prior import MAX_ASSOCIATION, MAX_CONCENTRATION, MIN_CONCENTRATION, SCALE_LIMITS
-from psjax.model.pytrees import are_valid, with_values
+from psjax.model.pytrees import are_valid, revalued, with_values
 from psjax.model.spec import MODEL_REMEDY, SWITCHES, Model
 from psjax.model.strata import CONTROL
 
@@ -113,10 +113,10 @@ def _screened_data(data: Any, one_sided: bool) -> tuple[Any, Bool[Array, ""], Fl
     roster, rows = traced_rows(data)
     table = jnp.asarray(cells_of(rows, len(data))[:, :, :UNSEEN, :UNSEEN])
     valid = are_valid(rows, data) & ~(one_sided & ((rows.s == 1) & (rows.z == CONTROL)).any())
-    safe = {"s": (rows.s, rows.z), "y": (rows.y, 1), "amounts": (rows.amounts, 1)}
-    rows = rows._replace(**{name: jnp.where(valid, *values) for name, values in safe.items()})
+    safe: dict[str, tuple[Any, Any]] = {"s": (rows.s, rows.z), "y": (rows.y, 1), "amounts": (rows.amounts, 1)}
+    rows = revalued(rows, **{name: jnp.where(valid, *values) for name, values in safe.items()})
     if one_sided:  # no control can have S = 1, so one whose S is missing has 0
-        rows = rows._replace(s=jnp.where(rows.z == CONTROL, 0, rows.s))  # type: ignore[arg-type]
+        rows = revalued(rows, s=jnp.where(rows.z == CONTROL, 0, rows.s))
     return with_values(roster, rows), valid, table
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from psjax.inference.inputs import check_two_sided
 from psjax.kernels.inputs import Inputs, checked_inputs, in_full_precision, static_count, static_time
-from psjax.kernels.patients import effects_and_params
+from psjax.kernels.patients import at_point
 from psjax.kernels.posterior import Counts, random_start
 from psjax.kernels.status import Status, worst
 from psjax.mle.patients.search import climbed, height, is_level, point_at
@@ -20,7 +20,6 @@ from psjax.mle.table.search import best_maximum, default_starts
 from psjax.mle.table.starts import spread_starts
 from psjax.model.density import Position
 from psjax.model.params import Params
-from psjax.model.prior import Prior
 from psjax.model.spec import Model
 from psjax.model.table.likelihood import log_likelihood
 
@@ -70,7 +69,7 @@ def _maximize_patients(starts: int, at: float | None, key: PRNGKeyArray, inputs:
     ends, values = jax.lax.map(climb, jax.random.split(key, starts))
     best = jnp.nanargmax(values)
     end = jax.tree.map(lambda leaf: leaf[best], ends)
-    _, params = effects_and_params(density, point_at(density, end), inputs.counts, at)
+    _, params = at_point(density, point_at(density, end), inputs.counts, at)
     params, value = inputs.unless_invalid((params, values[best]))
     converged = is_level(density, end) & jnp.isfinite(value)
     return Maximum(params, value, converged, worst(inputs.faults | {Status.NOT_CONVERGED: ~converged}))

@@ -10,16 +10,15 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from psjax.data.cohort import Cohort, Records, check_binary_surrogate, records_of
 from psjax.data.patients import Patients
-from psjax.inference.inputs import people
+from psjax.inference.points import effects_and_params
 from psjax.model.density import Density, patient_density
-from psjax.model.estimands import averages
 from psjax.model.families.family import Family, family_of, measured
 from psjax.model.families.tallies import cells_of, without_gaps
 from psjax.model.parameters import Parameters
 from psjax.model.params import Params
-from psjax.model.pytrees import Roster, split_patients, with_rows, with_values
+from psjax.model.pytrees import Roster, revalued, split_patients, with_rows, with_values
 from psjax.model.spec import Model
-from psjax.model.strata import ALWAYS, CONTROL, SURROGATE, TREATED
+from psjax.model.strata import SURROGATE
 
 _SIMULATED = "S and Y are simulated, for these patients' trials, arms and covariates."
 
@@ -40,7 +39,7 @@ def traced_rows(patients: Patients) -> tuple[Roster, Records]:
     roster, rows = split_patients(patients)
     if np.shape(rows.y) != rows.z.shape:
         raise ValueError(f"These patients' values have the shape {np.shape(rows.y)}. Pass one set; vmap over a batch.")
-    return roster, rows._replace(**{name: jnp.asarray(getattr(rows, name), float) for name in ("s", "y", "amounts")})
+    return roster, revalued(rows, **{name: jnp.asarray(getattr(rows, name), float) for name in ("s", "y", "amounts")})
 
 
 def density_of_patients(model: Model, patients: Patients, logits: bool) -> Density:
@@ -51,26 +50,9 @@ def density_of_patients(model: Model, patients: Patients, logits: bool) -> Densi
     return jax.tree.map(jnp.asarray, patient_density(model, data, logits=logits))
 
 
-def effects_and_params(
-    density: Density, point: Parameters, patients: Patients, at: float | None
-) -> tuple[Float[Array, " stratum"], Params]:
-    """The principal effects in these patients at one point, and that point as `Params`, in the user's units."""
-    template, strata = measured(split_patients(patients)[0].patients, at, None), density.structure.strata
-    outcome, measure = density.outcome, family_of(template).measure()
-    found = averages(point, people(template), strata)
-    means = outcome.value(found.pooled if density.hierarchy.pools else found.typical, measure)
-    effects = means[TREATED] - means[CONTROL]
-    if template.truncated:
-        effects = jnp.where(np.array(strata.members) == ALWAYS, effects, jnp.nan)
-
-    def quantity(mean: Float[Array, "*trial z stratum"], tilt: Float[Array, " trial"] | None) -> Array:
-        shape = None if point.shape is None else jnp.moveaxis(point.shape, -1, 0)
-        if shape is not None and mean.ndim > 2:
-            shape, tilt = shape[:, None], None if tilt is None else tilt[:, None, None]
-        return outcome.value(jnp.moveaxis(outcome.points(mean, shape, tilt), 0, -1), measure)
-
-    by_trial = None if point.by_trial is None else quantity(point.by_trial, point.tilt)
-    return effects, point._replace(centre=quantity(point.centre, None), by_trial=by_trial).to_params(strata)
+def at_point(density: Density, point: Parameters, patients: Patients, at: float | None) -> tuple[Array, Params]:
+    """The principal effects and the `Params` at one point, for patients who may be traced."""
+    return effects_and_params(density, point, measured(split_patients(patients)[0].patients, at, None))
 
 
 def simulate_patients(key: PRNGKeyArray, params: Params, patients: Patients, at: float | None) -> Patients:
@@ -88,14 +70,14 @@ def simulate_patients(key: PRNGKeyArray, params: Params, patients: Patients, at:
     valid = shares_valid & in_range.all() & jnp.array([jnp.isfinite(a).all() for a in jax.tree.leaves(params)]).all()
     expanded = with_rows(template, records_of(template).take(single)._replace(weight=ones), _SIMULATED)
     vars(expanded).update(endpoint=roster.patients.endpoint)  # so that the roster, and with it the program, is reused
-    return with_values(Roster(expanded), new._replace(s=jnp.where(valid, new.s, jnp.inf)))
+    return with_values(Roster(expanded), revalued(new, s=jnp.where(valid, new.s, jnp.inf)))
 
 
 def _redrawn(key: PRNGKeyArray, point: Parameters, rows: Records, family: Family, truncated: bool) -> Records:
     """The rows with a new S and Y. Those that were missing stay so, and a truncated Y exists only where S = 1."""
     key_stratum, key_outcome = jax.random.split(key)
 
-    def by_stratum(terms: Float[np.ndarray, "row term"], slopes: Float[Array, "stratum term"] | None) -> Any:
+    def by_stratum(terms: Float[np.ndarray, "row term"], slopes: Float[Any, "stratum term"]) -> Any:
         return 0 if slopes is None else jnp.matmul(terms, slopes.T, precision="highest")
 
     stratum = jax.random.categorical(
@@ -106,11 +88,13 @@ def _redrawn(key: PRNGKeyArray, point: Parameters, rows: Records, family: Family
     predictors = family.outcome.predictor(at_mean) + by_stratum(rows.outcome, point.slopes.outcome)
     means: Any = family.outcome.mean(predictors[np.arange(len(s)), stratum])
     lacking = jnp.isnan(rows.y) & ((rows.s != 0) | (not truncated))
-    seen = without_gaps(rows)._replace(amounts=jnp.where(jnp.isnan(rows.amounts), _typical(rows.amounts), rows.amounts))
+    seen = revalued(
+        without_gaps(rows), amounts=jnp.where(jnp.isnan(rows.amounts), _typical(rows.amounts), rows.amounts)
+    )
     y, amounts = family.redraw(key_outcome, seen, s, means)  # type: ignore[arg-type]
     lacking |= truncated & (s == 0)
     s, y = jnp.where(jnp.isnan(rows.s), jnp.nan, s), jnp.where(lacking, jnp.nan, y)
-    return rows._replace(s=s, y=y, amounts=jnp.where(lacking[:, None], jnp.nan, amounts))
+    return revalued(rows, s=s, y=y, amounts=jnp.where(lacking[:, None], jnp.nan, amounts))
 
 
 def _typical(amounts: Float[Any, "row amount"]) -> Float[Array, " amount"]:

@@ -13,7 +13,7 @@ from psjax.bayes.samplers import nuts
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials
 from psjax.kernels.inputs import Inputs, checked_inputs, floating, in_full_precision, static_count, static_time
-from psjax.kernels.patients import effects_and_params
+from psjax.kernels.patients import at_point
 from psjax.kernels.status import Status, worst
 from psjax.model.density import Density, Position
 from psjax.model.params import Params
@@ -69,7 +69,7 @@ def _sample(draws: int, warmup: int, at: float | None, key: PRNGKeyArray, inputs
     divergences = statistics["diverging"].sum(dtype="int32")
     stuck = ~(statistics["acceptance_rate"].mean() > 0.05)
     status = worst(inputs.faults | {Status.DIVERGED: divergences > 0, Status.NOT_CONVERGED: stuck})
-    return Chain(*found, divergences, status)
+    return Chain(found.ace, found.params, divergences, status)
 
 
 @in_full_precision
@@ -133,6 +133,6 @@ def random_start(key: PRNGKeyArray, density: Density) -> Position:
 def _draw(inputs: Inputs, density: Density, at: float | None, x: Position) -> Draw:
     packed, structure = density.parameters(x), density.structure
     if not inputs.of_table:
-        return Draw(*effects_and_params(density, packed.unpacked(structure), inputs.counts, at))
+        return Draw(*at_point(density, packed.unpacked(structure), inputs.counts, at))
     compared = jnp.asarray(by_arm_and_stratum(structure, packed.compared))
     return Draw(compared[TREATED] - compared[CONTROL], packed.unpacked(structure).to_params(structure.strata))

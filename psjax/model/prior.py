@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from psjax.core.errors import check_choice, check_number
+from psjax.model.hierarchies.spread_prior import SpreadPrior, as_spread_prior, scale_of
 from psjax.model.strata import STRATA, in_order
 
 MU_LIMIT = 5.0
@@ -30,6 +31,9 @@ class Prior(eqx.Module):
 
     `strata` and `outcome` are for the paper's models, and their defaults are the paper's. The rest are for
     `Model(random_effects=True)`, and are on the log-odds. The last three also need `robust=True`.
+
+    In place of the scale of a half-normal prior, `between_trials`, `departure` and `direct` take a distribution from
+    `numpyro.distributions`: `HalfCauchy`, `HalfNormal`, `Exponential`, `Gamma`, `InverseGamma` or `LogNormal`.
 
     Args:
         strata: Dirichlet concentrations of each trial's shares of always, helped, never and
@@ -57,24 +61,24 @@ class Prior(eqx.Module):
 
     strata: tuple[float, ...]
     outcome: str | None = eqx.field(static=True)
-    between_trials: float
-    departure: float
+    between_trials: float | SpreadPrior
+    departure: float | SpreadPrior
     association: tuple[float, ...]
     dose: float
     selection: float
-    direct: float
+    direct: float | SpreadPrior
 
     def __init__(
         self,
         *,
         strata: Sequence[float] = (1, 1, 1, 1),
         outcome: str | None = None,
-        between_trials: float = 1.0,
-        departure: float = 0.25,
+        between_trials: Any = 1.0,
+        departure: Any = 0.25,
         association: Sequence[float] = (2.0, 2.0),
         dose: float = 0.6,
         selection: float = 2.0,
-        direct: float = 0.1,
+        direct: Any = 0.1,
     ) -> None:
         strata = in_order("strata", strata)
         if not hasattr(strata, "__len__") or len(strata) != len(STRATA):
@@ -86,11 +90,11 @@ class Prior(eqx.Module):
             for name, value in zip(STRATA, strata, strict=True)
         )
         self.outcome = outcome
-        self.between_trials = checked_number("between_trials", between_trials, *SCALE_LIMITS)
-        self.departure = checked_number("departure", departure, *SCALE_LIMITS)
+        self.between_trials = _checked_spread("between_trials", between_trials)
+        self.departure = _checked_spread("departure", departure)
         self.dose = checked_number("dose", dose, *SCALE_LIMITS)
         self.selection = checked_number("selection", selection, *SCALE_LIMITS)
-        self.direct = checked_number("direct", direct, *SCALE_LIMITS)
+        self.direct = _checked_spread("direct", direct)
         if np.shape(association) != (2,):
             raise ValueError(f"association is {association!r}. Pass a mean and a standard deviation, such as (2, 2).")
         mean, spread = association
@@ -102,11 +106,20 @@ class Prior(eqx.Module):
     @property
     def widths(self) -> tuple[float, ...]:
         """Every scale and standard deviation of the random effects' priors."""
-        return self.between_trials, self.departure, self.association[1], self.dose, self.selection, self.direct
+        spreads = map(scale_of, (self.between_trials, self.departure, self.direct))
+        return *spreads, self.association[1], self.dose, self.selection
 
     def replace(self, **changes: Any) -> "Prior":
         """This prior with some of its arguments changed."""
         return Prior(**({field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | changes))
+
+
+def _checked_spread(name: str, given: Any) -> Any:
+    """The prior of a spread: a scale in range, or a distribution whose median such a scale could give."""
+    if isinstance(prior := as_spread_prior(name, given), SpreadPrior):
+        checked_number(f"The half-normal scale with the median of {name}'s prior", prior.scale, *SCALE_LIMITS)
+        return prior
+    return checked_number(name, prior, *SCALE_LIMITS)
 
 
 def checked_number(name: str, value: float, low: float, high: float) -> float:

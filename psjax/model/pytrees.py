@@ -95,6 +95,11 @@ def with_rows(patients: Patients, rows: Records, *notes: str) -> Patients:
     return patients_of(rows, patients.labels, dict.fromkeys((*patients.notes, *notes)), *kept)
 
 
+def revalued(rows: Records, **values: Any) -> Records:
+    """The rows with other values of S, Y or the amounts, which may be JAX's arrays."""
+    return rows._replace(**values)
+
+
 def with_values(roster: Roster, rows: Records) -> Patients:
     """The patients of a roster with the S, Y and amounts of some rows, which may be traced."""
     return _unflatten_patients(roster, [getattr(rows, name) for name in _LEAVES])
@@ -112,8 +117,8 @@ def as_patients(data: Cohort) -> Cohort:
             "that its parameters are in range."
         )
     roles = {"outcome": data.endpoint, "surrogate": data.surrogate}
-    families = (family and family.relearned(rows.of(role)) for role, family in roles.items())
-    return patients_of(rows, data.labels, data.notes, data.design, *families, data.arms, data.truncated)
+    endpoint, surrogate = (family and family.relearned(rows.of(role)) for role, family in roles.items())
+    return patients_of(rows, data.labels, data.notes, data.design, endpoint, surrogate, data.arms, data.truncated)
 
 
 def are_valid(rows: Records, data: Cohort) -> Any:

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from psjax.core.errors import check_type
+from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.prior import RANDOM_EFFECTS_SCALES, ROBUST_SCALES, Prior, checked_number
 from psjax.model.strata import CONTROL, FOUR, MONOTONE, ONE_SIDED, TREATED, Strata
 
@@ -222,12 +223,17 @@ def _check_combination(random_effects: bool, robust: bool, sigma: float, prior: 
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((sigma, prior))):
         return
     default = Prior()
+
+    def is_set(name: str) -> bool:
+        given = getattr(prior, name)
+        return isinstance(given, SpreadPrior) or not np.allclose(given, getattr(default, name))
+
     for name in () if robust else ROBUST_SCALES:
-        if not np.allclose(getattr(prior, name), getattr(default, name)):
+        if is_set(name):
             raise ValueError(f"Prior({name}=...) is for the robust model. Pass random_effects=True and robust=True.")
     if not random_effects:
         for name in RANDOM_EFFECTS_SCALES:
-            if not np.allclose(getattr(prior, name), getattr(default, name)):
+            if is_set(name):
                 raise ValueError(f"Prior({name}=...) has no meaning in the paper's models. Add random_effects=True.")
     elif sigma:
         raise ValueError(

@@ -22,6 +22,7 @@ from psjax.inference.inputs import check_two_sided
 from psjax.model.estimands import pooled_mean
 from psjax.model.families.family import World
 from psjax.model.hierarchies.choice import hierarchy_of
+from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.params import Params, check_without_slopes, checked_params
 from psjax.model.spec import Model, as_model
 from psjax.model.strata import SURROGATE, in_order
@@ -136,7 +137,10 @@ class Scenario(Result):
     def recorded(self) -> dict[str, Any]:
         """What a checkpoint records of the model. The paper's models have no scales: their format is frozen."""
         model = self.model
-        scales = {name: np.asarray(value).tolist() for name, value in model.scales.items()}
+        scales = {
+            name: repr(value) if isinstance(value, SpreadPrior) else np.asarray(value).tolist()
+            for name, value in model.scales.items()
+        }
         switches = {"monotone": model.monotone, "sigma": model.sigma, "exclusion": model.exclusion}
         priors = {"strata_prior": list(model.prior.strata), "outcome_prior": model.outcome_prior}
         return switches | priors | ({"random_effects": scales} if model.random_effects else {})

@@ -138,3 +138,32 @@ def test_patients_are_refused_where_there_are_none_or_too_many(ours):
     with pytest.raises(ValueError, match="the limit is 4"):
         dataclasses.replace(ours, trials=ps.Trials(TRIALS.counts * 1000)).to_arviz(unit="patient")
     assert ours.to_arviz().sample_stats["energy"].shape == (16, 500)
+
+
+def test_the_predictive_counts_keep_the_arms_and_average_to_the_fitted_cells(ours):
+    new = ours.to_arviz().posterior_predictive["counts"].values.reshape(-1, *TRIALS.counts.shape)
+    sizes, draws = TRIALS.counts.sum(axis=(2, 3), keepdims=True), ours.draws
+    params = ps.Params(*(np.insert(draws[name].values, 3, 0, axis=-1) for name in ("pi", "delta")))
+    residuals = new - sizes * ps.cell_probabilities(params).reshape(new.shape)
+    np.testing.assert_allclose(new.sum(axis=(3, 4), keepdims=True) - sizes, 0, atol=1e-9)
+    assert (abs(residuals.mean(axis=0)) < 4 * residuals.std(axis=0) / np.sqrt(len(new))).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+def test_numpyros_own_sampler_on_patients_agrees_with_sample():
+    rows = ps.example_patients().to_frame()[:800]
+    patients, model = ps.Patients.from_frame(rows, covariates="age"), ps.Model(monotone=True, exclusion=True)
+    kernel = numpyro.infer.NUTS(ps.numpyro_model(model, patients))
+    mcmc = numpyro.infer.MCMC(kernel, num_warmup=300, num_samples=600, progress_bar=False)
+    mcmc.run(jax.random.key(0))
+    theirs, ours = ps.Posterior.from_numpyro(mcmc, patients, model), ps.sample(patients, model, method="hmc", draws=100)
+    np.testing.assert_allclose(theirs.draws["ace"][0], mcmc.get_samples()["ace"], atol=1e-4)
+    first, second = (each.draws["ace"].values[..., 1] for each in (theirs, ours))
+    error = np.hypot(*(each.std() / np.sqrt(float(arviz.ess(each, method="mean"))) for each in (first, second)))
+    assert abs(first.mean() - second.mean()) < 4 * error
+    new = theirs.to_arviz().posterior_predictive["counts"].values[0]
+    assert (new[..., 2].sum(axis=-1) == patients.cells[..., 2].sum(axis=-1)).all()  # as many lack Y in each arm
+    assert (abs(new.mean(axis=0) - patients.cells)[..., :2] <= 3 * new.std(axis=0)[..., :2]).all()
+    with pytest.raises(ValueError, match="not of these patients"):
+        ps.Posterior.from_numpyro(mcmc, patients, ps.Model(monotone=True))

@@ -13,6 +13,7 @@ from jaxtyping import Float
 from psjax.bayes.draws.labelling import SAMPLE, parameters_in
 from psjax.bayes.engines import MAX_DRAW_BYTES
 from psjax.core.errors import DataError, check_choice
+from psjax.core.runtime import generator
 from psjax.data.cohort import Cohort, Data, Records, records_of
 from psjax.data.trials import Trials
 from psjax.model.families.family import BINARY, family_of
@@ -70,7 +71,33 @@ def _by_trial(data: Data, model: Model, draws: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(values.reshape(*draws["ace"].shape[:2], -1), {"trial": list(data.labels)}, (*SAMPLE, "trial"))
 
 
-def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, model: Model, unit: str) -> Any:
+def _replicated(
+    data: Data, model: Model, draws: xr.Dataset, rng: np.random.Generator
+) -> Float[np.ndarray, "chain draw trial z s y"]:
+    """A new table of counts for each posterior draw. Fractional sizes are rounded, and scaled back afterwards."""
+    parameters, strata = parameters_in(draws, data, model), model.structure.strata
+
+    def drawn(patients: Float[np.ndarray, "..."], chances: Float[np.ndarray, "... cell"]) -> np.ndarray:
+        whole = np.maximum(np.rint(patients), 1)
+        counts = rng.multinomial(whole.astype(int), chances / chances.sum(axis=-1, keepdims=True))
+        return counts * (patients / whole)[..., None]
+
+    if isinstance(data, Trials):
+        cells = np.asarray(cell_probabilities(parameters.to_params(strata)))
+        return drawn(data.counts.sum(axis=(2, 3)), cells.reshape(*cells.shape[:-2], 4)).reshape(cells.shape)
+    rows, points = merged(records_of(data)), jax.tree.map(lambda draw: draw.reshape(-1, *draw.shape[2:]), parameters)
+    # The cell in which each row would be counted with each pair of values, given what is missing of it.
+    lacks_y = np.isnan(rows.y) & ((rows.s != 0) | (not data.truncated))
+    values = ((0 * rows.s + s, np.where(lacks_y | (data.truncated and not s), np.nan, y)) for s, y in np.ndindex(2, 2))
+    places = np.transpose([rows._replace(s=s, y=y).cell() for s, y in values]).ravel()
+    tables = [
+        np.bincount(places, drawn(rows.weight, cells.reshape(4, -1).T).ravel(), data.cells.size)
+        for cells in expected_by_draw(strata, points, rows, BINARY.outcome)
+    ]
+    return np.reshape(tables, (*draws["ace"].shape[:2], *data.cells.shape))
+
+
+def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, model: Model, unit: str, seed: int) -> Any:
     """Copies of a posterior's draws, data and pointwise log-likelihood, in the installed ArviZ's container."""
     import arviz  # slow to import, and needed nowhere else
 
@@ -85,4 +112,8 @@ def to_arviz(draws: xr.Dataset, sample_stats: xr.Dataset, trials: Data, model: M
         groups["log_likelihood"] = xr.Dataset(
             {"counts": units[unit](trials, model, draws)}, {dim: draws[dim] for dim in SAMPLE}
         )
+        observed = groups["observed_data"]["counts"]
+        new = _replicated(trials, model, draws, generator(seed, "posterior_predictive"))
+        coords = {dim: draws[dim] for dim in SAMPLE} | dict(observed.coords)
+        groups["posterior_predictive"] = xr.Dataset({"counts": ((*SAMPLE, *observed.dims), new)}, coords)
     return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

@@ -6,10 +6,15 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
+from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.shares.logits import shares_at
 from psjax.model.spec import Model
 from psjax.model.strata import CONTROL, TREATED
 from psjax.model.transforms import by_arm_and_stratum
+
+
+def _of_spread(prior: float | SpreadPrior) -> dist.Distribution:
+    return prior.distribution() if isinstance(prior, SpreadPrior) else dist.HalfNormal(prior)
 
 
 def random_effects(
@@ -24,7 +29,7 @@ def random_effects(
         return jnp.asarray(numpyro.sample(name, distribution.expand(shape).to_event()))
 
     def spread(name: str) -> Array:
-        return sample(name, dist.HalfNormal(prior.between_trials))
+        return sample(name, _of_spread(prior.between_trials))
 
     def by_trial(name: str, mean: float, sd: float) -> Array:
         centre, departures = sample(f"{name}0", dist.Normal(mean, sd)), sample(f"{name}_raw", dist.Normal(), n_trials)
@@ -50,12 +55,12 @@ def random_effects(
         gain -= numpyro.deterministic("mean_gain", jnp.average(gain, weights=sizes))
         expected += sample("selection", dist.Normal(0, prior.selection)) * gain
         dose = numpyro.deterministic("dose", prior.dose * tukey("dose_raw", 1 / 2))
-        by_trial_direct = dose * gain + sample("tau_d", dist.HalfNormal(prior.direct)) * tukey("d_raw", 1 / 4, n_trials)
+        by_trial_direct = dose * gain + sample("tau_d", _of_spread(prior.direct)) * tukey("d_raw", 1 / 4, n_trials)
         direct = jnp.outer(by_trial_direct, jnp.array([z == TREATED for z, _ in structure.free_pairs]))
     prognosis = expected + spread("tau_b") * sample("eta", dist.Normal(), n_trials)
     mu = sample("mu_free", dist.Logistic(), structure.n_outcomes)
     sigma, departure = (
-        sample("sigma", dist.HalfNormal(prior.departure)),
+        sample("sigma", _of_spread(prior.departure)),
         sample("departure", dist.Normal(), n_trials, len(mu)),
     )
     predictors = mu + prognosis[:, None] + direct + sigma * departure

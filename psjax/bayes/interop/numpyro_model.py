@@ -1,5 +1,6 @@
 """The model as a NumPyro program, for users to extend."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -12,11 +13,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from psjax.bayes.interop.numpyro_hierarchy import random_effects
-from psjax.data.cohort import Cohort
+from psjax.data.cohort import Cohort, Data
 from psjax.data.trials import Trials
+from psjax.inference.inputs import as_data
+from psjax.inference.points import effects_and_params
+from psjax.model.density import Density, patient_density
 from psjax.model.params import Params
 from psjax.model.prior import MU_LIMIT
-from psjax.model.pytrees import as_trials
 from psjax.model.spec import Model, as_model
 from psjax.model.table.likelihood import cell_probabilities, weighted_log
 from psjax.model.table.making import draw_table
@@ -44,7 +47,7 @@ class Table(dist.Distribution):
         return jnp.sum(weighted_log(value, self.cells), axis=(-4, -3, -2, -1))
 
 
-def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Params]:
+def numpyro_model(model: Model, counts: ArrayLike | Data) -> Callable[[], Params]:
     """A NumPyro model function, without arguments, for the posterior that `sample` draws from.
 
     It samples `pi[trial, stratum]`; `delta_free` or `mu_free` (the free outcome parameters, by the
@@ -60,13 +63,19 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
     The table is the observed site `counts`. Under `Predictive` it is drawn afresh, with each arm's size
     rounded to a whole number. `Posterior.from_numpyro` takes the finished run.
 
+    For `Patients` who amount to more than a table, it samples one vector `free`, in the coordinates that `sample` uses,
+    and adds their log posterior density as the factor `patients`. It records `ace`, `pi` and `delta`, the last two at
+    the mean covariates. `Predictive` then draws no new patients: use `kernels.simulate` for that.
+
     >>> program = numpyro_model(Model(), ps.example_trials())
     >>> jax.eval_shape(numpyro.infer.Predictive(program, num_samples=5), jax.random.key(0))["counts"].shape
     (5, 10, 2, 2, 2)
     """
     model = as_model(model)
     if isinstance(counts, Cohort):
-        counts = as_trials(counts)
+        counts = as_data(counts, model)
+    if isinstance(counts, Cohort):
+        return functools.partial(_of_patients, patient_density(model, counts), counts)
     given = counts.counts if isinstance(counts, Trials) else counts
     if np.shape(given)[1:] != (2, 2, 2):
         raise ValueError(f"counts has the shape {np.shape(given)}. Pass Trials, or one table as [trial, z, s, y].")
@@ -81,6 +90,19 @@ def numpyro_model(model: Model, counts: ArrayLike | Trials) -> Callable[[], Para
         return params
 
     return program
+
+
+def _of_patients(density: Density, patients: Cohort) -> Params:
+    """Samples the coordinates of a density of patients, as one NumPyro site."""
+    density, size = jax.tree.map(jnp.asarray, density), len(density.flatten(density.scale()))
+    x = density.unflatten(jnp.asarray(numpyro.sample("free", dist.ImproperUniform(dist.constraints.real, (), (size,)))))
+    numpyro.factor("patients", density(x))
+    with jax.default_matmul_precision("highest"):
+        ace, params = effects_and_params(density, density.parameters(x).unpacked(density.structure), patients)
+    span = density.structure.strata.span
+    for name, value in {"ace": ace, "pi": params.pi[:, span], "delta": params.delta[..., span]}.items():
+        numpyro.deterministic(name, value)
+    return params
 
 
 def _paper(model: Model, sizes: Float[Array, " trial"]) -> tuple[Any, Any]:

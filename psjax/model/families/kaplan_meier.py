@@ -1,6 +1,6 @@
 """The Kaplan-Meier estimate, for rows with weights."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -55,7 +55,7 @@ def residuals(time: ByRow, event: ByRow, times: ByTime, effect: ByTime, hazard: 
     return observed - np.append(0, (effect * hazard).cumsum())[passed]
 
 
-def risk_sets(rows: Records, time: ByRow) -> tuple[ByRow, ByRow]:
+def risk_sets(rows: Records, time: ByRow) -> tuple[Any, Any]:
     """For each row, the events in its group at its own time, and those of the group who were at risk then."""
     xp, group = namespace(time, rows.y), rows.group()
     order = xp.lexsort((time, group))

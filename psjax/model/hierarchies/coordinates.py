@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from psjax.core.layout import computed_once, for_each_row, total
 from psjax.model.arrays import Array, added
+from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.hierarchies.terms import Coefficient, Named, Tails, Term, Values
 
 ByTrial = Float[Array, "*batch trial"]
@@ -58,7 +59,7 @@ def evaluate(
     coordinates = {each.name: value for each, value in zip(term.hyperparameters, x, strict=True)}
     drawn: dict[str, tuple[Scalar, Scalar]] = {}
     if term.spread:
-        drawn[term.spread.name] = _half_normal(coordinates[term.spread.name], numbers[term.spread.prior], resolution)
+        drawn[term.spread.name] = _spread(coordinates[term.spread.name], numbers[term.spread.prior], resolution)
     for each in term.hyperparameters:
         if isinstance(each, Coefficient):
             (mean, sd), coordinate = each.moments(numbers), coordinates[each.name]
@@ -106,13 +107,15 @@ def in_each_trial(scalars: Named, n_trials: int) -> dict[str, ByTrial]:
     return {name: for_each_row(value, n_trials) for name, value in scalars.items()}
 
 
-def _half_normal(x: Scalar, scale: Scalar, resolution: Any) -> tuple[Scalar, Scalar]:
-    """A spread, and the log density of its coordinate `x` under a half-normal prior with this scale.
+def _spread(x: Scalar, prior: Scalar | SpreadPrior, resolution: Any) -> tuple[Scalar, Scalar]:
+    """A spread, and the log density of its coordinate `x` under a prior, or a half-normal one with that scale.
 
     The coordinate is like a logarithm below `resolution` and linear above it, so that neither tail is steep.
     """
     softplus = jnp.logaddexp(x, 0)
-    return computed_once(resolution * softplus), x - softplus - (resolution * softplus / scale) ** 2 / 2
+    spread = resolution * softplus
+    log_prior = prior.log_density(spread) if isinstance(prior, SpreadPrior) else -((spread / prior) ** 2) / 2
+    return computed_once(spread), x - softplus + log_prior
 
 
 def _intercept(x: Scalar, mean: float, sd: float, spread: Scalar, guess: Guess) -> tuple[Scalar, Scalar]:

@@ -17,6 +17,7 @@ from psjax.model.arrays import STATIC, Array, Uniform, added, logistic, namespac
 from psjax.model.hierarchies.coordinates import ByTrial, Evaluated, Guess, Scalar, evaluate, in_each_trial
 from psjax.model.hierarchies.hierarchy import Hierarchy, by_table
 from psjax.model.hierarchies.paper import Predictors, rough_outcome_sd
+from psjax.model.hierarchies.spread_prior import scale_of
 from psjax.model.hierarchies.terms import Named, Spread, Term
 from psjax.model.shares.free import Patients
 from psjax.model.shares.logits import logit_estimates, shares_at
@@ -74,7 +75,7 @@ class RandomShares:
         strata, logits, terms = self.hierarchy.structure.strata, {}, []
         for (name, term), coordinates in zip(self.hierarchy.share_terms.items(), x, strict=True):
             assert term.spread
-            resolution, guess = _SHARE_RESOLUTION * self.numbers[term.spread.prior], self.guesses.get(name)
+            resolution, guess = _SHARE_RESOLUTION * scale_of(self.numbers[term.spread.prior]), self.guesses.get(name)
             terms.append(evaluate(term, *coordinates, self.numbers, {}, resolution, guess))
             logits[name] = terms[-1].values[0] if guess else computed_once(terms[-1].values[0], self.weight)
             hyperparameters |= terms[-1].hyperparameters
@@ -211,7 +212,7 @@ def random_effects_density(
     weight, counted = (values / values.sum(axis=-1, keepdims=True) for values in (sizes, present))
     precision = (rows.information**2).sum(axis=-1) ** 0.5
     resolutions = {
-        term.spread.name: (precision * _information_share(term) + 4 / numbers[term.spread.prior] ** 2) ** -0.5
+        term.spread.name: (precision * _information_share(term) + 4 / scale_of(numbers[term.spread.prior]) ** 2) ** -0.5
         for term in (*hierarchy.terms, hierarchy.tilt)
         if term and term.spread
     }

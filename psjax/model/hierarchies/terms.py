@@ -88,7 +88,7 @@ class Coefficient(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """A standard deviation between trials, whose half-normal prior takes its scale from an argument of `Prior`.
+    """A standard deviation between trials, whose prior is given by an argument of `Prior`.
 
     With heavy `tails` it is only the scale of the trials' deviations.
     """

@@ -40,13 +40,15 @@ def program(subject: Subject) -> list[str]:
     )
     keywords |= subject.planned.keywords if subject.planned else {}
     read = _laid_out("data", origin.call) if origin.call else ["data = ...  # made in Python: the tables above hold it"]
+    call = spell_call("ps.analyze", "data", **keywords)
     return [
         *["import datetime"] * ("datetime." in origin.call),
+        *["import numpyro"] * ("numpyro.distributions." in call),
         "import psjax as ps",
         "",
         *["ps.configure()"] * origin.configured,
         *read,
-        *_laid_out("analysis", spell_call("ps.analyze", "data", **keywords)),
+        *_laid_out("analysis", call),
     ]
 
 

@@ -52,15 +52,17 @@ RECORDS = {
             "count": (TEXT, NULL),
         },
     ),
+    "SpreadPrior": Record(
+        "psjax.model.hierarchies.spread_prior:SpreadPrior", {"family": TEXT, "arguments": ListOf(NUMBER)}
+    ),
     "Prior": Record(
         "psjax:Prior",
         {
             "strata": ListOf(NUMBER),
             "outcome": (TEXT, NULL),
-            "between_trials": NUMBER,
-            "departure": NUMBER,
+            **dict.fromkeys(("between_trials", "departure", "direct"), (NUMBER, "SpreadPrior")),
             "association": ListOf(NUMBER),
-            **dict.fromkeys(("dose", "selection", "direct"), NUMBER),
+            **dict.fromkeys(("dose", "selection"), NUMBER),
         },
     ),
     "Model": Record(

@@ -11,6 +11,7 @@ from psjax.bayes.posterior import Posterior
 from psjax.core.display import a, brief, listing
 from psjax.data.cohort import design_of, n_missing
 from psjax.data.origin import Origin
+from psjax.model.hierarchies import spread_prior
 from psjax.model.hierarchies.random_effects import DIRECT_SPREAD, DOSE
 from psjax.model.prior import MU_LIMIT
 from psjax.model.spec import Model
@@ -176,8 +177,8 @@ def _robust_terms(model: Model, words: Setting) -> str:
     return (
         f"The {words.endpoint.predictor} of a trial's treated patients had a further term, the same in every stratum"
         f"{' with a free effect' * model.exclusion}: a slope on the trial's risk difference for {words.positive} "
-        f"(prior scale {prior.dose:g}), plus a deviation of its own (whose scale had a half-normal prior "
-        f"with scale {prior.direct:g}). The slope and the deviations had heavy tails: Tukey's "
+        f"(prior scale {prior.dose:g}), plus a deviation of its own (whose scale had the prior "
+        f"{spread_prior.in_words(prior.direct)}). The slope and the deviations had heavy tails: Tukey's "
         f"h distribution, with h = {DOSE.tails.h:g} and {DIRECT_SPREAD.tails.h:g}. Prognosis also had a slope on that "
         f"risk difference (normal prior, standard deviation {prior.selection:g})."
     )
@@ -205,8 +206,8 @@ def _model(model: Model, words: Setting, chosen: bool) -> Iterator[str]:
             )
         )
         yield (
-            f"Spreads between trials had half-normal priors with scale {prior.between_trials:g} "
-            f"({prior.departure:g} for departures in one arm and stratum){association}."
+            f"Spreads between trials had the prior {spread_prior.in_words(prior.between_trials)} "
+            f"({spread_prior.in_words(prior.departure)} for departures in one arm and stratum){association}."
         )
     else:
         alike = (
