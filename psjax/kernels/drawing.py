@@ -8,10 +8,10 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from psjax.data.patients import Patients
 from psjax.kernels.inputs import floating, in_full_precision, static_time
-from psjax.kernels.patients import simulate_patients
 from psjax.model.params import Params, check_params
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.model.table.making import draw_table
+from psjax.simulation.redrawing import simulate_jitted
 
 
 @in_full_precision
@@ -36,7 +36,7 @@ def simulate(
         raise ValueError(f"pi has the shape {params.pi.shape}. Pass one point; vmap over a batch.")
     at = static_time(sizes, at)
     if isinstance(sizes, Patients):
-        return _simulate_patients(key, jax.tree.map(floating, params), sizes, at)
+        return simulate_jitted(key, jax.tree.map(floating, params), sizes, at)
     arms, given = (len(params.pi), 2), jnp.asarray(sizes)
     # One size for each trial would be taken for one for each arm if there were two trials, so neither is allowed.
     if given.ndim not in (0, 2) or any(
@@ -44,9 +44,6 @@ def simulate(
     ):
         raise ValueError(f"sizes has the shape {given.shape}. Pass it as [trial, z], here {arms}, or as one number.")
     return _simulate(key, jax.tree.map(floating, params), jnp.broadcast_to(given, arms))
-
-
-_simulate_patients = jax.jit(simulate_patients, static_argnums=3)
 
 
 @jax.jit

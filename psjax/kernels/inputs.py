@@ -12,13 +12,13 @@ from psjax.core.errors import check_count, check_type
 from psjax.data.patients import Patients
 from psjax.data.trials import UNSEEN, Trials
 from psjax.inference.inputs import check_model_for
-from psjax.kernels.patients import density_of_patients, traced_rows
+from psjax.kernels.patients import density_of_patients
 from psjax.kernels.status import Status
 from psjax.model.density import Density, table_density
 from psjax.model.families.family import family_of
 from psjax.model.families.tallies import cells_of
 from psjax.model.prior import MAX_ASSOCIATION, MAX_CONCENTRATION, MIN_CONCENTRATION, SCALE_LIMITS
-from psjax.model.pytrees import are_valid, revalued, with_values
+from psjax.model.pytrees import are_valid, revalued, traced_rows, with_values
 from psjax.model.spec import MODEL_REMEDY, SWITCHES, Model
 from psjax.model.strata import CONTROL
 

@@ -6,10 +6,12 @@ import hashlib
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from psjax.core.errors import DataError
-from psjax.data.cohort import Cohort, Data, Records, comparing, n_missing, records_of
+from psjax.data.cohort import Cohort, Data, Records, check_binary_surrogate, comparing, n_missing, records_of
+from psjax.data.effects import TrialEffects
 from psjax.data.patients import Patients, patients_of
 from psjax.data.trials import Trials, check_trials
 
@@ -153,3 +155,24 @@ def _unflatten_patients(roster: Roster, leaves: Any) -> Patients:
 
 
 jax.tree_util.register_pytree_with_keys(Patients, _flatten_patients, _unflatten_patients)
+
+
+def traced_rows(patients: Patients) -> tuple[Roster, Records]:
+    """The roster and the rows of one set of patients, with S, Y and the amounts as JAX arrays."""
+    check_binary_surrogate(patients)
+    roster, rows = split_patients(patients)
+    if np.shape(rows.y) != rows.z.shape:
+        raise ValueError(f"These patients' values have the shape {np.shape(rows.y)}. Pass one set; vmap over a batch.")
+    return roster, revalued(rows, **{name: jnp.asarray(getattr(rows, name), float) for name in ("s", "y", "amounts")})
+
+
+def each_of(batch: Any) -> list[Any] | None:
+    """The data sets in a list or in a batch of `Patients` from `vmap`. It is None for an array of counts."""
+    if isinstance(batch, Patients):
+        roster, rows = split_patients(batch)
+        if rows.y.ndim != 2:
+            raise ValueError("These are one set of patients. Pass a list of them, or a batch from jax.vmap.")
+        leaves = [np.asarray(getattr(rows, name)) for name in _LEAVES]
+        return [_unflatten_patients(roster, one) for one in zip(*leaves, strict=True)]
+    is_list = isinstance(batch, list | tuple) and any(isinstance(each, Cohort | TrialEffects) for each in batch)
+    return list(batch) if is_list else None

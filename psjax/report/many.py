@@ -1,21 +1,34 @@
-"""`analyze_many`: the verdict's answers for a batch of tables."""
+"""`analyze_many`: the verdict's answers for a batch of data sets."""
+
+from collections.abc import Sequence
+from typing import Any, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from psjax.analysis.running.many import judge_many
+from psjax.analysis.running.many import judge_many, judge_one
+from psjax.core.batching import parallel_map
 from psjax.core.display import progress_bar
-from psjax.core.errors import check_choice
-from psjax.core.runtime import Seed, as_seed
+from psjax.core.errors import check_choice, quietly
+from psjax.core.runtime import Seed, as_seed, generator
+from psjax.data.cohort import Data, check_untruncated, has_whole_surrogate
+from psjax.data.effects import TrialEffects
+from psjax.data.patients import Patients
 from psjax.data.trials import Trials, as_counts
 from psjax.inference.inputs import as_data
-from psjax.model.pytrees import as_trials
+from psjax.model.pytrees import as_trials, each_of
 from psjax.model.spec import ROBUST, Model, as_model
-from psjax.surrogate.criteria import check_margin
+from psjax.report.driver import analyze
+from psjax.surrogate.criteria import MARGIN, check_margin
 
 
 def analyze_many(
-    counts: ArrayLike, model: Model | str | None = None, *, margin: float = 0.05, seed: Seed = 0, progress: bool = True
+    counts: ArrayLike | Sequence[Data | TrialEffects] | Patients,
+    model: Model | str | None = None,
+    *,
+    margin: float = MARGIN,
+    seed: Seed = 0,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """What `analyze` would conclude about the surrogate from each of `counts[replicate, trial, z, s, y]`.
 
@@ -29,7 +42,8 @@ def analyze_many(
     - The predictive check has 200 replicates, and not 500.
 
     Args:
-        counts: Tables, such as those of `simulate`.
+        counts: Tables, such as those of `simulate`. Or a list of `Patients` or of `TrialEffects`, or a batch of
+            `Patients` from `jax.vmap`: these get the draws that `analyze` gives them.
         model: A model with random effects; by default, or for "auto", `Model(random_effects=True, robust=True)`.
         margin, seed, progress: As for `analyze`.
 
@@ -37,18 +51,40 @@ def analyze_many(
         For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
         `prediction`; each stratum's effect, as `helped`, `helped_lower`, `helped_upper` and so on; whether the verdict
         is `borderline`, so that another seed could change it; the number of trials that are `outliers`; and the level
-        of `evidence`.
+        of `evidence`. A whole surrogate or a table of effects has no strata, and no column of outliers.
     """
-    tables = as_counts(counts, ("replicate", "trial"))
-    margin = check_margin(margin)
-    seed = as_seed(seed)
+    seed, given = as_seed(seed), model or "auto"
     if isinstance(model, str):
         check_choice("model", model, ("auto",))
     model = ROBUST if isinstance(model, str | None) else as_model(model)
     if not model.random_effects:
         raise ValueError("analyze_many is for random effects. Pass Model(random_effects=True), or use study or plan.")
+    if cases := each_of(counts):
+        seeds = generator(seed, "analyze_many").integers(2**32, size=len(cases)).tolist()
+        with progress_bar(f"Analysing {len(cases):,} data sets", progress) as bar, quietly():
+
+            def row(place: int) -> dict[str, object]:
+                found = _row(cases[place], given, model, margin, seeds[place])
+                bar.update(1 / len(cases))
+                return found
+
+            return pd.DataFrame(parallel_map(row, range(len(cases)))).rename_axis("replicate")
+    tables, margin = as_counts(cast(ArrayLike, counts), ("replicate", "trial")), check_margin(margin)
     with progress_bar(f"Analysing {len(tables):,} tables", progress) as bar:
         rows = judge_many(
             [as_trials(as_data(Trials(table), model)) for table in tables], model, margin, seed, bar.update
         )
     return pd.DataFrame(rows).rename_axis("replicate")
+
+
+def _row(data: Any, given: Model | str, model: Model, margin: float, seed: int) -> dict[str, object]:
+    """The row for one data set that is no table. `given` is the model as the user gave it."""
+    if not (isinstance(data, TrialEffects) or has_whole_surrogate(data)):
+        check_untruncated(data)
+        return judge_one(data := as_data(data, model), model, check_margin(margin, data), seed)
+    verdict = analyze(data, model=given, margin=margin, seed=seed, progress=False).verdict
+    assert verdict.coded_headline is not None
+    row: dict[str, object] = {"conclusion": verdict.conclusion, "reason": verdict.coded_headline.code}
+    row |= {question: each.answer for question, each in verdict.answers.items()}
+    borderline = any(caveat.code == "borderline" for caveat in verdict.coded_caveats)
+    return row | {"borderline": borderline, "evidence": verdict.evidence}

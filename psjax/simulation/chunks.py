@@ -5,16 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from psjax.bayes.diagnostics import diagnose
-from psjax.bayes.draws.records import estimands_by_case, kept_draws
 from psjax.bayes.engines import sampler_settings
-from psjax.bayes.jobs import Settings, make_job, run_until_mixed
-from psjax.bayes.many import sample_tables
+from psjax.bayes.jobs import Settings
+from psjax.bayes.many import sample_patients, sample_tables
 from psjax.core.runtime import generator
 from psjax.mle.many import described
 from psjax.mle.table.search import maximise_tables
-from psjax.model.families.family import family_of
-from psjax.simulation.scenario import Scenario, replicate_patients, replicate_tables
+from psjax.simulation.scenario import Scenario, replicate_tables
 
 Rows = dict[str, np.ndarray]
 """Columns of the per-replicate table, each as [replicate, stratum]."""
@@ -63,7 +60,7 @@ def sampled(chunk: Chunk) -> tuple[np.ndarray | None, xr.Dataset]:
     """Simulates a chunk of a study's replicates, and returns their tables of counts, if any, and their posteriors."""
     scenario, options = chunk.scenario, chunk.options
     rng = generator(options.seed, f"study {scenario.fingerprint[:16]}", chunk.start)
-    if scenario.outcome:
+    if scenario.of_patients:
         parts = (chunk.indices[start : start + _AT_ONCE] for start in range(0, len(chunk.indices), _AT_ONCE))
         return None, xr.concat([_of_patients(chunk, indices, rng) for indices in parts], "replicate")
     tables = replicate_tables(scenario, chunk.indices, options.seed)
@@ -79,18 +76,10 @@ def settings_of(scenario: Scenario, options: Options, tables: np.ndarray) -> Set
 def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.Dataset:
     """Simulates and samples some replicates of patients, and gives their effects' draws and diagnostics."""
     model, options = chunk.scenario.model, chunk.options
-    cases: list[Any] = replicate_patients(chunk.scenario, indices, options.seed)
+    cases: list[Any] = chunk.scenario.replicates(indices, options.seed)
     cells = np.stack([patients.cells for patients in cases])
     settings = settings_of(chunk.scenario, options, cells)
-    job = make_job(settings, [model], cases, rng)
-    mixed = run_until_mixed(job)
-    found = estimands_by_case(job, mixed.chains, model, cases)
-    by_case = [kept_draws(each, family_of(case), model) for each, case in zip(found, cases, strict=True)]
-    kept = {name: np.stack([each[name] for each in by_case]) for name in by_case[0]}
-    variables: dict[str, Any] = {name: (("replicate", "chain", "draw", "stratum"), kept[name]) for name in kept}
-    for name, values in zip(("ess_bulk", "r_hat"), diagnose(np.moveaxis(kept["ace"], -1, 1)), strict=True):
-        variables[name] = (("replicate", "stratum"), values)
-    return xr.Dataset(variables | {"converged": ("replicate", mixed.converged)})
+    return sample_patients(cases, model, settings, rng)
 
 
 def intervals(posteriors: xr.Dataset, level: float) -> np.ndarray:

@@ -8,6 +8,8 @@ import json
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -15,21 +17,24 @@ from numpy.typing import ArrayLike
 
 from psjax.core.display import Block, Result
 from psjax.core.errors import check_count, check_type, visible
-from psjax.core.runtime import Seed, as_seed, generator
-from psjax.data.cohort import without_covariates
+from psjax.core.runtime import Seed, as_seed, generator, in_float64, key_data
+from psjax.data.cohort import check_untruncated, records_of, trial_sizes, without_covariates
+from psjax.data.origin import checksum
 from psjax.data.patients import Patients, patients_of
-from psjax.inference.inputs import check_two_sided
+from psjax.inference.inputs import as_data, check_two_sided
 from psjax.model.estimands import pooled_mean
-from psjax.model.families.family import World
+from psjax.model.families.family import World, family_of, measured
 from psjax.model.hierarchies.choice import hierarchy_of
 from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.params import Params, check_without_slopes, checked_params
+from psjax.model.pytrees import as_patients
 from psjax.model.spec import Model, as_model
-from psjax.model.strata import SURROGATE, in_order
+from psjax.model.strata import SURROGATE, TREATED, in_order
 from psjax.model.table.likelihood import cell_probabilities
 from psjax.reading.endpoints.declared import Declared, refuse_unused
 from psjax.simulation.arguments import follow_up_range, per_trial
 from psjax.simulation.curves.scenario import CurveScenario
+from psjax.simulation.redrawing import simulate_jitted, true_effects
 
 _MAKE_ONE = "Make one with Scenario(model, params), CurveScenario or paper_scenarios()."
 
@@ -56,6 +61,9 @@ class Scenario(Result):
         at: The time that a survival time's `delta` and effects are about. By default 1.
         follow_up: The time of censoring or the exposure: one number, or the ends of a uniform range. By default twice
             `at`, or 1.
+        patients: `Patients` whose trials, arms and covariates every replicate keeps, in place of `alpha`, `n` and
+            `outcome`. `params` may then have slopes, and `at` is by default the patients' own. Each replicate has a
+            new S and Y, as from `kernels.simulate`, and the true effects are averaged over these patients.
 
     >>> params = Params(pi=[[0.7, 0.2, 0.1, 0], [0.1, 0.2, 0.7, 0]], delta=[[0.5] * 4, [0.75] * 4])
     >>> Scenario(Model(monotone=True), params, n=200).truth
@@ -74,6 +82,7 @@ class Scenario(Result):
     spread: float | None
     at: float | None
     follow_up: tuple[float, float] | None
+    patients: Patients | None = None
 
     def __init__(
         self,
@@ -88,21 +97,34 @@ class Scenario(Result):
         spread: float | None = None,
         at: float | None = None,
         follow_up: ArrayLike | None = None,
+        patients: Patients | None = None,
     ) -> None:
-        model, params = as_model(model), checked_params(params, binary=outcome is None)
-        world = _world(outcome, params, World(spread, at, follow_up_range(follow_up)))
-        check_two_sided(model, "Scenario", "sample_many on your own tables")
-        check_without_slopes(params)
+        binary = outcome is None and family_of(patients).tabular
+        model, params = as_model(model), checked_params(params, binary=binary)
+        if patients is None:
+            world = _world(outcome, params, World(spread, at, follow_up_range(follow_up)))
+            check_two_sided(model, "Scenario", "sample_many on your own tables")
+            check_without_slopes(params)
+        else:
+            usual = np.array_equal(alpha, 0.5) and np.array_equal(n, 500)
+            if not usual or any(given is not None for given in (outcome, spread, follow_up)):
+                raise ValueError("patients= sets alpha, n, outcome, spread and follow_up. Leave those out.")
+            patients, world = _checked_patients(patients, model, params, at), World(None, at, None)
+            alpha, n = patients.cells[:, TREATED].sum(axis=(1, 2)) / trial_sizes(patients), trial_sizes(patients)
+            truth = true_effects(params, patients) if truth is None else truth
         n_trials, n_strata = len(params.pi), len(model.strata)
-        rates, sizes = per_trial("alpha", alpha, n_trials, 0, 1), per_trial("n", n, n_trials, 1, 1e12)
+        rates = (
+            per_trial("alpha", alpha, n_trials, 0, 1) if patients is None else np.asarray(alpha)
+        )  # an arm may be alone
+        sizes = per_trial("n", n, n_trials, 1, 1e12)
         effects = np.array(_true_effects(model, params, sizes) if truth is None else in_order("truth", truth), float)
-        most, wanted = (np.finfo(float).max, "an effect") if outcome else (1, "an effect from -1 to 1")
+        most, wanted = (np.finfo(float).max, "an effect") if not binary else (1, "an effect from -1 to 1")
         if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= most).all():
             raise ValueError(f"truth is {truth!r}. Pass {wanted} for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False
         label = f"{model.describe()}, {n_trials} trials of {sizes.mean():g}" if name is None else str(name)
         n_given = sizes if np.ndim(n) else sizes[0].item()
-        values = (model, params, rates, n_given, effects[:n_strata], label, outcome, *world)
+        values = (model, params, rates, n_given, effects[:n_strata], label, outcome, *world, patients)
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
@@ -121,8 +143,18 @@ class Scenario(Result):
         """A digest of what generates the data, and of nothing else."""
         parts = (self.params.pi, self.params.delta, self.alpha, self.sizes)
         other = [type(self.outcome).__name__, *self.world] if self.outcome else []
+        if self.patients is not None:
+            slopes = (
+                np.asarray(part) for part in (self.params.strata_slopes, self.params.outcome_slopes) if part is not None
+            )
+            other = [checksum(self.patients.labels, *records_of(self.patients), *slopes), self.at]
         text = json.dumps([*((part.round(10) + 0.0).tolist() for part in parts), *other])
         return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def of_patients(self) -> bool:
+        """Whether each replicate is `Patients`, and not a table of counts."""
+        return bool(self.outcome) or self.patients is not None
 
     @property
     def estimands(self) -> tuple[str, ...]:
@@ -147,12 +179,18 @@ class Scenario(Result):
 
     def resized(self, order: np.ndarray, sizes: Float[np.ndarray, " trial"], name: str) -> "Scenario":
         """The scenario with the trials that `order` picks, at these sizes."""
+        if self.patients is not None:
+            raise ValueError(
+                "A scenario with patients= has their trials and sizes, which cannot be changed. Use study."
+            )
         params = Params(self.params.pi[order], self.params.delta[order] if self.params.by_trial else self.params.delta)
         kept = {"truth": self.truth, "outcome": self.outcome, **self.world._asdict()}
         return Scenario(self.model, params, alpha=self.alpha[order], n=sizes, name=name, **kept)
 
     def replicates(self, indices: range, seed: int) -> Any:
-        """Simulates the replicates with these indices: tables of counts, or with an `outcome` a list of `Patients`."""
+        """Simulates the replicates with these indices: tables of counts, or else a list of `Patients`."""
+        if self.patients is not None:
+            return [_redrawn(self, self.patients, index, seed) for index in indices]
         return (replicate_patients if self.outcome else replicate_tables)(self, indices, seed)
 
     def _blocks(self) -> list[Block]:
@@ -169,6 +207,24 @@ def _world(outcome: Declared | None, params: Params, given: World) -> World:
     if not isinstance(outcome, Declared):
         raise TypeError(f'outcome is {outcome!r}. Pass a Survival, a Continuous or a Count, such as Continuous("y").')
     return outcome.world(np.asarray(params.delta)[..., np.asarray(params.pi).any(axis=0)], given)
+
+
+def _checked_patients(patients: Patients, model: Model, params: Params, at: float | None) -> Patients:
+    """The patients of a scenario, with their effects about the time `at`, refused unless `params` can simulate them."""
+    check_type("patients", patients, Patients, "Pass the result of read_patients or Patients.from_frame.")
+    as_data(patients, model)
+    check_untruncated(patients)
+    patients = measured(as_patients(patients), at, None)  # type: ignore[assignment]
+    as_patients(simulate_jitted(jax.random.key(0), params, patients, None))
+    return patients
+
+
+@in_float64
+def _redrawn(scenario: Scenario, patients: Patients, index: int, seed: int) -> Any:
+    rng = generator(seed, f"simulate {scenario.fingerprint[:16]}", index)
+    return as_patients(
+        simulate_jitted(jax.random.wrap_key_data(jnp.asarray(key_data(rng))), scenario.params, patients, None)
+    )
 
 
 def _true_effects(model: Model, params: Params, sizes: Float[np.ndarray, " trial"]) -> Float[np.ndarray, " stratum"]:
@@ -201,8 +257,8 @@ def as_scenarios(given: AnyScenario | Iterable[AnyScenario]) -> tuple[Any, ...]:
 def simulate(scenario: AnyScenario, *, replicates: int = 200, seed: Seed = 0) -> Any:
     """Tables from a scenario, as `counts[replicate, trial, z, s, y]`; otherwise a list of `Patients`.
 
-    Only a `Scenario` with a binary endpoint gives tables. Each replicate depends only on the seed, the scenario and
-    its own index.
+    Only a `Scenario` with a binary endpoint and no `patients` gives tables. Each replicate depends only on the seed,
+    the scenario and its own index.
 
     >>> counts = simulate(paper_scenarios()[0], replicates=3)
     >>> counts.shape, counts.sum(axis=(1, 2, 3, 4))

@@ -111,10 +111,10 @@ def study(
     if not of_strata and method != "hmc":
         raise ValueError('The curve of a CurveScenario is sampled by "hmc". Leave method out.')
     for scenario in cases * of_strata:
-        engine_for(method, scenario.model, bool(scenario.outcome))
+        engine_for(method, scenario.model, scenario.of_patients)
         settings = settings_of(scenario, options, np.zeros((1, 1, 2, 2, 2)))
         warn_about_run(scenario.model, settings)
-        if not (scenario.model.outcomes_differ or scenario.outcome):
+        if not (scenario.model.outcomes_differ or scenario.of_patients):
             check_estimable(scenario.model, len(scenario.alpha))
     executor = as_executor(executor)
     folder = None if checkpoint is None else Checkpoint(checkpoint, cases, options)

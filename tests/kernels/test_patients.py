@@ -61,6 +61,7 @@ def truth(kind, slope=0.0):
 )
 def test_the_traced_density_is_the_one_that_sample_uses(kind, covariates, model):
     patients = read(kind, covariates, gaps=True)
+    jax.eval_shape(kernels.initial, KEY, model, patients)  # tracing in float32 first must leave nothing behind
     with float64():
         density = patient_density(model, patients, logits=not model.outcomes_differ)
         points = [density.flatten(density.initial(np.random.default_rng(seed).random)) for seed in range(3)]

@@ -19,6 +19,7 @@ from psjax.bayes.jobs import make_job, run_until_mixed
 from psjax.bayes.posterior import Posterior
 from psjax.core.batching import lane_width, parallel_map, take_lanes
 from psjax.core.runtime import generator
+from psjax.data.cohort import Data
 from psjax.data.trials import Trials
 from psjax.model.estimands import Estimands
 from psjax.model.spec import Model
@@ -48,6 +49,14 @@ def judge_many(
         return rows
 
     return [row for rows in parallel_map(block, range(0, len(trials), step)) for row in rows]
+
+
+def judge_one(data: Data, model: Model, margin: float, seed: int) -> dict[str, object]:
+    """The row of `judge_many` for one set of patients. It computes only the evidence that the answers rest on."""
+    options = Options("surrogate", margin, "hmc", None, _REPLICATES, seed, model)
+    evidence = Evidence(data, options, Store(plan_for(options).steps(data, options)))
+    row = _row(_knowing(evidence, cross_validation=None))
+    return _row(evidence) if row["conclusion"] == "valid" else row
 
 
 def _row(evidence: Evidence) -> dict[str, object]:

@@ -182,8 +182,8 @@ class Curves(TalliedFamily):
         return -namespace(values).log((values / self.measure().span).clip(1e-300, 1))
 
     def tallies(self, rows: Records) -> Tallies:
-        xp, time = namespace(rows.y), rows.amounts[:, 0]
-        after, before = xp.interp(time, self.times, self.clock), xp.interp(-time, -self.times[::-1], self.clock[::-1])
+        xp, time, (times, clocks, grid) = namespace(rows.y), rows.amounts[:, 0], self._copies()
+        after, before = xp.interp(time, times, clocks), xp.interp(-time, -times[::-1], clocks[::-1])
         if self.assessed is not None:  # S = 0 is partly defined by an event before then, so when it came says nothing
             early = (rows.y > 0) & (time <= self.assessed * JUST)
             before, after = xp.where(early, 0, before), xp.where(early, self._place(self.assessed), after)
@@ -191,7 +191,7 @@ class Curves(TalliedFamily):
         (fallen, at_risk), jump = risk_sets(rows, after), after - before
         hazard = -xp.log1p(-(fallen - xp.expm1(-jump)) / (at_risk + 1)) + 1e-6
         clock = xp.where(rows.y > 0, before + jump * (1 / hazard - 1 / xp.expm1(hazard)), after)
-        interval = (xp.searchsorted(self.grid, after) - 1).clip(0, INTERVALS - 1)
+        interval = (xp.searchsorted(grid, after) - 1).clip(0, INTERVALS - 1)
         events = rows.y[:, None] * (interval[:, None] == np.arange(INTERVALS))
         return events * rows.weight[:, None], self._spent(clock) * rows.weight[:, None]
 
@@ -201,8 +201,13 @@ class Curves(TalliedFamily):
         start = 0.0 if self.assessed is None else self._place(self.assessed) * s
         by_then = np.interp(self.at * JUST, self.times, self.clock) - start
         clock = start + by_then * jax.random.exponential(key_event, means.shape) / means
-        time, end = jnp.interp(clock, self.clock, self.times, right=jnp.inf), censoring_times(key_end, rows)
+        times, clocks, _ = self._copies()
+        time, end = jnp.interp(clock, clocks, times, right=jnp.inf), censoring_times(key_end, rows)
         return (time <= end).astype(float), jnp.minimum(time, end)[:, None]
+
+    def _copies(self) -> tuple[np.ndarray, ...]:
+        """Fresh copies of the knots and the grid. JAX remembers the precision in which it first traced an array."""
+        return self.times.copy(), self.clock.copy(), self.grid.copy()
 
     def relearned(self, rows: Records) -> "Curves":
         fresh = curves_of(self.name, self.better, self.assessed, self.end, rows.known())
