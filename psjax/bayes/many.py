@@ -21,7 +21,7 @@ from psjax.core.runtime import Seed, as_seed, generator
 from psjax.data.cohort import Data, design_of
 from psjax.data.patients import Patients
 from psjax.data.trials import as_counts
-from psjax.inference.inputs import as_data, only_defined
+from psjax.inference.inputs import as_comparable, only_defined
 from psjax.model.families.family import BINARY, family_of
 from psjax.model.patients.rank import identified_by
 from psjax.model.pytrees import each_of
@@ -36,6 +36,7 @@ def sample_many(
     counts: ArrayLike | Sequence[Data] | Patients,
     model: Model | None = None,
     *,
+    at: float | None = None,
     method: str = "hmc",
     chains: int | None = None,
     draws: int | None = None,
@@ -65,9 +66,10 @@ def sample_many(
     model, seed, cases = as_model(model), as_seed(seed), each_of(counts)
     if cases:
         engine_for(method, model, of_patients=True)
-        cases = [as_data(case, model) for case in cases]
+        cases = as_comparable(cases, model, at)
         tables = max(cases, key=lambda case: case.cells.sum()).cells[None]  # the largest decides the precision
     else:
+        BINARY.measured(at, None)  # refuses a time
         tables = as_counts(cast(ArrayLike, counts), ("replicate", "trial"))
     if model.one_sided and tables[:, :, CONTROL, 1].any():
         raise DataError("The model is one-sided, but some controls have S = 1. Use Model(monotone=True).")

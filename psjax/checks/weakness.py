@@ -22,6 +22,7 @@ from psjax.inference.inputs import with_effects
 from psjax.inference.scales import computed_scales
 from psjax.model.families.family import NEGLIGIBLE, Family, family_of
 from psjax.model.hierarchies.paper import effect_variance
+from psjax.model.hierarchies.spread_prior import SpreadPrior
 from psjax.model.hierarchies.terms import Coefficient, Tails
 from psjax.model.prior import MU_LIMIT
 from psjax.model.shares.rates import rate_diversity
@@ -163,7 +164,10 @@ def _prior_shift(posterior: Posterior, ace: Float[np.ndarray, "draw stratum"]) -
         if isinstance(each.prior, str):
             values, number = drawn.hyperparameters[each.name].ravel(), numbers[each.prior]
             tails = each.tails if isinstance(each, Coefficient) else Tails()  # a spread's own prior is half-normal
-            score = values / number[1] if isinstance(number, tuple) else tails.scale_score(values / number)
+            if isinstance(number, SpreadPrior):
+                score = number.scale_score(values)
+            else:
+                score = values / number[1] if isinstance(number, tuple) else tails.scale_score(values / number)
             scores[each.prior] = scores.get(each.prior, 0) + score
     shares = np.transpose(list(scores.values())) if scores else np.log(np.maximum(drawn.pi, 1e-300)).sum(axis=2)
     shares, centre = shares.reshape(len(ace), -1), drawn.typical

@@ -1,5 +1,6 @@
 """The data that a function was given, checked against the model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from psjax.data.patients import Patients, patients_of
 from psjax.data.quoting import quoted_list
 from psjax.data.trials import UNSEEN, Trials
 from psjax.model.estimands import Population, population
-from psjax.model.families.family import family_of
+from psjax.model.families.family import family_of, measured
 from psjax.model.pytrees import as_patients, as_trials, is_table
 from psjax.model.spec import Model
 from psjax.model.strata import ALWAYS, CONTROL, STRATA
@@ -173,3 +174,11 @@ def check_two_sided(model: Model, user: str, instead: str) -> None:
     """Refuses a model with one-sided non-compliance in an algorithm that does not support it."""
     if model.one_sided:
         raise ValueError(f"{user} has no form for one_sided=True. Use {instead}, or Model(monotone=True).")
+
+
+def as_comparable(cases: Sequence[Data], model: Model, at: float | None) -> list[Data]:
+    """Checks the data sets of a batch, and refuses survival times whose effects would be about different times."""
+    checked = [measured(as_data(case, model), at, None) for case in cases]
+    if len({getattr(family_of(case), "at", None) for case in checked} - {None}) > 1:
+        raise ValueError("The effects in these data sets would be about different times. Pass one time as at=.")
+    return checked

@@ -140,12 +140,29 @@ def _flatten_patients(patients: Patients) -> tuple[list[tuple[Any, Any]], Roster
     return [(jax.tree_util.DictKey(name), getattr(rows, name)) for name in _LEAVES], roster
 
 
+def _widened(leaf: Any, before: np.ndarray, roster: Roster) -> np.ndarray:
+    """A leaf in float64. A float32 value that is the rounding of a known one, such as a time of events, is that again.
+
+    Otherwise 0.8 would come back as 0.80000001, and the events at that time would fall after it.
+    """
+    values = np.asarray(leaf)
+    if values.dtype != np.float32 or not values.size:
+        return values
+    times = (getattr(family, "times", ()) for family in (roster.patients.endpoint, roster.patients.surrogate))
+    known = np.unique(np.concatenate([before.ravel(), *times]))
+    nearest = known[np.searchsorted(known.astype(np.float32), values).clip(max=len(known) - 1)]
+    return np.where(nearest.astype(np.float32) == values, nearest, values)
+
+
 def _unflatten_patients(roster: Roster, leaves: Any) -> Patients:
     """Ordinary patients, if the leaves are a value for each row. Otherwise an object that only holds the leaves."""
     rows, values = records_of(roster.patients), dict(zip(_LEAVES, leaves, strict=True))
     is_array = [isinstance(leaf, np.ndarray | jax.Array) and not isinstance(leaf, jax.core.Tracer) for leaf in leaves]
     if all(is_array) and all(leaf.shape == getattr(rows, name).shape for name, leaf in values.items()):
-        patients = with_rows(roster.patients, rows._replace(**jax.tree.map(np.asarray, values)))
+        patients = with_rows(
+            roster.patients,
+            revalued(rows, **{name: _widened(leaf, getattr(rows, name), roster) for name, leaf in values.items()}),
+        )
         vars(patients).update(_unchecked=True)
         return patients
     patients = object.__new__(Patients)

@@ -15,7 +15,8 @@ from psjax.data.cohort import Data, check_untruncated, has_whole_surrogate
 from psjax.data.effects import TrialEffects
 from psjax.data.patients import Patients
 from psjax.data.trials import Trials, as_counts
-from psjax.inference.inputs import as_data
+from psjax.inference.inputs import as_comparable, as_data
+from psjax.model.families.family import BINARY
 from psjax.model.pytrees import as_trials, each_of
 from psjax.model.spec import ROBUST, Model, as_model
 from psjax.report.driver import analyze
@@ -27,6 +28,7 @@ def analyze_many(
     model: Model | str | None = None,
     *,
     margin: float = MARGIN,
+    at: float | None = None,
     seed: Seed = 0,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -45,7 +47,7 @@ def analyze_many(
         counts: Tables, such as those of `simulate`. Or a list of `Patients` or of `TrialEffects`, or a batch of
             `Patients` from `jax.vmap`: these get the draws that `analyze` gives them.
         model: A model with random effects; by default, or for "auto", `Model(random_effects=True, robust=True)`.
-        margin, seed, progress: As for `analyze`.
+        margin, at, seed, progress: As for `analyze`.
 
     Returns:
         For each replicate: the `conclusion` and the code of its `reason`; the answers on `necessity`, `sufficiency` and
@@ -60,15 +62,19 @@ def analyze_many(
     if not model.random_effects:
         raise ValueError("analyze_many is for random effects. Pass Model(random_effects=True), or use study or plan.")
     if cases := each_of(counts):
+        binary = [place for place, case in enumerate(cases) if _has_strata(case)]
+        for place, case in zip(binary, as_comparable([cases[place] for place in binary], model, at), strict=True):
+            cases[place] = case
         seeds = generator(seed, "analyze_many").integers(2**32, size=len(cases)).tolist()
         with progress_bar(f"Analysing {len(cases):,} data sets", progress) as bar, quietly():
 
             def row(place: int) -> dict[str, object]:
-                found = _row(cases[place], given, model, margin, seeds[place])
+                found = _row(cases[place], given, model, margin, at, seeds[place])
                 bar.update(1 / len(cases))
                 return found
 
             return pd.DataFrame(parallel_map(row, range(len(cases)))).rename_axis("replicate")
+    BINARY.measured(at, None)  # refuses a time
     tables, margin = as_counts(cast(ArrayLike, counts), ("replicate", "trial")), check_margin(margin)
     with progress_bar(f"Analysing {len(tables):,} tables", progress) as bar:
         rows = judge_many(
@@ -77,12 +83,16 @@ def analyze_many(
     return pd.DataFrame(rows).rename_axis("replicate")
 
 
-def _row(data: Any, given: Model | str, model: Model, margin: float, seed: int) -> dict[str, object]:
+def _has_strata(data: object) -> bool:
+    return not (isinstance(data, TrialEffects) or has_whole_surrogate(data))
+
+
+def _row(data: Any, given: Model | str, model: Model, margin: float, at: float | None, seed: int) -> dict[str, object]:
     """The row for one data set that is no table. `given` is the model as the user gave it."""
-    if not (isinstance(data, TrialEffects) or has_whole_surrogate(data)):
+    if _has_strata(data):
         check_untruncated(data)
-        return judge_one(data := as_data(data, model), model, check_margin(margin, data), seed)
-    verdict = analyze(data, model=given, margin=margin, seed=seed, progress=False).verdict
+        return judge_one(data, model, check_margin(margin, data), seed)
+    verdict = analyze(data, model=given, margin=margin, at=at, seed=seed, progress=False).verdict
     assert verdict.coded_headline is not None
     row: dict[str, object] = {"conclusion": verdict.conclusion, "reason": verdict.coded_headline.code}
     row |= {question: each.answer for question, each in verdict.answers.items()}

@@ -9,6 +9,7 @@ from psjax.bayes.engines import sampler_settings
 from psjax.bayes.jobs import Settings
 from psjax.bayes.many import sample_patients, sample_tables
 from psjax.core.runtime import generator
+from psjax.inference.inputs import as_data
 from psjax.mle.many import described
 from psjax.mle.table.search import maximise_tables
 from psjax.simulation.scenario import Scenario, replicate_tables
@@ -76,7 +77,7 @@ def settings_of(scenario: Scenario, options: Options, tables: np.ndarray) -> Set
 def _of_patients(chunk: Chunk, indices: range, rng: np.random.Generator) -> xr.Dataset:
     """Simulates and samples some replicates of patients, and gives their effects' draws and diagnostics."""
     model, options = chunk.scenario.model, chunk.options
-    cases: list[Any] = chunk.scenario.replicates(indices, options.seed)
+    cases = [as_data(patients, model) for patients in chunk.scenario.replicates(indices, options.seed)]
     cells = np.stack([patients.cells for patients in cases])
     settings = settings_of(chunk.scenario, options, cells)
     return sample_patients(cases, model, settings, rng)

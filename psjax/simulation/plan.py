@@ -115,6 +115,8 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _resized(scenario: AnyScenario, n_trials: int | None, n: float | None) -> AnyScenario:
+    if getattr(scenario, "patients", None) is not None:
+        raise ValueError("A scenario with patients= has their trials and sizes, which plan cannot change. Use study.")
     if n_trials is None and n is None:
         return scenario
     available = len(scenario.sizes)

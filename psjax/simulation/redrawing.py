@@ -33,7 +33,6 @@ def simulate_patients(key: PRNGKeyArray, params: Params, patients: Patients, at:
     in_range = ((delta >= 0) | (not family.is_positive)) & ((delta <= 1) | bool(family.measure().unbounded))
     valid = shares_valid & in_range.all() & jnp.array([jnp.isfinite(a).all() for a in jax.tree.leaves(params)]).all()
     expanded = with_rows(template, records_of(template).take(single)._replace(weight=ones), _SIMULATED)
-    vars(expanded).update(endpoint=roster.patients.endpoint)  # so that the roster, and with it the program, is reused
     return with_values(Roster(expanded), revalued(new, s=jnp.where(valid, new.s, jnp.inf)))
 
 

@@ -118,13 +118,14 @@ class Scenario(Result):
         )  # an arm may be alone
         sizes = per_trial("n", n, n_trials, 1, 1e12)
         effects = np.array(_true_effects(model, params, sizes) if truth is None else in_order("truth", truth), float)
+        effects = effects[model.structure.strata.span] if effects.shape == (4,) else effects
         most, wanted = (np.finfo(float).max, "an effect") if not binary else (1, "an effect from -1 to 1")
-        if effects.shape not in {(n_strata,), (4,)} or not (abs(effects[:n_strata]) <= most).all():
+        if effects.shape != (n_strata,) or not (abs(effects) <= most).all():
             raise ValueError(f"truth is {truth!r}. Pass {wanted} for each of {', '.join(model.strata)}.")
         effects.flags.writeable = False
         label = f"{model.describe()}, {n_trials} trials of {sizes.mean():g}" if name is None else str(name)
         n_given = sizes if np.ndim(n) else sizes[0].item()
-        values = (model, params, rates, n_given, effects[:n_strata], label, outcome, *world, patients)
+        values = (model, params, rates, n_given, effects, label, outcome, *world, patients)
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
@@ -174,15 +175,12 @@ class Scenario(Result):
             for name, value in model.scales.items()
         }
         switches = {"monotone": model.monotone, "sigma": model.sigma, "exclusion": model.exclusion}
+        switches |= {"one_sided": True} if model.one_sided else {}
         priors = {"strata_prior": list(model.prior.strata), "outcome_prior": model.outcome_prior}
         return switches | priors | ({"random_effects": scales} if model.random_effects else {})
 
     def resized(self, order: np.ndarray, sizes: Float[np.ndarray, " trial"], name: str) -> "Scenario":
         """The scenario with the trials that `order` picks, at these sizes."""
-        if self.patients is not None:
-            raise ValueError(
-                "A scenario with patients= has their trials and sizes, which cannot be changed. Use study."
-            )
         params = Params(self.params.pi[order], self.params.delta[order] if self.params.by_trial else self.params.delta)
         kept = {"truth": self.truth, "outcome": self.outcome, **self.world._asdict()}
         return Scenario(self.model, params, alpha=self.alpha[order], n=sizes, name=name, **kept)
@@ -215,7 +213,7 @@ def _checked_patients(patients: Patients, model: Model, params: Params, at: floa
     as_data(patients, model)
     check_untruncated(patients)
     patients = measured(as_patients(patients), at, None)  # type: ignore[assignment]
-    as_patients(simulate_jitted(jax.random.key(0), params, patients, None))
+    as_data(simulate_jitted(jax.random.key(0), params, patients, None), model)
     return patients
 
 

@@ -73,7 +73,7 @@ def test_the_traced_density_is_the_one_that_sample_uses(kind, covariates, model)
 
 @pytest.mark.parametrize("kind", list(OUTCOMES))
 def test_simulated_patients_have_the_models_rates_and_means(kind):
-    at = 1.5 if kind == "time" else None
+    at = 1.6 if kind == "time" else None  # a time with many events, which float32 would round up
     new = kernels.simulate(KEY, truth(kind), read(kind, n=30_000), at=at)
     effects, delta = ps.trial_effects(new, **{"at": at, "scale": "survival"} if at else {}), np.array(DELTAS[kind])
     assert (abs(effects.surrogate - PI[:, 1]) < 4 * effects.surrogate_se).all()
@@ -119,7 +119,7 @@ def test_a_study_of_a_survival_time_with_a_covariate_is_one_program():
     def replicate(key):
         first, second = jax.random.split(key)
         new = kernels.simulate(first, params, patients, at=1.5)
-        chain = kernels.sample(second, MONOTONE, new, draws=60, warmup=100, at=1.5)
+        chain = kernels.sample(second, MONOTONE, new, draws=60, warmup=100)
         return chain.ace[:, 1].mean(), chain.ace[:, 1].std(), chain.status
 
     means, spreads, statuses = map(np.asarray, jax.jit(jax.vmap(replicate))(jax.random.split(KEY, n)))
@@ -131,10 +131,11 @@ def test_the_maximum_is_that_of_fit():
     patients = kernels.simulate(KEY, truth("score", slope=0.5), read("score"))
     with float64():
         found = jax.device_get(kernels.maximize(KEY, MONOTONE, patients))
-    expected = ps.fit(patients, MONOTONE, method="optax").params
+    fit = ps.fit(patients, MONOTONE, method="optax")
+    expected, unit = fit.params, fit.trials.endpoint.sd / patients.endpoint.sd  # fit learns the score's scale afresh
     assert found.status == Status.OK
     np.testing.assert_allclose(found.params.delta[:, :3], expected.delta[:, :3], atol=0.01)
-    np.testing.assert_allclose(found.params.outcome_slopes[:3], expected.outcome_slopes[:3], atol=0.01)
+    np.testing.assert_allclose(found.params.outcome_slopes[:3], unit * expected.outcome_slopes[:3], atol=0.01)
 
 
 def test_parameters_out_of_range_give_patients_that_nothing_accepts():
@@ -169,3 +170,8 @@ def test_no_lowered_program_has_a_product_in_reduced_precision(kind):
     for program in (jax.jit(everything).lower(KEY), of_engines):
         products = re.findall(r"stablehlo\.dot_general.*", program.as_text())
         assert products and all("precision = [HIGHEST, HIGHEST]" in product for product in products)
+
+
+def test_a_round_trip_in_float32_leaves_every_value_as_it_was():
+    patients = read("time", gaps=True)
+    assert jax.jit(lambda same: same)(patients).to_frame().equals(patients.to_frame())

@@ -1,5 +1,7 @@
 """A NumPyro distribution as the prior of a spread."""
 
+import json
+
 import jax
 import numpy as np
 import numpyro.distributions as dist
@@ -65,3 +67,19 @@ def test_a_half_normal_is_its_scale_and_other_distributions_are_refused():
             ps.Prior(departure=given)
     with pytest.raises(ValueError, match="random_effects=True"):
         ps.Model(prior=ps.Prior(departure=dist.HalfCauchy(0.1)))
+
+
+def test_its_score_in_the_scale_is_the_closed_form():
+    spreads = np.array([0.05, 0.6])
+    found = ps.Prior(departure=dist.Exponential(4.0)).departure.scale_score(spreads)
+    np.testing.assert_allclose(found, 4 * spreads, rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::psjax.PsjaxWarning")
+def test_an_analysis_reports_it_and_prints_a_call_that_has_it():
+    model = with_departure(dist.HalfCauchy(0.1))
+    analysis = ps.analyze(ps.example_trials(), model=model, replicates=100, progress=False)
+    text = " ".join(analysis.to_text(full=True).split())
+    assert "HalfCauchy with scale 0.1" in text and "import numpyro" in text and "HalfCauchy(0.1)" in text
+    assert json.dumps(analysis.to_dict())

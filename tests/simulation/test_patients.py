@@ -61,3 +61,21 @@ def test_analyze_many_takes_each_kind_of_data():
     assert found["evidence"].tolist()[:2] == ["predictive", "predictive"]
     assert found.loc[2, ["conclusion", "necessity"]].tolist() == ["invalid", "no"]
     assert found.loc[2, "never_lower"] < 3 < found.loc[2, "never_upper"]
+
+
+def test_a_one_sided_scenario_scores_helped_and_never():
+    rows = read("binary").to_frame()
+    patients = ps.Patients.from_frame(rows.assign(s=rows["s"] * rows["z"], y=rows["y"].mask(rows.index == 0)))
+    params = ps.Params([[0, 0.6, 0.4, 0]] * 3, DELTAS["binary"])
+    np.testing.assert_allclose(
+        ps.Scenario(ps.Model(one_sided=True), params, patients=patients).truth, [0.3, 0], atol=1e-9
+    )
+    with pytest.raises(ps.DataError, match="one-sided"):
+        ps.Scenario(ps.Model(one_sided=True), ps.Params(PI, DELTAS["binary"]), patients=patients)
+
+
+def test_a_batch_of_survival_times_needs_one_time():
+    cases = [ps.kernels.simulate(jax.random.key(0), truth("time"), read("time"), at=at) for at in (1, 2)]
+    for function in (ps.sample_many, ps.analyze_many):
+        with pytest.raises(ValueError, match="different times"):
+            function(cases)

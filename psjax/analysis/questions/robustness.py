@@ -10,6 +10,7 @@ from psjax.analysis.questions.decision import QUESTIONS, basis_of, causal_answer
 from psjax.analysis.tipping import tipping_caveats
 from psjax.checks.sensitivity import MISSING
 from psjax.data.trials import Trials
+from psjax.model.hierarchies.spread_prior import scale_of
 
 
 def changed_answers(evidence: Evidence) -> Iterator[Finding]:
@@ -22,7 +23,7 @@ def changed_answers(evidence: Evidence) -> Iterator[Finding]:
         evidence.store.compute()
         yield from tipping_caveats(evidence)
     for parameter, curve in evidence.primary_curves.items():
-        start = 0.0 if parameter in MISSING else np.ravel(getattr(model.prior, parameter))[0]
+        start = 0.0 if parameter in MISSING else np.ravel(scale_of(getattr(model.prior, parameter)))[0]
         others = sorted(set(curve.draws[parameter].values.tolist()) - {start})
         changes: dict[tuple[str, str], Finding] = {}
         for point in sorted(others, key=lambda value: abs(value - start)):

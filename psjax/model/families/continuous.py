@@ -80,6 +80,10 @@ class Scores(TalliedFamily):
         spread = of_new_groups(rows, s, self._variances(rows)) ** 0.5
         return self.centre + self.slope_unit * (means + spread * jax.random.normal(key, means.shape)), rows.amounts
 
+    def relearned(self, rows: Records) -> "Scores":
+        centre, variance = self.moments(rows.known())
+        return dataclasses.replace(self, centre=centre, sd=variance**0.5 or self.sd)
+
     @staticmethod
     def draw(rng: np.random.Generator, means: ByRow, world: World) -> tuple[ByRow, ByRow]:
         return rng.normal(means, world.spread or 1), np.ones(len(means))

@@ -75,6 +75,9 @@ class Counts(TalliedFamily):
         expected = extra * jax.random.gamma(key_frailty, means * self.rate * rows.amounts[:, 0] / extra + 1e-30)
         return jax.random.poisson(key_count, expected).astype(float), rows.amounts
 
+    def relearned(self, rows: Records) -> "Counts":
+        return dataclasses.replace(self, rate=overall_rate(rows.known()) or self.rate)
+
     def ordering(self, rows: Records) -> ByRow:
         return rows.y / np.where(np.isnan(rows.y), 1, rows.amounts[:, 0])
 

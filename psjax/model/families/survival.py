@@ -197,6 +197,11 @@ class Curves(TalliedFamily):
 
     def redraw(self, key: PRNGKeyArray, rows: Records, s: ByRow, means: ByRow) -> tuple[Any, Any]:
         """Times whose hazards are proportional to the pooled one. Each mean is a cumulative hazard by the time `at`."""
+        if self.assessed is not None and self.at <= self.assessed:
+            raise ValueError(
+                f"Nobody with S = 1 has an event by {self.assessed:g}, when S is assessed, so survival at {self.at:g} "
+                "says nothing of their hazard. Pass a later time as at=."
+            )
         key_event, key_end = jax.random.split(key)
         start = 0.0 if self.assessed is None else self._place(self.assessed) * s
         by_then = np.interp(self.at * JUST, self.times, self.clock) - start
@@ -210,7 +215,9 @@ class Curves(TalliedFamily):
         return self.times.copy(), self.clock.copy(), self.grid.copy()
 
     def relearned(self, rows: Records) -> "Curves":
-        fresh = curves_of(self.name, self.better, self.assessed, self.end, rows.known())
+        known = rows.known()
+        end = float(min(known.amounts[known.z == z].max(initial=0) for z in (0, 1)))
+        fresh = curves_of(self.name, self.better, self.assessed, end, known)
         return dataclasses.replace(fresh, at=self.at, scale=self.scale, chosen=True)
 
     def ordering(self, rows: Records) -> ByRow:

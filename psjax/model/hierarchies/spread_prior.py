@@ -49,6 +49,11 @@ class SpreadPrior:
         """The log prior density of a spread, in that spread's precision."""
         return self.distribution().log_prob(spread).astype(spread.dtype)
 
+    def scale_score(self, spreads: Float[np.ndarray, " draw"]) -> Float[np.ndarray, " draw"]:
+        """The slope of the log prior density of some spreads in the log of the prior's scale, less a constant."""
+        below, above = (np.asarray(self.distribution().log_prob(spreads * math.exp(step))) for step in (-0.01, 0.01))
+        return (below - above) / 0.02
+
     @functools.cached_property
     def scale(self) -> float:
         """The scale of the half-normal distribution that has the same median, by which a sampler sizes its steps."""
