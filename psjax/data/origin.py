@@ -152,7 +152,7 @@ def spell(value: Any) -> str:
     if hasattr(value, "tolist"):
         return spell(value.tolist())
     if type(value).__module__.startswith("psjax."):
-        return _spell_object(value)
+        return repr(value) if getattr(value, "stands_for_another", False) else _spell_object(value)
     if isinstance(value, Iterable) and not isinstance(value, bytes):
         parts = [spell(item) for item in value]
         return f"[{', '.join(sorted(parts) if isinstance(value, set | frozenset) else parts)}]"

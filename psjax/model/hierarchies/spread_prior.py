@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -27,6 +27,8 @@ _HALF_NORMAL_MEDIAN = 0.6744897501960817
 @dataclasses.dataclass(frozen=True, repr=False)
 class SpreadPrior:
     """The name of a class in `numpyro.distributions`, and its arguments. Both are part of a compiled program."""
+
+    stands_for_another: ClassVar[bool] = True  # so that a report spells it as NumPyro's object
 
     family: str
     arguments: tuple[float, ...]
