@@ -7,7 +7,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 import scipy.stats
-from support import PAPER, random_counts
+from support import PAPER, random_counts, saved_result
 
 import psjax as ps
 from psjax.core.runtime import float64
@@ -83,3 +83,7 @@ def test_an_analysis_reports_it_and_prints_a_call_that_has_it():
     text = " ".join(analysis.to_text(full=True).split())
     assert "HalfCauchy with scale 0.1" in text and "import numpyro" in text and "HalfCauchy(0.1)" in text
     assert json.dumps(analysis.to_dict())
+
+
+def test_a_saved_file_keeps_it():
+    assert saved_result("spread_prior_v3").model == with_departure(dist.HalfCauchy(0.1))

@@ -89,7 +89,8 @@ def test_the_answers_follow_the_curve_and_never_reach_valid(table, conclusion, c
     verdict = ps.analyze(read("marker", "score", exact(**table)), margin=0.15, progress=False).verdict
     assert (verdict.conclusion, verdict.coded_headline.code) == (conclusion, code)
     assert [verdict.answers[name].answer for name in ("necessity", "sufficiency")] == answers
-    assert "dose_unchecked" in [caveat.code for caveat in verdict.coded_caveats]
+    warned = "dose_unchecked" in [caveat.code for caveat in verdict.coded_caveats]
+    assert warned == (code != "slope_not_estimable")  # without a slope, there is nothing for the dose to explain
 
 
 def test_two_trials_get_the_association_and_no_curve():
