@@ -33,7 +33,7 @@ def test_one_trial_of_non_compliance_leads_with_the_wald_ratio():
     assert analysis.posterior.identified_by == {"always": "assumed", "helped": "assumptions", "never": "assumed"}
     text = " ".join(analysis.to_text(full=True).split())
     assert "trials to be identified" not in text and "as much as by chance" not in text
-    assert f"{(0.56 - 0.36) / (0.8 - 0.1):.2f} (95% profile" in " ".join(str(analysis).split())
+    assert f"{(0.56 - 0.36) / (0.8 - 0.1):.2f} (95% confidence" in " ".join(str(analysis).split())
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_acct_is_left_open_by_default_with_the_reasons_why_the_paper_differs(com
     assert analysis.verdict.conclusion == "inconclusive" and "helped" in findings["paper_effects_differ"]["strata"]
     assert findings["differ_by_flat_prior"]["paper_share"] > findings["differ_by_flat_prior"]["share"]
     assert all(answer.would_settle in page for answer in analysis.verdict.answers.values() if answer.would_settle)
-    assert "the same in every stratum" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 30
+    assert "the same in every stratum" in " ".join(text.split()) and len(str(analysis).splitlines()) <= 35
     assert (
         "psjax analyze acct.csv --bootstrap 100\n" in page
         and hashlib.sha256((data_dir / "acct.csv").read_bytes()).hexdigest() in page

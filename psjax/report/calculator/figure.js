@@ -42,14 +42,14 @@ function draw(svg, data, group, point) {
   shape(svg, "path", { class: "zero", d: zeros });
   for (const [x, label] of across.ticks) shape(svg, "text", { x, y: FRAME.bottom + 16, "text-anchor": "middle" }, label);
   for (const [y, label] of up.ticks) shape(svg, "text", { x: FRAME.left - 6, y: y + 4, "text-anchor": "end" }, label);
-  const middle = (FRAME.top + FRAME.bottom) / 2;
+  const [centre, middle] = [(FRAME.left + FRAME.right) / 2, (FRAME.top + FRAME.bottom) / 2];
   const titles = [
-    [{ x: (FRAME.left + FRAME.right) / 2, y: FRAME.bottom + 36 }, FRAME.right - FRAME.left],
-    [{ x: middle, y: middle, transform: `translate(${14 - middle}) rotate(-90 ${middle} ${middle})` }, FRAME.bottom - FRAME.top],
+    [{ x: centre, y: FRAME.bottom + 36 }, FRAME.right - FRAME.left],
+    [{ x: centre, y: middle, transform: `translate(${14 - centre}) rotate(-90 ${centre} ${middle})` }, FRAME.bottom - FRAME.top],
   ];
   titles.forEach(([where, length], side) => {
     const title = data.axes[side].title;
-    shape(svg, "text", { ...where, "text-anchor": "middle", "font-size": Math.min(12, (1.8 * length) / title.length) }, title);
+    shape(svg, "text", { ...where, "text-anchor": "middle", "font-size": Math.min(12, (1.65 * length) / title.length) }, title);
   });
   for (const [x, , y, se, member] of trials) {
     const radius = Math.min(Math.max((4 * typical) / se, 2), 10);
